@@ -1,0 +1,90 @@
+// CRC-32 (APPNOTE 4.4.7). Short inputs go through tables, 16 bytes a step. Long ones are first folded:
+// x^300 + x^155 + x^117 + x^89 + 1 is a multiple of the CRC polynomial, and so is its 32nd power, so a
+// 32-bit word can be removed by XORing it into the words 145, 183, 211 and 300 places later. That leaves
+// the last 300 words for the tables. XOR works on each byte alone, so byte order does not matter.
+
+let update: ((bytes: Uint8Array, crc: number) => number) | undefined;
+
+/** The CRC-32 of `bytes`, unsigned. To go on from earlier bytes, pass their CRC as `previous`. */
+export function crc32(bytes: Uint8Array, previous = 0): number {
+  return ~(update ??= createUpdate())(bytes, ~previous) >>> 0;
+}
+
+/**
+ * Runs once. Engines compile the arrays and numbers of a closure that is made only once as constants, which
+ * they do not do for a module's.
+ */
+function createUpdate() {
+  const POLYNOMIAL = 0xedb88320;
+  /** In words. */
+  const SPAN = 300, BATCH = 4096;
+  /** Below this many bytes, the tables alone are faster. */
+  const FOLD_FROM = 3500;
+
+  // Entry `256 * k + byte` is the CRC of the byte followed by k zeros.
+  const table = new Int32Array(16 * 256);
+  for (let i = 0; i < table.length; i++) {
+    let crc = i < 256 ? i : table[i - 256];
+    for (let bit = 0; bit < 8; bit++) crc = crc >>> 1 ^ -(crc & 1) & POLYNOMIAL;
+    table[i] = crc;
+  }
+  // The last SPAN words that were removed, then the batch in hand.
+  const words = new Int32Array(SPAN + BATCH);
+  const scratch = new Uint8Array(words.buffer);
+  const view = new DataView(words.buffer);
+
+  // Views of equal length, read at the same index, share one bounds check.
+  const [tap0, tap89, tap117, tap155, batch] = [0, 89, 117, 155, SPAN].map((at) =>
+    words.subarray(at, at + BATCH)
+  );
+  const lookUp = (word: number, row: number) =>
+    table[row + 768 + (word & 255)] ^ table[row + 512 + (word >> 8 & 255)] ^
+    (table[row + 256 + (word >> 16 & 255)] ^ table[row + (word >>> 24)]);
+  const gather = (i: number) => tap0[i] ^ tap89[i] ^ tap117[i] ^ tap155[i];
+
+  function byTable(at: number, end: number, crc: number): number {
+    for (at |= 0, end |= 0, crc |= 0; at < (end - 15 | 0); at = at + 16 | 0) {
+      crc = lookUp(view.getInt32(at + 12 | 0, true), 0) ^ lookUp(view.getInt32(at + 8 | 0, true), 1024) ^
+        lookUp(view.getInt32(at + 4 | 0, true), 2048) ^ lookUp(view.getInt32(at, true) ^ crc, 3072);
+    }
+    for (; at < end; at++) crc = crc >>> 8 ^ table[crc & 255 ^ scratch[at]];
+    return crc;
+  }
+
+  /** May do up to three words too many, which nothing reads. */
+  function fold(count: number): void {
+    count |= 0;
+    for (let i = 0; i < count; i++) {
+      batch[i] ^= gather(i);
+      batch[++i] ^= gather(i);
+      batch[++i] ^= gather(i);
+      batch[++i] ^= gather(i);
+    }
+  }
+
+  /** The last words take from the removed ones, but not from each other: zeros lie between. */
+  function foldLast(): void {
+    words.fill(0, SPAN, 2 * SPAN);
+    for (let i = 0; i < SPAN; i++) batch[i + SPAN] ^= gather(i);
+  }
+
+  return (bytes: Uint8Array, crc: number): number => {
+    if (bytes.length < FOLD_FROM) {
+      scratch.set(bytes);
+      return byTable(0, bytes.length, crc);
+    }
+    let at = 0;
+    // The first word takes in words[0], and no other does.
+    words.fill(0, 0, SPAN);
+    view.setInt32(0, crc, true);
+    for (let left = Math.floor(bytes.length / 4) - SPAN; left > 0; left -= BATCH) {
+      const count = Math.min(left, BATCH);
+      scratch.set(bytes.subarray(at, at += 4 * count), 4 * SPAN);
+      fold(count);
+      words.copyWithin(0, count, count + SPAN);
+    }
+    scratch.set(bytes.subarray(at), 8 * SPAN);
+    foldLast();
+    return byTable(8 * SPAN, 8 * SPAN + bytes.length - at, 0);
+  };
+}

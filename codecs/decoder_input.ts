@@ -1,0 +1,78 @@
+import { type Bytes, EMPTY } from "../format/bytes.ts";
+import { DataFault } from "../format/zip_error.ts";
+
+/** The most that one output chunk holds. */
+export const CHUNK_SIZE = 256 * 1024;
+/** A hot loop may read this far past `end` before it checks its position. */
+export const SLACK = 256;
+const READ_AHEAD = 64 * 1024;
+
+export function corrupt(format: string, why: string): DataFault {
+  return new DataFault("corrupt", `the ${format} data ${why}`);
+}
+
+/** Gathers chunks of any size into one bounded buffer, whose unread part is `bytes[at..end)`. */
+export class DecoderInput {
+  bytes: Bytes = EMPTY;
+  at = 0;
+  end = 0;
+  /** Whether `end` is the end of the entry. */
+  ended = false;
+  readonly #format: string;
+  readonly #chunks: AsyncIterator<Uint8Array>;
+  #chunk: Uint8Array = EMPTY;
+  #dropped = 0;
+
+  constructor(input: AsyncIterable<Uint8Array>, format: string) {
+    this.#chunks = input[Symbol.asyncIterator]();
+    this.#format = format;
+  }
+
+  /** How many bytes have been consumed. */
+  get position(): number {
+    return this.#dropped + this.at;
+  }
+
+  /** Buffers `count` unread bytes, or all that are left, and says whether there are that many. */
+  async has(count: number): Promise<boolean> {
+    while (this.end - this.at < count && !this.ended) {
+      if (!this.#chunk.length) {
+        const step = await this.#chunks.next();
+        if (step.done) this.ended = true;
+        else this.#chunk = step.value;
+      }
+      this.#append(this.#chunk.subarray(0, READ_AHEAD));
+    }
+    return this.end - this.at >= count;
+  }
+
+  /** Consumes `count` bytes. The view is valid until the next call. */
+  async take(count: number): Promise<Bytes> {
+    if (this.end - this.at < count && !await this.has(count)) throw this.endsEarly();
+    return this.bytes.subarray(this.at, this.at += count);
+  }
+
+  async skip(count: number): Promise<void> {
+    for (; count > 0; count -= READ_AHEAD) await this.take(Math.min(count, READ_AHEAD));
+  }
+
+  endsEarly(): DataFault {
+    return corrupt(this.#format, `ends early, after ${this.#dropped + this.end} bytes`);
+  }
+
+  #append(piece: Uint8Array): void {
+    if (this.end + piece.length + SLACK > this.bytes.length) {
+      const unread = this.bytes.subarray(this.at, this.end);
+      // Twice what is needed, so that no byte is moved more than a few times.
+      const capacity = 2 * unread.length + piece.length + SLACK;
+      if (capacity > this.bytes.length) this.bytes = new Uint8Array(capacity);
+      this.bytes.set(unread);
+      this.#dropped += this.at;
+      this.at = 0;
+      this.end = unread.length;
+    }
+    this.bytes.set(piece, this.end);
+    this.end += piece.length;
+    this.#chunk = this.#chunk.subarray(piece.length);
+  }
+}

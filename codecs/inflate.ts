@@ -1,0 +1,168 @@
+// Inflate (RFC 1951) and Deflate64. Every stream is decoded in the same heap, so a new one allocates no
+// window or tables. A stream that is interrupted by another has its history copied out, and back in later.
+import { type Bytes, EMPTY } from "../format/bytes.ts";
+import { DataFault } from "../format/zip_error.ts";
+import {
+  AT_HEADER,
+  type BlockDecoder,
+  blockDecoder,
+  MAX_PIECE,
+  OUTPUT_START,
+  type Progress,
+} from "./inflate_blocks.ts";
+import { FINISHED, NEEDS_INPUT, OUTPUT_FULL, type Stop } from "./inflate_symbols.ts";
+
+/** The input may run far past a short stream, so the pieces that are copied start small. */
+const FIRST_PIECE = 4096;
+
+interface Stream extends Progress {
+  input: Uint8Array;
+  /** The byte of `input` that holds the next bit. Below 0, it counts back from the end of `carry`. */
+  at: number;
+  /** The unfinished symbol or header that earlier input ended with. */
+  carry: Uint8Array;
+  piece: number;
+  restore: (() => void) | undefined;
+}
+
+let decoder: BlockDecoder;
+/** The unfinished stream whose history and tables are in the heap. */
+let resident: Stream | undefined;
+
+function newStream(deflate64: boolean, input: Uint8Array): Stream {
+  return {
+    bit: 0,
+    out: OUTPUT_START,
+    deflate64,
+    phase: AT_HEADER,
+    final: false,
+    stored: 0,
+    floor: OUTPUT_START,
+    input,
+    at: 0,
+    carry: EMPTY,
+    piece: FIRST_PIECE,
+    restore: undefined,
+  };
+}
+
+/** Gives the heap to a stream, with room for a step's output. Returns where that output will start. */
+function enter(stream: Stream): number {
+  decoder ??= blockDecoder();
+  if (resident !== stream) {
+    if (resident) resident.restore = decoder.save(resident);
+    stream.restore?.();
+    stream.restore = undefined;
+    resident = stream;
+  }
+  const window = stream.deflate64 ? 65536 : 32768;
+  stream.floor = Math.max(stream.floor, stream.out - window);
+  if (stream.out - OUTPUT_START >= window) {
+    decoder.heap.copyWithin(OUTPUT_START - window, stream.floor, stream.out);
+    stream.floor = OUTPUT_START - window;
+    stream.out = OUTPUT_START;
+  }
+  return stream.out;
+}
+
+/** Feeds input to the decoder piece by piece, until it stops for another reason or none is left. */
+function advance(stream: Stream): Stop {
+  const { heap, decode } = decoder;
+  const { input, carry } = stream;
+  for (;;) {
+    const { at, piece } = stream;
+    const from = Math.max(at, 0);
+    const to = Math.min(from + piece, input.length);
+    if (at < 0) heap.set(carry.subarray(at));
+    heap.set(to - from < input.length ? input.subarray(from, to) : input, from - at);
+    const stop = decode(stream, 8 * (to - at));
+    const used = stream.bit >> 3;
+    stream.at += used;
+    stream.bit &= 7;
+    if (stop !== NEEDS_INPUT) return stop;
+    if (to === input.length) {
+      stream.carry = heap.slice(used, to - at);
+      stream.input = EMPTY;
+      stream.at -= to;
+      return stop;
+    }
+    stream.piece = Math.min(2 * piece, MAX_PIECE);
+  }
+}
+
+/** How many bytes of its input follow a finished stream. */
+function unusedBy({ input, at, bit }: Stream): number {
+  return input.length - at - (bit ? 1 : 0);
+}
+
+/** Inflates one stream from input in any chunking, a bounded step at a time. */
+export class Inflater {
+  /** Whether the final block has ended and all output has been returned. */
+  done = false;
+  /** Once done, how many bytes at the end of the last input are not part of the stream. */
+  unused = 0;
+  #stream: Stream | undefined;
+
+  constructor(deflate64 = false) {
+    this.#stream = newStream(deflate64, EMPTY);
+  }
+
+  /** Gives input: at first, and whenever `read` has returned `undefined` before the end. */
+  push(input: Uint8Array): void {
+    if (this.#stream) this.#stream.input = input;
+  }
+
+  /**
+   * The next output, in a new array of at most 256 KiB; or `undefined` if it is done or needs input, and
+   * then it no longer refers to the last input. What comes before a fault is returned before that is thrown.
+   */
+  read(): Bytes | undefined {
+    const stream = this.#stream;
+    if (!stream?.input.length) return;
+    const start = enter(stream);
+    const stop = advance(stream);
+    if (stop === FINISHED) {
+      this.done = true;
+      this.unused = unusedBy(stream);
+      this.release();
+    }
+    if (stream.out > start) return decoder.heap.slice(start, stream.out);
+    if (typeof stop === "string") throw new DataFault("corrupt", `the deflate data has ${stop}`);
+  }
+
+  /** Drops the stream's state. It gives no more output. */
+  release(): void {
+    if (resident === this.#stream) resident = undefined;
+    if (this.#stream) this.#stream.input = EMPTY;
+    this.#stream = undefined;
+  }
+}
+
+/** Inflates a valid stream that `input` starts with, if it is all there and takes only one step. */
+export function inflateShort(input: Uint8Array): { output: Bytes; used: number } | undefined {
+  const stream = newStream(false, input);
+  const start = enter(stream);
+  const stop = advance(stream);
+  resident = undefined;
+  if (stop !== FINISHED) return;
+  return { output: decoder.heap.slice(start, stream.out), used: input.length - unusedBy(stream) };
+}
+
+/**
+ * Inflates into `output`. True only if `input` is one whole, valid deflate stream of exactly that many
+ * bytes; an {@linkcode Inflater} can tell what is wrong otherwise.
+ */
+export function inflateInto(input: Uint8Array, output: Uint8Array): boolean {
+  const stream = newStream(false, input);
+  let filled = 0;
+  let stop: Stop;
+  do {
+    const start = enter(stream);
+    stop = advance(stream);
+    const at = filled;
+    filled += stream.out - start;
+    if (filled <= output.length) output.set(decoder.heap.subarray(start, stream.out), at);
+  } while (stop === OUTPUT_FULL && filled <= output.length);
+  resident = undefined;
+  return stop === FINISHED && filled === output.length && !unusedBy(stream);
+}

@@ -1,0 +1,155 @@
+// The inflater's hot loop. It works in one heap: a piece of input from byte 0, then the window.
+//
+// - Input is addressed by bit. One unaligned load gives at least 25 bits.
+// - Both areas have slack after them, so the loop reads and writes whole words without looking. A symbol
+//   that turns out to end after the input is dropped, and `cursor` stays at its start. So it does at a fault.
+// - `| 0` after a sum spares the engine an overflow check.
+import {
+  BLOCK_END,
+  DISTANCE_ROOT,
+  DISTANCE_TABLE,
+  LENGTH_ROOT,
+  LINK,
+  LITERAL,
+  LONG_LENGTH,
+  SPECIAL,
+} from "./inflate_tables.ts";
+
+/** Why decoding stopped: one of the numbers below, or what is wrong with the data. */
+export type Stop = number | string;
+export const FINISHED = 0;
+export const NEEDS_INPUT = 1;
+export const OUTPUT_FULL = 2;
+
+/** A place in the heap. */
+export interface Cursor {
+  /** The next bit of input. */
+  bit: number;
+  /** The next byte of output. */
+  out: number;
+}
+
+/**
+ * Makes the function that decodes a block's symbols, from input that ends at bit `end`, until the output
+ * reaches `limit` (a match may pass it). The stream's history starts at `floor`.
+ */
+export function symbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
+  // Engines compile a closure's numbers as constants, but not a module's.
+  const IS_LITERAL = LITERAL, IS_LINK = LINK, IS_SPECIAL = SPECIAL;
+  const LENGTH_BITS = LENGTH_ROOT, DISTANCE_BITS = DISTANCE_ROOT;
+  const distanceTable = allTables.subarray(DISTANCE_TABLE);
+  const view = new DataView(heapBytes.buffer);
+
+  const peek = (bit: number) => view.getInt32(bit >> 3, true) >> (bit & 7);
+  const valueOf = (entry: number, bits: number) =>
+    (entry >>> 16) + ((bits & ~(-1 << entry)) >> (entry >> 8)) | 0;
+  const copyWord = (to: number, from: number) => view.setInt32(to, view.getInt32(from, true), true);
+
+  /** Fills the output from `to` until `end` with a pattern of one to three bytes. */
+  function repeat(to: number, end: number, period: number): void {
+    let word = view.getInt32(to - period | 0, true) & ~(-1 << 8 * period);
+    word |= word << 8 * period;
+    if (period === 1) word |= word << 16;
+    for (const step = period === 3 ? 3 : 4; to < end; to = to + step | 0) view.setInt32(to, word, true);
+  }
+
+  return function decodeSymbols(cursor: Cursor, end: number, floor: number, limit: number): Stop {
+    // V8 sees that an array is constant only if it is named before the loop.
+    const heap = heapBytes, tables = allTables, distances = distanceTable;
+    let bit = cursor.bit | 0;
+    let out = cursor.out | 0;
+    let stop: Stop = NEEDS_INPUT;
+    end |= 0, floor |= 0, limit |= 0;
+    while (out < limit) {
+      let bits = peek(bit);
+      let entry = tables[bits & (1 << LENGTH_BITS) - 1];
+      let next = bit + (entry & 31) | 0;
+      if (entry & IS_LITERAL) {
+        if (next > end) break;
+        heap[out] = entry >> 16;
+        out = out + 1 | 0;
+        bit = next;
+        // The same load holds the next code too.
+        entry = tables[bits >> entry & (1 << LENGTH_BITS) - 1];
+        next = bit + (entry & 31) | 0;
+        if (entry & IS_LITERAL) {
+          if (next > end) break;
+          heap[out] = entry >> 16;
+          out = out + 1 | 0;
+          bit = next;
+          continue;
+        }
+        bits = peek(bit);
+      }
+
+      let length = valueOf(entry, bits);
+      // A root entry takes 15 bits at most, so the distance's lookup need not wait for another load.
+      let after = bits >> entry;
+      if (entry & (IS_LINK | IS_SPECIAL)) {
+        if (entry & IS_LINK) {
+          bits >>= LENGTH_BITS;
+          entry = tables[(entry >>> 16) + (bits & ~(-1 << entry)) | 0];
+          next = bit + LENGTH_BITS + (entry & 31) | 0;
+          length = valueOf(entry, bits);
+        }
+        if (next > end) break;
+        if (entry & IS_LITERAL) {
+          heap[out] = length;
+          out = out + 1 | 0;
+          bit = next;
+          continue;
+        }
+        if (entry & IS_SPECIAL) {
+          if (length !== LONG_LENGTH) {
+            if (length === BLOCK_END) bit = next;
+            stop = length === BLOCK_END ? FINISHED : "an invalid literal/length code";
+            break;
+          }
+          length = 3 + (peek(next) & 0xffff);
+          next = next + 16 | 0;
+        }
+        after = peek(next);
+      }
+
+      bits = peek(next);
+      entry = distances[after & (1 << DISTANCE_BITS) - 1];
+      if (entry & (IS_LINK | IS_SPECIAL)) {
+        if (entry & IS_LINK) {
+          next = next + DISTANCE_BITS | 0;
+          bits = peek(next);
+          entry = tables[(entry >>> 16) + (bits & ~(-1 << entry)) | 0];
+        }
+        if (entry & IS_SPECIAL) {
+          if (next + (entry & 31) <= end) stop = "an invalid distance code";
+          break;
+        }
+      }
+      next = next + (entry & 31) | 0;
+      if (next > end) break;
+      const distance = valueOf(entry, bits);
+      let from = out - distance | 0;
+      if (from < floor) {
+        stop = "a distance that reaches before its start";
+        break;
+      }
+      bit = next;
+
+      let to = out;
+      out = out + length | 0;
+      if (distance < 4) repeat(to, out, distance);
+      else {
+        do {
+          copyWord(to, from);
+          copyWord(to + 4 | 0, from + 4 | 0);
+          copyWord(to + 8 | 0, from + 8 | 0);
+          copyWord(to + 12 | 0, from + 12 | 0);
+          to = to + 16 | 0;
+          from = from + 16 | 0;
+        } while (to < out);
+      }
+    }
+    cursor.bit = bit;
+    cursor.out = out;
+    return stop === NEEDS_INPUT && out >= limit ? OUTPUT_FULL : stop;
+  };
+}

@@ -1,0 +1,25 @@
+import type { Bytes } from "../format/bytes.ts";
+import { deflateSegment, looksIncompressible } from "./deflate.ts";
+
+/** One piece of an entry, which can be deflated on any thread with the same result. */
+export interface Segment {
+  /** Up to 32 KiB that came before, then the bytes to deflate. */
+  data: Uint8Array;
+  /** Where the bytes to deflate begin in `data`. */
+  start: number;
+  /** From 1 to 9. */
+  level: number;
+  /** Whether it ends the entry. */
+  last: boolean;
+  /** Whether bytes that will not shrink are to be left in stored blocks without trying. */
+  auto: boolean;
+}
+
+/** Whether a segment is to be stored without trying. */
+export function isFutile({ data, start, auto }: Segment): boolean {
+  return auto && looksIncompressible(start ? data.subarray(start) : data);
+}
+
+export function compressSegment(segment: Segment): Bytes {
+  return deflateSegment(segment.data, segment.start, isFutile(segment) ? 0 : segment.level, segment.last);
+}

@@ -1,0 +1,134 @@
+// WinZip AES, AE-1 and AE-2 alike. An entry's stored bytes are a salt, a 2-byte password verifier,
+// the data in AES-CTR, and the first 10 bytes of an HMAC-SHA-1 of that ciphertext.
+import { unsafe as aes } from "@noble/ciphers/aes.js";
+import { equalBytes } from "@noble/ciphers/utils.js";
+import { hmac } from "@noble/hashes/hmac.js";
+import { sha1 } from "@noble/hashes/legacy.js";
+import { type Bytes, concat, EMPTY } from "../format/bytes.ts";
+import { DataFault } from "../format/zip_error.ts";
+import { type Encryptor, headerThenPieces, wrongPassword } from "./cipher.ts";
+
+const BLOCK_SIZE = 16;
+const VERIFIER_SIZE = 2;
+const CODE_SIZE = 10;
+const ITERATIONS = 1000;
+
+function saltSize(strength: number): number {
+  if (strength === 1 || strength === 2 || strength === 3) return 4 + 4 * strength;
+  throw new DataFault("unsupported", `AES strength ${strength} is not 1, 2 or 3 (128, 192 or 256 bits)`);
+}
+
+async function stretch(password: Uint8Array, salt: Bytes, length: number): Promise<Uint8Array> {
+  try {
+    const key = await crypto.subtle.importKey("raw", new Uint8Array(password), "PBKDF2", false, [
+      "deriveBits",
+    ]);
+    const algorithm = { name: "PBKDF2", hash: "SHA-1", salt, iterations: ITERATIONS };
+    return new Uint8Array(await crypto.subtle.deriveBits(algorithm, key, 8 * length));
+  } catch {
+    // Pages on plain http have no `crypto.subtle`, and some runtimes refuse an empty password.
+    const { pbkdf2 } = await import("@noble/hashes/pbkdf2.js");
+    return pbkdf2(sha1, password, salt, { c: ITERATIONS, dkLen: length });
+  }
+}
+
+/**
+ * Returns a new array: `input` XORed with the key stream from byte `position` on. The counter is
+ * little-endian and starts at 1. noble's `ctr32` is its one mode that counts that way, and is faster than
+ * ECB over counters, but it wraps at 2^32 blocks (64 GiB), so the carry is made here.
+ */
+export function applyKeyStream(roundKeys: Uint32Array, position: number, input: Uint8Array): Bytes {
+  const skip = position % BLOCK_SIZE;
+  const bytes = new Uint8Array(skip + input.length);
+  bytes.set(input, skip);
+  const counter = new Uint8Array(BLOCK_SIZE);
+  for (let at = 0; at < bytes.length;) {
+    const block = (position - skip + at) / BLOCK_SIZE + 1;
+    for (let i = 0, rest = block; i < 8; i++, rest = Math.floor(rest / 256)) counter[i] = rest % 256;
+    const run = bytes.subarray(at, Math.min(bytes.length, at + (2 ** 32 - block % 2 ** 32) * BLOCK_SIZE));
+    aes.ctr32(roundKeys, true, counter, run, run);
+    at += run.length;
+  }
+  // A copy, since a view would leave bare key stream in the buffer before it.
+  return skip ? bytes.slice(skip) : bytes;
+}
+
+interface Session {
+  verifier: Uint8Array;
+  crypt(input: Uint8Array): Bytes;
+  authenticate(ciphertext: Uint8Array): void;
+  code(): Bytes;
+}
+
+async function startSession(password: Uint8Array, salt: Bytes): Promise<Session> {
+  const keySize = 2 * salt.length;
+  const keys = await stretch(password, salt, 2 * keySize + VERIFIER_SIZE);
+  const roundKeys = aes.expandKeyLE(keys.subarray(0, keySize));
+  const mac = hmac.create(sha1, keys.subarray(keySize, 2 * keySize));
+  let position = 0;
+  return {
+    verifier: keys.subarray(2 * keySize),
+    crypt(input) {
+      const output = applyKeyStream(roundKeys, position, input);
+      position += input.length;
+      return output;
+    },
+    authenticate: (ciphertext) => void mac.update(ciphertext),
+    code: () => mac.digest().slice(0, CODE_SIZE),
+  };
+}
+
+/** What is yielded is authentic only once the iteration has ended without an error. */
+export async function* decrypt(
+  input: AsyncIterable<Uint8Array>,
+  password: Uint8Array,
+  strength: number,
+): AsyncIterable<Bytes> {
+  let session: Session | undefined;
+  // Any 10 bytes may be the last, so that many are always held back.
+  let held = EMPTY;
+  for await (const piece of headerThenPieces(input, saltSize(strength) + VERIFIER_SIZE)) {
+    if (!session) {
+      session = await startSession(password, piece.slice(0, -VERIFIER_SIZE));
+      if (!equalBytes(session.verifier, piece.subarray(-VERIFIER_SIZE))) throw wrongPassword();
+      continue;
+    }
+    const bytes = concat([held, piece]);
+    // Whole blocks keep the cipher on its fast path.
+    const ready = Math.max(0, bytes.length - CODE_SIZE) & -BLOCK_SIZE;
+    held = bytes.slice(ready);
+    if (!ready) continue;
+    session.authenticate(bytes.subarray(0, ready));
+    yield session.crypt(bytes.subarray(0, ready));
+  }
+  if (!session || held.length < CODE_SIZE) {
+    throw new DataFault(
+      "corrupt",
+      `the AES authentication code has ${held.length} of its ${CODE_SIZE} bytes`,
+    );
+  }
+  const last = held.subarray(0, -CODE_SIZE);
+  session.authenticate(last);
+  if (!equalBytes(session.code(), held.subarray(-CODE_SIZE))) {
+    throw new DataFault(
+      "checksum",
+      "the AES authentication code does not match: the data is damaged or altered, or the password is wrong",
+    );
+  }
+  if (last.length) yield session.crypt(last);
+}
+
+/** `strength` is 1, 2 or 3, as in the 0x9901 extra field. Each call draws a new salt. */
+export async function createEncryptor(password: Uint8Array, strength: number): Promise<Encryptor> {
+  const salt = crypto.getRandomValues(new Uint8Array(saltSize(strength)));
+  const session = await startSession(password, salt);
+  return {
+    header: concat([salt, session.verifier]),
+    update(plain) {
+      const ciphertext = session.crypt(plain);
+      session.authenticate(ciphertext);
+      return ciphertext;
+    },
+    finish: session.code,
+  };
+}

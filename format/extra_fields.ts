@@ -1,0 +1,61 @@
+// Extra fields (APPNOTE 4.5): a list of id, length and data.
+import { type Bytes, u16 } from "./bytes.ts";
+import { AES, AES_FIELD } from "./constants.ts";
+import type { Header } from "./headers.ts";
+
+/** One extra field of an entry's header. */
+export interface ExtraField {
+  /** The header ID, such as `0x5455` for the extended timestamp. */
+  id: number;
+  /** The bytes after the ID and the length. */
+  data: Uint8Array;
+}
+
+/** Where a header's extra fields are. */
+export type ExtraSpan = Pick<Header, "bytes" | "extraAt" | "commentAt">;
+
+/** Where the field at `at` ends; 0 if it is cut short, as the padding that Android's zipalign adds is. */
+function fieldEnd({ bytes, commentAt }: ExtraSpan, at: number): number {
+  if (at + 4 > commentAt) return 0;
+  const end = at + 4 + u16(bytes, at + 2);
+  return end > commentAt ? 0 : end;
+}
+
+/** The data of the first field with this id, as a view. */
+export function findField(header: ExtraSpan, id: number): Uint8Array | undefined {
+  for (let at = header.extraAt, end; (end = fieldEnd(header, at)); at = end) {
+    if (u16(header.bytes, at) === id) return header.bytes.subarray(at + 4, end);
+  }
+}
+
+export function listFields(header: Header): ExtraField[] {
+  const fields = [];
+  for (let at = header.extraAt, end; (end = fieldEnd(header, at)); at = end) {
+    fields.push({ id: u16(header.bytes, at), data: header.bytes.slice(at + 4, end) });
+  }
+  return fields;
+}
+
+/** WinZip's AES field. Version 2 (AE-2) stores no CRC. Strength 1, 2 or 3 is 128, 192 or 256 bits. */
+export interface AesField {
+  version: number;
+  strength: number;
+  method: number;
+}
+
+export function readAesField(header: Header): AesField | undefined {
+  const field = header.method === AES ? findField(header, AES_FIELD) : undefined;
+  if (field && field.length >= 7) {
+    return { version: u16(field, 0), strength: field[4], method: u16(field, 5) };
+  }
+}
+
+/** A whole AE-2 field, with its id and length. */
+export function aesField(strength: number, method: number): Bytes {
+  return Uint8Array.of(AES_FIELD, AES_FIELD >> 8, 7, 0, 2, 0, 0x41, 0x45, strength, method, 0);
+}
+
+/** The compression method, also where encryption hides it. */
+export function methodOf(header: Header): number {
+  return readAesField(header)?.method ?? header.method;
+}

@@ -1,0 +1,217 @@
+// The records of one entry: local header (APPNOTE 4.3.7), data descriptor (4.3.9) and central header
+// (4.3.12), each read and written here.
+import { u16, u32, u64 } from "./bytes.ts";
+import {
+  CENTRAL_HEADER,
+  CENTRAL_LENGTH,
+  DESCRIPTOR,
+  HAS_DESCRIPTOR,
+  LOCAL_HEADER,
+  LOCAL_LENGTH,
+  MAX_16,
+  MAX_32,
+  UNIX_HOST,
+  ZIP64_FIELD,
+} from "./constants.ts";
+import { type Builder, Cursor } from "./cursor.ts";
+import { type ExtraSpan, findField } from "./extra_fields.ts";
+import { timeFieldsLength, writeTimeFields } from "./times.ts";
+
+/** What a header or a descriptor says of the data. */
+export interface Sums {
+  crc32: number;
+  compressedSize: number;
+  size: number;
+}
+
+/** The fields that both headers hold. */
+interface Shared extends Sums {
+  versionNeeded: number;
+  flags: number;
+  method: number;
+  /** The date in the upper half, the time in the lower. */
+  dosTime: number;
+}
+
+/** A header as read. Its variable parts are positions in `bytes`, so that parsing allocates little. */
+export interface Header extends Shared {
+  bytes: Uint8Array;
+  nameAt: number;
+  extraAt: number;
+  commentAt: number;
+  end: number;
+  zip64: boolean;
+  // These four are 0 in a local header.
+  versionMadeBy: number;
+  disk: number;
+  attributes: number;
+  offset: number;
+}
+
+/** An entry as it is to be written. */
+export interface EntryFields extends Shared {
+  name: Uint8Array;
+  comment: Uint8Array;
+  /** Extra fields other than Zip64 and times. */
+  extra: Uint8Array;
+  /** Seconds since 1970, or `undefined` to write no time field. */
+  modified: number | undefined;
+  attributes: number;
+  offset: number;
+  /** Whether the local header has Zip64 sizes. */
+  zip64: boolean;
+}
+
+const ZIP64_VERSION = 45;
+export const VERSION_MADE_BY = UNIX_HOST << 8 | 63;
+
+/** The whole length of the local header at `at`, of which the fixed part must be there. */
+export function localLength(bytes: Uint8Array, at: number): number {
+  return LOCAL_LENGTH + u16(bytes, at + 26) + u16(bytes, at + 28);
+}
+
+export function centralNameLength(bytes: Uint8Array, at: number): number {
+  return u16(bytes, at + 28);
+}
+
+/** The uncompressed size that the central header at `at` states. */
+export function centralSize(bytes: Uint8Array, at: number): number {
+  const size = u32(bytes, at + 24);
+  return size < MAX_32 ? size : readHeader(bytes, at, true).size;
+}
+
+/** The whole length of the central header at `at`, of which the fixed part must be there. */
+export function centralLength(bytes: Uint8Array, at: number): number {
+  return CENTRAL_LENGTH + centralNameLength(bytes, at) + u16(bytes, at + 30) + u16(bytes, at + 32);
+}
+
+/** Parses the local or central header at `at`. */
+export function readHeader(bytes: Uint8Array, at: number, central: boolean): Header {
+  const cursor = new Cursor(bytes, at + 4);
+  const nameAt = at + (central ? CENTRAL_LENGTH : LOCAL_LENGTH);
+  const header: Header = {
+    bytes,
+    versionMadeBy: central ? cursor.u16() : 0,
+    versionNeeded: cursor.u16(),
+    flags: cursor.u16(),
+    method: cursor.u16(),
+    dosTime: cursor.u32(),
+    crc32: cursor.u32(),
+    compressedSize: cursor.u32(),
+    size: cursor.u32(),
+    nameAt,
+    extraAt: at = nameAt + cursor.u16(),
+    commentAt: at += cursor.u16(),
+    end: central ? at + cursor.u16() : at,
+    // The internal attributes, which follow the disk number, are of no use.
+    disk: central ? cursor.u32() & 0xffff : 0,
+    attributes: central ? cursor.u32() : 0,
+    offset: central ? cursor.u32() : 0,
+    zip64: false,
+  };
+  const field = findField(header, ZIP64_FIELD);
+  if (field) applyZip64(header, field, central);
+  return header;
+}
+
+/** What listing needs of a central header. */
+export type Placement = Pick<Header, "flags" | "compressedSize" | "size" | "disk" | "offset"> & ExtraSpan;
+
+/** Fills in `found` from the central header at `at`, with no allocation unless Zip64 is needed. */
+export function readPlacement(view: DataView, at: number, found: Placement): void {
+  found.flags = view.getUint16(at + 8, true);
+  found.compressedSize = view.getUint32(at + 20, true);
+  found.size = view.getUint32(at + 24, true);
+  found.extraAt = at + CENTRAL_LENGTH + view.getUint16(at + 28, true);
+  found.commentAt = found.extraAt + view.getUint16(at + 30, true);
+  found.disk = view.getUint16(at + 34, true);
+  found.offset = view.getUint32(at + 42, true);
+  if (!hasLargeSize(found) && found.offset < MAX_32 && found.disk < MAX_16) return;
+  const { compressedSize, size, disk, offset } = readHeader(found.bytes, at, true);
+  Object.assign(found, { compressedSize, size, disk, offset });
+}
+
+/** APPNOTE 4.5.3. A number that the field is too short to hold keeps its 32-bit value. */
+function applyZip64(header: Header, field: Uint8Array, central: boolean): void {
+  header.zip64 = true;
+  // A local header's field has both sizes; some writers also fill a central one with more than is needed.
+  const complete = field.length >= (central ? 24 : 16);
+  let at = 0;
+  for (const key of ["size", "compressedSize", "offset"] as const) {
+    const wanted = header[key] === MAX_32;
+    if (wanted && at + 8 <= field.length) header[key] = u64(field, at);
+    if (wanted || complete) at += 8;
+  }
+  if (header.disk === 0xffff && at + 4 <= field.length) header.disk = u32(field, at);
+}
+
+/** The length of a data descriptor with or without its signature, and with 32-bit or 64-bit sizes. */
+export function descriptorLength(signed: boolean, wide: boolean): number {
+  return (signed ? 4 : 0) + (wide ? 20 : 12);
+}
+
+/** Parses a descriptor of the given layout, unless the signature that it should have is missing. */
+export function readDescriptor(
+  bytes: Uint8Array,
+  at: number,
+  signed: boolean,
+  wide: boolean,
+): Sums | undefined {
+  const cursor = new Cursor(bytes, at);
+  if (signed && cursor.u32() !== DESCRIPTOR) return;
+  const size = (): number => wide ? cursor.u64() : cursor.u32();
+  return { crc32: cursor.u32(), compressedSize: size(), size: size() };
+}
+
+export function hasLargeSize(sums: Omit<Sums, "crc32">): boolean {
+  return sums.size >= MAX_32 || sums.compressedSize >= MAX_32;
+}
+
+/** Writes from "version needed" to the end of the fixed part that both headers share. */
+function writeShared(out: Builder, entry: EntryFields, sums: Sums, wide: boolean, zip64: number[]): void {
+  const extraLength = (zip64.length && 4 + zip64.length * 8) + timeFieldsLength(entry.modified) +
+    entry.extra.length;
+  out.u16(Math.max(entry.versionNeeded, zip64.length && ZIP64_VERSION))
+    .u16(entry.flags).u16(entry.method).u32(entry.dosTime)
+    .u32(sums.crc32).u32(wide ? MAX_32 : sums.compressedSize).u32(wide ? MAX_32 : sums.size)
+    .u16(entry.name.length).u16(extraLength);
+}
+
+function writeNameAndExtra(out: Builder, entry: EntryFields, zip64: number[]): void {
+  out.put(entry.name);
+  if (zip64.length) out.u16(ZIP64_FIELD).u16(zip64.length * 8);
+  for (const value of zip64) out.u64(value);
+  writeTimeFields(out, entry.modified);
+  out.put(entry.extra);
+}
+
+export function writeLocalHeader(out: Builder, entry: EntryFields): void {
+  const sums = entry.flags & HAS_DESCRIPTOR ? { crc32: 0, compressedSize: 0, size: 0 } : entry;
+  // Info-ZIP's unzip 6 takes a size of exactly 0xffffffff from this field, descriptor or not.
+  const { size, compressedSize } = entry.size === MAX_32 ? entry : sums;
+  const zip64 = entry.zip64 ? [size, compressedSize] : [];
+  writeShared(out.u32(LOCAL_HEADER), entry, sums, entry.zip64, zip64);
+  writeNameAndExtra(out, entry, zip64);
+}
+
+/** Writes the entry's descriptor, if its flags announce one. */
+export function writeDescriptor(out: Builder, entry: EntryFields): void {
+  if (!(entry.flags & HAS_DESCRIPTOR)) return;
+  out.u32(DESCRIPTOR).u32(entry.crc32);
+  // A stream of unknown size that outgrew 32 bits gets wide sizes unannounced, as in Go and Java.
+  if (entry.zip64 || hasLargeSize(entry)) out.u64(entry.compressedSize).u64(entry.size);
+  else out.u32(entry.compressedSize).u32(entry.size);
+}
+
+export function writeCentralHeader(out: Builder, entry: EntryFields): void {
+  const far = entry.offset >= MAX_32;
+  // A far offset brings the sizes along, so that it is third in the field whichever way a reader counts.
+  const wide = entry.zip64 || far || hasLargeSize(entry);
+  const zip64 = wide ? [entry.size, entry.compressedSize] : [];
+  if (far) zip64.push(entry.offset);
+  writeShared(out.u32(CENTRAL_HEADER).u16(VERSION_MADE_BY), entry, entry, wide, zip64);
+  // The disk number and the internal attributes are both 0.
+  out.u16(entry.comment.length).u32(0).u32(entry.attributes).u32(far ? MAX_32 : entry.offset);
+  writeNameAndExtra(out, entry, zip64);
+  out.put(entry.comment);
+}

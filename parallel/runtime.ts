@@ -1,0 +1,56 @@
+// What differs between runtimes: how to count cores and how to start a thread.
+import type { PoolWorker } from "./types.ts";
+
+export interface NodePort {
+  on(event: string, listener: (value: never) => void): void;
+  postMessage(message: unknown, transfer: ArrayBuffer[]): void;
+}
+
+interface Builtins {
+  "node:os": { availableParallelism(): number };
+  "node:worker_threads": {
+    Worker: new (module: URL) => PoolWorker;
+    parentPort: NodePort | null;
+  };
+}
+
+interface Globals {
+  navigator?: { hardwareConcurrency?: number; userAgent?: string };
+  process?: { getBuiltinModule?<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined };
+}
+
+/** Each thread has a heap of its own, so a large machine does not get one per core unasked. */
+const MAX_DEFAULT_SIZE = 8;
+
+/** Not an import, which a bundler for browsers would try to resolve. */
+export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
+  return (globalThis as Globals).process?.getBuiltinModule?.(name);
+}
+
+export function defaultSize(): number {
+  const cores = (globalThis as Globals).navigator?.hardwareConcurrency ??
+    builtin("node:os")?.availableParallelism();
+  return Math.min(cores || 2, MAX_DEFAULT_SIZE);
+}
+
+/** How to start the built-in worker, or `undefined` where there are no threads. */
+export function defaultWorker(): (() => PoolWorker) | undefined {
+  // With `nodejs_compat`, workerd has a `Worker` class that only throws.
+  if ((globalThis as Globals).navigator?.userAgent === "Cloudflare-Workers") return undefined;
+  // Preferred on Deno too, whose web workers cannot be told to let the process end.
+  const threads = builtin("node:worker_threads");
+  if (threads) return () => new threads.Worker(threadModule());
+  if (typeof Worker !== "function") return undefined;
+  // Bundlers look for exactly this expression, and they are given the package's JavaScript.
+  return () => new Worker(new URL("./deflate_worker.js", import.meta.url), { type: "module" });
+}
+
+/**
+ * A module that imports the worker's. A thread's own cannot be an https URL (JSR), nor a file under
+ * `--input-type`; and with `eval`, Node 20 skips the loaders that `--import` registers.
+ */
+function threadModule(): URL {
+  const here = import.meta.url;
+  const { href } = new URL(/\.ts($|\?)/.test(here) ? "deflate_worker.ts" : "deflate_worker.js", here);
+  return new URL("data:text/javascript," + encodeURIComponent(`import ${JSON.stringify(href)};`));
+}

@@ -1,0 +1,230 @@
+import { lookup } from "mrmime";
+import type { Bytes } from "../format/bytes.ts";
+import { ENCRYPTED, STORED, TYPE_MASK, TYPE_SYMLINK, UNIX_HOST } from "../format/constants.ts";
+import { ORIGIN, type Origin } from "../format/copying.ts";
+import { listFields, methodOf } from "../format/extra_fields.ts";
+import type { Header } from "../format/headers.ts";
+import { readTime } from "../format/times.ts";
+import { type Producer, pullStream } from "../streams/pull_stream.ts";
+import { gather } from "./content.ts";
+import type { Context } from "./context.ts";
+import type { ByteRange, ExtraField, StreamedEntry } from "./types.ts";
+
+const DARWIN_HOST = 19;
+
+/** How a body is wanted. */
+export interface Wish {
+  raw?: boolean;
+  range?: ByteRange;
+  /** Whether the caller is sure to take the next chunk. */
+  patient?: () => boolean;
+}
+
+/** Where entries get their fields and bodies from: a central directory, or one frame of a forward walk. */
+export interface Store {
+  context: Context;
+  forward: boolean;
+  /** Whether the header's sums are known. */
+  sized: boolean;
+  name(index: number): string;
+  header(index: number): Header;
+  central(index: number): Header | undefined;
+  offset(index: number): number;
+  body(index: number, entry: Entry, wish: Wish): Producer<Bytes>;
+  /** The whole content by a short cut, where there is one. */
+  quick(index: number, entry: Entry): Bytes | undefined | Promise<Bytes | undefined>;
+  /** The stored bytes as a slice, if the input is a Blob. */
+  slice?(index: number, entry: Entry): Promise<Blob | undefined>;
+}
+
+const always = (): boolean => true;
+let utf8: TextDecoder | undefined;
+
+/** The type and permission bits, or 0. */
+function unixBits(central: Header | undefined): number {
+  const { versionMadeBy = 0, attributes = 0 } = central ?? {};
+  return versionMadeBy >> 8 === UNIX_HOST || versionMadeBy >> 8 === DARWIN_HOST ? attributes >>> 16 : 0;
+}
+
+function assign(entry: Entry, key: string, value: unknown): void {
+  Object.defineProperty(entry, key, { value, writable: true, enumerable: true, configurable: true });
+}
+
+/**
+ * Holds three fields, so that a million are cheap: the rest is parsed when it is asked for. Private methods
+ * are static, since others would add a field.
+ */
+export class Entry implements StreamedEntry {
+  // An own property, so that writing `{ ...entry, name }`, which has no content, fails instead of being empty.
+  size: number | undefined;
+  #store: Store;
+  #index: number;
+
+  constructor(store: Store, index: number, size: number | undefined) {
+    this.size = size;
+    this.#store = store;
+    this.#index = index;
+  }
+
+  static #header(entry: Entry): Header {
+    return entry.#store.header(entry.#index);
+  }
+
+  static #central(entry: Entry): Header | undefined {
+    return entry.#store.central(entry.#index);
+  }
+
+  get name(): string {
+    return this.#store.name(this.#index);
+  }
+
+  set name(name: string) {
+    assign(this, "name", name);
+  }
+
+  get lastModified(): number {
+    return readTime(Entry.#header(this));
+  }
+
+  set lastModified(time: number) {
+    assign(this, "lastModified", time);
+  }
+
+  get compressedSize(): number | undefined {
+    return this.#store.sized ? Entry.#header(this).compressedSize : undefined;
+  }
+
+  get crc32(): number | undefined {
+    return this.#store.sized ? Entry.#header(this).crc32 : undefined;
+  }
+
+  get type(): string {
+    const extension = /\.(\w+)$/.exec(this.name)?.[1];
+    const type = extension && lookup(extension);
+    // The table is a plain object, in which "constructor" is found too.
+    return typeof type === "string" ? type : "";
+  }
+
+  get directory(): boolean {
+    const header = Entry.#header(this);
+    const last = header.bytes[header.extraAt - 1];
+    // A final 0x5c is a backslash, or half of a Shift JIS character.
+    return (last === 0x2f || last === 0x5c) && this.#store.context.text.name(header).endsWith("/");
+  }
+
+  get compressionMethod(): number {
+    return methodOf(Entry.#header(this));
+  }
+
+  get encrypted(): boolean {
+    return !!(Entry.#header(this).flags & ENCRYPTED);
+  }
+
+  get zip64(): boolean {
+    return Entry.#header(this).zip64;
+  }
+
+  get offset(): number {
+    return this.#store.offset(this.#index);
+  }
+
+  get rawName(): Uint8Array {
+    const { bytes, nameAt, extraAt } = Entry.#header(this);
+    return bytes.slice(nameAt, extraAt);
+  }
+
+  get extraFields(): ExtraField[] {
+    return listFields(Entry.#header(this));
+  }
+
+  get versionNeeded(): number {
+    return Entry.#header(this).versionNeeded;
+  }
+
+  get bitFlag(): number {
+    return Entry.#header(this).flags;
+  }
+
+  get comment(): string | undefined {
+    const central = Entry.#central(this);
+    return central && this.#store.context.text.comment(central);
+  }
+
+  get mode(): number | undefined {
+    const unix = unixBits(Entry.#central(this));
+    return unix ? unix & 0o7777 : undefined;
+  }
+
+  get symlink(): boolean | undefined {
+    return Entry.#central(this) && (unixBits(Entry.#central(this)) & TYPE_MASK) === TYPE_SYMLINK;
+  }
+
+  get versionMadeBy(): number | undefined {
+    return Entry.#central(this)?.versionMadeBy;
+  }
+
+  get externalFileAttributes(): number | undefined {
+    return Entry.#central(this)?.attributes;
+  }
+
+  static #stream(entry: Entry, wish: Wish): ReadableStream<Bytes> {
+    return pullStream(entry.#store.body(entry.#index, entry, wish), entry.#store.context.watch);
+  }
+
+  static #gather(entry: Entry, raw: boolean): Promise<Bytes> {
+    const store = entry.#store;
+    const size = store.sized && !raw ? Entry.#header(entry).size : undefined;
+    return gather(store.body(entry.#index, entry, { raw, patient: always }), entry.name, store.context, size);
+  }
+
+  stream(): ReadableStream<Bytes> {
+    return Entry.#stream(this, {});
+  }
+
+  rawStream(range?: ByteRange): ReadableStream<Bytes> {
+    return Entry.#stream(this, { raw: true, range });
+  }
+
+  async bytes(): Promise<Bytes> {
+    const quick = this.#store.quick(this.#index, this);
+    // No await before a forward body is claimed, since the caller may move on at once.
+    return (quick instanceof Promise ? await quick : quick) ?? await Entry.#gather(this, false);
+  }
+
+  async arrayBuffer(): Promise<ArrayBuffer> {
+    return (await this.bytes()).buffer;
+  }
+
+  async text(): Promise<string> {
+    return (utf8 ??= new TextDecoder()).decode(await this.bytes());
+  }
+
+  async file(): Promise<File> {
+    const { method, flags, size, compressedSize } = Entry.#header(this);
+    const verbatim = this.#store.slice && method === STORED && !(flags & ENCRYPTED) &&
+      size === compressedSize;
+    const content = verbatim && await this.#store.slice!(this.#index, this) || await this.bytes();
+    return new File([content], this.name, { type: this.type, lastModified: this.lastModified });
+  }
+
+  async rawBytes(): Promise<Blob> {
+    return this.#store.slice && await this.#store.slice(this.#index, this) ||
+      new Blob([await Entry.#gather(this, true)]);
+  }
+
+  /** What `console.log` shows on Deno, Node and Bun, which would leave out the getters. */
+  [/* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom")](): object {
+    const { name, size, compressedSize, lastModified, directory, mode, encrypted } = this;
+    return { name, size, compressedSize, lastModified, directory, mode, encrypted };
+  }
+
+  [ORIGIN](): Origin {
+    const { sized, forward, context } = this.#store;
+    return {
+      header: Entry.#header(this),
+      sized,
+      unlockable: context.options.password !== undefined,
+      claim: forward ? (raw, patient) => Entry.#stream(this, { raw, patient }) : undefined,
+    };
+  }
+}

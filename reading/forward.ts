@@ -1,0 +1,155 @@
+// Reads an archive from its start, as it arrives.
+import { EMPTY, u32 } from "../format/bytes.ts";
+import { CENTRAL_HEADER, END, END_LENGTH, LOCAL_HEADER, ZIP64_END } from "../format/constants.ts";
+import { readEnd } from "../format/end_records.ts";
+import { HEADER_SAMPLE, looksLikeHeader } from "../format/signatures.ts";
+import { noArchiveError, otherContainer, SNIFF_LENGTH, startsAsZip } from "../format/sniff.ts";
+import { archiveError, type ZipError } from "../format/zip_error.ts";
+import { type Context, MiB } from "./context.ts";
+import type { Entry } from "./entry.ts";
+import { ForwardStore } from "./forward_store.ts";
+import { cutShort, Frame, readLocalHeader } from "./frame.ts";
+import { Incoming } from "./incoming.ts";
+import { Backlog } from "./lease.ts";
+import { Ledger } from "./ledger.ts";
+
+/** Past this many bytes with no record in them, the input is taken not to be a ZIP. */
+const MAX_GAP = 256 * MiB;
+
+/** Gives the next chunk, or `undefined` at the end. */
+export type Input = () => Promise<Uint8Array | undefined> | Uint8Array | undefined;
+
+export class Forward {
+  protected readonly context: Context;
+  protected readonly incoming: Incoming;
+  protected current: ForwardStore | undefined;
+  protected ledger: Ledger;
+  /** Whether the last record was an end record. */
+  protected whole = false;
+  protected count = 0;
+  /** The first bytes, if they are not a record. */
+  protected head: Uint8Array = EMPTY;
+  #backlog: Backlog;
+  #headerBytes = 0;
+
+  constructor(input: Input, context: Context) {
+    this.context = context;
+    this.incoming = new Incoming(input);
+    this.ledger = new Ledger(context);
+    this.#backlog = new Backlog(context.limits.maxBufferedBytes);
+  }
+
+  async next(): Promise<Entry | undefined> {
+    const { incoming } = this;
+    await this.current?.pass();
+    this.current = undefined;
+    for (;;) {
+      const ready = !this.whole && incoming.available >= 4 &&
+        u32(incoming.bytes, incoming.at) === LOCAL_HEADER;
+      const signature = ready ? LOCAL_HEADER : await this.seek(!this.whole);
+      if (!signature) {
+        if (this.whole) return;
+        throw this.unfinished();
+      }
+      if (this.whole && !this.context.options.concatenated) {
+        const reason = "another archive follows its end; `concatenated: true` reads both";
+        throw archiveError("ambiguous", reason, incoming.offset);
+      }
+      this.whole = false;
+      if (signature === LOCAL_HEADER) return await this.deliver();
+      await this.closeArchive((error) => {
+        throw error;
+      });
+    }
+  }
+
+  /** Withdraws the current entry's body, unless it has been claimed. */
+  leave(): void {
+    this.current?.leave();
+  }
+
+  /** The error for input that has ended before an end record. */
+  protected unfinished(): ZipError {
+    const { incoming, head } = this;
+    const size = incoming.offset + incoming.available;
+    return this.count || !head.length && size ? cutShort(incoming) : noArchiveError(head, size);
+  }
+
+  /** Reads the local header that is next, and makes its entry. */
+  protected async deliver(): Promise<Entry> {
+    const { incoming, context } = this;
+    const { offset } = incoming;
+    const header = await readLocalHeader(incoming);
+    context.limit("maxEntries", ++this.count);
+    // The headers are kept until the directory comes.
+    context.limit("maxDirectorySize", this.#headerBytes += header.end);
+    this.current = new ForwardStore(new Frame(header, incoming, context), offset, this.ledger, this.#backlog);
+    return this.current.entry;
+  }
+
+  protected async closeArchive(report: (error: ZipError) => void): Promise<void> {
+    await this.ledger.close(this.incoming, report);
+    this.ledger = new Ledger(this.context);
+    this.whole = true;
+  }
+
+  /**
+   * Moves to the next record and returns its signature, or 0 at the end of the input. Where a record is
+   * `expected`, its signature is enough; among other bytes, it must also look real.
+   */
+  protected async seek(expected: boolean): Promise<number> {
+    const { incoming, context } = this;
+    const start = incoming.offset;
+    await incoming.fill(4);
+    let signature = u32(incoming.bytes, incoming.at);
+    const known = [LOCAL_HEADER, CENTRAL_HEADER, ZIP64_END, END].includes(signature) &&
+      incoming.available >= 4;
+    if (known && (expected || this.whole && context.options.concatenated)) return signature;
+    await incoming.fill(start ? 8 : SNIFF_LENGTH);
+    const first = incoming.bytes.slice(incoming.at, incoming.at + SNIFF_LENGTH);
+    if (!start) this.head = first;
+    if (!start && otherContainer(first)) throw this.unfinished();
+    signature = await this.#scan(start);
+    if (!signature && this.whole && startsAsZip(first)) throw cutShort(incoming);
+    const gap = incoming.offset - start;
+    // Four bytes before the first entry are the marker of an archive that could have been split.
+    if ((signature || this.whole) && gap > (start ? 0 : 4)) {
+      context.warn("corrupt", `has ${gap} other bytes at ${start}, which are passed over`, start);
+    }
+    return signature;
+  }
+
+  async #scan(start: number): Promise<number> {
+    const { incoming } = this;
+    let empty = false;
+    for (let more = true; more || incoming.available;) {
+      if (more && incoming.available < HEADER_SAMPLE) more = await incoming.fill(HEADER_SAMPLE);
+      const { bytes } = incoming;
+      const end = more ? bytes.length - HEADER_SAMPLE + 1 : bytes.length;
+      for (let at = incoming.at; at < end; at++) {
+        if (bytes[at] !== 0x50 || bytes[at + 1] !== 0x4b) continue;
+        const signature = u32(bytes, at);
+        const bare = signature === END && at + END_LENGTH <= bytes.length && !readEnd(bytes, at).size;
+        // The last one counts, since an earlier one may be some entry's content.
+        if (signature === END) empty = bare;
+        // Before any entry, a directory or an end record is likelier to be a constant in a program.
+        const possible = signature === LOCAL_HEADER || this.count || this.whole;
+        if (possible && looksLikeHeader(bytes, at) || bare && this.whole) {
+          incoming.at = at;
+          return signature;
+        }
+      }
+      incoming.at = end;
+      if (incoming.offset - start > MAX_GAP && !this.whole) {
+        throw archiveError(
+          this.count ? "corrupt" : "not-a-zip",
+          `it has no ZIP record in ${MAX_GAP} bytes`,
+          start,
+        );
+      }
+    }
+    // An empty archive after a prefix.
+    this.whole ||= empty && !this.count && !startsAsZip(this.head);
+    return 0;
+  }
+}

@@ -1,0 +1,111 @@
+// Passwords, the rarer methods and the caller's codecs. Loaded on first use.
+import type { Decode } from "../codecs/decoder.ts";
+import { asBytes, type Bytes } from "../format/bytes.ts";
+import { AES, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, STRONG_ENCRYPTION } from "../format/constants.ts";
+import { methodOf, readAesField } from "../format/extra_fields.ts";
+import { DataFault, entryError, reasonOf, type ZipError, type ZipErrorCode } from "../format/zip_error.ts";
+import { through } from "../streams/through.ts";
+import { copies, inflated, kept, type Reading, type Stored } from "./content.ts";
+import type { Codec } from "./types.ts";
+
+const zstd = () => import("../codecs/zstd.ts");
+const inflate = (method: number) => () => ({
+  decode: (stored: Stored) => inflated(stored, method === DEFLATE64),
+});
+
+/** By method number (APPNOTE 4.4.5). */
+const DECODERS: Record<number, () => Promise<{ decode: Decode }> | { decode: Decode }> = {
+  0: () => ({ decode: copies }),
+  8: inflate(8),
+  9: inflate(9),
+  12: () => import("../codecs/bzip2.ts"),
+  14: () => import("../codecs/lzma.ts"),
+  20: zstd,
+  93: zstd,
+  95: () => import("../codecs/xz.ts"),
+};
+
+const OTHER_METHODS: Record<number, string> = {
+  1: "Shrink",
+  2: "Reduce",
+  3: "Reduce",
+  4: "Reduce",
+  5: "Reduce",
+  6: "Implode",
+  10: "DCL Implode",
+  16: "z/OS CMPSC",
+  18: "TERSE",
+  19: "IBM LZ77",
+  94: "MP3",
+  96: "JPEG",
+  97: "WavPack",
+  98: "PPMd",
+};
+
+function refusal(code: ZipErrorCode, { entry }: Reading, reason: string): ZipError {
+  return entryError(code, "read", entry.name, reason, { offset: entry.offset });
+}
+
+export async function* decode(stored: Stored, reading: Reading): AsyncGenerator<Bytes> {
+  const { header, context, sized } = reading;
+  // Some writers give a directory or an empty file the archive's method or flags, and store nothing.
+  if (sized && !header.compressedSize && !header.size && !readAesField(header)) return;
+  if (header.flags & ENCRYPTED && header.flags & STRONG_ENCRYPTION) {
+    throw refusal("unsupported", reading, "it uses PKWARE strong encryption");
+  }
+  const decompress = await decoderFor(reading);
+  const plain = header.flags & ENCRYPTED ? await decrypted(stored, reading) : stored;
+  const { maxWindowSize } = context.limits;
+  const info = { size: sized ? header.size : undefined, bitFlag: header.flags, maxWindowSize };
+  const input = (async function* () {
+    yield* plain;
+    // LZMA without an end marker needs the size, which a descriptor gives only now.
+    info.size = header.size;
+  })();
+  yield* decompress(kept(input), info);
+  // A decoder may stop early, but the authentication code and a descriptor's sums come at the very end.
+  while (!(await input.next()).done);
+}
+
+async function decoderFor(reading: Reading): Promise<Decode> {
+  const method = methodOf(reading.header);
+  const codec = reading.context.options.codecs?.[method];
+  if (codec) return (input) => throughCodec(input, codec, reading);
+  if (DECODERS[method]) return (await DECODERS[method]()).decode;
+  if (method === AES) throw refusal("corrupt", reading, "it is marked as AES, but has no AES field");
+  const label = OTHER_METHODS[method] ? ` (${OTHER_METHODS[method]})` : "";
+  throw refusal(
+    "unsupported",
+    reading,
+    `it uses compression method ${method}${label}; \`codecs\` can add it`,
+  );
+}
+
+async function decrypted(stored: Stored, reading: Reading): Promise<Stored> {
+  const { header, entry, context: { options } } = reading;
+  const given = typeof options.password === "function" ? await options.password(entry) : options.password;
+  if (given === undefined || given === null) {
+    throw refusal("password-required", reading, "it is encrypted, and no `password` was given");
+  }
+  const password = typeof given === "string" ? new TextEncoder().encode(given) : asBytes(given);
+  if (!password) throw new TypeError("Cannot use the password: it must be a string or bytes");
+  const aes = readAesField(header);
+  if (aes) return (await import("../crypto/winzip_aes.ts")).decrypt(stored, password, aes.strength);
+  // A streaming writer does not know the CRC in time, and checks against the DOS time instead.
+  const check = header.flags & HAS_DESCRIPTOR ? header.dosTime >> 8 & 0xff : header.crc32 >>> 24;
+  return (await import("../crypto/zipcrypto.ts")).decrypt(stored, password, check);
+}
+
+/** A transform may turn one write into any amount of output, so it is given little at a time. */
+const CODEC_SLICE = 16 * 1024;
+
+async function* throughCodec(input: Stored, codec: Codec, { entry }: Reading): AsyncGenerator<Bytes> {
+  async function* slices(): AsyncGenerator<Bytes> {
+    for await (const chunk of input) {
+      for (let at = 0; at < chunk.length; at += CODEC_SLICE) yield chunk.slice(at, at + CODEC_SLICE);
+    }
+  }
+  const fault = (cause: unknown) =>
+    new DataFault("corrupt", `its codec failed: ${reasonOf(cause)}`, { cause });
+  yield* copies(through(slices(), codec(entry), fault));
+}

@@ -1,0 +1,164 @@
+import type { ExtraField } from "../format/extra_fields.ts";
+import type { ZipError } from "../format/zip_error.ts";
+
+export type { ExtraField };
+
+/** A run of bytes. */
+export interface ByteRange {
+  /** Where it starts. */
+  offset: number;
+  /** How many bytes it has. */
+  length: number;
+}
+
+/**
+ * An entry of an archive that is read forward, and the supertype of {@linkcode ZipEntry}.
+ *
+ * Its body can be read once, and must be asked for before the next entry is. What only the central directory
+ * holds is `undefined` until the stream of entries has ended, and is filled in then.
+ */
+export interface StreamedEntry {
+  /** The path in the archive, exactly as stored: pass it through `safePath` before using it on a disk. */
+  name: string;
+  /** Milliseconds since 1970. An entry with only a DOS time is taken to be in the local time zone. */
+  lastModified: number;
+  /** The size of the content. An entry with a data descriptor has none until its body has been read. */
+  readonly size: number | undefined;
+  /** The size as stored, known when `size` is. */
+  readonly compressedSize: number | undefined;
+  /** The CRC-32 of the content, known when `size` is. It is 0 under AE-2 encryption, which stores none. */
+  readonly crc32: number | undefined;
+  /** The MIME type that goes with the name's extension, or `""`. */
+  readonly type: string;
+  /** Whether the stored name ends in `/`. */
+  readonly directory: boolean;
+  /** 0 for stored, 8 for deflate, and so on. For an AES entry, the method under the encryption. */
+  readonly compressionMethod: number;
+  /** Whether reading it needs a password. */
+  readonly encrypted: boolean;
+  /** Whether its header has a Zip64 field. */
+  readonly zip64: boolean;
+  /** Where its local header is in the input. */
+  readonly offset: number;
+  /** The name before decoding. */
+  readonly rawName: Uint8Array;
+  /** The extra fields of the central header, or of the local one when reading forward. */
+  readonly extraFields: readonly ExtraField[];
+  /** The version of the format that it needs, times ten. */
+  readonly versionNeeded: number;
+  /** The general purpose flags. */
+  readonly bitFlag: number;
+  /** Its comment. From the central directory. */
+  readonly comment: string | undefined;
+  /** Unix permission bits, such as `0o755`, if it was made on Unix. From the central directory. */
+  readonly mode: number | undefined;
+  /** Whether it is a symbolic link, whose content is its target. From the central directory. */
+  readonly symlink: boolean | undefined;
+  /** The host system in the upper byte, and a version in the lower. From the central directory. */
+  readonly versionMadeBy: number | undefined;
+  /** The host's attributes. From the central directory. */
+  readonly externalFileAttributes: number | undefined;
+  /** The content. A wrong size, CRC or authentication code errors the stream at its end. */
+  stream(): ReadableStream<Uint8Array<ArrayBuffer>>;
+  /** The whole content, checked. */
+  bytes(): Promise<Uint8Array<ArrayBuffer>>;
+  /** The whole content, checked. */
+  arrayBuffer(): Promise<ArrayBuffer>;
+  /** The whole content, checked, as UTF-8. */
+  text(): Promise<string>;
+  /** The content as a `File`. For a stored entry of a `Blob` it is a slice of that Blob, and not checksummed. */
+  file(): Promise<File>;
+  /** The bytes as stored: not decrypted, decompressed or checksummed. */
+  rawStream(): ReadableStream<Uint8Array<ArrayBuffer>>;
+  /** The bytes of `rawStream`, whole. */
+  rawBytes(): Promise<Blob>;
+}
+
+/** An entry that is read by random access: in any order, at once, and more than once. */
+export interface ZipEntry extends StreamedEntry {
+  /** The size of the content. */
+  readonly size: number;
+  /** The size as stored. */
+  readonly compressedSize: number;
+  /** The CRC-32 of the content. It is 0 under AE-2 encryption, which stores none. */
+  readonly crc32: number;
+  /** Its comment, or `""`. */
+  readonly comment: string;
+  /** Whether it is a symbolic link, whose content is its target. */
+  readonly symlink: boolean;
+  /** The host system in the upper byte, and a version in the lower. */
+  readonly versionMadeBy: number;
+  /** The host's attributes. */
+  readonly externalFileAttributes: number;
+  /** The bytes as stored, or a range of them: not decrypted, decompressed or checksummed. */
+  rawStream(range?: ByteRange): ReadableStream<Uint8Array<ArrayBuffer>>;
+}
+
+/** An archive whose central directory has been read. */
+export interface ZipArchive extends Iterable<ZipEntry>, AsyncDisposable {
+  /** In the directory's order. */
+  readonly entries: readonly ZipEntry[];
+  /** The archive's comment, or `""`. */
+  readonly comment: string;
+  /** The entry with this stored name. Of several, the last. */
+  get(name: string): ZipEntry | undefined;
+  /** Fails every read in progress and closes the source. The entries cannot be read afterwards. */
+  close(): Promise<void>;
+}
+
+/** Bounds on what an archive may make the reader do. Going past one is a `limit` error. */
+export interface Limits {
+  /** The number of entries. The default is 5,000,000. */
+  maxEntries?: number;
+  /** The bytes of the central directory. The default is 1 GiB. */
+  maxDirectorySize?: number;
+  /** The bytes that one entry produces. The default is 1 TiB. */
+  maxEntrySize?: number;
+  /** The bytes that all entries produce, each counted once. The default is 1 TiB. */
+  maxTotalSize?: number;
+  /** The bytes held on the caller's behalf. The default is 64 MiB. */
+  maxBufferedBytes?: number;
+  /** The dictionary of an LZMA, XZ or zstd entry. The default is 256 MiB. */
+  maxWindowSize?: number;
+}
+
+/** How far a reader has come. */
+export interface ReadProgress {
+  /** The name of the entry being read. */
+  entry: string;
+  /** The bytes of content produced from all entries so far. */
+  loaded: number;
+  /** The size of all entries together. Unknown when reading forward. */
+  total: number | undefined;
+}
+
+/** A string is used as UTF-8. */
+export type Password = string | Uint8Array;
+
+/** Makes a decompressor for one entry, such as `() => new DecompressionStream("deflate-raw")`. */
+export type Codec = (entry: StreamedEntry) => {
+  readable: ReadableStream<Uint8Array>;
+  writable: WritableStream<Uint8Array<ArrayBuffer>>;
+};
+
+/** Options of `read`, `open` and `ZipReaderStream`. */
+export interface ReadOptions {
+  /** Opens encrypted entries. A function is asked each time that one is read. */
+  password?: Password | ((entry: StreamedEntry) => Password | undefined | Promise<Password | undefined>);
+  /** A `TextDecoder` label, or `"cp437"`, for names and comments that are not marked as UTF-8. */
+  encoding?: string;
+  /** Fails the listing and every read with the signal's reason. */
+  signal?: AbortSignal;
+  /** Called after each piece of content is produced. */
+  onProgress?(progress: ReadProgress): void;
+  /** Called for each oddity that is tolerated, and for each loss under `salvage`. */
+  onWarning?(warning: ZipError): void;
+  /** Reads archives that were joined end to end as one. */
+  concatenated?: boolean;
+  /** Gives the entries that are whole when the central directory is missing or damaged. */
+  salvage?: boolean;
+  /** Decompressors by method number, added to the built-in ones or in place of them. */
+  codecs?: Readonly<Record<number, Codec>>;
+  /** Changes some of the limits. */
+  limits?: Limits;
+}

@@ -1,0 +1,35 @@
+// macOS has written archives over 4 GiB without Zip64, so that offsets wrap. Loaded on first use.
+import { u32 } from "../format/bytes.ts";
+import { LOCAL_HEADER } from "../format/constants.ts";
+import type { Context } from "./context.ts";
+import type { Windows } from "./windows.ts";
+
+const WRAP = 2 ** 32;
+
+/** Restores the high bits of `offsets`, whose last value is the directory's true start. */
+export async function unwrap(
+  offsets: Float64Array,
+  lengths: Float64Array,
+  windows: Windows,
+  context: Context,
+): Promise<void> {
+  const count = lengths.length;
+  let end = 0;
+  // Such writers list entries in the order of the file.
+  for (let i = 0; i < count; i++) {
+    offsets[i] += Math.max(0, Math.ceil((end - offsets[i]) / WRAP)) * WRAP;
+    end = offsets[i] + lengths[i];
+  }
+  // A stretch of 4 GiB with no header in it leaves no trace in the numbers, so it is searched for.
+  for (; end + WRAP <= offsets[count]; end += WRAP) {
+    let low = 0;
+    for (let high = count; low < high;) {
+      const middle = low + high >>> 1;
+      if (u32(await windows.get(offsets[middle], offsets[middle] + 4), 0) === LOCAL_HEADER) low = middle + 1;
+      else high = middle;
+    }
+    if (low === count) break;
+    for (let i = low; i < count; i++) offsets[i] += WRAP;
+  }
+  context.warn("corrupt", "is over 4 GiB without Zip64, so its offsets have wrapped");
+}

@@ -1,0 +1,79 @@
+import { hex32 } from "../format/bytes.ts";
+import { DEFLATE, STORED } from "../format/constants.ts";
+import { originOf } from "../format/copying.ts";
+import { Builder } from "../format/cursor.ts";
+import { entryError } from "../format/zip_error.ts";
+import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
+import { acceptsGzip } from "./conditions.ts";
+import { type Representation, respond } from "./respond.ts";
+
+/** Options of {@linkcode entryResponse}. */
+export interface EntryResponseOptions {
+  /** The request to answer, for its method, conditions, range, encodings and signal. */
+  request?: Request;
+}
+
+/**
+ * Answers with one entry's content, with its type, length and validators. A stored entry takes ranges, and a
+ * deflated one goes to a client that accepts gzip without being inflated. An encrypted entry is decrypted, or
+ * is a `password-required` error if its reader has no password.
+ *
+ * HTML and SVG can run scripts as the origin that serves them. Serve an archive that you do not trust from an
+ * origin of its own, or set `Content-Security-Policy: sandbox` on the response.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { entryResponse, open, plan } from "@zipgo/zip";
+ *
+ * const site = await open(plan([{ name: "index.html", data: "<h1>Hello</h1>" }]));
+ * const response = entryResponse(site.get("index.html")!, { request: new Request("https://example.com/") });
+ *
+ * assert.equal(response.headers.get("Content-Type"), "text/html");
+ * assert.equal(await response.text(), "<h1>Hello</h1>");
+ * ```
+ */
+export function entryResponse(entry: StreamedEntry, { request }: EntryResponseOptions = {}): Response {
+  const origin = entry && originOf(entry);
+  if (!origin) throw new TypeError("Cannot serve an entry: it must come from read() or open()");
+  const { size, compressedSize, crc32, encrypted, compressionMethod: method } = entry;
+  if (encrypted && !origin.unlockable) {
+    throw entryError(
+      "password-required",
+      "serve",
+      entry.name,
+      "it is encrypted; give its reader a `password`",
+    );
+  }
+  // AE-2 stores no CRC, and an entry that is read forward may not have come to its own.
+  const tag = crc32 === undefined || encrypted && !crc32 ? undefined : `${hex32(crc32)}-${size}`;
+  const content: Representation = {
+    headers: { "Content-Type": entry.type || "application/octet-stream" },
+    size,
+    etag: tag && `"${tag}"`,
+    // A date in the future would keep a cache stale until then.
+    modified: Math.floor(Math.min(entry.lastModified, Date.now()) / 1000) * 1000,
+    whole: () => entry.stream(),
+  };
+  if (!encrypted && method === STORED && !origin.claim && size === compressedSize) {
+    content.part = (offset, end) => (entry as ZipEntry).rawStream({ offset, length: end - offset });
+  }
+  // Some writers mark an empty entry as deflated and store nothing, which is not valid in gzip.
+  if (!encrypted && method === DEFLATE && compressedSize) {
+    content.vary = "Accept-Encoding";
+    if (request && acceptsGzip(request)) frameAsGzip(content, entry as ZipEntry, tag!);
+  }
+  return respond(request, content);
+}
+
+/** RFC 1952: gzip is deflate data between a header and the same CRC and size that ZIP keeps. */
+function frameAsGzip(content: Representation, entry: ZipEntry, tag: string): void {
+  // The magic number and the method; no flags and no time; an unknown system.
+  const head = new Builder().u32(0x088b1f).u32(0).u16(0xff00).take();
+  const tail = new Builder().u32(entry.crc32).u32(entry.size).take();
+  content.headers["Content-Encoding"] = "gzip";
+  content.etag = `"${tag}-gzip-${entry.compressedSize}"`;
+  content.size = head.length + entry.compressedSize + tail.length;
+  content.frame = [head, tail];
+  content.whole = () => entry.rawStream();
+}

@@ -1,0 +1,74 @@
+import { noop } from "../streams/feed.ts";
+import type { ZipPlan, ZipSlice } from "../writing/plan_types.ts";
+import type { EntryInit, WriteOptions } from "../writing/types.ts";
+import { write } from "../writing/zip_writer.ts";
+import { respond } from "./respond.ts";
+
+/** Options of {@linkcode zipResponse}. Of the writer's options, only `signal` applies to a plan. */
+export interface ZipResponseOptions extends WriteOptions {
+  /** The request to answer, for its method, conditions, range and signal. */
+  request?: Request;
+  /** The name to save the download under. Any text is safe here. */
+  filename?: string;
+}
+
+/**
+ * Answers with an archive as a download. A plan has a length and an ETag, and takes ranges, so that clients
+ * can show progress and resume. Entries are streamed through `write`, with none of these.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { plan, zipResponse } from "@zipgo/zip";
+ *
+ * const zip = plan([{ name: "hello.txt", data: "Hello" }]);
+ * const request = new Request("https://example.com/", { headers: { Range: "bytes=0-1" } });
+ * const response = zipResponse(zip, { request, filename: "hello.zip" });
+ *
+ * assert.equal(response.headers.get("Content-Range"), `bytes 0-1/${zip.size}`);
+ * assert.equal(await response.text(), "PK");
+ * ```
+ */
+export function zipResponse(
+  archive: ZipPlan | ZipSlice | Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
+  { request, filename, ...options }: ZipResponseOptions = {},
+): Response {
+  const headers = { "Content-Type": "application/zip", "Content-Disposition": disposition(filename) };
+  if (isPlanned(archive)) {
+    // Ignoring it would send in the clear what was meant to be encrypted.
+    if (options.password !== undefined) {
+      throw new TypeError("Cannot serve a plan with a password: pass entries");
+    }
+    return respond(request, {
+      headers,
+      size: archive.size,
+      etag: (archive as Partial<ZipPlan>).etag,
+      signal: options.signal,
+      whole: () => archive.stream(),
+      part: (start, end) => archive.slice(start, end).stream(),
+    });
+  }
+  const bytes = write(archive, options);
+  const response = respond(request, { headers, whole: () => bytes });
+  // Entries may hold streams that are open already.
+  if (!response.body) bytes.cancel().catch(noop);
+  return response;
+}
+
+function isPlanned(archive: unknown): archive is ZipSlice {
+  return typeof (archive as ZipSlice | undefined)?.stream === "function";
+}
+
+/** RFC 6266: a plain name for every client, and the real one where it differs. */
+function disposition(filename: string | undefined): string {
+  if (!filename) return "attachment";
+  // Controls, lone surrogates, path separators, and the marks that can disguise an extension.
+  const name = filename.replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}/\\]/gu, "_")
+    .replace(/^(.{200}).+(.{50})$/su, "$1$2");
+  const plain = name.replace(/[^ -~]|["%]/gu, "_");
+  const encoded = encodeURIComponent(name).replace(
+    /['()*]/g,
+    (char) => "%" + char.charCodeAt(0).toString(16).toUpperCase(),
+  );
+  return `attachment; filename="${plain}"${plain === name ? "" : `; filename*=UTF-8''${encoded}`}`;
+}

@@ -1,0 +1,98 @@
+// What the remote sources share: generators of chunks, made abortable and turned into streams or arrays.
+import { type Bytes, concat } from "../format/bytes.ts";
+import { noop } from "../streams/feed.ts";
+import type { Source } from "./source.ts";
+
+/** What the reader asks for first: enough for the end record behind the longest comment. */
+export const TAIL = 66_000;
+
+export type Chunks = AsyncGenerator<Uint8Array, void>;
+
+/** Calls `act` when any of the signals aborts, or at once if one has. Returns a function that stops listening. */
+export function onAbort(signals: (AbortSignal | undefined)[], act: (reason: unknown) => void): () => void {
+  const listener = () => {
+    const signal = signals.find((signal) => signal?.aborted);
+    if (signal) act(signal.reason);
+  };
+  for (const signal of signals) signal?.addEventListener("abort", listener);
+  listener();
+  return () => signals.forEach((signal) => signal?.removeEventListener("abort", listener));
+}
+
+/** Waits for a promise, but no longer than until an abort. */
+export function until<T>(promise: Promise<T>, ...signals: (AbortSignal | undefined)[]): Promise<T> {
+  let unlisten: () => void;
+  return new Promise<T>((resolve, reject) => {
+    unlisten = onAbort(signals, reject);
+    promise.then(resolve, reject);
+  }).finally(() => unlisten());
+}
+
+/** The chunks of a stream, which is cancelled if they are not read to the end. */
+export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: AbortSignal): Chunks {
+  const reader = stream.getReader();
+  try {
+    for (let step; !(step = await until(reader.read(), signal)).done;) yield step.value;
+  } finally {
+    reader.cancel().catch(noop);
+  }
+}
+
+/** A stream that runs `produce` only as it is read. The signal given to `produce` aborts on a cancel too. */
+export function streamOf(
+  produce: (signal: AbortSignal) => Chunks,
+  signal?: AbortSignal,
+): ReadableStream<Uint8Array> {
+  const control = new AbortController();
+  const chunks = produce(control.signal);
+  let unlisten: (() => void) | undefined;
+  const stop = (reason?: unknown) => {
+    unlisten?.();
+    control.abort(reason);
+    return chunks.return().then(noop, noop);
+  };
+  return new ReadableStream({
+    async pull(controller) {
+      const fail = (reason: unknown) => (controller.error(reason), stop(reason));
+      unlisten ??= onAbort([signal], fail);
+      try {
+        const step = await chunks.next();
+        if (!step.done) return controller.enqueue(step.value);
+        controller.close();
+        unlisten();
+      } catch (error) {
+        unlisten();
+        throw error;
+      }
+    },
+    cancel: stop,
+  }, { highWaterMark: 0 });
+}
+
+export async function gather(chunks: Chunks): Promise<Bytes> {
+  const list = [];
+  for await (const chunk of chunks) list.push(chunk);
+  return concat(list);
+}
+
+/** A source whose last bytes are already here. `range` fetches the others, from `start` up to `end`. */
+export function sourceOf(
+  name: string,
+  size: number,
+  tail: Uint8Array,
+  range: (start: number, end: number, signal?: AbortSignal) => Chunks,
+): Source {
+  const held = size - tail.length;
+  async function* chunks(offset: number, length: number, signal?: AbortSignal): Chunks {
+    const end = offset + length;
+    signal?.throwIfAborted();
+    if (offset < held) yield* range(offset, Math.min(end, held), signal);
+    if (end > held) yield tail.slice(Math.max(offset - held, 0), end - held);
+  }
+  return {
+    name,
+    size,
+    read: (offset, length, signal) => gather(chunks(offset, length, signal)),
+    stream: (offset, length, signal) => streamOf((signal) => chunks(offset, length, signal), signal),
+  };
+}

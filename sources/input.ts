@@ -1,0 +1,61 @@
+// Decides how an input is read: by random access, or forward.
+import { STORED } from "../format/constants.ts";
+import { originOf } from "../format/copying.ts";
+import { bodyOf, isFlowing, isResponse, type Sequence } from "../streams/feed.ts";
+import type { ZipEntry } from "../reading/types.ts";
+import { localSource, streamSource } from "./local.ts";
+import type { FileLike, Source } from "./source.ts";
+
+/** What can be read from its central directory, fetching only the bytes that are asked for. */
+export type RandomInput = Blob | Uint8Array | ArrayBuffer | Source | FileLike | URL;
+
+/** What can only be read from its start. An entry that is stored, and of random access, is the exception. */
+export type ForwardInput =
+  | ReadableStream<Uint8Array>
+  | Response
+  | AsyncIterable<Uint8Array>
+  | { stream(): ReadableStream<Uint8Array> | Promise<ReadableStream<Uint8Array>> };
+
+/** Anything that `read` and `open` take. */
+export type ZipInput = RandomInput | ForwardInput | PromiseLike<RandomInput | ForwardInput>;
+
+/** One of the two is set; or both, for a source that refuses ranges. */
+export interface Opened {
+  source?: Source;
+  flow?: Sequence<Uint8Array>;
+}
+
+/** Throws unless the input is an object, so that the commonest mistakes fail at the call. */
+export function checkInput(input: unknown): void {
+  if (typeof input === "object" && input) return;
+  throw new TypeError(
+    typeof input === "string"
+      ? "Cannot read a string: pass new URL() for an address, or fileSource() for a path"
+      : `Cannot read ${input === null ? input : typeof input}: ${ACCEPTED}`,
+  );
+}
+
+const ACCEPTED = "pass a Blob, bytes, a URL, a Source, a Response or a stream";
+
+export async function openInput(input: unknown, signal: AbortSignal | undefined): Promise<Opened> {
+  checkInput(input);
+  if (input instanceof URL) input = await (await import("./http.ts")).httpSource(input, { signal });
+  const source = localSource(input) ?? nestedSource(input as ZipEntry);
+  if (source) return { source, flow: source.sequential?.() };
+  if (isResponse(input)) return { flow: bodyOf(input, "read the archive") };
+  if (isFlowing(input)) return { flow: input };
+  const file = input as Partial<FileLike>;
+  if (typeof file.stream === "function") return { flow: await file.stream() };
+  throw new TypeError(`Cannot read this object: ${ACCEPTED}`);
+}
+
+/** An entry whose stored bytes are its content is a source itself. */
+function nestedSource(entry: ZipEntry): Source | undefined {
+  const origin = originOf(entry);
+  if (!origin || origin.claim || origin.header.method !== STORED || entry.encrypted) return;
+  return streamSource(
+    entry.compressedSize,
+    (offset, length) => entry.rawStream({ offset, length }),
+    entry.name,
+  );
+}

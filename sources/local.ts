@@ -1,0 +1,57 @@
+import { asBytes } from "../format/bytes.ts";
+import { isStream } from "../streams/feed.ts";
+import type { FileLike, Source } from "./source.ts";
+
+/** Random access to bytes, a `Blob`, a FileLike or a `Source`. Anything else gives `undefined`. */
+export function localSource(input: unknown): Source | undefined {
+  const bytes = asBytes(input);
+  if (bytes) return bytesSource(bytes);
+  if (typeof input !== "object" || !input || isStream(input)) return;
+  const { size, read, slice, sequential, name } = input as Partial<Source & FileLike>;
+  if (typeof read === "function" && (sequential || Number.isSafeInteger(size))) return input as Source;
+  if (typeof slice !== "function" || !Number.isFinite(size)) return;
+  return input instanceof Blob ? blobSource(input, name) : fileLikeSource(input as FileLike, name);
+}
+
+/** It has no `stream`, since a sliced Blob's has overrun on Bun. */
+function blobSource(blob: Blob, name: string | undefined): Source & { blob: Blob } {
+  const read: Source["read"] = async (offset, length) =>
+    new Uint8Array(await blob.slice(offset, offset + length).arrayBuffer());
+  return { size: blob.size, name, read, blob };
+}
+
+const MEMORY = /* @__PURE__ */ Symbol();
+
+export function bytesSource(bytes: Uint8Array): Source {
+  const read: Source["read"] = (offset, length) => Promise.resolve(bytes.subarray(offset, offset + length));
+  return { size: bytes.length, read, [MEMORY]: bytes } as Source;
+}
+
+/** All of a source's bytes, if they are at hand, so that the reader need not wait or copy. */
+export function memoryOf(source: Source): Uint8Array | undefined {
+  return (source as { [MEMORY]?: Uint8Array })[MEMORY];
+}
+
+function fileLikeSource(file: FileLike, name: string | undefined): Source {
+  return streamSource(file.size, (offset, length) => file.slice(offset, offset + length).stream(), name);
+}
+
+/** A source made from a function that streams any range. */
+export function streamSource(size: number, stream: NonNullable<Source["stream"]>, name?: string): Source {
+  return {
+    size,
+    name,
+    stream,
+    // A pipe, so that an abort cancels the stream.
+    async read(offset, length, signal) {
+      const bytes = new Uint8Array(length);
+      let filled = 0;
+      const write = (chunk: Uint8Array): void => {
+        bytes.set(chunk.subarray(0, length - filled), filled);
+        filled = Math.min(length, filled + chunk.length);
+      };
+      await stream(offset, length, signal).pipeTo(new WritableStream({ write }), { signal });
+      return bytes.subarray(0, filled);
+    },
+  };
+}

@@ -1,0 +1,10 @@
+/**
+ * Random access to archives that are not in one local Blob: over HTTP, in Cloudflare R2, or split into parts.
+ * Pass a source, or the promise of one, to `read` or `open`.
+ *
+ * @module
+ */
+export { httpSource, type HttpSourceOptions } from "./http.ts";
+export { type R2BucketLike, type R2ObjectLike, r2Source } from "./r2.ts";
+export type { FileLike, Source } from "./source.ts";
+export { type SplitPart, splitSource } from "./split.ts";

@@ -1,0 +1,90 @@
+import { EMPTY } from "../format/bytes.ts";
+import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
+import { noop } from "../streams/feed.ts";
+import { type Chunks, chunksOf, gather, sourceOf, TAIL, until } from "./chunks.ts";
+import type { Source } from "./source.ts";
+
+/** The part of Cloudflare's `R2Object` and `R2ObjectBody` that {@linkcode r2Source} uses. */
+export interface R2ObjectLike {
+  /** The length of the whole object in bytes. */
+  size: number;
+  /** The object's version, without quotes. */
+  etag: string;
+  /** A `ReadableStream` of the bytes asked for; absent when the condition failed. */
+  body?: unknown;
+}
+
+/** The part of Cloudflare's `R2Bucket` binding that {@linkcode r2Source} uses. */
+export interface R2BucketLike {
+  /** Describes an object, or gives `null` if there is none. */
+  head(key: string): Promise<R2ObjectLike | null>;
+  /** Gets a range of an object, or gives `null` if there is none. */
+  get(key: string, options: {
+    range: { offset: number; length: number } | { suffix: number };
+    onlyIf?: { etagMatches: string };
+  }): Promise<R2ObjectLike | null>;
+}
+
+type Body = ReadableStream<Uint8Array> | undefined;
+
+/**
+ * Reads an archive from a Cloudflare R2 binding by ranges. A missing key is a `source` error with status 404,
+ * and an object that is replaced or deleted meanwhile is `source-changed`.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { open, r2Source, write } from "@zipgo/zip";
+ *
+ * // Stands in for a Worker's `env.BUCKET`.
+ * const zip = await new Response(write([{ name: "a.txt", data: "hello" }])).blob();
+ * const object = () => Promise.resolve({ size: zip.size, etag: "1", body: zip.stream() });
+ * const bucket = { head: object, get: object };
+ *
+ * await using archive = await open(r2Source(bucket, "uploads/a.zip"));
+ * assert.equal(await archive.get("a.txt")?.text(), "hello");
+ * ```
+ */
+export async function r2Source(bucket: R2BucketLike, key: string): Promise<Source> {
+  if (typeof bucket?.get !== "function" || typeof key !== "string") {
+    throw new TypeError("Cannot read from R2: expected a bucket binding and a key");
+  }
+  const error = (code: ZipErrorCode, reason: string, details?: object) =>
+    new ZipError(code, `Cannot read ${quote(key)} from R2: ${reason}`, details);
+  const failed = (cause: unknown): never => {
+    throw cause instanceof ZipError ? cause : error("source", reasonOf(cause), { cause });
+  };
+
+  // One call gives the size, the etag and the tail. An empty object has no range to give.
+  const first = await bucket.get(key, { range: { suffix: TAIL } }).catch(() => bucket.head(key)).catch(
+    failed,
+  );
+  if (!first) throw error("source", "the bucket has no such key", { status: 404 });
+  const { size, etag } = first;
+
+  async function* body(pending: Promise<R2ObjectLike | null>, length: number, signal?: AbortSignal): Chunks {
+    let count = 0;
+    try {
+      const object = await until(pending, signal);
+      if (!object?.body || object.etag !== etag) {
+        throw error("source-changed", `the object has been ${object ? "replaced" : "deleted"}`);
+      }
+      for await (const chunk of chunksOf(object.body as NonNullable<Body>, signal)) {
+        if ((count += chunk.length) > length) break;
+        yield chunk;
+      }
+    } catch (cause) {
+      // A binding takes no signal, so the body may be yet to come.
+      pending.then((object) => (object?.body as Body)?.cancel()).catch(noop);
+      signal?.throwIfAborted();
+      failed(cause);
+    }
+    if (count !== length) throw error("source", `the answer has ${count} bytes, not ${length}`);
+  }
+
+  const tail = first.body ? await gather(body(Promise.resolve(first), Math.min(size, TAIL))) : EMPTY;
+  return sourceOf(key, size, tail, (offset, end, signal) => {
+    const range = { offset, length: end - offset };
+    return body(bucket.get(key, { range, onlyIf: { etagMatches: etag } }), range.length, signal);
+  });
+}

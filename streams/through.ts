@@ -1,0 +1,38 @@
+import { Feed, noop } from "./feed.ts";
+
+interface Transform {
+  readable: ReadableStream<Uint8Array>;
+  writable: WritableStream<never>;
+}
+
+/**
+ * Runs chunks through a transform, one write at a time. What `input` throws passes unchanged, and what the
+ * transform fails with goes through `explain`.
+ */
+export async function* through(
+  input: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  { readable, writable }: Transform,
+  explain: (cause: unknown) => unknown,
+): AsyncGenerator<Uint8Array> {
+  const writer = (writable as WritableStream<Uint8Array>).getWriter();
+  const output = new Feed(readable, explain);
+  let ended = false;
+  const feeding = (async () => {
+    for await (const chunk of input) {
+      // A transform that fails says so through its readable side.
+      if (!ended) await writer.write(chunk).catch(noop);
+      if (ended) return;
+    }
+    writer.close().catch(noop);
+  })();
+  feeding.catch((error) => output.cancel(error));
+  try {
+    for (let chunk; (chunk = await output.bytes());) yield chunk;
+    ended = true;
+    await feeding;
+  } finally {
+    ended = true;
+    output.cancel();
+    writer.abort().catch(noop);
+  }
+}

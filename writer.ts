@@ -1,0 +1,19 @@
+/**
+ * Writes ZIP archives as streams.
+ *
+ * @module
+ */
+export { write, ZipWriter, ZipWriter as default, ZipWriter as Writer } from "./writing/zip_writer.ts";
+export type {
+  Compression,
+  Deflaters,
+  Encryption,
+  EntryData,
+  EntryInit,
+  Segment,
+  WriteOptions,
+  WriteProgress,
+} from "./writing/types.ts";
+export { plan } from "./writing/plan.ts";
+export type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./writing/plan_types.ts";
+export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";

@@ -1,0 +1,168 @@
+// Gives every record of a planned archive its place, by encoding it as the writer would.
+import { crc32 } from "../codecs/crc32.ts";
+import { hex32, u32 } from "../format/bytes.ts";
+import { ENCRYPTED, HAS_DESCRIPTOR } from "../format/constants.ts";
+import { Builder } from "../format/cursor.ts";
+import {
+  type EntryFields,
+  writeCentralHeader,
+  writeDescriptor,
+  writeLocalHeader,
+} from "../format/headers.ts";
+import { readTime } from "../format/times.ts";
+import { isWhole, type Item, toItem } from "./item.ts";
+import { Layout } from "./layout.ts";
+import type { PlannedEntry } from "./plan_types.ts";
+import type { Settings } from "./settings.ts";
+
+/** An entry in its place. Its item's `size` is that of the bytes as stored. */
+export interface Part {
+  item: Item;
+  /** Whether the item's fields hold its CRC, declared or learnt. */
+  known: boolean;
+  /** Where its data begins. */
+  dataAt: number;
+}
+
+export type Encoder = (out: Builder, fields: EntryFields) => void;
+
+export class Blueprint {
+  /** Where each local header begins, then each central header, then the end records. */
+  readonly starts: number[] = [];
+  readonly endRecords: Uint8Array;
+  readonly count: number;
+  readonly size: number;
+  #settings: Settings;
+  #scratch = new Builder();
+  #entries: PlannedEntry[] = [];
+  /** A part is several times as large as a plain entry, so a copy of the entry stands in until it is needed. */
+  #copies: (PlannedEntry | undefined)[] = [];
+  #parts = new Map<number, Part>();
+  /** Of the directory, which says all that the other records do, and of the entries' tags. */
+  #hash = Uint32Array.of(1, 2);
+  #strong = true;
+  #etag: string | undefined;
+
+  constructor(entries: Iterable<PlannedEntry>, settings: Settings) {
+    this.#settings = settings;
+    const { starts } = this;
+    const out = this.#scratch;
+    const layout = new Layout(settings);
+    const centralLengths = [];
+    let at = 0;
+    for (const entry of entries) {
+      const copy = entry?.constructor === Object ? { ...entry } : undefined;
+      if (copy?.lastModified instanceof Date) copy.lastModified = +copy.lastModified;
+      const index = starts.push(at) - 1;
+      const part = this.#place(copy ?? entry, index, layout);
+      const { item } = part;
+      const keep = !copy || item.bytes;
+      if (keep) this.#parts.set(index, part);
+      this.#copies.push(keep ? undefined : copy);
+      this.#entries.push(item.init = entry);
+      at = part.dataAt + item.size! + this.#measure(writeDescriptor, item);
+      centralLengths.push(this.#measure(writeCentralHeader, item));
+      const etag = `${entry.etag ?? ""}`;
+      this.#absorb(etag);
+      // The same content is encrypted to other bytes each time.
+      this.#strong &&= !!item.bytes || part.known && !(item.fields.flags & ENCRYPTED) ||
+        /^(?!W\/)./.test(etag);
+    }
+    const directoryAt = at;
+    this.count = starts.length;
+    starts.push(at);
+    for (const length of centralLengths) starts.push(at += length);
+    out.length = 0;
+    layout.writeEnd(out, directoryAt, at - directoryAt);
+    this.size = at + out.length;
+    this.endRecords = out.bytes.slice(0, out.length);
+    this.#absorb("");
+  }
+
+  part(index: number): Part {
+    let part = this.#parts.get(index);
+    if (part) return part;
+    part = this.#place(this.#copies[index]!, index, new Layout(this.#settings));
+    part.item.init = this.#entries[index];
+    // It will have a CRC to remember.
+    if (!part.known) this.#parts.set(index, part);
+    return part;
+  }
+
+  /** Only now are bytes in memory summed. A CRC learnt by reading is left out, as another machine lacks it. */
+  get etag(): string {
+    if (this.#etag) return this.#etag;
+    this.#scratch.length = 0;
+    for (const part of this.#parts.values()) {
+      if (part.item.bytes && hasCrc(part)) this.#scratch.u32(part.item.fields.crc32);
+    }
+    this.#absorb("");
+    return this.#etag = `${this.#strong ? "" : "W/"}"${hex32(this.#hash[0])}${hex32(this.#hash[1])}"`;
+  }
+
+  #place(entry: PlannedEntry, index: number, layout: Layout): Part {
+    const item = toItem(entry, this.#settings, !index);
+    const at = this.starts[index];
+    setSums(item);
+    keepDosTime(item);
+    layout.place(item, at);
+    return { item, known: item.crc32 !== undefined, dataAt: at + this.#measure(writeLocalHeader, item) };
+  }
+
+  /** The length of a record, which is left in the scratch buffer. */
+  #measure(encode: Encoder, { fields }: Item): number {
+    this.#scratch.length = 0;
+    encode(this.#scratch, fields);
+    return this.#scratch.length;
+  }
+
+  /** Hashes the scratch buffer, and `text`. Each step can be undone, so no earlier difference is lost. */
+  #absorb(text: string): void {
+    const words = this.#scratch.length + 3 >> 2;
+    const { bytes } = this.#scratch.u32(0);
+    let a = this.#hash[0] ^ text.length;
+    let b = this.#hash[1] | 0;
+    for (let i = 0; i < words + text.length; i++) {
+      a = Math.imul(a ^ (i < words ? u32(bytes, i * 4) : text.charCodeAt(i - words)), 0x9e3779b1) ^ b >>> 15;
+      b = Math.imul(b + (a << 13 | a >>> 19), 0x85ebca6b);
+    }
+    this.#hash[0] = a;
+    this.#hash[1] = b;
+  }
+}
+
+function setSums(item: Item): void {
+  const { init, fields, origin, bytes } = item;
+  const sums = item.raw ? origin!.header : undefined;
+  const size = item.size = sums?.compressedSize ?? bytes?.length ?? item.size;
+  const fault = origin?.claim
+    ? "it is read forward; use open(), or write()"
+    : item.compression === "deflate" && !item.raw
+    ? "its deflated size cannot be known; use write()"
+    : init.data && !bytes && !item.blob
+    ? "its data can be read only once; give stream(range) instead"
+    : size === undefined && "its size is not given";
+  if (fault) throw new TypeError(`Cannot ${item.action} in a plan: ${fault}`);
+  item.crc32 ??= sums?.crc32 ?? (size ? undefined : 0);
+  fields.crc32 = item.crc32 ?? 0;
+  fields.size = sums?.size ?? size!;
+  fields.compressedSize = size!;
+  if (item.crc32 === undefined && !isWhole(item) && !item.bare) fields.flags |= HAS_DESCRIPTOR;
+}
+
+/** An entry with only a DOS time has a `lastModified` that depends on the time zone, so it keeps that form. */
+function keepDosTime({ init, origin, fields }: Item): void {
+  const header = origin?.header;
+  if (!header || init.lastModified !== readTime(header)) return;
+  // An exact time would not move with the DOS seconds.
+  if (init.lastModified === readTime({ ...header, dosTime: header.dosTime ^ 1 })) return;
+  fields.dosTime = header.dosTime;
+  fields.modified = undefined;
+}
+
+/** Whether the part's CRC can be had with no I/O. It is then in the item's fields. */
+export function hasCrc(part: Part): boolean {
+  const { bytes, fields } = part.item;
+  if (bytes && !part.known) fields.crc32 = crc32(bytes);
+  return part.known ||= !!bytes;
+}

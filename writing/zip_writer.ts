@@ -1,0 +1,118 @@
+import { discard, Feed, isStream, type Sequence, sourceError } from "../streams/feed.ts";
+import { onAbort } from "../streams/pull_stream.ts";
+import { ArchiveWriter } from "./archive_writer.ts";
+import type { Job } from "./job.ts";
+import type { EntryInit, WriteOptions } from "./types.ts";
+
+/**
+ * Makes an archive of some entries. Nothing is opened until the result is read, and each source is opened
+ * when its turn comes. If one fails, the result errors and has no central directory.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { open, write } from "@zipgo/zip";
+ *
+ * const bytes = write([{ name: "hello.txt", data: "Hello" }, new File(["{}"], "data.json")]);
+ * const archive = await open(await new Response(bytes).blob());
+ * assert.equal(await archive.get("hello.txt")?.text(), "Hello");
+ * ```
+ */
+export function write(
+  entries: Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
+  options: WriteOptions = {},
+): ReadableStream<Uint8Array<ArrayBuffer>> {
+  if (!isSequence(entries)) {
+    throw new TypeError("Cannot write the archive: entries must be an iterable or a ReadableStream");
+  }
+  const writer = new ArchiveWriter(options);
+  const feed = new Feed(entries, (cause) => sourceError("list the entries", cause));
+  writer.attach((reason) => {
+    feed.cancel(reason);
+    // A listed response or stream is open already, although its turn has not come.
+    if (Array.isArray(entries)) { for (const entry of entries) discard(entry?.data, reason); }
+  });
+  (async () => {
+    await writer.ready();
+    for (let step; !(step = await feed.next()).done;) await writer.add(writer.accept(step.value));
+    await writer.finish();
+  })().catch((error) => writer.fail(error));
+  return writer.readable;
+}
+
+function isSequence(value: unknown): value is Sequence<unknown> {
+  return typeof value === "object" && !!value &&
+    (isStream(value) || Symbol.iterator in value || Symbol.asyncIterator in value);
+}
+
+/**
+ * {@linkcode write} as a transform: entries go into `writable`, and the archive comes out of `readable`.
+ * A write resolves once its entry has been written, so do not await it before `readable` is being read.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { open, ZipWriter } from "@zipgo/zip";
+ *
+ * const { readable, writable } = new ZipWriter();
+ * const writer = writable.getWriter();
+ * writer.write(new File(["Hello"], "hello.txt"));
+ * writer.close();
+ *
+ * const archive = await open(await new Response(readable).blob());
+ * assert.equal(archive.entries[0].name, "hello.txt");
+ * ```
+ */
+export class ZipWriter {
+  /** The bytes of the archive. Cancelling it errors `writable` and cancels every open source. */
+  readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
+  /** Takes the entries. Closing it ends the archive; aborting it errors `readable`. */
+  readonly writable: WritableStream<EntryInit>;
+
+  /** Throws a `TypeError` or `RangeError` if an option is wrong. */
+  constructor(options: WriteOptions = {}) {
+    const writer = new ArchiveWriter(options);
+    const guard = async (work: () => Promise<void>): Promise<void> => {
+      try {
+        await work();
+      } catch (error) {
+        writer.fail(error);
+        throw error;
+      }
+    };
+    /** Entries that wait in the stream's queue, each accepted or refused. */
+    let waiting = new Map<EntryInit, () => Job>();
+    this.readable = writer.readable;
+    this.writable = new WritableStream<EntryInit>({
+      start(controller) {
+        writer.attach((reason) => controller.signal?.aborted || controller.error(reason));
+        // `abort` below is not called until the write in flight has ended, and this is what ends it.
+        onAbort(controller.signal, (reason) => writer.fail(reason));
+      },
+      write: (init) =>
+        guard(() => {
+          const job = waiting.get(init);
+          // Renewed for the same reason as the writer's set of jobs.
+          if (waiting.delete(init) && !waiting.size) waiting = new Map();
+          return writer.add(job ? job() : writer.accept(init));
+        }),
+      close: () => guard(() => writer.finish()),
+      abort: (reason) => writer.fail(reason),
+    }, {
+      // The only hook that sees an entry as it is queued: in time to claim a body that is read forward,
+      // and to cancel an open source that the queue would drop.
+      size(init) {
+        if (waiting.has(init!)) return 1;
+        try {
+          const job = writer.accept(init!);
+          waiting.set(init!, () => job);
+        } catch (error) {
+          waiting.set(init!, () => {
+            throw error;
+          });
+        }
+        return 1;
+      },
+    });
+  }
+}
