@@ -1,0 +1,100 @@
+// The pane for the selected entry: its facts, password prompt, preview and Save button.
+import type { ZipEntry } from "@zipgo/zip";
+import { byId, element } from "./dom.ts";
+import { notice, preview } from "./preview.ts";
+import { byteSize, codeOf, explain, fileName, visible } from "./text.ts";
+import { save } from "./transfer.ts";
+
+const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+const field = byId<HTMLInputElement>("password");
+const saveButton = byId<HTMLButtonElement>("save-entry");
+
+/** What is kept for one open archive. */
+export interface Session {
+  /** The password last entered, which is tried on every encrypted entry. */
+  password?: string;
+  /** The save under way, which needs the archive to stay open. */
+  saving?: Promise<unknown>;
+}
+
+let reading = new AbortController();
+
+export async function showEntry(entry: ZipEntry | undefined, session: Session, typed = false): Promise<void> {
+  reading.abort();
+  const { signal } = reading = new AbortController();
+  const show = (...nodes: Node[]) => byId("preview").replaceChildren(...nodes);
+  byId("entry-bar").hidden = !entry;
+  byId("unlock").hidden = true;
+  field.value = "";
+  if (!entry) return show(notice("Select an entry to preview it."));
+  showFacts(entry, session);
+  if (entry.directory) return show(notice("This is a folder."));
+  show(element("p", "blank waiting", "Reading…"));
+  try {
+    const nodes = await preview(entry, signal);
+    if (signal.aborted) return;
+    show(...nodes);
+    saveButton.disabled = false;
+    if (typed) saveButton.focus();
+  } catch (error) {
+    if (signal.aborted) return;
+    if (needsPassword(error)) return askPassword(entry, session, typed);
+    const { title, detail } = explain(error);
+    const problem = element("div", "problem", element("strong", "", title), element("p", "", detail));
+    problem.setAttribute("role", "alert");
+    show(problem);
+    saveButton.disabled = entry.encrypted;
+  }
+}
+
+function needsPassword(error: unknown): boolean {
+  return codeOf(error) === "password-required" || codeOf(error) === "wrong-password";
+}
+
+function showFacts(entry: ZipEntry, session: Session): void {
+  byId("entry-name").textContent = visible(entry.name) || "(no name)";
+  const facts = [
+    entry.symlink && "Symbolic link",
+    !entry.directory && `${byteSize(entry.size)} (${byteSize(entry.compressedSize)} packed)`,
+    !Number.isNaN(+new Date(entry.lastModified)) && DATE.format(entry.lastModified),
+  ];
+  byId("entry-facts").replaceChildren(
+    ...facts.flatMap((fact) => fact ? element("span", "", fact + " ") : []),
+  );
+  saveButton.hidden = entry.directory;
+  // The password comes first, since the save dialog empties the file that is chosen in it.
+  saveButton.disabled = entry.encrypted;
+  saveButton.onclick = () => {
+    const { signal } = reading;
+    const saving = save(fileName(entry.name), entry.size, (report) => counted(entry.stream(), report));
+    session.saving = Promise.all([session.saving, saving]);
+    // ZipCrypto lets some wrong passwords through until the end of the entry.
+    saving.then((error) => needsPassword(error) && !signal.aborted && askPassword(entry, session, true));
+  };
+}
+
+function counted(stream: ReadableStream<Uint8Array>, report: (loaded: number) => void) {
+  let loaded = 0;
+  return stream.pipeThrough(
+    new TransformStream<Uint8Array, Uint8Array>({
+      transform(chunk, controller) {
+        report(loaded += chunk.length);
+        controller.enqueue(chunk);
+      },
+    }),
+  );
+}
+
+/** The prompt is in the pane, and takes the focus only after a mistake, so the arrow keys can pass by it. */
+function askPassword(entry: ZipEntry, session: Session, wrong: boolean): void {
+  byId("preview").replaceChildren();
+  byId("password-error").textContent = wrong ? "That password is wrong." : "";
+  saveButton.disabled = true;
+  byId("unlock").hidden = false;
+  byId("unlock").onsubmit = (event) => {
+    event.preventDefault();
+    session.password = field.value;
+    showEntry(entry, session, true);
+  };
+  if (wrong) field.focus();
+}

@@ -1,0 +1,137 @@
+// A list box that keeps only the rows in view in the DOM.
+import { element } from "./dom.ts";
+import { byteSize, visible } from "./text.ts";
+
+export interface Listed {
+  name: string;
+  size?: number;
+  directory?: boolean;
+  encrypted?: boolean;
+  symlink?: boolean;
+}
+
+const ROW = 32;
+const SPARE_ROWS = 8;
+/** Browsers cap an element's height. A longer list scrolls by more than a pixel for each pixel. */
+const MAX_HEIGHT = 8_000_000;
+
+export class FileList<T extends Listed> {
+  #box: HTMLElement;
+  #track = element("div", "");
+  #onSelect: (item: T | undefined) => void;
+  #items: readonly T[] = [];
+  #rows = new Map<number, HTMLElement>();
+  #index = -1;
+
+  constructor(box: HTMLElement, onSelect: (item: T | undefined) => void) {
+    this.#box = box;
+    this.#onSelect = onSelect;
+    box.append(this.#track);
+    box.addEventListener("scroll", () => this.#draw());
+    box.addEventListener("keydown", (event) => this.#onKey(event));
+    new ResizeObserver(() => this.#draw()).observe(box);
+  }
+
+  get selected(): T | undefined {
+    return this.#items[this.#index];
+  }
+
+  get index(): number {
+    return this.#index;
+  }
+
+  /** Replaces the items. The selection stays if its item does. */
+  show(items: readonly T[]): void {
+    const before = this.selected;
+    this.#items = items;
+    this.#index = before ? items.indexOf(before) : -1;
+    this.#rows.clear();
+    this.#track.replaceChildren();
+    this.#track.style.height = `${Math.min(items.length * ROW, MAX_HEIGHT)}px`;
+    this.#box.scrollTop = 0;
+    this.#reveal();
+    if (before !== this.selected) this.#onSelect(undefined);
+  }
+
+  select(index: number): void {
+    const before = this.#index;
+    this.#index = Math.min(Math.max(index, 0), this.#items.length - 1);
+    this.#reveal();
+    if (before !== this.#index) this.#onSelect(this.selected);
+  }
+
+  #onKey(event: KeyboardEvent): void {
+    const page = Math.max(Math.floor(this.#box.clientHeight / ROW) - 1, 1);
+    const steps = {
+      ArrowDown: 1,
+      ArrowUp: -1,
+      PageDown: page,
+      PageUp: -page,
+      Home: -Infinity,
+      End: Infinity,
+    };
+    const step = steps[event.key as keyof typeof steps];
+    if (!step) return;
+    event.preventDefault();
+    this.select(this.#index + step);
+  }
+
+  /** Pixels of rows for each pixel of scrolling. */
+  get #scale(): number {
+    const full = this.#items.length * ROW, view = this.#box.clientHeight;
+    return full > MAX_HEIGHT ? (full - view) / (MAX_HEIGHT - view) : 1;
+  }
+
+  #reveal(): void {
+    const box = this.#box, top = Math.max(this.#index, 0) * ROW;
+    const least = Math.ceil((top + ROW - box.clientHeight) / this.#scale);
+    box.scrollTop = Math.min(Math.max(box.scrollTop, least), Math.floor(top / this.#scale));
+    this.#draw();
+  }
+
+  #draw(): void {
+    const { scrollTop, clientHeight } = this.#box;
+    const top = scrollTop * this.#scale;
+    const first = Math.max(Math.floor(top / ROW) - SPARE_ROWS, 0);
+    const end = Math.min(Math.ceil((top + clientHeight) / ROW) + SPARE_ROWS, this.#items.length);
+    for (const [index, row] of this.#rows) {
+      if (index >= first && index < end) continue;
+      row.remove();
+      this.#rows.delete(index);
+    }
+    for (let index = first; index < end; index++) {
+      const row = this.#rows.get(index) ?? this.#addRow(index, index - first);
+      row.style.top = `${Math.round(index * ROW - top + scrollTop)}px`;
+      row.setAttribute("aria-selected", String(index === this.#index));
+    }
+    const active = this.#rows.get(this.#index);
+    if (active) this.#box.setAttribute("aria-activedescendant", active.id);
+    else this.#box.removeAttribute("aria-activedescendant");
+  }
+
+  #addRow(index: number, position: number): HTMLElement {
+    const row = element("div", "", ...cells(this.#items[index]));
+    row.id = `${this.#box.id}-${index}`;
+    row.setAttribute("role", "option");
+    row.setAttribute("aria-posinset", String(index + 1));
+    row.setAttribute("aria-setsize", String(this.#items.length));
+    row.style.height = `${ROW}px`;
+    row.onclick = () => this.select(index);
+    this.#rows.set(index, row);
+    return this.#track.insertBefore(row, this.#track.children[position] ?? null);
+  }
+}
+
+function cells({ name, size = 0, directory, encrypted, symlink }: Listed): HTMLElement[] {
+  const shown = visible(name);
+  const cut = shown.lastIndexOf("/", shown.length - 2) + 1;
+  // The extension has a cell of its own, so that no ellipsis hides it.
+  const [, stem, extension] = /^(.*?)(\.\w{1,10})?$/s.exec(shown.slice(cut))!;
+  return [
+    element("span", "folder name line", shown.slice(0, cut)),
+    element("span", "base name line", name ? stem : "(no name)"),
+    element("span", "extension", extension ?? ""),
+    ...(encrypted || symlink ? [element("span", "tag", encrypted ? "locked" : "link")] : []),
+    element("span", "size", directory ? "Folder" : byteSize(size)),
+  ];
+}

@@ -1,0 +1,61 @@
+// GET  /zip/FOLDER     the objects under files/FOLDER/, as a resumable ZIP
+// GET  /site/PATH      a page out of site.zip
+// POST /unpack         unpacks the body into a new folder of files/
+// POST /build/FOLDER   starts to build a ZIP of files/FOLDER/ in the bucket
+// GET  /build/ID       how that is going
+//
+// Anybody can GET. A POST needs `Authorization: Bearer TOKEN`; set that with `wrangler secret put TOKEN`.
+import { ZipError, zipResponse } from "@zipgo/zip";
+import { buildStatus, consumePart, type Part, startBuild } from "./build.ts";
+import { listFolder, planOf } from "./folder.ts";
+import { servePage } from "./site.ts";
+import { unpack } from "./unpack.ts";
+
+interface Env {
+  BUCKET: R2Bucket;
+  PARTS: Queue<Part>;
+  TOKEN?: string;
+}
+
+const say = (status: number, text: string) => new Response(`${text}\n`, { status });
+
+async function route(request: Request, { BUCKET, PARTS, TOKEN }: Env, ctx: ExecutionContext) {
+  const [, action, ...rest] = new URL(request.url).pathname.split("/");
+  const path = decodeURIComponent(rest.join("/"));
+  const call = `${request.method === "HEAD" ? "GET" : request.method} ${action}`;
+  if (request.method === "POST" && !authorized(request, TOKEN)) return say(403, "Wrong or missing token");
+
+  if (call === "GET site") return await servePage(BUCKET, path, request);
+  if (call === "GET build") return await buildStatus(BUCKET, path);
+  if (call === "POST unpack") {
+    const unpacking = unpack(BUCKET, request.body ?? new Blob().stream());
+    // It cleans up after itself even if the client has gone.
+    ctx.waitUntil(unpacking.catch(() => {}));
+    return Response.json(await unpacking, { status: 201 });
+  }
+  if (call !== "GET zip" && call !== "POST build") return say(404, "Not found");
+
+  const folder = path.replace(/\/$/, "");
+  const files = await listFolder(BUCKET, folder);
+  if (!files.length) return say(404, "No such folder");
+  if (call === "POST build") return Response.json(await startBuild(BUCKET, PARTS, files), { status: 202 });
+  return zipResponse(planOf(BUCKET, files), { request, filename: `${folder.split("/").pop()}.zip` });
+}
+
+function authorized(request: Request, token?: string): boolean {
+  const [given, wanted] = [request.headers.get("Authorization") ?? "", `Bearer ${token}`]
+    .map((text) => new TextEncoder().encode(text));
+  return !!token && given.length === wanted.length && crypto.subtle.timingSafeEqual(given, wanted);
+}
+
+export default {
+  fetch: (request, env, ctx) =>
+    route(request, env, ctx).catch((error) => {
+      if (error instanceof URIError) return say(400, "Malformed path");
+      if (!(error instanceof ZipError)) throw error;
+      return say(error.status ?? (request.method === "POST" ? 400 : 500), error.message);
+    }),
+  async queue({ messages }, env) {
+    for (const message of messages) await consumePart(env.BUCKET, message);
+  },
+} satisfies ExportedHandler<Env, Part>;

@@ -1,0 +1,8 @@
+/**
+ * Archives and folders on disk, for Deno, Node and Bun.
+ *
+ * @module
+ */
+export { fileSource } from "./fs/file_source.ts";
+export { extract, type ExtractOptions } from "./fs/extract.ts";
+export { walk, type WalkEntry, type WalkOptions } from "./fs/walk.ts";

@@ -1,0 +1,46 @@
+import { read } from "../reader.ts";
+import type { ReadOptions, StreamedEntry } from "../reading/types.ts";
+import type { ZipInput } from "../sources/input.ts";
+import { absolute } from "./disk.ts";
+import { extractEntries } from "./extraction.ts";
+
+/** Options of {@linkcode extract}: those of `read`, and these. */
+export interface ExtractOptions extends ReadOptions {
+  /** Replaces files and links that are in the way. A folder is never replaced, nor a file by a folder. */
+  overwrite?: boolean;
+  /** Returns whether to extract an entry. It may assign `name`, to put the entry somewhere else in the folder. */
+  filter?(entry: StreamedEntry): boolean;
+  /** Also makes symbolic links that point outside the folder. Nothing is ever written through a link. */
+  unsafeLinks?: boolean;
+}
+
+/**
+ * Extracts an archive into a folder, which is made if need be, with times, modes (never setuid) and symbolic
+ * links. It takes any input that `read` does.
+ *
+ * Nothing is written outside the folder: such a name, a path through a link, or a link that points outside is
+ * `unsafe-path`. A file that is in the way is `exists`. A failing disk is `source`, with the system's error as
+ * its `cause`. It stops at the first failure; the files before it stay, and no file is left half-written.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { mkdtemp, readFile, rm } from "node:fs/promises";
+ * import { tmpdir } from "node:os";
+ * import { write } from "@zipgo/zip";
+ * import { extract } from "@zipgo/zip/fs";
+ *
+ * const folder = await mkdtemp(`${tmpdir()}/example-`);
+ * await extract(write([{ name: "docs/a.txt", data: "hello" }]), folder);
+ * assert.equal(await readFile(`${folder}/docs/a.txt`, "utf8"), "hello");
+ * await rm(folder, { recursive: true });
+ * ```
+ */
+export async function extract(
+  input: ZipInput,
+  folder: string | URL,
+  options: ExtractOptions = {},
+): Promise<void> {
+  const root = absolute(folder, "extract");
+  await extractEntries(read(input, options), root, options);
+}

@@ -1,0 +1,66 @@
+// Which symbolic links may be made.
+import { lstatSync } from "node:fs";
+import { join } from "node:path";
+import { crc32 } from "../codecs/crc32.ts";
+import { TextReader } from "../format/names.ts";
+import { entryError, quote } from "../format/zip_error.ts";
+import { WINDOWS } from "./disk.ts";
+
+const MAX_TARGET = 4095;
+const SEPARATOR = WINDOWS ? /[/\\]/ : /\//;
+const ROOTED = WINDOWS ? /^([/\\]|[a-z]:)/i : /^\//;
+
+/** Called before a link's content is read, since that is held in memory. */
+export function checkTargetSize(name: string, size: number): void {
+  if (size && size <= MAX_TARGET) return;
+  throw entryError("unsafe-path", "extract", name, `it is a link whose target has ${size} bytes`);
+}
+
+/** A target has no flag for its encoding. If it is not UTF-8, it is decoded as the name that it points to is. */
+export function decodeTarget(name: string, bytes: Uint8Array, encoding: string | undefined): string {
+  if (bytes.includes(0)) {
+    throw entryError("unsafe-path", "extract", name, "it is a link with NUL in its target");
+  }
+  try {
+    return new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes);
+  } catch {
+    return new TextReader(encoding, crc32).unmarked(bytes);
+  }
+}
+
+/** Whether a target has `..` after a name, so that it can be judged only once all folders are there. */
+export function turnsBack(target: string): boolean {
+  const parts = partsOf(target);
+  return parts.some((part, i) => i > 0 && part === ".." && parts[i - 1] !== "..");
+}
+
+function partsOf(target: string): string[] {
+  return target.split(SEPARATOR).filter((part) => part && part !== ".");
+}
+
+/**
+ * Throws unless a link at `path` leads to a place inside `root`. `..` may step only out of a real folder, which
+ * extraction never replaces. So no chain of links that pass can lead outside, in whatever order they are made.
+ */
+export function checkInside(name: string, root: string, path: string, target: string): void {
+  const refuse = (why: string): never => {
+    const reason = `it links to ${quote(target)}, which ${why} the folder; \`unsafeLinks: true\` allows that`;
+    throw entryError("unsafe-path", "extract", name, reason);
+  };
+  if (ROOTED.test(target)) refuse("is not relative to");
+  const place = path.split("/").slice(0, -1);
+  // How many parts of `place` are known to be real folders.
+  let real = place.length;
+  for (const part of partsOf(target)) {
+    if (part !== "..") {
+      place.push(part);
+      continue;
+    }
+    if (!place.length) refuse("is outside");
+    for (; real < place.length; real++) {
+      const stats = lstatSync(join(root, ...place.slice(0, real + 1)), { throwIfNoEntry: false });
+      if (!stats?.isDirectory()) refuse("could lead outside");
+    }
+    real = --place.length;
+  }
+}
