@@ -1,0 +1,365 @@
+// Drives examples/browser in Chromium, as its own server serves it. Archives come from Python and Info-ZIP.
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after, afterEach, before, beforeEach, describe, it } from "node:test";
+import { launchChromium, needsChromium } from "../support/browser.ts";
+import { noise } from "../support/data.ts";
+import { honest, refusal } from "../support/http_mock.ts";
+import { withServer } from "../support/http_server.ts";
+import { binaries } from "../support/runtimes.ts";
+import { needs, run } from "../support/tools.ts";
+
+const SERVE = ["run", "-A", "examples/browser/serve.ts"];
+const FIXTURES = String.raw`
+import struct, zlib, zipfile
+def make(path, entries):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as z:
+        for name, data in entries: z.writestr(name, data)
+        z.comment = b"<script>ran()</script>" * (path == "hostile.zip")
+def png(w, h):
+    part = lambda t, d: struct.pack(">I", len(d)) + t + d + struct.pack(">I", zlib.crc32(t + d))
+    return (b"\x89PNG\r\n\x1a\n" + part(b"IHDR", struct.pack(">IIBBBBB", w, h, 1, 0, 0, 0, 0))
+        + part(b"IDAT", zlib.compress(bytes((w // 8 + 1) * h))) + part(b"IEND", b""))
+make("plain.zip", [("docs/", ""), ("docs/a.txt", "Grüße"), ("b.png", png(40, 24)), ("empty", ""),
+    ("noise.bin", open("tree/noise.bin", "rb").read())])
+make("none.zip", [])
+make("many.zip", ((f"d{i // 1000}/f{i}.txt", f"n{i}") for i in range(100000)))
+make("hostile.zip", [("<img src=x onerror=ran()>", "<script>ran()</script>"), ("../a\u202egpj\x1b\n.exe", "x\u202ey"),
+    ("x.svg", '<svg xmlns="http://www.w3.org/2000/svg" onload="ran()"/>'), ("x.html", "<script>ran()</script>"),
+    ("vast.png", png(16000, 16000)), ("ok.png", png(8, 8)), ("w" * 60000 + ".exe", "")])
+make("bomb.zip", [("bomb.txt", b"a" * 40000000)])
+bomb = open("bomb.zip", "rb").read()
+open("bomb.zip", "wb").write(bomb.replace(bomb[14:18], b"oops"))
+`;
+
+let folder, server, address, browser, page, faults;
+const at = (name) => join(folder, name);
+const button = (name) => page.getByRole("button", { name, exact: true });
+const sees = (selector, text) => page.locator(selector).filter({ hasText: text, visible: true }).waitFor();
+const rows = () => page.getByRole("option");
+const choose = (name) => rows().filter({ hasText: name }).click();
+
+/** A drop as the system makes it, of real paths. */
+async function drop(...names) {
+  const session = await page.context().newCDPSession(page);
+  const data = { items: [], files: names.map(at), dragOperationsMask: 1 };
+  for (const type of ["dragEnter", "dragOver", "drop"]) {
+    await session.send("Input.dispatchDragEvent", { type, x: 300, y: 300, data });
+  }
+}
+
+/** Headless Chromium cannot show the save dialog, so its stand-in gives a real handle in OPFS. */
+function setPicker(present) {
+  return page.evaluate((present) => {
+    globalThis.showSaveFilePicker = !present
+      ? undefined
+      : async ({ suggestedName }) =>
+        (await navigator.storage.getDirectory()).getFileHandle(suggestedName, { create: true });
+  }, present);
+}
+
+/** The paths of all files in OPFS, swap files included. */
+function stored() {
+  return page.evaluate(async () => {
+    const list = async (handle, path) =>
+      handle.kind === "file"
+        ? [path]
+        : (await Array.fromAsync(handle, ([name, child]) => list(child, `${path}/${name}`))).flat();
+    return list(await navigator.storage.getDirectory(), "");
+  });
+}
+
+/** Waits for OPFS to be empty. A sweep may remove a folder while it is being listed. */
+async function emptied() {
+  for (let tries = 0; tries < 200 && (await stored().catch(() => [0])).length; tries++) {
+    await page.waitForTimeout(50);
+  }
+  assert.deepEqual(await stored(), []);
+}
+
+/** Presses a save button, and returns the path of a copy of what was saved as `name`. */
+async function saved(picker, label, name) {
+  await setPicker(picker);
+  const download = picker || page.waitForEvent("download");
+  await button(label).click();
+  await sees("#transfer", picker ? `Saved ${name}` : `Sent ${name}`);
+  if (!picker) {
+    assert.equal((await download).suggestedFilename(), name);
+    return (await download).path();
+  }
+  const base64 = await page.evaluate(async (name) => {
+    const handle = await (await navigator.storage.getDirectory()).getFileHandle(name);
+    const bytes = await (await handle.getFile()).bytes();
+    return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  }, name);
+  writeFileSync(at("saved"), Buffer.from(base64, "base64"));
+  return at("saved");
+}
+
+async function startLongSave(picker) {
+  await setPicker(picker);
+  await page.getByRole("tab", { name: "Create" }).click();
+  await drop("sparse.bin");
+  await button("Save as ZIP…").click();
+  await sees("#transfer", /[1-9].* [MG]B of 50\.0 GB/);
+}
+
+async function openUrl(url) {
+  await page.getByLabel("Or open one on the web").fill(url);
+  await page.keyboard.press("Enter");
+}
+
+function shared(answer) {
+  for (const part of ["allow-origin", "allow-headers", "expose-headers"]) {
+    answer.headers[`access-control-${part}`] = "*";
+  }
+  return answer;
+}
+
+describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unzip", "7z", "diff") }, () => {
+  before(async () => {
+    folder = mkdtempSync(join(tmpdir(), "zipgo-"));
+    mkdirSync(at("tree/sub/hollow"), { recursive: true });
+    writeFileSync(at("tree/noise.bin"), noise(1_000_000));
+    for (let i = 0; i < 120; i++) writeFileSync(at(`tree/sub/é${i}.txt`), `text ${i}`);
+    writeFileSync(at("sparse.bin"), "");
+    truncateSync(at("sparse.bin"), 50e9);
+    run("python3", ["-c", FIXTURES], { cwd: folder });
+    server = spawn(binaries.deno, [...SERVE, "0"], { stdio: ["ignore", "pipe", "inherit"] });
+    const [said] = await Promise.race([once(server.stdout, "data"), once(server, "exit")]);
+    address = /http:\/\/127\.0\.0\.1:\d+\//.exec(said)[0];
+    browser = await launchChromium();
+  });
+  after(async () => {
+    server?.kill();
+    await browser?.close();
+    rmSync(folder, { recursive: true, force: true });
+  });
+  beforeEach(async () => {
+    faults = [];
+    page = await (await browser.newContext()).newPage();
+    page.on("pageerror", (error) => faults.push(error.message));
+    page.on("console", (line) => /Content.Security|Trusted/.test(line.text()) && faults.push(line.text()));
+    await page.goto(address);
+  });
+  afterEach(async () => {
+    await page.context().close();
+    assert.deepEqual(faults, []);
+  });
+
+  it("names a port that is wrong or taken", () => {
+    for (const port of ["http", new URL(address).port]) {
+      const { status, stderr } = spawnSync(binaries.deno, [...SERVE, port], { timeout: 60_000 });
+      assert.equal(status, 1);
+      assert.match(`${stderr}`, new RegExp(`^Cannot .* port "?${port}`));
+    }
+  });
+
+  it("lists a dropped archive, and previews its entries", async () => {
+    await drop("none.zip");
+    await sees("#no-entries", "This archive is empty");
+    assert.equal(await page.locator("#filter, #preview").filter({ visible: true }).count(), 0);
+    await drop("plain.zip");
+    await sees("#archive-facts", "5 entries · 1.0 MB");
+    const previews = { "a.txt": "Grüße", "empty": "is empty", "noise": "no preview", "b.png": "40 × 24" };
+    for (const [name, text] of Object.entries(previews)) await choose(name), await sees("#preview", text);
+    assert.equal(await page.locator("#preview img").evaluate((image) => image.naturalWidth), 40);
+  });
+
+  it("explains a file that is no archive, and recovers a cut one", async () => {
+    await drop("tree/noise.bin");
+    await sees("#open-error", /Cannot open noise\.bin.*not a ZIP/s);
+    writeFileSync(at("cut.zip"), readFileSync(at("plain.zip")).subarray(0, 5000));
+    await drop("cut.zip");
+    await sees("#open-error-detail", /^It is cut short at byte 5000\.$/);
+    await button("Recover what is whole").click();
+    await choose("a.txt");
+    await sees("#preview", "Grüße");
+    await sees("#notes", "warning");
+  });
+
+  it("opens a URL by ranges, reports a refusal, and cancels a stalled server", async () => {
+    const bytes = readFileSync(at("plain.zip"));
+    const respond = ({ url, range }) =>
+      shared(url === "/gone" ? refusal(404) : { ...honest(range ? bytes : bytes.subarray(0, 0), range) });
+    await withServer(
+      (request) => request.url === "/stall" ? new Promise(() => {}) : respond(request),
+      async (state) => {
+        await openUrl(`${state.url}/gone`);
+        await sees("#open-error", "404");
+        await openUrl(`${state.url}/stall`);
+        await sees("#loading", "Opening stall");
+        await button("Cancel").click();
+        await openUrl(`${state.url}/plain.zip`);
+        await choose("a.txt");
+        await sees("#preview", "Grüße");
+        assert.ok(state.sent < bytes.length / 2, `${state.sent} bytes were sent`);
+      },
+    );
+  });
+
+  it("keeps few of 100,000 rows in the DOM, reaches the last by keyboard, and filters", async () => {
+    await drop("many.zip");
+    await sees("#archive-facts", "100,000 entries");
+    assert.ok(await rows().count() < 60);
+    await page.keyboard.press("End");
+    await sees("#preview", "n99999");
+    assert.ok(await rows().count() < 60);
+    const last = page.locator("#" + await page.locator(":focus").getAttribute("aria-activedescendant"));
+    assert.match(await last.textContent(), /^d99\/f99999\.txt/);
+    const [row, box] = [await last.boundingBox(), await page.locator("#entries").boundingBox()];
+    assert.ok(
+      Math.abs(row.y + row.height - box.y - box.height) <= 1,
+      "the last row ends where the list does",
+    );
+    await page.keyboard.press("Shift+Tab");
+    await page.keyboard.type("F4242");
+    await sees("#matches", "11 matches");
+    await page.keyboard.press("ArrowDown");
+    await sees("#preview", /^n4242$/);
+    await page.getByLabel("Filter by name").fill("nothing");
+    await sees("#no-entries", "No name matches");
+  });
+
+  it("keeps hostile names and contents as text, and makes only inert object URLs", async () => {
+    await page.evaluate(() => {
+      const create = URL.createObjectURL;
+      Object.assign(globalThis, { types: [], runs: 0, ran: () => globalThis.runs++ });
+      URL.createObjectURL = (blob) => (globalThis.types.push(blob.type), create(blob));
+    });
+    await drop("hostile.zip");
+    await choose("<img src=x onerror=ran()>");
+    await sees("#preview pre", "<script>ran()</script>");
+    await choose("../a⟨U+202E⟩gpj⟨U+001B⟩⟨U+000A⟩.exe");
+    await sees("#preview pre", "x⟨U+202E⟩y");
+    await saved(false, "Save…", "a_gpj__.exe");
+    for (const name of ["x.svg", "x.html"]) {
+      await choose(name);
+      await sees("#preview pre", "ran()");
+      await saved(false, "Save…", name);
+    }
+    await choose("ok.png");
+    await sees("#preview", "8 × 8");
+    await choose("vast.png");
+    await sees("#preview", "16000 × 16000 pixels, this image is too large");
+    await choose("w…w");
+    await sees("#entry-name", /^w{200}…w{196}\.exe$/);
+    assert.equal(await page.locator("main :is(script, svg, img, iframe)").count(), 0);
+    assert.doesNotMatch((await page.locator("body").textContent()).replaceAll("\n", ""), /[\p{Cc}\p{Cf}]/u);
+    assert.deepEqual(await page.evaluate("[runs, types]"), [0, Array(5).fill("application/octet-stream")]);
+  });
+
+  it("has a policy that refuses markup from strings", async () => {
+    await assert.rejects(page.evaluate(() => document.body.innerHTML = "<b>"), /TrustedHTML/);
+    faults = faults.filter((fault) => !fault.includes("TrustedHTML"));
+  });
+
+  it("asks for a password until it is right", async () => {
+    run("zip", ["-jP", "sésame", at("weak.zip"), at("tree/sub/é7.txt")]);
+    run("7z", ["a", "-tzip", "-mem=AES256", "-psesame", at("aes.zip"), at("tree/sub/é7.txt")]);
+    for (const [name, password] of [["weak.zip", "sésame"], ["aes.zip", "sesame"]]) {
+      await drop(name);
+      await sees("#archive-name", name);
+      await page.keyboard.press("ArrowDown");
+      await sees("#unlock", "encrypted");
+      assert.ok(await button("Save…").isDisabled());
+      await page.keyboard.type("\nwrong\n");
+      await sees("#password-error", "wrong");
+      await page.keyboard.type(`${password}\n`);
+      await sees("#preview", "text 7");
+      assert.equal(readFileSync(await saved(true, "Save…", "é7.txt"), "utf8"), "text 7");
+    }
+  });
+
+  for (const [way, picker] of [["the save dialog", true], ["OPFS", false]]) {
+    it(`saves an entry through ${way}`, async () => {
+      await drop("plain.zip");
+      await choose("noise.bin");
+      run("diff", [await saved(picker, "Save…", "noise.bin"), at("tree/noise.bin")]);
+      await choose("empty");
+      assert.equal(readFileSync(await saved(picker, "Save…", "empty")).length, 0);
+    });
+
+    it(`saves a dropped folder through ${way}, as unzip agrees`, async () => {
+      await page.getByRole("tab", { name: "Create" }).click();
+      await drop("tree");
+      const path = await saved(picker, "Save as ZIP…", "tree.zip");
+      run("unzip", ["-t", path]);
+      run("unzip", [path, "-d", at(way)]);
+      run("diff", ["-r", at("tree"), at(`${way}/tree`)]);
+    });
+
+    it(`shows progress through ${way}, and leaves nothing when cancelled`, async () => {
+      page.on("download", () => faults.push("a download started"));
+      await startLongSave(picker);
+      const value = await page.locator("#transfer-progress").evaluate((bar) => bar.value);
+      assert.ok(value > 0 && value < 1, `progress is ${value}`);
+      assert.notDeepEqual(await stored(), []);
+      await page.keyboard.press("Enter");
+      await sees("#transfer", "Cancelled");
+      assert.deepEqual(await stored(), []);
+    });
+
+    // Its CRC is wrong, so whatever reads it to the end fails.
+    it(`previews only the start of a bomb, and leaves nothing when saving it through ${way} fails`, async () => {
+      page.on("download", () => faults.push("a download started"));
+      await setPicker(picker);
+      await drop("bomb.zip");
+      await choose("bomb.txt");
+      await sees("#preview", "The first 64.0 kB of 40.0 MB");
+      await page.keyboard.press("Enter");
+      await sees("#transfer", /Cannot save bomb\.txt.*CRC-32/s);
+      assert.deepEqual(await stored(), []);
+    });
+  }
+
+  it("takes files and a folder from the pickers, and reports a file that has gone", async () => {
+    writeFileSync(at("brief.txt"), "soon gone");
+    await page.getByRole("tab", { name: "Open" }).press("ArrowRight");
+    for (const [label, path] of [["Choose files…", "brief.txt"], ["Add a folder…", "tree"]]) {
+      const [chooser] = await Promise.all([page.waitForEvent("filechooser"), button(label).click()]);
+      await chooser.setFiles(at(path));
+    }
+    await sees("#draft-facts", "122 items");
+    rmSync(at("brief.txt"));
+    await setPicker(true);
+    await button("Save as ZIP…").click();
+    await sees("#transfer", /Cannot save archive\.zip.*brief\.txt/s);
+    assert.deepEqual(await stored(), []);
+    await choose("brief.txt");
+    await page.keyboard.press("Delete");
+    assert.match(`${run("unzip", ["-t", await saved(true, "Save as ZIP…", "tree.zip")])}`, /tree\/sub\/é119/);
+  });
+
+  it("sweeps up after a closed tab, but not under a live one", async () => {
+    await startLongSave(false);
+    const writer = page;
+    page = await writer.context().newPage();
+    await page.goto(address);
+    const live = await stored();
+    await drop("plain.zip");
+    await choose("empty");
+    await saved(false, "Save…", "empty"); // Every save ends with a sweep.
+    assert.ok(live.length);
+    assert.deepEqual(await stored(), live);
+    await writer.close();
+    await page.evaluate((id) => navigator.locks.request(id, () => {}), live[0].split("/")[2]);
+    await page.reload();
+    await emptied();
+  });
+
+  it("removes a staged file once its download has had its time", async () => {
+    await page.clock.install();
+    await drop("plain.zip");
+    await choose("a.txt");
+    await saved(false, "Save…", "a.txt");
+    assert.equal((await stored()).length, 1);
+    await page.clock.fastForward("11:00");
+    await emptied();
+  });
+});

@@ -1,0 +1,93 @@
+// examples/deno_deploy under `deno serve`, with nginx as its origin and curl as its client.
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import process from "node:process";
+import { after, before, describe, it } from "node:test";
+import { open } from "../../mod.ts";
+import { curl, cutAndResume } from "../support/curl.ts";
+import { assertBytes, encode, noise, prose } from "../support/data.ts";
+import { startNginx } from "../support/nginx.ts";
+import { binaries } from "../support/runtimes.ts";
+import { needs } from "../support/tools.ts";
+
+const FILES = { "a.bin": noise(2_000_000), "d/é #?%.txt": prose(100_000), "empty": noise(0) };
+const LOCATIONS = `gzip on; gzip_types *;
+  location = /public/moved { return 302 /private; }
+  location = /public/unsized { ssi on; ssi_types *; }
+  location = /public/whole { max_ranges 0; }`;
+
+describe("the Deno Deploy example", needs("nginx", "curl", "unzip"), () => {
+  let folder, nginx, child, closed, base;
+  const urlOf = (...names) => `${base}?${new URLSearchParams(names.map((name) => ["file", name]))}`;
+
+  before(async () => {
+    folder = mkdtempSync(join(tmpdir(), "zipgo-"));
+    mkdirSync(join(folder, "public/d"), { recursive: true });
+    const more = { "../private": "secret", "unsized": "text", "whole": FILES["a.bin"] };
+    for (const [name, data] of Object.entries({ ...FILES, ...more })) {
+      writeFileSync(join(folder, "public", name), data);
+    }
+    nginx = await startNginx(folder, LOCATIONS);
+    const flags = ["--allow-net=127.0.0.1", "--allow-env=ORIGIN", "--host=127.0.0.1", "--port=0"];
+    const env = { ...process.env, ORIGIN: `${nginx.url}/public`, NO_COLOR: "1", NO_PROXY: "127.0.0.1" };
+    child = spawn(binaries.deno, ["serve", ...flags, "examples/deno_deploy/main.ts"], { env });
+    closed = once(child, "close");
+    let said = "";
+    base = await new Promise((resolve, reject) => {
+      child.stderr.on("data", (chunk) => {
+        const url = /Listening on (\S+)\s/.exec(said += chunk)?.[1];
+        if (url) resolve(url);
+      });
+      closed.then(() => reject(new Error(`deno serve ended: ${said}`)));
+    });
+  });
+  after(async () => {
+    child?.kill();
+    await Promise.all([closed, nginx?.close()]);
+    rmSync(folder, { recursive: true, force: true });
+  });
+
+  it("zips the files, with a length, and resumes with curl -C -", async () => {
+    const url = urlOf(...Object.keys(FILES));
+    const { headers, body } = await curl(url, "--compressed");
+    assert.equal(headers["content-length"], `${body.length}`);
+    assert.match(headers.etag, /^"/);
+    const archive = await open(body);
+    for (const name in FILES) assertBytes(await archive.get(name).bytes(), FILES[name]);
+    assertBytes(await cutAndResume(url, 1_000_000), body);
+  });
+
+  it("asks the origin only for the range that it needs", async () => {
+    await nginx.requests();
+    assertBytes((await curl(urlOf("a.bin"), "-r", "1044-1053")).body, FILES["a.bin"].subarray(1000, 1010));
+    assert.deepEqual((await nginx.requests()).map(({ range }) => range), ["-", "bytes=1000-1009"]);
+  });
+
+  it("sends no byte from an origin that ignores the range", async () => {
+    const { exit, body } = await curl(urlOf("whole"), "-r", "1044-1053");
+    assert.deepEqual([exit !== 0, body.length], [true, 0]);
+  });
+
+  it("streams with no length if the origin gives none", async () => {
+    const { headers, body } = await curl(urlOf("unsized"));
+    assert.equal(headers["accept-ranges"], undefined);
+    assertBytes(await (await open(body)).get("unsized").bytes(), encode("text"));
+  });
+
+  it("stays inside its origin's folder", async () => {
+    const statuses = {
+      "../private": 400,
+      "..\\private": 400,
+      "%2e%2e/private": 404,
+      "/private": 404,
+      "moved": 502,
+      "": 400,
+    };
+    for (const name in statuses) assert.equal((await curl(urlOf(name))).status, statuses[name], name);
+    assert.equal((await curl(urlOf())).status, 400);
+  });
+});

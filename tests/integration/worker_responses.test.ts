@@ -1,0 +1,75 @@
+// What workerd makes of the responses on the wire, at an old compatibility date and at the newest.
+import assert from "node:assert/strict";
+import { after, before, describe, it } from "node:test";
+import { gunzipSync } from "node:zlib";
+import { curl, cutAfter } from "../support/curl.ts";
+import { assertBytes, prose, tick } from "../support/data.ts";
+import { bundle, COMPATIBILITY_DATES, startWorker } from "../support/miniflare.ts";
+import { needs } from "../support/tools.ts";
+
+const WORKER = `
+  import { entryResponse, open, plan, write, zipResponse } from "./mod.ts";
+  import { noise, prose } from "./tests/support/data.ts";
+  import { ranged } from "./tests/support/planned.ts";
+
+  const source = { pulls: 0, cancelled: false };
+  const page = async (request) =>
+    entryResponse((await open(write([{ name: "a.html", data: prose(100_000) }]))).entries[0], { request });
+  const endless = () => new ReadableStream({
+    pull: (controller) => scheduler.wait(1).then(() => controller.enqueue(noise(65_536, ++source.pulls))),
+    cancel: () => void (source.cancelled = true),
+  });
+  const ROUTES = {
+    plan: (request) => zipResponse(plan([ranged("a", noise(500_000))]), { request }),
+    failing: (request) => zipResponse([ranged("a", noise(500_000), [], { crc32: 1 })], { request }),
+    endless: (request) => zipResponse(plan([{ name: "a", size: 1e12, stream: endless }]), { request }),
+    source: () => Response.json(source),
+    page,
+    rewrapped: (request) => page(request).then((response) => new Response(response.body, response)),
+  };
+  export default { fetch: (request) => ROUTES[new URL(request.url).pathname.slice(1)](request) };`;
+
+for (const compatibilityDate of Object.values(COMPATIBILITY_DATES)) {
+  describe(`responses on workerd at ${compatibilityDate}`, needs("curl"), () => {
+    let worker;
+    before(async () => {
+      worker = await startWorker(await bundle({ contents: WORKER }), { compatibilityDate, r2Buckets: [] });
+    });
+    after(() => worker?.close());
+
+    it("keep their length: whole, in part and for HEAD", async () => {
+      const { headers, body } = await curl(`${worker.url}plan`);
+      const part = await curl(`${worker.url}plan`, "-r", "100-");
+      const head = await curl(`${worker.url}plan`, "-I");
+      assert.deepEqual(
+        [headers, part.headers, head.headers].map((fields) => +fields["content-length"]),
+        [body.length, body.length - 100, body.length],
+      );
+      assertBytes(part.body, body.subarray(100));
+    });
+
+    it("are gzipped once, even when copied", async () => {
+      for (const route of ["page", "rewrapped"]) {
+        assertBytes(
+          gunzipSync((await curl(worker.url + route, "-H", "Accept-Encoding: gzip")).body),
+          prose(100_000),
+        );
+      }
+    });
+
+    it("cut the connection when a source fails, although no length was promised", async () => {
+      const { exit } = await curl(`${worker.url}failing`);
+      assert.ok(exit === 18 || exit === 56, `curl exited with ${exit}`);
+    });
+
+    it("stop the source when the client disconnects", async () => {
+      await cutAfter(`${worker.url}endless`, 100_000);
+      const state = () => tick(100).then(() => fetch(`${worker.url}source`)).then((answer) => answer.json());
+      let before, now = await state();
+      for (let i = 0; i < 50 && before?.pulls !== now.pulls; i++) [before, now] = [now, await state()];
+      assert.equal(now.pulls, before.pulls);
+      // Without `enable_request_signal`, workerd drops the invocation and runs no more of it.
+      assert.equal(now.cancelled, compatibilityDate === COMPATIBILITY_DATES.current);
+    });
+  });
+}

@@ -1,0 +1,66 @@
+// Short ways to write and read with the library.
+import assert from "node:assert/strict";
+import { read, write, ZipError } from "../../mod.ts";
+import { chunked, collect, decode } from "./data.ts";
+
+export const zip = (entries, options = undefined) => collect(write(entries, options));
+
+/** Each entry as [name, text]. */
+export async function texts(input, options = undefined) {
+  const found = [];
+  for await (const entry of read(input, options)) found.push([entry.name, decode(await entry.bytes())]);
+  return found;
+}
+
+/** A source over bytes that logs what is asked of it. */
+export function loggedSource(bytes, log = {}) {
+  Object.assign(log, { reads: [], bytes: 0, closed: 0 });
+  return {
+    size: bytes.length,
+    read(offset, length) {
+      log.reads.push([offset, length]);
+      log.bytes += length;
+      return Promise.resolve(bytes.slice(offset, offset + length));
+    },
+    close: () => void log.closed++,
+  };
+}
+
+function fileLike(bytes) {
+  return {
+    size: bytes.length,
+    slice: (from, to) => fileLike(bytes.subarray(from, to)),
+    stream: () => chunked(bytes),
+  };
+}
+
+export const RANDOM_INPUTS = {
+  bytes: (bytes) => bytes,
+  Blob: (bytes) => new Blob([bytes]),
+  FileLike: fileLike,
+  Source: (bytes) => loggedSource(bytes),
+};
+
+export const FORWARD_INPUTS = {
+  "one chunk": (bytes) => chunked(bytes, [Infinity]),
+  "uneven chunks": (bytes) => chunked(bytes, [1, 3, 509, 2, 17, 4093]),
+  "single bytes": (bytes) => chunked(bytes, [bytes.length < 3000 ? 1 : 997]),
+};
+
+/** Asserts a `ZipError` of this code, and returns it. */
+export async function refuses(promise, code, message = /./) {
+  const error = await promise.then(() => assert.fail(`no ${code} error`), (error) => error);
+  assert.ok(error instanceof ZipError, `not a ZipError: ${error?.stack ?? error}`);
+  assert.equal(error.code, code, error.message);
+  assert.match(error.message, message);
+  return error;
+}
+
+/** A stream that gives `first`, and then nothing ever again. */
+export function stalled(first, log = {}) {
+  log.cancelled = false;
+  return new ReadableStream({
+    start: (controller) => first?.length && controller.enqueue(first),
+    cancel: (reason) => void Object.assign(log, { cancelled: true, reason }),
+  });
+}

@@ -1,0 +1,48 @@
+// Where the runtimes and the packages of tools/ are. Works on Deno, Node and Bun, from the repository's root.
+// `deno task tools` installs them; `test:all` and `test:integration` do so themselves.
+import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import process from "node:process";
+import { which } from "./tools.ts";
+
+const TOOLS = join(process.cwd(), "tools");
+const MODULES = join(TOOLS, "node_modules");
+const { platform, arch } = process;
+
+/** The versions of Node that come from conda-forge. tools/node/package.json pins the copies from npm. */
+export const CONDA_NODE = { 20: "20.20.2", 24: "24.16.0" };
+
+/** Where conda-forge's Node goes, and the file that marks a finished install. */
+export function condaNode(major) {
+  const prefix = join(process.cwd(), ".cache", `node-${CONDA_NODE[major]}`);
+  return { prefix, stamp: join(prefix, ".installed") };
+}
+
+/** The binary of npm's copy of Node's own build. */
+export const npmNode = (major) => join(TOOLS, `node/node_modules/node${major}-${platform}-${arch}/bin/node`);
+
+function node(major) {
+  const { prefix, stamp } = condaNode(major);
+  return existsSync(stamp) ? join(prefix, "bin/node") : npmNode(major);
+}
+
+/** The path of each runtime's binary. Only `deno` is there before the tools are installed. */
+export const binaries = {
+  deno: process.versions.deno ? process.execPath : process.env.DENO ?? which("deno") ?? "deno",
+  node20: node(20),
+  node24: node(24),
+  bun: join(MODULES, `@oven/bun-${platform}-${arch === "arm64" ? "aarch64" : arch}/bin/bun`),
+};
+
+/** Test options that skip, with a reason, where a runtime is missing. In CI the test runs, and fails. */
+export function needsRuntimes(...names: (keyof typeof binaries)[]) {
+  const missing = names.filter((name) => !existsSync(binaries[name]));
+  if (!missing.length || process.env.CI === "true") return {};
+  return { skip: `not installed: ${missing.join(", ")} (run \`deno task tools\`)` };
+}
+
+/** Loads a package of tools/package.json, such as "aws4fetch". */
+export function loadTool(name: string) {
+  return createRequire(join(TOOLS, "package.json"))(name);
+}

@@ -1,0 +1,35 @@
+// deno.json describes the JSR package and package.json the npm one. They must be the same package.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { sourceFiles } from "../source_files.ts";
+
+const LOCKS = ["deno.lock", "tools/package-lock.json"];
+
+export function manifests(root = "."): string[] {
+  const text = (file: string) => readFileSync(join(root, file), "utf8");
+  const deno = JSON.parse(text("deno.json")), npm = JSON.parse(text("package.json"));
+  const source = sourceFiles(root).map(text).join("\n");
+  const expected = {
+    name: deno.name,
+    version: deno.version,
+    license: deno.license,
+    exports: Object.fromEntries(
+      Object.entries<string>(deno.exports).map(([subpath, file]) => [
+        subpath,
+        { "zipgo-source": file, default: file.replace(/^\.\/(.*)\.ts$/, "./dist/$1.js") },
+      ]),
+    ),
+    dependencies: Object.fromEntries(
+      Object.entries<string>(deno.imports)
+        .filter(([name]) => new RegExp(`^(?!\\s*\\*).*(from |import\\()"${name}["/]`, "m").test(source))
+        .map(([name, specifier]) => [name, specifier.replace(`npm:${name}@`, "")]),
+    ),
+  };
+  return [
+    ...Object.entries(expected).filter(([key, value]) => !isDeepStrictEqual(npm[key], value))
+      .map(([key, value]) => `package.json: to match deno.json, "${key}" must be ${JSON.stringify(value)}`),
+    ...LOCKS.filter((file) => /"(resolved|tarball)": "http/.test(text(file)))
+      .map((file) => `${file}: names a registry's host`),
+  ];
+}

@@ -1,0 +1,30 @@
+// `deno task size`: what each subpath costs a bundle before any lazily loaded part is asked for.
+import { gzipSync } from "node:zlib";
+import { bundle } from "../tests/support/runtimes_bundle.ts";
+
+const TARGETS = [["./reader", "reader.ts", 14_000], ["./writer", "writer.ts", 10_000], [
+  ".",
+  "mod.ts",
+  24_000,
+]] as const;
+
+const leaveOutLazyParts = {
+  name: "leave-out-lazy-parts",
+  setup(build) {
+    build.onResolve(
+      { filter: /./ },
+      ({ kind }) => kind === "dynamic-import" ? { external: true } : undefined,
+    );
+  },
+};
+
+const kB = (bytes: number) => `${(bytes / 1000).toFixed(1)} kB`;
+const row = (name: string, ...cells: string[]) =>
+  console.log(name.padEnd(10) + cells.map((cell) => cell.padStart(10)).join(""));
+
+row("subpath", "minified", "gzipped", "target");
+for (const [subpath, file, target] of TARGETS) {
+  const code = new TextEncoder().encode(await bundle(file, { minify: true, plugins: [leaveOutLazyParts] }));
+  const { length } = gzipSync(code, { level: 9 });
+  row(subpath, kB(code.length), kB(length), kB(target), length > target ? "over" : "within");
+}

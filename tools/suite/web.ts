@@ -1,0 +1,77 @@
+// Runs the portable tests in workerd and Chromium, bundled with stand-ins for node:test and node:assert.
+import { relative, resolve } from "node:path";
+import { launchChromium, serveFiles } from "../../tests/support/browser.ts";
+import { startWorker } from "../../tests/support/miniflare.ts";
+import { bundle } from "../../tests/support/runtimes_bundle.ts";
+import type { Job, Outcome } from "./outcome.ts";
+
+const here = (file: string) => resolve(import.meta.dirname!, file);
+const isPortable = (file: string) => !relative(".", file).startsWith("tests/system/");
+
+/** A module with `run(file)`, which loads one test file and runs it. `rest` is more code for it. */
+function bundleSuite({ files, timeout }: Job, rest = ""): Promise<string> {
+  const loaders = files.filter(isPortable)
+    .map((file) => `${JSON.stringify(file)}: () => import(${JSON.stringify(resolve(file))})`);
+  const contents = `
+    import { runFile } from "node:test";
+    const loaders = { ${loaders.join(",")} };
+    const run = (file) => runFile(file, loaders[file], ${timeout});
+    ${rest}`;
+  const assert = here("web_assert.js");
+  return bundle({ contents }, {
+    alias: { "node:test": here("web_test.js"), "node:assert/strict": assert },
+    keepNames: true,
+  });
+}
+
+/** Adds up the files' outcomes. Stops at a file that never reports, since the runtime may be stuck in it. */
+async function eachFile(job: Job, run: (file: string) => Promise<Outcome>): Promise<Outcome> {
+  const total = { passed: 0, failed: 0, skipped: 0, log: "" };
+  const { promise: overdue, reject } = Promise.withResolvers<never>();
+  const timer = setTimeout(() => reject(`not finished after ${job.deadline} ms`), job.deadline);
+  for (const file of job.files.filter(isPortable)) {
+    try {
+      const outcome = await Promise.race([run(file), overdue]);
+      for (const key of ["passed", "failed", "skipped"] as const) total[key] += outcome[key];
+      total.log += outcome.log;
+    } catch (error) {
+      total.failed++;
+      total.log += `${file}: ${error}\nThe files after it did not run.\n`;
+      break;
+    }
+  }
+  clearTimeout(timer);
+  return total;
+}
+
+export async function onWorkerd(job: Job, compatibilityDate: string): Promise<Outcome> {
+  const handler =
+    "export default { fetch: async (request) => Response.json(await run(await request.text())) };";
+  const worker = await startWorker(await bundleSuite(job, handler), { compatibilityDate, r2Buckets: [] });
+  try {
+    return await eachFile(job, async (file) => {
+      const response = await fetch(worker.url, { method: "POST", body: file });
+      if (!response.ok) throw new Error(`workerd answered ${response.status}: ${await response.text()}`);
+      return response.json();
+    });
+  } finally {
+    await worker.close();
+  }
+}
+
+export async function onChromium(job: Job, { oldSafari }: { oldSafari: boolean }): Promise<Outcome> {
+  const script = await bundleSuite(job, "export { run };");
+  const browser = await launchChromium();
+  const server = await serveFiles({ "/suite.js": script });
+  try {
+    const page = await browser.newPage();
+    if (oldSafari) await page.addInitScript({ path: here("old_safari.js") });
+    return await eachFile(job, async (file) => {
+      await page.goto(server.url);
+      return page.evaluate(`import("/suite.js").then(({ run }) => run(${JSON.stringify(file)}))`);
+    });
+  } finally {
+    await browser.close();
+    await server.close();
+  }
+}
