@@ -1,0 +1,32 @@
+import yauzl from "yauzl";
+import { bufferOf } from "./yazl.js";
+
+const eachEntry = (visit) => (bytes, sink) =>
+  new Promise((resolve, reject) => {
+    yauzl.fromBuffer(bufferOf(bytes), { lazyEntries: true }, (error, zip) => {
+      if (error) return reject(error);
+      const next = (error) => error ? reject(error) : zip.readEntry();
+      zip.on("entry", (entry) => visit(zip, entry, sink, next)).on(
+        "end",
+        resolve,
+      ).on("error", reject);
+      next();
+    });
+  });
+
+export const readSmall = eachEntry((zip, entry, sink, next) =>
+  zip.openReadStream(
+    entry,
+    (error, stream) => error ? next(error) : stream.on("data", sink).on("end", next).on("error", next),
+  )
+);
+
+export const readLarge = readSmall;
+
+export async function list(zip, sink) {
+  const entries = [];
+  await eachEntry((_, entry, __, next) => (entries.push(entry), next()))(zip);
+  for (const entry of entries) sink(entry.fileName);
+}
+
+export const scan = eachEntry((_, entry, sink, next) => (sink(entry.fileName), next()));

@@ -1,0 +1,32 @@
+// How every library is fed and drained, and how ours is loaded.
+import process from "node:process";
+
+/** `ZIPGO` is the URL of a module, with `*` for its name. */
+export const load = (name) => import(process.env.ZIPGO.replace("*", name));
+
+const CHUNK_SIZE = 64 * 1024;
+
+/** `bytes`, `repeat` times over, in the chunks of a file or a socket. */
+export function* chunksOf(bytes, repeat = 1) {
+  while (repeat--) {
+    for (let at = 0; at < bytes.length; at += CHUNK_SIZE) {
+      yield bytes.subarray(at, at + CHUNK_SIZE);
+    }
+  }
+}
+
+export function streamOf(bytes, repeat = 1) {
+  const chunks = chunksOf(bytes, repeat);
+  return new ReadableStream({
+    pull(controller) {
+      const { done, value } = chunks.next();
+      if (done) controller.close();
+      else controller.enqueue(value);
+    },
+  });
+}
+
+export async function drain(stream, sink) {
+  const reader = stream.getReader();
+  for (let step; !(step = await reader.read()).done;) sink(step.value);
+}
