@@ -3,7 +3,7 @@
  *
  * @module
  */
-import { type Bytes, concat } from "./format/bytes.ts";
+import type { Bytes } from "./format/bytes.ts";
 import { archiveError } from "./format/zip_error.ts";
 import { Archive, list } from "./reading/archive.ts";
 import { Context } from "./reading/context.ts";
@@ -14,8 +14,9 @@ import type { ReadOptions, StreamedEntry, ZipArchive, ZipEntry } from "./reading
 import { checkInput, type Opened, openInput, type RandomInput, type ZipInput } from "./sources/input.ts";
 import { bytesSource, memoryOf } from "./sources/local.ts";
 import type { Source } from "./sources/source.ts";
-import { discard, Feed, noop, sourceError } from "./streams/feed.ts";
-import { type Producer, pullStream } from "./streams/pull_stream.ts";
+import { ByteQueue } from "./streams/byte_queue.ts";
+import { deferFailure, discard, Feed, noop, sourceError } from "./streams/feed.ts";
+import { onPipe, type Producer, pullStream } from "./streams/pull_stream.ts";
 
 export type * from "./reading/types.ts";
 export type { ForwardInput, RandomInput, ZipInput } from "./sources/input.ts";
@@ -28,6 +29,7 @@ const explain = (cause: unknown): unknown => sourceError("read the archive", cau
 /** Checks the arguments. A source that is still being opened is nobody else's to close. */
 function begin(input: ZipInput, options: ReadOptions): Context {
   checkInput(input);
+  deferFailure(input);
   try {
     return new Context(options);
   } catch (error) {
@@ -60,7 +62,8 @@ async function release({ source, flow }: Opened, reason?: unknown): Promise<void
 
 /**
  * Reads an archive as a stream of entries. The result is async-iterable everywhere. Leaving it early cancels
- * a forward input; the entries of a random-access input stay readable afterwards.
+ * a forward input, once a body that is being read has finished. The entries of a random-access input stay
+ * readable afterwards.
  *
  * @example
  * ```ts
@@ -85,15 +88,18 @@ export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream
   connecting.catch(noop);
   let entries: Producer<StreamedEntry> | undefined;
   let started = false;
+  let piped = false;
   const start = async (): Promise<StreamedEntry | undefined> => {
     const opened = await connecting;
     context.watch.check();
-    entries = opened.flow ? forwardEntries(opened, context) : listedEntries(opened.source!, context);
+    entries = opened.flow
+      ? forwardEntries(opened, context, () => piped)
+      : listedEntries(opened.source!, context);
     const first = await entries.next();
     started = true;
     return first;
   };
-  return pullStream({
+  const stream = pullStream({
     next: () => started ? entries!.next() : start(),
     close(reason) {
       // No entry has been given yet, so nobody needs what is under way.
@@ -102,6 +108,10 @@ export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream
       connecting.then((opened) => release(opened, reason)).catch(noop);
     },
   }, context.watch);
+  onPipe(stream, () => {
+    piped = true;
+  });
+  return stream;
 }
 
 export default read;
@@ -114,24 +124,33 @@ function listedEntries(source: Source, context: Context): Producer<StreamedEntry
   return {
     next: () =>
       listing
-        ? take(listing)
+        ? context.budget.spend()?.then(() => take(listing!)) ?? take(listing)
         : list(requests, context, memoryOf(source)).then((listed) => take(listing = listed.listing)),
     close: () => requests.release(),
   };
 }
 
-function forwardEntries({ flow, source }: Opened, context: Context): Producer<StreamedEntry> {
+function forwardEntries(
+  { flow, source }: Opened,
+  context: Context,
+  isPiped: () => boolean,
+): Producer<StreamedEntry> {
   const feed = new Feed(flow!, explain);
   const input = () => feed.bytes();
   let walk = context.options.salvage ? undefined : new Forward(input, context);
   return {
     next: () =>
-      walk?.next() ??
-        import("./reading/salvage.ts").then(({ Salvage }) => (walk = new Salvage(input, context)).next()),
+      walk?.next(isPiped()) ??
+        import("./reading/salvage.ts").then(({ Salvage }) =>
+          (walk = new Salvage(input, context)).next(isPiped())
+        ),
     close(reason) {
-      walk?.leave();
-      feed.cancel(reason, archiveError("entry-passed", "its reader was cancelled before this entry ended"));
-      release({ source }).catch(noop);
+      const releaseInput = (): void => {
+        feed.cancel(reason, archiveError("entry-passed", "its reader was cancelled before this entry ended"));
+        release({ source }).catch(noop);
+      };
+      if (walk) walk.leave(releaseInput);
+      else releaseInput();
     },
   };
 }
@@ -162,15 +181,18 @@ async function buffer({ flow, source }: Opened, context: Context): Promise<Bytes
   const feed = new Feed(flow!, explain);
   const unwatch = context.watch.add((reason) => feed.cancel(reason));
   const limit = context.limits.maxBufferedBytes;
-  const chunks = [];
+  const queue = new ByteQueue();
   try {
-    for (let size = 0, chunk; (chunk = await feed.bytes()); chunks.push(chunk.slice())) {
-      if ((size += chunk.length) <= limit) continue;
-      const reason =
-        `it has no random access, and is over limits.maxBufferedBytes (${limit}); read() goes forward`;
-      throw archiveError("limit", reason);
+    for (let chunk; (chunk = await feed.bytes());) {
+      if (queue.length + chunk.length > limit) {
+        const reason =
+          `it has no random access, and is over limits.maxBufferedBytes (${limit}); read() goes forward`;
+        throw archiveError("limit", reason);
+      }
+      queue.push(chunk.slice());
+      await context.budget.spend(chunk.length);
     }
-    return concat(chunks);
+    return queue.takeAll();
   } finally {
     unwatch();
     feed.cancel();

@@ -35,7 +35,7 @@ async function* decodeStream(input: BitInput, block: Bzip2Block): AsyncIterable<
 }
 
 export const decode: Decode = async function* (chunks, info) {
-  const input = new BitInput(chunks, "bzip2");
+  const input = new BitInput(chunks, "bzip2", info.budget);
   const block = new Bzip2Block();
   if (info.size && !await input.has(1)) throw input.endsEarly();
   // Parallel compressors, such as pbzip2, write several streams in a row.

@@ -1,4 +1,5 @@
 import type { Bytes } from "../format/bytes.ts";
+import type { WorkBudget } from "../streams/work_budget.ts";
 
 /** What a decoder is told about its entry. */
 export interface DecodeInfo {
@@ -10,6 +11,8 @@ export interface DecodeInfo {
   bitFlag: number;
   /** The user's `limits.maxWindowSize`. */
   maxWindowSize: number;
+  /** Counts the work on input, of which there can be much with no output. */
+  budget?: WorkBudget;
 }
 
 /**

@@ -1,5 +1,6 @@
 import { type Bytes, EMPTY } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
+import { COST, type WorkBudget } from "../streams/work_budget.ts";
 
 /** The most that one output chunk holds. */
 export const CHUNK_SIZE = 256 * 1024;
@@ -22,8 +23,12 @@ export class DecoderInput {
   readonly #chunks: AsyncIterator<Uint8Array>;
   #chunk: Uint8Array = EMPTY;
   #dropped = 0;
+  readonly #budget: WorkBudget | undefined;
+  /** The position up to which input has been counted as work. */
+  #counted = 0;
 
-  constructor(input: AsyncIterable<Uint8Array>, format: string) {
+  constructor(input: AsyncIterable<Uint8Array>, format: string, budget: WorkBudget | undefined) {
+    this.#budget = budget;
     this.#chunks = input[Symbol.asyncIterator]();
     this.#format = format;
   }
@@ -35,6 +40,9 @@ export class DecoderInput {
 
   /** Buffers `count` unread bytes, or all that are left, and says whether there are that many. */
   async has(count: number): Promise<boolean> {
+    const pause = this.#budget?.spend(this.position - this.#counted, COST.slow);
+    this.#counted = this.position;
+    if (pause) await pause;
     while (this.end - this.at < count && !this.ended) {
       if (!this.#chunk.length) {
         const step = await this.#chunks.next();
@@ -48,7 +56,7 @@ export class DecoderInput {
 
   /** Consumes `count` bytes. The view is valid until the next call. */
   async take(count: number): Promise<Bytes> {
-    if (this.end - this.at < count && !await this.has(count)) throw this.endsEarly();
+    if (!await this.has(count)) throw this.endsEarly();
     return this.bytes.subarray(this.at, this.at += count);
   }
 

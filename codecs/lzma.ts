@@ -22,7 +22,7 @@ async function readHeader(input: DecoderInput, window: DecoderWindow): Promise<L
 }
 
 export const decode: Decode = async function* (chunks, info) {
-  const input = new DecoderInput(chunks, "LZMA");
+  const input = new DecoderInput(chunks, "LZMA", info.budget);
   if (!info.size && !await input.has(1)) return;
   const window = new DecoderWindow(info);
   const model = await readHeader(input, window);

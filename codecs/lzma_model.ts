@@ -3,6 +3,9 @@
 // All probabilities are in one array, at the offsets below. `#state` recalls the last few kinds of symbol,
 // and is below 7 after a literal. Distances are kept less one, as coded, and `#rep0` is checked against
 // the window whenever it changes.
+//
+// Each context of a literal has a table at the end of the array. A header can ask for 4,096 of them, 6 MB in
+// all, so a table is made only when its context first comes up.
 import { corrupt } from "./decoder_input.ts";
 import type { DecoderWindow } from "./decoder_window.ts";
 import { RangeDecoder } from "./lzma_range.ts";
@@ -24,6 +27,10 @@ const ALIGN = NEAR_DISTANCE + 128;
 const MATCH_LENGTH = ALIGN + 16;
 const REP_LENGTH = MATCH_LENGTH + 514;
 const LITERAL = REP_LENGTH + 514;
+const LITERAL_TABLE = 0x300;
+/** As many tables as the usual properties need. */
+const FIRST_TABLES = 8;
+const EVEN_ODDS = 1024;
 const END_MARKER = -1;
 
 export class LzmaModel {
@@ -33,6 +40,9 @@ export class LzmaModel {
   /** What has stopped the decoding for good. The caller judges it, since a cut input can look like either. */
   halt: "end marker" | "match beyond its window" | undefined;
   readonly #window: DecoderWindow;
+  /** Where each context's table begins, or 0 if it has none yet. */
+  #tables = new Int32Array(0);
+  #tablesEnd = LITERAL;
   #contextBits = 0;
   #literalMask = 0;
   #positionMask = 0;
@@ -55,13 +65,17 @@ export class LzmaModel {
     this.#contextBits = lc;
     this.#literalMask = (1 << lp) - 1;
     this.#positionMask = (1 << pb) - 1;
-    const count = LITERAL + (0x300 << lc + lp);
-    if (count !== this.coder.probabilities.length) this.coder.probabilities = new Uint16Array(count);
+    if (this.#tables.length !== 1 << lc + lp) this.#tables = new Int32Array(1 << lc + lp);
+    if (!this.coder.probabilities.length) {
+      this.coder.probabilities = new Uint16Array(LITERAL + FIRST_TABLES * LITERAL_TABLE);
+    }
     this.reset();
   }
 
   reset(): void {
-    this.coder.probabilities.fill(1024);
+    this.coder.probabilities.fill(EVEN_ODDS, 0, LITERAL);
+    this.#tables.fill(0);
+    this.#tablesEnd = LITERAL;
     this.#state =
       this.#rep0 =
       this.#rep1 =
@@ -80,7 +94,7 @@ export class LzmaModel {
    * position `lastStart`. With `stopIfSettled`, it also stops at `lastStart` if the stream could end there.
    */
   run(end: number, lastStart: number, stopIfSettled: boolean): void {
-    const coder = this.coder, { bytes, lap } = this.#window;
+    const coder = this.coder, tables = this.#tables, { bytes, lap } = this.#window;
     let at = this.#copy(this.#window.at, end, this.pending);
     while (at < end) {
       if (coder.at >= lastStart && (coder.at > lastStart || stopIfSettled && coder.settled)) break;
@@ -88,12 +102,13 @@ export class LzmaModel {
       if (coder.bit(IS_MATCH + (state << 4) + position) === 0) {
         const previous = at > 0 ? bytes[at - 1] : lap > 0 ? bytes[lap - 1] : 0;
         const context = ((at & this.#literalMask) << this.#contextBits) + (previous >> 8 - this.#contextBits);
+        const table = tables[context] || this.#addTable(context);
         if (state < 7) {
-          bytes[at++] = coder.tree(LITERAL + 0x300 * context, 0x100);
+          bytes[at++] = coder.tree(table, 0x100);
           this.#state = state < 4 ? 0 : state - 3;
         } else {
           const from = at - this.#rep0 - 1;
-          bytes[at++] = coder.matchedLiteral(LITERAL + 0x300 * context, bytes[from < 0 ? from + lap : from]);
+          bytes[at++] = coder.matchedLiteral(table, bytes[from < 0 ? from + lap : from]);
           this.#state = state < 10 ? state - 3 : state - 6;
         }
         continue;
@@ -106,6 +121,20 @@ export class LzmaModel {
       at = this.#copy(at, end, length);
     }
     this.#window.advance(at);
+  }
+
+  #addTable(context: number): number {
+    const { coder } = this;
+    const start = this.#tablesEnd;
+    this.#tablesEnd += LITERAL_TABLE;
+    if (this.#tablesEnd > coder.probabilities.length) {
+      const larger = new Uint16Array(2 * start);
+      larger.set(coder.probabilities);
+      coder.probabilities = larger;
+    }
+    coder.probabilities.fill(EVEN_ODDS, start, this.#tablesEnd);
+    this.#tables[context] = start;
+    return start;
   }
 
   #copy(at: number, end: number, length: number): number {

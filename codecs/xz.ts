@@ -134,7 +134,7 @@ async function* decodeStream(input: DecoderInput, window: DecoderWindow): AsyncI
 }
 
 export const decode: Decode = async function* (chunks, info) {
-  const input = new DecoderInput(chunks, "XZ");
+  const input = new DecoderInput(chunks, "XZ", info.budget);
   const window = new DecoderWindow(info);
   if (info.size && !await input.has(1)) throw input.endsEarly();
   while (await input.has(1)) {

@@ -71,7 +71,7 @@ async function* decodeFrame(input: DecoderInput, window: DecoderWindow): AsyncIt
 }
 
 export const decode: Decode = async function* (chunks, info) {
-  const input = new DecoderInput(chunks, "zstd");
+  const input = new DecoderInput(chunks, "zstd", info.budget);
   const window = new DecoderWindow(info);
   if (info.size && !await input.has(1)) throw input.endsEarly();
   while (await input.has(1)) {

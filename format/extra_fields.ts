@@ -1,5 +1,5 @@
 // Extra fields (APPNOTE 4.5): a list of id, length and data.
-import { type Bytes, u16 } from "./bytes.ts";
+import { type Bytes, concat, u16 } from "./bytes.ts";
 import { AES, AES_FIELD } from "./constants.ts";
 import type { Header } from "./headers.ts";
 
@@ -26,6 +26,17 @@ export function findField(header: ExtraSpan, id: number): Uint8Array | undefined
   for (let at = header.extraAt, end; (end = fieldEnd(header, at)); at = end) {
     if (u16(header.bytes, at) === id) return header.bytes.subarray(at + 4, end);
   }
+}
+
+/** A whole field, with its id and length. */
+export function makeField(id: number, data: Uint8Array): Bytes {
+  return concat([Uint8Array.of(id, id >> 8, data.length, data.length >> 8), data]);
+}
+
+/** The first field with this id, whole. */
+export function copyField(header: ExtraSpan, id: number): Bytes | undefined {
+  const data = findField(header, id);
+  return data && makeField(id, data);
 }
 
 export function listFields(header: Header): ExtraField[] {

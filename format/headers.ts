@@ -52,8 +52,12 @@ export interface Header extends Shared {
 export interface EntryFields extends Shared {
   name: Uint8Array;
   comment: Uint8Array;
-  /** Extra fields other than Zip64 and times. */
+  /** Extra fields that come from another archive's entry: its time, and its text in Unicode. */
+  keptExtra: Uint8Array;
+  /** The other extra fields, but for Zip64 and `modified`. */
   extra: Uint8Array;
+  /** The system whose `attributes` these are. */
+  host: number;
   /** Seconds since 1970, or `undefined` to write no time field. */
   modified: number | undefined;
   attributes: number;
@@ -63,7 +67,8 @@ export interface EntryFields extends Shared {
 }
 
 const ZIP64_VERSION = 45;
-export const VERSION_MADE_BY = UNIX_HOST << 8 | 63;
+const VERSION = 63;
+export const VERSION_MADE_BY = UNIX_HOST << 8 | VERSION;
 
 /** The whole length of the local header at `at`, of which the fixed part must be there. */
 export function localLength(bytes: Uint8Array, at: number): number {
@@ -170,7 +175,7 @@ export function hasLargeSize(sums: Omit<Sums, "crc32">): boolean {
 /** Writes from "version needed" to the end of the fixed part that both headers share. */
 function writeShared(out: Builder, entry: EntryFields, sums: Sums, wide: boolean, zip64: number[]): void {
   const extraLength = (zip64.length && 4 + zip64.length * 8) + timeFieldsLength(entry.modified) +
-    entry.extra.length;
+    entry.keptExtra.length + entry.extra.length;
   out.u16(Math.max(entry.versionNeeded, zip64.length && ZIP64_VERSION))
     .u16(entry.flags).u16(entry.method).u32(entry.dosTime)
     .u32(sums.crc32).u32(wide ? MAX_32 : sums.compressedSize).u32(wide ? MAX_32 : sums.size)
@@ -182,7 +187,7 @@ function writeNameAndExtra(out: Builder, entry: EntryFields, zip64: number[]): v
   if (zip64.length) out.u16(ZIP64_FIELD).u16(zip64.length * 8);
   for (const value of zip64) out.u64(value);
   writeTimeFields(out, entry.modified);
-  out.put(entry.extra);
+  out.put(entry.keptExtra).put(entry.extra);
 }
 
 export function writeLocalHeader(out: Builder, entry: EntryFields): void {
@@ -209,7 +214,7 @@ export function writeCentralHeader(out: Builder, entry: EntryFields): void {
   const wide = entry.zip64 || far || hasLargeSize(entry);
   const zip64 = wide ? [entry.size, entry.compressedSize] : [];
   if (far) zip64.push(entry.offset);
-  writeShared(out.u32(CENTRAL_HEADER).u16(VERSION_MADE_BY), entry, entry, wide, zip64);
+  writeShared(out.u32(CENTRAL_HEADER).u8(VERSION).u8(entry.host), entry, entry, wide, zip64);
   // The disk number and the internal attributes are both 0.
   out.u16(entry.comment.length).u32(0).u32(entry.attributes).u32(far ? MAX_32 : entry.offset);
   writeNameAndExtra(out, entry, zip64);

@@ -1,5 +1,8 @@
 import { entryError } from "./zip_error.ts";
 
+/** `C:/a` and `C:a`, but not `Q: notes.txt`, which only Windows takes for one. */
+export const MEANT_AS_DRIVE = /^[a-z]:(?! )/i;
+
 /**
  * Turns an entry's name into a relative path that cannot leave the folder it is joined to, on any system.
  * Backslashes count as separators. Leading, repeated and final separators and `.` parts are dropped, so the
@@ -17,10 +20,15 @@ import { entryError } from "./zip_error.ts";
  * ```
  */
 export function safePath(name: string): string {
+  return relativePath(name, /^[a-z]:/i);
+}
+
+/** {@linkcode safePath}, with another rule for what counts as a drive. */
+export function relativePath(name: string, drive: RegExp): string {
   const parts = name.split(/[/\\]/).filter((part) => part && part !== ".");
   const fault = name.includes("\0")
     ? "has a NUL character"
-    : /^[a-z]:/i.test(parts[0] ?? "")
+    : drive.test(parts[0] ?? "")
     ? "starts with a drive"
     // Windows drops the spaces at the end of a part.
     : parts.some((part) => /^\.\. *$/.test(part)) && 'has a ".." part';

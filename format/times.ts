@@ -1,14 +1,14 @@
 // Modification times: MS-DOS (APPNOTE 4.4.6), NTFS (4.5.5), and the Unix fields of PKWARE and Info-ZIP.
-import { u16, u32 } from "./bytes.ts";
+import { type Bytes, concat, EMPTY, u16, u32 } from "./bytes.ts";
 import { NTFS_FIELD, OLD_UNIX_FIELD, PKWARE_UNIX_FIELD, TIMESTAMP_FIELD } from "./constants.ts";
 import type { Builder } from "./cursor.ts";
-import { findField } from "./extra_fields.ts";
+import { findField, makeField } from "./extra_fields.ts";
 import type { Header } from "./headers.ts";
 
 /** NTFS counts 100 ns ticks from 1601, this many seconds before 1970. */
 const NTFS_EPOCH = 11644473600;
 /** 1980-01-01 00:00:00 and 2107-12-31 23:59:58, the ends of the DOS range. */
-const FIRST_DOS_TIME = 0x00210000;
+export const FIRST_DOS_TIME = 0x00210000;
 const LAST_DOS_TIME = 0xff9fbf7d;
 
 /** The DOS form of an instant, on the local clock (as other tools expect) or in UTC. */
@@ -23,8 +23,8 @@ export function toDosTime(milliseconds: number, utc: boolean): number {
 
 /** The most exact time that a header holds, in milliseconds. */
 export function readTime(header: Header): number {
-  const ntfs = findField(header, NTFS_FIELD);
-  if (ntfs && ntfs.length >= 16 && u16(ntfs, 4) === 1 && u32(ntfs, 12)) {
+  const ntfs = findNtfsTimes(header);
+  if (ntfs) {
     const ticks = BigInt(u32(ntfs, 12)) << 32n | BigInt(u32(ntfs, 8));
     return Number(ticks / 10000n) - NTFS_EPOCH * 1000;
   }
@@ -35,6 +35,25 @@ export function readTime(header: Header): number {
   if (seconds !== undefined) return (year < 2038 ? seconds | 0 : seconds) * 1000;
   const [month, day] = [time >> 21 & 15 || 1, time >> 16 & 31 || 1];
   return new Date(year, month - 1, day, time >> 11 & 31, time >> 5 & 63, (time & 31) * 2).getTime();
+}
+
+function findNtfsTimes(header: Header): Uint8Array | undefined {
+  const ntfs = findField(header, NTFS_FIELD);
+  if (ntfs && ntfs.length >= 16 && u16(ntfs, 4) === 1 && u32(ntfs, 12)) return ntfs;
+}
+
+/**
+ * The fields that hold a header's exact time, if it has any, in a form that suits both headers. The Unix fields
+ * differ between the two in what follows the time, so that is left out.
+ */
+export function copyTimeFields(header: Header): Bytes | undefined {
+  const seconds = readUnixTime(header);
+  const ntfs = findNtfsTimes(header);
+  if (seconds === undefined && !ntfs) return;
+  const stamp = seconds === undefined
+    ? EMPTY
+    : makeField(TIMESTAMP_FIELD, Uint8Array.of(1, seconds, seconds >> 8, seconds >> 16, seconds >> 24));
+  return concat([stamp, ntfs ? makeField(NTFS_FIELD, ntfs) : EMPTY]);
 }
 
 function readUnixTime(header: Header): number | undefined {

@@ -6,6 +6,7 @@ import { noop } from "../streams/feed.ts";
 import type { Context } from "./context.ts";
 import { parseDirectory } from "./directory.ts";
 import { locate, type Located } from "./end_search.ts";
+import type { Entry } from "./entry.ts";
 import { Listing } from "./listing.ts";
 import type { RandomStore } from "./random_store.ts";
 import type { Requests } from "./requests.ts";
@@ -53,9 +54,9 @@ export async function list(requests: Requests, context: Context, memory?: Uint8A
     const listing = new Listing(stores);
     // Repeated names are worth an index only if somebody will hear of them.
     if (context.options.onWarning) {
-      listing.index(({ offset, name }) =>
-        context.warn("duplicate-name", "is the name of more than one entry", offset, name)
-      );
+      const warn = ({ offset, name }: Entry): void =>
+        context.warn("duplicate-name", "is the name of more than one entry", offset, name);
+      await context.budget.inBatches(listing.count, (_, end) => listing.indexUpTo(end, warn));
     }
     return { listing, comment };
   } catch (error) {

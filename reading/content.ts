@@ -1,12 +1,12 @@
 // From an entry's stored bytes to its checked content.
 import { crc32 } from "../codecs/crc32.ts";
 import { inflateInto, Inflater } from "../codecs/inflate.ts";
-import { type Bytes, concat, hex32 } from "../format/bytes.ts";
+import { type Bytes, hex32 } from "../format/bytes.ts";
 import { DEFLATE, DEFLATE64, ENCRYPTED, STORED } from "../format/constants.ts";
 import { readAesField } from "../format/extra_fields.ts";
 import type { Header } from "../format/headers.ts";
 import { DataFault, entryError } from "../format/zip_error.ts";
-import { breathe, type Producer } from "../streams/pull_stream.ts";
+import { COST, type WorkBudget } from "../streams/work_budget.ts";
 import { type Context, MiB } from "./context.ts";
 import type { StreamedEntry } from "./types.ts";
 
@@ -21,10 +21,13 @@ export interface Reading {
   header: Header;
   /** Whether the sums are known before the data ends. */
   sized: boolean;
+  /** Whether the content has been counted against the limits while its end was sought. */
+  counted?: boolean;
 }
 
-/** With a signal, timers get a turn after this many bytes. */
-const BREATH = 8 * MiB;
+/** The most content that is decoded with no pause, and the most deflate data. Each takes a few milliseconds. */
+const QUICK_SIZE = 4 * MiB;
+const QUICK_DEFLATED_SIZE = MiB / 2;
 
 /** Whether the entry needs no password, no lazily loaded decoder and none of the caller's. */
 export function isPlain({ flags, method }: Header, context: Context): boolean {
@@ -36,8 +39,19 @@ export async function* copies(stored: Stored): AsyncGenerator<Bytes> {
   for await (const chunk of stored) yield chunk.slice();
 }
 
+/** The inflater's next output, counted as work. */
+export function inflateStep(inflater: Inflater, budget: WorkBudget): Bytes | undefined {
+  const output = inflater.read();
+  budget.count(output?.length, COST.inflate);
+  return output;
+}
+
 /** Inflates data that must end exactly where its input does. */
-export async function* inflated(stored: Stored, deflate64: boolean): AsyncGenerator<Bytes> {
+export async function* inflated(
+  stored: Stored,
+  deflate64: boolean,
+  budget: WorkBudget,
+): AsyncGenerator<Bytes> {
   const inflater = new Inflater(deflate64);
   let empty = true;
   try {
@@ -45,7 +59,13 @@ export async function* inflated(stored: Stored, deflate64: boolean): AsyncGenera
       const late = inflater.done;
       empty = false;
       if (!late) inflater.push(chunk);
-      for (let output; (output = inflater.read());) yield output;
+      for (;;) {
+        const pause = budget.pause();
+        if (pause) await pause;
+        const output = inflateStep(inflater, budget);
+        if (!output) break;
+        yield output;
+      }
       if (late || inflater.done && inflater.unused) {
         throw new DataFault("corrupt", "the deflate data ends before its compressed size");
       }
@@ -65,7 +85,8 @@ async function* decodedLazily(stored: Stored, reading: Reading): AsyncGenerator<
 export function content(stored: Stored, reading: Reading): AsyncGenerator<Bytes> {
   const { header, context } = reading;
   if (!isPlain(header, context)) return checked(decodedLazily(stored, reading), reading);
-  return checked(header.method ? inflated(stored, header.method === DEFLATE64) : copies(stored), reading);
+  if (header.method === STORED) return checked(copies(stored), reading);
+  return checked(inflated(stored, header.method === DEFLATE64, context.budget), reading);
 }
 
 /** Passes content on, and errors unless it has its header's size and, if it is to be `summed` here, CRC. */
@@ -74,19 +95,20 @@ export async function* checked(
   reading: Reading,
   summed = true,
 ): AsyncGenerator<Bytes> {
-  const { header, context, sized, entry: { name } } = reading;
+  const { header, context, sized, counted, entry: { name } } = reading;
+  const cost = isPlain(header, context) ? COST.copy : COST.slow;
   let size = 0;
   let crc = 0;
-  let breath = context.options.signal ? BREATH : Infinity;
   let last: Bytes | undefined;
   try {
     for await (const chunk of chunks) {
       size += chunk.length;
-      if (!sized) context.charge(name, size, chunk.length);
-      else if (size > header.size) break;
+      if (sized && size > header.size) break;
+      if (!sized && !counted) context.charge(name, size, chunk.length);
       if (summed) crc = crc32(chunk, crc);
       context.report(name, chunk.length);
-      if (size > breath) await (breath += BREATH, breathe());
+      const pause = context.budget.spend(chunk.length, cost);
+      if (pause) await pause;
       // Whoever counts bytes, as an HTTP client does, must not see them all before they are checked.
       if (sized && size === header.size) last = chunk;
       else yield chunk;
@@ -134,50 +156,11 @@ function isLikely(size: number, stored: number): boolean {
 export function quickContent(stored: Uint8Array, header: Header, context: Context): Bytes | undefined {
   const { method, size } = header;
   if (!isPlain(header, context) || method === DEFLATE64 || !isLikely(size, stored.length)) return;
-  // A long entry streams if somebody may want to watch it or stop it.
-  if (size > (context.options.onProgress || context.options.signal ? BREATH : 1024 * MiB)) return;
+  if (size > QUICK_SIZE || stored.length > (method ? QUICK_DEFLATED_SIZE : size)) return;
   const bytes = method ? new Uint8Array(size) : stored.slice();
   if (method ? !inflateInto(stored, bytes) : bytes.length !== size) return;
+  context.budget.count(size + stored.length, method ? COST.inflate : COST.copy);
   if (crc32(bytes) === header.crc32) return bytes;
-}
-
-/** Reads a body whole, into an array that is all of its buffer. A body that has a `size` must check it. */
-export function gather(
-  body: Producer<Bytes>,
-  name: string,
-  context: Context,
-  size = Infinity,
-): Promise<Bytes> {
-  const allocate = (make: () => Bytes): Bytes => {
-    try {
-      return make();
-    } catch (cause) {
-      throw entryError("limit", "read", name, "it does not fit in one array; use stream()", { cause });
-    }
-  };
-  return new Promise((resolve, reject) => {
-    const fail = (reason: unknown): void => {
-      reject(reason);
-      body.close(reason);
-    };
-    const unwatch = context.watch.add(fail);
-    const run = async (): Promise<Bytes> => {
-      const chunks: Bytes[] = [];
-      let whole: Bytes | undefined;
-      for (let chunk, length = 0; (chunk = await body.next()); length += chunk.length) {
-        // Once a quarter has really come, the rest goes straight to its place, which saves a copy of it.
-        if (!whole && length && size <= length * 4) {
-          whole = allocate(() => concat(chunks.splice(0), size));
-        }
-        if (whole) whole.set(chunk, length);
-        else chunks.push(chunk);
-      }
-      body.close();
-      if (chunks.length === 1 && chunks[0].length === chunks[0].buffer.byteLength) return chunks[0];
-      return whole ?? allocate(() => concat(chunks));
-    };
-    run().finally(unwatch).then(resolve, fail);
-  });
 }
 
 /** An iterator that stays open when a loop over it is left, so that its owner can read on. */

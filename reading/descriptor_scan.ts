@@ -7,7 +7,7 @@ import { hex32, u32, u64 } from "../format/bytes.ts";
 import { CENTRAL_HEADER, ENCRYPTED, LOCAL_HEADER, MAX_32, STORED } from "../format/constants.ts";
 import { descriptorLength, type Header, readDescriptor, type Sums } from "../format/headers.ts";
 import { DataFault } from "../format/zip_error.ts";
-import type { Incoming } from "./incoming.ts";
+import { type Incoming, PIECE_SIZE } from "./incoming.ts";
 
 /** The longest descriptor, and the signature after it. */
 const LOOKAHEAD = 28;
@@ -79,9 +79,14 @@ export async function* untilDescriptor(
   for (let cleared = 0;;) {
     const more = incoming.available > LOOKAHEAD || await incoming.fill(LOOKAHEAD + 1);
     const { bytes, at } = incoming;
-    const end = bytes.length - (more ? LOOKAHEAD : descriptorLength(true, false)) + 1;
+    const end = Math.min(
+      bytes.length - (more ? LOOKAHEAD : descriptorLength(true, false)) + 1,
+      at + PIECE_SIZE,
+    );
     if (at + cleared >= end) throw nearMiss ?? cut();
     const stop = nextCandidate(bytes, at + cleared, end, count + cleared);
+    const pause = incoming.budget.spend(stop - at);
+    if (pause) await pause;
     if (stop > at) {
       const data = incoming.take(stop - at);
       count += data.length;

@@ -5,6 +5,7 @@ import { countAgrees } from "../format/end_records.ts";
 import { centralLength, readPlacement } from "../format/headers.ts";
 import { damageError } from "../format/sniff.ts";
 import { entryError } from "../format/zip_error.ts";
+import type { WorkBudget } from "../streams/work_budget.ts";
 import type { Context } from "./context.ts";
 import type { Located } from "./end_search.ts";
 import { RandomStore } from "./random_store.ts";
@@ -16,7 +17,7 @@ export async function parseDirectory(
   context: Context,
 ): Promise<RandomStore> {
   const { bytes, end, start, shift } = located;
-  const positions = findHeaders(located, context);
+  const positions = await findHeaders(located, context);
   const count = positions.length;
   const offsets = new Float64Array(count + 1);
   const lengths = new Float64Array(count);
@@ -35,30 +36,36 @@ export async function parseDirectory(
     disk: 0,
     offset: 0,
   };
-  for (let i = 0; i < count; i++) {
-    readPlacement(view, positions[i], header);
-    if (!context.text.takesAscii(header)) store.names.exclude(i);
-    // Outside a split set the disk number means nothing, and some writers leave rubbish in it.
-    offsets[i] = header.offset + (parts ? parts[header.disk] ?? Infinity : wrapped ? 0 : shift);
-    lengths[i] = LOCAL_LENGTH + header.compressedSize;
-    total += header.size;
-  }
+  await context.budget.inBatches(count, (from, to) => {
+    let sizes = 0;
+    for (let i = from; i < to; i++) {
+      readPlacement(view, positions[i], header);
+      if (!context.text.takesAscii(header)) store.names.exclude(i);
+      // Outside a split set the disk number means nothing, and some writers leave rubbish in it.
+      offsets[i] = header.offset + (parts ? parts[header.disk] ?? Infinity : wrapped ? 0 : shift);
+      lengths[i] = LOCAL_LENGTH + header.compressedSize;
+      sizes += header.size;
+    }
+    total += sizes;
+  });
   offsets[count] = start;
   if (wrapped) await (await import("./wrapped_offsets.ts")).unwrap(offsets, lengths, windows, context);
-  store.bounds = checkOverlap(offsets, lengths, (i) => store.name(i));
+  store.bounds = await checkOverlap(offsets, lengths, (i) => store.name(i), context.budget);
   context.total = (context.total ?? 0) + total;
   return store;
 }
 
 /** Where each header is. The stated count is only compared, since it can wrap or lie. */
-function findHeaders({ bytes, end, start }: Located, context: Context): Uint32Array {
+async function findHeaders({ bytes, end, start }: Located, context: Context): Promise<Uint32Array> {
   const positions = new Uint32Array(bytes.length / CENTRAL_LENGTH);
   let count = 0;
   let at = 0;
-  while (at + CENTRAL_LENGTH <= bytes.length && u32(bytes, at) === CENTRAL_HEADER) {
-    positions[count++] = at;
-    at += centralLength(bytes, at);
-  }
+  await context.budget.inBatches(positions.length, (_, most) => {
+    while (count < most && at + CENTRAL_LENGTH <= bytes.length && u32(bytes, at) === CENTRAL_HEADER) {
+      positions[count++] = at;
+      at += centralLength(bytes, at);
+    }
+  });
   context.limit("maxEntries", count);
   if (at !== bytes.length && u32(bytes, at) !== DIRECTORY_SIGNATURE) {
     throw damageError(`its central directory is damaged after ${count} entries`, start + at);
@@ -70,25 +77,33 @@ function findHeaders({ bytes, end, start }: Located, context: Context): Uint32Ar
 }
 
 /** Returns the offsets in order. Entries that share bytes are how the worst ZIP bombs are made. */
-function checkOverlap(
+async function checkOverlap(
   offsets: Float64Array,
   lengths: Float64Array,
   name: (index: number) => string,
-): Float64Array {
+  budget: WorkBudget,
+): Promise<Float64Array> {
   const directory = offsets[lengths.length];
   let sorted = true;
   for (let i = 0; i < lengths.length && sorted; i++) sorted = offsets[i] <= offsets[i + 1];
   const bounds = sorted ? offsets : offsets.slice().sort();
-  for (let i = 0; i < lengths.length; i++) {
-    const offset = offsets[i];
-    const end = offset + lengths[i];
-    if (offset < 0) {
-      throw entryError("truncated", "read", name(i), `${-offset} bytes are missing before the archive's end`);
+  await budget.inBatches(lengths.length, (from, to) => {
+    for (let i = from; i < to; i++) {
+      const offset = offsets[i];
+      const end = offset + lengths[i];
+      if (offset < 0) {
+        throw entryError(
+          "truncated",
+          "read",
+          name(i),
+          `${-offset} bytes are missing before the archive's end`,
+        );
+      }
+      if (!(end <= directory && end <= bounds[(sorted ? i : lowerBound(bounds, offset)) + 1])) {
+        const other = end <= directory ? "another entry" : "the central directory";
+        throw entryError("corrupt", "read", name(i), `it overlaps ${other}`, { offset });
+      }
     }
-    if (!(end <= directory && end <= bounds[(sorted ? i : lowerBound(bounds, offset)) + 1])) {
-      const other = end <= directory ? "another entry" : "the central directory";
-      throw entryError("corrupt", "read", name(i), `it overlaps ${other}`, { offset });
-    }
-  }
+  });
   return bounds;
 }

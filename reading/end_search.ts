@@ -32,6 +32,7 @@ import {
   truncatedError,
 } from "../format/sniff.ts";
 import { archiveError, ZipError } from "../format/zip_error.ts";
+import { COST } from "../streams/work_budget.ts";
 import { type Context, MiB } from "./context.ts";
 import type { Windows } from "./windows.ts";
 
@@ -65,6 +66,7 @@ export async function locate(windows: Windows, context: Context, size: number): 
   for (const length of [TAIL, MiB]) {
     const start = Math.max(0, size - length);
     tail = { start, bytes: await windows.get(start, size) };
+    await context.budget.spend(size - start, COST.inflate);
     for (const at of candidates(tail.bytes)) {
       const result = await examine(windows, context, tail, at, failure);
       if (!(result instanceof ZipError)) return result;

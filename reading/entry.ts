@@ -5,10 +5,11 @@ import { ORIGIN, type Origin } from "../format/copying.ts";
 import { listFields, methodOf } from "../format/extra_fields.ts";
 import type { Header } from "../format/headers.ts";
 import { readTime } from "../format/times.ts";
+import { noop } from "../streams/feed.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
-import { gather } from "./content.ts";
 import type { Context } from "./context.ts";
 import type { ByteRange, ExtraField, StreamedEntry } from "./types.ts";
+import { gather, textOf } from "./whole_content.ts";
 
 const DARWIN_HOST = 19;
 
@@ -18,6 +19,8 @@ export interface Wish {
   range?: ByteRange;
   /** Whether the caller is sure to take the next chunk. */
   patient?: () => boolean;
+  /** For a body that is given as a stream: whether that has a reader. */
+  locked?: () => boolean;
 }
 
 /** Where entries get their fields and bodies from: a central directory, or one frame of a forward walk. */
@@ -38,7 +41,15 @@ export interface Store {
 }
 
 const always = (): boolean => true;
-let utf8: TextDecoder | undefined;
+
+/**
+ * A loop that collects these promises awaits them only after its end, or never if it fails itself. A rejection
+ * before then must not end the process.
+ */
+function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(noop);
+  return promise;
+}
 
 /** The type and permission bits, or 0. */
 function unixBits(central: Header | undefined): number {
@@ -168,13 +179,35 @@ export class Entry implements StreamedEntry {
   }
 
   static #stream(entry: Entry, wish: Wish): ReadableStream<Bytes> {
-    return pullStream(entry.#store.body(entry.#index, entry, wish), entry.#store.context.watch);
+    const body = entry.#store.body(entry.#index, entry, { ...wish, locked: () => stream.locked });
+    const stream = pullStream(body, entry.#store.context.watch);
+    return stream;
   }
 
   static #gather(entry: Entry, raw: boolean): Promise<Bytes> {
     const store = entry.#store;
     const size = store.sized && !raw ? Entry.#header(entry).size : undefined;
     return gather(store.body(entry.#index, entry, { raw, patient: always }), entry.name, store.context, size);
+  }
+
+  static async #bytes(entry: Entry): Promise<Bytes> {
+    const quick = entry.#store.quick(entry.#index, entry);
+    // No await before a forward body is claimed, since the caller may move on at once.
+    return (quick instanceof Promise ? await quick : quick) ?? await Entry.#gather(entry, false);
+  }
+
+  static async #file(entry: Entry): Promise<File> {
+    const store = entry.#store;
+    const { method, flags, size, compressedSize } = Entry.#header(entry);
+    const verbatim = store.slice && method === STORED && !(flags & ENCRYPTED) && size === compressedSize;
+    const content = verbatim && await store.slice!(entry.#index, entry) || await Entry.#bytes(entry);
+    return new File([content], entry.name, { type: entry.type, lastModified: entry.lastModified });
+  }
+
+  static async #rawBytes(entry: Entry): Promise<Blob> {
+    const store = entry.#store;
+    return store.slice && await store.slice(entry.#index, entry) ||
+      new Blob([await Entry.#gather(entry, true)]);
   }
 
   stream(): ReadableStream<Bytes> {
@@ -185,31 +218,24 @@ export class Entry implements StreamedEntry {
     return Entry.#stream(this, { raw: true, range });
   }
 
-  async bytes(): Promise<Bytes> {
-    const quick = this.#store.quick(this.#index, this);
-    // No await before a forward body is claimed, since the caller may move on at once.
-    return (quick instanceof Promise ? await quick : quick) ?? await Entry.#gather(this, false);
+  bytes(): Promise<Bytes> {
+    return awaitedLater(Entry.#bytes(this));
   }
 
-  async arrayBuffer(): Promise<ArrayBuffer> {
-    return (await this.bytes()).buffer;
+  arrayBuffer(): Promise<ArrayBuffer> {
+    return awaitedLater(Entry.#bytes(this).then((bytes) => bytes.buffer));
   }
 
-  async text(): Promise<string> {
-    return (utf8 ??= new TextDecoder()).decode(await this.bytes());
+  text(): Promise<string> {
+    return awaitedLater(Entry.#bytes(this).then((bytes) => textOf(bytes, this.name, this.#store.context)));
   }
 
-  async file(): Promise<File> {
-    const { method, flags, size, compressedSize } = Entry.#header(this);
-    const verbatim = this.#store.slice && method === STORED && !(flags & ENCRYPTED) &&
-      size === compressedSize;
-    const content = verbatim && await this.#store.slice!(this.#index, this) || await this.bytes();
-    return new File([content], this.name, { type: this.type, lastModified: this.lastModified });
+  file(): Promise<File> {
+    return awaitedLater(Entry.#file(this));
   }
 
-  async rawBytes(): Promise<Blob> {
-    return this.#store.slice && await this.#store.slice(this.#index, this) ||
-      new Blob([await Entry.#gather(this, true)]);
+  rawBytes(): Promise<Blob> {
+    return awaitedLater(Entry.#rawBytes(this));
   }
 
   /** What `console.log` shows on Deno, Node and Bun, which would leave out the getters. */
@@ -221,6 +247,9 @@ export class Entry implements StreamedEntry {
   [ORIGIN](): Origin {
     const { sized, forward, context } = this.#store;
     return {
+      name: this.#store.name(this.#index),
+      transcoded: context.options.encoding !== undefined,
+      central: () => Entry.#central(this),
       header: Entry.#header(this),
       sized,
       unlockable: context.options.password !== undefined,

@@ -5,19 +5,17 @@ import { readEnd } from "../format/end_records.ts";
 import { HEADER_SAMPLE, looksLikeHeader } from "../format/signatures.ts";
 import { noArchiveError, otherContainer, SNIFF_LENGTH, startsAsZip } from "../format/sniff.ts";
 import { archiveError, type ZipError } from "../format/zip_error.ts";
+import { COST } from "../streams/work_budget.ts";
+import { Backlog } from "./backlog.ts";
 import { type Context, MiB } from "./context.ts";
 import type { Entry } from "./entry.ts";
 import { ForwardStore } from "./forward_store.ts";
 import { cutShort, Frame, readLocalHeader } from "./frame.ts";
-import { Incoming } from "./incoming.ts";
-import { Backlog } from "./lease.ts";
+import { Incoming, type Input, PIECE_SIZE } from "./incoming.ts";
 import { Ledger } from "./ledger.ts";
 
 /** Past this many bytes with no record in them, the input is taken not to be a ZIP. */
 const MAX_GAP = 256 * MiB;
-
-/** Gives the next chunk, or `undefined` at the end. */
-export type Input = () => Promise<Uint8Array | undefined> | Uint8Array | undefined;
 
 export class Forward {
   protected readonly context: Context;
@@ -34,16 +32,19 @@ export class Forward {
 
   constructor(input: Input, context: Context) {
     this.context = context;
-    this.incoming = new Incoming(input);
+    this.incoming = new Incoming(input, context.budget);
     this.ledger = new Ledger(context);
-    this.#backlog = new Backlog(context.limits.maxBufferedBytes);
+    this.#backlog = new Backlog(context.limits);
   }
 
-  async next(): Promise<Entry | undefined> {
+  /** With `piped`, the last entry may still be on its way to the consumer, so its body is kept. */
+  async next(piped: boolean): Promise<Entry | undefined> {
     const { incoming } = this;
-    await this.current?.pass();
+    await this.current?.pass(piped);
     this.current = undefined;
     for (;;) {
+      const pause = this.context.budget.spend();
+      if (pause) await pause;
       const ready = !this.whole && incoming.available >= 4 &&
         u32(incoming.bytes, incoming.at) === LOCAL_HEADER;
       const signature = ready ? LOCAL_HEADER : await this.seek(!this.whole);
@@ -63,9 +64,15 @@ export class Forward {
     }
   }
 
-  /** Withdraws the current entry's body, unless it has been claimed. */
-  leave(): void {
-    this.current?.leave();
+  /** Ends the walk. `release` is called once the current entry's body, if it is being read, needs no more input. */
+  leave(release: () => void): void {
+    const stop = (): void => {
+      this.incoming.dropUnread();
+      release();
+    };
+    const reading = this.current?.leave();
+    if (reading) reading.then(stop);
+    else stop();
   }
 
   /** The error for input that has ended before an end record. */
@@ -125,7 +132,9 @@ export class Forward {
     for (let more = true; more || incoming.available;) {
       if (more && incoming.available < HEADER_SAMPLE) more = await incoming.fill(HEADER_SAMPLE);
       const { bytes } = incoming;
-      const end = more ? bytes.length - HEADER_SAMPLE + 1 : bytes.length;
+      const end = Math.min(more ? bytes.length - HEADER_SAMPLE + 1 : bytes.length, incoming.at + PIECE_SIZE);
+      const pause = incoming.budget.pause();
+      if (pause) await pause;
       for (let at = incoming.at; at < end; at++) {
         if (bytes[at] !== 0x50 || bytes[at + 1] !== 0x4b) continue;
         const signature = u32(bytes, at);
@@ -139,6 +148,7 @@ export class Forward {
           return signature;
         }
       }
+      incoming.budget.count(end - incoming.at, COST.inflate);
       incoming.at = end;
       if (incoming.offset - start > MAX_GAP && !this.whole) {
         throw archiveError(

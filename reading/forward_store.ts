@@ -1,12 +1,14 @@
 import type { Bytes } from "../format/bytes.ts";
+import { SPREAD } from "../format/copying.ts";
 import type { Header } from "../format/headers.ts";
 import { entryError, quote } from "../format/zip_error.ts";
 import { noop } from "../streams/feed.ts";
 import type { Producer } from "../streams/pull_stream.ts";
+import type { Backlog } from "./backlog.ts";
 import type { Context } from "./context.ts";
 import { Entry, type Store, type Wish } from "./entry.ts";
 import type { Frame } from "./frame.ts";
-import { type Backlog, Lease } from "./lease.ts";
+import { Lease } from "./lease.ts";
 import type { Ledger } from "./ledger.ts";
 
 /** A transform between the reader and a writer hands an entry on a few microtasks after it asks for the next. */
@@ -34,6 +36,7 @@ export class ForwardStore implements Store {
     this.#backlog = backlog;
     this.#name = context.text.name(header);
     this.entry = frame.entry = new Entry(this, ledger.count, sized ? header.size : undefined);
+    if (!sized) (this.entry as { [SPREAD]?: true })[SPREAD] = true;
   }
 
   get sized(): boolean {
@@ -58,36 +61,46 @@ export class ForwardStore implements Store {
 
   quick(): Bytes | undefined {
     this.context.watch.check();
-    const bytes = this.#gone ? undefined : this.#frame.quick();
+    const bytes = this.#gone || this.#lease ? undefined : this.#frame.quick();
     if (bytes) this.#gone = READ;
     return bytes;
   }
 
-  body(_: number, { name }: Entry, { raw = false, range, patient }: Wish): Producer<Bytes> {
-    if (range) throw new TypeError(`Cannot read a range of ${quote(name)}: that needs random access`);
+  body(_: number, { name }: Entry, wish: Wish): Producer<Bytes> {
+    if (wish.range) throw new TypeError(`Cannot read a range of ${quote(name)}: that needs random access`);
     try {
       if (this.#gone) throw entryError("entry-passed", "read", name, this.#gone, { offset: this.#offset });
-      this.#lease = new Lease(this.#frame.open(raw), name, this.#backlog, patient);
+      const body = this.#claim(name, wish);
       this.#gone = READ;
-      return this.#lease;
+      return body;
     } catch (error) {
       return { next: () => Promise.reject(error), close: noop };
     }
   }
 
-  /** Moves the input past this entry, and notes it in the ledger. */
-  async pass(): Promise<void> {
+  #claim(name: string, wish: Wish): Producer<Bytes> {
+    if (this.#lease) return this.#lease.claim(wish, (stored) => this.#frame.decode(stored));
+    this.#lease = new Lease(this.#frame.open(!!wish.raw), name, this.#backlog, wish);
+    return this.#lease;
+  }
+
+  /** Moves the input past this entry, and notes it in the ledger. `keep` holds a body that is not yet claimed. */
+  async pass(keep: boolean): Promise<void> {
     for (let i = 0; i < HANDOVER_TICKS && !this.#gone; i++) await undefined;
-    this.leave();
-    if (this.#lease) await this.#lease.drain();
+    if (!keep) this.#gone ??= PASSED;
+    if (!this.#gone) this.#lease = new Lease(this.#frame.open(true), this.#name, this.#backlog);
+    if (this.#lease) await this.#lease.pass();
     await this.#frame.finish();
-    this.#lease = undefined;
+    if (this.#gone) this.#lease = undefined;
     this.#ledger.add(this.#offset, this.#frame.header);
   }
 
-  leave(): void {
-    this.#gone ??= "the archive is read forward, and the reader has moved past it";
+  /** The walk has ended. If the body is being read, this resolves when it needs no more input. */
+  leave(): Promise<void> | undefined {
+    this.#gone ??= PASSED;
+    return this.#lease?.leave();
   }
 }
 
+const PASSED = "the archive is read forward, and the reader has moved past it";
 const READ = "the archive is read forward, so a body can be read only once";

@@ -7,10 +7,22 @@ import { descriptorLength, type Header, localLength, readDescriptor, readHeader 
 import type { Sums } from "../format/headers.ts";
 import { truncatedError } from "../format/sniff.ts";
 import { DataFault, type ZipError } from "../format/zip_error.ts";
-import { checked, content, copies, isPlain, kept, named, quickContent, type Reading } from "./content.ts";
+import { COST } from "../streams/work_budget.ts";
+import {
+  checked,
+  content,
+  copies,
+  inflateStep,
+  isPlain,
+  kept,
+  named,
+  quickContent,
+  type Reading,
+  type Stored,
+} from "./content.ts";
 import type { Context } from "./context.ts";
 import { untilDescriptor } from "./descriptor_scan.ts";
-import type { Incoming } from "./incoming.ts";
+import { type Incoming, PIECE_SIZE } from "./incoming.ts";
 import type { StreamedEntry } from "./types.ts";
 
 /** Reads the local header that is next. */
@@ -32,6 +44,8 @@ export class Frame implements Reading {
   /** Turns true when the descriptor has been read. */
   sized: boolean;
   #incoming: Incoming;
+  /** Whether only inflating can find the end. */
+  #inflating: boolean;
   /** The one pass over the data. It yields content when `#inflating`, and otherwise the stored bytes. */
   #pass: AsyncGenerator<Uint8Array> | undefined;
   #ended = false;
@@ -43,13 +57,9 @@ export class Frame implements Reading {
     this.header = header;
     this.#incoming = incoming;
     this.context = context;
-    this.sized = !(header.flags & HAS_DESCRIPTOR);
-  }
-
-  /** Whether only inflating can find the end. */
-  get #inflating(): boolean {
-    const { method, flags } = this.header;
-    return !this.sized && !(flags & ENCRYPTED) && (method === DEFLATE || method === DEFLATE64);
+    const { method, flags } = header;
+    this.sized = !(flags & HAS_DESCRIPTOR);
+    this.#inflating = !this.sized && !(flags & ENCRYPTED) && (method === DEFLATE || method === DEFLATE64);
   }
 
   /** The content with no stream, if all of the data has arrived. On any doubt, `open` finds the cause. */
@@ -68,7 +78,8 @@ export class Frame implements Reading {
     const { header, context } = this;
     const { bytes, at, available } = this.#incoming;
     if (header.method !== DEFLATE || !isPlain(header, context)) return;
-    const { output, used = 0 } = inflateShort(bytes.subarray(at)) ?? {};
+    const { output, used = 0 } = inflateShort(bytes.subarray(at, at + PIECE_SIZE)) ?? {};
+    context.budget.count(used + (output?.length ?? 0), COST.inflate);
     const length = used + descriptorLength(true, false);
     if (!output?.length || length > available) return;
     const sums = readDescriptor(bytes, at + used, true, false);
@@ -90,15 +101,18 @@ export class Frame implements Reading {
   /** Starts the one read of the body. Leaving it early does not end the pass; `finish` does. */
   open(raw: boolean): AsyncGenerator<Bytes> {
     const { header, context, sized, entry } = this;
-    if (!raw && sized) context.charge(entry.name, header.size, header.size);
     const direct = !raw && this.#inflating && isPlain(header, context);
     const pass = kept(this.#start(direct));
-    const reading = { header, context, sized, entry };
-    return direct
-      ? checked(pass as AsyncIterable<Bytes>, reading)
-      : raw
-      ? copies(pass)
-      : content(pass, reading);
+    if (direct) return checked(pass as AsyncIterable<Bytes>, { header, context, sized, entry });
+    return raw ? copies(pass) : this.decode(pass);
+  }
+
+  /** The content of the bytes that `open(true)` gives. */
+  decode(stored: Stored): AsyncGenerator<Bytes> {
+    const { header, context, sized, entry } = this;
+    const counted = this.#inflating;
+    if (sized && !counted) context.charge(entry.name, header.size, header.size);
+    return content(stored, { header, context, sized, entry, counted });
   }
 
   /** Passes over what is left of the entry, or throws what made its end impossible to find. */
@@ -117,7 +131,7 @@ export class Frame implements Reading {
 
   async *#run(wantContent: boolean): AsyncGenerator<Uint8Array> {
     const incoming = this.#incoming;
-    const { header, context: { options: { salvage } } } = this;
+    const { header, context: { budget, options: { salvage } } } = this;
     const cut = (): ZipError => cutShort(incoming, this.entry.name);
     const inflater = this.#inflating ? new Inflater(header.method === DEFLATE64) : undefined;
     try {
@@ -128,13 +142,15 @@ export class Frame implements Reading {
         let size = 0;
         while (!inflater.done) {
           if (!incoming.available && !await incoming.fill(1)) throw cut();
-          const stored = incoming.take(Infinity);
+          const stored = incoming.take(PIECE_SIZE);
           inflater.push(stored);
-          for (let output; (output = inflater.read());) {
+          for (let output; (output = inflateStep(inflater, budget));) {
             size += output.length;
             // Content that is checked is counted there. The rest is inflated all the same.
             if (wantContent && !this.#skipping) yield output;
             else this.context.charge(this.entry.name, size, output.length);
+            const pause = budget.pause();
+            if (pause) await pause;
           }
           const unused = inflater.done ? inflater.unused : 0;
           incoming.at -= unused;

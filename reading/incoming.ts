@@ -1,7 +1,11 @@
 import { EMPTY } from "../format/bytes.ts";
+import type { WorkBudget } from "../streams/work_budget.ts";
 
 /** Input is taken in pieces of at most this size, which bounds every copy and every stored chunk. */
-const PIECE_SIZE = 256 * 1024;
+export const PIECE_SIZE = 256 * 1024;
+
+/** Gives the next chunk, or `undefined` at the end. */
+export type Input = () => Promise<Uint8Array | undefined> | Uint8Array | undefined;
 
 /**
  * A window on bytes that arrive in chunks. `bytes` and every view of it are valid until the next `fill`.
@@ -13,14 +17,16 @@ export class Incoming {
   at = 0;
   /** Bytes from this offset on are kept, so that `offset` can be set back to it. */
   keep = Infinity;
+  readonly budget: WorkBudget;
   #base: number;
-  #next: () => Promise<Uint8Array | undefined> | Uint8Array | undefined;
+  #next: Input;
   #rest: Uint8Array | undefined = EMPTY;
   #own: Uint8Array = EMPTY;
   #owned = false;
 
-  constructor(next: () => Promise<Uint8Array | undefined> | Uint8Array | undefined, offset = 0) {
+  constructor(next: Input, budget: WorkBudget, offset = 0) {
     this.#next = next;
+    this.budget = budget;
     this.#base = offset;
   }
 
@@ -41,10 +47,13 @@ export class Incoming {
   async fill(count: number): Promise<boolean> {
     while (this.available < count) {
       if (!this.#owned) this.#hold(0);
+      const pause = this.budget.pause();
+      if (pause) await pause;
       if (this.#rest?.length === 0) this.#rest = await this.#next();
       if (!this.#rest) return false;
       const piece = this.#rest.subarray(0, PIECE_SIZE);
       this.#rest = this.#rest.subarray(piece.length);
+      this.budget.count(piece.length);
       if (this.available || this.keep < this.offset) {
         if (this.bytes.length + piece.length > this.#own.length) this.#hold(piece.length);
         this.#own.set(piece, this.bytes.length);
@@ -57,6 +66,11 @@ export class Incoming {
       }
     }
     return true;
+  }
+
+  /** Forgets the rest of the latest chunk, so that work on a long one ends with its input. */
+  dropUnread(): void {
+    this.#rest &&= EMPTY;
   }
 
   /** Moves the bytes that are still needed to the start of a buffer of our own, with room for `more`. */

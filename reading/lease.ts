@@ -1,110 +1,155 @@
-// The one read of a body that arrives forward, and what becomes of it when the walk moves on.
+// The one read of a body that arrives forward, and what becomes of it when the walk moves on or ends.
 import type { Bytes } from "../format/bytes.ts";
 import { entryError } from "../format/zip_error.ts";
+import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/feed.ts";
 import type { Producer } from "../streams/pull_stream.ts";
+import type { Backlog, Holder, Interest } from "./backlog.ts";
+import type { Wish } from "./entry.ts";
 
-/** How long a full buffer waits for any of its readers to take something. */
-const GRACE_MS = 250;
+/** Once the walk has ended, a body is read this far ahead, so that a short one lets go of the input at once. */
+const LAST_READ_AHEAD = 1024 * 1024;
 
-/** The bytes held for bodies that the walk has moved on from. */
-export class Backlog {
-  bytes = 0;
-  readonly holders = new Set<Lease>();
-  readonly limit: number;
-  /** Called when a reader takes a chunk or lets go. */
-  progress: () => void = noop;
-  #grace = GRACE_MS;
-
-  constructor(limit: number) {
-    this.limit = limit;
-  }
-
-  /** Waits for a reader to take something. If none does in time, all that hold bytes are dropped. */
-  async relieve(): Promise<void> {
-    let timer;
-    const moved = await new Promise<boolean>((resolve) => {
-      this.progress = () => resolve(true);
-      timer = setTimeout(resolve, this.#grace, false);
-    });
-    clearTimeout(timer);
-    // A caller who has abandoned one body will abandon more, and is not waited for each time.
-    this.#grace = moved ? GRACE_MS : 0;
-    if (!moved) { for (const lease of this.holders) lease.overflow(); }
-  }
-}
-
-export class Lease implements Producer<Bytes> {
-  #chunks: AsyncGenerator<Bytes>;
+export class Lease implements Producer<Bytes>, Holder {
+  #chunks: AsyncGenerator<Bytes> | undefined;
   #name: string;
   #backlog: Backlog;
-  #patient: (() => boolean) | undefined;
-  #queue: Bytes[] = [];
+  /** `undefined` while the body is kept only in case it is asked for. */
+  #wish: Wish | undefined;
+  #consumer: "not begun" | "waiting" | "busy" = "not begun";
+  #queue = new ByteQueue();
   #step: Promise<void> | undefined;
+  #draining: Promise<void> | undefined;
+  #walkEnded = false;
   #ended = false;
   #failure: { reason: unknown } | undefined;
 
-  constructor(chunks: AsyncGenerator<Bytes>, name: string, backlog: Backlog, patient?: () => boolean) {
+  constructor(chunks: AsyncGenerator<Bytes>, name: string, backlog: Backlog, wish?: Wish) {
     this.#chunks = chunks;
     this.#name = name;
     this.#backlog = backlog;
-    this.#patient = patient;
+    this.#wish = wish;
   }
 
-  /** Brings one more chunk into the queue. The reader and the walk share the step in flight. */
-  #advance(): Promise<void> {
-    return this.#step ??= this.#chunks.next().then(({ done, value }) => {
-      this.#step = undefined;
-      if (done) this.#ended = true;
-      else if (!this.#ended) {
-        this.#queue.push(value);
-        this.#backlog.bytes += value.length;
-        this.#backlog.holders.add(this);
-      }
-    }, (reason) => {
-      this.#ended = true;
-      this.#failure ??= { reason };
-    });
+  /** Gives a body that was kept as it is stored to its consumer, through `decode`. */
+  claim(wish: Wish, decode: (stored: AsyncIterable<Bytes>) => AsyncGenerator<Bytes>): Producer<Bytes> {
+    if (this.#failure && !this.#queue.length) throw this.#failure.reason;
+    const chunks = wish.raw ? this.#values() : decode(this.#values());
+    this.#wish = wish;
+    if (this.#backlog.unclaimed.delete(this)) this.#backlog.claimed.add(this);
+    return {
+      next: async () => {
+        // One stored chunk can last for many of these, and each shows that the consumer is there.
+        this.#backlog.notify();
+        return (await chunks.next()).value;
+      },
+      close: (reason) => {
+        this.close(reason);
+        chunks.return(undefined).catch(noop);
+      },
+    };
+  }
+
+  async *#values(): AsyncGenerator<Bytes> {
+    for (let chunk; (chunk = await this.next());) yield chunk;
   }
 
   async next(): Promise<Bytes | undefined> {
+    this.#consumer = "waiting";
+    this.#backlog.notify();
     while (!this.#queue.length && !this.#ended) await this.#advance();
+    this.#consumer = "busy";
     if (this.#queue.length) return this.#shift();
     if (this.#failure) throw this.#failure.reason;
-  }
-
-  #shift(): Bytes {
-    const chunk = this.#queue.shift()!;
-    this.#backlog.bytes -= chunk.length;
-    if (!this.#queue.length) this.#backlog.holders.delete(this);
-    this.#backlog.progress();
-    return chunk;
   }
 
   close(reason?: unknown): void {
     this.#failure ??= { reason };
     this.#ended = true;
     while (this.#queue.length) this.#shift();
-    this.#backlog.progress();
+    this.#backlog.notify();
   }
 
-  overflow(): void {
-    const reason =
-      `the reader moved on, and more than limits.maxBufferedBytes (${this.#backlog.limit}) went unread`;
+  interest(): Interest {
+    if (this.#consumer === "waiting" || this.#wish?.patient?.()) return "sure";
+    return this.#consumer === "busy" && this.#wish?.locked?.() === false ? "released" : "likely";
+  }
+
+  drop(why: string): void {
     this.#failure = undefined;
-    this.close(entryError("entry-passed", "read", this.#name, reason));
+    this.close(entryError("entry-passed", "read", this.#name, `the archive is read forward, and ${why}`));
   }
 
   /** Takes the rest of the body off the input, so that the walk can go on. */
-  async drain(): Promise<void> {
-    const backlog = this.#backlog;
-    while (!this.#ended) {
-      if (this.#queue.length && this.#patient?.()) {
-        await new Promise<void>((resolve) => backlog.progress = resolve);
-      } else if (backlog.bytes > backlog.limit) await backlog.relieve();
-      else await this.#advance();
-    }
+  async pass(): Promise<void> {
+    await this.#drain();
     await this.#step;
-    await this.#chunks.return(undefined).catch(noop);
+    await this.#chunks!.return(undefined).catch(noop);
+    this.#chunks = undefined;
+  }
+
+  /** The walk has ended. If the body still needs the input, this resolves when it no longer does. */
+  leave(): Promise<void> | undefined {
+    if (this.#ended) return;
+    if (!this.#wish) return void this.drop("its reader was cancelled before this entry was asked for");
+    this.#walkEnded = true;
+    this.#backlog.notify();
+    return this.#drain();
+  }
+
+  #drain(): Promise<void> {
+    this.#draining ??= (async () => {
+      while (!this.#ended) await (this.#walkEnded ? this.#followConsumer() : this.#bufferMore());
+    })();
+    return this.#draining;
+  }
+
+  #bufferMore(): Promise<void> | undefined {
+    const backlog = this.#backlog;
+    if (this.#queue.length && this.#wish?.patient?.()) return backlog.change();
+    if (backlog.full) return backlog.makeRoom(this);
+    this.#advance();
+    return backlog.change();
+  }
+
+  #followConsumer(): Promise<void> {
+    const backlog = this.#backlog;
+    if (this.interest() === "sure") return backlog.change();
+    if (this.#queue.length < Math.min(LAST_READ_AHEAD, backlog.limit)) this.#advance();
+    // Nothing awaits this, so it must not keep a finished program from ending.
+    return backlog.awaitConsumers([this], false);
+  }
+
+  /** Brings one more chunk into the queue. The consumer and the walk share the step in flight. */
+  #advance(): Promise<void> {
+    this.#step ??= this.#chunks!.next().then(({ done, value }) => {
+      this.#step = undefined;
+      if (done) this.#ended = true;
+      else if (!this.#ended) this.#push(value);
+      this.#backlog.notify();
+    }, (reason) => {
+      this.#ended = true;
+      this.#failure ??= { reason };
+      this.#backlog.notify();
+    });
+    return this.#step;
+  }
+
+  #holders(): Set<Holder> {
+    return this.#wish ? this.#backlog.claimed : this.#backlog.unclaimed;
+  }
+
+  #push(chunk: Bytes): void {
+    this.#queue.push(chunk);
+    this.#backlog.bytes += chunk.length;
+    if (this.#queue.length) this.#holders().add(this);
+  }
+
+  #shift(): Bytes {
+    const chunk = this.#queue.shift()!;
+    this.#backlog.bytes -= chunk.length;
+    if (!this.#queue.length) this.#holders().delete(this);
+    this.#backlog.notify();
+    return chunk;
   }
 }

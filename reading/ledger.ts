@@ -133,16 +133,16 @@ export class Ledger {
       const reason = `its central directory has ${found}, the end record says ${end.count} in ${end.size}`;
       report(archiveError("ambiguous", reason, start));
     }
-    this.#reconcile(positions, start - end.offset, report);
+    await this.#reconcile(positions, start - end.offset, report);
   }
 
-  #reconcile(positions: number[], shift: number, report: (error: ZipError) => void): void {
-    const { text } = this.#context;
+  async #reconcile(positions: number[], shift: number, report: (error: ZipError) => void): Promise<void> {
+    const { text, budget } = this.#context;
     const places = new Float64Array(this.count);
     const fault = (header: Header, reason: string, offset: number): void =>
       report(entryError("ambiguous", "trust", forwardSlashes(text.name(header)), reason, { offset }));
     let byOffset: Map<number, number> | undefined;
-    positions.forEach((position, index) => {
+    const compare = (position: number, index: number): void => {
       const central = this.#centralAt(position);
       const offset = central.offset + shift;
       let local = index < this.count ? this.#local(index) : undefined;
@@ -167,6 +167,9 @@ export class Ledger {
           offset,
         );
       });
+    };
+    await budget.inBatches(positions.length, (start, end) => {
+      for (let index = start; index < end; index++) compare(positions[index], index);
     });
     places.forEach((place, i) => {
       if (!place) fault(this.#local(i), "the central directory does not list it", this.#local(i).offset);

@@ -12,6 +12,7 @@ export class Listing {
   /** Open addressing, at most half full. A slot is an entry's number plus one. */
   #slots: Int32Array | undefined;
   #hashes!: Int32Array;
+  #indexed = 0;
   /** Random, so that nobody can prepare names that collide. */
   #seed = Math.random() * 2 ** 32 | 0;
 
@@ -30,24 +31,28 @@ export class Listing {
 
   /** The number of the last entry with this name, or -1. */
   find(name: string): number {
-    const slots = this.#slots ?? this.index();
-    return slots[this.#slotOf(name, this.#hash(name))] - 1;
+    this.indexUpTo(this.count);
+    return this.#slots![this.#slotOf(name, this.#hash(name))] - 1;
   }
 
-  /** Indexes the names, and tells of each entry whose name an earlier one has. */
-  index(repeated?: (entry: Entry) => void): Int32Array {
-    const slots = this.#slots = new Int32Array(2 << 32 - Math.clz32(this.count));
-    const hashes = this.#hashes = new Int32Array(this.count);
-    let index = 0;
-    for (const store of this.#stores) {
-      for (let i = 0; i < store.count; i++) {
-        const name = store.name(i);
-        const slot = this.#slotOf(name, hashes[index] = this.#hash(name));
-        if (slots[slot]) repeated?.(store.entry(i));
-        slots[slot] = ++index;
+  /** Indexes the names of the entries before `end`, and tells of each whose name an earlier one has. */
+  indexUpTo(end: number, repeated?: (entry: Entry) => void): void {
+    this.#slots ??= new Int32Array(2 << 32 - Math.clz32(this.count));
+    this.#hashes ??= new Int32Array(this.count);
+    const slots = this.#slots, hashes = this.#hashes;
+    while (this.#indexed < end) {
+      const number = lowerBound(this.#firsts, this.#indexed + 1) - 1;
+      const store = this.#stores[number], first = this.#firsts[number] | 0;
+      const stop = Math.min(end, first + store.count);
+      for (let index = this.#indexed; index < stop; index++) {
+        const name = store.name(index - first);
+        hashes[index] = this.#hash(name);
+        const slot = this.#slotOf(name, hashes[index]);
+        if (slots[slot]) repeated?.(store.entry(index - first));
+        slots[slot] = index + 1;
       }
+      this.#indexed = stop;
     }
-    return slots;
   }
 
   #hash(name: string): number {

@@ -9,8 +9,8 @@ import { copies, inflated, kept, type Reading, type Stored } from "./content.ts"
 import type { Codec } from "./types.ts";
 
 const zstd = () => import("../codecs/zstd.ts");
-const inflate = (method: number) => () => ({
-  decode: (stored: Stored) => inflated(stored, method === DEFLATE64),
+const inflate = (method: number) => (): { decode: Decode } => ({
+  decode: (stored, { budget }) => inflated(stored, method === DEFLATE64, budget!),
 });
 
 /** By method number (APPNOTE 4.4.5). */
@@ -55,8 +55,8 @@ export async function* decode(stored: Stored, reading: Reading): AsyncGenerator<
   }
   const decompress = await decoderFor(reading);
   const plain = header.flags & ENCRYPTED ? await decrypted(stored, reading) : stored;
-  const { maxWindowSize } = context.limits;
-  const info = { size: sized ? header.size : undefined, bitFlag: header.flags, maxWindowSize };
+  const { budget, limits: { maxWindowSize } } = context;
+  const info = { size: sized ? header.size : undefined, bitFlag: header.flags, maxWindowSize, budget };
   const input = (async function* () {
     yield* plain;
     // LZMA without an end marker needs the size, which a descriptor gives only now.

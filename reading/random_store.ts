@@ -177,8 +177,10 @@ export class RandomStore implements Store {
       if (bytes) this.context.report(entry.name, bytes.length);
       return bytes;
     };
+    const decodeInTurn = (span: Uint8Array): Bytes | undefined | Promise<Bytes | undefined> =>
+      this.context.budget.pause()?.then(() => decode(span)) ?? decode(span);
     const span = this.#windows.get(start, end, this.bounds);
-    return span instanceof Promise ? span.then(decode) : decode(span);
+    return span instanceof Promise ? span.then(decodeInTurn) : decodeInTurn(span);
   }
 
   async slice(index: number, entry: Entry): Promise<Blob | undefined> {
@@ -204,7 +206,7 @@ export class RandomStore implements Store {
       const source = input = end - start > SMALL_SPAN && !windows.memory
         ? windows.requests.range(start, end)
         : { next: whole, close: noop };
-      return new Incoming(() => source.next(), start);
+      return new Incoming(() => source.next(), this.context.budget, start);
     };
     // The span's length was checked, so only a source that shrank could end early, and it is an error there.
     const cut = (): ZipError => refusal("truncated", entry, "its data ends early");

@@ -10,13 +10,14 @@ import { looksLikeHeader } from "../format/signatures.ts";
 import { SALVAGE_HINT } from "../format/sniff.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { isDamage } from "./archive.ts";
+import { Backlog } from "./backlog.ts";
 import { Context, MiB } from "./context.ts";
 import type { Located } from "./end_search.ts";
 import type { Entry } from "./entry.ts";
-import { Forward, type Input } from "./forward.ts";
+import { Forward } from "./forward.ts";
 import { ForwardStore } from "./forward_store.ts";
 import { Frame, readLocalHeader } from "./frame.ts";
-import { Backlog } from "./lease.ts";
+import type { Input } from "./incoming.ts";
 import { Ledger } from "./ledger.ts";
 import type { Windows } from "./windows.ts";
 
@@ -37,12 +38,12 @@ export class Salvage extends Forward {
 
   constructor(input: Input, context: Context) {
     super(input, context);
-    this.#trials = new Context({ ...context.options, onProgress: undefined });
+    this.#trials = new Context({ ...context.options, onProgress: undefined }, context.budget);
   }
 
-  override async next(): Promise<Entry | undefined> {
+  override async next(piped: boolean): Promise<Entry | undefined> {
     // Only an entry too large to be tried can fail here.
-    await this.current?.pass().catch((error) => this.#lose(error));
+    await this.current?.pass(piped).catch((error) => this.#lose(error));
     this.current = undefined;
     const found = await this.nextWhole(true);
     if (!found) return;
@@ -55,6 +56,7 @@ export class Salvage extends Forward {
   async nextWhole(again: boolean): Promise<{ offset: number; header: Header } | undefined> {
     const { incoming } = this;
     for (;;) {
+      await this.context.budget.spend();
       incoming.keep = Infinity;
       const signature = await this.seek(this.#aligned && !this.whole).catch((error) => {
         if (!this.count && !this.#losses) throw error;
@@ -83,7 +85,7 @@ export class Salvage extends Forward {
     try {
       frame = new Frame(await readLocalHeader(incoming), incoming, this.#trials);
       dataStart = incoming.offset;
-      new ForwardStore(frame, start, new Ledger(this.#trials), new Backlog(0));
+      new ForwardStore(frame, start, new Ledger(this.#trials), new Backlog(this.#trials.limits));
       for (const raw of [false, true]) {
         try {
           for await (const _ of frame.open(raw)) {
@@ -183,19 +185,19 @@ export async function rebuildDirectory(
     for (let found; (found = await walk.nextWhole(false)); count++) {
       const { header, offset } = found;
       const { bytes, nameAt, extraAt, commentAt } = header;
-      const at = out.length;
       walk.note();
       writeCentralHeader(out, {
         ...header,
         name: bytes.subarray(nameAt, extraAt),
         // With room for a Zip64 field of our own.
         extra: bytes.subarray(extraAt, Math.min(commentAt, extraAt + MAX_16 - 28)),
+        keptExtra: EMPTY,
         comment: EMPTY,
+        // The host is unknown, as in forward reading.
+        host: 0,
         modified: undefined,
         offset,
       });
-      // The host is unknown, as in forward reading.
-      out.bytes[at + 5] = 0;
       context.limit("maxDirectorySize", out.length);
     }
   } finally {

@@ -120,6 +120,13 @@ export interface Limits {
   maxBufferedBytes?: number;
   /** The dictionary of an LZMA, XZ or zstd entry. The default is 256 MiB. */
   maxWindowSize?: number;
+  /**
+   * The milliseconds that forward reading waits for a body's consumer, once the buffer is full. The bodies in the
+   * buffer then fail with `entry-passed`, and reading goes on. The default is 30,000.
+   */
+  maxIdleTime?: number;
+  /** The folders in one name, for `extract`. The default is 256. */
+  maxDepth?: number;
 }
 
 /** How far a reader has come. */

@@ -1,5 +1,6 @@
 // What the remote sources share: generators of chunks, made abortable and turned into streams or arrays.
-import { type Bytes, concat } from "../format/bytes.ts";
+import type { Bytes } from "../format/bytes.ts";
+import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/feed.ts";
 import type { Source } from "./source.ts";
 
@@ -70,9 +71,9 @@ export function streamOf(
 }
 
 export async function gather(chunks: Chunks): Promise<Bytes> {
-  const list = [];
-  for await (const chunk of chunks) list.push(chunk);
-  return concat(list);
+  const queue = new ByteQueue();
+  for await (const chunk of chunks) queue.push(chunk as Bytes);
+  return queue.takeAll();
 }
 
 /** A source whose last bytes are already here. `range` fetches the others, from `start` up to `end`. */

@@ -38,10 +38,50 @@ export function bodyOf(response: Response, action: string, details?: ZipErrorDet
   throw new ZipError("source", `Cannot ${action}: the response has status ${status}`, { status, ...details });
 }
 
-/** Lets go of a stream, response or iterator that will not be read. */
+/** A promise of any realm. Another thenable may start its work only when it is asked for the result. */
+function isPromise(value: unknown): value is Promise<unknown> {
+  return (value as Promise<unknown> | undefined)?.[Symbol.toStringTag] === "Promise";
+}
+
+/** The part of a Node stream that is used here. */
+interface NodeStream {
+  on?(event: "error", listener: () => void): unknown;
+  destroy?(): unknown;
+  readableEnded?: boolean;
+  /** Only a request that a server has received has both of these. */
+  method?: unknown;
+  socket?: unknown;
+}
+
+/**
+ * A promise or a Node stream that fails with nobody listening ends the process. This makes the failure wait
+ * until the source is read.
+ */
+export function deferFailure(source: unknown): void {
+  if (isPromise(source)) source.then(deferFailure, noop);
+  else if (isFlowing(source)) (source as NodeStream).on?.("error", noop);
+}
+
+/** Lets go of a stream, an iterator or anything with a `body` that will not be read, or of a promise of one. */
 export function discard(source: unknown, reason?: unknown): void {
-  if (isResponse(source)) source = source.body;
-  if (isFlowing(source) && !(source as ReadableStream).locked) new Feed(source, noop).cancel(reason);
+  if (isPromise(source)) return void source.then((value) => discard(value, reason)).catch(noop);
+  const flow = isFlowing(source) ? source : (source as Response | undefined)?.body;
+  if (isFlowing(flow) && !(flow as ReadableStream).locked) new Feed(flow, noop).cancel(reason);
+}
+
+/** Streams and iterators that a feed has taken. They do not tell afterwards that they are used up. */
+const taken = /* @__PURE__ */ new WeakSet<object>();
+
+/** Whether reading it would give nothing, because it has been read or cancelled before. */
+export function isUsedUp(source: object): boolean {
+  return taken.has(source) || (source as NodeStream).readableEnded === true;
+}
+
+/** A Node stream's iterator waits for its next chunk before it lets go, so the stream is destroyed first. */
+function destroyNodeStream(stream: NodeStream): void {
+  // Destroying a request would reset its connection, on which the handler has yet to answer.
+  const isRequest = typeof stream.method === "string" && "socket" in stream;
+  if (!isRequest) stream.destroy?.();
 }
 
 /**
@@ -62,15 +102,21 @@ export class Feed<T> {
     this.#explain = explain;
     if (isStream(source)) {
       const reader = source.getReader();
+      taken.add(source);
       this.#next = () => reader.read() as Promise<IteratorResult<T>>;
       this.#stop = (reason) => reader.cancel(reason);
       this.#release = () => reader.releaseLock();
     } else {
       const iterator = (source as AsyncIterable<T>)[Symbol.asyncIterator]?.() ??
         (source as Iterable<T>)[Symbol.iterator]();
+      // Any other iterable starts again each time.
+      if (iterator as unknown === source || "destroy" in source) taken.add(source);
       this.#next = () => iterator.next();
-      // A Node stream's iterator would wait for its next chunk before it let go.
-      this.#stop = () => ((source as { destroy?(): void }).destroy?.(), iterator.return?.());
+      this.#stop = () => {
+        destroyNodeStream(source as NodeStream);
+        return iterator.return?.();
+      };
+      deferFailure(source);
     }
   }
 

@@ -95,6 +95,18 @@ export function pullStream<T>(producer: Producer<T>, watch?: Watch): ReadableStr
   );
 }
 
+/** Calls `listener` when the stream is piped or teed. A pipe reads ahead of its consumer, and a loop does not. */
+export function onPipe(stream: ReadableStream<unknown>, listener: () => void): void {
+  for (const method of ["pipeThrough", "pipeTo", "tee"] as const) {
+    const original = stream[method];
+    const value = (...args: unknown[]): unknown => {
+      listener();
+      return Reflect.apply(original, stream, args);
+    };
+    Object.defineProperty(stream, method, { value, writable: true, configurable: true });
+  }
+}
+
 /** Safari's streams have lacked async iteration. */
 export function iterable<T>(stream: ReadableStream<T>): ReadableStream<T> {
   if (stream[Symbol.asyncIterator]) return stream;
@@ -108,9 +120,4 @@ export function iterable<T>(stream: ReadableStream<T>): ReadableStream<T> {
     }
   }
   return Object.assign(stream, { values, [Symbol.asyncIterator]: values });
-}
-
-/** Work on bytes in memory never leaves the microtask queue, so a timer could not abort it without this. */
-export function breathe(): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve));
 }

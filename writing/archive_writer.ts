@@ -2,10 +2,12 @@
 import type { Bytes } from "../format/bytes.ts";
 import { Builder } from "../format/cursor.ts";
 import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/headers.ts";
+import { ZipError } from "../format/zip_error.ts";
 import { discard, noop } from "../streams/feed.ts";
-import { breathe, onAbort } from "../streams/pull_stream.ts";
+import { onAbort } from "../streams/pull_stream.ts";
+import { COST, WorkBudget } from "../streams/work_budget.ts";
 import { describe, type Item, SMALL_STREAM, toItem } from "./item.ts";
-import { Job } from "./job.ts";
+import { type Body, Job } from "./job.ts";
 import { Layout } from "./layout.ts";
 import { Output } from "./output.ts";
 import { Settings } from "./settings.ts";
@@ -16,26 +18,24 @@ const PAGE_SIZE = 64 * 1024;
 /** With a pool, entries in memory are deflated ahead of their turn, up to this many and this much. */
 const POOL_AHEAD = 512;
 const POOL_AHEAD_BYTES = 2 * 1024 * 1024;
-/** With a signal, timers get a turn after this many entries. */
-const BREATH_ENTRIES = 4096;
 
 export class ArchiveWriter {
   readonly readable: ReadableStream<Bytes>;
   #settings: Settings;
   #layout: Layout;
   #output: Output;
+  #budget = new WorkBudget();
   /** Every job that may hold a source. */
   #jobs = new Set<Job>();
   /** The job being written, then those that were started early. */
-  #queue: Job[] = [];
+  #queue: { job: Job; heldBytes: number }[] = [];
   #queuedBytes = 0;
   #draining = false;
   #changed: () => void = noop;
   #directory = new Builder();
   /** An item stands for a record that waits for its own archive's directory. */
   #pages: (Bytes | Item)[] = [];
-  #count = 0;
-  #added = 0;
+  #first = true;
   #loaded = 0;
   #failure: { reason: unknown } | undefined;
   #onFailure: (reason: unknown) => void = noop;
@@ -63,8 +63,9 @@ export class ArchiveWriter {
   accept(init: EntryInit): Job {
     try {
       if (this.#failure) throw this.#failure.reason;
-      const item = toItem(init, this.#settings, !this.#count++);
-      const job = new Job(item, this.#settings.options, () => this.#output.started);
+      const item = toItem(init, this.#settings, this.#first);
+      if (item.name) this.#first = false;
+      const job = new Job(item, this.#settings, this.#budget, () => this.#output.started);
       this.#jobs.add(job);
       return job;
     } catch (error) {
@@ -75,9 +76,10 @@ export class ArchiveWriter {
 
   /** Queues a job, and resolves when there is room for another. */
   async add(job: Job): Promise<void> {
-    const { prefetch = 0, pool, signal } = this.#settings.options;
+    const { prefetch = 0, pool } = this.#settings.options;
     if (!this.#output.started) await this.#output.settle();
-    if (signal && ++this.#added % BREATH_ENTRIES === 0) await breathe();
+    const pause = this.#budget.spend();
+    if (pause) await pause;
     const { item } = job;
     const { bytes } = item;
     if (!pool && this.#writeAtOnce(job)) return;
@@ -86,9 +88,11 @@ export class ArchiveWriter {
     // Asking for the entry after one that is read forward would make its reader buffer this one.
     const ahead = item.origin?.claim || large ? 0 : pooled ? Math.max(prefetch, POOL_AHEAD) : prefetch;
     // The caller may refill its buffer once it is asked for the next entry.
-    if (ahead && bytes && typeof item.init.data === "object") item.bytes = bytes.slice();
-    this.#queuedBytes += bytes?.length ?? 0;
-    if (this.#queue.push(job) > 1 && (pooled || this.#queue.length <= prefetch + 1)) job.start();
+    if (ahead && bytes && typeof item.data === "object") item.bytes = bytes.slice();
+    const heldBytes = bytes?.length ?? 0;
+    this.#queuedBytes += heldBytes;
+    this.#queue.push({ job, heldBytes });
+    if (this.#queue.length > 1 && (pooled || this.#queue.length <= prefetch + 1)) job.start();
     if (!this.#draining) this.#drain();
     while (
       !this.#failure && (this.#queue.length > ahead ||
@@ -110,6 +114,7 @@ export class ArchiveWriter {
         describe(page, this.#settings);
         writeCentralHeader(output.buffer, page.fields);
       }
+      await this.#budget.spend(page instanceof Uint8Array ? page.length : 0);
       await output.settle();
     }
     this.#layout.writeEnd(output.buffer, start, output.offset - start);
@@ -134,10 +139,11 @@ export class ArchiveWriter {
   async #drain(): Promise<void> {
     this.#draining = true;
     try {
-      for (let job; (job = this.#queue[0]);) {
+      while (this.#queue.length) {
+        const { job, heldBytes } = this.#queue[0];
         await this.#write(job);
         this.#queue.shift();
-        this.#queuedBytes -= job.item.bytes?.length ?? 0;
+        this.#queuedBytes -= heldBytes;
         this.#changed();
       }
       this.#draining = false;
@@ -154,6 +160,7 @@ export class ArchiveWriter {
     }
     const body = job.start();
     if (body instanceof Promise) return false;
+    if (!this.#admits(job)) return true;
     const start = this.#begin(job);
     for (const chunk of body.chunks as Uint8Array[]) this.#put(job, start, chunk, body.owned);
     this.#end(job, start);
@@ -165,13 +172,16 @@ export class ArchiveWriter {
     const { fields, password } = job.item;
     const { strength } = this.#settings;
     await output.settle();
-    const { chunks, owned } = await job.start();
+    const body = this.#admits(job) ? await this.#open(job) : undefined;
+    if (!body) return;
+    const { chunks, owned } = body;
     const cipher = password && await (await import("./encryption.ts")).encrypt(fields, password, strength);
     const start = this.#begin(job);
     if (cipher) output.write(cipher.header, true);
     const put = (chunk: Uint8Array): Promise<void> | undefined => {
       this.#put(job, start, cipher ? cipher.update(chunk) : chunk, owned || !!cipher);
-      return output.settle();
+      const pause = this.#budget.spend(chunk.length, cipher ? COST.slow : COST.copy);
+      return pause ? pause.then(() => output.settle()) : output.settle();
     };
     if (Array.isArray(chunks)) { for (const chunk of chunks) await put(chunk); }
     else {
@@ -184,6 +194,39 @@ export class ArchiveWriter {
     this.#end(job, start);
   }
 
+  /** Whether the entry is to be written. If not, its source is let go. */
+  #admits(job: Job): boolean {
+    if (this.#layout.admits(job.item)) return true;
+    this.#drop(job, undefined);
+    return false;
+  }
+
+  /** The job's body, or `undefined` if its source has failed and is to be skipped. */
+  async #open(job: Job): Promise<Body | undefined> {
+    const { failures, onWarning } = this.#settings.options;
+    job.onLoaded = () => this.#report(job);
+    try {
+      return await job.start();
+    } catch (error) {
+      const skips = failures === "skip" && job.sourceFailed && !this.#failure;
+      if (!skips || !(error instanceof ZipError)) throw error;
+      this.#drop(job, error);
+      const { code, message, status, cause } = error;
+      onWarning?.(new ZipError(code, `${message}; it is left out`, { entry: job.item.name, status, cause }));
+    }
+  }
+
+  #drop(job: Job, reason: unknown): void {
+    job.cancel(reason);
+    this.#forget(job);
+  }
+
+  #forget(job: Job): void {
+    // V8 links a set's tables as it renews them, so a lasting set would drag every job into the old heap.
+    if (this.#jobs.size > 1) this.#jobs.delete(job);
+    else this.#jobs = new Set();
+  }
+
   /** Writes the local header, and returns where the data starts. */
   #begin({ item }: Job): number {
     const output = this.#output;
@@ -192,15 +235,20 @@ export class ArchiveWriter {
     return output.offset;
   }
 
-  #put({ item, loaded }: Job, start: number, chunk: Uint8Array, owned: boolean): void {
+  #put(job: Job, start: number, chunk: Uint8Array, owned: boolean): void {
     const output = this.#output;
+    const { item } = job;
     output.write(chunk, owned);
     item.fields.compressedSize = output.offset - start;
     this.#layout.check(item);
+    this.#report(job);
+  }
+
+  #report({ item, loaded }: Job): void {
     this.#settings.options.onProgress?.({
       entry: item.name,
       loaded: this.#loaded + loaded,
-      written: output.offset,
+      written: this.#output.offset,
     });
   }
 
@@ -212,9 +260,7 @@ export class ArchiveWriter {
     writeDescriptor(output.buffer, item.fields);
     this.#record(item);
     this.#loaded += job.loaded;
-    // V8 links a set's tables as it renews them, so a lasting set would drag every job into the old heap.
-    if (this.#jobs.size > 1) this.#jobs.delete(job);
-    else this.#jobs = new Set();
+    this.#forget(job);
     output.passOn();
   }
 

@@ -1,41 +1,51 @@
 // Turns every form of input into one: an entry's header fields, and a way to its content.
-import { concat, EMPTY, hex32 } from "../format/bytes.ts";
+import { EMPTY, hex32 } from "../format/bytes.ts";
 import {
-  AES_FIELD,
   DEFLATE,
   ENCRYPTED,
-  HAS_DESCRIPTOR,
+  MAX_16,
   MAX_32,
   STORED,
-  STRONG_ENCRYPTION_FIELD,
   TYPE_DIRECTORY,
   TYPE_FILE,
   TYPE_SYMLINK,
+  UNICODE_PATH_FIELD,
+  UNIX_HOST,
   UTF8,
 } from "../format/constants.ts";
-import { type Origin, originOf } from "../format/copying.ts";
+import { LITERAL_BACKSLASHES, type Origin, originOf } from "../format/copying.ts";
 import { findField } from "../format/extra_fields.ts";
 import type { EntryFields } from "../format/headers.ts";
 import { entryError, quote } from "../format/zip_error.ts";
-import { isFlowing, isResponse } from "../streams/feed.ts";
+import { hasUnmarkedName, keepContext, keepForm, storedComment, storedName } from "./copied_fields.ts";
+import { checkMeantEmpty, hasFlow, isDeferred, notContent } from "./entry_content.ts";
+import { copiedName, newName, numberedName } from "./entry_name.ts";
+import { setTime } from "./entry_time.ts";
 import { checkInteger, type Settings } from "./settings.ts";
-import type { Compression, EntryInit } from "./types.ts";
+import type { Compression, EntryInit, WriteOptions } from "./types.ts";
 
 /** A stream up to this long is read before its header is written, so that it needs no descriptor. */
 export const SMALL_STREAM = 64 * 1024;
 /** The same for a Blob, which cannot stall, but may be a file on disk. */
 const SMALL_BLOB = 4 * 1024 * 1024;
+const SLASH = 0x2f;
 
-/** An entry, checked. With neither `bytes` nor `blob`, its content is `init`'s `data` or `stream()`. */
+/** An entry, checked. With neither `bytes` nor `blob`, its content is `data`, or else `init.stream()`. */
 export interface Item {
   init: EntryInit;
+  /** `""` for the root folder. */
   name: string;
+  directory: boolean;
   /** Completes "Cannot …". */
   action: string;
   /** Complete but for what depends on the content: method, sums, offset and Zip64. */
   fields: EntryFields;
+  /** `init.data`, read once. */
+  data: unknown;
   bytes: Uint8Array | undefined;
   blob: Blob | undefined;
+  /** Whether it is an empty file only because it has no content of any kind. */
+  lacksContent: boolean;
   /** As declared, or as known from `bytes` or `blob`. */
   size: number | undefined;
   crc32: number | undefined;
@@ -44,7 +54,9 @@ export interface Item {
   password: Uint8Array | undefined;
   /** Set on an entry from a reader. */
   origin: Origin | undefined;
-  /** Whether its bytes are copied as they are stored. */
+  /** Whether its name, its time and its data are copied as they are stored. */
+  keepsName: boolean;
+  keepsTime: boolean;
   raw: boolean;
   /** Whether it is the `mimetype` that EPUB and ODF want first: stored, with no extra field. */
   bare: boolean;
@@ -53,28 +65,31 @@ export interface Item {
 export function toItem(init: EntryInit, settings: Settings, first: boolean): Item {
   if (typeof init?.name !== "string") throw new TypeError("Cannot write an entry: it has no name");
   const { options } = settings;
-  let name = cleanName(init.name);
-  const directory = !!init.directory || name.endsWith("/");
-  if (directory && !name.endsWith("/")) name += "/";
-  const action = `write ${quote(name)}`;
-  settings.checkForm(init, action);
   const origin = originOf(init);
+  const { name, directory, stored } = nameOf(init, origin, settings);
+  const action = `write ${quote(name || init.name)}`;
+  settings.checkForm(init, action);
+  const { data } = init;
   const password = directory ? undefined : settings.bytes(init.password ?? options.password);
   const bare = first && name === "mimetype" && !password && init.compression !== "deflate";
-  const asked = bare || directory ? "store" : init.compression ?? options.compression ?? "auto";
-  const level = init.level ?? options.level;
-  const raw = !!origin && !directory && init.data === undefined &&
-    staysRaw(origin, asked, level, !!password, bare);
+  const compression = bare || directory ? "store" : compressionOf(init, options);
+  const level = (init.level ?? options.level) || undefined;
+  const raw = !!origin && !directory && data === undefined &&
+    staysRaw(origin, compression, level, !!password, bare);
   const item: Item = {
     init,
     name,
+    directory,
     action,
     fields: {
-      name: settings.text(action, "name", name),
+      name: stored ?? EMPTY,
       comment: EMPTY,
+      keptExtra: EMPTY,
       extra: EMPTY,
+      host: UNIX_HOST,
       versionNeeded: directory ? 20 : 10,
-      flags: 0,
+      // Read forward, the comment is still to come, and the flag must be the same in both headers.
+      flags: origin?.transcoded ? UTF8 : (origin?.header.flags ?? 0) & UTF8,
       method: STORED,
       dosTime: 0,
       modified: undefined,
@@ -85,36 +100,73 @@ export function toItem(init: EntryInit, settings: Settings, first: boolean): Ite
       offset: 0,
       zip64: false,
     },
+    data,
     bytes: undefined,
     blob: undefined,
+    lacksContent: false,
     size: undefined,
     crc32: undefined,
-    compression: asked,
+    compression,
     level: level ?? 6,
     password: raw ? undefined : password,
     origin,
+    keepsName: !!stored,
+    keepsTime: false,
     raw,
     bare,
   };
-  setTime(item, settings);
-  describe(item, settings);
-  if (raw) adopt(item.fields, origin!);
+  if (!stored) encodeName(item, settings);
+  setTime(item, settings, data);
+  if (raw) keepForm(item.fields, origin!);
   else if (directory) setNoContent(item, settings);
   else setContent(item, settings);
+  const commentIsUtf8 = describe(item, settings);
+  if (commentIsUtf8 && !hasUnmarkedName(item)) item.fields.flags |= UTF8;
   return item;
 }
 
-function cleanName(given: string): string {
-  const name = given.replace(/^(\.?\/)+/, "");
-  const fault = !name || name === "."
-    ? "is empty"
-    : name.includes("\0")
-    ? "has a NUL character"
-    : /^([a-z]:|\\)/i.test(name)
-    ? "starts with a drive or a backslash"
-    : /(^|[/\\])\.\.($|[/\\])/.test(name) && 'has a ".." part';
-  if (fault) throw entryError("unsafe-path", "write", given, `its name ${fault}`);
-  return name;
+function nameOf(
+  init: EntryInit,
+  origin: Origin | undefined,
+  settings: Settings,
+): { name: string; directory: boolean; stored?: Uint8Array } {
+  const given = init.name;
+  const unchanged = given === origin?.name;
+  const name = unchanged ? copiedName(given) : newName(given, LITERAL_BACKSLASHES in init);
+  const directory = !!init.directory || (name || given).endsWith("/") || !name && given.endsWith("\\");
+  if (!name && !directory) throw entryError("unsafe-path", "write", given, "its name is empty");
+  if (!name) return { name, directory };
+  const stored = unchanged ? storedName(name, origin, settings) : undefined;
+  // By its bytes, since half of a Shift JIS character reads as the backslash that ends a folder's name.
+  if (stored) return { name, directory: stored[stored.length - 1] === SLASH, stored };
+  return { name: directory && !name.endsWith("/") ? name + "/" : name, directory };
+}
+
+function encodeName({ name, fields, action }: Item, settings: Settings): void {
+  fields.name = settings.text(action, "name", name);
+  if (fields.name.length !== name.length) fields.flags |= UTF8;
+}
+
+/** Adds a number to its name. */
+export function renumber(item: Item, number: number, settings: Settings): void {
+  const { fields, origin } = item;
+  item.name = numberedName(item.name, number);
+  const isKnown = !item.keepsName || findField(origin!.header, UNICODE_PATH_FIELD);
+  item.keepsName = false;
+  if (isKnown) encodeName(item, settings);
+  else {
+    const byteText = Array.from(fields.name, (byte) => String.fromCharCode(byte)).join("");
+    fields.name = Uint8Array.from(numberedName(byteText, number), (char) => char.charCodeAt(0));
+    checkInteger(item.action, "the length of the name", fields.name.length, 0, MAX_16);
+  }
+  describe(item, settings);
+}
+
+/** Level 0 stores. What the entry says comes before what the writer does. */
+function compressionOf(init: EntryInit, options: WriteOptions): Compression {
+  if (init.level === 0) return "store";
+  if (init.compression !== undefined) return init.compression;
+  return init.level === undefined && options.level === 0 ? "store" : options.compression ?? "auto";
 }
 
 /** Whether the options leave an entry from a reader in the form that it has. */
@@ -133,49 +185,25 @@ function staysRaw(
   return method === (asked === "store" ? STORED : DEFLATE);
 }
 
-function setTime({ init, fields, action, bare }: Item, settings: Settings): void {
-  const time = +(init.lastModified ?? settings.now);
-  if (!Number.isFinite(time)) throw new RangeError(`Cannot ${action}: lastModified is not a valid time`);
-  fields.dosTime = settings.dosTime(time);
-  if (!bare) fields.modified = Math.floor(time / 1000);
-}
-
-/** Sets what only the central directory holds. */
-export function describe({ init, name, fields, action }: Item, settings: Settings): void {
+/** Sets what only the central directory holds. Returns whether the comment needs the UTF-8 flag. */
+export function describe(item: Item, settings: Settings): boolean {
+  const { init, directory, fields, action } = item;
   checkInteger(action, "mode", init.mode, 0, 0o177777);
   const link = init.linkTarget !== undefined || (init as { symlink?: unknown }).symlink === true;
-  const directory = name.endsWith("/");
   const type = directory ? TYPE_DIRECTORY : link ? TYPE_SYMLINK : TYPE_FILE;
   const mode = init.mode ?? (directory ? 0o755 : link ? 0o777 : 0o644);
+  fields.host = UNIX_HOST;
   // The low byte is for MS-DOS, where 0x10 marks a directory.
   fields.attributes = (type | mode & 0o7777) * 0x10000 + (directory ? 0x10 : 0);
-  fields.comment = settings.text(action, "comment", init.comment);
-  if (fields.name.length !== name.length || fields.comment.length !== (init.comment?.length ?? 0)) {
-    fields.flags |= UTF8;
-  }
-}
-
-/** Takes over the fields that the stored bytes depend on. */
-function adopt(fields: EntryFields, { header, sized }: Origin): void {
-  fields.method = header.method;
-  fields.versionNeeded = header.zip64 && header.method <= DEFLATE ? 20 : header.versionNeeded & 0xff;
-  // Bits 1 and 2 are the method's options, and bit 6 is strong encryption.
-  fields.flags |= header.flags & 0b1000111 | (sized ? 0 : HAS_DESCRIPTOR);
-  if (!(header.flags & ENCRYPTED)) return;
-  fields.extra = concat([AES_FIELD, STRONG_ENCRYPTION_FIELD].flatMap((id) => {
-    const data = findField(header, id);
-    return data ? [Uint8Array.of(id, id >> 8, data.length, data.length >> 8), data] : [];
-  }));
-  // With a descriptor, ZipCrypto checks the password against the DOS time, so both must stay.
-  if (!fields.extra.length && header.flags & HAS_DESCRIPTOR) {
-    fields.flags |= HAS_DESCRIPTOR;
-    fields.dosTime = header.dosTime;
-  }
+  const stored = storedComment(item);
+  fields.comment = stored ?? settings.text(action, "comment", init.comment);
+  if (item.origin) keepContext(item, !!stored);
+  return !stored && fields.comment.length !== (init.comment?.length ?? 0);
 }
 
 function setNoContent(item: Item, settings: Settings): void {
-  const { data, stream, size, directory, linkTarget } = item.init;
-  const hasData = data !== undefined && (settings.bytes(data)?.length ?? (data as Blob).size) !== 0;
+  const { data, init: { stream, size, directory, linkTarget } } = item;
+  const hasData = data !== undefined && (settings.bytes(data)?.length ?? (data as Blob | null)?.size) !== 0;
   if (hasData || linkTarget !== undefined || stream && size !== 0 && !directory) {
     throw new TypeError(`Cannot ${item.action}: a directory has no content`);
   }
@@ -184,8 +212,7 @@ function setNoContent(item: Item, settings: Settings): void {
 
 function setContent(item: Item, settings: Settings): void {
   const { init, action } = item;
-  const data = init.linkTarget ?? init.data ??
-    (init instanceof Blob ? init : init.stream ? undefined : EMPTY);
+  const data = init.linkTarget ?? item.data ?? (init instanceof Blob ? init : undefined);
   // An entry from a reader checks itself, and new `data` would not match it.
   if (!item.origin || data === undefined) {
     // A FileLike says "unknown" with a size that is not finite.
@@ -196,19 +223,37 @@ function setContent(item: Item, settings: Settings): void {
     checkInteger(action, "crc32", init.crc32, -(2 ** 31), MAX_32);
     item.crc32 = init.crc32 === undefined ? undefined : init.crc32 >>> 0;
   }
-  item.bytes = settings.bytes(data);
-  if (data instanceof Blob) item.blob = data;
-  const known = item.bytes?.length ?? item.blob?.size;
-  if (Number.isFinite(known)) {
-    checkContent(item, known!);
-    item.size = known;
-  } else if (data === undefined ? typeof init.stream !== "function" : !isOpen(data) && !item.blob) {
-    throw new TypeError(`Cannot ${action}: data must be a string, bytes, a Blob, a Response or a stream`);
+  if (data !== undefined) {
+    const isContent = takeIfAtHand(item, data, settings) || hasFlow(data) || isDeferred(data);
+    if (!isContent) throw notContent(item, "`data` is", data);
+  } else if (!init.stream) {
+    setEmpty(item);
+  } else if (typeof init.stream !== "function") {
+    throw new TypeError(`Cannot ${action}: \`stream\` must be a function; an open stream goes in \`data\``);
   }
 }
 
-function isOpen(data: unknown): boolean {
-  return isFlowing(data) || isResponse(data);
+function setEmpty(item: Item): void {
+  if (item.size) {
+    const advice = "it has no `data` or `stream`, and `{ ...entry }` does not copy an entry's content";
+    throw entryError("size-mismatch", "write", item.name, `its size is given as ${item.size}, but ${advice}`);
+  }
+  if (item.size === undefined) checkMeantEmpty(item);
+  item.lacksContent = true;
+  item.bytes = EMPTY;
+  item.size = 0;
+}
+
+/** Takes content that is a string, bytes or a Blob, and returns whether it is one of those. */
+export function takeIfAtHand(item: Item, data: unknown, settings: Settings): boolean {
+  item.bytes = settings.bytes(data);
+  if (data instanceof Blob) item.blob = data;
+  const size = item.bytes?.length ?? item.blob?.size;
+  if (Number.isFinite(size)) {
+    checkContent(item, size!);
+    item.size = size;
+  }
+  return size !== undefined;
 }
 
 /** Whether the content is known to be read whole before its header is written. */

@@ -2,23 +2,17 @@
 import { crc32 } from "../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../codecs/deflate.ts";
 import { compressSegment } from "../codecs/segment.ts";
-import { concat } from "../format/bytes.ts";
 import { DEFLATE, HAS_DESCRIPTOR } from "../format/constants.ts";
 import type { Sums } from "../format/headers.ts";
-import {
-  bodyOf,
-  discard,
-  Feed,
-  isFlowing,
-  isResponse,
-  noop,
-  type Sequence,
-  sourceError,
-} from "../streams/feed.ts";
-import { breathe } from "../streams/pull_stream.ts";
+import { entryError } from "../format/zip_error.ts";
+import { ByteQueue } from "../streams/byte_queue.ts";
+import { deferFailure, discard, noop } from "../streams/feed.ts";
+import { COST, type WorkBudget } from "../streams/work_budget.ts";
 import { deflateChunks, segmentOf } from "./deflate_chunks.ts";
-import { checkContent, isWhole, type Item, SMALL_STREAM } from "./item.ts";
-import type { WriteOptions } from "./types.ts";
+import { ContentFeed, flowOf, isDeferred, resolveContent } from "./entry_content.ts";
+import { setTime } from "./entry_time.ts";
+import { checkContent, isWhole, type Item, SMALL_STREAM, takeIfAtHand } from "./item.ts";
+import type { Settings } from "./settings.ts";
 
 /** The stored form of an entry, before encryption. */
 export interface Body {
@@ -27,26 +21,32 @@ export interface Body {
   owned: boolean;
 }
 
-/** With a signal, timers get a turn after this many bytes. */
-const BREATH = 4 * 1024 * 1024;
+/** What is read before the header is written: all of the content, or the first chunks of it. */
+type Start = Uint8Array | Uint8Array[];
 
 export class Job {
   readonly item: Item;
   /** How many bytes have been taken from the source. */
   loaded = 0;
-  #options: WriteOptions;
-  #feed: Feed<Uint8Array> | undefined;
+  /** Called when `loaded` grows before anything can be written. */
+  onLoaded: () => void = noop;
+  /** Whether `start` failed because of the source, and not of the deflater. */
+  sourceFailed = false;
+  #settings: Settings;
+  #budget: WorkBudget;
+  #feed: ContentFeed | undefined;
   #body: Body | Promise<Body> | undefined;
   #cancelled: { reason: unknown } | undefined;
-  #nextBreath = BREATH;
   /** Whether the CRC is computed here, and not by the deflater. */
   #summing = true;
 
-  constructor(item: Item, options: WriteOptions, patient: () => boolean) {
+  constructor(item: Item, settings: Settings, budget: WorkBudget, patient: () => boolean) {
     this.item = item;
-    this.#options = options;
+    this.#settings = settings;
+    this.#budget = budget;
+    if (!item.bytes) deferFailure(item.data);
     // An entry that is read forward is gone once its reader moves on, so it cannot wait for its turn.
-    if (item.origin?.claim && !item.bytes && item.init.data === undefined) {
+    if (item.origin?.claim && !item.bytes && item.data === undefined) {
       this.#feedFrom(item.origin.claim(item.raw, patient));
     }
   }
@@ -55,7 +55,10 @@ export class Job {
   start(): Body | Promise<Body> {
     if (this.#body) return this.#body;
     try {
-      this.#body = this.item.bytes ? this.#whole(this.item.bytes) : this.#open();
+      const { bytes } = this.item;
+      const isShort = bytes && bytes.length <= SEGMENT_SIZE;
+      if (isShort) this.#conclude(bytes.length, crc32(bytes));
+      this.#body = isShort ? this.#whole(bytes) : this.#open();
     } catch (error) {
       this.#body = Promise.reject(error);
     }
@@ -67,72 +70,119 @@ export class Job {
   cancel(reason: unknown): void {
     this.#cancelled = { reason };
     if (this.#feed) this.#feed.cancel(reason);
-    else discard(this.item.init.data, reason);
+    else discard(this.item.data, reason);
   }
 
-  #explain = (cause: unknown): unknown => sourceError(this.item.action, cause, { entry: this.item.name });
-
-  #feedFrom(source: unknown): Feed<Uint8Array> {
-    this.#feed = new Feed(flowOf(source, this.item), this.#explain);
+  #feedFrom(source: unknown): void {
+    this.#feed = new ContentFeed(flowOf(source, this.item), this.item);
     if (this.#cancelled) this.#feed.cancel(this.#cancelled.reason);
-    return this.#feed;
   }
 
   async #open(): Promise<Body> {
-    const { init, blob, raw } = this.item;
-    const inMemory = blob && isWhole(this.item);
-    let source: unknown;
+    let start;
     try {
-      if (inMemory) source = await blob.arrayBuffer();
-      else if (raw && !this.#feed) source = (init as unknown as { rawStream(): unknown }).rawStream();
-      else if (!this.#feed) source = blob?.stream() ?? init.data ?? await init.stream!();
-    } catch (cause) {
-      throw this.#explain(cause);
+      start = await this.#readStart();
+      if (!Array.isArray(start)) await this.#sum(start);
+    } catch (error) {
+      this.sourceFailed = true;
+      throw error;
     }
-    if (inMemory) return this.#whole(new Uint8Array(source as ArrayBuffer));
-    const feed = this.#feed ?? this.#feedFrom(source);
-    if (raw) return this.#copied(feed);
-    const head: Uint8Array[] = [];
-    for (let length = 0, chunk; (chunk = await feed.bytes());) {
-      checkContent(this.item, length += chunk.length, undefined, true);
+    if (!Array.isArray(start)) return this.#whole(start);
+    return this.item.raw ? this.#copied(start) : this.#streamed(start);
+  }
+
+  async #readStart(): Promise<Start> {
+    const { item } = this;
+    if (!item.bytes && !item.blob && !this.#feed) await this.#connect();
+    const { bytes, blob } = item;
+    if (bytes) return bytes;
+    if (blob && isWhole(item)) return new Uint8Array(await resolveContent(item, () => blob.arrayBuffer()));
+    if (blob) this.#feedFrom(await resolveContent(item, () => blob.stream()));
+    const feed = this.#feed!;
+    if (item.raw) {
+      const first = await feed.bytes();
+      return first ? [first] : [];
+    }
+    const head = new ByteQueue();
+    for (let chunk; (chunk = await feed.bytes());) {
+      const length = head.length + chunk.length;
+      checkContent(item, length, undefined, true);
+      if (length > SMALL_STREAM && !item.bare) return head.length ? [head.takeAll(), chunk] : [chunk];
       // The source may reuse a chunk once it is asked for the next.
-      if (length <= SMALL_STREAM || this.item.bare) head.push(chunk.slice());
-      else return this.#streamed([...head, chunk], feed);
+      head.push(chunk.slice());
+      await this.#work(chunk.length, COST.copy);
     }
-    return this.#whole(head.length === 1 ? head[0] : concat(head));
+    return head.takeAll();
+  }
+
+  /** Takes hold of content that is not at hand: as the item's `bytes` or `blob`, or as the feed. */
+  async #connect(): Promise<void> {
+    const { item } = this;
+    const { prefetch, failures } = this.#settings.options;
+    const isOpen = item.data !== undefined && item.data !== null && !isDeferred(item.data);
+    const content = isOpen ? item.data : await resolveContent(item, () => openContent(item));
+    // A store says "no such key" with null, which is its 404.
+    if (failures === "skip" && (content === null || content === undefined)) {
+      throw entryError("source", "write", item.name, `its content turned out to be ${content}`);
+    }
+    if (!takeIfAtHand(item, content, this.#settings)) return this.#feedFrom(content);
+    if (item.blob) setTime(item, this.#settings, item.blob);
+    // The next entry's function may refill the same buffer before this one is written.
+    else if (prefetch && typeof content !== "string") item.bytes = item.bytes!.slice();
+  }
+
+  async #sum(bytes: Uint8Array): Promise<void> {
+    let crc = 0;
+    for (const piece of pieces(bytes)) {
+      crc = crc32(piece, crc);
+      await this.#work(piece.length, COST.copy);
+    }
+    this.#conclude(bytes.length, crc);
   }
 
   /** Content that is all at hand gets its sums in the local header. */
   #whole(bytes: Uint8Array): Body | Promise<Body> {
     const { item } = this;
     const { fields, compression } = item;
-    checkContent(item, fields.size = bytes.length, fields.crc32 = crc32(bytes));
+    const isLong = bytes.length > SEGMENT_SIZE;
     const choose = (deflated?: Uint8Array[]): Body => {
       const length = deflated?.reduce((sum, chunk) => sum + chunk.length, 0) ?? Infinity;
       const owned = compression === "deflate" || length < bytes.length;
       if (owned) this.#setDeflate();
-      this.loaded = bytes.length;
+      if (!isLong) this.loaded = bytes.length;
       fields.compressedSize = owned ? length : bytes.length;
-      return { chunks: owned ? deflated! : pieces(bytes), owned };
+      if (owned) return { chunks: deflated!, owned };
+      return { chunks: isLong && !deflated ? this.#counted(bytes, COST.copy) : pieces(bytes), owned };
     };
     // No deflate stream is shorter than a few bytes of content.
     if (compression === "store" || compression === "auto" && bytes.length < 6) return choose();
-    if (bytes.length > SEGMENT_SIZE) return this.#deflateAll(bytes).then(choose);
+    if (isLong) return this.#deflateAll(bytes).then(choose);
     const segment = segmentOf(item, bytes, 0, true);
-    return this.#options.pool?.deflate(segment).then((chunk) => choose([chunk])) ??
+    this.#budget.count(bytes.length, COST.deflate);
+    return this.#settings.options.pool?.deflate(segment).then((chunk) => choose([chunk])) ??
       choose([compressSegment(segment)]);
   }
 
-  async #deflateAll(bytes: Uint8Array): Promise<Uint8Array[] | undefined> {
+  async #deflateAll(bytes: Uint8Array): Promise<Uint8Array[]> {
     const chunks = [];
-    for await (const chunk of deflateChunks([bytes], this.item, this.#options)) {
+    const input = this.#counted(bytes, COST.deflate);
+    for await (const chunk of deflateChunks(input, this.item, this.#settings.options)) {
       chunks.push(chunk);
-      await this.#took(SEGMENT_SIZE);
+      this.onLoaded();
     }
     return chunks;
   }
 
-  #streamed(head: Uint8Array[], feed: Feed<Uint8Array>): Body {
+  /** Gives bytes in memory as a source would, so that progress moves and other work gets its turn. */
+  async *#counted(bytes: Uint8Array, cost: number): AsyncGenerator<Uint8Array> {
+    for (const piece of pieces(bytes)) {
+      this.loaded += piece.length;
+      await this.#work(piece.length, cost);
+      yield piece;
+    }
+  }
+
+  #streamed(head: Uint8Array[]): Body {
     const { item } = this;
     const { fields, size, crc32 } = item;
     const stored = item.compression === "store";
@@ -141,41 +191,53 @@ export class Job {
     if (stored) fields.compressedSize = fields.size;
     else this.#setDeflate();
     if (!stored || size === undefined || crc32 === undefined) fields.flags |= HAS_DESCRIPTOR;
-    const chunks = this.#checked(head, feed);
-    const relieve = () => (this.#summing = false, (crc: number) => this.#conclude(crc));
-    return { chunks: stored ? chunks : deflateChunks(chunks, item, this.#options, relieve), owned: !stored };
+    if (stored) return { chunks: this.#checked(head, COST.copy), owned: false };
+    const relieve = () => {
+      this.#summing = false;
+      return (crc: number) => this.#conclude(this.loaded, crc);
+    };
+    const chunks = deflateChunks(this.#checked(head, COST.deflate), item, this.#settings.options, relieve);
+    return { chunks, owned: true };
   }
 
-  async *#checked(head: Uint8Array[], feed: Feed<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async *#checked(head: Uint8Array[], cost: number): AsyncGenerator<Uint8Array> {
     let crc = 0;
-    for (let chunk, i = 0; (chunk = head[i++] ?? await feed.bytes());) {
+    for (let chunk; (chunk = head.shift() ?? await this.#feed!.bytes());) {
       checkContent(this.item, this.loaded + chunk.length, undefined, true);
       for (const piece of pieces(chunk)) {
         if (this.#summing) crc = crc32(piece, crc);
-        const pause = this.#took(piece.length);
+        this.loaded += piece.length;
         this.item.fields.size = this.loaded;
+        const pause = this.#work(piece.length, cost);
         if (pause) await pause;
         yield piece;
       }
     }
-    if (this.#summing) this.#conclude(crc);
+    if (this.#summing) this.#conclude(this.loaded, crc);
   }
 
-  #conclude(crc: number): void {
-    checkContent(this.item, this.loaded, this.item.fields.crc32 = crc);
+  #conclude(size: number, crc: number): void {
+    this.item.fields.size = size;
+    this.item.fields.crc32 = crc;
+    checkContent(this.item, size, crc);
   }
 
-  #copied(feed: Feed<Uint8Array>): Body {
-    const { fields, origin } = this.item;
-    const takeSums = ({ crc32, size, compressedSize }: Sums) =>
-      Object.assign(fields, { crc32, size, compressedSize });
-    const took = (length: number) => this.#took(length);
-    if (origin!.sized) takeSums(origin!.header);
-    async function* chunks(): AsyncGenerator<Uint8Array> {
-      for (let chunk; (chunk = await feed.bytes()); await took(chunk.length)) yield chunk;
-      takeSums(origin!.header);
+  #copied(head: Uint8Array[]): Body {
+    if (this.item.origin!.sized) this.#takeSums(this.item.origin!.header);
+    return { chunks: this.#copiedChunks(head), owned: true };
+  }
+
+  async *#copiedChunks(head: Uint8Array[]): AsyncGenerator<Uint8Array> {
+    for (let chunk; (chunk = head.shift() ?? await this.#feed!.bytes());) {
+      this.loaded += chunk.length;
+      await this.#work(chunk.length, COST.copy);
+      yield chunk;
     }
-    return { chunks: chunks(), owned: true };
+    this.#takeSums(this.item.origin!.header);
+  }
+
+  #takeSums({ crc32, size, compressedSize }: Sums): void {
+    Object.assign(this.item.fields, { crc32, size, compressedSize });
   }
 
   #setDeflate(): void {
@@ -183,20 +245,16 @@ export class Job {
     this.item.fields.versionNeeded = 20;
   }
 
-  #took(length: number): Promise<void> | undefined {
+  #work(length: number, cost: number): Promise<void> | undefined {
     if (this.#cancelled) throw this.#cancelled.reason;
-    this.loaded += length;
-    if (!this.#options.signal || this.loaded < this.#nextBreath) return;
-    this.#nextBreath += BREATH;
-    return breathe();
+    return this.#budget.spend(length, cost);
   }
 }
 
-/** The chunks of what an entry gave as its content. */
-export function flowOf(source: unknown, { action, name }: Item): Sequence<Uint8Array> {
-  if (isResponse(source)) return bodyOf(source, action, { entry: name });
-  if (isFlowing(source)) return source;
-  throw new TypeError(`Cannot ${action}: stream() must give a ReadableStream`);
+/** The content, or a promise of it. Functions are called as methods of their entry. */
+function openContent({ init, data, raw }: Item): unknown {
+  if (raw) return (init as unknown as { rawStream(): unknown }).rawStream();
+  return typeof data === "function" ? data.call(init) : data ?? init.stream!();
 }
 
 /** Views of a bounded size, so that backpressure holds inside one large chunk. */

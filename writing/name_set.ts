@@ -11,14 +11,25 @@ export class NameSet {
   /** Random, so that nobody can prepare names that collide. */
   #seed = Math.random() * 2 ** 32 | 0;
 
+  has(name: Uint8Array): boolean {
+    return !!this.#slots[this.#slotOf(name)];
+  }
+
   /** Returns whether the name is new. */
   add(name: Uint8Array): boolean {
-    const slots = this.#slots, mask = slots.length - 1;
-    let slot = this.#hash(name, 0, name.length) & mask;
-    for (; slots[slot]; slot = slot + 1 & mask) if (this.#holds(slots[slot] - 1, name)) return false;
+    const slots = this.#slots, slot = this.#slotOf(name);
+    if (slots[slot]) return false;
     slots[slot] = 1 + this.#names.add((out) => out.u16(name.length).put(name));
     if (++this.size * 2 > slots.length) this.#grow();
     return true;
+  }
+
+  /** The slot that has the name, or the empty one where it would be. */
+  #slotOf(name: Uint8Array): number {
+    const slots = this.#slots, mask = slots.length - 1;
+    let slot = this.#hash(name, 0, name.length) & mask;
+    while (slots[slot] && !this.#holds(slots[slot] - 1, name)) slot = slot + 1 & mask;
+    return slot;
   }
 
   #hash(bytes: Uint8Array, at: number, length: number): number {

@@ -7,7 +7,7 @@ import type { WriteOptions } from "./types.ts";
 /**
  * Lays out an archive with no I/O, so that its exact size is known and any range of it can be made on demand,
  * on any machine. Entries are stored, and those from `open` are copied as they are. The bytes depend on the
- * entries alone: one without `lastModified` is dated 1980-01-01.
+ * entries alone: one without `lastModified` or a `File` is dated 1980-01-01.
  *
  * A range opens only the entries inside it, and those without a `crc32` whose CRC it holds. A source that
  * differs from its declared size or CRC fails the stream. A password, deflating, a missing size, or content
@@ -31,7 +31,7 @@ import type { WriteOptions } from "./types.ts";
  * ```
  */
 export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {}): ZipPlan {
-  const { comment, zip64, signal, password, compression } = options as WriteOptions;
+  const { comment, zip64, signal, password, compression, duplicates, onWarning } = options as WriteOptions;
   if (typeof entries !== "object" || !entries?.[Symbol.iterator]) {
     throw new TypeError("Cannot plan the archive: entries must be an array or another iterable");
   }
@@ -39,7 +39,7 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
     throw new TypeError("Cannot plan the archive: its deflated size cannot be known; use write()");
   }
   // Not "store", under which a deflated entry from a reader would be inflated.
-  const settings = new Settings({ comment, zip64, password, reproducible: true });
+  const settings = new Settings({ comment, zip64, password, duplicates, onWarning, reproducible: true });
   const blueprint = new Blueprint(entries, settings);
   return {
     ...sliceOf(blueprint, 0, blueprint.size, signal),

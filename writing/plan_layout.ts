@@ -1,5 +1,6 @@
 // Gives every record of a planned archive its place, by encoding it as the writer would.
 import { crc32 } from "../codecs/crc32.ts";
+import { SEGMENT_SIZE } from "../codecs/deflate.ts";
 import { hex32, u32 } from "../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR } from "../format/constants.ts";
 import { Builder } from "../format/cursor.ts";
@@ -9,7 +10,6 @@ import {
   writeDescriptor,
   writeLocalHeader,
 } from "../format/headers.ts";
-import { readTime } from "../format/times.ts";
 import { isWhole, type Item, toItem } from "./item.ts";
 import { Layout } from "./layout.ts";
 import type { PlannedEntry } from "./plan_types.ts";
@@ -53,17 +53,20 @@ export class Blueprint {
     for (const entry of entries) {
       const copy = entry?.constructor === Object ? { ...entry } : undefined;
       if (copy?.lastModified instanceof Date) copy.lastModified = +copy.lastModified;
-      const index = starts.push(at) - 1;
-      const part = this.#place(copy ?? entry, index, layout);
-      const { item } = part;
-      const keep = !copy || item.bytes;
+      const index = starts.length;
+      const item = toItem(copy ?? entry, settings, !index);
+      if (!layout.admits(item)) continue;
+      starts.push(at);
+      const { name } = item;
+      const part = this.#place(item, index, layout);
+      const keep = !copy || item.bytes || item.name !== name;
       if (keep) this.#parts.set(index, part);
       this.#copies.push(keep ? undefined : copy);
       this.#entries.push(item.init = entry);
       at = part.dataAt + item.size! + this.#measure(writeDescriptor, item);
       centralLengths.push(this.#measure(writeCentralHeader, item));
       const etag = `${entry.etag ?? ""}`;
-      this.#absorb(etag);
+      this.#absorbRecord(etag);
       // The same content is encrypted to other bytes each time.
       this.#strong &&= !!item.bytes || part.known && !(item.fields.flags & ENCRYPTED) ||
         /^(?!W\/)./.test(etag);
@@ -76,35 +79,33 @@ export class Blueprint {
     layout.writeEnd(out, directoryAt, at - directoryAt);
     this.size = at + out.length;
     this.endRecords = out.bytes.slice(0, out.length);
-    this.#absorb("");
+    this.#absorbRecord("");
   }
 
   part(index: number): Part {
     let part = this.#parts.get(index);
     if (part) return part;
-    part = this.#place(this.#copies[index]!, index, new Layout(this.#settings));
+    const item = toItem(this.#copies[index]!, this.#settings, !index);
+    part = this.#place(item, index, new Layout(this.#settings));
     part.item.init = this.#entries[index];
     // It will have a CRC to remember.
     if (!part.known) this.#parts.set(index, part);
     return part;
   }
 
-  /** Only now are bytes in memory summed. A CRC learnt by reading is left out, as another machine lacks it. */
+  /** Only now are bytes in memory hashed. A CRC learnt by reading is left out, as another machine lacks it. */
   get etag(): string {
     if (this.#etag) return this.#etag;
-    this.#scratch.length = 0;
-    for (const part of this.#parts.values()) {
-      if (part.item.bytes && hasCrc(part)) this.#scratch.u32(part.item.fields.crc32);
+    // The bytes themselves, since two contents with one CRC are easy to come by.
+    for (const { item: { bytes } } of this.#parts.values()) {
+      if (bytes) this.#absorb("", bytes, bytes.length);
     }
-    this.#absorb("");
     return this.#etag = `${this.#strong ? "" : "W/"}"${hex32(this.#hash[0])}${hex32(this.#hash[1])}"`;
   }
 
-  #place(entry: PlannedEntry, index: number, layout: Layout): Part {
-    const item = toItem(entry, this.#settings, !index);
+  #place(item: Item, index: number, layout: Layout): Part {
     const at = this.starts[index];
     setSums(item);
-    keepDosTime(item);
     layout.place(item, at);
     return { item, known: item.crc32 !== undefined, dataAt: at + this.#measure(writeLocalHeader, item) };
   }
@@ -116,10 +117,15 @@ export class Blueprint {
     return this.#scratch.length;
   }
 
-  /** Hashes the scratch buffer, and `text`. Each step can be undone, so no earlier difference is lost. */
-  #absorb(text: string): void {
-    const words = this.#scratch.length + 3 >> 2;
-    const { bytes } = this.#scratch.u32(0);
+  /** Hashes the scratch buffer, and `text`. */
+  #absorbRecord(text: string): void {
+    const { length } = this.#scratch;
+    this.#absorb(text, this.#scratch.u32(0).bytes, length);
+  }
+
+  /** Zeros, or nothing, must follow `length`. Each step can be undone, so no earlier difference is lost. */
+  #absorb(text: string, bytes: Uint8Array, length: number): void {
+    const words = Math.ceil(length / 4);
     let a = this.#hash[0] ^ text.length;
     let b = this.#hash[1] | 0;
     for (let i = 0; i < words + text.length; i++) {
@@ -132,14 +138,14 @@ export class Blueprint {
 }
 
 function setSums(item: Item): void {
-  const { init, fields, origin, bytes } = item;
+  const { data, fields, origin, bytes } = item;
   const sums = item.raw ? origin!.header : undefined;
   const size = item.size = sums?.compressedSize ?? bytes?.length ?? item.size;
   const fault = origin?.claim
     ? "it is read forward; use open(), or write()"
     : item.compression === "deflate" && !item.raw
     ? "its deflated size cannot be known; use write()"
-    : init.data && !bytes && !item.blob
+    : data && typeof data !== "function" && !bytes && !item.blob
     ? "its data can be read only once; give stream(range) instead"
     : size === undefined && "its size is not given";
   if (fault) throw new TypeError(`Cannot ${item.action} in a plan: ${fault}`);
@@ -150,19 +156,12 @@ function setSums(item: Item): void {
   if (item.crc32 === undefined && !isWhole(item) && !item.bare) fields.flags |= HAS_DESCRIPTOR;
 }
 
-/** An entry with only a DOS time has a `lastModified` that depends on the time zone, so it keeps that form. */
-function keepDosTime({ init, origin, fields }: Item): void {
-  const header = origin?.header;
-  if (!header || init.lastModified !== readTime(header)) return;
-  // An exact time would not move with the DOS seconds.
-  if (init.lastModified === readTime({ ...header, dosTime: header.dosTime ^ 1 })) return;
-  fields.dosTime = header.dosTime;
-  fields.modified = undefined;
-}
-
-/** Whether the part's CRC can be had with no I/O. It is then in the item's fields. */
+/** Whether the part's CRC can be had at once. It is then in the item's fields. */
 export function hasCrc(part: Part): boolean {
   const { bytes, fields } = part.item;
-  if (bytes && !part.known) fields.crc32 = crc32(bytes);
-  return part.known ||= !!bytes;
+  if (!part.known && bytes && bytes.length <= SEGMENT_SIZE) {
+    fields.crc32 = crc32(bytes);
+    part.known = true;
+  }
+  return part.known;
 }

@@ -1,14 +1,16 @@
 // Makes one range of a planned archive's bytes.
 import { crc32 } from "../codecs/crc32.ts";
-import { type Bytes, hex32 } from "../format/bytes.ts";
+import { asBytes, type Bytes, hex32 } from "../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR } from "../format/constants.ts";
 import { Builder } from "../format/cursor.ts";
 import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/headers.ts";
 import { entryError } from "../format/zip_error.ts";
-import { discard, Feed, noop, sourceError } from "../streams/feed.ts";
+import { discard, noop, type Sequence } from "../streams/feed.ts";
 import { onAbort } from "../streams/pull_stream.ts";
+import { WorkBudget } from "../streams/work_budget.ts";
+import { ContentFeed, flowOf, resolveContent } from "./entry_content.ts";
 import { checkContent, isWhole, type Item } from "./item.ts";
-import { flowOf, pieces } from "./job.ts";
+import { pieces } from "./job.ts";
 import { Output } from "./output.ts";
 import { type Blueprint, type Encoder, hasCrc, type Part } from "./plan_layout.ts";
 import type { PlannedEntry } from "./plan_types.ts";
@@ -30,7 +32,10 @@ export class RangeWriter {
   #end: number;
   #output = new Output((reason) => this.#fail(reason));
   #scratch = new Builder();
-  #feed: Feed<Uint8Array> | undefined;
+  #feed: ContentFeed | undefined;
+  #budget = new WorkBudget(() => {
+    if (this.#failure) throw this.#failure.reason;
+  });
   #failure: { reason: unknown } | undefined;
   #detach: () => void = noop;
 
@@ -56,6 +61,8 @@ export class RangeWriter {
     const { count, starts, endRecords } = blueprint;
     await this.#output.settle();
     for (let i = lastAtMost(starts, this.#start); Math.max(starts[i], this.#start) < this.#end; i++) {
+      const pause = this.#budget.spend();
+      if (pause) await pause;
       if (i < count) await this.#entry(blueprint.part(i), starts[i + 1], starts[i + count]);
       else if (i < 2 * count) await this.#record(writeCentralHeader, blueprint.part(i - count), starts[i]);
       else await this.#put(endRecords, starts[i]);
@@ -84,7 +91,7 @@ export class RangeWriter {
     const described = item.fields.flags & HAS_DESCRIPTOR;
     let held: [Uint8Array, number][] | undefined;
     if (this.#start < dataAt) {
-      if (isWhole(item) && !hasCrc(part)) {
+      if (isWhole(item) && !item.bytes && !hasCrc(part)) {
         held = [];
         await this.#read(part, (bytes, at) => held!.push([bytes.slice(), at]));
       }
@@ -94,8 +101,8 @@ export class RangeWriter {
     else if (this.#start < dataEnd && this.#end > dataAt) {
       const offset = Math.max(this.#start - dataAt, 0);
       const length = Math.min(this.#end, dataEnd) - dataAt - offset;
-      // One pass serves both ends if the CRC is wanted further on. An entry that is decoded has no ranges.
-      const whole = length === item.size || item.origin && !item.raw ||
+      // One pass serves both ends if the CRC is wanted further on.
+      const whole = length === item.size || !takesRanges(item) ||
         this.#end > (described ? dataEnd : centralAt) && !hasCrc(part);
       await this.#read(part, this.#put, whole ? undefined : { offset, length });
     }
@@ -117,6 +124,8 @@ export class RangeWriter {
     for (let chunk; (chunk = await feed.bytes());) {
       if ((count += chunk.length) > expected) throw wrongSize(item, `at least ${count}`, range);
       for (const piece of pieces(chunk)) {
+        const pause = this.#budget.spend(piece.length);
+        if (pause) await pause;
         if (summed) crc = crc32(piece, crc);
         // Whoever counts bytes, as an HTTP client does, must not see them all before they are checked.
         if (at + piece.length < stop) await sink(piece, at);
@@ -129,27 +138,33 @@ export class RangeWriter {
     if (last) await sink(...last);
   }
 
-  async #open(item: Item, range: Range | undefined): Promise<Feed<Uint8Array>> {
-    const explain = (cause: unknown) => sourceError(item.action, cause, { entry: item.name });
-    let source: unknown;
-    try {
-      source = await sourceOf(item, range);
-    } catch (cause) {
-      throw explain(cause);
+  async #open(item: Item, range: Range | undefined): Promise<ContentFeed> {
+    const source = await resolveContent(item, () => sourceOf(item, range));
+    if (this.#failure) {
+      discard(source, this.#failure.reason);
+      throw this.#failure.reason;
     }
-    if (!this.#failure) {
-      return this.#feed = new Feed(item.bytes ? source as Uint8Array[] : flowOf(source, item), explain);
-    }
-    discard(source, this.#failure.reason);
-    throw this.#failure.reason;
+    this.#feed = new ContentFeed(chunksOf(source, item), item);
+    return this.#feed;
   }
 }
 
-function sourceOf({ init, bytes, blob, raw, size }: Item, range: Range | undefined): unknown {
+/** An entry that is decoded has no ranges, and nor has a function that is given as `data`. */
+function takesRanges({ origin, raw, data }: Item): boolean {
+  return (!origin || raw) && typeof data !== "function";
+}
+
+function chunksOf(source: unknown, item: Item): Sequence<unknown> {
+  if (typeof source === "string" || asBytes(source)) return [source];
+  return source instanceof Blob ? blocks(source, 0, source.size) : flowOf(source, item);
+}
+
+function sourceOf({ init, data, bytes, blob, raw, size }: Item, range: Range | undefined): unknown {
   const start = range?.offset ?? 0;
   const end = start + (range?.length ?? size!);
-  if (bytes) return [bytes.subarray(start, end)];
+  if (bytes) return bytes.subarray(start, end);
   if (blob) return blocks(blob, start, end);
+  if (typeof data === "function") return data.call(init);
   const entry = init as Required<PlannedEntry> & { rawStream(range?: Range): unknown; slice?: Blob["slice"] };
   if (raw) return entry.rawStream(range);
   // A FileLike's own `stream` takes no range.

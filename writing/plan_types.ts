@@ -1,17 +1,15 @@
-import type { EntryInit, WriteOptions } from "./types.ts";
+import type { EntryData, EntryInit, WriteOptions } from "./types.ts";
 
 /** An entry of a plan. It can be read more than once, and its size is known without reading it. */
 export interface PlannedEntry extends EntryInit {
   /** Opens the content, or exactly the given range of it. With this, `size` is required. */
-  stream?(
-    range?: { offset: number; length: number },
-  ): ReadableStream<Uint8Array> | Promise<ReadableStream<Uint8Array>>;
+  stream?(range?: { offset: number; length: number }): EntryData | PromiseLike<EntryData>;
   /** Any text that changes whenever the content does, such as an R2 or S3 object's ETag. */
   etag?: string;
 }
 
 /** Options of `plan`. They mean what they do for `write`. */
-export type PlanOptions = Pick<WriteOptions, "comment" | "zip64" | "signal">;
+export type PlanOptions = Pick<WriteOptions, "comment" | "zip64" | "signal" | "duplicates" | "onWarning">;
 
 /** A run of a planned archive's bytes, which are made when they are read. */
 export interface ZipSlice {

@@ -5,7 +5,6 @@ import type { WriteOptions } from "./types.ts";
 
 /** In order of WinZip's strength codes, with ZipCrypto as 0. */
 const ENCRYPTIONS = ["zipcrypto", "aes-128", "aes-192", "aes-256"];
-const DOS_EPOCH = 315532800000;
 /** V8 makes arrays up to this long on its heap, far faster than `TextEncoder` makes any. */
 const SHORT_TEXT = 64;
 
@@ -14,7 +13,7 @@ export class Settings {
   readonly options: WriteOptions;
   readonly comment: Uint8Array;
   readonly strength: number;
-  /** The time of entries that give none. */
+  /** The time of entries that give none, unless the archive is reproducible. */
   readonly now: number;
   #encoder = new TextEncoder();
   #lastTime = NaN;
@@ -26,9 +25,11 @@ export class Settings {
     this.checkForm(options, action);
     checkChoice(action, "encryption", encryption, ENCRYPTIONS);
     checkChoice(action, "zip64", zip64, ["auto", true, false]);
+    checkChoice(action, "duplicates", options.duplicates ?? "error", ["error", "rename", "skip"]);
+    checkChoice(action, "failures", options.failures ?? "error", ["error", "skip"]);
     checkInteger(action, "prefetch", prefetch, 0);
     this.strength = ENCRYPTIONS.indexOf(encryption);
-    this.now = options.reproducible ? DOS_EPOCH : Date.now();
+    this.now = Date.now();
     this.comment = this.text(action, "comment", comment);
     if (this.comment.some((_, at, bytes) => u32(bytes, at) === END)) {
       throw new TypeError(`Cannot ${action}: readers would take a part of its comment for the end record`);
@@ -40,7 +41,7 @@ export class Settings {
     if (compression !== undefined) {
       checkChoice(action, "compression", compression, ["auto", "deflate", "store"]);
     }
-    checkInteger(action, "level", level, 1, 9);
+    checkInteger(action, "level", level, 0, 9);
     if (password === undefined) return;
     if (!this.bytes(password)?.length) {
       throw new TypeError(`Cannot ${action}: password must be a string or bytes, and not empty`);

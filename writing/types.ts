@@ -1,4 +1,5 @@
 import type { Segment } from "../codecs/segment.ts";
+import type { ZipError } from "../format/zip_error.ts";
 
 export type { Segment };
 
@@ -8,30 +9,41 @@ export type Compression = "auto" | "deflate" | "store";
 /** WinZip AES, or ZipCrypto, which is weak but the only kind that some built-in unzippers open. */
 export type Encryption = "aes-128" | "aes-192" | "aes-256" | "zipcrypto";
 
-/** The content of an entry. A string is written as UTF-8. */
+/**
+ * The content of an entry. Strings are written as UTF-8. Anything with a `body` stream will do, such as a
+ * `Request` or an R2 object.
+ */
 export type EntryData =
   | string
-  | Uint8Array
+  | ArrayBufferView
   | ArrayBuffer
   | Blob
   | Response
   | ReadableStream<Uint8Array>
-  | AsyncIterable<Uint8Array>;
+  | ReadableStream<string>
+  | AsyncIterable<ArrayBufferView | ArrayBuffer | string>
+  | { readonly body: ReadableStream<Uint8Array> | AsyncIterable<Uint8Array | string> | null };
 
 /** An entry to write. A `File`, and an entry from `read` or `open`, are accepted as they are. */
 export interface EntryInit {
-  /** The path in the archive, with `/` between its parts. A leading `/` or `./` is dropped. */
+  /** The path in the archive, with `/` or `\` between its parts. Empty parts and `.` are dropped. */
   name: string;
-  /** The content. With neither this nor `stream`, the entry is empty. */
-  data?: EntryData;
+  /**
+   * The content, a promise of it, or a function that is called when the entry's turn comes. For an empty file,
+   * give `""`. With neither this nor `stream`, the entry is empty too, and `onWarning` is told.
+   */
+  data?: EntryData | PromiseLike<EntryData> | (() => EntryData | PromiseLike<EntryData>);
   /** Opens the content. It is called when the entry's turn comes. */
-  stream?(): ReadableStream<Uint8Array> | Promise<ReadableStream<Uint8Array>>;
+  stream?(): EntryData | PromiseLike<EntryData>;
   /** The size of the content, checked against the real bytes. Give it for 4 GiB or more if you can. */
   size?: number;
   /** The CRC-32 of the content, checked against the real bytes. */
   crc32?: number;
-  /** Kept to the second. The default is now, or 1980-01-01 UTC with `reproducible`. */
-  lastModified?: number | Date;
+  /**
+   * Milliseconds, a `Date` or an ISO 8601 date, kept to the second. The default is the date of `data` if that is
+   * a `File`, and otherwise now, or 1980-01-01 with `reproducible`.
+   */
+  lastModified?: number | Date | string;
   /** Makes a directory, as a name that ends in `/` does. */
   directory?: boolean;
   /** The entry's comment. */
@@ -70,7 +82,7 @@ export interface Deflaters {
 export interface WriteOptions {
   /** The default is `"auto"`. */
   compression?: Compression;
-  /** From 1 (fastest) to 9 (smallest). The default is 6. */
+  /** From 1 (fastest) to 9 (smallest), or 0 to store. The default is 6. */
   level?: number;
   /** The archive's comment. */
   comment?: string;
@@ -84,10 +96,22 @@ export interface WriteOptions {
   reproducible?: boolean;
   /** How many coming entries to open early, to hide their latency. The default is 0. */
   prefetch?: number;
+  /**
+   * What becomes of a file whose name an earlier entry has. `"rename"` writes it as `r (2).pdf`, and `"skip"`
+   * leaves it out; both tell `onWarning`. The default is `"error"`.
+   */
+  duplicates?: "error" | "rename" | "skip";
+  /**
+   * With `"skip"`, an entry whose source fails before any of it is written is left out, and `onWarning` is told.
+   * The default is `"error"`.
+   */
+  failures?: "error" | "skip";
   /** Deflates on several cores. */
   pool?: Deflaters;
   /** Fails the output with the signal's reason, and cancels every open source. */
   signal?: AbortSignal;
-  /** Called after each piece of an entry is written. */
+  /** Called after each piece of an entry is deflated or written. */
   onProgress?(progress: WriteProgress): void;
+  /** Called for each entry that is renamed, left out, or empty for lack of `data`. Throw to fail the archive. */
+  onWarning?(warning: ZipError): void;
 }

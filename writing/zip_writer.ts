@@ -1,4 +1,4 @@
-import { discard, Feed, isStream, type Sequence, sourceError } from "../streams/feed.ts";
+import { deferFailure, discard, Feed, isStream, type Sequence, sourceError } from "../streams/feed.ts";
 import { onAbort } from "../streams/pull_stream.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import type { Job } from "./job.ts";
@@ -6,7 +6,7 @@ import type { EntryInit, WriteOptions } from "./types.ts";
 
 /**
  * Makes an archive of some entries. Nothing is opened until the result is read, and each source is opened
- * when its turn comes. If one fails, the result errors and has no central directory.
+ * when its turn comes. If one fails, the result errors and has no central directory, unless `failures` allows it.
  *
  * @example
  * ```ts
@@ -25,12 +25,12 @@ export function write(
   if (!isSequence(entries)) {
     throw new TypeError("Cannot write the archive: entries must be an iterable or a ReadableStream");
   }
+  for (const data of openSources(entries)) deferFailure(data);
   const writer = new ArchiveWriter(options);
   const feed = new Feed(entries, (cause) => sourceError("list the entries", cause));
   writer.attach((reason) => {
     feed.cancel(reason);
-    // A listed response or stream is open already, although its turn has not come.
-    if (Array.isArray(entries)) { for (const entry of entries) discard(entry?.data, reason); }
+    for (const data of openSources(entries)) discard(data, reason);
   });
   (async () => {
     await writer.ready();
@@ -38,6 +38,15 @@ export function write(
     await writer.finish();
   })().catch((error) => writer.fail(error));
   return writer.readable;
+}
+
+/** The streams, responses and promises in a list are under way before their turn. A getter is left uncalled. */
+function* openSources(entries: Sequence<EntryInit>): Generator<unknown> {
+  if (!Array.isArray(entries) && !(entries instanceof Set)) return;
+  for (const entry of entries) {
+    const data = entry && Object.getOwnPropertyDescriptor(entry, "data")?.value;
+    if (typeof data === "object" && !ArrayBuffer.isView(data)) yield data;
+  }
 }
 
 function isSequence(value: unknown): value is Sequence<unknown> {

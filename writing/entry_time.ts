@@ -1,0 +1,51 @@
+// The time that an entry is written with.
+import { FIRST_DOS_TIME, readTime } from "../format/times.ts";
+import type { Item } from "./item.ts";
+import type { Settings } from "./settings.ts";
+
+/** Noon UTC on 1980-01-01, the first moment when it is 1980 in every zone. Python refuses to zip older files. */
+const FIXED_TIME = 315_576_000_000;
+const ISO_DATE =
+  /^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?(?:[T ](\d\d:\d\d(?::\d\d)?)(?:[.,]\d+)?(?: ?(Z|[+-]\d\d)(?::?(\d\d))?)?)?$/i;
+
+/** Sets the entry's own time, or else that of `data`, or else the default. */
+export function setTime(item: Item, settings: Settings, data: unknown): void {
+  const { init, fields, origin } = item;
+  const { reproducible } = settings.options;
+  const given = init.lastModified ?? timeOfFile(data);
+  // A DOS time has no zone, so it would come out differently in each if it were converted and back.
+  item.keepsTime = !!origin && given === readTime(origin.header);
+  fields.modified = undefined;
+  if (item.keepsTime) {
+    fields.dosTime = origin!.header.dosTime;
+    return;
+  }
+  const isFixed = given === undefined && reproducible;
+  const time = typeof given === "string"
+    ? parseTime(given, !!reproducible)
+    : +(given ?? (isFixed ? FIXED_TIME : settings.now));
+  if (!Number.isFinite(time)) {
+    throw new RangeError(`Cannot ${item.action}: lastModified is not a Date, a number or an ISO 8601 date`);
+  }
+  fields.dosTime = isFixed ? FIRST_DOS_TIME : settings.dosTime(time);
+  if (!item.bare) fields.modified = Math.floor(time / 1000);
+}
+
+/** By its name, since Bun gives every Blob a `lastModified`, and its files are no `File`. */
+function timeOfFile(data: unknown): number | undefined {
+  const isFile = data instanceof Blob && typeof (data as File).name === "string";
+  return isFile ? (data as File).lastModified : undefined;
+}
+
+/** `Date.parse` guesses at other forms, and at days that do not exist, differently in each engine. */
+function parseTime(text: string, utcByDefault: boolean): number {
+  const match = ISO_DATE.exec(text);
+  if (!match) return text.trim() ? Number(text) : NaN;
+  const [, year, month = "01", day = "01", clock, zone, zoneMinutes = "00"] = match;
+  const date = `${year}-${month}-${day}`;
+  const midnight = Date.parse(date);
+  if (new Date(midnight).getUTCDate() !== +day) return NaN;
+  if (!clock) return midnight;
+  if (!zone) return Date.parse(`${date}T${clock}${utcByDefault ? "Z" : ""}`);
+  return Date.parse(`${date}T${clock}${/z/i.test(zone) ? "Z" : `${zone}:${zoneMinutes}`}`);
+}
