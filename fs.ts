@@ -3,6 +3,7 @@
  *
  * @module
  */
+export { fileSink } from "./fs/file_sink.ts";
 export { fileSource } from "./fs/file_source.ts";
 export { extract, type ExtractOptions } from "./fs/extract.ts";
 export { walk, type WalkEntry, type WalkOptions } from "./fs/walk.ts";

@@ -2,6 +2,7 @@ import { parseArgs } from "node:util";
 import { crc32 } from "../codecs/crc32.ts";
 import { TextReader } from "../format/names.ts";
 import { quote } from "../format/zip_error.ts";
+import { isStrayGlob, isStrayPath } from "./expansion.ts";
 
 /** Wrong arguments, as against a failure of what they ask for. */
 export class UsageError extends Error {
@@ -92,7 +93,32 @@ export function parse(args: readonly string[]): Invocation | undefined {
     throw new UsageError(`Usage: zipgo ${command} ${operands}`);
   }
   checkValues(flags);
+  checkExclusions(command, parsed.tokens, given.slice(1));
   return { command, archive: given[0], operands: given.slice(1), flags };
+}
+
+type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];
+
+/** Refuses an operand that seems to be the rest of the exclusion before it. */
+function checkExclusions(command: string, tokens: Token[], operands: string[]): void {
+  // The first two are the command and the archive.
+  const operandTokens = new Set(tokens.filter(({ kind }) => kind === "positional").slice(2));
+  for (const [index, token] of tokens.entries()) {
+    const next = tokens[index + 1];
+    if (token.kind !== "option" || token.name !== "exclude" || token.inlineValue) continue;
+    if (next?.kind !== "positional" || !operandTokens.has(next)) continue;
+    const excluded = token.value!;
+    const isStray = command === "create"
+      ? isStrayPath(excluded, next.value, operands)
+      : isStrayGlob(excluded, next.value);
+    if (!isStray) continue;
+    throw new UsageError(
+      `${token.rawName} takes one pattern, ${quote(excluded)}, so ${
+        quote(next.value)
+      } would not be left out. ` +
+        "If the shell expanded a pattern, quote it, as in -x '*.key'; if this is meant, put -- before it",
+    );
+  }
 }
 
 function checkValues({ level, store, encoding }: Flags): void {

@@ -1,5 +1,5 @@
 import type { Stats } from "node:fs";
-import { normalize, parse, resolve, sep } from "node:path";
+import { resolve } from "node:path";
 import process from "node:process";
 import { quote } from "../format/zip_error.ts";
 import { pacer, SMALL_FILE } from "../fs/disk.ts";
@@ -8,7 +8,7 @@ import { scan, type WalkEntry } from "../fs/walk.ts";
 import { deflatePool } from "../parallel.ts";
 import { type EntryInit, write } from "../writer.ts";
 import { type Invocation, UsageError } from "./arguments.ts";
-import { excluder } from "./glob.ts";
+import { exclusions, nameOf } from "./glob.ts";
 import { outputOf } from "./output.ts";
 import { ask, passwordFromEnvironment } from "./password.ts";
 import type { Session } from "./session.ts";
@@ -18,15 +18,17 @@ import { entriesText, sizeText } from "./text.ts";
 const POOL_FROM = 16 << 20;
 
 export async function create(invocation: Invocation, session: Session): Promise<void> {
-  const { archive: out, flags } = invocation;
+  const { flags } = invocation;
   const { reproducible, store } = flags;
   if (reproducible && (flags.encrypt || passwordFromEnvironment())) {
     throw new UsageError("--reproducible cannot go with --encrypt or ZIPGO_PASSWORD, since a salt is random");
   }
   const fixed = reproducible ? { lastModified: sourceDate() } : undefined;
-  const output = outputOf(out, !!flags.overwrite, session);
+  const output = outputOf(invocation, session);
   // Listed first: for the bar's total, to fail early, and so that the archive in the making is not among them.
   const entries = await gather(invocation, output.existing, session);
+  await output.check(entries);
+  if (!entries.length) session.warn({ message: "There is nothing to pack, so the archive is empty" });
   const password = passwordFromEnvironment() ?? (flags.encrypt ? await newPassword(session) : undefined);
   const total = entries.reduce((sum, entry) => sum + (entry.size ?? 0), 0);
   const pool = total >= POOL_FROM && !store ? deflatePool() : undefined;
@@ -54,20 +56,14 @@ export async function create(invocation: Invocation, session: Session): Promise<
   session.summarize(`Packed ${what}, into ${sizeText(written)}${password ? ", encrypted" : ""}`);
 }
 
-/** A path keeps its folders, as with zip and tar, but not a root or `..` at its start. */
-function nameOf(path: string): string {
-  const clean = normalize(path);
-  return clean.slice(parse(clean).root.length).split(sep).filter((part) => !/^\.{0,2}$/.test(part)).join("/");
-}
-
 async function gather(
   { operands, flags }: Invocation,
   own: Stats | undefined,
   session: Session,
 ): Promise<WalkEntry[]> {
-  const excluded = excluder(flags.exclude);
+  const excluded = exclusions(flags.exclude, operands);
   const filter = ({ name }: WalkEntry, stats: Stats): boolean =>
-    !excluded(name) && !(stats.isFile() && stats.ino === own?.ino && stats.dev === own.dev);
+    !excluded.matches(name) && !(stats.isFile() && stats.ino === own?.ino && stats.dev === own.dev);
   const entries = new Map<string, WalkEntry>();
   for (const operand of operands) {
     const name = nameOf(operand);
@@ -84,7 +80,7 @@ async function gather(
       }
     }
   }
-  if (!entries.size) session.warn({ message: "There is nothing to pack, so the archive is empty" });
+  session.warnOfUnused(excluded);
   return [...entries.values()];
 }
 

@@ -15,12 +15,12 @@ Options of create:
   --store              do not compress
   --reproducible       fixed times and modes: the same files, the same bytes
   --encrypt            ask for a password, and encrypt with AES-256
-  -x, --exclude GLOB   leave out what matches; can be repeated
-  --overwrite          replace OUT even if it is not a ZIP
+  -x, --exclude GLOB   leave out what matches; quote it; can be repeated
+  --overwrite          replace OUT even if it looks like a file to keep
 
 Options of extract:
   -d, --dir DIR        where to; the default is the current folder
-  -x, --exclude GLOB   leave out what matches; can be repeated
+  -x, --exclude GLOB   leave out what matches; quote it; can be repeated
   --overwrite          replace files that exist
   --unsafe-links       also make symbolic links that point outside DIR
 

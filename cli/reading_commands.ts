@@ -5,7 +5,7 @@ import { absolute, pacer, SMALL_FILE } from "../fs/disk.ts";
 import { extractEntries } from "../fs/extraction.ts";
 import type { StreamedEntry } from "../reading/types.ts";
 import type { Invocation } from "./arguments.ts";
-import { excluder, selector } from "./glob.ts";
+import { exclusions, selection } from "./glob.ts";
 import { openArchive } from "./input.ts";
 import { json, table } from "./listing.ts";
 import type { Session } from "./session.ts";
@@ -13,7 +13,7 @@ import { entriesText, sizeText } from "./text.ts";
 
 const PAGE = 1 << 16;
 /** Failures that the next entry would only repeat. */
-const FINAL = ["password-required", "source", "source-changed"];
+const FINAL = ["source", "source-changed"];
 
 const sizeOf = (entries?: readonly StreamedEntry[]) => entries?.reduce((sum, entry) => sum + entry.size!, 0);
 
@@ -32,35 +32,37 @@ export async function list(invocation: Invocation, session: Session): Promise<vo
 }
 
 export async function extract(invocation: Invocation, session: Session): Promise<void> {
-  const { operands, flags: { dir = ".", exclude, overwrite, encoding, "unsafe-links": unsafeLinks } } =
-    invocation;
+  const { operands, flags } = invocation;
+  const { dir = ".", overwrite, encoding, salvage, "unsafe-links": unsafeLinks } = flags;
   const { entries, archive } = await openArchive(invocation, session);
-  const globs = operands.map((pattern) => ({ pattern, test: selector(pattern), used: false }));
-  const excluded = excluder(exclude);
+  const selected = selection(operands);
+  const excluded = exclusions(flags.exclude);
   let count = 0;
   const wanted = ({ name }: StreamedEntry): boolean => {
-    const matching = globs.filter((glob) => glob.test(name));
-    for (const glob of matching) glob.used = true;
-    return (!globs.length || matching.length > 0) && !excluded(name) && ++count > 0;
+    const isWanted = (!operands.length || selected.matches(name)) && !excluded.matches(name);
+    if (isWanted) count++;
+    return isWanted;
   };
-  const checkGlobs = (): void => {
-    const unused = globs.find((glob) => !glob.used);
-    if (unused) throw new Error(`Cannot extract ${quote(unused.pattern)}: no entry matches it`);
+  const checkPatterns = (): void => {
+    const [unused] = selected.unused;
+    if (unused) throw new Error(`Cannot extract ${quote(unused)}: no entry matches it`);
+    session.warnOfUnused(excluded);
   };
   const chosen = archive?.entries.filter(wanted);
-  if (chosen) checkGlobs();
+  if (chosen) checkPatterns();
   session.showProgress(sizeOf(chosen));
-  await extractEntries(chosen ?? entries, absolute(dir, "extract"), {
+  const losses = await extractEntries(chosen ?? entries, absolute(dir, "extract"), {
     overwrite,
     unsafeLinks,
     encoding,
+    salvage,
     filter: chosen ? undefined : wanted,
     signal: session.signal,
     onWarning: session.warn,
   });
-  checkGlobs();
+  if (!chosen) checkPatterns();
   session.summarize(
-    `Extracted ${entriesText(count)}, ${sizeText(session.progress.loaded)}, to ${quote(dir)}`,
+    `Extracted ${entriesText(count - losses)}, ${sizeText(session.progress.loaded)}, to ${quote(dir)}`,
   );
 }
 
@@ -97,7 +99,8 @@ export async function test(invocation: Invocation, session: Session): Promise<vo
         opened ||= entry.encrypted && !entry.directory;
       } catch (error) {
         if (!(error instanceof ZipError) || FINAL.includes(error.code)) throw error;
-        if (error.code === "wrong-password" && !opened) throw error;
+        const isLocked = error.code === "password-required" || error.code === "wrong-password" && !opened;
+        if (isLocked && !invocation.flags.salvage) throw error;
         session.fail((last = error).message);
       }
       await pause();

@@ -1,8 +1,10 @@
 // One run of the command: its standard streams, and its interruption.
 import process from "node:process";
+import { quote } from "../format/zip_error.ts";
 import { errnoOf, systemReason } from "../fs/disk.ts";
 import { until } from "../sources/chunks.ts";
 import { noop } from "../streams/feed.ts";
+import type { PatternSet } from "./glob.ts";
 import { Progress } from "./progress.ts";
 import { printable } from "./text.ts";
 
@@ -65,6 +67,10 @@ export class Session {
   warn = ({ message }: { message: string }): void => {
     if (!this.quiet) this.#say(`zipgo: warning: ${withFlags(message)}`);
   };
+
+  warnOfUnused(exclusions: PatternSet): void {
+    for (const pattern of exclusions.unused) this.warn({ message: `-x ${quote(pattern)} matched nothing` });
+  }
 
   fail(message: string): void {
     this.failed = true;

@@ -1,15 +1,14 @@
 // `deno task demo [folder]`: streams a folder into a ZIP on disk, opens it again, and checks every entry
 // against the file that it came from.
 import { createHash } from "node:crypto";
-import { createReadStream, createWriteStream, mkdtempSync, readlinkSync, rmSync, statSync } from "node:fs";
+import { createReadStream, mkdtempSync, readlinkSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
 import process from "node:process";
-import { pipeline } from "node:stream/promises";
 import { fileURLToPath } from "node:url";
 import { HEADING, rowOf } from "../cli/listing.ts";
 import { printable, sizeText } from "../cli/text.ts";
-import { fileSource, walk, type WalkEntry } from "../fs.ts";
+import { fileSink, fileSource, walk, type WalkEntry } from "../fs.ts";
 import { open, write, type ZipEntry } from "../mod.ts";
 
 const LISTED = 20;
@@ -53,7 +52,7 @@ async function demo(given: string | undefined, scratch: string): Promise<void> {
   console.log(`Zipping ${printable(folder)}${given ? "" : `, without ${LEFT_OUT.join(", ")}`}\n`);
 
   let start = performance.now();
-  await pipeline(write(entries()), createWriteStream(zip));
+  await write(entries()).pipeTo(fileSink(zip));
   const size = files.reduce((sum, file) => sum + (file.size ?? 0), 0);
   const writing = speed(size, start);
 

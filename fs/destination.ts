@@ -3,7 +3,7 @@
 // not a list of names, so two names that the file system takes for one (by case, or Unicode form) clash too.
 import { lstatSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { safePath } from "../format/safe_path.ts";
+import { MEANT_AS_DRIVE, relativePath } from "../format/safe_path.ts";
 import { entryError, quote, ZipError } from "../format/zip_error.ts";
 import { errnoOf, systemReason, WINDOWS } from "./disk.ts";
 
@@ -15,7 +15,7 @@ const WINDOWS_SPECIAL = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³])
 
 /** Where an entry goes, relative to the folder. */
 export function pathOf(name: string, directory: boolean, windows = WINDOWS): string {
-  const path = safePath(name);
+  const path = relativePath(name, MEANT_AS_DRIVE);
   const parts = path.split("/");
   const fault = !path && !directory
     ? "is empty"
@@ -24,6 +24,19 @@ export function pathOf(name: string, directory: boolean, windows = WINDOWS): str
     : windows && parts.some((part) => WINDOWS_SPECIAL.test(part)) && "means something else on Windows";
   if (fault) throw entryError("unsafe-path", "extract", name, `its name ${fault}`);
   return path;
+}
+
+/** A few bytes of archive could otherwise make thousands of folders. */
+export function depthError(
+  name: string,
+  path: string,
+  directory: boolean,
+  maxDepth: number,
+): ZipError | undefined {
+  const depth = path ? path.split("/").length - (directory ? 0 : 1) : 0;
+  if (depth <= maxDepth) return;
+  const reason = `its name has ${depth} folders, more than limits.maxDepth, which is ${maxDepth}`;
+  return entryError("limit", "extract", name, reason);
 }
 
 export class Destination {

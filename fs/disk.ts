@@ -48,6 +48,11 @@ export function temporaryFor(path: string): string {
   return join(dirname(path), `.zipgo-${stem}-${(count++).toString(36)}.tmp`);
 }
 
+/** Whether a file name is one that `temporaryFor` has given in this process. */
+export function isOwnTemporary(name: string): boolean {
+  return stem !== undefined && name.startsWith(`.zipgo-${stem}-`);
+}
+
 export function writeAll(fd: number, bytes: Uint8Array): void {
   for (let at = 0; at < bytes.length;) at += writeSync(fd, bytes, at, bytes.length - at);
 }

@@ -20,7 +20,8 @@ export interface ExtractOptions extends ReadOptions {
  *
  * Nothing is written outside the folder: such a name, a path through a link, or a link that points outside is
  * `unsafe-path`. A file that is in the way is `exists`. A failing disk is `source`, with the system's error as
- * its `cause`. It stops at the first failure; the files before it stay, and no file is left half-written.
+ * its `cause`. It stops at the first failure; the files before it stay, and no file is left half-written. With
+ * `salvage`, it goes on past an entry that cannot be read or placed, and tells `onWarning`.
  *
  * @example
  * ```ts

@@ -2,8 +2,9 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { entryError, quote, ZipError } from "../format/zip_error.ts";
+import { limitsOf } from "../reading/context.ts";
 import type { StreamedEntry } from "../reading/types.ts";
-import { Destination, pathOf } from "./destination.ts";
+import { depthError, Destination, pathOf } from "./destination.ts";
 import { errnoOf, pacer, pour, SMALL_FILE, systemReason, temporaryFor, writeAll } from "./disk.ts";
 import type { ExtractOptions } from "./extract.ts";
 import { checkInside, checkTargetSize, decodeTarget, turnsBack } from "./links.ts";
@@ -12,6 +13,8 @@ import { checkInside, checkTargetSize, decodeTarget, turnsBack } from "./links.t
 const PERMISSIONS = 0o777;
 /** How FAT and some network file systems answer when asked to keep a mode or a time. */
 const NOT_KEPT = ["EPERM", "ENOTSUP", "EOPNOTSUPP", "ENOSYS", "EINVAL"];
+/** Failures of the disk as a whole, which the next entry would only repeat. */
+const DISK_FAILURES = ["ENOSPC", "EDQUOT", "EROFS", "EIO", "EMFILE", "ENFILE"];
 
 interface Placed {
   entry: StreamedEntry;
@@ -26,23 +29,34 @@ interface Waiting extends Placed {
   temporary?: string;
 }
 
+/** Resolves to the number of entries that were lost, which without `salvage` is none. */
 export async function extractEntries(
   entries: Iterable<StreamedEntry> | AsyncIterable<StreamedEntry>,
   root: string,
   options: ExtractOptions,
-): Promise<void> {
+): Promise<number> {
   const extraction = new Extraction(root, options);
   try {
     for await (const entry of entries) {
       if (!options.filter || options.filter(entry)) await extraction.add(entry);
     }
     await extraction.finish();
+    return extraction.losses;
   } finally {
     extraction.cleanUp();
   }
 }
 
+/** Whether a failure concerns one entry alone: not the input, the disk, or a limit on sizes. */
+function isEntryFault(error: unknown): error is ZipError {
+  if (!(error instanceof ZipError) || error.entry === undefined) return false;
+  if (error.code === "source") return !DISK_FAILURES.includes(errnoOf(error.cause)!);
+  return error.code !== "limit" && error.code !== "source-changed";
+}
+
 class Extraction {
+  losses = 0;
+  #maxDepth: number;
   #options: ExtractOptions;
   #destination: Destination;
   #pause = pacer();
@@ -55,6 +69,7 @@ class Extraction {
 
   constructor(root: string, options: ExtractOptions) {
     this.#options = options;
+    this.#maxDepth = limitsOf(options.limits).maxDepth;
     this.#destination = new Destination(root, !!options.overwrite);
   }
 
@@ -62,6 +77,8 @@ class Extraction {
     return this.#step(entry.name, async () => {
       const { name, directory } = entry;
       const path = pathOf(name, directory);
+      const tooDeep = depthError(name, path, directory, this.#maxDepth);
+      if (tooDeep) return this.#lose(tooDeep);
       if (directory) {
         if (this.#destination.folder(name, path, entry.mode)) this.#folders.push({ entry, path });
       } else if (entry.symlink) {
@@ -75,7 +92,8 @@ class Extraction {
 
   async finish(): Promise<void> {
     const { root } = this.#destination;
-    await this.#step(root, () => void this.#destination.folder(root, ""));
+    this.#options.signal?.throwIfAborted();
+    this.#destination.folder(root, "");
     // One link that is refused must not leave the others as files, or the files without their modes.
     const failures: unknown[] = [];
     for (const item of this.#waiting) {
@@ -111,12 +129,21 @@ class Extraction {
     try {
       await work();
     } catch (cause) {
+      if (signal?.aborted && cause === signal.reason) throw cause;
       const errno = errnoOf(cause);
-      if (!errno || cause === signal?.reason) throw cause;
       const code = errno === "ENAMETOOLONG" ? "unsafe-path" : errno === "EEXIST" ? "exists" : "source";
-      throw entryError(code, "extract", name, systemReason(cause), { cause });
+      const error = errno ? entryError(code, "extract", name, systemReason(cause), { cause }) : cause;
+      if (!isEntryFault(error)) throw error;
+      this.#lose(error);
     }
     await this.#pause();
+  }
+
+  /** Under `salvage` an entry is given up with a warning. Otherwise that ends the extraction. */
+  #lose(error: ZipError): void {
+    if (!this.#options.salvage) throw error;
+    this.losses++;
+    this.#options.onWarning?.(error);
   }
 
   async #file({ entry, path }: Placed): Promise<void> {

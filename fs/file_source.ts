@@ -20,13 +20,13 @@ const PIPE_CHUNK = 1 << 16;
  * @example
  * ```ts
  * import assert from "node:assert/strict";
- * import { mkdtemp, rm, writeFile } from "node:fs/promises";
+ * import { mkdtemp, rm } from "node:fs/promises";
  * import { tmpdir } from "node:os";
  * import { open, write } from "@zipgo/zip";
- * import { fileSource } from "@zipgo/zip/fs";
+ * import { fileSink, fileSource } from "@zipgo/zip/fs";
  *
  * const folder = await mkdtemp(`${tmpdir()}/example-`);
- * await writeFile(`${folder}/a.zip`, await new Response(write([{ name: "a.txt", data: "hello" }])).bytes());
+ * await write([{ name: "a.txt", data: "hello" }]).pipeTo(fileSink(`${folder}/a.zip`));
  *
  * const archive = await open(fileSource(`${folder}/a.zip`));
  * assert.equal(await archive.get("a.txt")?.text(), "hello");

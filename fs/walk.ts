@@ -1,8 +1,10 @@
 import { lstatSync, readdirSync, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import { basename, join } from "node:path";
+import { LITERAL_BACKSLASHES } from "../format/copying.ts";
+import { forwardSlashes } from "../format/names.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
-import { absolute, pacer, WINDOWS } from "./disk.ts";
+import { absolute, isOwnTemporary, pacer, WINDOWS } from "./disk.ts";
 import { reading, streamFile } from "./file_content.ts";
 
 /** A file, folder or symbolic link on disk, in the form that `write` and `plan` take. */
@@ -66,7 +68,12 @@ export interface ScanOptions extends Omit<WalkOptions, "filter"> {
  */
 export function walk(path: string | URL, options: WalkOptions = {}): AsyncGenerator<WalkEntry, void> {
   const { filter } = options;
-  return scan(absolute(path, "walk"), { ...options, filter: filter && ((entry) => filter(entry)) }, true);
+  const name = options.name && forwardSlashes(options.name);
+  return scan(
+    absolute(path, "walk"),
+    { ...options, name, filter: filter && ((entry) => filter(entry)) },
+    true,
+  );
 }
 
 /** `follow` says whether `root` itself is followed if it is a link. */
@@ -98,6 +105,8 @@ export async function* scan(
 /** A folder sorts with its final slash, so that the names of a whole archive are in order. */
 function childrenOf(path: string): string[] {
   return reading(path, () => readdirSync(path, { withFileTypes: true }))
+    // Such as the archive that this walk is being written to.
+    .filter((child) => !isOwnTemporary(child.name))
     .map((child) => child.isDirectory() ? child.name + "/" : child.name)
     .sort().map((name) => name.endsWith("/") ? name.slice(0, -1) : name);
 }
@@ -110,6 +119,7 @@ function entryOf(path: string, name: string, stats: Stats): WalkEntry {
     directory,
     lastModified: stats.mtimeMs,
   };
+  if (name.includes("\\")) Object.assign(entry, { [LITERAL_BACKSLASHES]: true });
   if (!WINDOWS) entry.mode = stats.mode & 0o7777;
   if (stats.isSymbolicLink()) entry.linkTarget = reading(path, () => readlinkSync(path));
   if (stats.isFile()) {

@@ -1,0 +1,133 @@
+import * as fs from "node:fs";
+import { type FileHandle, open, rename, rm } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { asBytes } from "../format/bytes.ts";
+import { quote, ZipError } from "../format/zip_error.ts";
+import { noop } from "../streams/feed.ts";
+import { absolute, errnoOf, systemReason, temporaryFor, WINDOWS } from "./disk.ts";
+
+/** So that the next chunks are made while one is written. */
+const QUEUED_CHUNKS = 4;
+
+/**
+ * Writes a file whole or not at all. The bytes go to a temporary file beside it, which is synced and renamed when
+ * the stream closes. Until then the old file is untouched, so it can be the very archive that is being read. On
+ * a failure or an abort, the temporary file is removed.
+ *
+ * A file that is replaced keeps its mode, and its owner where that is allowed. A symbolic link is followed, and a
+ * pipe or a device is written to directly. A failing disk is `source`, with the system's error as its `cause`.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { mkdtemp, rm } from "node:fs/promises";
+ * import { tmpdir } from "node:os";
+ * import { open, read, write } from "@zipgo/zip";
+ * import { fileSink, fileSource } from "@zipgo/zip/fs";
+ *
+ * const folder = await mkdtemp(`${tmpdir()}/example-`);
+ * const path = `${folder}/a.zip`;
+ * await write([{ name: "a.txt", data: "hello" }]).pipeTo(fileSink(path));
+ * await write(read(fileSource(path)), { comment: "Copied onto itself" }).pipeTo(fileSink(path));
+ *
+ * const archive = await open(fileSource(path));
+ * assert.deepEqual([archive.comment, await archive.get("a.txt")?.text()], ["Copied onto itself", "hello"]);
+ * await rm(folder, { recursive: true });
+ * ```
+ */
+export function fileSink(path: string | URL): WritableStream<Uint8Array> {
+  const file = new PendingFile(absolute(path, "write a file"));
+  // A stream is not aborted after its own write or close has failed.
+  const fail = async (cause: unknown): Promise<never> => {
+    await file.discard();
+    if (!errnoOf(cause)) throw cause;
+    throw new ZipError("source", `Cannot write ${quote(String(path))}: ${systemReason(cause)}`, { cause });
+  };
+  return new WritableStream<Uint8Array>({
+    write: (chunk) => file.write(chunk).catch(fail),
+    close: () => file.commit().catch(fail),
+    abort: () => file.discard(),
+  }, { highWaterMark: QUEUED_CHUNKS });
+}
+
+/** Nothing is made on the disk until the first write. */
+class PendingFile {
+  #path: string;
+  #handle: FileHandle | undefined;
+  /** There is none for a pipe or a device. */
+  #temporary: string | undefined;
+
+  constructor(path: string) {
+    this.#path = path;
+  }
+
+  async write(chunk: unknown): Promise<void> {
+    const bytes = asBytes(chunk);
+    if (!bytes) {
+      throw new TypeError(`Cannot write ${quote(this.#path)}: a chunk is of type ${typeof chunk}, not bytes`);
+    }
+    if (!this.#handle) await this.#open();
+    for (let at = 0; at < bytes.length;) {
+      const { bytesWritten } = await this.#handle!.write(bytes, at, bytes.length - at);
+      at += bytesWritten;
+    }
+  }
+
+  async commit(): Promise<void> {
+    if (!this.#handle) await this.#open();
+    // Otherwise a power cut could leave neither the old content nor the new.
+    if (this.#temporary) await this.#handle!.sync();
+    await this.#close();
+    if (!this.#temporary) return;
+    await rename(this.#temporary, this.#path);
+    // The file is in place, and not every system can sync a folder.
+    await syncFolder(dirname(this.#path)).catch(noop);
+  }
+
+  /** Never fails, since the failure that led here is the one to report. */
+  async discard(): Promise<void> {
+    await this.#close().catch(noop);
+    if (this.#temporary) await rm(this.#temporary, { force: true }).catch(noop);
+  }
+
+  async #open(): Promise<void> {
+    const old = fs.statSync(this.#path, { throwIfNoEntry: false });
+    if (old && !old.isFile()) {
+      this.#handle = await open(this.#path, "w");
+      return;
+    }
+    this.#path = followLinks(this.#path);
+    this.#temporary = temporaryFor(this.#path);
+    this.#handle = await open(this.#temporary, "wx", old ? 0o600 : 0o666);
+    if (old && !WINDOWS) await keepAccess(this.#handle, old);
+  }
+
+  async #close(): Promise<void> {
+    const handle = this.#handle;
+    this.#handle = undefined;
+    await handle?.close();
+  }
+}
+
+/** Where a link leads, even if nothing is there yet. A loop of links has already failed `stat`. */
+function followLinks(path: string): string {
+  if (!fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) return path;
+  if (fs.existsSync(path)) return fs.realpathSync(path);
+  return followLinks(resolve(fs.realpathSync(dirname(path)), fs.readlinkSync(path)));
+}
+
+/** Only root may give a file away, and some file systems have no modes. Neither is a reason to fail. */
+async function keepAccess(handle: FileHandle, old: fs.Stats): Promise<void> {
+  const keptOwner = await handle.chown(old.uid, old.gid).then(() => true, () => false);
+  // Setuid and setgid would mean something else under another owner.
+  await handle.chmod(old.mode & (keptOwner ? 0o7777 : 0o777)).catch(noop);
+}
+
+async function syncFolder(folder: string): Promise<void> {
+  const handle = await open(folder, "r");
+  try {
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
