@@ -91,6 +91,96 @@ describe("zipgo create", () => {
       assert.equal(modeOf(join(cwd, "old.jar")), 0o600);
     }));
 
+  it("refuses what looks like a forgotten OUT, and runs twice otherwise", async () => {
+    const document = await zip([{ name: "[Content_Types].xml", data: "<Types/>" }]);
+    const tree = {
+      "a.docx": document,
+      "b.docx": document,
+      "a.zip": SAMPLE,
+      "b.zip": SAMPLE,
+      "a.jar": SAMPLE,
+      "x/b.jar": SAMPLE,
+      "a.txt": "",
+      "b.txt": "B",
+      "dir/f": "F",
+    };
+    await within(tree, async ({ ok, fails }, cwd) => {
+      const before = treeOf(cwd);
+      for (
+        const line of ["a.docx b.docx", "a.docx b.txt dir", "a.zip b.zip", "a.jar x/b.jar", "a.txt b.txt"]
+      ) {
+        await fails(["create", ...line.split(" ")], /name comes first, and --overwrite/);
+      }
+      assert.deepEqual(treeOf(cwd), before);
+      for (
+        const line of ["app.jar dir", "app.jar dir", "all.zip a.zip b.zip", "all.zip all.zip a.zip b.zip"]
+      ) {
+        await ok(["create", ...line.split(" ")]);
+      }
+      await ok(["create", "a.docx", "b.docx", "--overwrite"]);
+      const made = ["app.jar", "all.zip", "a.docx"].map((name) => namesOf(read(cwd, name)));
+      assert.deepEqual(await Promise.all(made), [["dir/", "dir/f"], ["a.zip", "b.zip"], ["b.docx"]]);
+    });
+  });
+
+  it("never replaces a file by an archive of nothing", () =>
+    within({ "d/a.zip": SAMPLE, "b": "" }, async ({ fails }, cwd) => {
+      await fails(["create", "d/a.zip", "d/a.zip"], /nothing to pack/);
+      await fails(["create", "d/a.zip", "b", "-x", "b", "--overwrite"], /nothing to pack/);
+      await fails(["create", "d/a.zip", "d"], /only folders/);
+      assertBytes(read(cwd, "d/a.zip"), SAMPLE);
+    }));
+
+  it(
+    "refuses an exclusion that the shell has expanded",
+    needs("bash"),
+    () =>
+      within(
+        { "a.key": "", "b.key": "", "src/c.key": "", "src/d": "", "src/lib/e": "", "lib/f": "" },
+        async ({ ok, shell }, cwd) => {
+          for (const args of [". -x *.key", "-x *.key src", "src --exclude src/*", ". -x */"]) {
+            assertFailure(await shell(`"$@" create o.zip ${args}`), /would not be left out.*quote it/, 2);
+          }
+          assert.ok(!fs.existsSync(join(cwd, "o.zip")));
+          const names = async (line) => namesOf((await ok(["create", "-", ...line.split(" ")])).bytes);
+          assert.deepEqual(await names("-x *.key src -x lib"), ["src/", "src/d"]);
+          assert.deepEqual(await names("-x lib src"), ["src/", "src/c.key", "src/d"]);
+          assert.deepEqual(await names("a.key -x a.key -- b.key"), ["b.key"]);
+        },
+      ),
+  );
+
+  it(
+    "excludes what zip does",
+    needs("zip"),
+    () =>
+      within(
+        { "w/.git/a": "", "w/p/q/.git/config": "", "w/p/b": "", "src/lib/c": "", "src/d": "" },
+        async ({ ok }, root) => {
+          const cwd = join(root, "w");
+          for (const args of [[".", "-x", "*/.git/*"], ["../src", "-x", "../src/lib/*"]]) {
+            const theirs = (await namesOf(run("zip", ["-qr", "-", ...args], { cwd }))).map((name) =>
+              name.replace("../", "")
+            );
+            const ours = await namesOf((await ok(["create", "-", ...args], { cwd })).bytes);
+            const files = (names) =>
+              names.filter((name) => !name.endsWith("/") || name.includes(".git")).sort();
+            assert.deepEqual(files(ours), files(theirs));
+          }
+          const { bytes } = await ok(["create", "-", "../src", "-x", "../src/lib"], { cwd });
+          assert.deepEqual(await namesOf(bytes), ["src/", "src/d"]);
+        },
+      ),
+  );
+
+  it("warns of an exclusion that matched nothing", () =>
+    within({ "a.zip": SAMPLE }, async ({ any }) => {
+      for (const line of ["create - a.zip", "extract a.zip -d one", "extract - -d two"]) {
+        const { status, stderr } = await any([...line.split(" "), "-x", "*.kye"], { input: SAMPLE });
+        assert.deepEqual([status, stderr], [0, 'zipgo: warning: -x "*.kye" matched nothing\n']);
+      }
+    }));
+
   it("keeps the old archive when it is stopped", () =>
     within({ "out/a.zip": "old", sparse: "" }, async (_, cwd) => {
       fs.truncateSync(join(cwd, "sparse"), 2 ** 36);
@@ -205,6 +295,25 @@ describe("zipgo extract, cat and test", () => {
         const { status, stderr } = await any(["extract", "cut.zip", "-d", "out", "--salvage"]);
         assert.match(stderr, /^zipgo: warning: /);
         assert.deepEqual([status, treeOf(join(cwd, "out"))], [0, { a: "A" }]);
+      },
+    ));
+
+  it("refuses an exclusion that the shell has expanded", () =>
+    within({ "a.zip": SAMPLE }, async ({ ok, fails }, cwd) => {
+      await fails(["extract", "a.zip", "-x", "a.key", "b.key"], /"b.key" would not be left out/, {
+        status: 2,
+      });
+      await ok(["extract", "-x", "d/c.md", "a.zip", "-x", "b.txt", "d"]);
+      assert.deepEqual(Object.keys(treeOf(cwd)), ["a.zip"]);
+    }));
+
+  it("salvages what follows a bad entry", () =>
+    within(
+      { "a.zip": craft([{ name: "a", data: "A", crc: 1 }, { name: "b", data: "B" }]) },
+      async ({ any }, cwd) => {
+        const { status, stderr } = await any(["extract", "a.zip", "-d", "out", "--salvage"]);
+        assert.match(stderr, /^zipgo: warning: Cannot read "a": CRC.*\n$/);
+        assert.deepEqual([status, treeOf(join(cwd, "out"))], [0, { b: "B" }]);
       },
     ));
 

@@ -27,16 +27,14 @@ const IMPORT_ALL = subpaths.map((subpath, i) => `import * as subpath${i} from "$
 
 const PROGRAM = `${IMPORT_ALL}
   import assert from "node:assert/strict";
-  import { writeFile } from "node:fs/promises";
   import { open, write } from "@zipgo/zip";
-  import { fileSource } from "@zipgo/zip/fs";
+  import { fileSink, fileSource } from "@zipgo/zip/fs";
   import { deflatePool } from "@zipgo/zip/parallel";
 
   // Long enough to reach the pool's workers; the password loads the lazy parts and their dependencies.
   const data = Array.from({ length: 500_000 }, (_, i) => "line " + i).join();
   for (const [file, options] of [["plain", {}], ["secret", { password: "pw" }], ["pool", { pool: deflatePool() }]]) {
-    const bytes = await new Response(write([{ name: "a.txt", data }], options)).arrayBuffer();
-    await writeFile(file + ".zip", new Uint8Array(bytes));
+    await write([{ name: "a.txt", data }], options).pipeTo(fileSink(file + ".zip"));
     const archive = await open(fileSource(file + ".zip"), { password: options.password });
     assert.ok(await archive.get("a.txt").text() === data, file);
     await archive.close();
@@ -50,6 +48,13 @@ const TYPED_PROGRAM = `${IMPORT_ALL}
   const response = new Response(read(bytes).pipeThrough(new ZipWriter()));
   for await (const entry of read(response)) console.log(entry.name.length, await entry.text());
   const size: number = (await open(new Blob([]))).entries[0].size;
+  write([
+    { name: "a", stream: () => fetch("/a"), lastModified: "2024-01-01", level: 0 },
+    { name: "b", data: fetch("/b") },
+    { name: "c", data: async () => new DataView(new ArrayBuffer(1)) },
+    { name: "d", data: bytes.pipeThrough(new TextDecoderStream() as TransformStream<Uint8Array, string>) },
+    { name: "e", data: new Request("/e") },
+  ], { duplicates: "rename", failures: "skip", onWarning: ({ code }) => code.length });
   // These fail to fail if the types have decayed to \`any\`.
   // @ts-expect-error
   const wrong: string = (await open(new Blob([]))).entries[0].size;

@@ -8,7 +8,7 @@ import { bundle, COMPATIBILITY_DATES, startWorker } from "../support/miniflare.t
 import { needs } from "../support/tools.ts";
 
 const WORKER = `
-  import { entryResponse, open, plan, write, zipResponse } from "./mod.ts";
+  import { entryResponse, open, plan, read, write, zipResponse } from "./mod.ts";
   import { noise, prose } from "./tests/support/data.ts";
   import { ranged } from "./tests/support/planned.ts";
 
@@ -25,6 +25,10 @@ const WORKER = `
     endless: (request) => zipResponse(plan([{ name: "a", size: 1e12, stream: endless }]), { request }),
     source: () => Response.json(source),
     page,
+    async found() {
+      const entries = [{ name: "a", data: prose(3_000_000) }, { name: "b", data: "B" }];
+      for await (const entry of read(write(entries))) return new Response(entry.stream());
+    },
     rewrapped: (request) => page(request).then((response) => new Response(response.body, response)),
   };
   export default { fetch: (request) => ROUTES[new URL(request.url).pathname.slice(1)](request) };`;
@@ -36,6 +40,10 @@ for (const compatibilityDate of Object.values(COMPATIBILITY_DATES)) {
       worker = await startWorker(await bundle({ contents: WORKER }), { compatibilityDate, r2Buckets: [] });
     });
     after(() => worker?.close());
+
+    it("can be a body that is returned from a forward loop, to a slow client", async () => {
+      assertBytes((await curl(`${worker.url}found`, "--limit-rate", "4M")).body, prose(3_000_000));
+    });
 
     it("keep their length: whole, in part and for HEAD", async () => {
       const { headers, body } = await curl(`${worker.url}plan`);

@@ -61,11 +61,11 @@ describe("copying an archive", () => {
         controller.enqueue(Object.assign(entry, { name: `new/${entry.name}`, lastModified: 2e12 }));
       },
     });
-    const entries = read(chunked(bytes, [5000]), { limits: { maxBufferedBytes: 10 } });
+    const entries = read(chunked(bytes, [5000]), { limits: { maxBufferedBytes: 10, maxIdleTime: 20 } });
     const reader = entries.pipeThrough(rename).pipeThrough(new ZipWriter()).getReader();
     const chunks = [];
     // Longer than the reader waits for a body that merely might be read.
-    for (let step; !(step = await reader.read()).done;) await tick(chunks.push(step.value) === 1 ? 300 : 0);
+    for (let step; !(step = await reader.read()).done;) await tick(chunks.push(step.value) === 1 ? 100 : 0);
     const expected = (await summary(bytes)).slice(1).map((e) => ({
       ...e,
       name: `new/${e.name}`,

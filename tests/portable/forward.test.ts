@@ -151,7 +151,9 @@ describe("forward reading", () => {
   it("keeps an abandoned body up to the limit, and never waits for it for ever", async () => {
     for (const [maxBufferedBytes, kept] of [[2e6, true], [100_000, false]]) {
       const bodies = [];
-      for await (const entry of read(chunked(await large()), { limits: { maxBufferedBytes } })) {
+      for await (
+        const entry of read(chunked(await large()), { limits: { maxBufferedBytes, maxIdleTime: 10 } })
+      ) {
         bodies.push(entry.stream());
       }
       assert.equal(bodies.length, 3);
@@ -171,14 +173,11 @@ describe("forward reading", () => {
 
   it("cancels the input when it is left early, fails or is aborted", async () => {
     const log = {};
-    let body;
+    let left;
     const input = stalled(localRecord(A).subarray(0, 35), log);
-    for await (const entry of read(input)) {
-      body = entry.bytes();
-      break;
-    }
-    await refuses(body, "entry-passed");
+    for await (left of read(input)) break;
     assert.deepEqual([log.cancelled, input.locked], [true, false]);
+    await refuses(left.bytes(), "entry-passed");
 
     await refuses(texts(stalled(localRecord({ ...B, stored: Uint8Array.of(7) }), log)), "corrupt");
     assert.ok(log.cancelled);

@@ -319,13 +319,15 @@ describe("plan: etag", () => {
       { etag: "1" },
       { etag: "2" },
       { lastModified: 1e12 },
+      { lastModified: Date.UTC(1980, 0, 1) },
       { mode: 0o600 },
       { comment: "c" },
     ];
     const tags = [
       ...changes.map((change) => etag([ranged("a", A, [], change)])),
       ...[{ comment: "c" }, { zip64: true }].map((options) => etag([ranged("a", A)], options)),
-      ...["x", "y"].map((data) => etag([{ name: "a", data }])),
+      // The last two have one CRC.
+      ...["x", "y", "plumless", "buckeroo"].map((data) => etag([{ name: "a", data }])),
     ];
     assert.equal(new Set(tags).size, tags.length);
   });

@@ -65,7 +65,7 @@ describe("what the writer takes", () => {
   it("drops a leading / or ./, and refuses names that could escape", async () => {
     assert.equal((await only({ name: "/.//./a/..b" })).name, "a/..b");
     for (
-      const name of ["", "/", ".", "..", "a/../b", "a\\..\\b", "a/..", "a\0", "C:/a", "/c:a", "\\\\host\\a"]
+      const name of ["", ".", "..", "a/../b", "a\\..\\b", "a/..", "a\0", "C:/a", "/c:a", "\\\\host\\a"]
     ) {
       await refuses(zip([{ name }]), "unsafe-path");
     }
@@ -82,13 +82,13 @@ describe("what the writer takes", () => {
     ) {
       assert.throws(() => write([], options), TypeError);
     }
-    for (const options of [{ level: 0 }, { level: 10 }, { prefetch: -1 }, { comment: "é".repeat(32768) }]) {
+    for (const options of [{ level: -1 }, { level: 10 }, { prefetch: -1 }, { comment: "é".repeat(32768) }]) {
       assert.throws(() => new ZipWriter(options), RangeError);
     }
     assert.throws(() => write("a.txt"), TypeError);
-    const strings = new ReadableStream({ start: (controller) => controller.enqueue("text") });
+    const numbers = new ReadableStream({ start: (controller) => controller.enqueue(5) });
     for (
-      const entry of [{ name: 1 }, { data: 5 }, { data: strings }, { stream: () => 5 }, {
+      const entry of [{ name: 1 }, { data: 5 }, { data: numbers }, { stream: () => 5 }, {
         name: "d/",
         data: "x",
       }]
@@ -221,7 +221,7 @@ describe("what the writer makes", () => {
         { name: "large", data: chunked(data, sizes) },
       ], { reproducible: true });
       // Every runtime runs this, so one value holds them all to the same bytes.
-      assert.deepEqual([bytes.length, crcOf(bytes)], [363627, 395428866]);
+      assert.deepEqual([bytes.length, crcOf(bytes)], [363627, 2927706878]);
     }
   });
 

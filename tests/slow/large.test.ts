@@ -1,12 +1,16 @@
 // Entries and offsets past 4 GiB, for real. It needs about 9 GB of disk.
 import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { open as openFile } from "node:fs/promises";
 import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { pipeline } from "node:stream/promises";
 import { describe, it } from "node:test";
 import { fileSource } from "../../fs.ts";
 import { open, read, write } from "../../mod.ts";
 import { refuses } from "../support/archives.ts";
-import { prose } from "../support/data.ts";
+import { noise, prose } from "../support/data.ts";
 import { inTemp, needs, run } from "../support/tools.ts";
 
 const BLOCK = new Uint8Array(1 << 20);
@@ -75,6 +79,23 @@ describe("past 4 GiB", () => {
       const [, second] = await roundTrip([offset - 56, 5], store);
       assert.deepEqual([second.offset, second.zip64], [offset, offset === 0xffffffff]);
     }
+  });
+
+  it("announces Zip64 for a declared size that deflating takes past it", needs("bsdtar"), async () => {
+    const size = 2 ** 32 - 100_000;
+    const block = noise(1 << 20);
+    async function* data() {
+      for (let left = size; left > 0; left -= block.length) yield block.subarray(0, left);
+    }
+    const child = spawn("bash", ["-o", "pipefail", "-c", "bsdtar -xOf - | wc -c"], {
+      stdio: ["pipe", "pipe", "inherit"],
+    });
+    const [count, [status]] = await Promise.all([
+      text(child.stdout),
+      once(child, "close"),
+      pipeline(write([{ name: "a", size, data }]), child.stdin),
+    ]);
+    assert.deepEqual([status, +count], [0, size]);
   });
 
   it("is a limit error with zip64: false", async () => {

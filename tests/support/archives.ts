@@ -5,6 +5,16 @@ import { chunked, collect, decode } from "./data.ts";
 
 export const zip = (entries, options = undefined) => collect(write(entries, options));
 
+/** The archive, and each warning as [code, entry]. */
+export async function zipWithWarnings(entries, options = {}) {
+  const warnings = [];
+  const bytes = await zip(entries, {
+    ...options,
+    onWarning: ({ code, entry }) => warnings.push([code, entry]),
+  });
+  return { bytes, warnings };
+}
+
 /** Each entry as [name, text]. */
 export async function texts(input, options = undefined) {
   const found = [];

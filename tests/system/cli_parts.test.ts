@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { parse, UsageError } from "../../cli/arguments.ts";
-import { excluder, selector } from "../../cli/glob.ts";
+import { exclusions, PatternSet, selection } from "../../cli/glob.ts";
 import { progressLine } from "../../cli/progress.ts";
 
 describe("zipgo's arguments", () => {
@@ -38,6 +38,8 @@ describe("zipgo's arguments", () => {
 });
 
 describe("zipgo's patterns", () => {
+  const selector = (glob) => (name) => selection([glob]).matches(name);
+  const excluder = (globs, paths) => (name) => exclusions(globs, paths).matches(name);
   const NAMES = ["a.txt", ".b.txt", "d/", "d/a.txt", "d/e/f.md", "x/d/g", "[id].tsx", "😀"];
 
   it("selects", () => {
@@ -61,6 +63,43 @@ describe("zipgo's patterns", () => {
   it("excludes a bare name at any depth", () => {
     assert.deepEqual(NAMES.filter(excluder(["d"])), ["d/", "d/a.txt", "d/e/f.md", "x/d/g"]);
     assert.deepEqual(NAMES.filter(excluder(["d/e", "/a.txt"])), ["a.txt", "d/e/f.md"]);
+  });
+
+  it("lets a star that stands for a folder reach across folders, and no other", () => {
+    const names = [".git/config", "p/.git/", "p/q/.git/config", "p/q/.github/a", "p/q/a.md"];
+    const cases = {
+      "*/.git/*": ["p/.git/", "p/q/.git/config"],
+      "*/.git": ["p/.git/", "p/q/.git/config"],
+      "p/*/config": ["p/q/.git/config"],
+      "/*/.git": ["p/.git/"],
+      "p/*.md": [],
+    };
+    for (const [glob, expected] of Object.entries(cases)) {
+      assert.deepEqual(names.filter(excluder([glob])), expected, glob);
+    }
+  });
+
+  it("takes .. out of an exclusion only where a path has lost it too", () => {
+    const names = ["src/a", "src/lib/b", "../evil"];
+    assert.deepEqual(names.filter(excluder(["../src/lib"], ["../src"])), ["src/lib/b"]);
+    assert.deepEqual(names.filter(excluder(["../src/lib"], ["src"])), []);
+    assert.deepEqual(names.filter(excluder(["../*"])), ["../evil"]);
+  });
+
+  it("tries a name only against the patterns that begin as it does", () => {
+    let tried = 0;
+    const patterns = Array.from({ length: 2000 }, (_, i) => ({
+      text: `d/${i}`,
+      prefix: ["d", `${i}`],
+      test: () => ++tried > 0,
+    }));
+    const set = new PatternSet(patterns);
+    assert.deepEqual([set.matches("d/7"), set.matches("d/x"), tried, set.unused.length], [
+      true,
+      false,
+      1,
+      1999,
+    ]);
   });
 
   it("ends on a name that would make a regular expression backtrack for years", () => {

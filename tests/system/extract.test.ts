@@ -198,6 +198,52 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
         assert.deepEqual([treeOf(root), openUnder(root)], [{ a: "old" }, []]);
       }));
 
+    it("does not replace a file that appears while a large entry is being written", () =>
+      inTemp(async (root) => {
+        const onProgress = ({ loaded }) => loaded > 1_500_000 && plant(root, { a: "theirs" });
+        await refuses(extract(input(craft([file("a", BIG)])), root, { onProgress }), "exists");
+        assert.deepEqual(treeOf(root), { a: "theirs" });
+      }));
+
+    it("makes no folder for a name that is too deep", async () => {
+      const deep = (depth) => "d/".repeat(depth);
+      assert.deepEqual(await attempt([file(deep(257) + "a")]), ["limit", {}]);
+      assert.deepEqual(await attempt([file(deep(256) + "a")]), [undefined, { [deep(256) + "a"]: "new" }]);
+      const limits = { maxDepth: 2 };
+      assert.deepEqual(await attempt([folder(deep(2)), folder(deep(3))], {}, { limits }), ["limit", {
+        "d/d/": null,
+      }]);
+    });
+
+    it("takes a name that only looks like a drive", async () => {
+      assert.deepEqual(await attempt([file("Q: notes.txt")]), [undefined, { "Q: notes.txt": "new" }]);
+    });
+
+    it("goes on, with salvage, past each entry that cannot be read or placed", async () => {
+      const specs = [
+        { ...file("bad crc"), crc: 1 },
+        { ...file("large bad crc", BIG), crc: 1 },
+        { ...file("ppmd"), method: 98 },
+        file("../out"),
+        file("there"),
+        file("a/b/c/deep"),
+        link("link", "../outside"),
+        file("good"),
+      ];
+      const lost = [];
+      const options = { salvage: true, limits: { maxDepth: 2 }, onWarning: ({ entry }) => lost.push(entry) };
+      assert.deepEqual(await attempt(specs, { there: "old" }, options), [undefined, {
+        good: "new",
+        there: "old",
+      }]);
+      assert.deepEqual([...new Set(lost)], specs.slice(0, -1).map(({ name }) => name));
+    });
+
+    it("stops, even with salvage, at a limit on size", async () => {
+      const options = { salvage: true, limits: { maxTotalSize: 100 } };
+      assert.deepEqual(await attempt([file("a", BIG), file("b")], {}, options), ["limit", {}]);
+    });
+
     it("makes the folder for an empty archive, but not for what is no archive", () =>
       inTemp(async (root) => {
         await extract(input(craft([])), join(root, "empty"));
@@ -242,7 +288,7 @@ describe("extract, from a stream that is still coming", () => {
 
 describe("extract's names on Windows", () => {
   it("refuses devices, streams and endings that Windows drops", () => {
-    for (const name of ["NUL", "a/aux.txt", "com1/a", "a.txt:hidden", "a./b", "a "]) {
+    for (const name of ["NUL", "a/aux.txt", "com1/a", "a.txt:hidden", "Q: notes.txt", "a./b", "a "]) {
       assert.throws(() => pathOf(name, false, true), { code: "unsafe-path" }, name);
       assert.equal(pathOf(name, false, false), name);
     }

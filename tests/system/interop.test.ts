@@ -14,6 +14,7 @@ import { dirname, join } from "node:path";
 import { describe, it } from "node:test";
 import { open, read } from "../../mod.ts";
 import { zip } from "../support/archives.ts";
+import { craft } from "../support/craft.ts";
 import { assertBytes, chunked, decode, noise, prose } from "../support/data.ts";
 import { inTemp, needs, run } from "../support/tools.ts";
 
@@ -46,6 +47,36 @@ const EXTRACTORS = {
   // It stops reading at the directory, which `cat` takes badly.
   jar: "(cat ../a.zip || true) | jar x",
 };
+
+describe("our copies in other tools", () => {
+  it("pass unzip's test when only a comment is not ASCII", needs("unzip"), () =>
+    inTemp(async (folder) => {
+      const original = await zip([{ name: "a", data: "A", comment: "größe" }]);
+      writeFileSync(join(folder, "a.zip"), await zip(read(chunked(original))));
+      sh(folder, "unzip -t a.zip");
+    }));
+
+  it("give Python the names of a Japanese archive", needs("python3"), () =>
+    inTemp(async (folder) => {
+      const name = Uint8Array.of(0x95, 0xf1, 0x8d, 0x90, 0x8f, 0x91);
+      writeFileSync(join(folder, "a.zip"), await zip(read(craft([{ name, madeBy: 20 }]))));
+      const script =
+        "import zipfile; print(zipfile.ZipFile('a.zip').namelist()[0].encode('cp437').decode('cp932'))";
+      assert.equal(decode(run("python3", ["-c", script], { cwd: folder })), "報告書\n");
+    }));
+});
+
+describe("7-Zip's LZMA with the most contexts", () => {
+  it("is read", needs("7z"), () =>
+    inTemp(async (folder) => {
+      const data = noise(200_000).map((byte, at) => at % 3 ? byte & 0x3f : 0);
+      writeFileSync(join(folder, "a"), data);
+      sh(folder, "7z a -mm=LZMA:lc=8:lp=4 a.zip a");
+      const [entry] = await open(readFileSync(join(folder, "a.zip")));
+      assert.equal(new Uint8Array(await (await entry.rawBytes()).arrayBuffer())[4] % 45, 4 * 9 + 8);
+      assertBytes(await entry.bytes(), data);
+    }));
+});
 
 describe("our archives in other tools", () => {
   for (const [tool, line] of Object.entries(EXTRACTORS)) {

@@ -35,6 +35,15 @@ describe("walk", () => {
       assert.deepEqual(await names(join(root, "loop")), expected);
     }));
 
+  it("keeps a backslash that is in a real name, but not one in the name for the top", () =>
+    inTemp(async (root) => {
+      plant(root, { "a\\b": "", "c\\": "C" });
+      const entries = await listed(root, { name: "x\\y" });
+      const expected = [["x/y/", ""], ["x/y/a\\b", ""], ["x/y/c\\", "C"]];
+      assert.deepEqual(await texts(await zip(entries.map((entry) => ({ ...entry })))), expected);
+      assert.deepEqual(await texts(plan(entries)), expected);
+    }));
+
   it("takes one file, a name for the top, and a filter that prunes", () =>
     inTemp(async (root) => {
       plant(root, { "a": "", "skip/b": "" });

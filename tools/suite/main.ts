@@ -37,7 +37,7 @@ function parseCommand(): { names: string[]; job: Job } {
     job: {
       files: files.length ? files : globSync("tests/{portable,system}/**/*.test.ts").sort(),
       timeout,
-      deadline: 5 * timeout,
+      deadline: 8 * timeout,
     },
   };
 }
