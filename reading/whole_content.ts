@@ -20,8 +20,9 @@ export function gather(
   const moveToArray = async (length: number): Promise<Bytes> => {
     const array = allocate(length, name);
     for (let at = 0, chunk; (chunk = queue.shift()); at += chunk.length) {
+      const pause = context.budget.spend(chunk.length);
+      if (pause) await pause;
       array.set(chunk, at);
-      await context.budget.spend(chunk.length);
     }
     return array;
   };
@@ -67,6 +68,8 @@ async function longTextOf(bytes: Bytes, name: string, context: Context): Promise
   const keepingMarks = new TextDecoder("utf-8", { ignoreBOM: true });
   let text = "";
   for (let at = 0; at < bytes.length;) {
+    const pause = context.budget.spend(STEP_SIZE, COST.inflate);
+    if (pause) await pause;
     const end = characterStart(bytes, at + STEP_SIZE);
     const piece = (at ? keepingMarks : utf8!).decode(bytes.subarray(at, end));
     try {
@@ -76,7 +79,6 @@ async function longTextOf(bytes: Bytes, name: string, context: Context): Promise
       throw entryError("limit", "read", name, reason, { cause });
     }
     at = end;
-    await context.budget.spend(STEP_SIZE, COST.inflate);
   }
   return text;
 }
