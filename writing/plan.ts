@@ -7,7 +7,7 @@ import type { WriteOptions } from "./types.ts";
 /**
  * Lays out an archive with no I/O, so that its exact size is known and any range of it can be made on demand,
  * on any machine. Entries are stored, and those from `open` are copied as they are. The bytes depend on the
- * entries alone: one without `lastModified` or a `File` is dated 1980-01-01.
+ * entries alone: one with neither `lastModified` nor a `File` is dated 1980-01-01.
  *
  * A range opens only the entries inside it, and those without a `crc32` whose CRC it holds. A source that
  * differs from its declared size or CRC fails the stream. A password, deflating, a missing size, or content
