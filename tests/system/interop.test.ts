@@ -60,9 +60,10 @@ describe("our copies in other tools", () => {
     inTemp(async (folder) => {
       const name = Uint8Array.of(0x95, 0xf1, 0x8d, 0x90, 0x8f, 0x91);
       writeFileSync(join(folder, "a.zip"), await zip(read(craft([{ name, madeBy: 20 }]))));
-      const script =
-        "import zipfile; print(zipfile.ZipFile('a.zip').namelist()[0].encode('cp437').decode('cp932'))";
-      assert.equal(decode(run("python3", ["-c", script], { cwd: folder })), "報告書\n");
+      // Python takes a name that is not flagged as UTF-8 for CP437, so this gives its bytes back.
+      const script = "import zipfile; [i] = zipfile.ZipFile('a.zip').infolist(); " +
+        "print(i.flag_bits, i.filename.encode('cp437').decode('cp932'))";
+      assert.equal(decode(run("python3", ["-c", script], { cwd: folder })), "0 報告書\n");
     }));
 });
 

@@ -64,7 +64,7 @@ describe("under a heap cap", () => {
   it("an archive can come one byte at a time", () => {
     const script = `
       const data = new Uint8Array(400_000);
-      const bytes = await new Response(zip.write([{ name: "a", data }], { level: 0 })).bytes();
+      const bytes = await new Response(zip.write([{ name: "a", data }], { compression: "store" })).bytes();
       async function* trickle() {
         for (let at = 0; at < bytes.length; at++) yield bytes.subarray(at, at + 1);
       }
@@ -83,7 +83,7 @@ describe("text past the longest string", () => {
       async function* letters() {
         for (let i = 0; i < 513; i++) yield block;
       }
-      const archive = await zip.open(zip.write([{ name: "a", data: letters }], { level: 1 }));
+      const archive = await zip.open(zip.write([{ name: "a", data: letters() }], { level: 1 }));
       return await archive.get("a").text().then((text) => text.length, (error) => error.code);`;
     assert.equal(evaluate(script, {}, 1024), "limit");
   });
@@ -92,7 +92,7 @@ describe("text past the longest string", () => {
 describe("a program that abandons a body and leaves the loop", () => {
   it("ends without waiting for maxIdleTime", () => {
     const script = `
-      const bytes = zip.write([{ name: "a", data: new Uint8Array(9e6) }], { level: 0 });
+      const bytes = zip.write([{ name: "a", data: new Uint8Array(9e6) }], { compression: "store" });
       for await (const entry of zip.read(bytes, { limits: { maxIdleTime: Infinity } })) {
         return (await entry.stream().getReader().read()).done;
       }`;
