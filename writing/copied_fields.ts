@@ -17,10 +17,13 @@ import { copyField, findField } from "../format/extra_fields.ts";
 import type { EntryFields } from "../format/headers.ts";
 import { copyTimeFields } from "../format/times.ts";
 import { entryError } from "../format/zip_error.ts";
+import { isSafeName } from "./entry_name.ts";
 import type { Item } from "./item.ts";
 import type { Settings } from "./settings.ts";
 
 const BACKSLASH = 0x5c;
+/** A Unicode Path field's id, length, version and CRC come before its text. */
+const UNICODE_TEXT_AT = 9;
 /** Leaves room for the Zip64, time and AES fields. */
 const MAX_KEPT_EXTRA = MAX_16 - 128;
 
@@ -35,7 +38,8 @@ export function storedName(name: string, origin: Origin, settings: Settings): Ui
   const isUtf8 = stored.length === utf8.length &&
     stored.every((byte, i) => byte === utf8[i] || byte === BACKSLASH);
   if (isUtf8) return !dropped && sameBytes(stored, utf8) ? stored : undefined;
-  if (dropped && findField(header, UNICODE_PATH_FIELD)) return;
+  // With a Unicode Path field, it is that which has been cleaned and checked, and not these bytes.
+  if (findField(header, UNICODE_PATH_FIELD) && (dropped || !isSafeName(stored))) return;
   return stored.subarray(dropped);
 }
 
@@ -54,8 +58,9 @@ export function keepContext(item: Item, keepsComment: boolean): void {
   const central = item.origin!.central?.();
   const kept = [];
   if (item.keepsTime) kept.push(central && copyTimeFields(central) || copyTimeFields(header));
-  if (keepsName) {
-    kept.push(central && copyField(central, UNICODE_PATH_FIELD) || copyField(header, UNICODE_PATH_FIELD));
+  if (keepsName && !(fields.flags & UTF8)) {
+    const path = central && copyField(central, UNICODE_PATH_FIELD) || copyField(header, UNICODE_PATH_FIELD);
+    if (path && isSafeName(path.subarray(UNICODE_TEXT_AT))) kept.push(path);
   }
   if (keepsComment) kept.push(copyField(central!, UNICODE_COMMENT_FIELD));
   fields.keptExtra = item.bare ? EMPTY : concat(kept.filter((field) => !!field));

@@ -24,12 +24,24 @@ export function copiedName(given: string): string {
 }
 
 function checkName(given: string, name: string): void {
-  const refuse = (fault: string): never => {
-    throw entryError("unsafe-path", "write", given, `its name ${fault}`);
-  };
-  if (name.includes("\0")) refuse("has a NUL character");
-  if (MEANT_AS_DRIVE.test(name) || name.startsWith("\\")) refuse("starts with a drive or a backslash");
-  if (/(^|[/\\])\.\.($|[/\\])/.test(name)) refuse('has a ".." part');
+  const fault = faultOf(name);
+  if (fault) throw entryError("unsafe-path", "write", given, `its name ${fault}`);
+}
+
+function faultOf(name: string): string | undefined {
+  if (name.includes("\0")) return "has a NUL character";
+  if (MEANT_AS_DRIVE.test(name) || /^[/\\]/.test(name)) return "starts with a drive or a backslash";
+  if (/(^|[/\\])\.\.($|[/\\])/.test(name)) return 'has a ".." part';
+}
+
+/** Whether a name would pass, in whichever encoding it is. */
+export function isSafeName(bytes: Uint8Array): boolean {
+  return !faultOf(byteText(bytes));
+}
+
+/** One character for each byte, which leaves dots and slashes in their places. */
+export function byteText(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
 }
 
 /** `r (2).pdf`, `logs (2).tar.gz` or `.env (2)`. */

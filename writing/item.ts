@@ -19,7 +19,7 @@ import type { EntryFields } from "../format/headers.ts";
 import { entryError, quote } from "../format/zip_error.ts";
 import { hasUnmarkedName, keepContext, keepForm, storedComment, storedName } from "./copied_fields.ts";
 import { checkMeantEmpty, hasFlow, isDeferred, notContent } from "./entry_content.ts";
-import { copiedName, newName, numberedName } from "./entry_name.ts";
+import { byteText, copiedName, newName, numberedName } from "./entry_name.ts";
 import { setTime } from "./entry_time.ts";
 import { checkInteger, type Settings } from "./settings.ts";
 import type { Compression, EntryInit, WriteOptions } from "./types.ts";
@@ -155,8 +155,7 @@ export function renumber(item: Item, number: number, settings: Settings): void {
   item.keepsName = false;
   if (isKnown) encodeName(item, settings);
   else {
-    const byteText = Array.from(fields.name, (byte) => String.fromCharCode(byte)).join("");
-    fields.name = Uint8Array.from(numberedName(byteText, number), (char) => char.charCodeAt(0));
+    fields.name = Uint8Array.from(numberedName(byteText(fields.name), number), (char) => char.charCodeAt(0));
     checkInteger(item.action, "the length of the name", fields.name.length, 0, MAX_16);
   }
   describe(item, settings);
@@ -234,11 +233,11 @@ function setContent(item: Item, settings: Settings): void {
 }
 
 function setEmpty(item: Item): void {
+  if (item.size !== 0) checkMeantEmpty(item);
   if (item.size) {
     const advice = "it has no `data` or `stream`, and `{ ...entry }` does not copy an entry's content";
     throw entryError("size-mismatch", "write", item.name, `its size is given as ${item.size}, but ${advice}`);
   }
-  if (item.size === undefined) checkMeantEmpty(item);
   item.lacksContent = true;
   item.bytes = EMPTY;
   item.size = 0;

@@ -4,7 +4,7 @@ import { describe, it } from "node:test";
 import { open, plan, read } from "../../mod.ts";
 import { refuses, texts, zip } from "../support/archives.ts";
 import { craft, crcOf, field, headerAt, le } from "../support/craft.ts";
-import { assertBytes, chunked, collect, encode, join } from "../support/data.ts";
+import { assertBytes, chunked, collect, decode, encode, join } from "../support/data.ts";
 
 const UTF8 = 0x800;
 const DOS = { madeBy: 20, attributes: 0x20 };
@@ -120,8 +120,20 @@ describe("a copy that is changed", () => {
     await refuses(zip([cp437, { name: "é", data: "" }]), "duplicate-name");
   });
 
+  it("does not carry an unsafe name past the check, in the spelling that was not read", async () => {
+    const evil = encode("../evil");
+    const specs = [
+      { name: evil, extra: unicode(0x7075, evil, "a") },
+      { name: "b", flags: UTF8, extra: unicode(0x7075, encode("b"), "../evil") },
+      { name: "c", extra: unicode(0x7075, encode("stale"), "../evil") },
+    ];
+    const bytes = await zip(read(craft(specs)));
+    assert.deepEqual((await texts(bytes)).map(([name]) => name), ["a", "b", "c"]);
+    assert.doesNotMatch(decode(bytes), /evil/);
+  });
+
   it("refuses fields that would not fit beside its own", async () => {
-    const extra = field(0x7075, new Uint8Array(65_500));
+    const extra = field(0x7075, new Uint8Array(65_500).fill(0x61));
     await refuses(zip(read(craft([{ name: "a", extra }])), { zip64: true }), "limit", /extra fields/);
   });
 });

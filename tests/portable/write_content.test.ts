@@ -29,6 +29,7 @@ describe("content that would be lost", () => {
     for (const key of keys) {
       await misuse(zip([{ name: "a.txt", [key]: "x" }]), new RegExp(`"a.txt".*"${key}".*\`data\``));
     }
+    await misuse(zip([{ name: "a", size: 1, input: "x" }]), /"input"/);
     await misuse(zip([{ name: "a", anything: encode("x") }]), /"anything"/);
     assert.throws(() => plan([{ name: "a", input: "x" }]), { name: "TypeError", message: /"input"/ });
   });
