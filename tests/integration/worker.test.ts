@@ -214,8 +214,8 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
     });
 
     it("keeps names inside the folder", async () => {
-      const bytes = await zip([{ name: "Xa\\b", data: "1" }]);
-      await assertUnpacked(await post("/unpack", renamed(bytes, "Xa\\b", "/a\\b")), { "a/b": encode("1") });
+      const bytes = await zip([{ name: "XaXb", data: "1" }]);
+      await assertUnpacked(await post("/unpack", renamed(bytes, "XaXb", "/a\\b")), { "a/b": encode("1") });
     });
 
     const renamed = (bytes, from, to) =>
