@@ -68,7 +68,8 @@ export function keepContext(item: Item, keepsComment: boolean): void {
     throw entryError("limit", "write", item.name, `its extra fields are over ${MAX_KEPT_EXTRA} bytes`);
   }
   // Tools choose the code page of an unmarked name, and the meaning of a backslash in it, by the host.
-  if (central && hasUnmarkedName(item) && item.init.mode === undefined) {
+  const dependsOnHost = hasUnmarkedName(item) || keepsName && fields.name.includes(BACKSLASH);
+  if (central && dependsOnHost && item.init.mode === undefined) {
     fields.host = central.versionMadeBy >> 8;
     fields.attributes = central.attributes;
   }

@@ -80,6 +80,14 @@ for (const [way, copy] of Object.entries(WAYS)) {
       assertBytes((await copied({ name: "a\\b", ...DOS })).rawName, encode("a/b"));
     });
 
+    it("keeps the host that makes separators of the backslashes in a kept name", async () => {
+      const stored = encode("d\\???.txt");
+      const entry = await copied({ name: stored, extra: unicode(0x7075, stored, "d\\報告書.txt"), ...DOS });
+      assert.equal(entry.name, "d/報告書.txt");
+      const misflagged = await copied({ name: join([encode("d\\"), REPORT]), flags: UTF8, ...DOS });
+      assert.match(misflagged.name, /^d\//);
+    });
+
     it("keeps the fields of a time, and adds none", async () => {
       const ntfs = field(0x000a, le("4 2 2 8 8 8", 0, 1, 24, 133e15 + 1230000, 1, 2));
       const stamp = field(0x5455, le("1 4", 1, 1e9));
