@@ -121,10 +121,11 @@ function listedEntries(source: Source, context: Context): Producer<StreamedEntry
   let listing: Listing | undefined;
   let index = 0;
   const take = (listing: Listing) => index < listing.count ? listing.entry(index++) : undefined;
+  const takeInTurn = (listing: Listing) => context.budget.spend()?.then(() => take(listing)) ?? take(listing);
   return {
     next: () =>
       listing
-        ? context.budget.spend()?.then(() => take(listing!)) ?? take(listing)
+        ? takeInTurn(listing)
         : list(requests, context, memoryOf(source)).then((listed) => take(listing = listed.listing)),
     close: () => requests.release(),
   };

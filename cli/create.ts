@@ -25,7 +25,7 @@ export async function create(invocation: Invocation, session: Session): Promise<
   }
   const fixed = reproducible ? { lastModified: sourceDate() } : undefined;
   const output = outputOf(invocation, session);
-  // Listed first: for the bar's total, to fail early, and so that the archive in the making is not among them.
+  // Listed first: for the bar's total, and to fail before anything is written.
   const entries = await gather(invocation, output.existing, session);
   await output.check(entries);
   if (!entries.length) session.warn({ message: "There is nothing to pack, so the archive is empty" });

@@ -43,7 +43,9 @@ export async function faultOfContent(
   // An earlier run of the same command made it.
   if (files.some(({ name }) => old?.has(name))) return;
   const first = operands.find((operand) => resolve(operand) !== resolve(out));
-  const isFile = first && files.some(({ path }) => path === resolve(first));
+  if (!first) return;
+  const firstPath = resolve(first);
+  const isFile = files.some(({ path }) => path === firstPath);
   if (isFile && isSameKind(out, first)) return `it looks like a file to pack, as ${quote(first)} is; ${HINT}`;
 }
 

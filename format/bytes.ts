@@ -3,11 +3,11 @@ export type Bytes = Uint8Array<ArrayBuffer>;
 
 export const EMPTY: Bytes = /* @__PURE__ */ new Uint8Array(0);
 
-/** Joins chunks into a new array, which is `least` bytes long if they are fewer. */
-export function concat(chunks: readonly Uint8Array[], least = 0): Bytes {
+/** Joins chunks into a new array. */
+export function concat(chunks: readonly Uint8Array[]): Bytes {
   let length = 0;
   for (const chunk of chunks) length += chunk.length;
-  const joined = new Uint8Array(Math.max(length, least));
+  const joined = new Uint8Array(length);
   length = 0;
   for (const chunk of chunks) {
     joined.set(chunk, length);
@@ -32,6 +32,11 @@ export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
   if (a.length !== b.length) return false;
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
   return true;
+}
+
+/** One character for each byte, for looking at ASCII in text of an unknown encoding. */
+export function latin1(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
 }
 
 export function u16(bytes: Uint8Array, at: number): number {

@@ -1,5 +1,5 @@
 // Says what a file is when it does not end as a ZIP should.
-import { u32 } from "./bytes.ts";
+import { latin1, u32 } from "./bytes.ts";
 import { DESCRIPTOR, LOCAL_HEADER, UNSPLIT_MARKER } from "./constants.ts";
 import { archiveError, entryError, type ZipError } from "./zip_error.ts";
 
@@ -18,12 +18,12 @@ const CONTAINERS: [magic: string, name: string, at?: number][] = [
   ["ustar", "tar", 257],
 ];
 
-const latin1 = (head: Uint8Array): string => String.fromCharCode(...head.subarray(0, SNIFF_LENGTH));
+const sniffedText = (head: Uint8Array): string => latin1(head.subarray(0, SNIFF_LENGTH));
 
 /** The name of another archive format. Such a file may hold a ZIP verbatim, but is not one. */
 export function otherContainer(head: Uint8Array): string | undefined {
   if (startsAsZip(head)) return;
-  const text = latin1(head);
+  const text = sniffedText(head);
   return CONTAINERS.find(([magic, , at]) => text.startsWith(magic, at))?.[1];
 }
 
@@ -47,8 +47,8 @@ export function truncatedError(offset: number, entry?: string): ZipError {
 /** The error for a file of `size` bytes that starts with `head` and has no end record. */
 export function noArchiveError(head: Uint8Array, size: number): ZipError {
   if (u32(head, 0) === DESCRIPTOR && startsAsZip(head)) return splitError("the first part");
-  if (startsAsZip(head) || latin1(head).startsWith("PK\x05\x06")) return truncatedError(size);
-  const text = latin1(head);
+  if (startsAsZip(head) || sniffedText(head).startsWith("PK\x05\x06")) return truncatedError(size);
+  const text = sniffedText(head);
   const kind = otherContainer(head) ??
     (/^(\xef\xbb\xbf)?\s*</.test(text) ? /html/i.test(text) ? "HTML" : "HTML or XML" : undefined) ??
     (text.startsWith("%PDF") ? "PDF" : /^\s*[{[]\s*"/.test(text) ? "JSON" : undefined) ??

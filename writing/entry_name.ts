@@ -1,4 +1,5 @@
 // The name that an entry is written under.
+import { latin1 } from "../format/bytes.ts";
 import { forwardSlashes } from "../format/names.ts";
 import { MEANT_AS_DRIVE } from "../format/safe_path.ts";
 import { entryError } from "../format/zip_error.ts";
@@ -36,12 +37,7 @@ function faultOf(name: string): string | undefined {
 
 /** Whether a name would pass, in whichever encoding it is. */
 export function isSafeName(bytes: Uint8Array): boolean {
-  return !faultOf(byteText(bytes));
-}
-
-/** One character for each byte, which leaves dots and slashes in their places. */
-export function byteText(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
+  return !faultOf(latin1(bytes));
 }
 
 /** `r (2).pdf`, `logs (2).tar.gz` or `.env (2)`. */

@@ -1,5 +1,5 @@
 // Turns every form of input into one: an entry's header fields, and a way to its content.
-import { EMPTY, hex32 } from "../format/bytes.ts";
+import { EMPTY, hex32, latin1 } from "../format/bytes.ts";
 import {
   DEFLATE,
   ENCRYPTED,
@@ -19,7 +19,7 @@ import type { EntryFields } from "../format/headers.ts";
 import { entryError, quote } from "../format/zip_error.ts";
 import { hasUnmarkedName, keepContext, keepForm, storedComment, storedName } from "./copied_fields.ts";
 import { checkMeantEmpty, hasFlow, isDeferred, notContent } from "./entry_content.ts";
-import { byteText, copiedName, newName, numberedName } from "./entry_name.ts";
+import { copiedName, newName, numberedName } from "./entry_name.ts";
 import { setTime } from "./entry_time.ts";
 import { checkInteger, type Settings } from "./settings.ts";
 import type { Compression, EntryInit, WriteOptions } from "./types.ts";
@@ -120,9 +120,15 @@ export function toItem(init: EntryInit, settings: Settings, first: boolean): Ite
   if (raw) keepForm(item.fields, origin!);
   else if (directory) setNoContent(item, settings);
   else setContent(item, settings);
-  const commentIsUtf8 = describe(item, settings);
-  if (commentIsUtf8 && !hasUnmarkedName(item)) item.fields.flags |= UTF8;
+  describe(item, settings);
+  if (commentNeedsFlag(item) && !hasUnmarkedName(item)) item.fields.flags |= UTF8;
   return item;
+}
+
+/** Whether its comment has been encoded here, and is not ASCII. */
+function commentNeedsFlag(item: Item): boolean {
+  const { fields: { comment }, init } = item;
+  return comment.length > 0 && !storedComment(item) && comment.length !== init.comment!.length;
 }
 
 function nameOf(
@@ -133,7 +139,8 @@ function nameOf(
   const given = init.name;
   const unchanged = given === origin?.name;
   const name = unchanged ? copiedName(given) : newName(given, LITERAL_BACKSLASHES in init);
-  const directory = !!init.directory || (name || given).endsWith("/") || !name && given.endsWith("\\");
+  const endsAsFolder = name ? name.endsWith("/") : /[/\\]$/.test(given);
+  const directory = !!init.directory || endsAsFolder;
   if (!name && !directory) throw entryError("unsafe-path", "write", given, "its name is empty");
   if (!name) return { name, directory };
   const stored = unchanged ? storedName(name, origin, settings) : undefined;
@@ -155,7 +162,7 @@ export function renumber(item: Item, number: number, settings: Settings): void {
   item.keepsName = false;
   if (isKnown) encodeName(item, settings);
   else {
-    fields.name = Uint8Array.from(numberedName(byteText(fields.name), number), (char) => char.charCodeAt(0));
+    fields.name = Uint8Array.from(numberedName(latin1(fields.name), number), (char) => char.charCodeAt(0));
     checkInteger(item.action, "the length of the name", fields.name.length, 0, MAX_16);
   }
   describe(item, settings);
@@ -184,8 +191,8 @@ function staysRaw(
   return method === (asked === "store" ? STORED : DEFLATE);
 }
 
-/** Sets what only the central directory holds. Returns whether the comment needs the UTF-8 flag. */
-export function describe(item: Item, settings: Settings): boolean {
+/** Sets what only the central directory holds. */
+export function describe(item: Item, settings: Settings): void {
   const { init, directory, fields, action } = item;
   checkInteger(action, "mode", init.mode, 0, 0o177777);
   const link = init.linkTarget !== undefined || (init as { symlink?: unknown }).symlink === true;
@@ -197,7 +204,6 @@ export function describe(item: Item, settings: Settings): boolean {
   const stored = storedComment(item);
   fields.comment = stored ?? settings.text(action, "comment", init.comment);
   if (item.origin) keepContext(item, !!stored);
-  return !stored && fields.comment.length !== (init.comment?.length ?? 0);
 }
 
 function setNoContent(item: Item, settings: Settings): void {
