@@ -1,0 +1,313 @@
+// Runs every released command, flag and environment variable of zipgo.
+// This file may only grow: lines are added, never removed or changed.
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, it } from "node:test";
+import { open } from "../../mod.ts";
+import { refuses, texts, zip } from "../support/archives.ts";
+import { CLI, commandIn, DENO_ARGS } from "../support/cli.ts";
+import { binaries } from "../support/runtimes.ts";
+import { inTemp, needs } from "../support/tools.ts";
+import { plant, treeOf } from "../support/trees.ts";
+
+/** On Deno, which keeps its transpiled modules and so starts fastest. */
+const ZIPGO = [binaries.deno, ...DENO_ARGS, CLI];
+const TEXT = Array.from({ length: 3000 }, (_, index) => `line ${index ** 2 % 997}\n`).join("");
+const SAMPLE = await zip([{ name: "a", data: "A" }, { name: "b", data: "B" }, { name: "c", data: "C" }]);
+const FILES = {
+  "in/a": TEXT,
+  "in/b": "B",
+  "in/c": "C",
+  "sample.zip": SAMPLE,
+  "cut.zip": SAMPLE.subarray(0, Buffer.from(SAMPLE).indexOf("PK\x01\x02")),
+  "joined.zip": Buffer.concat([SAMPLE, await zip([{ name: "d", data: "D" }])]),
+  "link.zip": await zip([{ name: "link", linkTarget: "../in/b" }]),
+  "locked.zip": await zip([{ name: "a", data: "A" }], { password: "sesame" }),
+  "japanese.zip": await withShiftJisName([{ name: "NAME", data: "A" }]),
+  "bad.zip": replaced(await zip([{ name: "a", data: "good" }], { compression: "store" }), "good", "evil"),
+};
+
+function replaced(bytes: Uint8Array, from: string, to: string): Uint8Array {
+  return Buffer.from(Buffer.from(bytes).toString("latin1").replaceAll(from, to), "latin1");
+}
+
+/** Turns NAME into 日本, not marked as UTF-8, which the writer cannot do. */
+async function withShiftJisName(entries, options = {}): Promise<Uint8Array> {
+  const bytes = Buffer.from(replaced(await zip(entries, options), "NAME", "\x93\xfa\x96\x7b"));
+  const utf8Bit = 0x08;
+  bytes[bytes.indexOf("PK\x03\x04") + 7] &= ~utf8Bit;
+  bytes[bytes.indexOf("PK\x01\x02") + 9] &= ~utf8Bit;
+  return bytes;
+}
+
+/** The command in a folder of `FILES`, and ways to see what it left there. */
+function commandWithFiles(cwd: string) {
+  const command = commandIn(plant(cwd, FILES), ZIPGO);
+  const bytes = (name: string) => readFileSync(join(cwd, name));
+  return {
+    ...command,
+    cwd,
+    bytes,
+    tree: (folder: string) => treeOf(join(cwd, folder)),
+    async create(args: string[], options = {}) {
+      return await open((await command.ok(["create", "-", "in", ...args], options)).bytes);
+    },
+  };
+}
+
+type Check = (zipgo: ReturnType<typeof commandWithFiles>, word: string) => Promise<void>;
+const cases: { command: string; word: string; check: Check; options: object }[] = [];
+
+/** `words` are the spellings of a flag, a variable's name, or the command itself. */
+function released(command: string, words: string[], check: Check, options = {}): void {
+  for (const word of words) cases.push({ command, word, check, options });
+}
+
+released("create", ["create"], async ({ ok, bytes }) => {
+  await ok(["create", "new.zip", "in/a", "in/b"]);
+  assert.deepEqual(await texts(bytes("new.zip")), [["in/a", TEXT], ["in/b", "B"]]);
+});
+
+released("list", ["list"], async ({ ok }) => {
+  assert.match((await ok(["list", "-"], { input: SAMPLE })).stdout, / a\n.* b\n.* c\n3 entries/);
+});
+
+released("extract", ["extract"], async ({ ok, tree, cwd }) => {
+  await ok(["extract", "../sample.zip", "[ab]"], { cwd: plant(join(cwd, "out"), {}) });
+  assert.deepEqual(tree("out"), { a: "A", b: "B" });
+});
+
+released("cat", ["cat"], async ({ ok }) => {
+  assert.equal((await ok(["cat", "sample.zip", "b"])).stdout, "B");
+});
+
+released("test", ["test"], async ({ ok, fails }) => {
+  assert.match((await ok(["test", "sample.zip"])).stdout, /^OK: 3 entries/);
+  await fails(["test", "bad.zip"], /CRC/, { status: 1 });
+  await fails(["test"], /Usage/, { status: 2 });
+});
+
+released("create", ["--level"], async ({ create }, flag) => {
+  const fastest = await create([flag, "1"]);
+  const smallest = await create([`${flag}=9`]);
+  assert.ok(smallest.get("in/a").compressedSize < fastest.get("in/a").compressedSize);
+});
+
+released("create", ["--store"], async ({ create }, flag) => {
+  assert.equal((await create([])).get("in/a").compressionMethod, 8);
+  assert.equal((await create([flag])).get("in/a").compressionMethod, 0);
+});
+
+released("create", ["--reproducible"], async ({ create }, flag) => {
+  const archive = await create([flag], { env: { SOURCE_DATE_EPOCH: "" } });
+  const { lastModified, mode } = archive.get("in/a");
+  // A DOS time has no zone, so it may be read as up to a day off.
+  assert.ok(Math.abs(lastModified - Date.UTC(1980, 0, 1)) < 86_400_000);
+  assert.equal(mode & 0o777, 0o644);
+});
+
+released("create", ["SOURCE_DATE_EPOCH"], async ({ create }, variable) => {
+  const archive = await create(["--reproducible"], { env: { [variable]: "1000000000" } });
+  assert.equal(archive.get("in/a").lastModified, 1_000_000_000_000);
+});
+
+released("create", ["--encrypt"], async ({ onTerminal, bytes }, flag) => {
+  const dialogue = [["Password: ", "sesame\r"], ["Again: ", "sesame\r"]];
+  const { status, stdout } = await onTerminal(`"$@" create new.zip in/b ${flag}`, dialogue);
+  assert.equal(status, 0, stdout);
+  await refuses(texts(bytes("new.zip")), "password-required");
+  assert.deepEqual(await texts(bytes("new.zip"), { password: "sesame" }), [["in/b", "B"]]);
+}, needs("bash", "python3"));
+
+released("create", ["ZIPGO_PASSWORD"], async ({ ok }, variable) => {
+  const { bytes } = await ok(["create", "-", "in/b"], { env: { [variable]: "sesame" } });
+  await refuses(texts(bytes), "password-required");
+  assert.deepEqual(await texts(bytes, { password: "sesame" }), [["in/b", "B"]]);
+});
+
+released("cat", ["ZIPGO_PASSWORD"], async ({ ok }, variable) => {
+  assert.equal((await ok(["cat", "locked.zip", "a"], { env: { [variable]: "sesame" } })).stdout, "A");
+});
+
+released("create", ["-x", "--exclude"], async ({ create }, flag) => {
+  const { entries } = await create([flag, "a", flag, "c"]);
+  assert.deepEqual(entries.map(({ name }) => name), ["in/", "in/b"]);
+});
+
+released("create", ["--overwrite"], async ({ ok, fails, bytes }, flag) => {
+  await fails(["create", "in/a", "in/b"], /--overwrite/);
+  await ok(["create", "in/a", "in/b", flag]);
+  assert.deepEqual(await texts(bytes("in/a")), [["in/b", "B"]]);
+});
+
+released("extract", ["-d", "--dir"], async ({ ok, tree }, flag) => {
+  await ok(["extract", "sample.zip", flag, "out"]);
+  assert.deepEqual(tree("out"), { a: "A", b: "B", c: "C" });
+});
+
+released("extract", ["-x", "--exclude"], async ({ ok, tree }, flag) => {
+  await ok(["extract", "sample.zip", "-d", "out", flag, "a", flag, "c"]);
+  assert.deepEqual(tree("out"), { b: "B" });
+});
+
+released("extract", ["--overwrite"], async ({ ok, fails, tree }, flag) => {
+  await fails(["extract", "sample.zip", "-d", "in"], /exists/);
+  await ok(["extract", "sample.zip", "-d", "in", flag]);
+  assert.equal(tree("in").a, "A");
+});
+
+released("extract", ["--unsafe-links"], async ({ ok, fails, tree }, flag) => {
+  await fails(["extract", "link.zip", "-d", "refused"], /--unsafe-links/);
+  await ok(["extract", "link.zip", "-d", "out", flag]);
+  assert.deepEqual(tree("out"), { link: { link: "../in/b" } });
+});
+
+released("list", ["--json"], async ({ ok }, flag) => {
+  const input = await zip([{ name: "a", data: "A", lastModified: 1e12, mode: 0o640, comment: "note" }]);
+  const [entry] = JSON.parse((await ok(["list", "-", flag], { input })).stdout);
+  assert.deepEqual(entry, {
+    name: "a",
+    size: 1,
+    compressedSize: 1,
+    compressionMethod: 0,
+    crc32: 0xd3d99e8b,
+    lastModified: 1e12,
+    mode: 0o640,
+    directory: false,
+    symlink: false,
+    encrypted: false,
+    comment: "note",
+  });
+});
+
+/** For each command that reads: its arguments, and how it shows that it has read an entry. */
+const READERS = {
+  list: {
+    args: (archive) => ["list", archive],
+    shows: ({ stdout }, { name }) => stdout.includes(` ${name}\n`),
+  },
+  extract: {
+    args: (archive) => ["extract", archive, "-d", "out"],
+    shows: ({ tree }, { name, text }) => tree("out")[name] === text,
+  },
+  cat: {
+    args: (archive, { name }) => ["cat", archive, name],
+    shows: ({ stdout }, { text }) => stdout === text,
+  },
+  test: {
+    args: (archive) => ["test", archive],
+    shows: ({ stdout }, { count }) => stdout.startsWith(`OK: ${count} entr`),
+  },
+};
+
+/** Asserts that the command reads an entry of the archive, and gives its warnings. */
+async function assertReads({ any, tree }, command: string, archive: string, entry, flags: string[]) {
+  const { args, shows } = READERS[command];
+  const { status, stdout, stderr } = await any([...args(archive, entry), ...flags]);
+  assert.equal(status, 0, stderr);
+  assert.ok(shows({ stdout, tree }, entry), stdout);
+  return stderr;
+}
+
+for (const command of ["list", "extract", "cat", "test"]) {
+  released(command, ["--salvage"], async (zipgo, flag) => {
+    const entry = { name: "a", text: "A", count: 3 };
+    await zipgo.fails(READERS[command].args("cut.zip", entry), /--salvage/);
+    assert.match(await assertReads(zipgo, command, "cut.zip", entry, [flag]), /^zipgo: warning: /);
+  });
+
+  released(command, ["--concatenated"], async (zipgo, flag) => {
+    await assertReads(zipgo, command, "joined.zip", { name: "a", text: "A", count: 4 }, [flag]);
+  });
+}
+
+for (const command of ["list", "extract", "cat"]) {
+  released(command, ["--encoding"], async (zipgo, flag) => {
+    await assertReads(zipgo, command, "japanese.zip", { name: "日本", text: "A" }, [flag, "shift_jis"]);
+  });
+
+  released(command, ["-q", "--quiet"], async (zipgo, flag) => {
+    const warnings = await assertReads(zipgo, command, "cut.zip", { name: "a", text: "A" }, [
+      "--salvage",
+      flag,
+    ]);
+    assert.equal(warnings, "");
+  });
+}
+
+// It shows a name only for an entry that is bad.
+released("test", ["--encoding"], async ({ fails }, flag) => {
+  const archive = await withShiftJisName([{ name: "NAME", data: "good" }], { compression: "store" });
+  await fails(["test", "-", flag, "shift_jis"], /"日本"/, { input: replaced(archive, "good", "evil") });
+});
+
+released("test", ["-q", "--quiet"], async ({ ok }, flag) => {
+  assert.equal((await ok(["test", "sample.zip", flag])).stdout, "");
+});
+
+released("create", ["-q", "--quiet"], async ({ any, ok }, flag) => {
+  const args = ["create", "-", "in", "-x", "absent"];
+  assert.match((await any(args)).stderr, /^zipgo: warning: /);
+  await ok([...args, flag]);
+});
+
+for (const command of ["create", "list", "extract", "cat", "test"]) {
+  released(command, ["-h", "--help"], async ({ ok }, flag) => {
+    assert.match((await ok([command, flag])).stdout, /^Usage:$/m);
+  });
+}
+
+/** Each command, variable, and "command flag" that the help shows. */
+function shownIn(help: string): string[] {
+  const commands = [...help.matchAll(/^ {2}zipgo (\w+) [A-Z]/gm)].map(([, command]) => command);
+  const variables = [...help.matchAll(/^ {2}([A-Z_]+) {2}/gm)].map(([, variable]) => variable);
+  const shown = [...commands, ...variables];
+  for (const section of help.split("\n\n")) {
+    const [heading] = section.split("\n");
+    const named = commands.filter((command) => heading.split(/\W+/).includes(command));
+    for (const [, spellings] of section.matchAll(/^ +(-[\w-]+(?:, -[\w-]+)*)/gm)) {
+      for (const command of named.length ? named : commands) {
+        shown.push(...spellings.split(", ").map((flag) => `${command} ${flag}`));
+      }
+    }
+  }
+  return shown;
+}
+
+describe("the released command", { concurrency: 4 }, () => {
+  const within = (body) => inTemp((cwd) => body(commandWithFiles(cwd)));
+
+  for (const { command, word, check, options } of cases) {
+    it(
+      word === command ? command : `${command} ${word}`,
+      options,
+      () => within((zipgo) => check(zipgo, word)),
+    );
+  }
+
+  it("has a case for all that its help shows, and the reverse", () =>
+    within(async ({ ok }) => {
+      const { stdout } = await ok(["--help"]);
+      const listed = cases.map(({ command, word }) => word.startsWith("-") ? `${command} ${word}` : word);
+      assert.deepEqual(new Set(shownIn(stdout)), new Set(listed));
+      // A flag that is only mentioned, in whatever layout, needs a case too.
+      const mentioned = stdout.match(/(?<![\w-])--[a-z][\w-]*/g);
+      assert.deepEqual(mentioned.filter((flag) => !cases.some(({ word }) => word === flag)), []);
+    }));
+
+  for (const word of ["help", "-h"]) {
+    it(`${word} alone`, () => within(async ({ ok }) => assert.match((await ok([word])).stdout, /^Usage:$/m)));
+  }
+
+  it(
+    "draws no progress bar under TERM=dumb",
+    needs("bash", "python3"),
+    () =>
+      within(async ({ onTerminal }) => {
+        assert.match((await onTerminal('"$@" create new.zip in')).stdout, /\d% /);
+        assert.match((await onTerminal('TERM=dumb "$@" create new.zip in')).stdout, /^Packed [^%]*$/);
+      }),
+  );
+});
