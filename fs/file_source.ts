@@ -4,8 +4,8 @@ import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Chunks, streamOf, until } from "../sources/chunks.ts";
-import { noop } from "../streams/feed.ts";
 import type { Source } from "../sources/source.ts";
+import { noop } from "../streams/feed.ts";
 import { systemReason } from "./disk.ts";
 
 /** Deno reads into a buffer of its own first, as long as the call asks for. */

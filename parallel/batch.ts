@@ -1,5 +1,5 @@
 // The messages between a pool and its workers. A worker says READY, then answers each Batch, in order.
-import { compressSegment, type Segment } from "../codecs/segment.ts";
+import { compressSegment, type Segment } from "../codecs/deflate/segment.ts";
 import { type Bytes, concat } from "../format/bytes.ts";
 import { builtin } from "./runtime.ts";
 

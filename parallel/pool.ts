@@ -1,5 +1,5 @@
 // Shares one queue of segments among threads, which it starts as they are needed.
-import { compressSegment, type Segment } from "../codecs/segment.ts";
+import { compressSegment, type Segment } from "../codecs/deflate/segment.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { reasonOf, ZipError } from "../format/zip_error.ts";
 import { noop } from "../streams/feed.ts";

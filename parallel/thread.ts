@@ -1,5 +1,5 @@
 // One worker, of either kind, and the batches that it has been sent.
-import type { Segment } from "../codecs/segment.ts";
+import type { Segment } from "../codecs/deflate/segment.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { type Answer, pack, READY, unpack } from "./batch.ts";
 import type { NodePort } from "./runtime.ts";

@@ -1,6 +1,6 @@
 // From an entry's stored bytes to its checked content.
 import { crc32 } from "../codecs/crc32.ts";
-import { inflateInto, Inflater } from "../codecs/inflate.ts";
+import { inflateInto, Inflater } from "../codecs/inflate/inflater.ts";
 import { type Bytes, hex32 } from "../format/bytes.ts";
 import { DEFLATE, DEFLATE64, ENCRYPTED, STORED } from "../format/constants.ts";
 import { readAesField } from "../format/extra_fields.ts";

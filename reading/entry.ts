@@ -2,13 +2,13 @@ import { lookup } from "mrmime";
 import type { Bytes } from "../format/bytes.ts";
 import { ENCRYPTED, STORED, TYPE_MASK, TYPE_SYMLINK, UNIX_HOST } from "../format/constants.ts";
 import { ORIGIN, type Origin } from "../format/copying.ts";
-import { listFields, methodOf } from "../format/extra_fields.ts";
+import { type ExtraField, listFields, methodOf } from "../format/extra_fields.ts";
 import type { Header } from "../format/headers.ts";
 import { readTime } from "../format/times.ts";
 import { noop } from "../streams/feed.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
 import type { Context } from "./context.ts";
-import type { ByteRange, ExtraField, StreamedEntry } from "./types.ts";
+import type { ByteRange, StreamedEntry } from "./types.ts";
 import { gather, textOf } from "./whole_content.ts";
 
 const DARWIN_HOST = 19;

@@ -1,10 +1,16 @@
 // One entry of a forward walk: where its data ends, and its descriptor.
 import { crc32 } from "../codecs/crc32.ts";
-import { Inflater, inflateShort } from "../codecs/inflate.ts";
+import { Inflater, inflateShort } from "../codecs/inflate/inflater.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { DEFLATE, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, LOCAL_LENGTH } from "../format/constants.ts";
-import { descriptorLength, type Header, localLength, readDescriptor, readHeader } from "../format/headers.ts";
-import type { Sums } from "../format/headers.ts";
+import {
+  descriptorLength,
+  type Header,
+  localLength,
+  readDescriptor,
+  readHeader,
+  type Sums,
+} from "../format/headers.ts";
 import { truncatedError } from "../format/sniff.ts";
 import { DataFault, type ZipError } from "../format/zip_error.ts";
 import { COST } from "../streams/work_budget.ts";

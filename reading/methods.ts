@@ -8,7 +8,7 @@ import { through } from "../streams/through.ts";
 import { copies, inflated, kept, type Reading, type Stored } from "./content.ts";
 import type { Codec } from "./types.ts";
 
-const zstd = () => import("../codecs/zstd.ts");
+const zstd = () => import("../codecs/zstd/decode_zstd.ts");
 const inflate = (method: number) => (): { decode: Decode } => ({
   decode: (stored, { budget }) => inflated(stored, method === DEFLATE64, budget!),
 });
@@ -18,11 +18,11 @@ const DECODERS: Record<number, () => Promise<{ decode: Decode }> | { decode: Dec
   0: () => ({ decode: copies }),
   8: inflate(8),
   9: inflate(9),
-  12: () => import("../codecs/bzip2.ts"),
-  14: () => import("../codecs/lzma.ts"),
+  12: () => import("../codecs/bzip2/decode_bzip2.ts"),
+  14: () => import("../codecs/lzma/decode_lzma.ts"),
   20: zstd,
   93: zstd,
-  95: () => import("../codecs/xz.ts"),
+  95: () => import("../codecs/lzma/decode_xz.ts"),
 };
 
 const OTHER_METHODS: Record<number, string> = {

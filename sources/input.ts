@@ -1,8 +1,8 @@
 // Decides how an input is read: by random access, or forward.
 import { STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
-import { bodyOf, isFlowing, isResponse, type Sequence } from "../streams/feed.ts";
 import type { ZipEntry } from "../reading/types.ts";
+import { bodyOf, isFlowing, isResponse, type Sequence } from "../streams/feed.ts";
 import { localSource, streamSource } from "./local.ts";
 import type { FileLike, Source } from "./source.ts";
 

@@ -1,6 +1,7 @@
-import { SEGMENT_SIZE, WINDOW_SIZE } from "../codecs/deflate.ts";
+import { SEGMENT_SIZE } from "../codecs/deflate/deflate_segment.ts";
+import { WINDOW_SIZE } from "../codecs/deflate/match_finder.ts";
+import { compressSegment, isFutile, type Segment } from "../codecs/deflate/segment.ts";
 import { deflatesNatively } from "../codecs/native_choice.ts";
-import { compressSegment, isFutile, type Segment } from "../codecs/segment.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { noop } from "../streams/feed.ts";
 import type { Item } from "./item.ts";
@@ -62,7 +63,7 @@ export async function* deflateChunks(
     if (!pool) {
       // A native stream cannot be left before its end, so it takes over only once deflating is worthwhile.
       if (native && !segment.last && !isFutile(segment)) {
-        const { deflate } = await import("../codecs/native.ts");
+        const { deflate } = await import("../codecs/native/compression_streams.ts");
         return yield* deflate(segment, all, segment.start ? undefined : relieve?.());
       }
       yield compressSegment(segment);

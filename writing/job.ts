@@ -1,7 +1,7 @@
 // Opens one entry's content and brings it into its stored form.
 import { crc32 } from "../codecs/crc32.ts";
-import { SEGMENT_SIZE } from "../codecs/deflate.ts";
-import { compressSegment } from "../codecs/segment.ts";
+import { SEGMENT_SIZE } from "../codecs/deflate/deflate_segment.ts";
+import { compressSegment } from "../codecs/deflate/segment.ts";
 import { DEFLATE, HAS_DESCRIPTOR } from "../format/constants.ts";
 import type { Sums } from "../format/headers.ts";
 import { entryError } from "../format/zip_error.ts";

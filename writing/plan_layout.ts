@@ -1,6 +1,6 @@
 // Gives every record of a planned archive its place, by encoding it as the writer would.
 import { crc32 } from "../codecs/crc32.ts";
-import { SEGMENT_SIZE } from "../codecs/deflate.ts";
+import { SEGMENT_SIZE } from "../codecs/deflate/deflate_segment.ts";
 import { hex32, u32 } from "../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR } from "../format/constants.ts";
 import { Builder } from "../format/cursor.ts";

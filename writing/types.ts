@@ -1,4 +1,4 @@
-import type { Segment } from "../codecs/segment.ts";
+import type { Segment } from "../codecs/deflate/segment.ts";
 import type { ZipError } from "../format/zip_error.ts";
 
 export type { Segment };

@@ -5,9 +5,9 @@ const { open, read, write } = await load("mod");
 const { deflatePool } = await load("parallel");
 const { crc32 } = await load("codecs/crc32");
 const { SEGMENT_SIZE, WINDOW_SIZE, deflateSegment } = await load(
-  "codecs/deflate",
+  "codecs/deflate/deflate_segment",
 );
-const { Inflater } = await load("codecs/inflate");
+const { Inflater } = await load("codecs/inflate/inflater");
 
 const streamed = (options) => (bytes, sink, repeat) =>
   drain(

@@ -3,8 +3,13 @@ import { describe, it } from "node:test";
 import fc from "fast-check";
 import { deflateRaw, gzip, inflateRaw } from "pako";
 import { crc32 } from "../../codecs/crc32.ts";
-import { deflateSegment, looksIncompressible, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate.ts";
-import { codeBuilder } from "../../codecs/huffman_lengths.ts";
+import {
+  deflateSegment,
+  looksIncompressible,
+  SEGMENT_SIZE,
+  WINDOW_SIZE,
+} from "../../codecs/deflate/deflate_segment.ts";
+import { codeBuilder } from "../../codecs/deflate/code_builder.ts";
 import { deflateAll, patchwork } from "../support/deflate_data.ts";
 import { assertBytes, encode, join, noise, prose, seeded } from "../support/data.ts";
 

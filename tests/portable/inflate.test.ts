@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import fc from "fast-check";
 import { deflateRaw, Inflate } from "pako";
-import { inflateInto, Inflater } from "../../codecs/inflate.ts";
+import { inflateInto, Inflater } from "../../codecs/inflate/inflater.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { assertBytes, encode, join, noise, prose, seeded } from "../support/data.ts";
 import { inflateAll, patchwork } from "../support/deflate_data.ts";

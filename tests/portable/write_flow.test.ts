@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { compressSegment } from "../../codecs/segment.ts";
+import { compressSegment } from "../../codecs/deflate/segment.ts";
 import { open, write, ZipWriter } from "../../mod.ts";
 import { refuses, stalled, texts, zip } from "../support/archives.ts";
 import { contains } from "../support/craft.ts";

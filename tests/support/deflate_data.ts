@@ -1,7 +1,7 @@
 // Data and drivers for the tests of inflate and deflate.
 import assert from "node:assert/strict";
-import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate.ts";
-import { Inflater } from "../../codecs/inflate.ts";
+import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate/deflate_segment.ts";
+import { Inflater } from "../../codecs/inflate/inflater.ts";
 import { join, seeded } from "./data.ts";
 
 /** Stretches of noise, of bytes with very uneven counts, and of repeats at every distance. */

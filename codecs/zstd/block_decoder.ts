@@ -1,7 +1,7 @@
 // A compressed zstd block (RFC 8878, 3.1.1.3): literals, then sequences of "copy so many literals, then
 // so many bytes from so far back". It is built in `output`; what lies before that is in the window.
-import type { Bytes } from "../format/bytes.ts";
-import type { DecoderWindow } from "./decoder_window.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import type { DecoderWindow } from "../decoder_window.ts";
 import {
   bitsAt,
   block,
@@ -18,7 +18,7 @@ import {
   type Span,
   split,
   type Table,
-} from "./zstd_entropy.ts";
+} from "./entropy.ts";
 
 const RAW = 0, PREDEFINED = 0, RLE = 1, COMPRESSED = 2;
 

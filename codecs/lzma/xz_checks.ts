@@ -1,7 +1,7 @@
 // The integrity checks of an XZ block (.xz format 2.1.1.2).
-import { EMPTY } from "../format/bytes.ts";
-import { DataFault } from "../format/zip_error.ts";
-import { crc32 } from "./crc32.ts";
+import { EMPTY } from "../../format/bytes.ts";
+import { DataFault } from "../../format/zip_error.ts";
+import { crc32 } from "../crc32.ts";
 
 export interface Check {
   update(bytes: Uint8Array): unknown;

@@ -4,7 +4,7 @@
 //   bits 0-8    MATCH + the length
 //   bits 9-13   the distance symbol
 //   bits 14-26  the distance's extra bits
-import type { Bytes } from "../format/bytes.ts";
+import type { Bytes } from "../../format/bytes.ts";
 import {
   distanceExtraBits,
   DISTANCES,
@@ -14,8 +14,8 @@ import {
   MAX_CODE_LENGTH,
   setFixedLengths,
   SYMBOLS,
-} from "./huffman.ts";
-import { codeBuilder } from "./huffman_lengths.ts";
+} from "../huffman.ts";
+import { codeBuilder } from "./code_builder.ts";
 
 export const MATCH = 253;
 /** Tokens are counted by their low 9 bits, and from here by their distance symbol. */

@@ -2,13 +2,13 @@
 //
 // Not fzstd: 0.1.1 returns wrong bytes for matches over 64 MiB back, and does not bound a block's
 // matches, so that a frame of 29 bytes keeps it busy for billions of steps.
-import { type Bytes, u32 } from "../format/bytes.ts";
-import { DataFault } from "../format/zip_error.ts";
-import type { Decode } from "./decoder.ts";
-import { corrupt, DecoderInput } from "./decoder_input.ts";
-import { DecoderWindow } from "./decoder_window.ts";
-import { BlockDecoder } from "./zstd_block.ts";
-import { damaged, MAX_BLOCK_SIZE } from "./zstd_entropy.ts";
+import { type Bytes, u32 } from "../../format/bytes.ts";
+import { DataFault } from "../../format/zip_error.ts";
+import type { Decode } from "../decoder.ts";
+import { corrupt, DecoderInput } from "../decoder_input.ts";
+import { DecoderWindow } from "../decoder_window.ts";
+import { BlockDecoder } from "./block_decoder.ts";
+import { damaged, MAX_BLOCK_SIZE } from "./entropy.ts";
 
 const FRAME_MAGIC = 0xfd2fb528;
 /** Without its low 4 bits, which are free. */

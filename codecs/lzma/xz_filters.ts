@@ -1,7 +1,7 @@
 // The filters that can come before LZMA2 (.xz format 5.3). Each owns its input chunks, and may change them.
-import { type Bytes, concat, EMPTY, u32 } from "../format/bytes.ts";
-import { DataFault } from "../format/zip_error.ts";
-import { corrupt } from "./decoder_input.ts";
+import { type Bytes, concat, EMPTY, u32 } from "../../format/bytes.ts";
+import { DataFault } from "../../format/zip_error.ts";
+import { corrupt } from "../decoder_input.ts";
 
 export type Filter = (chunks: AsyncIterable<Bytes>) => AsyncIterable<Bytes>;
 

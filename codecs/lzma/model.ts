@@ -6,9 +6,9 @@
 //
 // Each context of a literal has a table at the end of the array. A header can ask for 4,096 of them, 6 MB in
 // all, so a table is made only when its context first comes up.
-import { corrupt } from "./decoder_input.ts";
-import type { DecoderWindow } from "./decoder_window.ts";
-import { RangeDecoder } from "./lzma_range.ts";
+import { corrupt } from "../decoder_input.ts";
+import type { DecoderWindow } from "../decoder_window.ts";
+import { RangeDecoder } from "./range_decoder.ts";
 
 /** No symbol takes more input than this. */
 export const MAX_SYMBOL_BYTES = 32;

@@ -8,7 +8,7 @@
 //
 // - Word loads may read a few bytes past the input. Those are zero, and lengths are cut to the input.
 // - `| 0` after a sum spares the engine an overflow check.
-import { DISTANCE_TALLY, MATCH } from "./deflate_blocks.ts";
+import { DISTANCE_TALLY, MATCH } from "./block_writer.ts";
 
 /** How far back a match may reach. */
 export const WINDOW_SIZE = 32768;

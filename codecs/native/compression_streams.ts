@@ -1,11 +1,11 @@
 // The runtime's own compression streams, where native_choice.ts prefers them. Loaded on first use.
-import { type Bytes, concat, EMPTY, u32 } from "../format/bytes.ts";
-import { Builder } from "../format/cursor.ts";
-import type { Sums } from "../format/headers.ts";
-import { DataFault, reasonOf } from "../format/zip_error.ts";
-import { through } from "../streams/through.ts";
-import { Inflater } from "./inflate.ts";
-import type { Segment } from "./segment.ts";
+import { type Bytes, concat, EMPTY, u32 } from "../../format/bytes.ts";
+import { Builder } from "../../format/cursor.ts";
+import type { Sums } from "../../format/headers.ts";
+import { DataFault, reasonOf } from "../../format/zip_error.ts";
+import { through } from "../../streams/through.ts";
+import type { Segment } from "../deflate/segment.ts";
+import { Inflater } from "../inflate/inflater.ts";
 
 /** In case a write is inflated whole, to a thousand times its size. */
 const INPUT_SLICE = 16 * 1024;

@@ -1,13 +1,13 @@
 // Method 95: whole .xz streams. Section numbers are those of "The .xz File Format".
-import { type Bytes, sameBytes, u16, u32 } from "../format/bytes.ts";
-import { DataFault } from "../format/zip_error.ts";
-import { crc32 } from "./crc32.ts";
-import type { Decode } from "./decoder.ts";
-import { corrupt, DecoderInput } from "./decoder_input.ts";
-import { DecoderWindow } from "./decoder_window.ts";
+import { type Bytes, sameBytes, u16, u32 } from "../../format/bytes.ts";
+import { DataFault } from "../../format/zip_error.ts";
+import { crc32 } from "../crc32.ts";
+import type { Decode } from "../decoder.ts";
+import { corrupt, DecoderInput } from "../decoder_input.ts";
+import { DecoderWindow } from "../decoder_window.ts";
+import { decodeLzma2 } from "./decode_lzma2.ts";
 import { createCheck } from "./xz_checks.ts";
 import { type Filter, filterFor, LZMA2 } from "./xz_filters.ts";
-import { decodeLzma2 } from "./xz_lzma2.ts";
 
 const HEADER_MAGIC = /* @__PURE__ */ Uint8Array.of(0xfd, 0x37, 0x7a, 0x58, 0x5a, 0);
 const FOOTER_MAGIC = 0x5a59;

@@ -1,7 +1,7 @@
 // Inflate (RFC 1951) and Deflate64. Every stream is decoded in the same heap, so a new one allocates no
 // window or tables. A stream that is interrupted by another has its history copied out, and back in later.
-import { type Bytes, EMPTY } from "../format/bytes.ts";
-import { DataFault } from "../format/zip_error.ts";
+import { type Bytes, EMPTY } from "../../format/bytes.ts";
+import { DataFault } from "../../format/zip_error.ts";
 import {
   AT_HEADER,
   type BlockDecoder,
@@ -9,8 +9,8 @@ import {
   MAX_PIECE,
   OUTPUT_START,
   type Progress,
-} from "./inflate_blocks.ts";
-import { FINISHED, NEEDS_INPUT, OUTPUT_FULL, type Stop } from "./inflate_symbols.ts";
+} from "./block_decoder.ts";
+import { FINISHED, NEEDS_INPUT, OUTPUT_FULL, type Stop } from "./symbol_decoder.ts";
 
 /** The input may run far past a short stream, so the pieces that are copied start small. */
 const FIRST_PIECE = 4096;

@@ -3,8 +3,9 @@
 //
 // A cell holds one byte of that column in its low 8 bits. `#link` puts the index of the cell that comes
 // next in the text above them. A block has at most 900,000 cells, so the index fits.
-import { type Bytes, EMPTY } from "../format/bytes.ts";
-import { DataFault } from "../format/zip_error.ts";
+import { type Bytes, EMPTY } from "../../format/bytes.ts";
+import { DataFault } from "../../format/zip_error.ts";
+import { CHUNK_SIZE } from "../decoder_input.ts";
 import {
   type BitInput,
   damaged,
@@ -15,8 +16,7 @@ import {
   MAX_CODE_BITS,
   readAlphabet,
   readSelectors,
-} from "./bzip2_tables.ts";
-import { CHUNK_SIZE } from "./decoder_input.ts";
+} from "./tables.ts";
 
 const MAX_REPEAT = 255;
 

@@ -1,6 +1,6 @@
 // bzip2's bit order, and the Huffman tables at the head of each block.
-import type { DataFault } from "../format/zip_error.ts";
-import { corrupt, DecoderInput } from "./decoder_input.ts";
+import type { DataFault } from "../../format/zip_error.ts";
+import { corrupt, DecoderInput } from "../decoder_input.ts";
 
 export const MAX_CODE_BITS = 20;
 export const FAST_BITS = 10;

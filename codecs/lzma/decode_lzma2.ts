@@ -1,8 +1,8 @@
 // LZMA2: LZMA cut into chunks of known sizes, among which stored chunks and resets can come.
-import type { Bytes } from "../format/bytes.ts";
-import { corrupt, type DecoderInput } from "./decoder_input.ts";
-import type { DecoderWindow } from "./decoder_window.ts";
-import { LzmaModel } from "./lzma_model.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { corrupt, type DecoderInput } from "../decoder_input.ts";
+import type { DecoderWindow } from "../decoder_window.ts";
+import { LzmaModel } from "./model.ts";
 
 // A chunk's first byte. From COMPRESSED up, each step also resets what the steps below it do.
 const END = 0;

@@ -1,5 +1,6 @@
-import type { Bytes } from "../format/bytes.ts";
-import { deflateSegment, looksIncompressible } from "./deflate.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { deflateSegment } from "./deflate_segment.ts";
+import { looksIncompressible } from "./looks_incompressible.ts";
 
 /** One piece of an entry, which can be deflated on any thread with the same result. */
 export interface Segment {

@@ -3,8 +3,8 @@
 // Positions named `bit` count bits from the start of `block`. Coded streams are read backwards, from a
 // closing 1 bit down to their first byte. The block has PADDING on both sides, so a loop may overrun by
 // one step before it checks. A block is decoded synchronously, so all entries share these buffers.
-import type { DataFault } from "../format/zip_error.ts";
-import { corrupt } from "./decoder_input.ts";
+import type { DataFault } from "../../format/zip_error.ts";
+import { corrupt } from "../decoder_input.ts";
 
 export const MAX_BLOCK_SIZE = 128 * 1024;
 export const PADDING = 32;

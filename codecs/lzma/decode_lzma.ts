@@ -1,9 +1,9 @@
 // Method 14 (APPNOTE 5.8): 2 bytes of version, 2 of properties size, the properties, then raw LZMA.
-import { u16, u32 } from "../format/bytes.ts";
-import type { Decode } from "./decoder.ts";
-import { corrupt, DecoderInput } from "./decoder_input.ts";
-import { DecoderWindow } from "./decoder_window.ts";
-import { LzmaModel, MAX_SYMBOL_BYTES } from "./lzma_model.ts";
+import { u16, u32 } from "../../format/bytes.ts";
+import type { Decode } from "../decoder.ts";
+import { corrupt, DecoderInput } from "../decoder_input.ts";
+import { DecoderWindow } from "../decoder_window.ts";
+import { LzmaModel, MAX_SYMBOL_BYTES } from "./model.ts";
 
 const PROPERTIES_SIZE = 5;
 /** The general purpose bit that promises an end marker. */

@@ -2,7 +2,7 @@
 // engines hold them in registers, and the range is at least 2^24 between bits. A probability is the
 // chance of a 0, out of 2048. The tree loops repeat `bit` with masks in place of its branch, since their
 // bits are too random to predict.
-import { EMPTY } from "../format/bytes.ts";
+import { EMPTY } from "../../format/bytes.ts";
 
 export class RangeDecoder {
   bytes: Uint8Array = EMPTY;

@@ -1,9 +1,9 @@
 // Deflate (RFC 1951) in stateless segments, so that the bytes depend on neither chunking nor threads.
-import type { Bytes } from "../format/bytes.ts";
-import { blockWriter, TALLY_SIZE } from "./deflate_blocks.ts";
-import { matchFinder, WINDOW_SIZE } from "./deflate_matches.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { blockWriter, TALLY_SIZE } from "./block_writer.ts";
+import { matchFinder, WINDOW_SIZE } from "./match_finder.ts";
 
-export { looksIncompressible } from "./deflate_probe.ts";
+export { looksIncompressible } from "./looks_incompressible.ts";
 export { WINDOW_SIZE };
 
 /** The most that one call deflates. */
