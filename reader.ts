@@ -5,13 +5,13 @@
  */
 import type { Bytes } from "./format/bytes.ts";
 import { archiveError } from "./format/zip_error.ts";
-import { Archive, list } from "./reading/archive.ts";
-import { Context } from "./reading/context.ts";
-import { Forward } from "./reading/forward.ts";
-import type { Listing } from "./reading/listing.ts";
-import { Requests } from "./reading/requests.ts";
+import { Archive, list } from "./reading/random/archive.ts";
+import { Context } from "./reading/read_context.ts";
+import { Forward } from "./reading/forward/forward_reader.ts";
+import type { Listing } from "./reading/random/entry_list.ts";
+import { Requests } from "./reading/random/request_queue.ts";
 import type { ReadOptions, StreamedEntry, ZipArchive, ZipEntry } from "./reading/types.ts";
-import { checkInput, type Opened, openInput, type RandomInput, type ZipInput } from "./sources/input.ts";
+import { checkInput, type Opened, openInput, type RandomInput, type ZipInput } from "./reading/input.ts";
 import { bytesSource, memoryOf } from "./sources/local.ts";
 import type { Source } from "./sources/source.ts";
 import { ByteQueue } from "./streams/byte_queue.ts";
@@ -19,7 +19,7 @@ import { deferFailure, discard, Feed, noop, sourceError } from "./streams/feed.t
 import { onPipe, type Producer, pullStream } from "./streams/pull_stream.ts";
 
 export type * from "./reading/types.ts";
-export type { ForwardInput, RandomInput, ZipInput } from "./sources/input.ts";
+export type { ForwardInput, RandomInput, ZipInput } from "./reading/input.ts";
 export type { FileLike, Source } from "./sources/source.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";
 export { safePath } from "./format/safe_path.ts";
@@ -142,7 +142,7 @@ function forwardEntries(
   return {
     next: () =>
       walk?.next(isPiped()) ??
-        import("./reading/salvage.ts").then(({ Salvage }) =>
+        import("./reading/salvage/salvage_reader.ts").then(({ Salvage }) =>
           (walk = new Salvage(input, context)).next(isPiped())
         ),
     close(reason) {

@@ -1,6 +1,6 @@
 import { read } from "../reader.ts";
+import type { ZipInput } from "../reading/input.ts";
 import type { ReadOptions, StreamedEntry } from "../reading/types.ts";
-import type { ZipInput } from "../sources/input.ts";
 import { absolute } from "./disk.ts";
 import { extractEntries } from "./extraction.ts";
 

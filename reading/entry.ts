@@ -7,9 +7,9 @@ import type { Header } from "../format/headers.ts";
 import { readTime } from "../format/times.ts";
 import { noop } from "../streams/feed.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
-import type { Context } from "./context.ts";
+import { gather, textOf } from "./content/whole_content.ts";
+import type { Context } from "./read_context.ts";
 import type { ByteRange, StreamedEntry } from "./types.ts";
-import { gather, textOf } from "./whole_content.ts";
 
 const DARWIN_HOST = 19;
 

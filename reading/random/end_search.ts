@@ -1,5 +1,5 @@
 // Finds the central directory from the end of a file, among prefixes, trailers and look-alikes.
-import { concat, u32 } from "../format/bytes.ts";
+import { concat, u32 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
   END,
@@ -11,7 +11,7 @@ import {
   ZIP64_END,
   ZIP64_END_LENGTH,
   ZIP64_LOCATOR,
-} from "../format/constants.ts";
+} from "../../format/constants.ts";
 import {
   type End,
   endLength,
@@ -19,9 +19,9 @@ import {
   readLocator,
   readZip64End,
   zip64EndLength,
-} from "../format/end_records.ts";
-import { localLength } from "../format/headers.ts";
-import { looksLikeHeader, signaturesIn } from "../format/signatures.ts";
+} from "../../format/end_records.ts";
+import { localLength } from "../../format/headers.ts";
+import { looksLikeHeader, signaturesIn } from "../../format/signatures.ts";
 import {
   damageError,
   noArchiveError,
@@ -30,11 +30,11 @@ import {
   splitError,
   startsAsZip,
   truncatedError,
-} from "../format/sniff.ts";
-import { archiveError, ZipError } from "../format/zip_error.ts";
-import { COST } from "../streams/work_budget.ts";
-import { type Context, MiB } from "./context.ts";
-import type { Windows } from "./windows.ts";
+} from "../../format/sniff.ts";
+import { archiveError, ZipError } from "../../format/zip_error.ts";
+import { COST } from "../../streams/work_budget.ts";
+import { type Context, MiB } from "../read_context.ts";
+import type { Windows } from "./read_ahead_cache.ts";
 
 /** Covers the longest comment, the end record and both Zip64 records. */
 const TAIL = 66_000;

@@ -1,10 +1,10 @@
 // Every call to a `Source`: at most four open at once, each checked, abortable and released.
-import { asBytes } from "../format/bytes.ts";
-import { archiveError, type ZipError } from "../format/zip_error.ts";
-import type { Source } from "../sources/source.ts";
-import { Feed, noop, sourceError } from "../streams/feed.ts";
-import type { Producer } from "../streams/pull_stream.ts";
-import { type Context, MiB } from "./context.ts";
+import { asBytes } from "../../format/bytes.ts";
+import { archiveError, type ZipError } from "../../format/zip_error.ts";
+import type { Source } from "../../sources/source.ts";
+import { Feed, noop, sourceError } from "../../streams/feed.ts";
+import type { Producer } from "../../streams/pull_stream.ts";
+import { type Context, MiB } from "../read_context.ts";
 
 /** A Cloudflare Worker may have six connections open, and needs some for itself. */
 const MAX_OPEN = 4;

@@ -1,5 +1,5 @@
 // The bytes held for bodies that a forward walk has moved on from, and who gives way when there are too many.
-import type { Limits } from "./types.ts";
+import type { Limits } from "../types.ts";
 
 /** A stream tells nobody when its reader lets go of it, so during a wait it is looked at this often. */
 const RELEASE_CHECK_MS = 50;

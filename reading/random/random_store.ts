@@ -1,6 +1,6 @@
 // The bodies of the entries of one central directory.
-import { inflatesNatively } from "../codecs/native_choice.ts";
-import { type Bytes, sameBytes, u32 } from "../format/bytes.ts";
+import { inflatesNatively } from "../../codecs/native_choice.ts";
+import { type Bytes, sameBytes, u32 } from "../../format/bytes.ts";
 import {
   DEFLATE,
   ENCRYPTED,
@@ -9,20 +9,20 @@ import {
   LOCAL_LENGTH,
   MAX_16,
   MAX_32,
-} from "../format/constants.ts";
-import { methodOf } from "../format/extra_fields.ts";
-import { centralSize, type Header, localLength, readHeader } from "../format/headers.ts";
-import { forwardSlashes } from "../format/names.ts";
-import { entryError, quote, type ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { noop } from "../streams/feed.ts";
-import type { Producer } from "../streams/pull_stream.ts";
-import { content, copies, isPlain, quickContent } from "./content.ts";
-import type { Context } from "./context.ts";
-import { Entry, type Store, type Wish } from "./entry.ts";
-import { Incoming } from "./incoming.ts";
+} from "../../format/constants.ts";
+import { methodOf } from "../../format/extra_fields.ts";
+import { centralSize, type Header, localLength, readHeader } from "../../format/headers.ts";
+import { forwardSlashes } from "../../format/names.ts";
+import { entryError, quote, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
+import { noop } from "../../streams/feed.ts";
+import type { Producer } from "../../streams/pull_stream.ts";
+import { content, copies, isPlain, quickContent } from "../content/decode_content.ts";
+import { Entry, type Store, type Wish } from "../entry.ts";
+import { Incoming } from "../input_buffer.ts";
+import type { Context } from "../read_context.ts";
+import type { ByteRange } from "../types.ts";
 import { NameTable } from "./name_table.ts";
-import type { ByteRange } from "./types.ts";
-import { lowerBound, SMALL_SPAN, type Windows } from "./windows.ts";
+import { lowerBound, SMALL_SPAN, type Windows } from "./read_ahead_cache.ts";
 
 /** Enough for nearly every local header. */
 const HEADER_GUESS = 1024;
@@ -225,7 +225,7 @@ export class RandomStore implements Store {
       const reading = { context: this.context, entry, header, sized: true };
       if (!native) return raw ? copies(stored) : content(stored, reading);
       const again = () => (input!.close(), open(false));
-      return (await import("./native_content.ts")).nativeContent(stored, reading, again);
+      return (await import("../content/native_content.ts")).nativeContent(stored, reading, again);
     };
     return {
       async next() {

@@ -1,14 +1,14 @@
 // Parses a central directory, and makes sure that its entries do not share bytes.
-import { u32 } from "../format/bytes.ts";
-import { CENTRAL_HEADER, CENTRAL_LENGTH, DIRECTORY_SIGNATURE, LOCAL_LENGTH } from "../format/constants.ts";
-import { countAgrees } from "../format/end_records.ts";
-import { centralLength, readPlacement } from "../format/headers.ts";
-import { damageError } from "../format/sniff.ts";
-import { entryError } from "../format/zip_error.ts";
-import type { Context } from "./context.ts";
+import { u32 } from "../../format/bytes.ts";
+import { CENTRAL_HEADER, CENTRAL_LENGTH, DIRECTORY_SIGNATURE, LOCAL_LENGTH } from "../../format/constants.ts";
+import { countAgrees } from "../../format/end_records.ts";
+import { centralLength, readPlacement } from "../../format/headers.ts";
+import { damageError } from "../../format/sniff.ts";
+import { entryError } from "../../format/zip_error.ts";
+import type { Context } from "../read_context.ts";
 import type { Located } from "./end_search.ts";
 import { RandomStore } from "./random_store.ts";
-import { lowerBound, type Windows } from "./windows.ts";
+import { lowerBound, type Windows } from "./read_ahead_cache.ts";
 
 /** Where each entry's local header is, followed by the directory's start, and the least that each takes up. */
 interface Spans {

@@ -1,11 +1,11 @@
 // The one read of a body that arrives forward, and what becomes of it when the walk moves on or ends.
-import type { Bytes } from "../format/bytes.ts";
-import { entryError } from "../format/zip_error.ts";
-import { ByteQueue } from "../streams/byte_queue.ts";
-import { noop } from "../streams/feed.ts";
-import type { Producer } from "../streams/pull_stream.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { entryError } from "../../format/zip_error.ts";
+import { ByteQueue } from "../../streams/byte_queue.ts";
+import { noop } from "../../streams/feed.ts";
+import type { Producer } from "../../streams/pull_stream.ts";
+import type { Wish } from "../entry.ts";
 import type { Backlog, Holder, Interest } from "./backlog.ts";
-import type { Wish } from "./entry.ts";
 
 /** Once the walk has ended, a body is read this far ahead, so that a short one lets go of the input at once. */
 const LAST_READ_AHEAD = 1024 * 1024;

@@ -1,10 +1,10 @@
 // A body as one array, or as one string.
-import type { Bytes } from "../format/bytes.ts";
-import { entryError } from "../format/zip_error.ts";
-import { ByteQueue } from "../streams/byte_queue.ts";
-import type { Producer } from "../streams/pull_stream.ts";
-import { COST } from "../streams/work_budget.ts";
-import { type Context, MiB } from "./context.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { entryError } from "../../format/zip_error.ts";
+import { ByteQueue } from "../../streams/byte_queue.ts";
+import type { Producer } from "../../streams/pull_stream.ts";
+import { COST } from "../../streams/work_budget.ts";
+import { type Context, MiB } from "../read_context.ts";
 
 /** This much is joined, or decoded as text, with no pause. */
 const STEP_SIZE = 2 * MiB;

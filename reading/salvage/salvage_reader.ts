@@ -2,24 +2,24 @@
 //
 // Each entry is tried before it is given: decoded and checked while its bytes are kept, so that the walk can
 // go back, either to give it or to look for the next header inside what it seemed to cover.
-import { EMPTY, u32 } from "../format/bytes.ts";
-import { END, LOCAL_HEADER, MAX_16 } from "../format/constants.ts";
-import { Builder } from "../format/cursor.ts";
-import { type Header, writeCentralHeader } from "../format/headers.ts";
-import { looksLikeHeader } from "../format/signatures.ts";
-import { SALVAGE_HINT } from "../format/sniff.ts";
-import { ZipError } from "../format/zip_error.ts";
-import { isDamage } from "./archive.ts";
-import { Backlog } from "./backlog.ts";
-import { Context, MiB } from "./context.ts";
-import type { Located } from "./end_search.ts";
-import type { Entry } from "./entry.ts";
-import { Forward } from "./forward.ts";
-import { ForwardStore } from "./forward_store.ts";
-import { Frame, readLocalHeader } from "./frame.ts";
-import type { Input } from "./incoming.ts";
-import { Ledger } from "./ledger.ts";
-import type { Windows } from "./windows.ts";
+import { EMPTY, u32 } from "../../format/bytes.ts";
+import { END, LOCAL_HEADER, MAX_16 } from "../../format/constants.ts";
+import { Builder } from "../../format/cursor.ts";
+import { type Header, writeCentralHeader } from "../../format/headers.ts";
+import { looksLikeHeader } from "../../format/signatures.ts";
+import { SALVAGE_HINT } from "../../format/sniff.ts";
+import { ZipError } from "../../format/zip_error.ts";
+import type { Entry } from "../entry.ts";
+import { Backlog } from "../forward/backlog.ts";
+import { Ledger } from "../forward/directory_verifier.ts";
+import { Frame, readLocalHeader } from "../forward/entry_data.ts";
+import { Forward } from "../forward/forward_reader.ts";
+import { ForwardStore } from "../forward/forward_store.ts";
+import type { Input } from "../input_buffer.ts";
+import { isDamage } from "../random/archive.ts";
+import type { Located } from "../random/end_search.ts";
+import type { Windows } from "../random/read_ahead_cache.ts";
+import { Context, MiB } from "../read_context.ts";
 
 /** Going back is allowed for this many times the input, plus a constant, so that time stays linear. */
 const RETRY_FACTOR = 8;

@@ -1,17 +1,17 @@
 // Opens an archive by random access.
-import { splitError } from "../format/sniff.ts";
-import { archiveError, quote, ZipError } from "../format/zip_error.ts";
-import type { Source } from "../sources/source.ts";
-import { noop } from "../streams/feed.ts";
-import type { Context } from "./context.ts";
-import { parseDirectory } from "./directory.ts";
+import { splitError } from "../../format/sniff.ts";
+import { archiveError, quote, ZipError } from "../../format/zip_error.ts";
+import type { Source } from "../../sources/source.ts";
+import { noop } from "../../streams/feed.ts";
+import type { Entry } from "../entry.ts";
+import type { Context } from "../read_context.ts";
+import type { ZipArchive, ZipEntry } from "../types.ts";
 import { locate, type Located } from "./end_search.ts";
-import type { Entry } from "./entry.ts";
-import { Listing } from "./listing.ts";
+import { Listing } from "./entry_list.ts";
+import { parseDirectory } from "./parse_directory.ts";
 import type { RandomStore } from "./random_store.ts";
-import type { Requests } from "./requests.ts";
-import type { ZipArchive, ZipEntry } from "./types.ts";
-import { Windows } from "./windows.ts";
+import { Windows } from "./read_ahead_cache.ts";
+import type { Requests } from "./request_queue.ts";
 
 interface Directories {
   stores: RandomStore[];
@@ -97,7 +97,7 @@ async function directories(windows: Windows, context: Context): Promise<Director
 async function salvage(windows: Windows, context: Context, error: unknown): Promise<Directories> {
   if (!isDamage(error)) throw error;
   if (!context.options.salvage) throw asPart(error, windows.requests.source);
-  const { rebuildDirectory } = await import("./salvage.ts");
+  const { rebuildDirectory } = await import("../salvage/salvage_reader.ts");
   context.total = 0;
   const located = await rebuildDirectory(windows, context, error);
   return { stores: [await parseDirectory(located, windows, context)], comment: "" };

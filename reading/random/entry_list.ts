@@ -1,8 +1,8 @@
 // The entries of an archive's directories, by number and by name. It keeps no object or string for an entry,
 // so that taking one file out of a million costs little more than reading the directory.
-import type { Entry } from "./entry.ts";
+import type { Entry } from "../entry.ts";
 import type { RandomStore } from "./random_store.ts";
-import { lowerBound } from "./windows.ts";
+import { lowerBound } from "./read_ahead_cache.ts";
 
 export class Listing {
   readonly count: number;

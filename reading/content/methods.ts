@@ -1,14 +1,14 @@
 // Passwords, the rarer methods and the caller's codecs. Loaded on first use.
-import type { Decode } from "../codecs/decoder.ts";
-import { asBytes, type Bytes } from "../format/bytes.ts";
-import { AES, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, STRONG_ENCRYPTION } from "../format/constants.ts";
-import { methodOf, readAesField } from "../format/extra_fields.ts";
-import { DataFault, entryError, reasonOf, type ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { through } from "../streams/through.ts";
-import { copies, inflated, kept, type Reading, type Stored } from "./content.ts";
-import type { Codec } from "./types.ts";
+import type { Decode } from "../../codecs/decoder.ts";
+import { asBytes, type Bytes } from "../../format/bytes.ts";
+import { AES, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, STRONG_ENCRYPTION } from "../../format/constants.ts";
+import { methodOf, readAesField } from "../../format/extra_fields.ts";
+import { DataFault, entryError, reasonOf, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
+import { through } from "../../streams/through.ts";
+import type { Codec } from "../types.ts";
+import { copies, inflated, kept, type Reading, type Stored } from "./decode_content.ts";
 
-const zstd = () => import("../codecs/zstd/decode_zstd.ts");
+const zstd = () => import("../../codecs/zstd/decode_zstd.ts");
 const inflate = (method: number) => (): { decode: Decode } => ({
   decode: (stored, { budget }) => inflated(stored, method === DEFLATE64, budget!),
 });
@@ -18,11 +18,11 @@ const DECODERS: Record<number, () => Promise<{ decode: Decode }> | { decode: Dec
   0: () => ({ decode: copies }),
   8: inflate(8),
   9: inflate(9),
-  12: () => import("../codecs/bzip2/decode_bzip2.ts"),
-  14: () => import("../codecs/lzma/decode_lzma.ts"),
+  12: () => import("../../codecs/bzip2/decode_bzip2.ts"),
+  14: () => import("../../codecs/lzma/decode_lzma.ts"),
   20: zstd,
   93: zstd,
-  95: () => import("../codecs/lzma/decode_xz.ts"),
+  95: () => import("../../codecs/lzma/decode_xz.ts"),
 };
 
 const OTHER_METHODS: Record<number, string> = {
@@ -90,10 +90,10 @@ async function decrypted(stored: Stored, reading: Reading): Promise<Stored> {
   const password = typeof given === "string" ? new TextEncoder().encode(given) : asBytes(given);
   if (!password) throw new TypeError("Cannot use the password: it must be a string or bytes");
   const aes = readAesField(header);
-  if (aes) return (await import("../crypto/winzip_aes.ts")).decrypt(stored, password, aes.strength);
+  if (aes) return (await import("../../crypto/winzip_aes.ts")).decrypt(stored, password, aes.strength);
   // A streaming writer does not know the CRC in time, and checks against the DOS time instead.
   const check = header.flags & HAS_DESCRIPTOR ? header.dosTime >> 8 & 0xff : header.crc32 >>> 24;
-  return (await import("../crypto/zipcrypto.ts")).decrypt(stored, password, check);
+  return (await import("../../crypto/zipcrypto.ts")).decrypt(stored, password, check);
 }
 
 /** A transform may turn one write into any amount of output, so it is given little at a time. */

@@ -1,15 +1,15 @@
-import type { Bytes } from "../format/bytes.ts";
-import { SPREAD } from "../format/copying.ts";
-import type { Header } from "../format/headers.ts";
-import { entryError, quote } from "../format/zip_error.ts";
-import { noop } from "../streams/feed.ts";
-import type { Producer } from "../streams/pull_stream.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { SPREAD } from "../../format/copying.ts";
+import type { Header } from "../../format/headers.ts";
+import { entryError, quote } from "../../format/zip_error.ts";
+import { noop } from "../../streams/feed.ts";
+import type { Producer } from "../../streams/pull_stream.ts";
+import { Entry, type Store, type Wish } from "../entry.ts";
+import type { Context } from "../read_context.ts";
 import type { Backlog } from "./backlog.ts";
-import type { Context } from "./context.ts";
-import { Entry, type Store, type Wish } from "./entry.ts";
-import type { Frame } from "./frame.ts";
-import { Lease } from "./lease.ts";
-import type { Ledger } from "./ledger.ts";
+import { Lease } from "./buffered_body.ts";
+import type { Ledger } from "./directory_verifier.ts";
+import type { Frame } from "./entry_data.ts";
 
 /** A transform between the reader and a writer hands an entry on a few microtasks after it asks for the next. */
 const HANDOVER_TICKS = 8;

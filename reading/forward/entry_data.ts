@@ -1,8 +1,8 @@
 // One entry of a forward walk: where its data ends, and its descriptor.
-import { crc32 } from "../codecs/crc32.ts";
-import { Inflater, inflateShort } from "../codecs/inflate/inflater.ts";
-import type { Bytes } from "../format/bytes.ts";
-import { DEFLATE, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, LOCAL_LENGTH } from "../format/constants.ts";
+import { crc32 } from "../../codecs/crc32.ts";
+import { Inflater, inflateShort } from "../../codecs/inflate/inflater.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { DEFLATE, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, LOCAL_LENGTH } from "../../format/constants.ts";
 import {
   descriptorLength,
   type Header,
@@ -10,10 +10,10 @@ import {
   readDescriptor,
   readHeader,
   type Sums,
-} from "../format/headers.ts";
-import { truncatedError } from "../format/sniff.ts";
-import { DataFault, type ZipError } from "../format/zip_error.ts";
-import { COST } from "../streams/work_budget.ts";
+} from "../../format/headers.ts";
+import { truncatedError } from "../../format/sniff.ts";
+import { DataFault, type ZipError } from "../../format/zip_error.ts";
+import { COST } from "../../streams/work_budget.ts";
 import {
   checked,
   content,
@@ -25,11 +25,11 @@ import {
   quickContent,
   type Reading,
   type Stored,
-} from "./content.ts";
-import type { Context } from "./context.ts";
+} from "../content/decode_content.ts";
+import { type Incoming, PIECE_SIZE } from "../input_buffer.ts";
+import type { Context } from "../read_context.ts";
+import type { StreamedEntry } from "../types.ts";
 import { untilDescriptor } from "./descriptor_scan.ts";
-import { type Incoming, PIECE_SIZE } from "./incoming.ts";
-import type { StreamedEntry } from "./types.ts";
 
 /** Reads the local header that is next. */
 export async function readLocalHeader(incoming: Incoming): Promise<Header> {

@@ -1,6 +1,6 @@
 // Fetches small neighbours together, and reads ahead of a caller who goes through them in order.
-import { type Context, MiB } from "./context.ts";
-import type { Requests } from "./requests.ts";
+import { type Context, MiB } from "../read_context.ts";
+import type { Requests } from "./request_queue.ts";
 
 /** An entry up to this long, with its headers, is fetched whole. A longer one is streamed. */
 export const SMALL_SPAN = MiB;

@@ -1,14 +1,14 @@
 // From an entry's stored bytes to its checked content.
-import { crc32 } from "../codecs/crc32.ts";
-import { inflateInto, Inflater } from "../codecs/inflate/inflater.ts";
-import { type Bytes, hex32 } from "../format/bytes.ts";
-import { DEFLATE, DEFLATE64, ENCRYPTED, STORED } from "../format/constants.ts";
-import { readAesField } from "../format/extra_fields.ts";
-import type { Header } from "../format/headers.ts";
-import { DataFault, entryError } from "../format/zip_error.ts";
-import { COST, type WorkBudget } from "../streams/work_budget.ts";
-import { type Context, MiB } from "./context.ts";
-import type { StreamedEntry } from "./types.ts";
+import { crc32 } from "../../codecs/crc32.ts";
+import { inflateInto, Inflater } from "../../codecs/inflate/inflater.ts";
+import { type Bytes, hex32 } from "../../format/bytes.ts";
+import { DEFLATE, DEFLATE64, ENCRYPTED, STORED } from "../../format/constants.ts";
+import { readAesField } from "../../format/extra_fields.ts";
+import type { Header } from "../../format/headers.ts";
+import { DataFault, entryError } from "../../format/zip_error.ts";
+import { COST, type WorkBudget } from "../../streams/work_budget.ts";
+import { type Context, MiB } from "../read_context.ts";
+import type { StreamedEntry } from "../types.ts";
 
 /** Views that are valid until the next is asked for. */
 export type Stored = AsyncIterable<Uint8Array>;

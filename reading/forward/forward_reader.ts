@@ -1,18 +1,18 @@
 // Reads an archive from its start, as it arrives.
-import { EMPTY, u32 } from "../format/bytes.ts";
-import { CENTRAL_HEADER, END, END_LENGTH, LOCAL_HEADER, ZIP64_END } from "../format/constants.ts";
-import { readEnd } from "../format/end_records.ts";
-import { HEADER_SAMPLE, looksLikeHeader } from "../format/signatures.ts";
-import { noArchiveError, otherContainer, SNIFF_LENGTH, startsAsZip } from "../format/sniff.ts";
-import { archiveError, type ZipError } from "../format/zip_error.ts";
-import { COST } from "../streams/work_budget.ts";
+import { EMPTY, u32 } from "../../format/bytes.ts";
+import { CENTRAL_HEADER, END, END_LENGTH, LOCAL_HEADER, ZIP64_END } from "../../format/constants.ts";
+import { readEnd } from "../../format/end_records.ts";
+import { HEADER_SAMPLE, looksLikeHeader } from "../../format/signatures.ts";
+import { noArchiveError, otherContainer, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
+import { archiveError, type ZipError } from "../../format/zip_error.ts";
+import { COST } from "../../streams/work_budget.ts";
+import type { Entry } from "../entry.ts";
+import { Incoming, type Input, PIECE_SIZE } from "../input_buffer.ts";
+import { type Context, MiB } from "../read_context.ts";
 import { Backlog } from "./backlog.ts";
-import { type Context, MiB } from "./context.ts";
-import type { Entry } from "./entry.ts";
+import { Ledger } from "./directory_verifier.ts";
+import { cutShort, Frame, readLocalHeader } from "./entry_data.ts";
 import { ForwardStore } from "./forward_store.ts";
-import { cutShort, Frame, readLocalHeader } from "./frame.ts";
-import { Incoming, type Input, PIECE_SIZE } from "./incoming.ts";
-import { Ledger } from "./ledger.ts";
 
 /** Past this many bytes with no record in them, the input is taken not to be a ZIP. */
 const MAX_GAP = 256 * MiB;

@@ -1,8 +1,8 @@
 // The content of a large deflated entry, by the runtime's inflater. Loaded on first use.
-import { inflate, isStrict } from "../codecs/native/compression_streams.ts";
-import type { Bytes } from "../format/bytes.ts";
-import { DataFault, ZipError } from "../format/zip_error.ts";
-import { checked, content, named, type Reading, type Stored } from "./content.ts";
+import { inflate, isStrict } from "../../codecs/native/compression_streams.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { DataFault, ZipError } from "../../format/zip_error.ts";
+import { checked, content, named, type Reading, type Stored } from "./decode_content.ts";
 
 /** A native inflater does not say what is wrong, so after a fault ours reads the entry `again` to name it. */
 export async function* nativeContent(

@@ -1,5 +1,5 @@
 // What a forward walk has seen of one archive, and its reconciliation with the central directory.
-import { sameBytes, u16, u32 } from "../format/bytes.ts";
+import { sameBytes, u16, u32 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
   CENTRAL_LENGTH,
@@ -12,8 +12,8 @@ import {
   ZIP64_END,
   ZIP64_END_LENGTH,
   ZIP64_LOCATOR,
-} from "../format/constants.ts";
-import { Cursor } from "../format/cursor.ts";
+} from "../../format/constants.ts";
+import { Cursor } from "../../format/cursor.ts";
 import {
   countAgrees,
   type End,
@@ -21,16 +21,16 @@ import {
   readEnd,
   readZip64End,
   zip64EndLength,
-} from "../format/end_records.ts";
-import { methodOf } from "../format/extra_fields.ts";
-import { centralLength, type Header, readHeader } from "../format/headers.ts";
-import { forwardSlashes } from "../format/names.ts";
-import { offsetOf, Pages } from "../format/pages.ts";
-import { damageError, splitError } from "../format/sniff.ts";
-import { archiveError, entryError, quote, type ZipError } from "../format/zip_error.ts";
-import type { Context } from "./context.ts";
-import { cutShort } from "./frame.ts";
-import type { Incoming } from "./incoming.ts";
+} from "../../format/end_records.ts";
+import { methodOf } from "../../format/extra_fields.ts";
+import { centralLength, type Header, readHeader } from "../../format/headers.ts";
+import { forwardSlashes } from "../../format/names.ts";
+import { offsetOf, Pages } from "../../format/pages.ts";
+import { damageError, splitError } from "../../format/sniff.ts";
+import { archiveError, entryError, quote, type ZipError } from "../../format/zip_error.ts";
+import type { Incoming } from "../input_buffer.ts";
+import type { Context } from "../read_context.ts";
+import { cutShort } from "./entry_data.ts";
 
 /** What is compared for each entry, in the order of `factsOf`. */
 const FACTS = ["method", "encryption flag", "CRC-32", "size", "compressed size"];

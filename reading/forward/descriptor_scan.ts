@@ -2,12 +2,12 @@
 //
 // The data may hold anything, another ZIP included. So a descriptor counts only where its compressed size is
 // the number of bytes before it, a record follows it, and, for stored data, the size and CRC agree too.
-import { crc32 } from "../codecs/crc32.ts";
-import { hex32, u32, u64 } from "../format/bytes.ts";
-import { CENTRAL_HEADER, ENCRYPTED, LOCAL_HEADER, MAX_32, STORED } from "../format/constants.ts";
-import { descriptorLength, type Header, readDescriptor, type Sums } from "../format/headers.ts";
-import { DataFault } from "../format/zip_error.ts";
-import { type Incoming, PIECE_SIZE } from "./incoming.ts";
+import { crc32 } from "../../codecs/crc32.ts";
+import { hex32, u32, u64 } from "../../format/bytes.ts";
+import { CENTRAL_HEADER, ENCRYPTED, LOCAL_HEADER, MAX_32, STORED } from "../../format/constants.ts";
+import { descriptorLength, type Header, readDescriptor, type Sums } from "../../format/headers.ts";
+import { DataFault } from "../../format/zip_error.ts";
+import { type Incoming, PIECE_SIZE } from "../input_buffer.ts";
 
 /** The longest descriptor, and the signature after it. */
 const LOOKAHEAD = 28;

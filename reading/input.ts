@@ -1,10 +1,10 @@
 // Decides how an input is read: by random access, or forward.
 import { STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
-import type { ZipEntry } from "../reading/types.ts";
+import { localSource, streamSource } from "../sources/local.ts";
+import type { FileLike, Source } from "../sources/source.ts";
 import { bodyOf, isFlowing, isResponse, type Sequence } from "../streams/feed.ts";
-import { localSource, streamSource } from "./local.ts";
-import type { FileLike, Source } from "./source.ts";
+import type { ZipEntry } from "./types.ts";
 
 /** What can be read from its central directory, fetching only the bytes that are asked for. */
 export type RandomInput = Blob | Uint8Array | ArrayBuffer | Source | FileLike | URL;
@@ -39,7 +39,7 @@ const ACCEPTED = "pass a Blob, bytes, a URL, a Source, a Response or a stream";
 
 export async function openInput(input: unknown, signal: AbortSignal | undefined): Promise<Opened> {
   checkInput(input);
-  if (input instanceof URL) input = await (await import("./http.ts")).httpSource(input, { signal });
+  if (input instanceof URL) input = await (await import("../sources/http.ts")).httpSource(input, { signal });
   const source = localSource(input) ?? nestedSource(input as ZipEntry);
   if (source) return { source, flow: source.sequential?.() };
   if (isResponse(input)) return { flow: bodyOf(input, "read the archive") };
