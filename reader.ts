@@ -15,7 +15,7 @@ import { checkInput, type Opened, openInput, type RandomInput, type ZipInput } f
 import { bytesSource, memoryOf } from "./sources/local.ts";
 import type { Source } from "./sources/source.ts";
 import { ByteQueue } from "./streams/byte_queue.ts";
-import { deferFailure, discard, Feed, noop, sourceError } from "./streams/feed.ts";
+import { deferFailure, discard, Feed, noop, sourceError } from "./streams/sequence_reader.ts";
 import { onPipe, type Producer, pullStream } from "./streams/pull_stream.ts";
 
 export type * from "./reading/types.ts";

@@ -14,6 +14,6 @@ export type {
   WriteOptions,
   WriteProgress,
 } from "./writing/types.ts";
-export { plan } from "./writing/plan.ts";
-export type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./writing/plan_types.ts";
+export { plan } from "./writing/plan/plan.ts";
+export type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./writing/plan/types.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";

@@ -2,7 +2,7 @@
 import process from "node:process";
 import { u32 } from "../format/bytes.ts";
 import { END, END_LENGTH, LOCATOR_LENGTH, ZIP64_LOCATOR } from "../format/constants.ts";
-import { readEnd, readLocator } from "../format/end_records.ts";
+import { readEnd, readLocator } from "../format/records/end_records.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { errnoOf } from "../fs/disk.ts";
 import { fileSource } from "../fs/file_source.ts";
@@ -13,8 +13,8 @@ import { httpSource } from "../sources/http.ts";
 import type { Source } from "../sources/source.ts";
 import { splitSource } from "../sources/split.ts";
 import { type Invocation, UsageError } from "./arguments.ts";
-import { ask, passwordFromEnvironment } from "./password.ts";
 import type { Session } from "./session.ts";
+import { ask, passwordFromEnvironment } from "./terminal/password.ts";
 
 export interface Input {
   entries: Iterable<StreamedEntry> | AsyncIterable<StreamedEntry>;

@@ -37,6 +37,8 @@ export async function run(args: readonly string[]): Promise<number> {
 
 async function perform(invocation: Invocation, session: Session): Promise<void> {
   const { command } = invocation;
-  if (command === "create") return await (await import("./create.ts")).create(invocation, session);
-  await (await import("./reading_commands.ts"))[command](invocation, session);
+  if (command === "create") {
+    return await (await import("./commands/create_command.ts")).create(invocation, session);
+  }
+  await (await import("./commands/reading_commands.ts"))[command](invocation, session);
 }

@@ -3,10 +3,10 @@ import process from "node:process";
 import { quote } from "../format/zip_error.ts";
 import { errnoOf, systemReason } from "../fs/disk.ts";
 import { until } from "../sources/chunks.ts";
-import { noop } from "../streams/feed.ts";
+import { noop } from "../streams/sequence_reader.ts";
 import type { PatternSet } from "./glob.ts";
-import { Progress } from "./progress.ts";
-import { printable } from "./text.ts";
+import { Progress } from "./terminal/progress.ts";
+import { printable } from "./terminal/text.ts";
 
 type Signal = "SIGINT" | "SIGTERM" | "SIGHUP";
 

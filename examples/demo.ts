@@ -6,8 +6,8 @@ import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { HEADING, rowOf } from "../cli/listing.ts";
-import { printable, sizeText } from "../cli/text.ts";
+import { HEADING, rowOf } from "../cli/terminal/listing.ts";
+import { printable, sizeText } from "../cli/terminal/text.ts";
 import { fileSink, fileSource, walk, type WalkEntry } from "../fs.ts";
 import { open, write, type ZipEntry } from "../mod.ts";
 

@@ -1,8 +1,8 @@
 // Names and comments as text (APPNOTE appendix D, 4.6.8 and 4.6.9).
 import { u32 } from "./bytes.ts";
 import { UNICODE_COMMENT_FIELD, UNICODE_PATH_FIELD, UTF8 } from "./constants.ts";
-import { findField } from "./extra_fields.ts";
-import type { Header, Placement } from "./headers.ts";
+import { findField } from "./records/extra_fields.ts";
+import type { Header, Placement } from "./records/headers.ts";
 
 /** Code page 437 from 0x80 up. `TextDecoder` does not have it. */
 const CP437 = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐" +

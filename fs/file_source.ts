@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Chunks, streamOf, until } from "../sources/chunks.ts";
 import type { Source } from "../sources/source.ts";
-import { noop } from "../streams/feed.ts";
+import { noop } from "../streams/sequence_reader.ts";
 import { systemReason } from "./disk.ts";
 
 /** Deno reads into a buffer of its own first, as long as the call asks for. */

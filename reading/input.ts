@@ -3,7 +3,7 @@ import { STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
 import { localSource, streamSource } from "../sources/local.ts";
 import type { FileLike, Source } from "../sources/source.ts";
-import { bodyOf, isFlowing, isResponse, type Sequence } from "../streams/feed.ts";
+import { bodyOf, isFlowing, isResponse, type Sequence } from "../streams/sequence_reader.ts";
 import type { ZipEntry } from "./types.ts";
 
 /** What can be read from its central directory, fetching only the bytes that are asked for. */

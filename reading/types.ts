@@ -1,4 +1,4 @@
-import type { ExtraField } from "../format/extra_fields.ts";
+import type { ExtraField } from "../format/records/extra_fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
 
 export type { ExtraField };

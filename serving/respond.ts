@@ -1,6 +1,6 @@
 // Answers a request with one representation: whole, in part, or not at all.
-import { Feed, noop } from "../streams/feed.ts";
 import { onAbort, pullStream, Watch } from "../streams/pull_stream.ts";
+import { Feed, noop } from "../streams/sequence_reader.ts";
 import { rangeOf, refusal, type Validators } from "./conditions.ts";
 
 type Body = ReadableStream<Uint8Array>;

@@ -1,5 +1,5 @@
-import { noop } from "../streams/feed.ts";
-import type { ZipPlan, ZipSlice } from "../writing/plan_types.ts";
+import { noop } from "../streams/sequence_reader.ts";
+import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { write } from "../writing/zip_writer.ts";
 import { respond } from "./respond.ts";

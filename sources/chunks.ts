@@ -1,7 +1,7 @@
 // What the remote sources share: generators of chunks, made abortable and turned into streams or arrays.
 import type { Bytes } from "../format/bytes.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
-import { noop } from "../streams/feed.ts";
+import { noop } from "../streams/sequence_reader.ts";
 import type { Source } from "./source.ts";
 
 /** What the reader asks for first: enough for the end record behind the longest comment. */

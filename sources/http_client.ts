@@ -1,6 +1,6 @@
 // One request at a time: headers, redirects, timeouts, backoff, and errors that keep the URL's secrets.
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { noop } from "../streams/feed.ts";
+import { noop } from "../streams/sequence_reader.ts";
 import { onAbort, until } from "./chunks.ts";
 import type { HttpSourceOptions } from "./http.ts";
 

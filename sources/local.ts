@@ -1,5 +1,5 @@
 import { asBytes } from "../format/bytes.ts";
-import { isStream } from "../streams/feed.ts";
+import { isStream } from "../streams/sequence_reader.ts";
 import type { FileLike, Source } from "./source.ts";
 
 /** Random access to bytes, a `Blob`, a FileLike or a `Source`. Anything else gives `undefined`. */

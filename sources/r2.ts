@@ -1,6 +1,6 @@
 import { EMPTY } from "../format/bytes.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { noop } from "../streams/feed.ts";
+import { noop } from "../streams/sequence_reader.ts";
 import { type Chunks, chunksOf, gather, sourceOf, TAIL, until } from "./chunks.ts";
 import type { Source } from "./source.ts";
 

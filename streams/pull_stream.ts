@@ -1,4 +1,4 @@
-import { noop } from "./feed.ts";
+import { noop } from "./sequence_reader.ts";
 
 /** Makes values on demand. */
 export interface Producer<T> {

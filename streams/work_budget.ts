@@ -3,8 +3,8 @@
 //
 // The clock says when the budget is used up. The estimates say how often to look at the clock, and stand in for
 // it where it does not move during work, as on Cloudflare Workers.
-import { noop } from "./feed.ts";
-import { canShareTurns, nextTurn } from "./next_turn.ts";
+import { noop } from "./sequence_reader.ts";
+import { canShareTurns, nextTurn } from "./yield_to_event_loop.ts";
 
 /** Rough nanoseconds for a byte. `slow` is for the ciphers and the rarer methods. */
 export const COST = { copy: 1, inflate: 3, deflate: 10, slow: 30 } as const;

@@ -1,12 +1,12 @@
 // Takes entries in order and writes the archive: the engine of `write` and `ZipWriter`.
 import type { Bytes } from "../format/bytes.ts";
 import { Builder } from "../format/cursor.ts";
-import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/headers.ts";
+import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/records/headers.ts";
 import { ZipError } from "../format/zip_error.ts";
-import { discard, noop } from "../streams/feed.ts";
 import { onAbort } from "../streams/pull_stream.ts";
+import { discard, noop } from "../streams/sequence_reader.ts";
 import { COST, WorkBudget } from "../streams/work_budget.ts";
-import { describe, type Item, SMALL_STREAM, toItem } from "./item.ts";
+import { describe, type Item, SMALL_STREAM, toItem } from "./entry/item.ts";
 import { type Body, Job } from "./job.ts";
 import { Layout } from "./layout.ts";
 import { Output } from "./output.ts";

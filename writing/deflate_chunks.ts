@@ -3,8 +3,8 @@ import { WINDOW_SIZE } from "../codecs/deflate/match_finder.ts";
 import { compressSegment, isFutile, type Segment } from "../codecs/deflate/segment.ts";
 import { deflatesNatively } from "../codecs/native_choice.ts";
 import type { Bytes } from "../format/bytes.ts";
-import { noop } from "../streams/feed.ts";
-import type { Item } from "./item.ts";
+import { noop } from "../streams/sequence_reader.ts";
+import type { Item } from "./entry/item.ts";
 import type { WriteOptions } from "./types.ts";
 
 type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;

@@ -1,7 +1,7 @@
 import type { Encryptor } from "../crypto/cipher.ts";
 import { AES, ENCRYPTED, HAS_DESCRIPTOR } from "../format/constants.ts";
-import { aesField } from "../format/extra_fields.ts";
-import type { EntryFields } from "../format/headers.ts";
+import { aesField } from "../format/records/extra_fields.ts";
+import type { EntryFields } from "../format/records/headers.ts";
 
 const AES_VERSION = 51;
 const AES_CODE_LENGTH = 10;

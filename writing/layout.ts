@@ -2,10 +2,10 @@
 // The writer and `plan` both decide it here.
 import { HAS_DESCRIPTOR, MAX_32 } from "../format/constants.ts";
 import type { Builder } from "../format/cursor.ts";
-import { needsZip64, type Summary, writeEnd } from "../format/end_records.ts";
-import { hasLargeSize } from "../format/headers.ts";
+import { needsZip64, type Summary, writeEnd } from "../format/records/end_records.ts";
+import { hasLargeSize } from "../format/records/headers.ts";
 import { entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { type Item, renumber } from "./item.ts";
+import { type Item, renumber } from "./entry/item.ts";
 import { NameSet } from "./name_set.ts";
 import type { Settings } from "./settings.ts";
 

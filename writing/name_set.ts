@@ -1,5 +1,5 @@
 import { u16 } from "../format/bytes.ts";
-import { offsetOf, Pages } from "../format/pages.ts";
+import { offsetOf, Pages } from "../format/record_pages.ts";
 
 /** The names that an archive has so far. A `Set` of a million strings takes three times the memory. */
 export class NameSet {

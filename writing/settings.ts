@@ -1,6 +1,6 @@
 import { asBytes, EMPTY, u32 } from "../format/bytes.ts";
 import { END, MAX_16 } from "../format/constants.ts";
-import { toDosTime } from "../format/times.ts";
+import { toDosTime } from "../format/records/times.ts";
 import type { WriteOptions } from "./types.ts";
 
 /** In order of WinZip's strength codes, with ZipCrypto as 0. */

@@ -1,5 +1,12 @@
-import { deferFailure, discard, Feed, isStream, type Sequence, sourceError } from "../streams/feed.ts";
 import { onAbort } from "../streams/pull_stream.ts";
+import {
+  deferFailure,
+  discard,
+  Feed,
+  isStream,
+  type Sequence,
+  sourceError,
+} from "../streams/sequence_reader.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import type { Job } from "./job.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";

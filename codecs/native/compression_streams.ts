@@ -1,9 +1,9 @@
 // The runtime's own compression streams, where native_choice.ts prefers them. Loaded on first use.
 import { type Bytes, concat, EMPTY, u32 } from "../../format/bytes.ts";
 import { Builder } from "../../format/cursor.ts";
-import type { Sums } from "../../format/headers.ts";
+import type { Sums } from "../../format/records/headers.ts";
 import { DataFault, reasonOf } from "../../format/zip_error.ts";
-import { through } from "../../streams/through.ts";
+import { through } from "../../streams/through_transform.ts";
 import type { Segment } from "../deflate/segment.ts";
 import { Inflater } from "../inflate/inflater.ts";
 

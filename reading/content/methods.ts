@@ -2,9 +2,9 @@
 import type { Decode } from "../../codecs/decoder.ts";
 import { asBytes, type Bytes } from "../../format/bytes.ts";
 import { AES, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, STRONG_ENCRYPTION } from "../../format/constants.ts";
-import { methodOf, readAesField } from "../../format/extra_fields.ts";
+import { methodOf, readAesField } from "../../format/records/extra_fields.ts";
 import { DataFault, entryError, reasonOf, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
-import { through } from "../../streams/through.ts";
+import { through } from "../../streams/through_transform.ts";
 import type { Codec } from "../types.ts";
 import { copies, inflated, kept, type Reading, type Stored } from "./decode_content.ts";
 

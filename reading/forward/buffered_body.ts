@@ -2,8 +2,8 @@
 import type { Bytes } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
-import { noop } from "../../streams/feed.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
+import { noop } from "../../streams/sequence_reader.ts";
 import type { Wish } from "../entry.ts";
 import type { Backlog, Holder, Interest } from "./backlog.ts";
 

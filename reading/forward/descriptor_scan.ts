@@ -5,7 +5,7 @@
 import { crc32 } from "../../codecs/crc32.ts";
 import { hex32, u32, u64 } from "../../format/bytes.ts";
 import { CENTRAL_HEADER, ENCRYPTED, LOCAL_HEADER, MAX_32, STORED } from "../../format/constants.ts";
-import { descriptorLength, type Header, readDescriptor, type Sums } from "../../format/headers.ts";
+import { descriptorLength, type Header, readDescriptor, type Sums } from "../../format/records/headers.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { type Incoming, PIECE_SIZE } from "../input_buffer.ts";
 

@@ -14,6 +14,8 @@ import {
   ZIP64_LOCATOR,
 } from "../../format/constants.ts";
 import { Cursor } from "../../format/cursor.ts";
+import { forwardSlashes } from "../../format/names.ts";
+import { offsetOf, Pages } from "../../format/record_pages.ts";
 import {
   countAgrees,
   type End,
@@ -21,11 +23,9 @@ import {
   readEnd,
   readZip64End,
   zip64EndLength,
-} from "../../format/end_records.ts";
-import { methodOf } from "../../format/extra_fields.ts";
-import { centralLength, type Header, readHeader } from "../../format/headers.ts";
-import { forwardSlashes } from "../../format/names.ts";
-import { offsetOf, Pages } from "../../format/pages.ts";
+} from "../../format/records/end_records.ts";
+import { methodOf } from "../../format/records/extra_fields.ts";
+import { centralLength, type Header, readHeader } from "../../format/records/headers.ts";
 import { damageError, splitError } from "../../format/sniff.ts";
 import { archiveError, entryError, quote, type ZipError } from "../../format/zip_error.ts";
 import type { Incoming } from "../input_buffer.ts";

@@ -10,7 +10,7 @@ import {
   readDescriptor,
   readHeader,
   type Sums,
-} from "../../format/headers.ts";
+} from "../../format/records/headers.ts";
 import { truncatedError } from "../../format/sniff.ts";
 import { DataFault, type ZipError } from "../../format/zip_error.ts";
 import { COST } from "../../streams/work_budget.ts";

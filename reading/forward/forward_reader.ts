@@ -1,8 +1,8 @@
 // Reads an archive from its start, as it arrives.
 import { EMPTY, u32 } from "../../format/bytes.ts";
 import { CENTRAL_HEADER, END, END_LENGTH, LOCAL_HEADER, ZIP64_END } from "../../format/constants.ts";
-import { readEnd } from "../../format/end_records.ts";
-import { HEADER_SAMPLE, looksLikeHeader } from "../../format/signatures.ts";
+import { readEnd } from "../../format/records/end_records.ts";
+import { HEADER_SAMPLE, looksLikeHeader } from "../../format/records/signatures.ts";
 import { noArchiveError, otherContainer, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
 import { archiveError, type ZipError } from "../../format/zip_error.ts";
 import { COST } from "../../streams/work_budget.ts";

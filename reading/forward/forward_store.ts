@@ -1,9 +1,9 @@
 import type { Bytes } from "../../format/bytes.ts";
 import { SPREAD } from "../../format/copying.ts";
-import type { Header } from "../../format/headers.ts";
+import type { Header } from "../../format/records/headers.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
-import { noop } from "../../streams/feed.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
+import { noop } from "../../streams/sequence_reader.ts";
 import { Entry, type Store, type Wish } from "../entry.ts";
 import type { Context } from "../read_context.ts";
 import type { Backlog } from "./backlog.ts";

@@ -2,7 +2,7 @@
 import { splitError } from "../../format/sniff.ts";
 import { archiveError, quote, ZipError } from "../../format/zip_error.ts";
 import type { Source } from "../../sources/source.ts";
-import { noop } from "../../streams/feed.ts";
+import { noop } from "../../streams/sequence_reader.ts";
 import type { Entry } from "../entry.ts";
 import type { Context } from "../read_context.ts";
 import type { ZipArchive, ZipEntry } from "../types.ts";

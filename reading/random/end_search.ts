@@ -19,9 +19,9 @@ import {
   readLocator,
   readZip64End,
   zip64EndLength,
-} from "../../format/end_records.ts";
-import { localLength } from "../../format/headers.ts";
-import { looksLikeHeader, signaturesIn } from "../../format/signatures.ts";
+} from "../../format/records/end_records.ts";
+import { localLength } from "../../format/records/headers.ts";
+import { looksLikeHeader, signaturesIn } from "../../format/records/signatures.ts";
 import {
   damageError,
   noArchiveError,

@@ -1,8 +1,8 @@
 // The names of a central directory. ASCII ones are joined and decoded a batch at a time, and cut out when they
 // are asked for: a call to the decoder, and a string that is kept, cost more than all the rest of listing.
 import { CENTRAL_LENGTH } from "../../format/constants.ts";
-import { centralNameLength, readHeader } from "../../format/headers.ts";
 import type { TextReader } from "../../format/names.ts";
+import { centralNameLength, readHeader } from "../../format/records/headers.ts";
 
 const BATCH_BITS = 9;
 const OTHER = -1;

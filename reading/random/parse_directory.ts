@@ -1,8 +1,8 @@
 // Parses a central directory, and makes sure that its entries do not share bytes.
 import { u32 } from "../../format/bytes.ts";
 import { CENTRAL_HEADER, CENTRAL_LENGTH, DIRECTORY_SIGNATURE, LOCAL_LENGTH } from "../../format/constants.ts";
-import { countAgrees } from "../../format/end_records.ts";
-import { centralLength, readPlacement } from "../../format/headers.ts";
+import { countAgrees } from "../../format/records/end_records.ts";
+import { centralLength, readPlacement } from "../../format/records/headers.ts";
 import { damageError } from "../../format/sniff.ts";
 import { entryError } from "../../format/zip_error.ts";
 import type { Context } from "../read_context.ts";

@@ -10,12 +10,12 @@ import {
   MAX_16,
   MAX_32,
 } from "../../format/constants.ts";
-import { methodOf } from "../../format/extra_fields.ts";
-import { centralSize, type Header, localLength, readHeader } from "../../format/headers.ts";
 import { forwardSlashes } from "../../format/names.ts";
+import { methodOf } from "../../format/records/extra_fields.ts";
+import { centralSize, type Header, localLength, readHeader } from "../../format/records/headers.ts";
 import { entryError, quote, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
-import { noop } from "../../streams/feed.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
+import { noop } from "../../streams/sequence_reader.ts";
 import { content, copies, isPlain, quickContent } from "../content/decode_content.ts";
 import { Entry, type Store, type Wish } from "../entry.ts";
 import { Incoming } from "../input_buffer.ts";

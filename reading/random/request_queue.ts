@@ -2,8 +2,8 @@
 import { asBytes } from "../../format/bytes.ts";
 import { archiveError, type ZipError } from "../../format/zip_error.ts";
 import type { Source } from "../../sources/source.ts";
-import { Feed, noop, sourceError } from "../../streams/feed.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
+import { Feed, noop, sourceError } from "../../streams/sequence_reader.ts";
 import { type Context, MiB } from "../read_context.ts";
 
 /** A Cloudflare Worker may have six connections open, and needs some for itself. */

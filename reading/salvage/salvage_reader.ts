@@ -5,8 +5,8 @@
 import { EMPTY, u32 } from "../../format/bytes.ts";
 import { END, LOCAL_HEADER, MAX_16 } from "../../format/constants.ts";
 import { Builder } from "../../format/cursor.ts";
-import { type Header, writeCentralHeader } from "../../format/headers.ts";
-import { looksLikeHeader } from "../../format/signatures.ts";
+import { type Header, writeCentralHeader } from "../../format/records/headers.ts";
+import { looksLikeHeader } from "../../format/records/signatures.ts";
 import { SALVAGE_HINT } from "../../format/sniff.ts";
 import { ZipError } from "../../format/zip_error.ts";
 import type { Entry } from "../entry.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { parse, UsageError } from "../../cli/arguments.ts";
 import { exclusions, PatternSet, selection } from "../../cli/glob.ts";
-import { progressLine } from "../../cli/progress.ts";
+import { progressLine } from "../../cli/terminal/progress.ts";
 
 describe("zipgo's arguments", () => {
   it("takes flags anywhere, and operands after --", () => {

@@ -1,6 +1,6 @@
 // What an entry from a reader keeps of its header. A name, a comment and a time are kept as they are stored,
 // since their encoding and their zone are often unknown, and converting would write a guess down as a fact.
-import { concat, EMPTY, sameBytes } from "../format/bytes.ts";
+import { concat, EMPTY, sameBytes } from "../../format/bytes.ts";
 import {
   AES_FIELD,
   DEFLATE,
@@ -11,15 +11,15 @@ import {
   UNICODE_COMMENT_FIELD,
   UNICODE_PATH_FIELD,
   UTF8,
-} from "../format/constants.ts";
-import type { Origin } from "../format/copying.ts";
-import { copyField, findField } from "../format/extra_fields.ts";
-import type { EntryFields } from "../format/headers.ts";
-import { copyTimeFields } from "../format/times.ts";
-import { entryError } from "../format/zip_error.ts";
-import { isSafeName } from "./entry_name.ts";
+} from "../../format/constants.ts";
+import type { Origin } from "../../format/copying.ts";
+import { copyField, findField } from "../../format/records/extra_fields.ts";
+import type { EntryFields } from "../../format/records/headers.ts";
+import { copyTimeFields } from "../../format/records/times.ts";
+import { entryError } from "../../format/zip_error.ts";
+import type { Settings } from "../settings.ts";
 import type { Item } from "./item.ts";
-import type { Settings } from "./settings.ts";
+import { isSafeName } from "./name.ts";
 
 const BACKSLASH = 0x5c;
 /** A Unicode Path field's id, length, version and CRC come before its text. */

@@ -1,6 +1,6 @@
 // Telling a real record from four bytes that happen to look like its signature.
-import { u16, u32 } from "./bytes.ts";
-import { CENTRAL_HEADER, CENTRAL_LENGTH, LOCAL_HEADER, LOCAL_LENGTH } from "./constants.ts";
+import { u16, u32 } from "../bytes.ts";
+import { CENTRAL_HEADER, CENTRAL_LENGTH, LOCAL_HEADER, LOCAL_LENGTH } from "../constants.ts";
 
 /** How much of a name is looked at. */
 const NAME_SAMPLE = 16;

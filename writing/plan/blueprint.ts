@@ -1,19 +1,19 @@
 // Gives every record of a planned archive its place, by encoding it as the writer would.
-import { crc32 } from "../codecs/crc32.ts";
-import { SEGMENT_SIZE } from "../codecs/deflate/deflate_segment.ts";
-import { hex32, u32 } from "../format/bytes.ts";
-import { ENCRYPTED, HAS_DESCRIPTOR } from "../format/constants.ts";
-import { Builder } from "../format/cursor.ts";
+import { crc32 } from "../../codecs/crc32.ts";
+import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
+import { hex32, u32 } from "../../format/bytes.ts";
+import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
+import { Builder } from "../../format/cursor.ts";
 import {
   type EntryFields,
   writeCentralHeader,
   writeDescriptor,
   writeLocalHeader,
-} from "../format/headers.ts";
-import { isWhole, type Item, toItem } from "./item.ts";
-import { Layout } from "./layout.ts";
-import type { PlannedEntry } from "./plan_types.ts";
-import type { Settings } from "./settings.ts";
+} from "../../format/records/headers.ts";
+import { isWhole, type Item, toItem } from "../entry/item.ts";
+import { Layout } from "../layout.ts";
+import type { Settings } from "../settings.ts";
+import type { PlannedEntry } from "./types.ts";
 
 /** An entry in its place. Its item's `size` is that of the bytes as stored. */
 export interface Part {

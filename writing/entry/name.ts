@@ -1,8 +1,8 @@
 // The name that an entry is written under.
-import { latin1 } from "../format/bytes.ts";
-import { forwardSlashes } from "../format/names.ts";
-import { MEANT_AS_DRIVE } from "../format/safe_path.ts";
-import { entryError } from "../format/zip_error.ts";
+import { latin1 } from "../../format/bytes.ts";
+import { forwardSlashes } from "../../format/names.ts";
+import { MEANT_AS_DRIVE } from "../../format/safe_path.ts";
+import { entryError } from "../../format/zip_error.ts";
 
 /** Most names have none of this: a backslash, a NUL, a colon, or a part that is empty, `.` or `..`. */
 const UNUSUAL = /[\\\0:]|(^|\/)\.{0,2}(\/|$)/;

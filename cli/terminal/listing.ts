@@ -1,5 +1,5 @@
 // The two forms of `zipgo list`.
-import type { StreamedEntry } from "../reading/types.ts";
+import type { StreamedEntry } from "../../reading/types.ts";
 import { entriesText, printable, sizeText, timeText } from "./text.ts";
 
 const METHODS: Record<number, string> = {

@@ -1,4 +1,4 @@
-import { Feed, noop } from "./feed.ts";
+import { Feed, noop } from "./sequence_reader.ts";
 
 interface Transform {
   readable: ReadableStream<Uint8Array>;

@@ -1,7 +1,7 @@
 // The end of an archive: Zip64 end record (APPNOTE 4.3.14), its locator (4.3.15) and end record (4.3.16).
-import { u16 } from "./bytes.ts";
-import { END, END_LENGTH, MAX_16, MAX_32, ZIP64_END, ZIP64_END_LENGTH, ZIP64_LOCATOR } from "./constants.ts";
-import { type Builder, Cursor } from "./cursor.ts";
+import { u16 } from "../bytes.ts";
+import { END, END_LENGTH, MAX_16, MAX_32, ZIP64_END, ZIP64_END_LENGTH, ZIP64_LOCATOR } from "../constants.ts";
+import { type Builder, Cursor } from "../cursor.ts";
 import { VERSION_MADE_BY } from "./headers.ts";
 
 /** What an end record says of the central directory. */

@@ -1,8 +1,8 @@
-import { Blueprint } from "./plan_layout.ts";
-import { RangeWriter } from "./plan_range.ts";
-import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./plan_types.ts";
-import { Settings } from "./settings.ts";
-import type { WriteOptions } from "./types.ts";
+import { Settings } from "../settings.ts";
+import type { WriteOptions } from "../types.ts";
+import { Blueprint } from "./blueprint.ts";
+import { RangeWriter } from "./range_writer.ts";
+import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
 
 /**
  * Lays out an archive with no I/O, so that its exact size is known and any range of it can be made on demand,

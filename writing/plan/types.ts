@@ -1,4 +1,4 @@
-import type { EntryData, EntryInit, WriteOptions } from "./types.ts";
+import type { EntryData, EntryInit, WriteOptions } from "../types.ts";
 
 /** An entry of a plan. It can be read more than once, and its size is known without reading it. */
 export interface PlannedEntry extends EntryInit {

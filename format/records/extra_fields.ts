@@ -1,6 +1,6 @@
 // Extra fields (APPNOTE 4.5): a list of id, length and data.
-import { type Bytes, concat, u16 } from "./bytes.ts";
-import { AES, AES_FIELD } from "./constants.ts";
+import { type Bytes, concat, u16 } from "../bytes.ts";
+import { AES, AES_FIELD } from "../constants.ts";
 import type { Header } from "./headers.ts";
 
 /** One extra field of an entry's header. */

@@ -1,19 +1,19 @@
 import type { Stats } from "node:fs";
 import { resolve } from "node:path";
 import process from "node:process";
-import { quote } from "../format/zip_error.ts";
-import { pacer, SMALL_FILE } from "../fs/disk.ts";
-import { readSmall } from "../fs/file_content.ts";
-import { scan, type WalkEntry } from "../fs/walk.ts";
-import { deflatePool } from "../parallel.ts";
-import type { EntryInit } from "../writing/types.ts";
-import { write } from "../writing/zip_writer.ts";
-import { type Invocation, UsageError } from "./arguments.ts";
-import { exclusions, nameOf } from "./glob.ts";
-import { outputOf } from "./output.ts";
-import { ask, passwordFromEnvironment } from "./password.ts";
-import type { Session } from "./session.ts";
-import { entriesText, sizeText } from "./text.ts";
+import { quote } from "../../format/zip_error.ts";
+import { pacer, SMALL_FILE } from "../../fs/disk.ts";
+import { readSmall } from "../../fs/file_content.ts";
+import { scan, type WalkEntry } from "../../fs/walk.ts";
+import { deflatePool } from "../../parallel.ts";
+import type { EntryInit } from "../../writing/types.ts";
+import { write } from "../../writing/zip_writer.ts";
+import { type Invocation, UsageError } from "../arguments.ts";
+import { exclusions, nameOf } from "../glob.ts";
+import { outputOf } from "../output.ts";
+import type { Session } from "../session.ts";
+import { ask, passwordFromEnvironment } from "../terminal/password.ts";
+import { entriesText, sizeText } from "../terminal/text.ts";
 
 /** Below this much content, starting threads costs more than they save. */
 const POOL_FROM = 16 << 20;

@@ -1,15 +1,15 @@
 // list, extract, cat and test.
 import { fstatSync } from "node:fs";
-import { entryError, quote, ZipError } from "../format/zip_error.ts";
-import { absolute, pacer, SMALL_FILE } from "../fs/disk.ts";
-import { extractEntries } from "../fs/extraction.ts";
-import type { StreamedEntry } from "../reading/types.ts";
-import type { Invocation } from "./arguments.ts";
-import { exclusions, selection } from "./glob.ts";
-import { openArchive } from "./input.ts";
-import { json, table } from "./listing.ts";
-import type { Session } from "./session.ts";
-import { entriesText, sizeText } from "./text.ts";
+import { entryError, quote, ZipError } from "../../format/zip_error.ts";
+import { absolute, pacer, SMALL_FILE } from "../../fs/disk.ts";
+import { extractEntries } from "../../fs/extraction.ts";
+import type { StreamedEntry } from "../../reading/types.ts";
+import type { Invocation } from "../arguments.ts";
+import { exclusions, selection } from "../glob.ts";
+import { openArchive } from "../input.ts";
+import type { Session } from "../session.ts";
+import { json, table } from "../terminal/listing.ts";
+import { entriesText, sizeText } from "../terminal/text.ts";
 
 const PAGE = 1 << 16;
 /** Failures that the next entry would only repeat. */

@@ -1,7 +1,7 @@
 // Modification times: MS-DOS (APPNOTE 4.4.6), NTFS (4.5.5), and the Unix fields of PKWARE and Info-ZIP.
-import { type Bytes, concat, EMPTY, u16, u32 } from "./bytes.ts";
-import { NTFS_FIELD, OLD_UNIX_FIELD, PKWARE_UNIX_FIELD, TIMESTAMP_FIELD } from "./constants.ts";
-import type { Builder } from "./cursor.ts";
+import { type Bytes, concat, EMPTY, u16, u32 } from "../bytes.ts";
+import { NTFS_FIELD, OLD_UNIX_FIELD, PKWARE_UNIX_FIELD, TIMESTAMP_FIELD } from "../constants.ts";
+import type { Builder } from "../cursor.ts";
 import { findField, makeField } from "./extra_fields.ts";
 import type { Header } from "./headers.ts";
 

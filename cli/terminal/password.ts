@@ -2,8 +2,8 @@
 import { closeSync, openSync } from "node:fs";
 import process from "node:process";
 import { isatty, ReadStream } from "node:tty";
-import { until } from "../sources/chunks.ts";
-import type { Session } from "./session.ts";
+import { until } from "../../sources/chunks.ts";
+import type { Session } from "../session.ts";
 
 export function passwordFromEnvironment(): string | undefined {
   return process.env.ZIPGO_PASSWORD || undefined;

@@ -1,19 +1,19 @@
 // Makes one range of a planned archive's bytes.
-import { crc32 } from "../codecs/crc32.ts";
-import { asBytes, type Bytes, hex32 } from "../format/bytes.ts";
-import { ENCRYPTED, HAS_DESCRIPTOR } from "../format/constants.ts";
-import { Builder } from "../format/cursor.ts";
-import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/headers.ts";
-import { entryError } from "../format/zip_error.ts";
-import { discard, noop, type Sequence } from "../streams/feed.ts";
-import { onAbort } from "../streams/pull_stream.ts";
-import { WorkBudget } from "../streams/work_budget.ts";
-import { ContentFeed, flowOf, resolveContent } from "./entry_content.ts";
-import { checkContent, isWhole, type Item } from "./item.ts";
-import { pieces } from "./job.ts";
-import { Output } from "./output.ts";
-import { type Blueprint, type Encoder, hasCrc, type Part } from "./plan_layout.ts";
-import type { PlannedEntry } from "./plan_types.ts";
+import { crc32 } from "../../codecs/crc32.ts";
+import { asBytes, type Bytes, hex32 } from "../../format/bytes.ts";
+import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
+import { Builder } from "../../format/cursor.ts";
+import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/records/headers.ts";
+import { entryError } from "../../format/zip_error.ts";
+import { onAbort } from "../../streams/pull_stream.ts";
+import { discard, noop, type Sequence } from "../../streams/sequence_reader.ts";
+import { WorkBudget } from "../../streams/work_budget.ts";
+import { ContentFeed, flowOf, resolveContent } from "../entry/content.ts";
+import { checkContent, isWhole, type Item } from "../entry/item.ts";
+import { pieces } from "../job.ts";
+import { Output } from "../output.ts";
+import { type Blueprint, type Encoder, hasCrc, type Part } from "./blueprint.ts";
+import type { PlannedEntry } from "./types.ts";
 
 const BLOB_BLOCK = 1024 * 1024;
 

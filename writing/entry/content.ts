@@ -1,7 +1,7 @@
 // The forms that an entry's content can take, and the mistakes that would otherwise leave it empty.
-import { asBytes, concat, EMPTY } from "../format/bytes.ts";
-import { SPREAD } from "../format/copying.ts";
-import { quote } from "../format/zip_error.ts";
+import { asBytes, concat, EMPTY } from "../../format/bytes.ts";
+import { SPREAD } from "../../format/copying.ts";
+import { quote } from "../../format/zip_error.ts";
 import {
   bodyOf,
   Feed,
@@ -10,9 +10,9 @@ import {
   isUsedUp,
   type Sequence,
   sourceError,
-} from "../streams/feed.ts";
+} from "../../streams/sequence_reader.ts";
+import type { EntryInit } from "../types.ts";
 import type { Item } from "./item.ts";
-import type { EntryInit } from "./types.ts";
 
 const FORMS = "a string, bytes, a Blob, a Response or a stream";
 const EMPTY_HINT = 'for an empty file, give `data: ""`';

@@ -1,6 +1,6 @@
 // The records of one entry: local header (APPNOTE 4.3.7), data descriptor (4.3.9) and central header
 // (4.3.12), each read and written here.
-import { u16, u32, u64 } from "./bytes.ts";
+import { u16, u32, u64 } from "../bytes.ts";
 import {
   CENTRAL_HEADER,
   CENTRAL_LENGTH,
@@ -12,8 +12,8 @@ import {
   MAX_32,
   UNIX_HOST,
   ZIP64_FIELD,
-} from "./constants.ts";
-import { type Builder, Cursor } from "./cursor.ts";
+} from "../constants.ts";
+import { type Builder, Cursor } from "../cursor.ts";
 import { type ExtraSpan, findField } from "./extra_fields.ts";
 import { timeFieldsLength, writeTimeFields } from "./times.ts";
 

@@ -1,5 +1,5 @@
 // Turns every form of input into one: an entry's header fields, and a way to its content.
-import { EMPTY, hex32, latin1 } from "../format/bytes.ts";
+import { EMPTY, hex32, latin1 } from "../../format/bytes.ts";
 import {
   DEFLATE,
   ENCRYPTED,
@@ -12,17 +12,17 @@ import {
   UNICODE_PATH_FIELD,
   UNIX_HOST,
   UTF8,
-} from "../format/constants.ts";
-import { LITERAL_BACKSLASHES, type Origin, originOf } from "../format/copying.ts";
-import { findField } from "../format/extra_fields.ts";
-import type { EntryFields } from "../format/headers.ts";
-import { entryError, quote } from "../format/zip_error.ts";
+} from "../../format/constants.ts";
+import { LITERAL_BACKSLASHES, type Origin, originOf } from "../../format/copying.ts";
+import { findField } from "../../format/records/extra_fields.ts";
+import type { EntryFields } from "../../format/records/headers.ts";
+import { entryError, quote } from "../../format/zip_error.ts";
+import { checkInteger, type Settings } from "../settings.ts";
+import type { Compression, EntryInit, WriteOptions } from "../types.ts";
+import { checkMeantEmpty, hasFlow, isDeferred, notContent } from "./content.ts";
 import { hasUnmarkedName, keepContext, keepForm, storedComment, storedName } from "./copied_fields.ts";
-import { checkMeantEmpty, hasFlow, isDeferred, notContent } from "./entry_content.ts";
-import { copiedName, newName, numberedName } from "./entry_name.ts";
-import { setTime } from "./entry_time.ts";
-import { checkInteger, type Settings } from "./settings.ts";
-import type { Compression, EntryInit, WriteOptions } from "./types.ts";
+import { copiedName, newName, numberedName } from "./name.ts";
+import { setTime } from "./time.ts";
 
 /** A stream up to this long is read before its header is written, so that it needs no descriptor. */
 export const SMALL_STREAM = 64 * 1024;
