@@ -1,4 +1,4 @@
-// The commands and their flags, on Deno. tests/system/cli.test.ts has what differs between runtimes.
+// The commands and their flags, on Deno. tests/system/cli/cli.test.ts has what differs between runtimes.
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
 import { join } from "node:path";

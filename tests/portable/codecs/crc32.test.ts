@@ -1,0 +1,44 @@
+import assert from "node:assert/strict";
+import { describe, it } from "node:test";
+import fc from "fast-check";
+import { gzip } from "pako";
+import { crc32 } from "../../../codecs/crc32.ts";
+import { u32 } from "../../../format/bytes.ts";
+import { encode, noise } from "../../support/data.ts";
+
+/** zlib's CRC-32, from a gzip trailer. */
+function reference(bytes) {
+  const member = gzip(bytes, { level: 0 });
+  return u32(member, member.length - 8);
+}
+
+describe("crc32", () => {
+  it("gives the published check value, unsigned", () => {
+    assert.equal(crc32(encode("123456789")), 0xcbf43926);
+    assert.equal(crc32(new Uint8Array(0)), 0);
+    assert.equal(crc32(new Uint8Array(0), 0xcbf43926), 0xcbf43926);
+  });
+
+  it("agrees with zlib around each change of method, at every alignment", () => {
+    const data = noise(40_000);
+    for (const around of [9, 3500, 1200 + 16384, 2400 + 16384, 1200 + 32768]) {
+      for (let length = around - 9; length <= around + 9; length++) {
+        const bytes = data.subarray(length % 5, length % 5 + length);
+        assert.equal(crc32(bytes), reference(bytes), `${length} bytes`);
+      }
+    }
+  });
+
+  it("goes on from an earlier value", () => {
+    const data = noise(200_000, 2);
+    const expected = reference(data);
+    fc.assert(
+      fc.property(fc.array(fc.oneof(fc.nat(40), fc.nat(5000), fc.nat(70_000))), (sizes) => {
+        let at = 0, crc = 0;
+        for (const size of sizes) crc = crc32(data.subarray(at, at += size), crc);
+        assert.equal(crc32(data.subarray(at), crc), expected);
+      }),
+      { seed: 1, numRuns: 40 },
+    );
+  });
+});
