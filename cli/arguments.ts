@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
 import { crc32 } from "../codecs/crc32.ts";
-import { TextReader } from "../format/names.ts";
+import { HeaderTextDecoder } from "../format/names.ts";
 import { quote } from "../format/zip_error.ts";
 import { isStrayGlob, isStrayPath } from "./expansion.ts";
 
@@ -125,7 +125,7 @@ function checkValues({ level, store, encoding }: Flags): void {
   if (level && !/^[1-9]$/.test(level)) throw new UsageError(`--level is ${quote(level)}, not 1 to 9`);
   if (level && store) throw new UsageError("--level and --store exclude each other");
   try {
-    new TextReader(encoding, crc32);
+    new HeaderTextDecoder(encoding, crc32);
   } catch {
     throw new UsageError(`--encoding ${quote(encoding!)} is not one that this runtime knows`);
   }

@@ -6,12 +6,14 @@ import { readEnd, readLocator } from "../format/records/end_records.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { errnoOf } from "../fs/disk.ts";
 import { fileSource } from "../fs/file_source.ts";
-import { open, read } from "../reader.ts";
+import { open } from "../reading/open.ts";
+import { read } from "../reading/read.ts";
 import type { ReadOptions, StreamedEntry, ZipArchive } from "../reading/types.ts";
-import { onAbort, TAIL, until } from "../sources/chunks.ts";
+import { TAIL_LENGTH } from "../sources/chunks.ts";
 import { httpSource } from "../sources/http.ts";
 import type { Source } from "../sources/source.ts";
 import { splitSource } from "../sources/split.ts";
+import { onAnyAbort, untilAborted } from "../streams/abort.ts";
 import { type Invocation, UsageError } from "./arguments.ts";
 import type { Session } from "./session.ts";
 import { ask, passwordFromEnvironment } from "./terminal/password.ts";
@@ -44,10 +46,10 @@ export async function openArchive({ archive: operand, flags }: Invocation, sessi
   if (operand === "-") {
     if (process.stdin.isTTY) throw new UsageError("Cannot read an archive from a terminal");
     // Otherwise a pipe that stays open would keep the process alive after a failure.
-    onAbort([signal], () => process.stdin.destroy());
+    onAnyAbort([signal], () => process.stdin.destroy());
     return { entries: read(process.stdin, options) };
   }
-  const source = await until(openSet(placeOf(operand, signal)), signal);
+  const source = await untilAborted(openSet(placeOf(operand, signal)), signal);
   if (source.sequential) return { entries: read(source, options) };
   const archive = await open(source, options);
   return { entries: archive.entries, archive };
@@ -101,7 +103,7 @@ async function cutParts(place: Place, stem: string, named: number): Promise<Sour
 }
 
 async function partsBefore(source: Source): Promise<number> {
-  const length = Math.min(source.size, TAIL);
+  const length = Math.min(source.size, TAIL_LENGTH);
   if (length < END_LENGTH) return 0;
   const tail = await source.read(source.size - length, length);
   for (let at = length - END_LENGTH; at >= 0; at--) {

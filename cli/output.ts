@@ -5,7 +5,7 @@ import { quote } from "../format/zip_error.ts";
 import { errnoOf, systemReason } from "../fs/disk.ts";
 import { fileSink } from "../fs/file_sink.ts";
 import type { WalkEntry } from "../fs/walk.ts";
-import { until } from "../sources/chunks.ts";
+import { untilAborted } from "../streams/abort.ts";
 import { type Invocation, UsageError } from "./arguments.ts";
 import { faultOfContent, faultOfKind } from "./replacing.ts";
 import type { Session } from "./session.ts";
@@ -43,7 +43,7 @@ export function outputOf(invocation: Invocation, session: Session): Output {
       const saving = bytes.pipeTo(fileSink(out));
       if (!existing || existing.isFile()) return saving;
       // A FIFO or a device can block for ever, and has no temporary file to wait for.
-      return until(saving, session.signal).catch((error) => {
+      return untilAborted(saving, session.signal).catch((error) => {
         throw errnoOf(error?.cause) === "EPIPE" ? error.cause : error;
       });
     },

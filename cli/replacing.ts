@@ -6,7 +6,7 @@ import { startsAsZip } from "../format/sniff.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import { fileSource } from "../fs/file_source.ts";
 import type { WalkEntry } from "../fs/walk.ts";
-import { open } from "../reader.ts";
+import { open } from "../reading/open.ts";
 import type { Invocation } from "./arguments.ts";
 
 /** An Office document has the first of these, and an OpenDocument or an EPUB the second. */

@@ -2,8 +2,8 @@
 import process from "node:process";
 import { quote } from "../format/zip_error.ts";
 import { errnoOf, systemReason } from "../fs/disk.ts";
-import { until } from "../sources/chunks.ts";
-import { noop } from "../streams/sequence_reader.ts";
+import { untilAborted } from "../streams/abort.ts";
+import { noop } from "../streams/noop.ts";
 import type { PatternSet } from "./glob.ts";
 import { Progress } from "./terminal/progress.ts";
 import { printable } from "./terminal/text.ts";
@@ -51,7 +51,7 @@ export class Session {
       if (errnoOf(cause) === "EPIPE") throw cause;
       throw new Error(`Cannot write to standard output: ${systemReason(cause)}`, { cause });
     });
-    return until(writing, this.signal);
+    return untilAborted(writing, this.signal);
   }
 
   showProgress(total: number | undefined): void {

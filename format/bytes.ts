@@ -1,6 +1,8 @@
 /** Bytes that own an ordinary `ArrayBuffer`, as `Blob` and `Response` ask for. */
 export type Bytes = Uint8Array<ArrayBuffer>;
 
+export const MiB = 1024 * 1024;
+
 export const EMPTY: Bytes = /* @__PURE__ */ new Uint8Array(0);
 
 /** Joins chunks into a new array. */

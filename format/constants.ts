@@ -1,4 +1,8 @@
 // Numbers from PKWARE's APPNOTE.TXT, by section.
+//
+// All of format/ is pure and synchronous. records/ lays out the records with these numbers, reading through a
+// `Cursor` and writing through a `ByteBuilder`. names.ts and safe_path.ts turn bytes into text and paths, and
+// zip_error.ts has the error that every layer throws.
 
 // Record signatures (4.3).
 export const LOCAL_HEADER = 0x04034b50;

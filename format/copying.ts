@@ -12,23 +12,25 @@ export const LITERAL_BACKSLASHES: unique symbol = /* @__PURE__ */ Symbol.for(
   "@zipgo/zip literal backslashes",
 );
 
+/** What the writer needs to know of an entry that a reader made. Its names must not change: see `ORIGIN`. */
 export interface Origin {
   /** The name as it was read. */
   name: string;
   /** Whether the reader was told the encoding of text that is not marked as UTF-8. */
   transcoded: boolean;
-  /** Read forward, there is none until the input has ended. */
+  /** The central header. An entry that is read forward has none until the input has ended. */
   central?(): Header | undefined;
-  /** Its sums are filled in when the body ends, if they were not `sized` from the start. */
+  /** If it is not `sized`, its sizes and CRC are filled in when the body ends. */
   header: Header;
+  /** Whether the header's sizes and CRC are known. */
   sized: boolean;
   /** Whether the reader was given a password. */
   unlockable: boolean;
   /**
-   * Only on an entry that is read forward: its one chance at the body, as stored or decoded. While
-   * `patient()` is true, the reader waits for this stream rather than buffering it.
+   * Takes the body, as stored or decoded. Only an entry that is read forward has this, and it works once. While
+   * `willConsume()` is true, the reader waits for this stream rather than buffering it.
    */
-  claim?(raw: boolean, patient: () => boolean): ReadableStream<Uint8Array>;
+  claim?(raw: boolean, willConsume: () => boolean): ReadableStream<Uint8Array>;
 }
 
 /** The origin of an entry that a reader made. */

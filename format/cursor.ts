@@ -1,4 +1,4 @@
-import { type Bytes, u16, u32 } from "./bytes.ts";
+import { u16, u32 } from "./bytes.ts";
 
 /** Reads little-endian fields in order. The caller has checked that they are there. */
 export class Cursor {
@@ -11,63 +11,18 @@ export class Cursor {
   }
 
   u16(): number {
-    return u16(this.bytes, (this.at += 2) - 2);
+    const value = u16(this.bytes, this.at);
+    this.at += 2;
+    return value;
   }
 
   u32(): number {
-    return u32(this.bytes, (this.at += 4) - 4);
+    const value = u32(this.bytes, this.at);
+    this.at += 4;
+    return value;
   }
 
   u64(): number {
     return this.u32() + this.u32() * 2 ** 32;
-  }
-}
-
-/** Writes little-endian fields in order, into a buffer that grows. */
-export class Builder {
-  bytes: Bytes = new Uint8Array(256);
-  length = 0;
-
-  #room(more: number): void {
-    if (this.length + more <= this.bytes.length) return;
-    const larger = new Uint8Array(Math.max(this.length + more, this.bytes.length * 2));
-    larger.set(this.bytes);
-    this.bytes = larger;
-  }
-
-  u8(value: number): this {
-    this.#room(1);
-    this.bytes[this.length++] = value;
-    return this;
-  }
-
-  u16(value: number): this {
-    this.#room(2);
-    this.bytes[this.length++] = value;
-    this.bytes[this.length++] = value >>> 8;
-    return this;
-  }
-
-  u32(value: number): this {
-    return this.u16(value).u16(value >>> 16);
-  }
-
-  u64(value: number): this {
-    return this.u32(value).u32(value / 2 ** 32);
-  }
-
-  put(bytes: Uint8Array): this {
-    if (!bytes.length) return this;
-    this.#room(bytes.length);
-    this.bytes.set(bytes, this.length);
-    this.length += bytes.length;
-    return this;
-  }
-
-  /** Returns a copy of what was written, and starts again. */
-  take(): Bytes {
-    const taken = this.bytes.slice(0, this.length);
-    this.length = 0;
-    return taken;
   }
 }

@@ -12,7 +12,7 @@ const CP437 = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒ
 const DOS_HOSTS = 1 << 0 | 1 << 6 | 1 << 10 | 1 << 11 | 1 << 14;
 
 /** Decodes the text in an archive's headers. */
-export class TextReader {
+export class HeaderTextDecoder {
   #utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
   #legacy: TextDecoder | undefined;
   #crc32: (bytes: Uint8Array) => number;
@@ -42,20 +42,23 @@ export class TextReader {
     if (header.flags & UTF8) return this.#utf8.decode(bytes);
     const field = findField(header, fieldId);
     // A field whose CRC differs was left behind by a tool that renamed the entry without knowing of it.
-    const current = field && field.length > 5 && field[0] === 1 && u32(field, 1) === this.#crc32(bytes);
-    return current ? this.#utf8.decode(field.subarray(5)) : this.unmarked(bytes);
+    const isReadable = field && field.length > 5 && field[0] === 1;
+    const isCurrent = isReadable && u32(field, 1) === this.#crc32(bytes);
+    return isCurrent ? this.#utf8.decode(field.subarray(5)) : this.unmarked(bytes);
   }
 
-  /** Whether the header's name is just its bytes, if they are ASCII. */
-  takesAscii(header: Placement): boolean {
-    return !!(header.flags & UTF8) || !this.#legacy && !findField(header, UNICODE_PATH_FIELD);
+  /** Whether an ASCII name in this header decodes to itself: no `encoding` and no Unicode field can change it. */
+  keepsAsciiName(header: Placement): boolean {
+    if (header.flags & UTF8) return true;
+    return !this.#legacy && !findField(header, UNICODE_PATH_FIELD);
   }
 
   /** A local header names no host, so it counts as MS-DOS: host 0. */
   name(header: Header): string {
     const name = this.#text(header, header.nameAt, header.extraAt, UNICODE_PATH_FIELD);
     const host = header.versionMadeBy >> 8;
-    return host < 15 && DOS_HOSTS >> host & 1 ? forwardSlashes(name) : name;
+    const usesBackslashes = host < 15 && DOS_HOSTS >> host & 1;
+    return usesBackslashes ? forwardSlashes(name) : name;
   }
 
   comment(header: Header): string {

@@ -1,6 +1,6 @@
 import { entryError } from "./zip_error.ts";
 
-/** `C:/a` and `C:a`, but not `Q: notes.txt`, which only Windows takes for one. */
+/** Matches `C:/a` and `C:a`. It leaves out `Q: notes.txt`, which is an ordinary name on every system but Windows. */
 export const MEANT_AS_DRIVE = /^[a-z]:(?! )/i;
 
 /**
@@ -26,12 +26,10 @@ export function safePath(name: string): string {
 /** {@linkcode safePath}, with another rule for what counts as a drive. */
 export function relativePath(name: string, drive: RegExp): string {
   const parts = name.split(/[/\\]/).filter((part) => part && part !== ".");
-  const fault = name.includes("\0")
-    ? "has a NUL character"
-    : drive.test(parts[0] ?? "")
-    ? "starts with a drive"
-    // Windows drops the spaces at the end of a part.
-    : parts.some((part) => /^\.\. *$/.test(part)) && 'has a ".." part';
-  if (fault) throw entryError("unsafe-path", "use", name, `its name ${fault}`);
+  const unsafe = (fault: string): Error => entryError("unsafe-path", "use", name, `its name ${fault}`);
+  if (name.includes("\0")) throw unsafe("has a NUL character");
+  if (drive.test(parts[0] ?? "")) throw unsafe("starts with a drive");
+  // Windows drops the spaces at the end of a part.
+  if (parts.some((part) => /^\.\. *$/.test(part))) throw unsafe('has a ".." part');
   return parts.join("/");
 }

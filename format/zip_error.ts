@@ -105,3 +105,12 @@ export class DataFault extends Error {
 export function reasonOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** A failure of somebody else's stream or storage, as a `ZipError`. `action` completes "Cannot …". */
+export function sourceError(action: string, cause: unknown, details?: ZipErrorDetails): ZipError {
+  if (cause instanceof ZipError) return cause;
+  return new ZipError("source", `Cannot ${action}: the source failed: ${reasonOf(cause)}`, {
+    cause,
+    ...details,
+  });
+}

@@ -5,7 +5,7 @@ import { dirname, join, resolve, sep } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { reasonOf } from "../format/zip_error.ts";
-import { noop } from "../streams/sequence_reader.ts";
+import { noop } from "../streams/noop.ts";
 
 /** Content up to this long is handled in one piece. */
 export const SMALL_FILE = 1 << 20;

@@ -1,5 +1,5 @@
-import { read } from "../reader.ts";
 import type { ZipInput } from "../reading/input.ts";
+import { read } from "../reading/read.ts";
 import type { ReadOptions, StreamedEntry } from "../reading/types.ts";
 import { absolute } from "./disk.ts";
 import { extractEntries } from "./extraction.ts";

@@ -2,7 +2,7 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { entryError, quote, ZipError } from "../format/zip_error.ts";
-import { limitsOf } from "../reading/read_context.ts";
+import { resolveLimits } from "../reading/limits.ts";
 import type { StreamedEntry } from "../reading/types.ts";
 import { depthError, Destination, pathOf } from "./destination.ts";
 import { errnoOf, pacer, pour, SMALL_FILE, systemReason, temporaryFor, writeAll } from "./disk.ts";
@@ -69,7 +69,7 @@ class Extraction {
 
   constructor(root: string, options: ExtractOptions) {
     this.#options = options;
-    this.#maxDepth = limitsOf(options.limits).maxDepth;
+    this.#maxDepth = resolveLimits(options.limits).maxDepth;
     this.#destination = new Destination(root, !!options.overwrite);
   }
 

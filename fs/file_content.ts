@@ -2,8 +2,8 @@
 import { closeSync, constants, openSync, read, readSync } from "node:fs";
 import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
+import { noop } from "../streams/noop.ts";
 import { pullStream } from "../streams/pull_stream.ts";
-import { noop } from "../streams/sequence_reader.ts";
 import { errnoOf, SMALL_FILE, systemReason } from "./disk.ts";
 
 const CHUNK = 1 << 18;

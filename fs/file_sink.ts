@@ -3,7 +3,7 @@ import { type FileHandle, open, rename, rm } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { asBytes } from "../format/bytes.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
-import { noop } from "../streams/sequence_reader.ts";
+import { noop } from "../streams/noop.ts";
 import { absolute, errnoOf, systemReason, temporaryFor, WINDOWS } from "./disk.ts";
 
 /** So that the next chunks are made while one is written. */

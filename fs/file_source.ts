@@ -3,9 +3,10 @@ import { type FileHandle, open, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { type Chunks, streamOf, until } from "../sources/chunks.ts";
+import { type Chunks, streamOf } from "../sources/chunks.ts";
 import type { Source } from "../sources/source.ts";
-import { noop } from "../streams/sequence_reader.ts";
+import { untilAborted } from "../streams/abort.ts";
+import { noop } from "../streams/noop.ts";
 import { systemReason } from "./disk.ts";
 
 /** Deno reads into a buffer of its own first, as long as the call asks for. */
@@ -114,10 +115,10 @@ async function* readForward(file: string, signal: AbortSignal, failed: (cause: u
   const opening = open(file, "r");
   let reading: Promise<unknown> | undefined;
   try {
-    const handle = await until(opening, signal);
+    const handle = await untilAborted(opening, signal);
     const buffer = new Uint8Array(PIPE_CHUNK);
     for (;;) {
-      const { bytesRead } = await until(reading = handle.read(buffer, 0, PIPE_CHUNK, null), signal);
+      const { bytesRead } = await untilAborted(reading = handle.read(buffer, 0, PIPE_CHUNK, null), signal);
       if (!bytesRead) return;
       yield buffer.slice(0, bytesRead);
     }

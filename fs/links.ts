@@ -2,7 +2,7 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { crc32 } from "../codecs/crc32.ts";
-import { TextReader } from "../format/names.ts";
+import { HeaderTextDecoder } from "../format/names.ts";
 import { entryError, quote } from "../format/zip_error.ts";
 import { WINDOWS } from "./disk.ts";
 
@@ -24,7 +24,7 @@ export function decodeTarget(name: string, bytes: Uint8Array, encoding: string |
   try {
     return new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes);
   } catch {
-    return new TextReader(encoding, crc32).unmarked(bytes);
+    return new HeaderTextDecoder(encoding, crc32).unmarked(bytes);
   }
 }
 

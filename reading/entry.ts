@@ -5,27 +5,27 @@ import { ORIGIN, type Origin } from "../format/copying.ts";
 import { type ExtraField, listFields, methodOf } from "../format/records/extra_fields.ts";
 import type { Header } from "../format/records/headers.ts";
 import { readTime } from "../format/records/times.ts";
+import { noop } from "../streams/noop.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
-import { noop } from "../streams/sequence_reader.ts";
-import { gather, textOf } from "./content/whole_content.ts";
-import type { Context } from "./read_context.ts";
+import { decodeText, readWhole } from "./content/whole_content.ts";
+import type { ReadContext } from "./read_context.ts";
 import type { ByteRange, StreamedEntry } from "./types.ts";
 
 const DARWIN_HOST = 19;
 
 /** How a body is wanted. */
-export interface Wish {
+export interface BodyOptions {
   raw?: boolean;
   range?: ByteRange;
   /** Whether the caller is sure to take the next chunk. */
-  patient?: () => boolean;
+  willConsume?: () => boolean;
   /** For a body that is given as a stream: whether that has a reader. */
-  locked?: () => boolean;
+  isLocked?: () => boolean;
 }
 
 /** Where entries get their fields and bodies from: a central directory, or one frame of a forward walk. */
-export interface Store {
-  context: Context;
+export interface EntryStore {
+  context: ReadContext;
   forward: boolean;
   /** Whether the header's sums are known. */
   sized: boolean;
@@ -33,11 +33,11 @@ export interface Store {
   header(index: number): Header;
   central(index: number): Header | undefined;
   offset(index: number): number;
-  body(index: number, entry: Entry, wish: Wish): Producer<Bytes>;
+  body(index: number, entry: Entry, wish: BodyOptions): Producer<Bytes>;
   /** The whole content by a short cut, where there is one. */
-  quick(index: number, entry: Entry): Bytes | undefined | Promise<Bytes | undefined>;
+  quickBytes(index: number, entry: Entry): Bytes | undefined | Promise<Bytes | undefined>;
   /** The stored bytes as a slice, if the input is a Blob. */
-  slice?(index: number, entry: Entry): Promise<Blob | undefined>;
+  blobSlice?(index: number, entry: Entry): Promise<Blob | undefined>;
 }
 
 const always = (): boolean => true;
@@ -68,10 +68,10 @@ function assign(entry: Entry, key: string, value: unknown): void {
 export class Entry implements StreamedEntry {
   // An own property, so that writing `{ ...entry, name }`, which has no content, fails instead of being empty.
   size: number | undefined;
-  #store: Store;
+  #store: EntryStore;
   #index: number;
 
-  constructor(store: Store, index: number, size: number | undefined) {
+  constructor(store: EntryStore, index: number, size: number | undefined) {
     this.size = size;
     this.#store = store;
     this.#index = index;
@@ -178,20 +178,25 @@ export class Entry implements StreamedEntry {
     return Entry.#central(this)?.attributes;
   }
 
-  static #stream(entry: Entry, wish: Wish): ReadableStream<Bytes> {
-    const body = entry.#store.body(entry.#index, entry, { ...wish, locked: () => stream.locked });
-    const stream = pullStream(body, entry.#store.context.watch);
+  static #stream(entry: Entry, wish: BodyOptions): ReadableStream<Bytes> {
+    const body = entry.#store.body(entry.#index, entry, { ...wish, isLocked: () => stream.locked });
+    const stream = pullStream(body, entry.#store.context.stopSignal);
     return stream;
   }
 
   static #gather(entry: Entry, raw: boolean): Promise<Bytes> {
     const store = entry.#store;
     const size = store.sized && !raw ? Entry.#header(entry).size : undefined;
-    return gather(store.body(entry.#index, entry, { raw, patient: always }), entry.name, store.context, size);
+    return readWhole(
+      store.body(entry.#index, entry, { raw, willConsume: always }),
+      entry.name,
+      store.context,
+      size,
+    );
   }
 
   static async #bytes(entry: Entry): Promise<Bytes> {
-    const quick = entry.#store.quick(entry.#index, entry);
+    const quick = entry.#store.quickBytes(entry.#index, entry);
     // No await before a forward body is claimed, since the caller may move on at once.
     return (quick instanceof Promise ? await quick : quick) ?? await Entry.#gather(entry, false);
   }
@@ -199,14 +204,14 @@ export class Entry implements StreamedEntry {
   static async #file(entry: Entry): Promise<File> {
     const store = entry.#store;
     const { method, flags, size, compressedSize } = Entry.#header(entry);
-    const verbatim = store.slice && method === STORED && !(flags & ENCRYPTED) && size === compressedSize;
-    const content = verbatim && await store.slice!(entry.#index, entry) || await Entry.#bytes(entry);
+    const verbatim = store.blobSlice && method === STORED && !(flags & ENCRYPTED) && size === compressedSize;
+    const content = verbatim && await store.blobSlice!(entry.#index, entry) || await Entry.#bytes(entry);
     return new File([content], entry.name, { type: entry.type, lastModified: entry.lastModified });
   }
 
   static async #rawBytes(entry: Entry): Promise<Blob> {
     const store = entry.#store;
-    return store.slice && await store.slice(entry.#index, entry) ||
+    return store.blobSlice && await store.blobSlice(entry.#index, entry) ||
       new Blob([await Entry.#gather(entry, true)]);
   }
 
@@ -227,7 +232,9 @@ export class Entry implements StreamedEntry {
   }
 
   text(): Promise<string> {
-    return awaitedLater(Entry.#bytes(this).then((bytes) => textOf(bytes, this.name, this.#store.context)));
+    return awaitedLater(
+      Entry.#bytes(this).then((bytes) => decodeText(bytes, this.name, this.#store.context)),
+    );
   }
 
   file(): Promise<File> {
@@ -253,7 +260,7 @@ export class Entry implements StreamedEntry {
       header: Entry.#header(this),
       sized,
       unlockable: context.options.password !== undefined,
-      claim: forward ? (raw, patient) => Entry.#stream(this, { raw, patient }) : undefined,
+      claim: forward ? (raw, patient) => Entry.#stream(this, { raw, willConsume: patient }) : undefined,
     };
   }
 }

@@ -3,7 +3,8 @@ import { STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
 import { localSource, streamSource } from "../sources/local.ts";
 import type { FileLike, Source } from "../sources/source.ts";
-import { bodyOf, isFlowing, isResponse, type Sequence } from "../streams/sequence_reader.ts";
+import { isAsyncSequence, isResponse, type Sequence } from "../streams/sequence.ts";
+import { bodyOf } from "../streams/sequence_reader.ts";
 import type { ZipEntry } from "./types.ts";
 
 /** What can be read from its central directory, fetching only the bytes that are asked for. */
@@ -20,9 +21,9 @@ export type ForwardInput =
 export type ZipInput = RandomInput | ForwardInput | PromiseLike<RandomInput | ForwardInput>;
 
 /** One of the two is set; or both, for a source that refuses ranges. */
-export interface Opened {
+export interface OpenedInput {
   source?: Source;
-  flow?: Sequence<Uint8Array>;
+  chunks?: Sequence<Uint8Array>;
 }
 
 /** Throws unless the input is an object, so that the commonest mistakes fail at the call. */
@@ -37,15 +38,15 @@ export function checkInput(input: unknown): void {
 
 const ACCEPTED = "pass a Blob, bytes, a URL, a Source, a Response or a stream";
 
-export async function openInput(input: unknown, signal: AbortSignal | undefined): Promise<Opened> {
+export async function openInput(input: unknown, signal: AbortSignal | undefined): Promise<OpenedInput> {
   checkInput(input);
   if (input instanceof URL) input = await (await import("../sources/http.ts")).httpSource(input, { signal });
   const source = localSource(input) ?? nestedSource(input as ZipEntry);
-  if (source) return { source, flow: source.sequential?.() };
-  if (isResponse(input)) return { flow: bodyOf(input, "read the archive") };
-  if (isFlowing(input)) return { flow: input };
+  if (source) return { source, chunks: source.sequential?.() };
+  if (isResponse(input)) return { chunks: bodyOf(input, "read the archive") };
+  if (isAsyncSequence(input)) return { chunks: input };
   const file = input as Partial<FileLike>;
-  if (typeof file.stream === "function") return { flow: await file.stream() };
+  if (typeof file.stream === "function") return { chunks: await file.stream() };
   throw new TypeError(`Cannot read this object: ${ACCEPTED}`);
 }
 

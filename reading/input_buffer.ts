@@ -5,13 +5,13 @@ import type { WorkBudget } from "../streams/work_budget.ts";
 export const PIECE_SIZE = 256 * 1024;
 
 /** Gives the next chunk, or `undefined` at the end. */
-export type Input = () => Promise<Uint8Array | undefined> | Uint8Array | undefined;
+export type NextChunk = () => Promise<Uint8Array | undefined> | Uint8Array | undefined;
 
 /**
  * A window on bytes that arrive in chunks. `bytes` and every view of it are valid until the next `fill`.
  * What is unread is copied before more is asked for, since a producer may reuse its buffer.
  */
-export class Incoming {
+export class InputBuffer {
   bytes: Uint8Array = EMPTY;
   /** The next unread position in `bytes`. */
   at = 0;
@@ -19,12 +19,12 @@ export class Incoming {
   keep = Infinity;
   readonly budget: WorkBudget;
   #base: number;
-  #next: Input;
+  #next: NextChunk;
   #rest: Uint8Array | undefined = EMPTY;
   #own: Uint8Array = EMPTY;
   #owned = false;
 
-  constructor(next: Input, budget: WorkBudget, offset = 0) {
+  constructor(next: NextChunk, budget: WorkBudget, offset = 0) {
     this.#next = next;
     this.budget = budget;
     this.#base = offset;
@@ -47,7 +47,7 @@ export class Incoming {
   async fill(count: number): Promise<boolean> {
     while (this.available < count) {
       if (!this.#owned) this.#hold(0);
-      const pause = this.budget.pause();
+      const pause = this.budget.pauseIfDue();
       if (pause) await pause;
       if (this.#rest?.length === 0) this.#rest = await this.#next();
       if (!this.#rest) return false;

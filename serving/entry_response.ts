@@ -1,7 +1,7 @@
+import { ByteBuilder } from "../format/byte_builder.ts";
 import { hex32 } from "../format/bytes.ts";
 import { DEFLATE, STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
-import { Builder } from "../format/cursor.ts";
 import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
 import { acceptsGzip } from "./conditions.ts";
@@ -69,8 +69,8 @@ export function entryResponse(entry: StreamedEntry, { request }: EntryResponseOp
 /** RFC 1952: gzip is deflate data between a header and the same CRC and size that ZIP keeps. */
 function frameAsGzip(content: Representation, entry: ZipEntry, tag: string): void {
   // The magic number and the method; no flags and no time; an unknown system.
-  const head = new Builder().u32(0x088b1f).u32(0).u16(0xff00).take();
-  const tail = new Builder().u32(entry.crc32).u32(entry.size).take();
+  const head = new ByteBuilder().u32(0x088b1f).u32(0).u16(0xff00).take();
+  const tail = new ByteBuilder().u32(entry.crc32).u32(entry.size).take();
   content.headers["Content-Encoding"] = "gzip";
   content.etag = `"${tag}-gzip-${entry.compressedSize}"`;
   content.size = head.length + entry.compressedSize + tail.length;

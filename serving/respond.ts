@@ -1,6 +1,9 @@
 // Answers a request with one representation: whole, in part, or not at all.
-import { onAbort, pullStream, Watch } from "../streams/pull_stream.ts";
-import { Feed, noop } from "../streams/sequence_reader.ts";
+import { onAbort } from "../streams/abort.ts";
+import { noop } from "../streams/noop.ts";
+import { pullStream } from "../streams/pull_stream.ts";
+import { SequenceReader } from "../streams/sequence_reader.ts";
+import { StopSignal } from "../streams/stop_signal.ts";
 import { rangeOf, refusal, type Validators } from "./conditions.ts";
 
 type Body = ReadableStream<Uint8Array>;
@@ -42,20 +45,20 @@ export function respond(request: Request | undefined, content: Representation): 
   const body = request?.method === "HEAD" ? null : deliver(
     range && length !== size ? part(...range) : content.whole(),
     length,
-    new Watch(request?.signal),
+    new StopSignal(request?.signal),
     content,
   );
   // Without `encodeBody`, workerd would gzip again what is marked as gzip.
   return new Response(body, { status: range ? 206 : 200, headers, encodeBody: "manual" } as ResponseInit);
 }
 
-function deliver(source: Body, length: number | undefined, watch: Watch, content: Representation): Body {
-  const feed = new Feed(source, (cause) => cause);
-  const detach = onAbort(content.signal, (reason) => watch.fire(reason));
+function deliver(source: Body, length: number | undefined, watch: StopSignal, content: Representation): Body {
+  const feed = new SequenceReader(source, (cause) => cause);
+  const detach = onAbort(content.signal, (reason) => watch.stop(reason));
   let [head, tail]: (Uint8Array | undefined)[] = content.frame ?? [];
   const body = pullStream({
     async next() {
-      let chunk = head ?? await feed.bytes();
+      let chunk = head ?? await feed.nextBytes();
       if (!chunk) [chunk, tail] = [tail, undefined];
       head = undefined;
       return chunk;

@@ -1,4 +1,4 @@
-import { noop } from "../streams/sequence_reader.ts";
+import { noop } from "../streams/noop.ts";
 import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { write } from "../writing/zip_writer.ts";

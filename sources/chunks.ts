@@ -1,39 +1,20 @@
 // What the remote sources share: generators of chunks, made abortable and turned into streams or arrays.
 import type { Bytes } from "../format/bytes.ts";
+import { onAnyAbort, untilAborted } from "../streams/abort.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
-import { noop } from "../streams/sequence_reader.ts";
+import { noop } from "../streams/noop.ts";
 import type { Source } from "./source.ts";
 
 /** What the reader asks for first: enough for the end record behind the longest comment. */
-export const TAIL = 66_000;
+export const TAIL_LENGTH = 66_000;
 
 export type Chunks = AsyncGenerator<Uint8Array, void>;
-
-/** Calls `act` when any of the signals aborts, or at once if one has. Returns a function that stops listening. */
-export function onAbort(signals: (AbortSignal | undefined)[], act: (reason: unknown) => void): () => void {
-  const listener = () => {
-    const signal = signals.find((signal) => signal?.aborted);
-    if (signal) act(signal.reason);
-  };
-  for (const signal of signals) signal?.addEventListener("abort", listener);
-  listener();
-  return () => signals.forEach((signal) => signal?.removeEventListener("abort", listener));
-}
-
-/** Waits for a promise, but no longer than until an abort. */
-export function until<T>(promise: Promise<T>, ...signals: (AbortSignal | undefined)[]): Promise<T> {
-  let unlisten: () => void;
-  return new Promise<T>((resolve, reject) => {
-    unlisten = onAbort(signals, reject);
-    promise.then(resolve, reject);
-  }).finally(() => unlisten());
-}
 
 /** The chunks of a stream, which is cancelled if they are not read to the end. */
 export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: AbortSignal): Chunks {
   const reader = stream.getReader();
   try {
-    for (let step; !(step = await until(reader.read(), signal)).done;) yield step.value;
+    for (let step; !(step = await untilAborted(reader.read(), signal)).done;) yield step.value;
   } finally {
     reader.cancel().catch(noop);
   }
@@ -55,7 +36,7 @@ export function streamOf(
   return new ReadableStream({
     async pull(controller) {
       const fail = (reason: unknown) => (controller.error(reason), stop(reason));
-      unlisten ??= onAbort([signal], fail);
+      unlisten ??= onAnyAbort([signal], fail);
       try {
         const step = await chunks.next();
         if (!step.done) return controller.enqueue(step.value);

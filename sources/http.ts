@@ -1,5 +1,5 @@
 import { ZipError } from "../format/zip_error.ts";
-import { TAIL } from "./chunks.ts";
+import { TAIL_LENGTH } from "./chunks.ts";
 import { type Client, httpClient, type Reply } from "./http_client.ts";
 import { rangedSource } from "./http_ranges.ts";
 import type { Source } from "./source.ts";
@@ -49,11 +49,14 @@ export async function httpSource(
     );
   }
   const client = httpClient(input, options);
-  let reply = await ask(client, size === undefined ? [`-${TAIL}`, "0-0"] : size ? [tailRange(size)] : []);
+  let reply = await ask(
+    client,
+    size === undefined ? [`-${TAIL_LENGTH}`, "0-0"] : size ? [tailRange(size)] : [],
+  );
   let hidden = false;
   if (isRange(reply)) {
     // A short answer to the suffix range is the whole file; "0-0" gives one byte of any file.
-    const whole = !reply.headers.has("content-range") && reply.length > 1 && reply.length < TAIL;
+    const whole = !reply.headers.has("content-range") && reply.length > 1 && reply.length < TAIL_LENGTH;
     const known = size ?? (whole ? reply.length : reply.total);
     if (known >= 0) return rangedSource(client, known, reply);
     reply.stop();
@@ -68,7 +71,7 @@ export async function httpSource(
   // Azure ignores only suffix ranges. Accept-Ranges can lie, so it is put to the test.
   const { length, cors } = reply;
   const offered = hidden || cors || size === undefined && reply.headers.get("accept-ranges") === "bytes";
-  if (offered && length > (cors ? 0 : TAIL)) {
+  if (offered && length > (cors ? 0 : TAIL_LENGTH)) {
     reply.stop();
     reply = await ask(client, [tailRange(length, hidden || cors)]);
     if (confirms(reply, length)) return rangedSource(client, length, reply);
@@ -80,14 +83,14 @@ export async function httpSource(
     reply.stop();
     throw client.error(`the file has changed: it has ${stated} bytes, not ${size}`, 200, "source-changed");
   }
-  return stated <= TAIL
+  return stated <= TAIL_LENGTH
     ? rangedSource(client, stated, reply)
     : sequentialSource(client, size ?? stated, reply);
 }
 
 /** With `beyond`, it asks for one byte more than there should be, so that the answer's length tests the size. */
 function tailRange(size: number, beyond?: boolean): string {
-  return `${Math.max(size - TAIL, 0)}-${beyond ? size : size - 1}`;
+  return `${Math.max(size - TAIL_LENGTH, 0)}-${beyond ? size : size - 1}`;
 }
 
 function isRange(reply: Reply): boolean {
@@ -96,7 +99,8 @@ function isRange(reply: Reply): boolean {
 
 /** Whether the answer to `tailRange(size)` bears that size out. */
 function confirms(reply: Reply, size: number): boolean {
-  return isRange(reply) && (reply.total ? reply.total === size : reply.length === Math.min(size, TAIL));
+  return isRange(reply) &&
+    (reply.total ? reply.total === size : reply.length === Math.min(size, TAIL_LENGTH));
 }
 
 function unlessAborted(error: unknown): undefined {

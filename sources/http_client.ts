@@ -1,7 +1,7 @@
 // One request at a time: headers, redirects, timeouts, backoff, and errors that keep the URL's secrets.
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { noop } from "../streams/sequence_reader.ts";
-import { onAbort, until } from "./chunks.ts";
+import { onAnyAbort, untilAborted } from "../streams/abort.ts";
+import { noop } from "../streams/noop.ts";
 import type { HttpSourceOptions } from "./http.ts";
 
 /** Headers that carry no credential, and so may follow a redirect to another origin. */
@@ -91,7 +91,7 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
       reader?.cancel().catch(noop);
       control.abort(reason);
     };
-    const unlisten = onAbort(all, stop);
+    const unlisten = onAnyAbort(all, stop);
     const wait = async <T>(promise: Promise<T>) => {
       const timer = setTimeout(
         stop,
@@ -99,7 +99,7 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
         `no answer within timeout (${timeout} ms)`,
       );
       try {
-        return await until(promise, control.signal);
+        return await untilAborted(promise, control.signal);
       } catch (cause) {
         stop();
         check();
@@ -142,7 +142,7 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
     if (atOnce) return;
     const delay = Math.max(notBefore - Date.now(), 2 ** failures * (200 + Math.random() * 100));
     let timer: ReturnType<typeof setTimeout>;
-    await until(
+    await untilAborted(
       new Promise((wake) => timer = setTimeout(wake, Math.min(delay, MAX_WAIT))),
       ...signals,
       signal,

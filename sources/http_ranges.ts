@@ -1,13 +1,13 @@
 // Byte ranges of one version of a remote file, resumed when the connection drops.
 import { sameBytes } from "../format/bytes.ts";
 import { ZipError } from "../format/zip_error.ts";
-import { type Chunks, gather, sourceOf, TAIL } from "./chunks.ts";
+import { type Chunks, gather, sourceOf, TAIL_LENGTH } from "./chunks.ts";
 import type { Client, Reply } from "./http_client.ts";
 import type { Source } from "./source.ts";
 
 /** Reads the tail, from `first` if that holds it, and pins the version that it came from. */
 export async function rangedSource(client: Client, size: number, first?: Reply): Promise<Source> {
-  const tailStart = Math.max(size - TAIL, 0);
+  const tailStart = Math.max(size - TAIL_LENGTH, 0);
   const changed = (how: string, status?: number) =>
     client.error(`the file has changed: ${how}`, status, "source-changed");
   let etag: string | undefined, modified: string | undefined, tail: Uint8Array | undefined = undefined;

@@ -1,5 +1,5 @@
 import { asBytes } from "../format/bytes.ts";
-import { isStream } from "../streams/sequence_reader.ts";
+import { isStream } from "../streams/sequence.ts";
 import type { FileLike, Source } from "./source.ts";
 
 /** Random access to bytes, a `Blob`, a FileLike or a `Source`. Anything else gives `undefined`. */
@@ -28,7 +28,7 @@ export function bytesSource(bytes: Uint8Array): Source {
 }
 
 /** All of a source's bytes, if they are at hand, so that the reader need not wait or copy. */
-export function memoryOf(source: Source): Uint8Array | undefined {
+export function bytesInMemory(source: Source): Uint8Array | undefined {
   return (source as { [MEMORY]?: Uint8Array })[MEMORY];
 }
 

@@ -1,7 +1,8 @@
 import { EMPTY } from "../format/bytes.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { noop } from "../streams/sequence_reader.ts";
-import { type Chunks, chunksOf, gather, sourceOf, TAIL, until } from "./chunks.ts";
+import { untilAborted } from "../streams/abort.ts";
+import { noop } from "../streams/noop.ts";
+import { type Chunks, chunksOf, gather, sourceOf, TAIL_LENGTH } from "./chunks.ts";
 import type { Source } from "./source.ts";
 
 /** The part of Cloudflare's `R2Object` and `R2ObjectBody` that {@linkcode r2Source} uses. */
@@ -56,7 +57,7 @@ export async function r2Source(bucket: R2BucketLike, key: string): Promise<Sourc
   };
 
   // One call gives the size, the etag and the tail. An empty object has no range to give.
-  const first = await bucket.get(key, { range: { suffix: TAIL } }).catch(() => bucket.head(key)).catch(
+  const first = await bucket.get(key, { range: { suffix: TAIL_LENGTH } }).catch(() => bucket.head(key)).catch(
     failed,
   );
   if (!first) throw error("source", "the bucket has no such key", { status: 404 });
@@ -65,7 +66,7 @@ export async function r2Source(bucket: R2BucketLike, key: string): Promise<Sourc
   async function* body(pending: Promise<R2ObjectLike | null>, length: number, signal?: AbortSignal): Chunks {
     let count = 0;
     try {
-      const object = await until(pending, signal);
+      const object = await untilAborted(pending, signal);
       if (!object?.body || object.etag !== etag) {
         throw error("source-changed", `the object has been ${object ? "replaced" : "deleted"}`);
       }
@@ -82,7 +83,7 @@ export async function r2Source(bucket: R2BucketLike, key: string): Promise<Sourc
     if (count !== length) throw error("source", `the answer has ${count} bytes, not ${length}`);
   }
 
-  const tail = first.body ? await gather(body(Promise.resolve(first), Math.min(size, TAIL))) : EMPTY;
+  const tail = first.body ? await gather(body(Promise.resolve(first), Math.min(size, TAIL_LENGTH))) : EMPTY;
   return sourceOf(key, size, tail, (offset, end, signal) => {
     const range = { offset, length: end - offset };
     return body(bucket.get(key, { range, onlyIf: { etagMatches: etag } }), range.length, signal);

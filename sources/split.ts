@@ -1,5 +1,5 @@
 import { archiveError, quote } from "../format/zip_error.ts";
-import { noop } from "../streams/sequence_reader.ts";
+import { noop } from "../streams/noop.ts";
 import { type Chunks, chunksOf, gather, streamOf } from "./chunks.ts";
 import { localSource } from "./local.ts";
 import type { FileLike, Source } from "./source.ts";

@@ -1,5 +1,5 @@
+import { ByteBuilder } from "../format/byte_builder.ts";
 import { type Bytes, concat } from "../format/bytes.ts";
-import { Builder } from "../format/cursor.ts";
 
 /** An array costs some 200 bytes beside its content, so chunks shorter than this are joined. */
 const SMALL_CHUNK = 4096;
@@ -14,12 +14,12 @@ export class ByteQueue {
   /** Chunks that come before those, oldest last. `Array.shift` would move all the others each time. */
   #front: Bytes[] = [];
   /** Small chunks that come after both. */
-  #joined: Builder | undefined;
+  #joined: ByteBuilder | undefined;
 
   /** Adds a chunk that nobody will change. */
   push(chunk: Bytes): void {
     if (this.length && chunk.length < SMALL_CHUNK) {
-      this.#joined ??= new Builder();
+      this.#joined ??= new ByteBuilder();
       this.#joined.put(chunk);
       if (this.#joined.length >= JOINED_SIZE) this.#endJoined();
     } else if (chunk.length) {

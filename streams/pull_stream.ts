@@ -1,74 +1,31 @@
-import { noop } from "./sequence_reader.ts";
+// The library's plumbing for streams, none of which knows about ZIP.
+//
+// Input comes in through a `SequenceReader`, which reads any stream or iterable. Inside, bytes and entries pass
+// from one `Producer` to the next, waiting in a `ByteQueue` where they must. Output leaves through `pullStream`.
+// A `StopSignal` ends all of that at once, and a `WorkBudget` pauses long work so that the event loop can run.
+import { noop } from "./noop.ts";
+import type { StopSignal } from "./stop_signal.ts";
 
 /** Makes values on demand. */
 export interface Producer<T> {
-  /** The next value, or `undefined` at the end. One call at a time. */
+  /** The next value, or `undefined` at the end. Wait for it before calling again. */
   next(): Promise<T | undefined> | T | undefined;
   /** Lets go of everything. It is called exactly once, however the stream ends. */
   close(reason?: unknown): void | Promise<void>;
 }
 
-/** Calls `listener` when the signal aborts, or now if it has. Returns a function that stops listening. */
-export function onAbort(signal: AbortSignal | undefined, listener: (reason: unknown) => void): () => void {
-  if (!signal) return noop;
-  const call = (): void => listener(signal.reason);
-  if (signal.aborted) call();
-  else signal.addEventListener("abort", call);
-  return () => signal.removeEventListener("abort", call);
-}
-
-/** Fires once, by hand or when a signal aborts. It listens to the signal only while it has listeners itself. */
-export class Watch {
-  #signal: AbortSignal | undefined;
-  #listeners = new Set<(reason: unknown) => void>();
-  #detach: () => void = noop;
-  #fired: { reason: unknown } | undefined;
-
-  constructor(signal?: AbortSignal) {
-    this.#signal = signal;
-  }
-
-  /** Throws the reason if it has fired. */
-  check(): void {
-    if (this.#fired) throw this.#fired.reason;
-    if (this.#signal?.aborted) throw this.#signal.reason;
-  }
-
-  /** Like {@linkcode onAbort}. */
-  add(listener: (reason: unknown) => void): () => void {
-    try {
-      this.check();
-    } catch (reason) {
-      listener(reason);
-      return noop;
-    }
-    if (!this.#listeners.size) this.#detach = onAbort(this.#signal, (reason) => this.fire(reason));
-    this.#listeners.add(listener);
-    return () => void (this.#listeners.delete(listener) && !this.#listeners.size && this.#detach());
-  }
-
-  fire(reason: unknown): void {
-    this.#fired ??= { reason };
-    this.#detach();
-    for (const listener of this.#listeners) {
-      this.#listeners.delete(listener);
-      listener(reason);
-    }
-  }
-}
-
 /** A stream that asks its producer for a value only while somebody waits for one. */
-export function pullStream<T>(producer: Producer<T>, watch?: Watch): ReadableStream<T> {
+export function pullStream<T>(producer: Producer<T>, stopSignal?: StopSignal): ReadableStream<T> {
   let open = true;
-  let unwatch: (() => void) | undefined;
+  let detach: (() => void) | undefined;
   let fail: (reason: unknown) => void;
   const close = (reason?: unknown): void | Promise<void> => {
     if (!open) return;
     open = false;
-    unwatch?.();
+    detach?.();
     return producer.close(reason);
   };
-  return iterable(
+  return withAsyncIteration(
     new ReadableStream<T>({
       start(controller) {
         fail = (reason) => {
@@ -76,7 +33,7 @@ export function pullStream<T>(producer: Producer<T>, watch?: Watch): ReadableStr
           controller.error(reason);
           close(reason)?.catch(noop);
         };
-        unwatch = watch?.add(fail);
+        detach = stopSignal?.onStop(fail);
       },
       async pull(controller) {
         try {
@@ -108,7 +65,7 @@ export function onPipe(stream: ReadableStream<unknown>, listener: () => void): v
 }
 
 /** Safari's streams have lacked async iteration. */
-export function iterable<T>(stream: ReadableStream<T>): ReadableStream<T> {
+export function withAsyncIteration<T>(stream: ReadableStream<T>): ReadableStream<T> {
   if (stream[Symbol.asyncIterator]) return stream;
   async function* values(options?: { preventCancel?: boolean }): AsyncGenerator<T> {
     const reader = stream.getReader();

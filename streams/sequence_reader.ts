@@ -1,33 +1,8 @@
+// Reads any sequence, and lets go of one that will not be read.
 import { asBytes } from "../format/bytes.ts";
-import { reasonOf, ZipError, type ZipErrorDetails } from "../format/zip_error.ts";
-
-/** Anything that gives values one after another. */
-export type Sequence<T> = ReadableStream<T> | AsyncIterable<T> | Iterable<T>;
-
-export function noop(): void {}
-
-export function isStream(value: unknown): value is ReadableStream {
-  return typeof (value as ReadableStream | undefined)?.getReader === "function";
-}
-
-/** Whether a value is a stream or an async iterable. */
-export function isFlowing(value: unknown): value is ReadableStream<Uint8Array> | AsyncIterable<Uint8Array> {
-  return isStream(value) || !!(value as AsyncIterable<unknown> | undefined)?.[Symbol.asyncIterator];
-}
-
-/** By shape, since frameworks and polyfills bring their own `Response`. */
-export function isResponse(value: unknown): value is Response {
-  return typeof (value as Response | undefined)?.ok === "boolean" && "body" in (value as Response);
-}
-
-/** A failure of somebody else's stream or storage, as a `ZipError`. `action` completes "Cannot …". */
-export function sourceError(action: string, cause: unknown, details?: ZipErrorDetails): ZipError {
-  if (cause instanceof ZipError) return cause;
-  return new ZipError("source", `Cannot ${action}: the source failed: ${reasonOf(cause)}`, {
-    cause,
-    ...details,
-  });
-}
+import { ZipError, type ZipErrorDetails } from "../format/zip_error.ts";
+import { noop } from "./noop.ts";
+import { isAsyncSequence, isStream, type Sequence } from "./sequence.ts";
 
 /** The body of a response, which must be `ok`. */
 export function bodyOf(response: Response, action: string, details?: ZipErrorDetails): Sequence<Uint8Array> {
@@ -59,17 +34,21 @@ interface NodeStream {
  */
 export function deferFailure(source: unknown): void {
   if (isPromise(source)) source.then(deferFailure, noop);
-  else if (isFlowing(source)) (source as NodeStream).on?.("error", noop);
+  else if (isAsyncSequence(source)) (source as NodeStream).on?.("error", noop);
 }
 
 /** Lets go of a stream, an iterator or anything with a `body` that will not be read, or of a promise of one. */
 export function discard(source: unknown, reason?: unknown): void {
-  if (isPromise(source)) return void source.then((value) => discard(value, reason)).catch(noop);
-  const flow = isFlowing(source) ? source : (source as Response | undefined)?.body;
-  if (isFlowing(flow) && !(flow as ReadableStream).locked) new Feed(flow, noop).cancel(reason);
+  if (isPromise(source)) {
+    source.then((value) => discard(value, reason)).catch(noop);
+    return;
+  }
+  const sequence = isAsyncSequence(source) ? source : (source as Response | undefined)?.body;
+  if (!isAsyncSequence(sequence) || (sequence as ReadableStream).locked) return;
+  new SequenceReader(sequence, noop).cancel(reason);
 }
 
-/** Streams and iterators that a feed has taken. They do not tell afterwards that they are used up. */
+/** Streams and iterators that a `SequenceReader` has taken. They cannot be asked whether they are used up. */
 const taken = /* @__PURE__ */ new WeakSet<object>();
 
 /** Whether reading it would give nothing, because it has been read or cancelled before. */
@@ -88,18 +67,18 @@ function destroyNodeStream(stream: NodeStream): void {
  * Pulls from any sequence. Cancelling rejects a pending pull at once, even if the source never answers, so
  * a cancel is never mistaken for the end.
  */
-export class Feed<T> {
+export class SequenceReader<T> {
   #next: () => Promise<IteratorResult<T, unknown>> | IteratorResult<T, unknown>;
   #stop: (reason: unknown) => unknown;
   #release: () => void = noop;
-  #explain: (cause: unknown) => unknown;
+  #toError: (cause: unknown) => unknown;
   #reject: (reason: unknown) => void = noop;
-  #ended = false;
+  #sourceEnded = false;
   #cancelled: { reason: unknown } | undefined;
 
-  /** `explain` turns what the source throws into what a pull rejects with. */
-  constructor(source: Sequence<T>, explain: (cause: unknown) => unknown) {
-    this.#explain = explain;
+  /** `toError` turns what the source throws into what a pull rejects with. */
+  constructor(source: Sequence<T>, toError: (cause: unknown) => unknown) {
+    this.#toError = toError;
     if (isStream(source)) {
       const reader = source.getReader();
       taken.add(source);
@@ -109,8 +88,9 @@ export class Feed<T> {
     } else {
       const iterator = (source as AsyncIterable<T>)[Symbol.asyncIterator]?.() ??
         (source as Iterable<T>)[Symbol.iterator]();
-      // Any other iterable starts again each time.
-      if (iterator as unknown === source || "destroy" in source) taken.add(source);
+      // An iterator or a Node stream gives its values once. Any other iterable starts again each time.
+      const isSingleUse = iterator as unknown === source || "destroy" in source;
+      if (isSingleUse) taken.add(source);
       this.#next = () => iterator.next();
       this.#stop = () => {
         destroyNodeStream(source as NodeStream);
@@ -120,15 +100,15 @@ export class Feed<T> {
     }
   }
 
-  /** One pull at a time. */
+  /** The next value. Wait for it before calling again. */
   next(): Promise<IteratorResult<T, unknown>> {
     return new Promise((resolve, reject) => {
       if (this.#cancelled) return reject(this.#cancelled.reason);
-      if (this.#ended) return resolve({ done: true, value: undefined });
+      if (this.#sourceEnded) return resolve({ done: true, value: undefined });
       this.#reject = reject;
       const fail = (cause: unknown): void => {
         this.#end();
-        reject(this.#explain(cause));
+        reject(this.#toError(cause));
       };
       try {
         Promise.resolve(this.#next()).then((step) => {
@@ -142,7 +122,7 @@ export class Feed<T> {
   }
 
   /** The next chunk that is not empty, or `undefined` at the end. */
-  async bytes(): Promise<Uint8Array | undefined> {
+  async nextBytes(): Promise<Uint8Array | undefined> {
     for (let step; !(step = await this.next()).done;) {
       const chunk = asBytes(step.value);
       if (!chunk) {
@@ -152,20 +132,20 @@ export class Feed<T> {
     }
   }
 
-  /** Tells the source `reason`. Pulls reject with `failure`. */
+  /** Cancels the source with `reason`. The pending pull, and every later one, rejects with `failure`. */
   cancel(reason?: unknown, failure: unknown = reason): void {
     if (this.#cancelled) return;
     this.#cancelled = { reason: failure };
     this.#reject(failure);
-    if (this.#ended) return;
+    if (this.#sourceEnded) return;
     // Not awaited: a source that is slow to stop, or fails to, must not hold up or mask the real outcome.
     new Promise((resolve) => resolve(this.#stop(reason))).catch(noop);
     this.#end();
   }
 
   #end(): void {
-    if (this.#ended) return;
-    this.#ended = true;
+    if (this.#sourceEnded) return;
+    this.#sourceEnded = true;
     try {
       this.#release();
     } catch {

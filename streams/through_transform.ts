@@ -1,4 +1,5 @@
-import { Feed, noop } from "./sequence_reader.ts";
+import { noop } from "./noop.ts";
+import { SequenceReader } from "./sequence_reader.ts";
 
 interface Transform {
   readable: ReadableStream<Uint8Array>;
@@ -7,15 +8,15 @@ interface Transform {
 
 /**
  * Runs chunks through a transform, one write at a time. What `input` throws passes unchanged, and what the
- * transform fails with goes through `explain`.
+ * transform fails with goes through `toError`.
  */
-export async function* through(
+export async function* throughTransform(
   input: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
   { readable, writable }: Transform,
-  explain: (cause: unknown) => unknown,
+  toError: (cause: unknown) => unknown,
 ): AsyncGenerator<Uint8Array> {
   const writer = (writable as WritableStream<Uint8Array>).getWriter();
-  const output = new Feed(readable, explain);
+  const output = new SequenceReader(readable, toError);
   let ended = false;
   const feeding = (async () => {
     for await (const chunk of input) {
@@ -27,7 +28,7 @@ export async function* through(
   })();
   feeding.catch((error) => output.cancel(error));
   try {
-    for (let chunk; (chunk = await output.bytes());) yield chunk;
+    for (let chunk; (chunk = await output.nextBytes());) yield chunk;
     ended = true;
     await feeding;
   } finally {

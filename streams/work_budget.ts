@@ -3,16 +3,16 @@
 //
 // The clock says when the budget is used up. The estimates say how often to look at the clock, and stand in for
 // it where it does not move during work, as on Cloudflare Workers.
-import { noop } from "./sequence_reader.ts";
-import { canShareTurns, nextTurn } from "./yield_to_event_loop.ts";
+import { noop } from "./noop.ts";
+import { canShareTurns, yieldToEventLoop } from "./yield_to_event_loop.ts";
 
 /** Rough nanoseconds for a byte. `slow` is for the ciphers and the rarer methods. */
 export const COST = { copy: 1, inflate: 3, deflate: 10, slow: 30 } as const;
 
 /** Rough nanoseconds for any step: an entry, a chunk or a record. */
 const STEP_COST = 5_000;
-const COST_BETWEEN_LOOKS = 200_000;
-/** Under half of the 50 ms that are promised, since a timer that has come due may be second in line. */
+const COST_BETWEEN_CHECKS = 200_000;
+/** Timers are promised a turn every 50 ms. One may have to wait for two budgets, so this is under half of that. */
 const BUDGET_MS = 20;
 const BATCH_SIZE = 2048;
 
@@ -25,39 +25,40 @@ export class WorkBudget {
   #checkAbort: () => void;
   #usedUp = false;
   #turns = 0;
-  /** A turn that was asked for when the work began. By the time that it is needed, it costs no delay. */
+  /** Asked for when the work began, so that its timer is already due when the budget is used up. */
   #comingTurn: Promise<void> | undefined;
-  #costSinceLook = 0;
+  #costSinceCheck = 0;
   #costSinceTick = 0;
   #startTime: number | undefined;
   #lastTime = 0;
   #newWaiters: Waiter[] = [];
 
-  /** What `checkAbort` throws, a pause rejects with. */
+  /** If `checkAbort` throws when a pause ends, the pause rejects with that. */
   constructor(checkAbort: () => void = noop) {
     this.#checkAbort = checkAbort;
   }
 
   /** Counts one step of work on some bytes. */
   count(bytes = 0, cost: number = COST.copy): void {
-    this.#costSinceLook += STEP_COST + bytes * cost;
-    if (this.#costSinceLook >= COST_BETWEEN_LOOKS) this.#look();
+    this.#costSinceCheck += STEP_COST + bytes * cost;
+    if (this.#costSinceCheck >= COST_BETWEEN_CHECKS) this.#checkClock();
   }
 
   /** A promise to await before more work is done, if the budget is used up. */
-  pause(): Promise<void> | undefined {
+  pauseIfDue(): Promise<void> | undefined {
     if (!this.#usedUp) return;
     return new Promise((resolve, reject) => {
-      // Those who come in one go, as through `Promise.all`, wait in one line. Later ones may be another request.
+      // Callers that pause in the same microtask, as under `Promise.all`, share a queue. A later caller gets a
+      // new queue, since it may belong to another request.
       if (!this.#newWaiters.length) queueMicrotask(() => this.#resumeInOrder(this.#newWaiters.splice(0)));
       this.#newWaiters.push({ resolve, reject });
     });
   }
 
-  /** `count`, then `pause`. */
+  /** `count`, then `pauseIfDue`. */
   spend(bytes?: number, cost?: number): Promise<void> | undefined {
     this.count(bytes, cost);
-    return this.pause();
+    return this.pauseIfDue();
   }
 
   /** Runs a loop over `count` small items, with pauses. `work` takes those from `start` up to `end`. */
@@ -65,16 +66,16 @@ export class WorkBudget {
     for (let start = 0; start < count; start += BATCH_SIZE) {
       const end = Math.min(start + BATCH_SIZE, count);
       work(start, end);
-      const pause = this.spend(end - start, COST_BETWEEN_LOOKS / BATCH_SIZE);
+      const pause = this.spend(end - start, COST_BETWEEN_CHECKS / BATCH_SIZE);
       if (pause) await pause;
     }
   }
 
-  #look(): void {
+  #checkClock(): void {
     const time = Date.now();
     if (this.#startTime === undefined) this.#start(time);
-    this.#costSinceTick = time === this.#lastTime ? this.#costSinceTick + this.#costSinceLook : 0;
-    this.#costSinceLook = 0;
+    this.#costSinceTick = time === this.#lastTime ? this.#costSinceTick + this.#costSinceCheck : 0;
+    this.#costSinceCheck = 0;
     this.#lastTime = time;
     // The clock can be set back.
     const elapsed = Math.abs(time - this.#startTime!);
@@ -89,7 +90,7 @@ export class WorkBudget {
 
   async #renewAfterTurn(): Promise<void> {
     const turns = this.#turns;
-    await nextTurn();
+    await yieldToEventLoop();
     // One turn renews the budget once, however many have waited for it.
     if (turns !== this.#turns) return;
     this.#turns++;
@@ -108,9 +109,9 @@ export class WorkBudget {
       } catch (reason) {
         reject(reason);
       }
-      // The waiter does its step here, so that the step counts before the next one is let through.
+      // This lets the waiter do its work, so that the work is counted before the next waiter is resumed.
       await undefined;
-      this.#look();
+      this.#checkClock();
     }
   }
 }

@@ -1,7 +1,7 @@
 // How to let the event loop run. No web API does it well everywhere, so this goes by the runtime's name.
 //
 // A browser delays the timers of a hidden tab by a second or more, but not its messages. On workerd and Bun,
-// it is a message that keeps timers from their turn.
+// a timer is used, because a run of messages would keep timers from firing.
 
 const userAgent = (): string => globalThis.navigator?.userAgent ?? "";
 
@@ -9,11 +9,11 @@ const userAgent = (): string => globalThis.navigator?.userAgent ?? "";
 const startTimer = /* @__PURE__ */ (() => setTimeout)();
 
 /** Resolves once the event loop has had a turn. */
-export function nextTurn(): Promise<void> {
+export function yieldToEventLoop(): Promise<void> {
   return new Promise((resolve) => {
     if (userAgent().startsWith("Mozilla/") && globalThis.MessageChannel) return afterMessage(resolve);
     try {
-      // Not 0: where the clock moves only with timers and I/O, other timers would never come due.
+      // On workerd the clock moves only with timers and I/O, so with a delay of 0 no other timer would come due.
       startTimer(resolve, 1);
     } catch {
       // workerd allows no timer while a module loads, and nothing else is waiting then.

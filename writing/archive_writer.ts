@@ -1,10 +1,11 @@
 // Takes entries in order and writes the archive: the engine of `write` and `ZipWriter`.
+import { ByteBuilder } from "../format/byte_builder.ts";
 import type { Bytes } from "../format/bytes.ts";
-import { Builder } from "../format/cursor.ts";
 import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/records/headers.ts";
 import { ZipError } from "../format/zip_error.ts";
-import { onAbort } from "../streams/pull_stream.ts";
-import { discard, noop } from "../streams/sequence_reader.ts";
+import { onAbort } from "../streams/abort.ts";
+import { noop } from "../streams/noop.ts";
+import { discard } from "../streams/sequence_reader.ts";
 import { COST, WorkBudget } from "../streams/work_budget.ts";
 import { describe, type Item, SMALL_STREAM, toItem } from "./entry/item.ts";
 import { type Body, Job } from "./job.ts";
@@ -32,7 +33,7 @@ export class ArchiveWriter {
   #queuedBytes = 0;
   #draining = false;
   #changed: () => void = noop;
-  #directory = new Builder();
+  #directory = new ByteBuilder();
   /** An item stands for a record that waits for its own archive's directory. */
   #pages: (Bytes | Item)[] = [];
   #first = true;

@@ -1,9 +1,9 @@
 import { SEGMENT_SIZE } from "../codecs/deflate/deflate_segment.ts";
 import { WINDOW_SIZE } from "../codecs/deflate/match_finder.ts";
-import { compressSegment, isFutile, type Segment } from "../codecs/deflate/segment.ts";
+import { compressSegment, isLeftStored, type Segment } from "../codecs/deflate/segment.ts";
 import { deflatesNatively } from "../codecs/native_choice.ts";
 import type { Bytes } from "../format/bytes.ts";
-import { noop } from "../streams/sequence_reader.ts";
+import { noop } from "../streams/noop.ts";
 import type { Item } from "./entry/item.ts";
 import type { WriteOptions } from "./types.ts";
 
@@ -62,8 +62,8 @@ export async function* deflateChunks(
   for await (const segment of all) {
     if (!pool) {
       // A native stream cannot be left before its end, so it takes over only once deflating is worthwhile.
-      if (native && !segment.last && !isFutile(segment)) {
-        const { deflate } = await import("../codecs/native/compression_streams.ts");
+      if (native && !segment.last && !isLeftStored(segment)) {
+        const { deflateNatively: deflate } = await import("../codecs/native/compression_streams.ts");
         return yield* deflate(segment, all, segment.start ? undefined : relieve?.());
       }
       yield compressSegment(segment);

@@ -1,6 +1,6 @@
 import type { Encryptor } from "../crypto/cipher.ts";
 import { AES, ENCRYPTED, HAS_DESCRIPTOR } from "../format/constants.ts";
-import { aesField } from "../format/records/extra_fields.ts";
+import { makeAesField } from "../format/records/extra_fields.ts";
 import type { EntryFields } from "../format/records/headers.ts";
 
 const AES_VERSION = 51;
@@ -16,7 +16,7 @@ export async function encrypt(
   fields.flags |= ENCRYPTED;
   if (strength) {
     cipher = await (await import("../crypto/winzip_aes.ts")).createEncryptor(password, strength);
-    fields.extra = aesField(strength, fields.method);
+    fields.extra = makeAesField(strength, fields.method);
     fields.method = AES;
     // AE-2 stores no CRC, which would give away short content.
     fields.crc32 = 0;

@@ -3,10 +3,11 @@ import { crc32 } from "../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../codecs/deflate/deflate_segment.ts";
 import { compressSegment } from "../codecs/deflate/segment.ts";
 import { DEFLATE, HAS_DESCRIPTOR } from "../format/constants.ts";
-import type { Sums } from "../format/records/headers.ts";
+import type { SizesAndCrc } from "../format/records/headers.ts";
 import { entryError } from "../format/zip_error.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
-import { deferFailure, discard, noop } from "../streams/sequence_reader.ts";
+import { noop } from "../streams/noop.ts";
+import { deferFailure, discard } from "../streams/sequence_reader.ts";
 import { COST, type WorkBudget } from "../streams/work_budget.ts";
 import { deflateChunks, segmentOf } from "./deflate_chunks.ts";
 import { ContentFeed, flowOf, isDeferred, resolveContent } from "./entry/content.ts";
@@ -100,11 +101,11 @@ export class Job {
     if (blob) this.#feedFrom(await resolveContent(item, () => blob.stream()));
     const feed = this.#feed!;
     if (item.raw) {
-      const first = await feed.bytes();
+      const first = await feed.nextBytes();
       return first ? [first] : [];
     }
     const head = new ByteQueue();
-    for (let chunk; (chunk = await feed.bytes());) {
+    for (let chunk; (chunk = await feed.nextBytes());) {
       const length = head.length + chunk.length;
       checkContent(item, length, undefined, true);
       if (length > SMALL_STREAM && !item.bare) return head.length ? [head.takeAll(), chunk] : [chunk];
@@ -202,7 +203,7 @@ export class Job {
 
   async *#checked(head: Uint8Array[], cost: number): AsyncGenerator<Uint8Array> {
     let crc = 0;
-    for (let chunk; (chunk = head.shift() ?? await this.#feed!.bytes());) {
+    for (let chunk; (chunk = head.shift() ?? await this.#feed!.nextBytes());) {
       checkContent(this.item, this.loaded + chunk.length, undefined, true);
       for (const piece of pieces(chunk)) {
         if (this.#summing) crc = crc32(piece, crc);
@@ -228,7 +229,7 @@ export class Job {
   }
 
   async *#copiedChunks(head: Uint8Array[]): AsyncGenerator<Uint8Array> {
-    for (let chunk; (chunk = head.shift() ?? await this.#feed!.bytes());) {
+    for (let chunk; (chunk = head.shift() ?? await this.#feed!.nextBytes());) {
       this.loaded += chunk.length;
       await this.#work(chunk.length, COST.copy);
       yield chunk;
@@ -236,7 +237,7 @@ export class Job {
     this.#takeSums(this.item.origin!.header);
   }
 
-  #takeSums({ crc32, size, compressedSize }: Sums): void {
+  #takeSums({ crc32, size, compressedSize }: SizesAndCrc): void {
     Object.assign(this.item.fields, { crc32, size, compressedSize });
   }
 

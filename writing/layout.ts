@@ -1,8 +1,8 @@
 // Which entries are written, where each record goes, and when it needs Zip64.
 // The writer and `plan` both decide it here.
+import type { ByteBuilder } from "../format/byte_builder.ts";
 import { HAS_DESCRIPTOR, MAX_32 } from "../format/constants.ts";
-import type { Builder } from "../format/cursor.ts";
-import { needsZip64, type Summary, writeEnd } from "../format/records/end_records.ts";
+import { type DirectorySummary, needsZip64, writeEnd } from "../format/records/end_records.ts";
 import { hasLargeSize } from "../format/records/headers.ts";
 import { entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Item, renumber } from "./entry/item.ts";
@@ -87,9 +87,9 @@ export class Layout {
   }
 
   /** Writes the records that follow a central directory of `size` bytes at `offset`. */
-  writeEnd(out: Builder, offset: number, size: number): void {
+  writeEnd(out: ByteBuilder, offset: number, size: number): void {
     const { comment, options } = this.#settings;
-    const summary: Summary = { count: this.#names.size, offset, size };
+    const summary: DirectorySummary = { count: this.#names.size, offset, size };
     const needed = needsZip64(summary);
     if (needed && options.zip64 === false) {
       const what = `a directory of ${summary.count} entries at byte ${offset}`;

@@ -1,11 +1,11 @@
 import { u16 } from "../format/bytes.ts";
-import { offsetOf, Pages } from "../format/record_pages.ts";
+import { offsetInPage, RecordPages } from "../format/record_pages.ts";
 
 /** The names that an archive has so far. A `Set` of a million strings takes three times the memory. */
 export class NameSet {
   size = 0;
   /** Each name follows its length. */
-  #names = new Pages();
+  #names = new RecordPages();
   /** Open addressing, at most half full. A slot is a name's place plus one. */
   #slots = new Uint32Array(4);
   /** Random, so that nobody can prepare names that collide. */
@@ -42,7 +42,7 @@ export class NameSet {
   }
 
   #holds(place: number, name: Uint8Array): boolean {
-    const page = this.#names.pageOf(place), at = offsetOf(place) + 2;
+    const page = this.#names.pageOf(place), at = offsetInPage(place) + 2;
     if (u16(page, at - 2) !== name.length) return false;
     // From the end, where the names of one folder differ.
     let i = name.length;
@@ -54,7 +54,7 @@ export class NameSet {
     const slots = new Uint32Array(this.#slots.length * 2), mask = slots.length - 1;
     for (const value of this.#slots) {
       if (!value) continue;
-      const page = this.#names.pageOf(value - 1), at = offsetOf(value - 1);
+      const page = this.#names.pageOf(value - 1), at = offsetInPage(value - 1);
       let slot = this.#hash(page, at + 2, u16(page, at)) & mask;
       while (slots[slot]) slot = slot + 1 & mask;
       slots[slot] = value;

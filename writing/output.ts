@@ -1,6 +1,6 @@
+import { ByteBuilder } from "../format/byte_builder.ts";
 import type { Bytes } from "../format/bytes.ts";
-import { Builder } from "../format/cursor.ts";
-import { iterable } from "../streams/pull_stream.ts";
+import { withAsyncIteration } from "../streams/pull_stream.ts";
 
 /** Small writes are merged into chunks of about this size. */
 const CHUNK_SIZE = 64 * 1024;
@@ -9,7 +9,7 @@ const CHUNK_SIZE = 64 * 1024;
 export class Output {
   readonly readable: ReadableStream<Bytes>;
   /** Records are written straight into this; call `settle` afterwards. */
-  readonly buffer: Builder = new Builder();
+  readonly buffer: ByteBuilder = new ByteBuilder();
   /** Whether anybody has begun to read. */
   started = false;
   /** Whether a reader is waiting for a chunk. */
@@ -21,7 +21,7 @@ export class Output {
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(cancel: (reason: unknown) => void) {
-    this.readable = iterable(
+    this.readable = withAsyncIteration(
       new ReadableStream<Bytes>({
         start: (controller) => void (this.#controller = controller),
         pull: () => {

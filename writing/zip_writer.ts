@@ -1,12 +1,7 @@
-import { onAbort } from "../streams/pull_stream.ts";
-import {
-  deferFailure,
-  discard,
-  Feed,
-  isStream,
-  type Sequence,
-  sourceError,
-} from "../streams/sequence_reader.ts";
+import { sourceError } from "../format/zip_error.ts";
+import { onAbort } from "../streams/abort.ts";
+import { isStream, type Sequence } from "../streams/sequence.ts";
+import { deferFailure, discard, SequenceReader } from "../streams/sequence_reader.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import type { Job } from "./job.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
@@ -34,7 +29,7 @@ export function write(
   }
   for (const data of openSources(entries)) deferFailure(data);
   const writer = new ArchiveWriter(options);
-  const feed = new Feed(entries, (cause) => sourceError("list the entries", cause));
+  const feed = new SequenceReader(entries, (cause) => sourceError("list the entries", cause));
   writer.attach((reason) => {
     feed.cancel(reason);
     for (const data of openSources(entries)) discard(data, reason);

@@ -5,7 +5,7 @@ import { quote } from "../../format/zip_error.ts";
 import { pacer, SMALL_FILE } from "../../fs/disk.ts";
 import { readSmall } from "../../fs/file_content.ts";
 import { scan, type WalkEntry } from "../../fs/walk.ts";
-import { deflatePool } from "../../parallel.ts";
+import { deflatePool } from "../../parallel/deflate_pool.ts";
 import type { EntryInit } from "../../writing/types.ts";
 import { write } from "../../writing/zip_writer.ts";
 import { type Invocation, UsageError } from "../arguments.ts";

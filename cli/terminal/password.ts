@@ -2,7 +2,7 @@
 import { closeSync, openSync } from "node:fs";
 import process from "node:process";
 import { isatty, ReadStream } from "node:tty";
-import { until } from "../../sources/chunks.ts";
+import { untilAborted } from "../../streams/abort.ts";
 import type { Session } from "../session.ts";
 
 export function passwordFromEnvironment(): string | undefined {
@@ -48,7 +48,7 @@ export async function ask(questions: string[], session: Session): Promise<string
   try {
     process.stderr.write(questions[0]);
     keys.on("data", listener).on("end", finish!).on("error", finish!).resume();
-    await until(answered, session.signal);
+    await untilAborted(answered, session.signal);
     return answers;
   } finally {
     keys.off("data", listener).setRawMode(false);

@@ -34,7 +34,7 @@ async function* decodeStream(input: BitInput, block: Bzip2Block): AsyncIterable<
   }
 }
 
-export const decode: Decode = async function* (chunks, info) {
+export const decodeBzip2: Decode = async function* (chunks, info) {
   const input = new BitInput(chunks, "bzip2", info.budget);
   const block = new Bzip2Block();
   if (info.size && !await input.has(1)) throw input.endsEarly();

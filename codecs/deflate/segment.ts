@@ -17,10 +17,10 @@ export interface Segment {
 }
 
 /** Whether a segment is to be stored without trying. */
-export function isFutile({ data, start, auto }: Segment): boolean {
+export function isLeftStored({ data, start, auto }: Segment): boolean {
   return auto && looksIncompressible(start ? data.subarray(start) : data);
 }
 
 export function compressSegment(segment: Segment): Bytes {
-  return deflateSegment(segment.data, segment.start, isFutile(segment) ? 0 : segment.level, segment.last);
+  return deflateSegment(segment.data, segment.start, isLeftStored(segment) ? 0 : segment.level, segment.last);
 }

@@ -21,7 +21,7 @@ async function readHeader(input: DecoderInput, window: DecoderWindow): Promise<L
   return model;
 }
 
-export const decode: Decode = async function* (chunks, info) {
+export const decodeLzma: Decode = async function* (chunks, info) {
   const input = new DecoderInput(chunks, "LZMA", info.budget);
   if (!info.size && !await input.has(1)) return;
   const window = new DecoderWindow(info);

@@ -133,7 +133,7 @@ async function* decodeStream(input: DecoderInput, window: DecoderWindow): AsyncI
   expect(4 * u32(footer, 4) + 4 === indexSize && u16(footer, 8) === flags, "stream footer");
 }
 
-export const decode: Decode = async function* (chunks, info) {
+export const decodeXz: Decode = async function* (chunks, info) {
   const input = new DecoderInput(chunks, "XZ", info.budget);
   const window = new DecoderWindow(info);
   if (info.size && !await input.has(1)) throw input.endsEarly();

@@ -1,9 +1,9 @@
 // The runtime's own compression streams, where native_choice.ts prefers them. Loaded on first use.
+import { ByteBuilder } from "../../format/byte_builder.ts";
 import { type Bytes, concat, EMPTY, u32 } from "../../format/bytes.ts";
-import { Builder } from "../../format/cursor.ts";
-import type { Sums } from "../../format/records/headers.ts";
+import type { SizesAndCrc } from "../../format/records/headers.ts";
 import { DataFault, reasonOf } from "../../format/zip_error.ts";
-import { through } from "../../streams/through_transform.ts";
+import { throughTransform } from "../../streams/through_transform.ts";
 import type { Segment } from "../deflate/segment.ts";
 import { Inflater } from "../inflate/inflater.ts";
 
@@ -20,7 +20,7 @@ const GZIP_TRAILER = 8;
  * Deflates from `first` to the end of the entry, as a stream that can follow any segments before it. It comes
  * out as gzip, so that the runtime computes the CRC of these bytes too, which `summed` is given.
  */
-export async function* deflate(
+export async function* deflateNatively(
   first: Segment,
   rest: AsyncIterable<Segment>,
   summed?: (crc32: number) => void,
@@ -32,7 +32,7 @@ export async function* deflate(
   // The latest chunk waits, since the trailer may be in it.
   let held: Uint8Array = EMPTY;
   let start = GZIP_HEADER.length;
-  for await (const chunk of through(input(), new CompressionStream("gzip"), (cause) => cause)) {
+  for await (const chunk of throughTransform(input(), new CompressionStream("gzip"), (cause) => cause)) {
     if (held.length > start && chunk.length >= GZIP_TRAILER) {
       yield held.subarray(start) as Bytes;
       held = EMPTY;
@@ -48,7 +48,7 @@ export async function* deflate(
 }
 
 function gunzip(input: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Uint8Array> {
-  return through(
+  return throughTransform(
     input,
     new DecompressionStream("gzip"),
     (cause) => new DataFault("corrupt", reasonOf(cause)),
@@ -59,7 +59,10 @@ function gunzip(input: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator
  * Inflates, and throws a `DataFault` unless the data is one whole stream with this CRC. It goes in as gzip, so
  * that the runtime computes the CRC too. It may be called only if `isStrict` has said so.
  */
-export async function* inflate(stored: AsyncIterable<Uint8Array>, sums: Sums): AsyncGenerator<Bytes> {
+export async function* inflateNatively(
+  stored: AsyncIterable<Uint8Array>,
+  sums: SizesAndCrc,
+): AsyncGenerator<Bytes> {
   async function* framed(): AsyncGenerator<Uint8Array> {
     yield Uint8Array.from(GZIP_HEADER);
     let first = true;
@@ -68,7 +71,7 @@ export async function* inflate(stored: AsyncIterable<Uint8Array>, sums: Sums): A
       first = false;
       for (let at = 0; at < chunk.length; at += INPUT_SLICE) yield chunk.subarray(at, at + INPUT_SLICE);
     }
-    yield new Builder().u32(sums.crc32).u32(sums.size).take();
+    yield new ByteBuilder().u32(sums.crc32).u32(sums.size).take();
   }
   for await (const chunk of gunzip(framed())) {
     if (chunk.buffer.byteLength === chunk.length && chunk.length <= MAX_CHUNK) yield chunk as Bytes;
@@ -103,7 +106,7 @@ async function accepts(...chunks: number[][]): Promise<boolean> {
 let strict: Promise<boolean> | undefined;
 
 /** Whether the runtime refuses a cut, a wrong CRC and bytes after the end, as our inflater does. */
-export function isStrict(): Promise<boolean> {
+export function nativeInflaterIsStrict(): Promise<boolean> {
   const empty = [...GZIP_HEADER, 3, 0], sums = [0, 0, 0, 0, 0, 0, 0, 0], wrong = [1, ...sums.slice(1)];
   const whole = [...empty, ...sums];
   const faulty = [[empty.slice(0, -1)], [empty, sums.slice(1)], [empty, wrong], [whole, sums], [

@@ -70,7 +70,7 @@ async function* decodeFrame(input: DecoderInput, window: DecoderWindow): AsyncIt
   if (hasChecksum) await input.take(4);
 }
 
-export const decode: Decode = async function* (chunks, info) {
+export const decodeZstd: Decode = async function* (chunks, info) {
   const input = new DecoderInput(chunks, "zstd", info.budget);
   const window = new DecoderWindow(info);
   if (info.size && !await input.has(1)) throw input.endsEarly();

@@ -1,18 +1,19 @@
 // The end of an archive: Zip64 end record (APPNOTE 4.3.14), its locator (4.3.15) and end record (4.3.16).
+import type { ByteBuilder } from "../byte_builder.ts";
 import { u16 } from "../bytes.ts";
 import { END, END_LENGTH, MAX_16, MAX_32, ZIP64_END, ZIP64_END_LENGTH, ZIP64_LOCATOR } from "../constants.ts";
-import { type Builder, Cursor } from "../cursor.ts";
+import { Cursor } from "../cursor.ts";
 import { VERSION_MADE_BY } from "./headers.ts";
 
 /** What an end record says of the central directory. */
-export interface Summary {
+export interface DirectorySummary {
   count: number;
   size: number;
   offset: number;
 }
 
 /** An end record as read. */
-export interface End extends Summary {
+export interface EndRecord extends DirectorySummary {
   /** The number of the part that holds the record, from 0. */
   disk: number;
   /** The number of the part where the directory starts. */
@@ -25,7 +26,7 @@ export function endLength(bytes: Uint8Array, at: number): number {
   return END_LENGTH + u16(bytes, at + 20);
 }
 
-export function readEnd(bytes: Uint8Array, at: number): End {
+export function readEnd(bytes: Uint8Array, at: number): EndRecord {
   const cursor = new Cursor(bytes, at + 4);
   const disk = cursor.u16();
   const directoryDisk = cursor.u16();
@@ -38,7 +39,7 @@ export function zip64EndLength(bytes: Uint8Array, at: number): number {
   return 12 + new Cursor(bytes, at + 4).u64();
 }
 
-export function readZip64End(bytes: Uint8Array, at: number): End {
+export function readZip64End(bytes: Uint8Array, at: number): EndRecord {
   const cursor = new Cursor(bytes, at + 16);
   const disk = cursor.u32();
   const directoryDisk = cursor.u32();
@@ -53,17 +54,22 @@ export function readLocator(bytes: Uint8Array, at: number): { disk: number; offs
 }
 
 /** Whether `count` entries were found where `end` expects them. Without Zip64, macOS lets the count wrap. */
-export function countAgrees(end: End, count: number): boolean {
-  return end.zip64
-    ? count === end.count
-    : count % 0x10000 === end.count || end.count === MAX_16 && count > MAX_16;
+export function countAgrees(end: EndRecord, count: number): boolean {
+  if (end.zip64) return count === end.count;
+  const saturated = end.count === MAX_16 && count > MAX_16;
+  return saturated || count % 0x10000 === end.count;
 }
 
-export function needsZip64({ count, size, offset }: Summary): boolean {
+export function needsZip64({ count, size, offset }: DirectorySummary): boolean {
   return count >= MAX_16 || size >= MAX_32 || offset >= MAX_32;
 }
 
-export function writeEnd(out: Builder, directory: Summary, comment: Uint8Array, zip64: boolean): void {
+export function writeEnd(
+  out: ByteBuilder,
+  directory: DirectorySummary,
+  comment: Uint8Array,
+  zip64: boolean,
+): void {
   const { count, size, offset } = directory;
   if (zip64) {
     out.u32(ZIP64_END).u64(ZIP64_END_LENGTH - 12).u16(VERSION_MADE_BY).u16(45).u32(0).u32(0)

@@ -1,7 +1,6 @@
 // Extra fields (APPNOTE 4.5): a list of id, length and data.
 import { type Bytes, concat, u16 } from "../bytes.ts";
 import { AES, AES_FIELD } from "../constants.ts";
-import type { Header } from "./headers.ts";
 
 /** One extra field of an entry's header. */
 export interface ExtraField {
@@ -11,8 +10,12 @@ export interface ExtraField {
   data: Uint8Array;
 }
 
-/** Where a header's extra fields are. */
-export type ExtraSpan = Pick<Header, "bytes" | "extraAt" | "commentAt">;
+/** Where a header's extra fields are: in `bytes`, from `extraAt` up to `commentAt`. */
+export interface ExtraSpan {
+  bytes: Uint8Array;
+  extraAt: number;
+  commentAt: number;
+}
 
 /** Where the field at `at` ends; 0 if it is cut short, as the padding that Android's zipalign adds is. */
 function fieldEnd({ bytes, commentAt }: ExtraSpan, at: number): number {
@@ -39,7 +42,7 @@ export function copyField(header: ExtraSpan, id: number): Bytes | undefined {
   return data && makeField(id, data);
 }
 
-export function listFields(header: Header): ExtraField[] {
+export function listFields(header: ExtraSpan): ExtraField[] {
   const fields = [];
   for (let at = header.extraAt, end; (end = fieldEnd(header, at)); at = end) {
     fields.push({ id: u16(header.bytes, at), data: header.bytes.slice(at + 4, end) });
@@ -54,7 +57,7 @@ export interface AesField {
   method: number;
 }
 
-export function readAesField(header: Header): AesField | undefined {
+export function readAesField(header: ExtraSpan & { method: number }): AesField | undefined {
   const field = header.method === AES ? findField(header, AES_FIELD) : undefined;
   if (field && field.length >= 7) {
     return { version: u16(field, 0), strength: field[4], method: u16(field, 5) };
@@ -62,11 +65,11 @@ export function readAesField(header: Header): AesField | undefined {
 }
 
 /** A whole AE-2 field, with its id and length. */
-export function aesField(strength: number, method: number): Bytes {
+export function makeAesField(strength: number, method: number): Bytes {
   return Uint8Array.of(AES_FIELD, AES_FIELD >> 8, 7, 0, 2, 0, 0x41, 0x45, strength, method, 0);
 }
 
 /** The compression method, also where encryption hides it. */
-export function methodOf(header: Header): number {
+export function methodOf(header: ExtraSpan & { method: number }): number {
   return readAesField(header)?.method ?? header.method;
 }

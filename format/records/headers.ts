@@ -1,5 +1,9 @@
-// The records of one entry: local header (APPNOTE 4.3.7), data descriptor (4.3.9) and central header
-// (4.3.12), each read and written here.
+// The records of one entry: local header (APPNOTE 4.3.7), data descriptor (4.3.9) and central header (4.3.12).
+//
+// Each record in this folder is laid out once, for both readers, the writer and `plan`. A header that is read
+// keeps its bytes, and extra_fields.ts and times.ts look into them on demand. end_records.ts has the end of an
+// archive, and signatures.ts tells a real record from bytes that look like one.
+import type { ByteBuilder } from "../byte_builder.ts";
 import { u16, u32, u64 } from "../bytes.ts";
 import {
   CENTRAL_HEADER,
@@ -13,19 +17,19 @@ import {
   UNIX_HOST,
   ZIP64_FIELD,
 } from "../constants.ts";
-import { type Builder, Cursor } from "../cursor.ts";
+import { Cursor } from "../cursor.ts";
 import { type ExtraSpan, findField } from "./extra_fields.ts";
 import { timeFieldsLength, writeTimeFields } from "./times.ts";
 
 /** What a header or a descriptor says of the data. */
-export interface Sums {
+export interface SizesAndCrc {
   crc32: number;
   compressedSize: number;
   size: number;
 }
 
 /** The fields that both headers hold. */
-interface Shared extends Sums {
+interface SharedFields extends SizesAndCrc {
   versionNeeded: number;
   flags: number;
   method: number;
@@ -34,11 +38,8 @@ interface Shared extends Sums {
 }
 
 /** A header as read. Its variable parts are positions in `bytes`, so that parsing allocates little. */
-export interface Header extends Shared {
-  bytes: Uint8Array;
+export interface Header extends SharedFields, ExtraSpan {
   nameAt: number;
-  extraAt: number;
-  commentAt: number;
   end: number;
   zip64: boolean;
   // These four are 0 in a local header.
@@ -49,7 +50,7 @@ export interface Header extends Shared {
 }
 
 /** An entry as it is to be written. */
-export interface EntryFields extends Shared {
+export interface EntryFields extends SharedFields {
   name: Uint8Array;
   comment: Uint8Array;
   /** Extra fields that come from another archive's entry: its time, and its text in Unicode. */
@@ -105,15 +106,24 @@ export function readHeader(bytes: Uint8Array, at: number, central: boolean): Hea
     compressedSize: cursor.u32(),
     size: cursor.u32(),
     nameAt,
-    extraAt: at = nameAt + cursor.u16(),
-    commentAt: at += cursor.u16(),
-    end: central ? at + cursor.u16() : at,
-    // The internal attributes, which follow the disk number, are of no use.
-    disk: central ? cursor.u32() & 0xffff : 0,
-    attributes: central ? cursor.u32() : 0,
-    offset: central ? cursor.u32() : 0,
+    extraAt: 0,
+    commentAt: 0,
+    end: 0,
+    disk: 0,
+    attributes: 0,
+    offset: 0,
     zip64: false,
   };
+  header.extraAt = nameAt + cursor.u16();
+  header.commentAt = header.extraAt + cursor.u16();
+  header.end = header.commentAt;
+  if (central) {
+    header.end += cursor.u16();
+    header.disk = cursor.u16();
+    cursor.u16(); // Internal attributes.
+    header.attributes = cursor.u32();
+    header.offset = cursor.u32();
+  }
   const field = findField(header, ZIP64_FIELD);
   if (field) applyZip64(header, field, central);
   return header;
@@ -131,12 +141,16 @@ export function readPlacement(view: DataView, at: number, found: Placement): voi
   found.commentAt = found.extraAt + view.getUint16(at + 30, true);
   found.disk = view.getUint16(at + 34, true);
   found.offset = view.getUint32(at + 42, true);
-  if (!hasLargeSize(found) && found.offset < MAX_32 && found.disk < MAX_16) return;
+  const needsZip64 = hasLargeSize(found) || found.offset === MAX_32 || found.disk === MAX_16;
+  if (!needsZip64) return;
   const { compressedSize, size, disk, offset } = readHeader(found.bytes, at, true);
   Object.assign(found, { compressedSize, size, disk, offset });
 }
 
-/** APPNOTE 4.5.3. A number that the field is too short to hold keeps its 32-bit value. */
+/**
+ * Replaces the numbers that are all ones by those of the Zip64 field (APPNOTE 4.5.3). A number that the field is
+ * too short to hold keeps its 32-bit value.
+ */
 function applyZip64(header: Header, field: Uint8Array, central: boolean): void {
   header.zip64 = true;
   // A local header's field has both sizes; some writers also fill a central one with more than is needed.
@@ -147,7 +161,7 @@ function applyZip64(header: Header, field: Uint8Array, central: boolean): void {
     if (wanted && at + 8 <= field.length) header[key] = u64(field, at);
     if (wanted || complete) at += 8;
   }
-  if (header.disk === 0xffff && at + 4 <= field.length) header.disk = u32(field, at);
+  if (header.disk === MAX_16 && at + 4 <= field.length) header.disk = u32(field, at);
 }
 
 /** The length of a data descriptor with or without its signature, and with 32-bit or 64-bit sizes. */
@@ -161,28 +175,35 @@ export function readDescriptor(
   at: number,
   signed: boolean,
   wide: boolean,
-): Sums | undefined {
+): SizesAndCrc | undefined {
   const cursor = new Cursor(bytes, at);
   if (signed && cursor.u32() !== DESCRIPTOR) return;
   const size = (): number => wide ? cursor.u64() : cursor.u32();
   return { crc32: cursor.u32(), compressedSize: size(), size: size() };
 }
 
-export function hasLargeSize(sums: Omit<Sums, "crc32">): boolean {
+export function hasLargeSize(sums: Omit<SizesAndCrc, "crc32">): boolean {
   return sums.size >= MAX_32 || sums.compressedSize >= MAX_32;
 }
 
 /** Writes from "version needed" to the end of the fixed part that both headers share. */
-function writeShared(out: Builder, entry: EntryFields, sums: Sums, wide: boolean, zip64: number[]): void {
-  const extraLength = (zip64.length && 4 + zip64.length * 8) + timeFieldsLength(entry.modified) +
-    entry.keptExtra.length + entry.extra.length;
-  out.u16(Math.max(entry.versionNeeded, zip64.length && ZIP64_VERSION))
+function writeShared(
+  out: ByteBuilder,
+  entry: EntryFields,
+  sums: SizesAndCrc,
+  wide: boolean,
+  zip64: number[],
+): void {
+  const zip64Length = zip64.length ? 4 + zip64.length * 8 : 0;
+  const extraLength = zip64Length + timeFieldsLength(entry.modified) + entry.keptExtra.length +
+    entry.extra.length;
+  out.u16(Math.max(entry.versionNeeded, zip64Length ? ZIP64_VERSION : 0))
     .u16(entry.flags).u16(entry.method).u32(entry.dosTime)
     .u32(sums.crc32).u32(wide ? MAX_32 : sums.compressedSize).u32(wide ? MAX_32 : sums.size)
     .u16(entry.name.length).u16(extraLength);
 }
 
-function writeNameAndExtra(out: Builder, entry: EntryFields, zip64: number[]): void {
+function writeNameAndExtra(out: ByteBuilder, entry: EntryFields, zip64: number[]): void {
   out.put(entry.name);
   if (zip64.length) out.u16(ZIP64_FIELD).u16(zip64.length * 8);
   for (const value of zip64) out.u64(value);
@@ -190,7 +211,7 @@ function writeNameAndExtra(out: Builder, entry: EntryFields, zip64: number[]): v
   out.put(entry.keptExtra).put(entry.extra);
 }
 
-export function writeLocalHeader(out: Builder, entry: EntryFields): void {
+export function writeLocalHeader(out: ByteBuilder, entry: EntryFields): void {
   const sums = entry.flags & HAS_DESCRIPTOR ? { crc32: 0, compressedSize: 0, size: 0 } : entry;
   // Info-ZIP's unzip 6 takes a size of exactly 0xffffffff from this field, descriptor or not.
   const { size, compressedSize } = entry.size === MAX_32 ? entry : sums;
@@ -200,7 +221,7 @@ export function writeLocalHeader(out: Builder, entry: EntryFields): void {
 }
 
 /** Writes the entry's descriptor, if its flags announce one. */
-export function writeDescriptor(out: Builder, entry: EntryFields): void {
+export function writeDescriptor(out: ByteBuilder, entry: EntryFields): void {
   if (!(entry.flags & HAS_DESCRIPTOR)) return;
   out.u32(DESCRIPTOR).u32(entry.crc32);
   // A stream of unknown size that outgrew 32 bits gets wide sizes unannounced, as in Go and Java.
@@ -208,9 +229,9 @@ export function writeDescriptor(out: Builder, entry: EntryFields): void {
   else out.u32(entry.compressedSize).u32(entry.size);
 }
 
-export function writeCentralHeader(out: Builder, entry: EntryFields): void {
+export function writeCentralHeader(out: ByteBuilder, entry: EntryFields): void {
   const far = entry.offset >= MAX_32;
-  // A far offset brings the sizes along, so that it is third in the field whichever way a reader counts.
+  // Some readers expect the offset third in the Zip64 field, so the sizes are put before it even if they are small.
   const wide = entry.zip64 || far || hasLargeSize(entry);
   const zip64 = wide ? [entry.size, entry.compressedSize] : [];
   if (far) zip64.push(entry.offset);

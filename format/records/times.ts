@@ -1,9 +1,8 @@
 // Modification times: MS-DOS (APPNOTE 4.4.6), NTFS (4.5.5), and the Unix fields of PKWARE and Info-ZIP.
+import type { ByteBuilder } from "../byte_builder.ts";
 import { type Bytes, concat, EMPTY, u16, u32 } from "../bytes.ts";
 import { NTFS_FIELD, OLD_UNIX_FIELD, PKWARE_UNIX_FIELD, TIMESTAMP_FIELD } from "../constants.ts";
-import type { Builder } from "../cursor.ts";
-import { findField, makeField } from "./extra_fields.ts";
-import type { Header } from "./headers.ts";
+import { type ExtraSpan, findField, makeField } from "./extra_fields.ts";
 
 /** NTFS counts 100 ns ticks from 1601, this many seconds before 1970. */
 const NTFS_EPOCH = 11644473600;
@@ -22,7 +21,7 @@ export function toDosTime(milliseconds: number, utc: boolean): number {
 }
 
 /** The most exact time that a header holds, in milliseconds. */
-export function readTime(header: Header): number {
+export function readTime(header: ExtraSpan & { dosTime: number }): number {
   const ntfs = findNtfsTimes(header);
   if (ntfs) {
     const ticks = BigInt(u32(ntfs, 12)) << 32n | BigInt(u32(ntfs, 8));
@@ -33,20 +32,24 @@ export function readTime(header: Header): number {
   const seconds = readUnixTime(header);
   // The 32 bits are signed by the specification and unsigned by habit; the DOS year tells which.
   if (seconds !== undefined) return (year < 2038 ? seconds | 0 : seconds) * 1000;
-  const [month, day] = [time >> 21 & 15 || 1, time >> 16 & 31 || 1];
+  const month = time >> 21 & 15 || 1;
+  const day = time >> 16 & 31 || 1;
   return new Date(year, month - 1, day, time >> 11 & 31, time >> 5 & 63, (time & 31) * 2).getTime();
 }
 
-function findNtfsTimes(header: Header): Uint8Array | undefined {
+function findNtfsTimes(header: ExtraSpan): Uint8Array | undefined {
   const ntfs = findField(header, NTFS_FIELD);
-  if (ntfs && ntfs.length >= 16 && u16(ntfs, 4) === 1 && u32(ntfs, 12)) return ntfs;
+  if (!ntfs || ntfs.length < 16) return;
+  const holdsTimes = u16(ntfs, 4) === 1;
+  const isSet = u32(ntfs, 12) !== 0;
+  return holdsTimes && isSet ? ntfs : undefined;
 }
 
 /**
  * The fields that hold a header's exact time, if it has any, in a form that suits both headers. The Unix fields
  * differ between the two in what follows the time, so that is left out.
  */
-export function copyTimeFields(header: Header): Bytes | undefined {
+export function copyTimeFields(header: ExtraSpan): Bytes | undefined {
   const seconds = readUnixTime(header);
   const ntfs = findNtfsTimes(header);
   if (seconds === undefined && !ntfs) return;
@@ -56,7 +59,7 @@ export function copyTimeFields(header: Header): Bytes | undefined {
   return concat([stamp, ntfs ? makeField(NTFS_FIELD, ntfs) : EMPTY]);
 }
 
-function readUnixTime(header: Header): number | undefined {
+function readUnixTime(header: ExtraSpan): number | undefined {
   const stamp = findField(header, TIMESTAMP_FIELD);
   if (stamp && stamp.length >= 5 && stamp[0] & 1) return u32(stamp, 1);
   const old = findField(header, OLD_UNIX_FIELD) ?? findField(header, PKWARE_UNIX_FIELD);
@@ -68,10 +71,11 @@ const fitsTimestamp = (seconds: number): boolean => seconds >= -(2 ** 31) && sec
 const needsNtfs = (seconds: number): boolean => seconds < 0 || seconds >= 2 ** 31;
 
 export function timeFieldsLength(seconds: number | undefined): number {
-  return seconds === undefined ? 0 : (fitsTimestamp(seconds) ? 9 : 0) + (needsNtfs(seconds) ? 36 : 0);
+  if (seconds === undefined) return 0;
+  return (fitsTimestamp(seconds) ? 9 : 0) + (needsNtfs(seconds) ? 36 : 0);
 }
 
-export function writeTimeFields(out: Builder, seconds: number | undefined): void {
+export function writeTimeFields(out: ByteBuilder, seconds: number | undefined): void {
   if (seconds === undefined) return;
   if (fitsTimestamp(seconds)) out.u16(TIMESTAMP_FIELD).u16(5).u8(1).u32(seconds);
   if (!needsNtfs(seconds)) return;

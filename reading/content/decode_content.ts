@@ -1,21 +1,21 @@
 // From an entry's stored bytes to its checked content.
 import { crc32 } from "../../codecs/crc32.ts";
 import { inflateInto, Inflater } from "../../codecs/inflate/inflater.ts";
-import { type Bytes, hex32 } from "../../format/bytes.ts";
+import { type Bytes, hex32, MiB } from "../../format/bytes.ts";
 import { DEFLATE, DEFLATE64, ENCRYPTED, STORED } from "../../format/constants.ts";
 import { readAesField } from "../../format/records/extra_fields.ts";
 import type { Header } from "../../format/records/headers.ts";
 import { DataFault, entryError } from "../../format/zip_error.ts";
 import { COST, type WorkBudget } from "../../streams/work_budget.ts";
-import { type Context, MiB } from "../read_context.ts";
+import type { ReadContext } from "../read_context.ts";
 import type { StreamedEntry } from "../types.ts";
 
 /** Views that are valid until the next is asked for. */
-export type Stored = AsyncIterable<Uint8Array>;
+export type StoredChunks = AsyncIterable<Uint8Array>;
 
 /** One read of one entry. */
-export interface Reading {
-  context: Context;
+export interface EntryRead {
+  context: ReadContext;
   entry: StreamedEntry;
   /** The entry's local header, with the sums that are to be believed. */
   header: Header;
@@ -30,12 +30,12 @@ const QUICK_SIZE = 4 * MiB;
 const QUICK_DEFLATED_SIZE = MiB / 2;
 
 /** Whether the entry needs no password, no lazily loaded decoder and none of the caller's. */
-export function isPlain({ flags, method }: Header, context: Context): boolean {
+export function isPlain({ flags, method }: Header, context: ReadContext): boolean {
   return !(flags & ENCRYPTED) && (method === STORED || method === DEFLATE || method === DEFLATE64) &&
     !context.options.codecs?.[method];
 }
 
-export async function* copies(stored: Stored): AsyncGenerator<Bytes> {
+export async function* copyChunks(stored: StoredChunks): AsyncGenerator<Bytes> {
   for await (const chunk of stored) yield chunk.slice();
 }
 
@@ -47,8 +47,8 @@ export function inflateStep(inflater: Inflater, budget: WorkBudget): Bytes | und
 }
 
 /** Inflates data that must end exactly where its input does. */
-export async function* inflated(
-  stored: Stored,
+export async function* inflateChunks(
+  stored: StoredChunks,
   deflate64: boolean,
   budget: WorkBudget,
 ): AsyncGenerator<Bytes> {
@@ -60,7 +60,7 @@ export async function* inflated(
       empty = false;
       if (!late) inflater.push(chunk);
       for (;;) {
-        const pause = budget.pause();
+        const pause = budget.pauseIfDue();
         if (pause) await pause;
         const output = inflateStep(inflater, budget);
         if (!output) break;
@@ -77,22 +77,22 @@ export async function* inflated(
   }
 }
 
-async function* decodedLazily(stored: Stored, reading: Reading): AsyncGenerator<Bytes> {
+async function* decodedLazily(stored: StoredChunks, reading: EntryRead): AsyncGenerator<Bytes> {
   yield* (await import("./methods.ts")).decode(stored, reading);
 }
 
 /** Decrypts, decompresses and checks. */
-export function content(stored: Stored, reading: Reading): AsyncGenerator<Bytes> {
+export function decodeContent(stored: StoredChunks, reading: EntryRead): AsyncGenerator<Bytes> {
   const { header, context } = reading;
-  if (!isPlain(header, context)) return checked(decodedLazily(stored, reading), reading);
-  if (header.method === STORED) return checked(copies(stored), reading);
-  return checked(inflated(stored, header.method === DEFLATE64, context.budget), reading);
+  if (!isPlain(header, context)) return checkContent(decodedLazily(stored, reading), reading);
+  if (header.method === STORED) return checkContent(copyChunks(stored), reading);
+  return checkContent(inflateChunks(stored, header.method === DEFLATE64, context.budget), reading);
 }
 
 /** Passes content on, and errors unless it has its header's size and, if it is to be `summed` here, CRC. */
-export async function* checked(
+export async function* checkContent(
   chunks: AsyncIterable<Bytes>,
-  reading: Reading,
+  reading: EntryRead,
   summed = true,
 ): AsyncGenerator<Bytes> {
   const { header, context, sized, counted, entry: { name } } = reading;
@@ -104,9 +104,9 @@ export async function* checked(
     for await (const chunk of chunks) {
       size += chunk.length;
       if (sized && size > header.size) break;
-      if (!sized && !counted) context.charge(name, size, chunk.length);
+      if (!sized && !counted) context.countAgainstLimits(name, size, chunk.length);
       if (summed) crc = crc32(chunk, crc);
-      context.report(name, chunk.length);
+      context.reportProgress(name, chunk.length);
       const pause = context.budget.spend(chunk.length, cost);
       if (pause) await pause;
       // Whoever counts bytes, as an HTTP client does, must not see them all before they are checked.
@@ -123,13 +123,13 @@ export async function* checked(
       throw new DataFault("checksum", `CRC-32 is ${hex32(crc)}, the archive says ${hex32(header.crc32)}`);
     }
   } catch (error) {
-    throw named(error, reading);
+    throw toEntryError(error, reading);
   }
   if (last) yield last;
 }
 
 /** Turns a fault in the data into an error that names the entry. */
-export function named(error: unknown, { entry, header }: Reading, decrypted = true): unknown {
+export function toEntryError(error: unknown, { entry, header }: EntryRead, decrypted = true): unknown {
   if (!(error instanceof DataFault)) return error;
   let { code, message } = error;
   // ZipCrypto checks one byte, so one wrong password in 256 gets as far as this.
@@ -153,7 +153,7 @@ function isLikely(size: number, stored: number): boolean {
  * The content of a plain entry whose stored bytes are all at hand, with no stream. On any doubt it gives
  * `undefined`, and the streaming path finds the cause.
  */
-export function quickContent(stored: Uint8Array, header: Header, context: Context): Bytes | undefined {
+export function quickContent(stored: Uint8Array, header: Header, context: ReadContext): Bytes | undefined {
   const { method, size } = header;
   if (!isPlain(header, context) || method === DEFLATE64 || !isLikely(size, stored.length)) return;
   if (size > QUICK_SIZE || stored.length > (method ? QUICK_DEFLATED_SIZE : size)) return;
@@ -164,6 +164,6 @@ export function quickContent(stored: Uint8Array, header: Header, context: Contex
 }
 
 /** An iterator that stays open when a loop over it is left, so that its owner can read on. */
-export function kept<T>(iterator: AsyncIterator<T>): AsyncIterable<T> {
+export function leftOpen<T>(iterator: AsyncIterator<T>): AsyncIterable<T> {
   return { [Symbol.asyncIterator]: () => ({ next: () => iterator.next() }) };
 }

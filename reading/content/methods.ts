@@ -1,28 +1,25 @@
 // Passwords, the rarer methods and the caller's codecs. Loaded on first use.
 import type { Decode } from "../../codecs/decoder.ts";
 import { asBytes, type Bytes } from "../../format/bytes.ts";
-import { AES, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, STRONG_ENCRYPTION } from "../../format/constants.ts";
+import { AES, ENCRYPTED, HAS_DESCRIPTOR, STRONG_ENCRYPTION } from "../../format/constants.ts";
 import { methodOf, readAesField } from "../../format/records/extra_fields.ts";
 import { DataFault, entryError, reasonOf, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
-import { through } from "../../streams/through_transform.ts";
+import { throughTransform } from "../../streams/through_transform.ts";
 import type { Codec } from "../types.ts";
-import { copies, inflated, kept, type Reading, type Stored } from "./decode_content.ts";
+import { copyChunks, type EntryRead, inflateChunks, leftOpen, type StoredChunks } from "./decode_content.ts";
 
-const zstd = () => import("../../codecs/zstd/decode_zstd.ts");
-const inflate = (method: number) => (): { decode: Decode } => ({
-  decode: (stored, { budget }) => inflated(stored, method === DEFLATE64, budget!),
-});
+const loadZstd = async () => (await import("../../codecs/zstd/decode_zstd.ts")).decodeZstd;
 
-/** By method number (APPNOTE 4.4.5). */
-const DECODERS: Record<number, () => Promise<{ decode: Decode }> | { decode: Decode }> = {
-  0: () => ({ decode: copies }),
-  8: inflate(8),
-  9: inflate(9),
-  12: () => import("../../codecs/bzip2/decode_bzip2.ts"),
-  14: () => import("../../codecs/lzma/decode_lzma.ts"),
-  20: zstd,
-  93: zstd,
-  95: () => import("../../codecs/lzma/decode_xz.ts"),
+/** Loads the decoder for a method number (APPNOTE 4.4.5). */
+const DECODERS: Record<number, () => Promise<Decode> | Decode> = {
+  0: () => copyChunks,
+  8: () => (stored, { budget }) => inflateChunks(stored, false, budget!),
+  9: () => (stored, { budget }) => inflateChunks(stored, true, budget!),
+  12: async () => (await import("../../codecs/bzip2/decode_bzip2.ts")).decodeBzip2,
+  14: async () => (await import("../../codecs/lzma/decode_lzma.ts")).decodeLzma,
+  20: loadZstd,
+  93: loadZstd,
+  95: async () => (await import("../../codecs/lzma/decode_xz.ts")).decodeXz,
 };
 
 const OTHER_METHODS: Record<number, string> = {
@@ -42,11 +39,11 @@ const OTHER_METHODS: Record<number, string> = {
   98: "PPMd",
 };
 
-function refusal(code: ZipErrorCode, { entry }: Reading, reason: string): ZipError {
+function refusal(code: ZipErrorCode, { entry }: EntryRead, reason: string): ZipError {
   return entryError(code, "read", entry.name, reason, { offset: entry.offset });
 }
 
-export async function* decode(stored: Stored, reading: Reading): AsyncGenerator<Bytes> {
+export async function* decode(stored: StoredChunks, reading: EntryRead): AsyncGenerator<Bytes> {
   const { header, context, sized } = reading;
   // Some writers give a directory or an empty file the archive's method or flags, and store nothing.
   if (sized && !header.compressedSize && !header.size && !readAesField(header)) return;
@@ -62,16 +59,16 @@ export async function* decode(stored: Stored, reading: Reading): AsyncGenerator<
     // LZMA without an end marker needs the size, which a descriptor gives only now.
     info.size = header.size;
   })();
-  yield* decompress(kept(input), info);
+  yield* decompress(leftOpen(input), info);
   // A decoder may stop early, but the authentication code and a descriptor's sums come at the very end.
   while (!(await input.next()).done);
 }
 
-async function decoderFor(reading: Reading): Promise<Decode> {
+async function decoderFor(reading: EntryRead): Promise<Decode> {
   const method = methodOf(reading.header);
   const codec = reading.context.options.codecs?.[method];
   if (codec) return (input) => throughCodec(input, codec, reading);
-  if (DECODERS[method]) return (await DECODERS[method]()).decode;
+  if (DECODERS[method]) return await DECODERS[method]();
   if (method === AES) throw refusal("corrupt", reading, "it is marked as AES, but has no AES field");
   const label = OTHER_METHODS[method] ? ` (${OTHER_METHODS[method]})` : "";
   throw refusal(
@@ -81,7 +78,7 @@ async function decoderFor(reading: Reading): Promise<Decode> {
   );
 }
 
-async function decrypted(stored: Stored, reading: Reading): Promise<Stored> {
+async function decrypted(stored: StoredChunks, reading: EntryRead): Promise<StoredChunks> {
   const { header, entry, context: { options } } = reading;
   const given = typeof options.password === "function" ? await options.password(entry) : options.password;
   if (given === undefined || given === null) {
@@ -99,7 +96,7 @@ async function decrypted(stored: Stored, reading: Reading): Promise<Stored> {
 /** A transform may turn one write into any amount of output, so it is given little at a time. */
 const CODEC_SLICE = 16 * 1024;
 
-async function* throughCodec(input: Stored, codec: Codec, { entry }: Reading): AsyncGenerator<Bytes> {
+async function* throughCodec(input: StoredChunks, codec: Codec, { entry }: EntryRead): AsyncGenerator<Bytes> {
   async function* slices(): AsyncGenerator<Bytes> {
     for await (const chunk of input) {
       for (let at = 0; at < chunk.length; at += CODEC_SLICE) yield chunk.slice(at, at + CODEC_SLICE);
@@ -107,5 +104,5 @@ async function* throughCodec(input: Stored, codec: Codec, { entry }: Reading): A
   }
   const fault = (cause: unknown) =>
     new DataFault("corrupt", `its codec failed: ${reasonOf(cause)}`, { cause });
-  yield* copies(through(slices(), codec(entry), fault));
+  yield* copyChunks(throughTransform(slices(), codec(entry), fault));
 }

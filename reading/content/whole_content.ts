@@ -1,19 +1,19 @@
 // A body as one array, or as one string.
-import type { Bytes } from "../../format/bytes.ts";
+import { type Bytes, MiB } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import { COST } from "../../streams/work_budget.ts";
-import { type Context, MiB } from "../read_context.ts";
+import type { ReadContext } from "../read_context.ts";
 
 /** This much is joined, or decoded as text, with no pause. */
 const STEP_SIZE = 2 * MiB;
 
 /** Reads a body whole, into an array that is all of its buffer. A body that has a `size` must check it. */
-export function gather(
+export function readWhole(
   body: Producer<Bytes>,
   name: string,
-  context: Context,
+  context: ReadContext,
   size = Infinity,
 ): Promise<Bytes> {
   const queue = new ByteQueue();
@@ -42,7 +42,7 @@ export function gather(
       reject(reason);
       body.close(reason);
     };
-    const unwatch = context.watch.add(fail);
+    const unwatch = context.stopSignal.onStop(fail);
     run().finally(unwatch).then(resolve, fail);
   });
 }
@@ -58,13 +58,13 @@ function allocate(length: number, name: string): Bytes {
 let utf8: TextDecoder | undefined;
 
 /** Decodes UTF-8, without a leading byte order mark. */
-export function textOf(bytes: Bytes, name: string, context: Context): string | Promise<string> {
+export function decodeText(bytes: Bytes, name: string, context: ReadContext): string | Promise<string> {
   utf8 ??= new TextDecoder();
   return bytes.length > STEP_SIZE ? longTextOf(bytes, name, context) : utf8.decode(bytes);
 }
 
 /** Past the longest string, joining throws on every engine. A decoder may instead give `""`, or end the process. */
-async function longTextOf(bytes: Bytes, name: string, context: Context): Promise<string> {
+async function longTextOf(bytes: Bytes, name: string, context: ReadContext): Promise<string> {
   const keepingMarks = new TextDecoder("utf-8", { ignoreBOM: true });
   let text = "";
   for (let at = 0; at < bytes.length;) {

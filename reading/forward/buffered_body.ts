@@ -2,20 +2,20 @@
 import type { Bytes } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
+import { noop } from "../../streams/noop.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
-import { noop } from "../../streams/sequence_reader.ts";
-import type { Wish } from "../entry.ts";
+import type { BodyOptions } from "../entry.ts";
 import type { Backlog, Holder, Interest } from "./backlog.ts";
 
 /** Once the walk has ended, a body is read this far ahead, so that a short one lets go of the input at once. */
 const LAST_READ_AHEAD = 1024 * 1024;
 
-export class Lease implements Producer<Bytes>, Holder {
+export class BufferedBody implements Producer<Bytes>, Holder {
   #chunks: AsyncGenerator<Bytes> | undefined;
   #name: string;
   #backlog: Backlog;
   /** `undefined` while the body is kept only in case it is asked for. */
-  #wish: Wish | undefined;
+  #wish: BodyOptions | undefined;
   #consumer: "not begun" | "waiting" | "busy" = "not begun";
   #queue = new ByteQueue();
   #step: Promise<void> | undefined;
@@ -24,7 +24,7 @@ export class Lease implements Producer<Bytes>, Holder {
   #ended = false;
   #failure: { reason: unknown } | undefined;
 
-  constructor(chunks: AsyncGenerator<Bytes>, name: string, backlog: Backlog, wish?: Wish) {
+  constructor(chunks: AsyncGenerator<Bytes>, name: string, backlog: Backlog, wish?: BodyOptions) {
     this.#chunks = chunks;
     this.#name = name;
     this.#backlog = backlog;
@@ -32,7 +32,7 @@ export class Lease implements Producer<Bytes>, Holder {
   }
 
   /** Gives a body that was kept as it is stored to its consumer, through `decode`. */
-  claim(wish: Wish, decode: (stored: AsyncIterable<Bytes>) => AsyncGenerator<Bytes>): Producer<Bytes> {
+  claim(wish: BodyOptions, decode: (stored: AsyncIterable<Bytes>) => AsyncGenerator<Bytes>): Producer<Bytes> {
     if (this.#failure && !this.#queue.length) throw this.#failure.reason;
     const chunks = wish.raw ? this.#values() : decode(this.#values());
     this.#wish = wish;
@@ -71,8 +71,8 @@ export class Lease implements Producer<Bytes>, Holder {
   }
 
   interest(): Interest {
-    if (this.#consumer === "waiting" || this.#wish?.patient?.()) return "sure";
-    return this.#consumer === "busy" && this.#wish?.locked?.() === false ? "released" : "likely";
+    if (this.#consumer === "waiting" || this.#wish?.willConsume?.()) return "sure";
+    return this.#consumer === "busy" && this.#wish?.isLocked?.() === false ? "released" : "likely";
   }
 
   drop(why: string): void {
@@ -106,7 +106,7 @@ export class Lease implements Producer<Bytes>, Holder {
 
   #bufferMore(): Promise<void> | undefined {
     const backlog = this.#backlog;
-    if (this.#queue.length && this.#wish?.patient?.()) return backlog.change();
+    if (this.#queue.length && this.#wish?.willConsume?.()) return backlog.change();
     if (backlog.full) return backlog.makeRoom(this);
     this.#advance();
     return backlog.change();

@@ -5,9 +5,14 @@
 import { crc32 } from "../../codecs/crc32.ts";
 import { hex32, u32, u64 } from "../../format/bytes.ts";
 import { CENTRAL_HEADER, ENCRYPTED, LOCAL_HEADER, MAX_32, STORED } from "../../format/constants.ts";
-import { descriptorLength, type Header, readDescriptor, type Sums } from "../../format/records/headers.ts";
+import {
+  descriptorLength,
+  type Header,
+  readDescriptor,
+  type SizesAndCrc,
+} from "../../format/records/headers.ts";
 import { DataFault } from "../../format/zip_error.ts";
-import { type Incoming, PIECE_SIZE } from "../input_buffer.ts";
+import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 
 /** The longest descriptor, and the signature after it. */
 const LOOKAHEAD = 28;
@@ -49,7 +54,7 @@ function nextSizeField(view: DataView, at: number, end: number, base: number): n
 }
 
 /** Whether a record starts `skip` bytes on. */
-async function recordFollows(incoming: Incoming, skip: number): Promise<boolean> {
+async function recordFollows(incoming: InputBuffer, skip: number): Promise<boolean> {
   const signature = u32(incoming.bytes, incoming.at + skip);
   if (signature === LOCAL_HEADER || signature === CENTRAL_HEADER) return true;
   if (signature < 24 || signature > MAX_SIGNING_BLOCK || !await incoming.fill(skip + 8 + signature)) {
@@ -64,11 +69,11 @@ async function recordFollows(incoming: Incoming, skip: number): Promise<boolean>
  * be the damaged one, so a descriptor with a signature needs none after it.
  */
 export async function* untilDescriptor(
-  incoming: Incoming,
+  incoming: InputBuffer,
   header: Header,
   salvaging: boolean | undefined,
   cut: () => Error,
-): AsyncGenerator<Uint8Array, Sums> {
+): AsyncGenerator<Uint8Array, SizesAndCrc> {
   const verbatim = header.method === STORED && !(header.flags & ENCRYPTED);
   // Some writers fill in the size although they announce a descriptor.
   const least = verbatim && header.compressedSize < MAX_32 ? header.compressedSize : 0;

@@ -1,4 +1,5 @@
 // What a forward walk has seen of one archive, and its reconciliation with the central directory.
+import { damageError, splitError } from "../../format/archive_errors.ts";
 import { sameBytes, u16, u32 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
@@ -15,21 +16,20 @@ import {
 } from "../../format/constants.ts";
 import { Cursor } from "../../format/cursor.ts";
 import { forwardSlashes } from "../../format/names.ts";
-import { offsetOf, Pages } from "../../format/record_pages.ts";
+import { offsetInPage, RecordPages } from "../../format/record_pages.ts";
 import {
   countAgrees,
-  type End,
   endLength,
+  type EndRecord,
   readEnd,
   readZip64End,
   zip64EndLength,
 } from "../../format/records/end_records.ts";
 import { methodOf } from "../../format/records/extra_fields.ts";
 import { centralLength, type Header, readHeader } from "../../format/records/headers.ts";
-import { damageError, splitError } from "../../format/sniff.ts";
 import { archiveError, entryError, quote, type ZipError } from "../../format/zip_error.ts";
-import type { Incoming } from "../input_buffer.ts";
-import type { Context } from "../read_context.ts";
+import type { InputBuffer } from "../input_buffer.ts";
+import type { ReadContext } from "../read_context.ts";
 import { cutShort } from "./entry_data.ts";
 
 /** What is compared for each entry, in the order of `factsOf`. */
@@ -40,16 +40,16 @@ function factsOf(header: Header): number[] {
 }
 
 /** It keeps bytes and numbers, not entries, so that a long archive costs little. */
-export class Ledger {
-  #context: Context;
-  #seen = new Pages();
-  #directory = new Pages();
+export class DirectoryVerifier {
+  #context: ReadContext;
+  #seen = new RecordPages();
+  #directory = new RecordPages();
   /** For each entry, the place of its record in `#seen`. */
   #notes: number[] = [];
   /** For each entry, one more than the place of its central header in `#directory`, once the two agree. */
   #places: ArrayLike<number> = [];
 
-  constructor(context: Context) {
+  constructor(context: ReadContext) {
     this.#context = context;
   }
 
@@ -68,7 +68,7 @@ export class Ledger {
   /** A noted entry's local header, with its real offset and sums. */
   #local(index: number): Header {
     const place = this.#notes[index];
-    const cursor = new Cursor(this.#seen.pageOf(place), offsetOf(place));
+    const cursor = new Cursor(this.#seen.pageOf(place), offsetInPage(place));
     const noted = {
       offset: cursor.u64(),
       crc32: cursor.u32(),
@@ -79,7 +79,7 @@ export class Ledger {
   }
 
   #centralAt(place: number): Header {
-    return readHeader(this.#directory.pageOf(place), offsetOf(place), true);
+    return readHeader(this.#directory.pageOf(place), offsetInPage(place), true);
   }
 
   central(index: number): Header | undefined {
@@ -87,7 +87,7 @@ export class Ledger {
   }
 
   /** Reads from the directory's start to the end of the archive, and reports each disagreement. */
-  async close(incoming: Incoming, report: (error: ZipError) => void): Promise<void> {
+  async close(incoming: InputBuffer, report: (error: ZipError) => void): Promise<void> {
     const start = incoming.offset;
     const need = async (count: number): Promise<void> => {
       if (!await incoming.fill(count)) throw cutShort(incoming);
@@ -95,7 +95,7 @@ export class Ledger {
     const at = async (signature: number): Promise<boolean> => (await need(4), peek() === signature);
     const peek = (): number => u32(incoming.bytes, incoming.at);
     const skip = async (count: number): Promise<void> => {
-      this.#context.limit("maxDirectorySize", count);
+      this.#context.checkLimit("maxDirectorySize", count);
       for await (const _ of incoming.pieces(count, () => cutShort(incoming)));
     };
     const positions: number[] = [];
@@ -103,18 +103,18 @@ export class Ledger {
       if (incoming.available < CENTRAL_LENGTH) await need(CENTRAL_LENGTH);
       const length = centralLength(incoming.bytes, incoming.at);
       if (incoming.available < length) await need(length);
-      this.#context.limit(
+      this.#context.checkLimit(
         "maxEntries",
         positions.push(this.#directory.add((out) => out.put(incoming.take(length)))),
       );
-      this.#context.limit("maxDirectorySize", incoming.offset - start);
+      this.#context.checkLimit("maxDirectorySize", incoming.offset - start);
     }
     const sizes = [incoming.offset - start];
     if (await at(DIRECTORY_SIGNATURE)) {
       await need(6).then(() => skip(6 + u16(incoming.bytes, incoming.at + 4)));
     }
     sizes.push(incoming.offset - start);
-    let end: End | undefined;
+    let end: EndRecord | undefined;
     if (await at(ZIP64_END)) {
       await need(ZIP64_END_LENGTH);
       end = readZip64End(incoming.bytes, incoming.at);
@@ -176,7 +176,7 @@ export class Ledger {
     });
     this.#places = places;
     this.#notes = [];
-    this.#seen = new Pages();
+    this.#seen = new RecordPages();
   }
 
   /** What is wrong, if the two headers give different names. */
@@ -184,7 +184,7 @@ export class Ledger {
     const { text } = this.#context;
     const raw = central.bytes.subarray(central.nameAt, central.extraAt);
     const ascii = raw.every((byte) => byte < 128);
-    const verbatim = ascii && text.takesAscii(local) && text.takesAscii(central);
+    const verbatim = ascii && text.keepsAsciiName(local) && text.keepsAsciiName(central);
     if (verbatim && sameBytes(raw, local.bytes.subarray(local.nameAt, local.extraAt))) return;
     const seen = text.name(local), name = forwardSlashes(text.name(central));
     if (name === seen) return;

@@ -1,6 +1,7 @@
 // One entry of a forward walk: where its data ends, and its descriptor.
 import { crc32 } from "../../codecs/crc32.ts";
 import { Inflater, inflateShort } from "../../codecs/inflate/inflater.ts";
+import { truncatedError } from "../../format/archive_errors.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DEFLATE, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, LOCAL_LENGTH } from "../../format/constants.ts";
 import {
@@ -9,47 +10,46 @@ import {
   localLength,
   readDescriptor,
   readHeader,
-  type Sums,
+  type SizesAndCrc,
 } from "../../format/records/headers.ts";
-import { truncatedError } from "../../format/sniff.ts";
 import { DataFault, type ZipError } from "../../format/zip_error.ts";
 import { COST } from "../../streams/work_budget.ts";
 import {
-  checked,
-  content,
-  copies,
+  checkContent,
+  copyChunks,
+  decodeContent,
+  type EntryRead,
   inflateStep,
   isPlain,
-  kept,
-  named,
+  leftOpen,
   quickContent,
-  type Reading,
-  type Stored,
+  type StoredChunks,
+  toEntryError,
 } from "../content/decode_content.ts";
-import { type Incoming, PIECE_SIZE } from "../input_buffer.ts";
-import type { Context } from "../read_context.ts";
+import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
+import type { ReadContext } from "../read_context.ts";
 import type { StreamedEntry } from "../types.ts";
 import { untilDescriptor } from "./descriptor_scan.ts";
 
 /** Reads the local header that is next. */
-export async function readLocalHeader(incoming: Incoming): Promise<Header> {
+export async function readLocalHeader(incoming: InputBuffer): Promise<Header> {
   if (incoming.available < LOCAL_LENGTH && !await incoming.fill(LOCAL_LENGTH)) throw cutShort(incoming);
   const length = localLength(incoming.bytes, incoming.at);
   if (incoming.available < length && !await incoming.fill(length)) throw cutShort(incoming);
   return readHeader(incoming.bytes.slice(incoming.at, incoming.at += length), 0, false);
 }
 
-export function cutShort(incoming: Incoming, entry?: string): ZipError {
+export function cutShort(incoming: InputBuffer, entry?: string): ZipError {
   return truncatedError(incoming.offset + incoming.available, entry);
 }
 
-export class Frame implements Reading {
-  readonly context: Context;
+export class ForwardEntryData implements EntryRead {
+  readonly context: ReadContext;
   readonly header: Header;
   entry!: StreamedEntry;
   /** Turns true when the descriptor has been read. */
   sized: boolean;
-  #incoming: Incoming;
+  #incoming: InputBuffer;
   /** Whether only inflating can find the end. */
   #inflating: boolean;
   /** The one pass over the data. It yields content when `#inflating`, and otherwise the stored bytes. */
@@ -59,7 +59,7 @@ export class Frame implements Reading {
   #failure: { reason: unknown } | undefined;
 
   /** `incoming` is at the first byte of the data. */
-  constructor(header: Header, incoming: Incoming, context: Context) {
+  constructor(header: Header, incoming: InputBuffer, context: ReadContext) {
     this.header = header;
     this.#incoming = incoming;
     this.context = context;
@@ -74,7 +74,7 @@ export class Frame implements Reading {
     const { bytes, at, available } = this.#incoming;
     if (!this.sized) return this.#quickUnsized();
     if (available < header.compressedSize) return;
-    context.charge(name, header.size, 0);
+    context.countAgainstLimits(name, header.size, 0);
     const result = quickContent(bytes.subarray(at, at + header.compressedSize), header, context);
     return result && this.#took(result, header.compressedSize);
   }
@@ -97,10 +97,10 @@ export class Frame implements Reading {
 
   #took(content: Bytes, stored: number): Bytes {
     const { context, entry: { name } } = this;
-    context.charge(name, content.length, content.length);
+    context.countAgainstLimits(name, content.length, content.length);
     this.#incoming.at += stored;
     this.#ended = true;
-    context.report(name, content.length);
+    context.reportProgress(name, content.length);
     return content;
   }
 
@@ -108,17 +108,17 @@ export class Frame implements Reading {
   open(raw: boolean): AsyncGenerator<Bytes> {
     const { header, context, sized, entry } = this;
     const direct = !raw && this.#inflating && isPlain(header, context);
-    const pass = kept(this.#start(direct));
-    if (direct) return checked(pass as AsyncIterable<Bytes>, { header, context, sized, entry });
-    return raw ? copies(pass) : this.decode(pass);
+    const pass = leftOpen(this.#start(direct));
+    if (direct) return checkContent(pass as AsyncIterable<Bytes>, { header, context, sized, entry });
+    return raw ? copyChunks(pass) : this.decode(pass);
   }
 
   /** The content of the bytes that `open(true)` gives. */
-  decode(stored: Stored): AsyncGenerator<Bytes> {
+  decode(stored: StoredChunks): AsyncGenerator<Bytes> {
     const { header, context, sized, entry } = this;
     const counted = this.#inflating;
-    if (sized && !counted) context.charge(entry.name, header.size, header.size);
-    return content(stored, { header, context, sized, entry, counted });
+    if (sized && !counted) context.countAgainstLimits(entry.name, header.size, header.size);
+    return decodeContent(stored, { header, context, sized, entry, counted });
   }
 
   /** Passes over what is left of the entry, or throws what made its end impossible to find. */
@@ -154,8 +154,8 @@ export class Frame implements Reading {
             size += output.length;
             // Content that is checked is counted there. The rest is inflated all the same.
             if (wantContent && !this.#skipping) yield output;
-            else this.context.charge(this.entry.name, size, output.length);
-            const pause = budget.pause();
+            else this.context.countAgainstLimits(this.entry.name, size, output.length);
+            const pause = budget.pauseIfDue();
             if (pause) await pause;
           }
           const unused = inflater.done ? inflater.unused : 0;
@@ -167,7 +167,7 @@ export class Frame implements Reading {
       this.#ended = true;
     } catch (error) {
       // The bytes here are as stored, so a fault in them says nothing of a password.
-      this.#failure = { reason: named(error, this, false) };
+      this.#failure = { reason: toEntryError(error, this, false) };
       throw this.#failure.reason;
     } finally {
       inflater?.release();
@@ -175,7 +175,7 @@ export class Frame implements Reading {
   }
 
   /** Reads the descriptor in whichever layout fits, waiting for no more bytes than that one has. */
-  async #descriptor(compressedSize: number, size: number, cut: () => ZipError): Promise<Sums> {
+  async #descriptor(compressedSize: number, size: number, cut: () => ZipError): Promise<SizesAndCrc> {
     const incoming = this.#incoming;
     // Only for an empty entry can both widths fit, and then the header's announcement decides.
     for (const wide of size || !this.header.zip64 ? [size >= 2 ** 32, size < 2 ** 32] : [true, false]) {
@@ -194,7 +194,7 @@ export class Frame implements Reading {
     throw new DataFault("size-mismatch", reason);
   }
 
-  #settle(sums: Sums): void {
+  #settle(sums: SizesAndCrc): void {
     Object.assign(this.header, sums);
     (this.entry as { size: number }).size = sums.size;
     this.sized = true;

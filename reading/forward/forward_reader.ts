@@ -1,27 +1,28 @@
 // Reads an archive from its start, as it arrives.
-import { EMPTY, u32 } from "../../format/bytes.ts";
+import { noArchiveError } from "../../format/archive_errors.ts";
+import { EMPTY, MiB, u32 } from "../../format/bytes.ts";
 import { CENTRAL_HEADER, END, END_LENGTH, LOCAL_HEADER, ZIP64_END } from "../../format/constants.ts";
 import { readEnd } from "../../format/records/end_records.ts";
 import { HEADER_SAMPLE, looksLikeHeader } from "../../format/records/signatures.ts";
-import { noArchiveError, otherContainer, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
+import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
 import { archiveError, type ZipError } from "../../format/zip_error.ts";
 import { COST } from "../../streams/work_budget.ts";
 import type { Entry } from "../entry.ts";
-import { Incoming, type Input, PIECE_SIZE } from "../input_buffer.ts";
-import { type Context, MiB } from "../read_context.ts";
+import { InputBuffer, type NextChunk, PIECE_SIZE } from "../input_buffer.ts";
+import type { ReadContext } from "../read_context.ts";
 import { Backlog } from "./backlog.ts";
-import { Ledger } from "./directory_verifier.ts";
-import { cutShort, Frame, readLocalHeader } from "./entry_data.ts";
+import { DirectoryVerifier } from "./directory_verifier.ts";
+import { cutShort, ForwardEntryData, readLocalHeader } from "./entry_data.ts";
 import { ForwardStore } from "./forward_store.ts";
 
 /** Past this many bytes with no record in them, the input is taken not to be a ZIP. */
 const MAX_GAP = 256 * MiB;
 
-export class Forward {
-  protected readonly context: Context;
-  protected readonly incoming: Incoming;
+export class ForwardReader {
+  protected readonly context: ReadContext;
+  protected readonly incoming: InputBuffer;
   protected current: ForwardStore | undefined;
-  protected ledger: Ledger;
+  protected ledger: DirectoryVerifier;
   /** Whether the last record was an end record. */
   protected whole = false;
   protected count = 0;
@@ -30,10 +31,10 @@ export class Forward {
   #backlog: Backlog;
   #headerBytes = 0;
 
-  constructor(input: Input, context: Context) {
+  constructor(input: NextChunk, context: ReadContext) {
     this.context = context;
-    this.incoming = new Incoming(input, context.budget);
-    this.ledger = new Ledger(context);
+    this.incoming = new InputBuffer(input, context.budget);
+    this.ledger = new DirectoryVerifier(context);
     this.#backlog = new Backlog(context.limits);
   }
 
@@ -87,16 +88,21 @@ export class Forward {
     const { incoming, context } = this;
     const { offset } = incoming;
     const header = await readLocalHeader(incoming);
-    context.limit("maxEntries", ++this.count);
+    context.checkLimit("maxEntries", ++this.count);
     // The headers are kept until the directory comes.
-    context.limit("maxDirectorySize", this.#headerBytes += header.end);
-    this.current = new ForwardStore(new Frame(header, incoming, context), offset, this.ledger, this.#backlog);
+    context.checkLimit("maxDirectorySize", this.#headerBytes += header.end);
+    this.current = new ForwardStore(
+      new ForwardEntryData(header, incoming, context),
+      offset,
+      this.ledger,
+      this.#backlog,
+    );
     return this.current.entry;
   }
 
   protected async closeArchive(report: (error: ZipError) => void): Promise<void> {
     await this.ledger.close(this.incoming, report);
-    this.ledger = new Ledger(this.context);
+    this.ledger = new DirectoryVerifier(this.context);
     this.whole = true;
   }
 
@@ -115,7 +121,7 @@ export class Forward {
     await incoming.fill(start ? 8 : SNIFF_LENGTH);
     const first = incoming.bytes.slice(incoming.at, incoming.at + SNIFF_LENGTH);
     if (!start) this.head = first;
-    if (!start && otherContainer(first)) throw this.unfinished();
+    if (!start && otherArchiveFormat(first)) throw this.unfinished();
     signature = await this.#scan(start);
     if (!signature && this.whole && startsAsZip(first)) throw cutShort(incoming);
     const gap = incoming.offset - start;
@@ -133,7 +139,7 @@ export class Forward {
       if (more && incoming.available < HEADER_SAMPLE) more = await incoming.fill(HEADER_SAMPLE);
       const { bytes } = incoming;
       const end = Math.min(more ? bytes.length - HEADER_SAMPLE + 1 : bytes.length, incoming.at + PIECE_SIZE);
-      const pause = incoming.budget.pause();
+      const pause = incoming.budget.pauseIfDue();
       if (pause) await pause;
       for (let at = incoming.at; at < end; at++) {
         if (bytes[at] !== 0x50 || bytes[at + 1] !== 0x4b) continue;

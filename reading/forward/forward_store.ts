@@ -2,33 +2,33 @@ import type { Bytes } from "../../format/bytes.ts";
 import { SPREAD } from "../../format/copying.ts";
 import type { Header } from "../../format/records/headers.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
+import { noop } from "../../streams/noop.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
-import { noop } from "../../streams/sequence_reader.ts";
-import { Entry, type Store, type Wish } from "../entry.ts";
-import type { Context } from "../read_context.ts";
+import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
+import type { ReadContext } from "../read_context.ts";
 import type { Backlog } from "./backlog.ts";
-import { Lease } from "./buffered_body.ts";
-import type { Ledger } from "./directory_verifier.ts";
-import type { Frame } from "./entry_data.ts";
+import { BufferedBody } from "./buffered_body.ts";
+import type { DirectoryVerifier } from "./directory_verifier.ts";
+import type { ForwardEntryData } from "./entry_data.ts";
 
 /** A transform between the reader and a writer hands an entry on a few microtasks after it asks for the next. */
 const HANDOVER_TICKS = 8;
 
 /** The store of one entry that is read forward: its body can be claimed once, until the walk moves on. */
-export class ForwardStore implements Store {
+export class ForwardStore implements EntryStore {
   readonly forward = true;
-  readonly context: Context;
+  readonly context: ReadContext;
   readonly entry: Entry;
-  #frame: Frame;
+  #frame: ForwardEntryData;
   #name: string;
   #offset: number;
-  #ledger: Ledger;
+  #ledger: DirectoryVerifier;
   #backlog: Backlog;
-  #lease: Lease | undefined;
+  #lease: BufferedBody | undefined;
   /** Why the body can no longer be had. */
   #gone: string | undefined;
 
-  constructor(frame: Frame, offset: number, ledger: Ledger, backlog: Backlog) {
+  constructor(frame: ForwardEntryData, offset: number, ledger: DirectoryVerifier, backlog: Backlog) {
     const { context, header, sized } = this.#frame = frame;
     this.context = context;
     this.#offset = offset;
@@ -59,14 +59,14 @@ export class ForwardStore implements Store {
     return this.#offset;
   }
 
-  quick(): Bytes | undefined {
-    this.context.watch.check();
+  quickBytes(): Bytes | undefined {
+    this.context.stopSignal.throwIfStopped();
     const bytes = this.#gone || this.#lease ? undefined : this.#frame.quick();
     if (bytes) this.#gone = READ;
     return bytes;
   }
 
-  body(_: number, { name }: Entry, wish: Wish): Producer<Bytes> {
+  body(_: number, { name }: Entry, wish: BodyOptions): Producer<Bytes> {
     if (wish.range) throw new TypeError(`Cannot read a range of ${quote(name)}: that needs random access`);
     try {
       if (this.#gone) throw entryError("entry-passed", "read", name, this.#gone, { offset: this.#offset });
@@ -78,9 +78,9 @@ export class ForwardStore implements Store {
     }
   }
 
-  #claim(name: string, wish: Wish): Producer<Bytes> {
+  #claim(name: string, wish: BodyOptions): Producer<Bytes> {
     if (this.#lease) return this.#lease.claim(wish, (stored) => this.#frame.decode(stored));
-    this.#lease = new Lease(this.#frame.open(!!wish.raw), name, this.#backlog, wish);
+    this.#lease = new BufferedBody(this.#frame.open(!!wish.raw), name, this.#backlog, wish);
     return this.#lease;
   }
 
@@ -88,7 +88,7 @@ export class ForwardStore implements Store {
   async pass(keep: boolean): Promise<void> {
     for (let i = 0; i < HANDOVER_TICKS && !this.#gone; i++) await undefined;
     if (!keep) this.#gone ??= PASSED;
-    if (!this.#gone) this.#lease = new Lease(this.#frame.open(true), this.#name, this.#backlog);
+    if (!this.#gone) this.#lease = new BufferedBody(this.#frame.open(true), this.#name, this.#backlog);
     if (this.#lease) await this.#lease.pass();
     await this.#frame.finish();
     if (this.#gone) this.#lease = undefined;

@@ -1,17 +1,17 @@
 // Opens an archive by random access.
-import { splitError } from "../../format/sniff.ts";
+import { splitError } from "../../format/archive_errors.ts";
 import { archiveError, quote, ZipError } from "../../format/zip_error.ts";
 import type { Source } from "../../sources/source.ts";
-import { noop } from "../../streams/sequence_reader.ts";
+import { noop } from "../../streams/noop.ts";
 import type { Entry } from "../entry.ts";
-import type { Context } from "../read_context.ts";
+import type { ReadContext } from "../read_context.ts";
 import type { ZipArchive, ZipEntry } from "../types.ts";
-import { locate, type Located } from "./end_search.ts";
-import { Listing } from "./entry_list.ts";
+import { findDirectory, type RawDirectory } from "./end_search.ts";
+import { EntryList } from "./entry_list.ts";
 import { parseDirectory } from "./parse_directory.ts";
 import type { RandomStore } from "./random_store.ts";
-import { Windows } from "./read_ahead_cache.ts";
-import type { Requests } from "./request_queue.ts";
+import { ReadAheadCache } from "./read_ahead_cache.ts";
+import type { RequestQueue } from "./request_queue.ts";
 
 interface Directories {
   stores: RandomStore[];
@@ -19,7 +19,7 @@ interface Directories {
 }
 
 interface Listed {
-  listing: Listing;
+  listing: EntryList;
   comment: string;
 }
 
@@ -45,13 +45,17 @@ function asPart(error: ZipError, { name = "", partOffsets }: Source): ZipError {
 const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose");
 
 /** Reads the directory, and closes the source if that fails. `memory` is the source's bytes, if at hand. */
-export async function list(requests: Requests, context: Context, memory?: Uint8Array): Promise<Listed> {
-  const windows = new Windows(requests, context, memory);
+export async function listEntries(
+  requests: RequestQueue,
+  context: ReadContext,
+  memory?: Uint8Array,
+): Promise<Listed> {
+  const windows = new ReadAheadCache(requests, context, memory);
   try {
-    context.watch.check();
+    context.stopSignal.throwIfStopped();
     const { stores, comment } = await directories(windows, context)
       .catch((error) => salvage(windows, context, error));
-    const listing = new Listing(stores);
+    const listing = new EntryList(stores);
     // Repeated names are worth an index only if somebody will hear of them.
     if (context.options.onWarning) {
       const warn = ({ offset, name }: Entry): void =>
@@ -65,15 +69,15 @@ export async function list(requests: Requests, context: Context, memory?: Uint8A
   }
 }
 
-async function directories(windows: Windows, context: Context): Promise<Directories> {
+async function directories(windows: ReadAheadCache, context: ReadContext): Promise<Directories> {
   const stores: RandomStore[] = [];
   let size = windows.requests.source.size;
   let count = 0;
   let comment = "";
   do {
-    let located: Located;
+    let located: RawDirectory;
     try {
-      located = await locate(windows, context, size);
+      located = await findDirectory(windows, context, size);
     } catch (error) {
       if (stores.length && (error as ZipError).code === "not-a-zip") break;
       throw error;
@@ -81,7 +85,7 @@ async function directories(windows: Windows, context: Context): Promise<Director
     if (!stores.length) comment = context.text.unmarked(located.comment);
     const store = await parseDirectory(located, windows, context);
     size = store.bounds[0];
-    context.limit("maxEntries", count += store.count);
+    context.checkLimit("maxEntries", count += store.count);
     stores.push(store);
     // Four bytes before the first entry are the marker of an archive that could have been split.
   } while (context.options.concatenated && size > 4);
@@ -94,25 +98,25 @@ async function directories(windows: Windows, context: Context): Promise<Director
   return { stores: stores.reverse(), comment };
 }
 
-async function salvage(windows: Windows, context: Context, error: unknown): Promise<Directories> {
+async function salvage(windows: ReadAheadCache, context: ReadContext, error: unknown): Promise<Directories> {
   if (!isDamage(error)) throw error;
   if (!context.options.salvage) throw asPart(error, windows.requests.source);
   const { rebuildDirectory } = await import("../salvage/salvage_reader.ts");
-  context.total = 0;
+  context.totalSize = 0;
   const located = await rebuildDirectory(windows, context, error);
   return { stores: [await parseDirectory(located, windows, context)], comment: "" };
 }
 
 export class Archive implements ZipArchive {
   readonly comment: string;
-  #listing: Listing;
-  #requests: Requests;
-  #context: Context;
+  #listing: EntryList;
+  #requests: RequestQueue;
+  #context: ReadContext;
   #entries: ZipEntry[] | undefined;
   /** What `get` has given before `entries` was asked for, so that an entry stays one object. */
   #given = new Map<number, ZipEntry>();
 
-  constructor({ listing, comment }: Listed, requests: Requests, context: Context) {
+  constructor({ listing, comment }: Listed, requests: RequestQueue, context: ReadContext) {
     this.comment = comment;
     this.#listing = listing;
     this.#requests = requests;
@@ -139,7 +143,7 @@ export class Archive implements ZipArchive {
   }
 
   close(): Promise<void> {
-    this.#context.watch.fire(new TypeError("Cannot read the archive: it is closed"));
+    this.#context.stopSignal.stop(new TypeError("Cannot read the archive: it is closed"));
     return this.#requests.close();
   }
 

@@ -1,5 +1,6 @@
 // Finds the central directory from the end of a file, among prefixes, trailers and look-alikes.
-import { concat, u32 } from "../../format/bytes.ts";
+import { damageError, noArchiveError, splitError, truncatedError } from "../../format/archive_errors.ts";
+import { concat, MiB, u32 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
   END,
@@ -13,8 +14,8 @@ import {
   ZIP64_LOCATOR,
 } from "../../format/constants.ts";
 import {
-  type End,
   endLength,
+  type EndRecord,
   readEnd,
   readLocator,
   readZip64End,
@@ -22,19 +23,11 @@ import {
 } from "../../format/records/end_records.ts";
 import { localLength } from "../../format/records/headers.ts";
 import { looksLikeHeader, signaturesIn } from "../../format/records/signatures.ts";
-import {
-  damageError,
-  noArchiveError,
-  otherContainer,
-  SNIFF_LENGTH,
-  splitError,
-  startsAsZip,
-  truncatedError,
-} from "../../format/sniff.ts";
+import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
 import { archiveError, ZipError } from "../../format/zip_error.ts";
 import { COST } from "../../streams/work_budget.ts";
-import { type Context, MiB } from "../read_context.ts";
-import type { Windows } from "./read_ahead_cache.ts";
+import type { ReadContext } from "../read_context.ts";
+import type { ReadAheadCache } from "./read_ahead_cache.ts";
 
 /** Covers the longest comment, the end record and both Zip64 records. */
 const TAIL = 66_000;
@@ -42,9 +35,9 @@ const TAIL = 66_000;
 const MAX_CANDIDATES = 8;
 
 /** A central directory, read but not parsed. */
-export interface Located {
+export interface RawDirectory {
   bytes: Uint8Array;
-  end: End;
+  end: EndRecord;
   /** Where `bytes` are in the input. */
   start: number;
   /** What to add to the offsets in it, which do not count a prefix that was added later. */
@@ -59,7 +52,11 @@ interface Tail {
 }
 
 /** Finds the last archive in the first `size` bytes. */
-export async function locate(windows: Windows, context: Context, size: number): Promise<Located> {
+export async function findDirectory(
+  windows: ReadAheadCache,
+  context: ReadContext,
+  size: number,
+): Promise<RawDirectory> {
   let failure: ZipError | undefined;
   let tail!: Tail;
   // The longer look is for bytes after the archive, such as a code signature.
@@ -77,7 +74,7 @@ export async function locate(windows: Windows, context: Context, size: number): 
   if (failure) throw failure;
   const head = await windows.get(0, Math.min(size, SNIFF_LENGTH));
   const error = noArchiveError(head, size);
-  throw error.code === "not-a-zip" && holdsHeader(tail.bytes) && !otherContainer(head)
+  throw error.code === "not-a-zip" && holdsHeader(tail.bytes) && !otherArchiveFormat(head)
     ? truncatedError(size)
     : error;
 }
@@ -101,12 +98,12 @@ function candidates(tail: Uint8Array): number[] {
 
 /** Follows the end record at `at`. A returned error lets another candidate be tried; a thrown one is final. */
 async function examine(
-  windows: Windows,
-  context: Context,
+  windows: ReadAheadCache,
+  context: ReadContext,
   tail: Tail,
   at: number,
   earlier: ZipError | undefined,
-): Promise<Located | ZipError> {
+): Promise<RawDirectory | ZipError> {
   const { partOffsets = [0] } = windows.requests.source;
   const records = await readEndRecords(windows, tail, at);
   if (records instanceof ZipError) return records;
@@ -154,10 +151,10 @@ function missingPart(partOffsets: readonly number[], disks: number): string {
 
 /** Reads the end record, or the Zip64 one that stands for it. `position` is where the directory should end. */
 async function readEndRecords(
-  windows: Windows,
+  windows: ReadAheadCache,
   tail: Tail,
   at: number,
-): Promise<{ end: End; position: number; disks: number } | ZipError> {
+): Promise<{ end: EndRecord; position: number; disks: number } | ZipError> {
   const end = readEnd(tail.bytes, at);
   const plain = { end, position: tail.start + at, disks: end.disk + 1 };
   const locatorAt = at - LOCATOR_LENGTH;
@@ -187,16 +184,16 @@ async function readEndRecords(
 
 /** The directory's bytes, if a central header is at `start`. */
 async function readDirectory(
-  windows: Windows,
-  context: Context,
+  windows: ReadAheadCache,
+  context: ReadContext,
   tail: Tail,
   start: number,
-  { size, count }: End,
+  { size, count }: EndRecord,
 ): Promise<Uint8Array | undefined> {
   const large = size > 4 * MiB;
   // A large claim is tested before it is fetched.
   if (large && u32(await windows.get(start, start + 4), 0) !== CENTRAL_HEADER) return;
-  context.limit("maxDirectorySize", size);
+  context.checkLimit("maxDirectorySize", size);
   const known = tail.bytes.subarray(Math.max(start - tail.start, 0), Math.max(start + size - tail.start, 0));
   const bytes = known.length === size
     ? known
@@ -204,19 +201,19 @@ async function readDirectory(
     ? await windows.get(start, start + size)
     : concat([await windows.get(start, start + size - known.length), known]);
   if (size && u32(bytes, 0) !== CENTRAL_HEADER) return;
-  context.limit("maxEntries", count);
+  context.checkLimit("maxEntries", count);
   return bytes;
 }
 
 /** The error to give if the archive that starts at `start` is only the content of something else. */
 async function enclosure(
-  windows: Windows,
+  windows: ReadAheadCache,
   start: number,
   size: number,
   followed: boolean,
 ): Promise<ZipError | undefined> {
   const head = await windows.get(0, Math.min(start, SNIFF_LENGTH));
-  if (followed && otherContainer(head)) return noArchiveError(head, size);
+  if (followed && otherArchiveFormat(head)) return noArchiveError(head, size);
   // Offsets that wrapped at 4 GiB look like a prefix too.
   const zipFirst = startsAsZip(head) && looksLikeHeader(head, u32(head, 0) === LOCAL_HEADER ? 0 : 4);
   if (start % 2 ** 32 === 0 || !zipFirst && !followed) return;

@@ -4,7 +4,7 @@ import type { Entry } from "../entry.ts";
 import type { RandomStore } from "./random_store.ts";
 import { lowerBound } from "./read_ahead_cache.ts";
 
-export class Listing {
+export class EntryList {
   readonly count: number;
   #stores: RandomStore[];
   /** The number of each store's first entry, and then the count. */

@@ -1,7 +1,7 @@
 // The names of a central directory. ASCII ones are joined and decoded a batch at a time, and cut out when they
 // are asked for: a call to the decoder, and a string that is kept, cost more than all the rest of listing.
 import { CENTRAL_LENGTH } from "../../format/constants.ts";
-import type { TextReader } from "../../format/names.ts";
+import type { HeaderTextDecoder } from "../../format/names.ts";
 import { centralNameLength, readHeader } from "../../format/records/headers.ts";
 
 const BATCH_BITS = 9;
@@ -10,7 +10,7 @@ const OTHER = -1;
 export class NameTable {
   #bytes: Uint8Array;
   #positions: Uint32Array;
-  #reader: TextReader;
+  #reader: HeaderTextDecoder;
   /** A batch is kept only from its second use, so that one pass leaves nothing behind. `null` marks the first. */
   #batches: (string | null)[] = [];
   #current = -1;
@@ -20,7 +20,7 @@ export class NameTable {
   #scratch = new Uint8Array(0);
   #others = new Map<number, string>();
 
-  constructor(bytes: Uint8Array, positions: Uint32Array, reader: TextReader) {
+  constructor(bytes: Uint8Array, positions: Uint32Array, reader: HeaderTextDecoder) {
     this.#bytes = bytes;
     this.#positions = positions;
     this.#reader = reader;

@@ -1,14 +1,14 @@
 // Parses a central directory, and makes sure that its entries do not share bytes.
+import { damageError } from "../../format/archive_errors.ts";
 import { u32 } from "../../format/bytes.ts";
 import { CENTRAL_HEADER, CENTRAL_LENGTH, DIRECTORY_SIGNATURE, LOCAL_LENGTH } from "../../format/constants.ts";
 import { countAgrees } from "../../format/records/end_records.ts";
 import { centralLength, readPlacement } from "../../format/records/headers.ts";
-import { damageError } from "../../format/sniff.ts";
 import { entryError } from "../../format/zip_error.ts";
-import type { Context } from "../read_context.ts";
-import type { Located } from "./end_search.ts";
+import type { ReadContext } from "../read_context.ts";
+import type { RawDirectory } from "./end_search.ts";
 import { RandomStore } from "./random_store.ts";
-import { lowerBound, type Windows } from "./read_ahead_cache.ts";
+import { lowerBound, type ReadAheadCache } from "./read_ahead_cache.ts";
 
 /** Where each entry's local header is, followed by the directory's start, and the least that each takes up. */
 interface Spans {
@@ -18,9 +18,9 @@ interface Spans {
 
 /** Its loops run in batches, each in a function of its own: variables that a closure shares are slower. */
 export async function parseDirectory(
-  located: Located,
-  windows: Windows,
-  context: Context,
+  located: RawDirectory,
+  windows: ReadAheadCache,
+  context: ReadContext,
 ): Promise<RandomStore> {
   const { bytes, end, start, shift } = located;
   const { budget } = context;
@@ -37,15 +37,15 @@ export async function parseDirectory(
     total += placeEntries(directory, store, spans, from, to);
   });
   offsets[count] = start;
-  if (wrapped) await (await import("./wrapped_offsets.ts")).unwrap(offsets, lengths, windows, context);
+  if (wrapped) await (await import("./wrapped_offsets.ts")).unwrapOffsets(offsets, lengths, windows, context);
   if (!isSorted(offsets)) store.bounds = offsets.slice().sort();
   await budget.inBatches(count, (from, to) => checkOverlap(store, spans, from, to));
-  context.total = (context.total ?? 0) + total;
+  context.totalSize = (context.totalSize ?? 0) + total;
   return store;
 }
 
 /** Where each header is. The stated count is only compared, since it can wrap or lie. */
-async function findHeaders({ bytes, end, start }: Located, context: Context): Promise<Uint32Array> {
+async function findHeaders({ bytes, end, start }: RawDirectory, context: ReadContext): Promise<Uint32Array> {
   const positions = new Uint32Array(bytes.length / CENTRAL_LENGTH);
   const reached = { count: 0, at: 0 };
   await context.budget.inBatches(
@@ -53,7 +53,7 @@ async function findHeaders({ bytes, end, start }: Located, context: Context): Pr
     (_, most) => stepOverHeaders(bytes, positions, reached, most),
   );
   const { count, at } = reached;
-  context.limit("maxEntries", count);
+  context.checkLimit("maxEntries", count);
   if (at !== bytes.length && u32(bytes, at) !== DIRECTORY_SIGNATURE) {
     throw damageError(`its central directory is damaged after ${count} entries`, start + at);
   }
@@ -108,7 +108,7 @@ function placeEntries(
   let total = 0;
   for (let i = from; i < to; i++) {
     readPlacement(view, positions[i], header);
-    if (!text.takesAscii(header)) names.exclude(i);
+    if (!text.keepsAsciiName(header)) names.exclude(i);
     // Outside a split set the disk number means nothing, and some writers leave rubbish in it.
     offsets[i] = header.offset + (parts ? parts[header.disk] ?? Infinity : shift);
     lengths[i] = LOCAL_LENGTH + header.compressedSize;

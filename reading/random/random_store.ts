@@ -14,21 +14,21 @@ import { forwardSlashes } from "../../format/names.ts";
 import { methodOf } from "../../format/records/extra_fields.ts";
 import { centralSize, type Header, localLength, readHeader } from "../../format/records/headers.ts";
 import { entryError, quote, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
+import { noop } from "../../streams/noop.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
-import { noop } from "../../streams/sequence_reader.ts";
-import { content, copies, isPlain, quickContent } from "../content/decode_content.ts";
-import { Entry, type Store, type Wish } from "../entry.ts";
-import { Incoming } from "../input_buffer.ts";
-import type { Context } from "../read_context.ts";
+import { copyChunks, decodeContent, isPlain, quickContent } from "../content/decode_content.ts";
+import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
+import { InputBuffer } from "../input_buffer.ts";
+import type { ReadContext } from "../read_context.ts";
 import type { ByteRange } from "../types.ts";
 import { NameTable } from "./name_table.ts";
-import { lowerBound, SMALL_SPAN, type Windows } from "./read_ahead_cache.ts";
+import { lowerBound, type ReadAheadCache, SMALL_SPAN } from "./read_ahead_cache.ts";
 
 /** Enough for nearly every local header. */
 const HEADER_GUESS = 1024;
 
-export class RandomStore implements Store {
-  readonly context: Context;
+export class RandomStore implements EntryStore {
+  readonly context: ReadContext;
   readonly forward = false;
   readonly sized = true;
   readonly count: number;
@@ -38,7 +38,7 @@ export class RandomStore implements Store {
   #directory: Uint8Array;
   #positions: Uint32Array;
   #offsets: Float64Array;
-  #windows: Windows;
+  #windows: ReadAheadCache;
   #charged: Uint8Array;
   #lastIndex = -1;
   #lastHeader!: Header;
@@ -47,8 +47,8 @@ export class RandomStore implements Store {
     directory: Uint8Array,
     positions: Uint32Array,
     offsets: Float64Array,
-    windows: Windows,
-    context: Context,
+    windows: ReadAheadCache,
+    context: ReadContext,
   ) {
     this.#directory = directory;
     this.#positions = positions;
@@ -95,7 +95,7 @@ export class RandomStore implements Store {
   #charge(index: number, name: string): void {
     if (this.#charged[index]) return;
     const { size } = this.header(index);
-    this.context.charge(name, size, size);
+    this.context.countAgainstLimits(name, size, size);
     this.#charged[index] = 1;
   }
 
@@ -164,41 +164,41 @@ export class RandomStore implements Store {
       isPlain(header, this.context);
   }
 
-  quick(index: number, entry: Entry): Bytes | undefined | Promise<Bytes | undefined> {
+  quickBytes(index: number, entry: Entry): Bytes | undefined | Promise<Bytes | undefined> {
     const start = this.#offsets[index];
     const end = this.#end(index);
     if (end - start > SMALL_SPAN && !this.#windows.memory || this.#goesNative(index)) return;
-    this.context.watch.check();
+    this.context.stopSignal.throwIfStopped();
     this.#charge(index, entry.name);
     const decode = (span: Uint8Array): Bytes | undefined => {
       const length = this.#localLength(index, entry, span, 0);
       const header = this.#agreed(index, entry, span, 0);
       const bytes = quickContent(span.subarray(length, length + header.compressedSize), header, this.context);
-      if (bytes) this.context.report(entry.name, bytes.length);
+      if (bytes) this.context.reportProgress(entry.name, bytes.length);
       return bytes;
     };
     const decodeInTurn = (span: Uint8Array): Bytes | undefined | Promise<Bytes | undefined> =>
-      this.context.budget.pause()?.then(() => decode(span)) ?? decode(span);
+      this.context.budget.pauseIfDue()?.then(() => decode(span)) ?? decode(span);
     const span = this.#windows.get(start, end, this.bounds);
     return span instanceof Promise ? span.then(decodeInTurn) : decodeInTurn(span);
   }
 
-  async slice(index: number, entry: Entry): Promise<Blob | undefined> {
+  async blobSlice(index: number, entry: Entry): Promise<Blob | undefined> {
     const { blob } = this.#windows.requests.source as { blob?: unknown };
     if (!(blob instanceof Blob)) return;
-    this.context.watch.check();
+    this.context.stopSignal.throwIfStopped();
     this.#charge(index, entry.name);
     const start = await this.#dataStart(index, entry);
     return blob.slice(start, start + this.header(index).compressedSize);
   }
 
-  body(index: number, entry: Entry, { raw, range }: Wish): Producer<Bytes> {
+  body(index: number, entry: Entry, { raw, range }: BodyOptions): Producer<Bytes> {
     if (range) checkRange(range, entry, this.header(index).compressedSize);
     const native = !raw && this.#goesNative(index);
     let input: Producer<Uint8Array> | undefined;
     let chunks: AsyncGenerator<Bytes> | undefined;
     let closed: { reason: unknown } | undefined;
-    const connect = (start: number, end: number, bounds?: Float64Array): Incoming => {
+    const connect = (start: number, end: number, bounds?: Float64Array): InputBuffer => {
       if (closed) throw closed.reason;
       const windows = this.#windows;
       let once = 0;
@@ -206,14 +206,14 @@ export class RandomStore implements Store {
       const source = input = end - start > SMALL_SPAN && !windows.memory
         ? windows.requests.range(start, end)
         : { next: whole, close: noop };
-      return new Incoming(() => source.next(), this.context.budget, start);
+      return new InputBuffer(() => source.next(), this.context.budget, start);
     };
     // The span's length was checked, so only a source that shrank could end early, and it is an error there.
     const cut = (): ZipError => refusal("truncated", entry, "its data ends early");
     const open = async (native: boolean): Promise<AsyncGenerator<Bytes>> => {
       if (range) {
         const start = await this.#dataStart(index, entry) + range.offset;
-        return copies(connect(start, start + range.length).pieces(range.length, cut));
+        return copyChunks(connect(start, start + range.length).pieces(range.length, cut));
       }
       if (!raw) this.#charge(index, entry.name);
       const incoming = connect(this.#offsets[index], this.#end(index), this.bounds);
@@ -223,7 +223,7 @@ export class RandomStore implements Store {
       const header = this.#agreed(index, entry, incoming.take(length), 0);
       const stored = incoming.pieces(header.compressedSize, cut);
       const reading = { context: this.context, entry, header, sized: true };
-      if (!native) return raw ? copies(stored) : content(stored, reading);
+      if (!native) return raw ? copyChunks(stored) : decodeContent(stored, reading);
       const again = () => (input!.close(), open(false));
       return (await import("../content/native_content.ts")).nativeContent(stored, reading, again);
     };

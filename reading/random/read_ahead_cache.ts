@@ -1,6 +1,7 @@
 // Fetches small neighbours together, and reads ahead of a caller who goes through them in order.
-import { type Context, MiB } from "../read_context.ts";
-import type { Requests } from "./request_queue.ts";
+import { MiB } from "../../format/bytes.ts";
+import type { ReadContext } from "../read_context.ts";
+import type { RequestQueue } from "./request_queue.ts";
 
 /** An entry up to this long, with its headers, is fetched whole. A longer one is streamed. */
 export const SMALL_SPAN = MiB;
@@ -48,8 +49,8 @@ function widen(bounds: Float64Array, edge: number, step: number, budget: number)
   return reached;
 }
 
-export class Windows {
-  readonly requests: Requests;
+export class ReadAheadCache {
+  readonly requests: RequestQueue;
   /** The latest first. */
   #windows: Window[] = [];
   #wants: Want[] = [];
@@ -57,7 +58,7 @@ export class Windows {
   /** All of the input, if it is in memory. */
   readonly memory: Uint8Array | undefined;
 
-  constructor(requests: Requests, context: Context, memory?: Uint8Array) {
+  constructor(requests: RequestQueue, context: ReadContext, memory?: Uint8Array) {
     this.requests = requests;
     this.memory = memory;
     this.#maxWindow = Math.min(MAX_WINDOW, context.limits.maxBufferedBytes / 2);

@@ -1,10 +1,11 @@
 // Every call to a `Source`: at most four open at once, each checked, abortable and released.
-import { asBytes } from "../../format/bytes.ts";
-import { archiveError, type ZipError } from "../../format/zip_error.ts";
+import { asBytes, MiB } from "../../format/bytes.ts";
+import { archiveError, sourceError, type ZipError } from "../../format/zip_error.ts";
 import type { Source } from "../../sources/source.ts";
+import { noop } from "../../streams/noop.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
-import { Feed, noop, sourceError } from "../../streams/sequence_reader.ts";
-import { type Context, MiB } from "../read_context.ts";
+import { SequenceReader } from "../../streams/sequence_reader.ts";
+import type { ReadContext } from "../read_context.ts";
 
 /** A Cloudflare Worker may have six connections open, and needs some for itself. */
 const MAX_OPEN = 4;
@@ -26,9 +27,9 @@ function shortRead(offset: number, actual: number | undefined, wanted: number): 
   return archiveError("source", `the source gave ${actual ?? "no"} bytes for ${wanted} at ${offset}`, offset);
 }
 
-export class Requests {
+export class RequestQueue {
   readonly source: Source;
-  #context: Context;
+  #context: ReadContext;
   #open = new Set<Open>();
   #waiting = new Set<() => void>();
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -38,7 +39,7 @@ export class Requests {
   #busy = false;
   #closing: Promise<void> | undefined;
 
-  constructor(source: Source, context: Context) {
+  constructor(source: Source, context: ReadContext) {
     this.source = source;
     this.#context = context;
   }
@@ -73,7 +74,7 @@ export class Requests {
       },
     };
     this.#waiting.add(begin);
-    unwatch = this.#context.watch.add(request.stop);
+    unwatch = this.#context.stopSignal.onStop(request.stop);
     queueMicrotask(() => this.#advance());
     return request;
   }
@@ -126,7 +127,7 @@ export class Requests {
     let at = start;
     let block = MiB / 2;
     let request: Open | undefined;
-    let feed: Feed<Uint8Array> | undefined;
+    let feed: SequenceReader<Uint8Array> | undefined;
     let streaming = !!this.source.stream;
     let closed: { reason: unknown } | undefined;
     this.#ranges++;
@@ -134,7 +135,7 @@ export class Requests {
       new Promise((resolve, reject) => {
         request = this.#request((signal) => {
           try {
-            feed = new Feed(this.source.stream!(at, end - at, signal), explain);
+            feed = new SequenceReader(this.source.stream!(at, end - at, signal), explain);
             resolve();
           } catch (cause) {
             reject(explain(cause));
@@ -148,7 +149,7 @@ export class Requests {
     const fromStream = async (): Promise<Uint8Array> => {
       if (!feed) await connect();
       request!.idle = 0;
-      const chunk = await feed!.bytes();
+      const chunk = await feed!.nextBytes();
       if (!chunk) throw shortRead(start, at - start, end - start);
       request!.idle = 1;
       return chunk.subarray(0, end - at);

@@ -1,17 +1,17 @@
 // macOS has written archives over 4 GiB without Zip64, so that offsets wrap. Loaded on first use.
 import { u32 } from "../../format/bytes.ts";
 import { LOCAL_HEADER } from "../../format/constants.ts";
-import type { Context } from "../read_context.ts";
-import type { Windows } from "./read_ahead_cache.ts";
+import type { ReadContext } from "../read_context.ts";
+import type { ReadAheadCache } from "./read_ahead_cache.ts";
 
 const WRAP = 2 ** 32;
 
 /** Restores the high bits of `offsets`, whose last value is the directory's true start. */
-export async function unwrap(
+export async function unwrapOffsets(
   offsets: Float64Array,
   lengths: Float64Array,
-  windows: Windows,
-  context: Context,
+  windows: ReadAheadCache,
+  context: ReadContext,
 ): Promise<void> {
   const count = lengths.length;
   let end = 0;

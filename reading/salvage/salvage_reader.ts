@@ -2,24 +2,24 @@
 //
 // Each entry is tried before it is given: decoded and checked while its bytes are kept, so that the walk can
 // go back, either to give it or to look for the next header inside what it seemed to cover.
-import { EMPTY, u32 } from "../../format/bytes.ts";
+import { SALVAGE_HINT } from "../../format/archive_errors.ts";
+import { ByteBuilder } from "../../format/byte_builder.ts";
+import { EMPTY, MiB, u32 } from "../../format/bytes.ts";
 import { END, LOCAL_HEADER, MAX_16 } from "../../format/constants.ts";
-import { Builder } from "../../format/cursor.ts";
 import { type Header, writeCentralHeader } from "../../format/records/headers.ts";
 import { looksLikeHeader } from "../../format/records/signatures.ts";
-import { SALVAGE_HINT } from "../../format/sniff.ts";
 import { ZipError } from "../../format/zip_error.ts";
 import type { Entry } from "../entry.ts";
 import { Backlog } from "../forward/backlog.ts";
-import { Ledger } from "../forward/directory_verifier.ts";
-import { Frame, readLocalHeader } from "../forward/entry_data.ts";
-import { Forward } from "../forward/forward_reader.ts";
+import { DirectoryVerifier } from "../forward/directory_verifier.ts";
+import { ForwardEntryData, readLocalHeader } from "../forward/entry_data.ts";
+import { ForwardReader } from "../forward/forward_reader.ts";
 import { ForwardStore } from "../forward/forward_store.ts";
-import type { Input } from "../input_buffer.ts";
+import type { NextChunk } from "../input_buffer.ts";
 import { isDamage } from "../random/archive.ts";
-import type { Located } from "../random/end_search.ts";
-import type { Windows } from "../random/read_ahead_cache.ts";
-import { Context, MiB } from "../read_context.ts";
+import type { RawDirectory } from "../random/end_search.ts";
+import type { ReadAheadCache } from "../random/read_ahead_cache.ts";
+import { ReadContext } from "../read_context.ts";
 
 /** Going back is allowed for this many times the input, plus a constant, so that time stays linear. */
 const RETRY_FACTOR = 8;
@@ -27,18 +27,18 @@ const RETRY_ALLOWANCE = 128 * MiB;
 /** Errors that say nothing against the bytes. */
 const LOCKED = ["unsupported", "password-required", "wrong-password"];
 
-export class Salvage extends Forward {
+export class SalvageReader extends ForwardReader {
   /** Trials count against limits of their own, and report no progress. */
-  #trials: Context;
+  #trials: ReadContext;
   #retried = 0;
   #losses = 0;
   #cut: string | undefined;
   /** Whether the walk is where a record should be. */
   #aligned = true;
 
-  constructor(input: Input, context: Context) {
+  constructor(input: NextChunk, context: ReadContext) {
     super(input, context);
-    this.#trials = new Context({ ...context.options, onProgress: undefined }, context.budget);
+    this.#trials = new ReadContext({ ...context.options, onProgress: undefined }, context.budget);
   }
 
   override async next(piped: boolean): Promise<Entry | undefined> {
@@ -80,12 +80,12 @@ export class Salvage extends Forward {
     const { incoming } = this;
     const start = incoming.keep = incoming.offset;
     const limit = this.context.limits.maxBufferedBytes;
-    let frame: Frame | undefined;
+    let frame: ForwardEntryData | undefined;
     let dataStart = start + 4;
     try {
-      frame = new Frame(await readLocalHeader(incoming), incoming, this.#trials);
+      frame = new ForwardEntryData(await readLocalHeader(incoming), incoming, this.#trials);
       dataStart = incoming.offset;
-      new ForwardStore(frame, start, new Ledger(this.#trials), new Backlog(this.#trials.limits));
+      new ForwardStore(frame, start, new DirectoryVerifier(this.#trials), new Backlog(this.#trials.limits));
       for (const raw of [false, true]) {
         try {
           for await (const _ of frame.open(raw)) {
@@ -107,7 +107,7 @@ export class Salvage extends Forward {
   }
 
   /** Chooses where to go on after the entry at `start` has failed. */
-  async #resynchronise(start: number, dataStart: number, frame: Frame | undefined): Promise<void> {
+  async #resynchronise(start: number, dataStart: number, frame: ForwardEntryData | undefined): Promise<void> {
     const { incoming } = this;
     const end = dataStart + (frame?.header.compressedSize ?? 0);
     // If a record is where the entry's size says, only its content was damaged.
@@ -160,7 +160,7 @@ export class Salvage extends Forward {
 
   /** Counts an entry that is found but not delivered. */
   note(): void {
-    this.context.limit("maxEntries", ++this.count);
+    this.context.checkLimit("maxEntries", ++this.count);
   }
 
   /** Reports why the directory could not be used. */
@@ -171,14 +171,14 @@ export class Salvage extends Forward {
 
 /** Makes a central directory of the entries that a walk over the whole source finds whole. */
 export async function rebuildDirectory(
-  windows: Windows,
-  context: Context,
+  windows: ReadAheadCache,
+  context: ReadContext,
   cause: ZipError,
-): Promise<Located> {
+): Promise<RawDirectory> {
   const { size } = windows.requests.source;
   const range = windows.requests.range(0, size);
-  const walk = new Salvage(range.next, context);
-  const out = new Builder();
+  const walk = new SalvageReader(range.next, context);
+  const out = new ByteBuilder();
   let count = 0;
   try {
     walk.begin(cause);
@@ -198,7 +198,7 @@ export async function rebuildDirectory(
         modified: undefined,
         offset,
       });
-      context.limit("maxDirectorySize", out.length);
+      context.checkLimit("maxDirectorySize", out.length);
     }
   } finally {
     range.close();

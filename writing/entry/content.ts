@@ -1,16 +1,9 @@
 // The forms that an entry's content can take, and the mistakes that would otherwise leave it empty.
 import { asBytes, concat, EMPTY } from "../../format/bytes.ts";
 import { SPREAD } from "../../format/copying.ts";
-import { quote } from "../../format/zip_error.ts";
-import {
-  bodyOf,
-  Feed,
-  isFlowing,
-  isResponse,
-  isUsedUp,
-  type Sequence,
-  sourceError,
-} from "../../streams/sequence_reader.ts";
+import { quote, sourceError } from "../../format/zip_error.ts";
+import { isAsyncSequence, isResponse, type Sequence } from "../../streams/sequence.ts";
+import { bodyOf, isUsedUp, SequenceReader } from "../../streams/sequence_reader.ts";
 import type { EntryInit } from "../types.ts";
 import type { Item } from "./item.ts";
 
@@ -30,7 +23,7 @@ export function isDeferred(data: unknown): boolean {
 
 /** Whether it is a stream, or has one as its `body`. */
 export function hasFlow(data: unknown): boolean {
-  return isFlowing(data) || isResponse(data) || isFlowing((data as Response | undefined)?.body);
+  return isAsyncSequence(data) || isResponse(data) || isAsyncSequence((data as Response | undefined)?.body);
 }
 
 /** The error for a value that is no content. `subject` says where it came from. */
@@ -93,7 +86,7 @@ export function flowOf(source: unknown, item: Item): Sequence<unknown> {
   const { action, name } = item;
   if (isResponse(source) && !(source.ok && source.body)) return bodyOf(source, action, { entry: name });
   if (!hasFlow(source)) throw notContent(item, "its content turned out to be", source);
-  const flow = isFlowing(source) ? source : (source as Response).body!;
+  const flow = isAsyncSequence(source) ? source : (source as Response).body!;
   // It would end at once. A declared size shows that in its own way.
   if ((source as Response).bodyUsed || item.size === undefined && isUsedUp(flow)) {
     throw new TypeError(`Cannot ${action}: its content is already used; give a function that opens it again`);
@@ -102,7 +95,7 @@ export function flowOf(source: unknown, item: Item): Sequence<unknown> {
 }
 
 /** Reads content whose chunks are bytes or strings. */
-export class ContentFeed extends Feed<unknown> {
+export class ContentFeed extends SequenceReader<unknown> {
   #action: string;
   #encoder: TextEncoder | undefined;
   /** The first half of a character, with which the last string ended. */
@@ -113,7 +106,7 @@ export class ContentFeed extends Feed<unknown> {
     this.#action = action;
   }
 
-  override async bytes(): Promise<Uint8Array | undefined> {
+  override async nextBytes(): Promise<Uint8Array | undefined> {
     for (;;) {
       const { done, value } = await this.next();
       const chunk = done ? this.#withHalfCharacter(EMPTY) : this.#bytesOf(value);

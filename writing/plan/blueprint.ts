@@ -1,9 +1,9 @@
 // Gives every record of a planned archive its place, by encoding it as the writer would.
 import { crc32 } from "../../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
+import { ByteBuilder } from "../../format/byte_builder.ts";
 import { hex32, u32 } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
-import { Builder } from "../../format/cursor.ts";
 import {
   type EntryFields,
   writeCentralHeader,
@@ -24,7 +24,7 @@ export interface Part {
   dataAt: number;
 }
 
-export type Encoder = (out: Builder, fields: EntryFields) => void;
+export type Encoder = (out: ByteBuilder, fields: EntryFields) => void;
 
 export class Blueprint {
   /** Where each local header begins, then each central header, then the end records. */
@@ -33,7 +33,7 @@ export class Blueprint {
   readonly count: number;
   readonly size: number;
   #settings: Settings;
-  #scratch = new Builder();
+  #scratch = new ByteBuilder();
   #entries: PlannedEntry[] = [];
   /** A part is several times as large as a plain entry, so a copy of the entry stands in until it is needed. */
   #copies: (PlannedEntry | undefined)[] = [];

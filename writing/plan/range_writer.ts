@@ -1,12 +1,14 @@
 // Makes one range of a planned archive's bytes.
 import { crc32 } from "../../codecs/crc32.ts";
+import { ByteBuilder } from "../../format/byte_builder.ts";
 import { asBytes, type Bytes, hex32 } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
-import { Builder } from "../../format/cursor.ts";
 import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/records/headers.ts";
 import { entryError } from "../../format/zip_error.ts";
-import { onAbort } from "../../streams/pull_stream.ts";
-import { discard, noop, type Sequence } from "../../streams/sequence_reader.ts";
+import { onAbort } from "../../streams/abort.ts";
+import { noop } from "../../streams/noop.ts";
+import type { Sequence } from "../../streams/sequence.ts";
+import { discard } from "../../streams/sequence_reader.ts";
 import { WorkBudget } from "../../streams/work_budget.ts";
 import { ContentFeed, flowOf, resolveContent } from "../entry/content.ts";
 import { checkContent, isWhole, type Item } from "../entry/item.ts";
@@ -31,7 +33,7 @@ export class RangeWriter {
   #start: number;
   #end: number;
   #output = new Output((reason) => this.#fail(reason));
-  #scratch = new Builder();
+  #scratch = new ByteBuilder();
   #feed: ContentFeed | undefined;
   #budget = new WorkBudget(() => {
     if (this.#failure) throw this.#failure.reason;
@@ -121,7 +123,7 @@ export class RangeWriter {
     let count = 0;
     let crc = 0;
     let last: [Uint8Array, number] | undefined;
-    for (let chunk; (chunk = await feed.bytes());) {
+    for (let chunk; (chunk = await feed.nextBytes());) {
       if ((count += chunk.length) > expected) throw wrongSize(item, `at least ${count}`, range);
       for (const piece of pieces(chunk)) {
         const pause = this.#budget.spend(piece.length);

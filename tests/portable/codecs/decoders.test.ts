@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { decode as bzip2 } from "../../../codecs/bzip2/decode_bzip2.ts";
+import { decodeBzip2 as bzip2 } from "../../../codecs/bzip2/decode_bzip2.ts";
 import { crc32 } from "../../../codecs/crc32.ts";
-import { decode as lzma } from "../../../codecs/lzma/decode_lzma.ts";
-import { decode as xz } from "../../../codecs/lzma/decode_xz.ts";
-import { decode as zstd } from "../../../codecs/zstd/decode_zstd.ts";
+import { decodeLzma as lzma } from "../../../codecs/lzma/decode_lzma.ts";
+import { decodeXz as xz } from "../../../codecs/lzma/decode_xz.ts";
+import { decodeZstd as zstd } from "../../../codecs/zstd/decode_zstd.ts";
 import { DataFault } from "../../../format/zip_error.ts";
 import { assertBytes, join, noise, seeded } from "../../support/data.ts";
 import { sampleNamed, storedPart } from "../../support/method_samples.ts";

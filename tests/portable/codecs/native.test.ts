@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { deflateRaw, gzip, inflateRaw } from "pako";
-import { deflate } from "../../../codecs/native/compression_streams.ts";
+import { deflateNatively } from "../../../codecs/native/compression_streams.ts";
 import { open, write } from "../../../mod.ts";
 import { loggedSource, refuses, zip } from "../../support/archives.ts";
 import { craft, crcOf, le } from "../../support/craft.ts";
@@ -136,7 +136,7 @@ describe("writing a large entry", () => {
         };
         let crc;
         const chunks = [];
-        for await (const chunk of deflate({ data: content, start: 0 }, [], (sum) => crc = sum)) {
+        for await (const chunk of deflateNatively({ data: content, start: 0 }, [], (sum) => crc = sum)) {
           chunks.push(chunk);
         }
         assertBytes(join(chunks), deflateRaw(content));

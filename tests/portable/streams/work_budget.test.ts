@@ -142,9 +142,9 @@ describe("a work budget", () => {
       let overruns = 0;
       budget.count(1e9);
       await Promise.all(Array.from({ length: 40 }, async (_, i) => {
-        await budget.pause();
+        await budget.pauseIfDue();
         order.push(i);
-        if (budget.pause()) overruns++;
+        if (budget.pauseIfDue()) overruns++;
         budget.count(5e6);
       }));
       assert.deepEqual([order, overruns], [order.toSorted((a, b) => a - b), 0]);

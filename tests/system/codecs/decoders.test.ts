@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { describe, it } from "node:test";
-import { decode as bzip2 } from "../../../codecs/bzip2/decode_bzip2.ts";
-import { decode as lzma } from "../../../codecs/lzma/decode_lzma.ts";
-import { decode as xz } from "../../../codecs/lzma/decode_xz.ts";
-import { decode as zstd } from "../../../codecs/zstd/decode_zstd.ts";
+import { decodeBzip2 as bzip2 } from "../../../codecs/bzip2/decode_bzip2.ts";
+import { decodeLzma as lzma } from "../../../codecs/lzma/decode_lzma.ts";
+import { decodeXz as xz } from "../../../codecs/lzma/decode_xz.ts";
+import { decodeZstd as zstd } from "../../../codecs/zstd/decode_zstd.ts";
 import { assertBytes, join, noise, prose } from "../../support/data.ts";
 import { decodeWith, fault } from "../../support/method_stages.ts";
 import { inTemp, needs, run } from "../../support/tools.ts";

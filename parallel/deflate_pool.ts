@@ -1,0 +1,32 @@
+import { Pool } from "./pool.ts";
+import { defaultSize, defaultWorker } from "./runtime.ts";
+import type { DeflatePool, PoolOptions } from "./types.ts";
+
+/**
+ * Makes a pool of threads that any number of writers can share. A `reproducible` archive is the same with
+ * it as without. Threads start when there is work for them, and keep the process alive only while they have some.
+ * Where there are no threads, it deflates on the calling one.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { open, write } from "@zipgo/zip";
+ * import { deflatePool } from "@zipgo/zip/parallel";
+ *
+ * using pool = deflatePool();
+ * const data = "A line of a long log.\n".repeat(100_000);
+ * const archive = await open(await new Response(write([{ name: "a.log", data }], { pool })).blob());
+ * assert.equal(await archive.get("a.log")?.text(), data);
+ * ```
+ */
+export function deflatePool(
+  { size = defaultSize(), worker = defaultWorker() }: PoolOptions = {},
+): DeflatePool {
+  if (!Number.isInteger(size) || size < 1) {
+    throw new RangeError(`Cannot make a pool: size is ${String(size)}, and must be a whole number from 1`);
+  }
+  if (worker !== undefined && typeof worker !== "function") {
+    throw new TypeError("Cannot make a pool: worker must be a function that starts a Worker");
+  }
+  return new Pool(worker ? size : 1, worker);
+}

@@ -1,0 +1,57 @@
+import type { Bytes } from "../format/bytes.ts";
+import { archiveError } from "../format/zip_error.ts";
+import { bytesInMemory, bytesSource } from "../sources/local.ts";
+import { ByteQueue } from "../streams/byte_queue.ts";
+import { noop } from "../streams/noop.ts";
+import { SequenceReader } from "../streams/sequence_reader.ts";
+import { begin, connect, explain, release } from "./connect.ts";
+import type { OpenedInput, ZipInput } from "./input.ts";
+import { Archive, listEntries } from "./random/archive.ts";
+import { RequestQueue } from "./random/request_queue.ts";
+import type { ReadContext } from "./read_context.ts";
+import type { ReadOptions, ZipArchive } from "./types.ts";
+
+/**
+ * Reads an archive's central directory, for access to its entries by name and in any order. An input that can
+ * only be read forward is buffered, up to `limits.maxBufferedBytes`.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { open, write } from "@zipgo/zip";
+ *
+ * const blob = await new Response(write([{ name: "a.txt", data: "A" }, { name: "b.txt", data: "B" }])).blob();
+ * await using archive = await open(blob);
+ * assert.equal(await archive.get("b.txt")?.text(), "B");
+ * ```
+ */
+export async function open(input: ZipInput, options: ReadOptions = {}): Promise<ZipArchive> {
+  const context = begin(input, options);
+  const opened = await connect(input, context);
+  const source = opened.chunks ? bytesSource(await buffer(opened, context)) : opened.source!;
+  const requests = new RequestQueue(source, context);
+  return new Archive(await listEntries(requests, context, bytesInMemory(source)), requests, context);
+}
+
+async function buffer({ chunks: flow, source }: OpenedInput, context: ReadContext): Promise<Bytes> {
+  const feed = new SequenceReader(flow!, explain);
+  const unwatch = context.stopSignal.onStop((reason) => feed.cancel(reason));
+  const limit = context.limits.maxBufferedBytes;
+  const queue = new ByteQueue();
+  try {
+    for (let chunk; (chunk = await feed.nextBytes());) {
+      if (queue.length + chunk.length > limit) {
+        const reason =
+          `it has no random access, and is over limits.maxBufferedBytes (${limit}); read() goes forward`;
+        throw archiveError("limit", reason);
+      }
+      queue.push(chunk.slice());
+      await context.budget.spend(chunk.length);
+    }
+    return queue.takeAll();
+  } finally {
+    unwatch();
+    feed.cancel();
+    release({ source }).catch(noop);
+  }
+}

@@ -1,0 +1,47 @@
+import { onAbort } from "./abort.ts";
+import { noop } from "./noop.ts";
+
+/**
+ * Tells its listeners, once, that work is to stop: because `stop` was called, or because the user's signal aborted.
+ * It listens to that signal only while it has listeners itself, so a long-lived signal keeps nothing alive.
+ */
+export class StopSignal {
+  #signal: AbortSignal | undefined;
+  #listeners = new Set<(reason: unknown) => void>();
+  #detach: () => void = noop;
+  #stopped: { reason: unknown } | undefined;
+
+  constructor(signal?: AbortSignal) {
+    this.#signal = signal;
+  }
+
+  throwIfStopped(): void {
+    if (this.#stopped) throw this.#stopped.reason;
+    if (this.#signal?.aborted) throw this.#signal.reason;
+  }
+
+  /** Calls `listener` on a stop, or now if there has been one. Returns a function that removes the listener. */
+  onStop(listener: (reason: unknown) => void): () => void {
+    try {
+      this.throwIfStopped();
+    } catch (reason) {
+      listener(reason);
+      return noop;
+    }
+    if (!this.#listeners.size) this.#detach = onAbort(this.#signal, (reason) => this.stop(reason));
+    this.#listeners.add(listener);
+    return () => {
+      const wasListening = this.#listeners.delete(listener);
+      if (wasListening && !this.#listeners.size) this.#detach();
+    };
+  }
+
+  stop(reason: unknown): void {
+    this.#stopped ??= { reason };
+    this.#detach();
+    for (const listener of this.#listeners) {
+      this.#listeners.delete(listener);
+      listener(reason);
+    }
+  }
+}
