@@ -2,7 +2,7 @@ import { parseArgs } from "node:util";
 import { crc32 } from "../codecs/crc32.ts";
 import { HeaderTextDecoder } from "../format/names.ts";
 import { quote } from "../format/zip_error.ts";
-import { isStrayGlob, isStrayPath } from "./expansion.ts";
+import { isStrayGlob, isStrayPath } from "./stray_operands.ts";
 
 /** Wrong arguments, as against a failure of what they ask for. */
 export class UsageError extends Error {

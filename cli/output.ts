@@ -7,7 +7,7 @@ import { fileSink } from "../fs/file_sink.ts";
 import type { WalkEntry } from "../fs/walk.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { type Invocation, UsageError } from "./arguments.ts";
-import { faultOfContent, faultOfKind } from "./replacing.ts";
+import { faultOfContent, faultOfKind } from "./overwrite_check.ts";
 import type { Session } from "./session.ts";
 
 export interface Output {

@@ -7,7 +7,7 @@ import type { StreamedEntry } from "../reading/types.ts";
 import { depthError, Destination, pathOf } from "./destination.ts";
 import { errnoOf, pacer, pour, SMALL_FILE, systemReason, temporaryFor, writeAll } from "./disk.ts";
 import type { ExtractOptions } from "./extract.ts";
-import { checkInside, checkTargetSize, decodeTarget, turnsBack } from "./links.ts";
+import { checkInside, checkTargetSize, decodeTarget, turnsBack } from "./link_targets.ts";
 
 /** Without setuid, setgid and the sticky bit. */
 const PERMISSIONS = 0o777;

@@ -6,7 +6,7 @@ import { extractEntries } from "../../fs/extraction.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { exclusions, selection } from "../glob.ts";
-import { openArchive } from "../input.ts";
+import { openArchive } from "../open_archive.ts";
 import type { Session } from "../session.ts";
 import { json, table } from "../terminal/listing.ts";
 import { entriesText, sizeText } from "../terminal/text.ts";
