@@ -1,7 +1,7 @@
 // Each static check is shown code that it must refuse, and code like it that it must accept.
 import assert from "node:assert/strict";
 import { mkdirSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { describe, it } from "node:test";
 import { inTemp } from "../../tests/support/tools.ts";
 import { layers } from "../checks/layers.ts";
@@ -56,37 +56,133 @@ describe("the web-only check", () => {
 });
 
 describe("the layer check", () => {
-  const value = (to) => `export { x } from "${to}";`, type = (to) => `import type { X } from "${to}";`;
-  const folders = ["sources", "reading", "writing", "codecs", "format", "tests"];
-  const leaves = Object.fromEntries(
-    [...folders.map((folder) => `${folder}/a.ts`), "sources/source.ts", "mod.ts"]
-      .map((file) => [file, "export const x = 1; export type X = 1;"]),
-  );
+  const value = (to) => `export { x } from "${to}";`;
+  const type = (to) => `import type { X } from "${to}";`;
+  const lazy = (to) => `export const load = () => import("${to}");`;
+  const inlineType = (to) => `export type Y = import("${to}").X;`;
+  const typeExport = (to) => `export type { X } from "${to}";`;
+  const IMPORT_KINDS = [value, type, lazy, inlineType, typeExport];
 
-  it("accepts imports that point down, and the Source type", async () => {
+  /** From the top, as in the check. */
+  const LAYERS = [
+    ["cli"],
+    ["fs", "browser", "parallel"],
+    ["serving", "editing"],
+    ["reading", "writing"],
+    ["sources", "sinks"],
+    ["codecs"],
+    ["crypto", "streams"],
+    ["format"],
+  ];
+  const READING_LAYERS = [["reading/salvage"], ["reading/random", "reading/forward"], ["reading/content"]];
+  const folders = [...LAYERS.flat(), ...READING_LAYERS.flat(), "tests"];
+  const LEAF = "export const x = 1; export type X = 1;";
+  const leaves = Object.fromEntries(
+    [...folders.map((folder) => `${folder}/a.ts`), "sources/source.ts", "sources/mod.ts", "mod.ts", "root.ts"]
+      .map((file) => [file, LEAF]),
+  );
+  const manifest = { name: "@a/zip", exports: { ".": "./mod.ts", "./sources": "./sources/mod.ts" } };
+  const problemsWith = (files) => inProject({ "deno.json": manifest, ...leaves, ...files }, layers);
+
+  it("accepts imports that point down, and those of root files", async () => {
     const files = {
-      "reader.ts": value("./sources/a.ts"),
-      "reading/b.ts": value("../codecs/a.ts") + type("../sources/source.ts"),
+      "reader.ts": value("./sources/a.ts") + type("./sources/mod.ts") + lazy("./mod.ts"),
+      "reading/b.ts": value("../codecs/a.ts") + type("../sources/source.ts") + lazy("../sources/a.ts"),
       "writing/b.ts": value("./a.ts") + type("../sources/source.ts"),
+      "fs/b.ts": value("node:fs"),
     };
-    assert.equal(await inProject({ ...leaves, ...files }, layers), "");
+    assert.equal(await problemsWith(files), "");
+  });
+
+  it("accepts imports in both directions between a folder and its subfolders", async () => {
+    const files = {
+      "reading/b.ts": READING_LAYERS.flat().map((folder) => lazy(`../${folder}/a.ts`)).join("\n"),
+      "reading/content/b.ts": value("../a.ts"),
+      "codecs/b.ts": value("./zstd/mod.ts"),
+      "codecs/zstd/mod.ts": value("../a.ts"),
+    };
+    assert.equal(await problemsWith(files), "");
   });
 
   for (
+    const [title, table, apart] of [
+      ["the library's folders", LAYERS, ["reading", "writing"]],
+      ["reading/'s folders", READING_LAYERS, ["reading/random", "reading/forward"]],
+    ]
+  ) {
+    it(`refuses, among ${title}, only imports that point up or join ${apart.join(" and ")}`, async () => {
+      const depthOf = (folder) => table.findIndex((line) => line.includes(folder));
+      const files = {};
+      const expected = [];
+      for (const from of table.flat()) {
+        files[`${from}/b.ts`] = table.flat().map((to) => type(`./${relative(from, to)}/a.ts`)).join("\n");
+        for (const to of table.flat().filter((to) => to !== from)) {
+          const problem = `${from}/b.ts imports ${to}/a.ts`;
+          if (depthOf(to) < depthOf(from)) expected.push(`${problem}, which is in a higher layer`);
+          if (apart.includes(from) && apart.includes(to)) {
+            expected.push(`${problem}, but ${from}/ and ${to}/ stay apart`);
+          }
+        }
+      }
+      assert.deepEqual((await problemsWith(files)).split("\n").sort(), expected.sort());
+    });
+  }
+
+  for (
     const [file, code, expected] of [
-      ["format/b.ts", value("../codecs/a.ts"), /higher layer/],
-      ["format/b.ts", type("../codecs/a.ts"), /higher layer/],
+      ...IMPORT_KINDS.map((kind) => ["format/b.ts", kind("../codecs/a.ts"), /higher layer/]),
+      ["format/records/b.ts", value("../../codecs/a.ts"), /higher layer/],
       ["codecs/b.ts", 'await import("../mod.ts");', /higher layer/],
-      ["reading/b.ts", value("../sources/source.ts"), /higher layer/],
+      ["codecs/b.ts", type("../sources/source.ts"), /higher layer/],
+      ["sources/b.ts", type("../reading/a.ts"), /higher layer/],
+      ["sources/mod.ts", value("../reading/a.ts"), /higher layer/],
       ["reading/b.ts", type("../writing/a.ts"), /stay apart/],
       ["writing/b.ts", value("../reading/a.ts"), /stay apart/],
+      ["writing/b.ts", lazy("../reading/content/a.ts"), /stay apart/],
+      ["cli/b.ts", type("../root.ts"), /imports root\.ts, which is an entry point/],
+      ["cli/b.ts", value("../sources/mod.ts"), /imports sources\/mod\.ts, which is an entry point/],
+      ["sources/b.ts", type("./mod.ts"), /entry point/],
+      ["cli/b.ts", value("@a/zip"), /own name/],
+      ["cli/b.ts", type("@a/zip/sources"), /own name/],
       ["fs.ts", value("./tests/a.ts"), /not part of the library/],
+      ["utils/deep/b.ts", LEAF, /^utils\/ has no layer/],
     ]
   ) {
     it(`refuses ${file}: ${code}`, async () => {
-      assert.match(await inProject({ ...leaves, [file]: code }, layers), expected);
+      assert.match(await problemsWith({ [file]: code }), expected);
     });
   }
+
+  for (const kind of IMPORT_KINDS) {
+    it(`prints a cycle once, when it is closed by ${kind("./b.ts")}`, async () => {
+      const files = { "fs/b.ts": value("./c.ts"), "fs/c.ts": value("./d.ts"), "fs/d.ts": kind("./b.ts") };
+      assert.equal(await problemsWith(files), "Import cycle: fs/b.ts -> fs/c.ts -> fs/d.ts -> fs/b.ts");
+    });
+  }
+
+  it("prints each of several cycles, of root files and of one file too", async () => {
+    const files = { "b.ts": value("./c.ts"), "c.ts": value("./b.ts"), "fs/b.ts": type("./b.ts") };
+    const expected = ["Import cycle: b.ts -> c.ts -> b.ts", "Import cycle: fs/b.ts -> fs/b.ts"];
+    assert.equal(await problemsWith(files), expected.join("\n"));
+  });
+
+  it("does not take two ways to one file for a cycle", async () => {
+    const files = { "fs/b.ts": value("./a.ts") + type("./c.ts"), "fs/c.ts": value("./a.ts") };
+    assert.equal(await problemsWith(files), "");
+  });
+
+  const filesIn = (folder, count) =>
+    Object.fromEntries(Array.from({ length: count }, (_, index) => [`${folder}/${index}.ts`, LEAF]));
+
+  it("accepts 12 files in a folder beside its subfolders, and any number outside the library", async () => {
+    const files = { ...filesIn("fs", 11), ...filesIn("fs/deep", 12), ...filesIn("tests", 13) };
+    assert.equal(await problemsWith(files), "");
+  });
+
+  it("refuses 13 files, of any kind, in a folder or a subfolder", async () => {
+    assert.match(await problemsWith({ ...filesIn("fs", 11), "fs/a.json": {} }), /^fs\/ has 13 files/);
+    assert.match(await problemsWith(filesIn("fs/deep", 13)), /^fs\/deep\/ has 13 files/);
+  });
 });
 
 describe("the manifest check", () => {
