@@ -3,8 +3,8 @@ import { type Bytes, hex32 } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import type { Decode } from "../decoder.ts";
 import { corrupt } from "../decoder_input.ts";
-import { Bzip2Block } from "./block.ts";
-import { BitInput, damaged, GROUP_BYTES, MAX_TABLES_BYTES } from "./tables.ts";
+import { Bzip2Block } from "./bzip2_block.ts";
+import { BitInput, damaged, GROUP_BYTES, MAX_TABLES_BYTES } from "./huffman_table.ts";
 
 const SIGNATURE = 0x425a68;
 const BLOCK_MAGIC = 0x314159265359;

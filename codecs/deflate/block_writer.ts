@@ -14,7 +14,7 @@ import {
   MAX_CODE_LENGTH,
   setFixedLengths,
   SYMBOLS,
-} from "../huffman.ts";
+} from "../deflate_codes.ts";
 import { codeBuilder } from "./code_builder.ts";
 
 export const MATCH = 253;

@@ -1,5 +1,5 @@
 // Builds length-limited Huffman codes from symbol counts, in integers only.
-import { MAX_CODE_LENGTH, nextCode } from "../huffman.ts";
+import { MAX_CODE_LENGTH, nextCode } from "../deflate_codes.ts";
 
 const MAX_SYMBOLS = 288;
 

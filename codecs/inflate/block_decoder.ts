@@ -1,5 +1,5 @@
 // Walks deflate blocks (RFC 1951, 3.2.3) in the one heap that all inflaters share.
-import { DISTANCES, END_OF_BLOCK, HEADER_ORDER, setFixedLengths, SYMBOLS } from "../huffman.ts";
+import { DISTANCES, END_OF_BLOCK, HEADER_ORDER, setFixedLengths, SYMBOLS } from "../deflate_codes.ts";
 import {
   type Cursor,
   FINISHED,
@@ -20,7 +20,7 @@ import {
   symbolEntries,
   tableBuilder,
   TABLES_SIZE,
-} from "./tables.ts";
+} from "./table_builder.ts";
 
 // The heap: a piece of input, after what was left of the last one; the history; the output of one step.
 export const MAX_PIECE = 16384;

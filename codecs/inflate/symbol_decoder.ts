@@ -13,7 +13,7 @@ import {
   LITERAL,
   LONG_LENGTH,
   SPECIAL,
-} from "./tables.ts";
+} from "./table_builder.ts";
 
 /** Why decoding stopped: one of the numbers below, or what is wrong with the data. */
 export type Stop = number | string;

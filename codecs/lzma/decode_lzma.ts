@@ -3,7 +3,7 @@ import { u16, u32 } from "../../format/bytes.ts";
 import type { Decode } from "../decoder.ts";
 import { corrupt, DecoderInput } from "../decoder_input.ts";
 import { DecoderWindow } from "../decoder_window.ts";
-import { LzmaModel, MAX_SYMBOL_BYTES } from "./model.ts";
+import { LzmaModel, MAX_SYMBOL_BYTES } from "./lzma_model.ts";
 
 const PROPERTIES_SIZE = 5;
 /** The general purpose bit that promises an end marker. */

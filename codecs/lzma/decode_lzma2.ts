@@ -2,7 +2,7 @@
 import type { Bytes } from "../../format/bytes.ts";
 import { corrupt, type DecoderInput } from "../decoder_input.ts";
 import type { DecoderWindow } from "../decoder_window.ts";
-import { LzmaModel } from "./model.ts";
+import { LzmaModel } from "./lzma_model.ts";
 
 // A chunk's first byte. From COMPRESSED up, each step also resets what the steps below it do.
 const END = 0;

@@ -7,8 +7,8 @@ import { DataFault } from "../../format/zip_error.ts";
 import type { Decode } from "../decoder.ts";
 import { corrupt, DecoderInput } from "../decoder_input.ts";
 import { DecoderWindow } from "../decoder_window.ts";
-import { BlockDecoder } from "./block_decoder.ts";
-import { damaged, MAX_BLOCK_SIZE } from "./entropy.ts";
+import { BlockDecoder } from "./compressed_block_decoder.ts";
+import { damaged, MAX_BLOCK_SIZE } from "./block_buffer.ts";
 
 const FRAME_MAGIC = 0xfd2fb528;
 /** Without its low 4 bits, which are free. */

@@ -15,7 +15,7 @@ import {
   MAX_CODE_LENGTH,
   nextCode,
   SYMBOLS,
-} from "../huffman.ts";
+} from "../deflate_codes.ts";
 
 export const LITERAL = 32;
 export const LINK = 64;

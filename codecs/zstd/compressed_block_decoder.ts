@@ -18,7 +18,7 @@ import {
   type Span,
   split,
   type Table,
-} from "./entropy.ts";
+} from "./block_buffer.ts";
 
 const RAW = 0, PREDEFINED = 0, RLE = 1, COMPRESSED = 2;
 

@@ -16,7 +16,7 @@ import {
   MAX_CODE_BITS,
   readAlphabet,
   readSelectors,
-} from "./tables.ts";
+} from "./huffman_table.ts";
 
 const MAX_REPEAT = 255;
 
