@@ -1,3 +1,5 @@
+// The two ciphers, winzip_aes.ts and zipcrypto.ts. Each is loaded on first use, and exports the same pair:
+// `createEncryptor` for the writer, and `decrypt` for the readers. This file has what they share.
 import type { Bytes } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
 
@@ -14,7 +16,7 @@ export interface Encryptor {
 const PIECE_SIZE = 256 * 1024;
 
 /** Yields the first `headerSize` bytes as one array, then the rest as views of bounded size. */
-export async function* headerThenPieces(
+export async function* readHeaderThenPieces(
   input: AsyncIterable<Uint8Array>,
   headerSize: number,
 ): AsyncGenerator<Uint8Array> {
@@ -27,13 +29,13 @@ export async function* headerThenPieces(
       filled += at;
       if (filled === headerSize) yield header;
     }
-    while (at < chunk.length) yield chunk.subarray(at, at += PIECE_SIZE);
+    for (; at < chunk.length; at += PIECE_SIZE) yield chunk.subarray(at, at + PIECE_SIZE);
   }
   if (filled < headerSize) {
     throw new DataFault("corrupt", `the encryption header has ${filled} of its ${headerSize} bytes`);
   }
 }
 
-export function wrongPassword(): DataFault {
+export function wrongPasswordFault(): DataFault {
   return new DataFault("wrong-password", "the password is wrong");
 }

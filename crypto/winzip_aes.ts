@@ -6,29 +6,29 @@ import { hmac } from "@noble/hashes/hmac.js";
 import { sha1 } from "@noble/hashes/legacy.js";
 import { type Bytes, concat, EMPTY } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
-import { type Encryptor, headerThenPieces, wrongPassword } from "./cipher.ts";
+import { type Encryptor, readHeaderThenPieces, wrongPasswordFault } from "./cipher.ts";
 
 const BLOCK_SIZE = 16;
 const VERIFIER_SIZE = 2;
-const CODE_SIZE = 10;
-const ITERATIONS = 1000;
+const AUTH_CODE_SIZE = 10;
+const PBKDF2_ITERATIONS = 1000;
 
 function saltSize(strength: number): number {
   if (strength === 1 || strength === 2 || strength === 3) return 4 + 4 * strength;
   throw new DataFault("unsupported", `AES strength ${strength} is not 1, 2 or 3 (128, 192 or 256 bits)`);
 }
 
-async function stretch(password: Uint8Array, salt: Bytes, length: number): Promise<Uint8Array> {
+async function deriveKeys(password: Uint8Array, salt: Bytes, length: number): Promise<Uint8Array> {
   try {
     const key = await crypto.subtle.importKey("raw", new Uint8Array(password), "PBKDF2", false, [
       "deriveBits",
     ]);
-    const algorithm = { name: "PBKDF2", hash: "SHA-1", salt, iterations: ITERATIONS };
+    const algorithm = { name: "PBKDF2", hash: "SHA-1", salt, iterations: PBKDF2_ITERATIONS };
     return new Uint8Array(await crypto.subtle.deriveBits(algorithm, key, 8 * length));
   } catch {
     // Pages on plain http have no `crypto.subtle`, and some runtimes refuse an empty password.
     const { pbkdf2 } = await import("@noble/hashes/pbkdf2.js");
-    return pbkdf2(sha1, password, salt, { c: ITERATIONS, dkLen: length });
+    return pbkdf2(sha1, password, salt, { c: PBKDF2_ITERATIONS, dkLen: length });
   }
 }
 
@@ -44,8 +44,13 @@ export function applyKeyStream(roundKeys: Uint32Array, position: number, input: 
   const counter = new Uint8Array(BLOCK_SIZE);
   for (let at = 0; at < bytes.length;) {
     const block = (position - skip + at) / BLOCK_SIZE + 1;
-    for (let i = 0, rest = block; i < 8; i++, rest = Math.floor(rest / 256)) counter[i] = rest % 256;
-    const run = bytes.subarray(at, Math.min(bytes.length, at + (2 ** 32 - block % 2 ** 32) * BLOCK_SIZE));
+    let rest = block;
+    for (let i = 0; i < 8; i++) {
+      counter[i] = rest % 256;
+      rest = Math.floor(rest / 256);
+    }
+    const blocksUntilWrap = 2 ** 32 - block % 2 ** 32;
+    const run = bytes.subarray(at, Math.min(bytes.length, at + blocksUntilWrap * BLOCK_SIZE));
     aes.ctr32(roundKeys, true, counter, run, run);
     at += run.length;
   }
@@ -53,16 +58,18 @@ export function applyKeyStream(roundKeys: Uint32Array, position: number, input: 
   return skip ? bytes.slice(skip) : bytes;
 }
 
-interface Session {
+/** The key stream and the HMAC of one entry. */
+interface EntryCipher {
   verifier: Uint8Array;
+  /** Encrypts or decrypts the next bytes: in CTR mode they are the same operation. */
   crypt(input: Uint8Array): Bytes;
   authenticate(ciphertext: Uint8Array): void;
-  code(): Bytes;
+  authCode(): Bytes;
 }
 
-async function startSession(password: Uint8Array, salt: Bytes): Promise<Session> {
+async function createEntryCipher(password: Uint8Array, salt: Bytes): Promise<EntryCipher> {
   const keySize = 2 * salt.length;
-  const keys = await stretch(password, salt, 2 * keySize + VERIFIER_SIZE);
+  const keys = await deriveKeys(password, salt, 2 * keySize + VERIFIER_SIZE);
   const roundKeys = aes.expandKeyLE(keys.subarray(0, keySize));
   const mac = hmac.create(sha1, keys.subarray(keySize, 2 * keySize));
   let position = 0;
@@ -73,8 +80,10 @@ async function startSession(password: Uint8Array, salt: Bytes): Promise<Session>
       position += input.length;
       return output;
     },
-    authenticate: (ciphertext) => void mac.update(ciphertext),
-    code: () => mac.digest().slice(0, CODE_SIZE),
+    authenticate(ciphertext) {
+      mac.update(ciphertext);
+    },
+    authCode: () => mac.digest().slice(0, AUTH_CODE_SIZE),
   };
 }
 
@@ -84,51 +93,51 @@ export async function* decrypt(
   password: Uint8Array,
   strength: number,
 ): AsyncIterable<Bytes> {
-  let session: Session | undefined;
-  // Any 10 bytes may be the last, so that many are always held back.
-  let held = EMPTY;
-  for await (const piece of headerThenPieces(input, saltSize(strength) + VERIFIER_SIZE)) {
-    if (!session) {
-      session = await startSession(password, piece.slice(0, -VERIFIER_SIZE));
-      if (!equalBytes(session.verifier, piece.subarray(-VERIFIER_SIZE))) throw wrongPassword();
+  let cipher: EntryCipher | undefined;
+  // The latest 10 bytes may turn out to be the authentication code, so at least that many are held back.
+  let heldBack = EMPTY;
+  for await (const piece of readHeaderThenPieces(input, saltSize(strength) + VERIFIER_SIZE)) {
+    if (!cipher) {
+      cipher = await createEntryCipher(password, piece.slice(0, -VERIFIER_SIZE));
+      if (!equalBytes(cipher.verifier, piece.subarray(-VERIFIER_SIZE))) throw wrongPasswordFault();
       continue;
     }
-    const bytes = concat([held, piece]);
+    const bytes = concat([heldBack, piece]);
     // Whole blocks keep the cipher on its fast path.
-    const ready = Math.max(0, bytes.length - CODE_SIZE) & -BLOCK_SIZE;
-    held = bytes.slice(ready);
-    if (!ready) continue;
-    session.authenticate(bytes.subarray(0, ready));
-    yield session.crypt(bytes.subarray(0, ready));
+    const readySize = Math.max(0, bytes.length - AUTH_CODE_SIZE) & -BLOCK_SIZE;
+    heldBack = bytes.slice(readySize);
+    if (!readySize) continue;
+    cipher.authenticate(bytes.subarray(0, readySize));
+    yield cipher.crypt(bytes.subarray(0, readySize));
   }
-  if (!session || held.length < CODE_SIZE) {
+  if (!cipher || heldBack.length < AUTH_CODE_SIZE) {
     throw new DataFault(
       "corrupt",
-      `the AES authentication code has ${held.length} of its ${CODE_SIZE} bytes`,
+      `the AES authentication code has ${heldBack.length} of its ${AUTH_CODE_SIZE} bytes`,
     );
   }
-  const last = held.subarray(0, -CODE_SIZE);
-  session.authenticate(last);
-  if (!equalBytes(session.code(), held.subarray(-CODE_SIZE))) {
+  const last = heldBack.subarray(0, -AUTH_CODE_SIZE);
+  cipher.authenticate(last);
+  if (!equalBytes(cipher.authCode(), heldBack.subarray(-AUTH_CODE_SIZE))) {
     throw new DataFault(
       "checksum",
       "the AES authentication code does not match: the data is damaged or altered, or the password is wrong",
     );
   }
-  if (last.length) yield session.crypt(last);
+  if (last.length) yield cipher.crypt(last);
 }
 
 /** `strength` is 1, 2 or 3, as in the 0x9901 extra field. Each call draws a new salt. */
 export async function createEncryptor(password: Uint8Array, strength: number): Promise<Encryptor> {
   const salt = crypto.getRandomValues(new Uint8Array(saltSize(strength)));
-  const session = await startSession(password, salt);
+  const cipher = await createEntryCipher(password, salt);
   return {
-    header: concat([salt, session.verifier]),
+    header: concat([salt, cipher.verifier]),
     update(plain) {
-      const ciphertext = session.crypt(plain);
-      session.authenticate(ciphertext);
+      const ciphertext = cipher.crypt(plain);
+      cipher.authenticate(ciphertext);
       return ciphertext;
     },
-    finish: session.code,
+    finish: cipher.authCode,
   };
 }

@@ -68,7 +68,10 @@ describe("WinZip AES", () => {
     const sample = sampleNamed("aes-128"), prototype = Object.getPrototypeOf(crypto.subtle);
     const { importKey } = prototype;
     let refused = 0;
-    prototype.importKey = () => Promise.reject(new Error(`refusal ${++refused}`));
+    prototype.importKey = () => {
+      refused++;
+      return Promise.reject(new Error(`refusal ${refused}`));
+    };
     try {
       assertBytes(inflateRaw(await unseal(aes, SECRET, 1, storedPart(sample).bytes)), sample.content);
     } finally {
