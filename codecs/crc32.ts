@@ -7,7 +7,8 @@ let update: ((bytes: Uint8Array, crc: number) => number) | undefined;
 
 /** The CRC-32 of `bytes`, unsigned. To go on from earlier bytes, pass their CRC as `previous`. */
 export function crc32(bytes: Uint8Array, previous = 0): number {
-  return ~(update ??= createUpdate())(bytes, ~previous) >>> 0;
+  update ??= createUpdate();
+  return ~update(bytes, ~previous) >>> 0;
 }
 
 /**
@@ -16,10 +17,12 @@ export function crc32(bytes: Uint8Array, previous = 0): number {
  */
 function createUpdate() {
   const POLYNOMIAL = 0xedb88320;
-  /** In words. */
-  const SPAN = 300, BATCH = 4096;
+  /** How many words later a removed word last has an effect. */
+  const SPAN = 300;
+  /** How many words are folded at a time. */
+  const BATCH = 4096;
   /** Below this many bytes, the tables alone are faster. */
-  const FOLD_FROM = 3500;
+  const MIN_FOLD_SIZE = 3500;
 
   // Entry `256 * k + byte` is the CRC of the byte followed by k zeros.
   const table = new Int32Array(16 * 256);
@@ -28,7 +31,7 @@ function createUpdate() {
     for (let bit = 0; bit < 8; bit++) crc = crc >>> 1 ^ -(crc & 1) & POLYNOMIAL;
     table[i] = crc;
   }
-  // The last SPAN words that were removed, then the batch in hand.
+  // The last SPAN words that were removed, then the batch that is being folded.
   const words = new Int32Array(SPAN + BATCH);
   const scratch = new Uint8Array(words.buffer);
   const view = new DataView(words.buffer);
@@ -37,54 +40,59 @@ function createUpdate() {
   const [tap0, tap89, tap117, tap155, batch] = [0, 89, 117, 155, SPAN].map((at) =>
     words.subarray(at, at + BATCH)
   );
-  const lookUp = (word: number, row: number) =>
+  const lookUpWord = (word: number, row: number) =>
     table[row + 768 + (word & 255)] ^ table[row + 512 + (word >> 8 & 255)] ^
     (table[row + 256 + (word >> 16 & 255)] ^ table[row + (word >>> 24)]);
-  const gather = (i: number) => tap0[i] ^ tap89[i] ^ tap117[i] ^ tap155[i];
+  const xorOfTaps = (i: number) => tap0[i] ^ tap89[i] ^ tap117[i] ^ tap155[i];
 
-  function byTable(at: number, end: number, crc: number): number {
-    for (at |= 0, end |= 0, crc |= 0; at < (end - 15 | 0); at = at + 16 | 0) {
-      crc = lookUp(view.getInt32(at + 12 | 0, true), 0) ^ lookUp(view.getInt32(at + 8 | 0, true), 1024) ^
-        lookUp(view.getInt32(at + 4 | 0, true), 2048) ^ lookUp(view.getInt32(at, true) ^ crc, 3072);
+  function updateByTable(at: number, end: number, crc: number): number {
+    at |= 0;
+    end |= 0;
+    crc |= 0;
+    for (; at < (end - 15 | 0); at = at + 16 | 0) {
+      crc = lookUpWord(view.getInt32(at + 12 | 0, true), 0) ^
+        lookUpWord(view.getInt32(at + 8 | 0, true), 1024) ^
+        lookUpWord(view.getInt32(at + 4 | 0, true), 2048) ^ lookUpWord(view.getInt32(at, true) ^ crc, 3072);
     }
     for (; at < end; at++) crc = crc >>> 8 ^ table[crc & 255 ^ scratch[at]];
     return crc;
   }
 
-  /** May do up to three words too many, which nothing reads. */
+  /** Folds four words a step, so it may fold up to three past `count`. Nothing reads those. */
   function fold(count: number): void {
     count |= 0;
     for (let i = 0; i < count; i++) {
-      batch[i] ^= gather(i);
-      batch[++i] ^= gather(i);
-      batch[++i] ^= gather(i);
-      batch[++i] ^= gather(i);
+      batch[i] ^= xorOfTaps(i);
+      batch[++i] ^= xorOfTaps(i);
+      batch[++i] ^= xorOfTaps(i);
+      batch[++i] ^= xorOfTaps(i);
     }
   }
 
-  /** The last words take from the removed ones, but not from each other: zeros lie between. */
-  function foldLast(): void {
+  /** XORs the removed words into the last SPAN words. Zeros in between keep those from affecting each other. */
+  function foldIntoLastWords(): void {
     words.fill(0, SPAN, 2 * SPAN);
-    for (let i = 0; i < SPAN; i++) batch[i + SPAN] ^= gather(i);
+    for (let i = 0; i < SPAN; i++) batch[i + SPAN] ^= xorOfTaps(i);
   }
 
   return (bytes: Uint8Array, crc: number): number => {
-    if (bytes.length < FOLD_FROM) {
+    if (bytes.length < MIN_FOLD_SIZE) {
       scratch.set(bytes);
-      return byTable(0, bytes.length, crc);
+      return updateByTable(0, bytes.length, crc);
     }
     let at = 0;
-    // The first word takes in words[0], and no other does.
+    // The earlier CRC goes in words[0], which is XORed into the first word of the input and no other.
     words.fill(0, 0, SPAN);
     view.setInt32(0, crc, true);
     for (let left = Math.floor(bytes.length / 4) - SPAN; left > 0; left -= BATCH) {
       const count = Math.min(left, BATCH);
-      scratch.set(bytes.subarray(at, at += 4 * count), 4 * SPAN);
+      scratch.set(bytes.subarray(at, at + 4 * count), 4 * SPAN);
+      at += 4 * count;
       fold(count);
       words.copyWithin(0, count, count + SPAN);
     }
     scratch.set(bytes.subarray(at), 8 * SPAN);
-    foldLast();
-    return byTable(8 * SPAN, 8 * SPAN + bytes.length - at, 0);
+    foldIntoLastWords();
+    return updateByTable(8 * SPAN, 8 * SPAN + bytes.length - at, 0);
   };
 }

@@ -1,5 +1,15 @@
+// CRC-32 and the compression methods. They see only an entry's stored bytes, never the records around them.
+//
+// deflate/ and inflate/ are synchronous and always loaded, and deflate_codes.ts has what they share. Where
+// native_choice.ts says so, native/ takes their place. bzip2/, lzma/ and zstd/ are loaded on first use. Each of
+// those is a `Decode` function that reads through a `DecoderInput`, and the last two keep their recent output
+// in a `DecoderWindow`.
 import type { Bytes } from "../format/bytes.ts";
+import { DataFault } from "../format/zip_error.ts";
 import type { WorkBudget } from "../streams/work_budget.ts";
+
+/** The most that one output chunk holds. */
+export const MAX_CHUNK_SIZE = 256 * 1024;
 
 /** What a decoder is told about its entry. */
 export interface DecodeInfo {
@@ -11,7 +21,7 @@ export interface DecodeInfo {
   bitFlag: number;
   /** The user's `limits.maxWindowSize`. */
   maxWindowSize: number;
-  /** Counts the work on input, of which there can be much with no output. */
+  /** Counts input as work, since a lot of input can decode to no output at all. */
   budget?: WorkBudget;
 }
 
@@ -21,3 +31,8 @@ export interface DecodeInfo {
  * Bad data is a `DataFault`; what the input throws passes through.
  */
 export type Decode = (input: AsyncIterable<Uint8Array>, info: DecodeInfo) => AsyncIterable<Bytes>;
+
+/** `problem` completes the sentence, as in "the XZ data ends early". */
+export function corruptDataFault(format: string, problem: string): DataFault {
+  return new DataFault("corrupt", `the ${format} data ${problem}`);
+}

@@ -1,16 +1,11 @@
 import { type Bytes, EMPTY } from "../format/bytes.ts";
-import { DataFault } from "../format/zip_error.ts";
+import type { DataFault } from "../format/zip_error.ts";
 import { COST, type WorkBudget } from "../streams/work_budget.ts";
+import { corruptDataFault } from "./decoder.ts";
 
-/** The most that one output chunk holds. */
-export const CHUNK_SIZE = 256 * 1024;
 /** A hot loop may read this far past `end` before it checks its position. */
-export const SLACK = 256;
+const SLACK = 256;
 const READ_AHEAD = 64 * 1024;
-
-export function corrupt(format: string, why: string): DataFault {
-  return new DataFault("corrupt", `the ${format} data ${why}`);
-}
 
 /** Gathers chunks of any size into one bounded buffer, whose unread part is `bytes[at..end)`. */
 export class DecoderInput {
@@ -21,11 +16,13 @@ export class DecoderInput {
   ended = false;
   readonly #format: string;
   readonly #chunks: AsyncIterator<Uint8Array>;
-  #chunk: Uint8Array = EMPTY;
-  #dropped = 0;
+  /** The part of the latest chunk that is not in `bytes` yet. */
+  #chunkRest: Uint8Array = EMPTY;
+  /** The position in the entry of `bytes[0]`. */
+  #bufferOffset = 0;
   readonly #budget: WorkBudget | undefined;
   /** The position up to which input has been counted as work. */
-  #counted = 0;
+  #countedUpTo = 0;
 
   constructor(input: AsyncIterable<Uint8Array>, format: string, budget: WorkBudget | undefined) {
     this.#budget = budget;
@@ -35,37 +32,39 @@ export class DecoderInput {
 
   /** How many bytes have been consumed. */
   get position(): number {
-    return this.#dropped + this.at;
+    return this.#bufferOffset + this.at;
   }
 
   /** Buffers `count` unread bytes, or all that are left, and says whether there are that many. */
-  async has(count: number): Promise<boolean> {
-    const pause = this.#budget?.spend(this.position - this.#counted, COST.slow);
-    this.#counted = this.position;
+  async fillTo(count: number): Promise<boolean> {
+    const pause = this.#budget?.spend(this.position - this.#countedUpTo, COST.slow);
+    this.#countedUpTo = this.position;
     if (pause) await pause;
     while (this.end - this.at < count && !this.ended) {
-      if (!this.#chunk.length) {
+      if (!this.#chunkRest.length) {
         const step = await this.#chunks.next();
         if (step.done) this.ended = true;
-        else this.#chunk = step.value;
+        else this.#chunkRest = step.value;
       }
-      this.#append(this.#chunk.subarray(0, READ_AHEAD));
+      this.#append(this.#chunkRest.subarray(0, READ_AHEAD));
     }
     return this.end - this.at >= count;
   }
 
   /** Consumes `count` bytes. The view is valid until the next call. */
   async take(count: number): Promise<Bytes> {
-    if (!await this.has(count)) throw this.endsEarly();
-    return this.bytes.subarray(this.at, this.at += count);
+    if (!await this.fillTo(count)) throw this.earlyEndFault();
+    const start = this.at;
+    this.at += count;
+    return this.bytes.subarray(start, this.at);
   }
 
   async skip(count: number): Promise<void> {
     for (; count > 0; count -= READ_AHEAD) await this.take(Math.min(count, READ_AHEAD));
   }
 
-  endsEarly(): DataFault {
-    return corrupt(this.#format, `ends early, after ${this.#dropped + this.end} bytes`);
+  earlyEndFault(): DataFault {
+    return corruptDataFault(this.#format, `ends early, after ${this.#bufferOffset + this.end} bytes`);
   }
 
   #append(piece: Uint8Array): void {
@@ -75,12 +74,12 @@ export class DecoderInput {
       const capacity = 2 * unread.length + piece.length + SLACK;
       if (capacity > this.bytes.length) this.bytes = new Uint8Array(capacity);
       this.bytes.set(unread);
-      this.#dropped += this.at;
+      this.#bufferOffset += this.at;
       this.at = 0;
       this.end = unread.length;
     }
     this.bytes.set(piece, this.end);
     this.end += piece.length;
-    this.#chunk = this.#chunk.subarray(piece.length);
+    this.#chunkRest = this.#chunkRest.subarray(piece.length);
   }
 }

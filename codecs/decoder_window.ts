@@ -1,11 +1,10 @@
 import { type Bytes, EMPTY } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
-import type { DecodeInfo } from "./decoder.ts";
-import { CHUNK_SIZE } from "./decoder_input.ts";
+import { type DecodeInfo, MAX_CHUNK_SIZE } from "./decoder.ts";
 
 const MIN_SIZE = 4096;
 /** Positions are 32-bit integers in the hot loops. */
-const MAX_SIZE = 2 ** 31 - 2 * CHUNK_SIZE;
+const MAX_SIZE = 2 ** 31 - 2 * MAX_CHUNK_SIZE;
 
 /**
  * The recent output that matches copy from, for LZMA, XZ and zstd. `bytes` grows with what is really
@@ -16,30 +15,31 @@ export class DecoderWindow {
   /** Where the next byte goes. */
   at = 0;
   /** The ring's length once it has wrapped, and 0 until then. */
-  lap = 0;
+  ringSize = 0;
   readonly #info: DecodeInfo;
-  #declared = 0;
+  #declaredSize = 0;
 
   constructor(info: DecodeInfo) {
     this.#info = info;
   }
 
   /** Forgets all output, and takes the window size that a header declares. */
-  reset(declared: number): void {
-    this.#declared = declared;
-    this.at = this.lap = 0;
+  reset(declaredSize: number): void {
+    this.#declaredSize = declaredSize;
+    this.at = 0;
+    this.ringSize = 0;
     this.#checkLimit(this.#info.size ?? 0);
   }
 
   /** Makes room, and returns the position, beyond `at`, that may be written up to. */
   reserve(): number {
     // A multiple of 16, since LZMA takes the low bits of the stream position from `at`.
-    const size = Math.max(MIN_SIZE, Math.ceil(this.#declared / 16) * 16);
+    const size = Math.max(MIN_SIZE, Math.ceil(this.#declaredSize / 16) * 16);
     if (this.at === size) {
-      this.lap = size;
+      this.ringSize = size;
       this.at = 0;
     } else if (this.at === this.bytes.length) this.#grow(size);
-    return Math.min(this.bytes.length, size, this.at + CHUNK_SIZE);
+    return Math.min(this.bytes.length, size, this.at + MAX_CHUNK_SIZE);
   }
 
   /** Records that bytes have been written up to `at`. */
@@ -58,13 +58,14 @@ export class DecoderWindow {
   }
 
   #grow(size: number): void {
-    const { size: known = 0, maxWindowSize } = this.#info;
+    const { size: entrySize = 0, maxWindowSize } = this.#info;
+    const entrySizeHolds = entrySize >= this.at && entrySize > 0;
     const length = Math.min(
       size,
       Math.max(MIN_SIZE, this.at * (this.at < 2 ** 22 ? 4 : 2)),
       // The spare byte lets LZMA look for its end marker.
-      known >= this.at && known > 0 ? known + 1 : Infinity,
-      Math.min(maxWindowSize, MAX_SIZE) + CHUNK_SIZE,
+      entrySizeHolds ? entrySize + 1 : Infinity,
+      Math.min(maxWindowSize, MAX_SIZE) + MAX_CHUNK_SIZE,
     );
     const old = this.bytes;
     try {
@@ -78,10 +79,10 @@ export class DecoderWindow {
   #checkLimit(outputSize: number): void {
     const { maxWindowSize } = this.#info;
     const limit = Math.min(maxWindowSize, MAX_SIZE);
-    if (Math.min(this.#declared, outputSize) <= limit) return;
+    if (Math.min(this.#declaredSize, outputSize) <= limit) return;
     throw new DataFault(
       "limit",
-      `it declares a window of ${this.#declared} bytes and needs more than ${limit}, ` +
+      `it declares a window of ${this.#declaredSize} bytes and needs more than ${limit}, ` +
         (limit === maxWindowSize ? "which is" : "the ceiling of") +
         " limits.maxWindowSize",
     );

@@ -1,9 +1,15 @@
-// What RFC 1951 fixes about its codes, for both directions.
+// What RFC 1951 fixes about its Huffman codes, for both the deflater and the inflater.
+//
+// Both keep the symbols of three codes in one array: the literal/length code from 0, the distance code from
+// DISTANCES_START, and from HEADER_START the code-length code, in which a dynamic header describes the others.
+
+export const DISTANCES_START = 288;
+/** The number of literal/length and distance symbols together. */
+export const BLOCK_SYMBOLS = 320;
+export const HEADER_START = BLOCK_SYMBOLS;
+export const ALL_SYMBOLS = HEADER_START + 19;
 
 export const END_OF_BLOCK = 256;
-/** Where the distance code's lengths follow the literal/length code's, in an array of both. */
-export const DISTANCES = 288;
-export const SYMBOLS = 320;
 export const MAX_CODE_LENGTH = 15;
 
 /** The order in which a dynamic header lists the lengths of its code-length code (3.2.7). */
@@ -11,7 +17,11 @@ export const HEADER_ORDER = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13,
 
 /** Sets the code lengths of a fixed block (3.2.6). */
 export function setFixedLengths(lengths: Uint8Array): void {
-  lengths.fill(8, 0, DISTANCES).fill(9, 144, 256).fill(7, 256, 280).fill(5, DISTANCES, SYMBOLS);
+  lengths.fill(8, 0, DISTANCES_START).fill(9, 144, 256).fill(7, 256, 280).fill(
+    5,
+    DISTANCES_START,
+    BLOCK_SYMBOLS,
+  );
 }
 
 /** The number of extra bits after length symbol `257 + index` (3.2.5). */
@@ -22,6 +32,15 @@ export function lengthExtraBits(index: number): number {
 /** The number of extra bits after a distance symbol. */
 export function distanceExtraBits(symbol: number): number {
   return symbol < 2 ? 0 : (symbol >> 1) - 1;
+}
+
+/**
+ * The number of extra bits after a symbol of the code-length code (3.2.7). Symbols below 16 are lengths. 16
+ * repeats the previous length 3 to 6 times, 17 stands for 3 to 10 zeros, and 18 for 11 to 138 zeros.
+ */
+export function repeatExtraBits(symbol: number): number {
+  if (symbol < 16) return 0;
+  return symbol < 18 ? symbol - 14 : 7;
 }
 
 /** The canonical code after `code`. Both are bit-reversed, as they lie in the stream. */

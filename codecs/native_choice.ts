@@ -1,20 +1,21 @@
 // The one place that says when a runtime's own compression streams are used in place of our codecs.
 //
-// No feature tells speed, and a race at start-up would make the output vary from run to run, so this goes by
-// name. Bun's streams are two to three times as fast as our codecs. Deno's inflater is no faster once it is fed
-// in slices that bound its output, and all the others are slower. Strictness is tested by behaviour, in native.ts.
+// It goes by the runtime's name: speed cannot be feature-tested, and a benchmark at start-up would make the output
+// vary from run to run. Bun's streams are two to three times as fast as our codecs. Deno's inflater is no faster
+// once its input is sliced to bound its output, and all the others are slower. Whether a native inflater is
+// strict enough is tested by its behaviour, in native/compression_streams.ts.
 
-/** Below this, starting a stream costs what it saves. */
-const LARGE = 1024 * 1024;
+/** For a smaller entry, starting a native stream costs as much time as it saves. */
+const MIN_INFLATE_SIZE = 1024 * 1024;
 
-const isFaster = (): boolean => /^Bun\//.test(globalThis.navigator?.userAgent);
+const nativeStreamsAreFaster = (): boolean => /^Bun\//.test(globalThis.navigator?.userAgent);
 
 /** For an entry of more than one segment. The streams have no levels, and their bytes vary with the runtime. */
 export function deflatesNatively(level: number, reproducible: boolean | undefined): boolean {
-  return level === 6 && !reproducible && isFaster() && !!globalThis.CompressionStream;
+  return level === 6 && !reproducible && nativeStreamsAreFaster() && !!globalThis.CompressionStream;
 }
 
-/** The data goes in as gzip, whose trailer cannot vouch for 4 GiB or more. */
+/** The data goes in as gzip, whose trailer cannot hold a size of 4 GiB or more. */
 export function inflatesNatively(size: number): boolean {
-  return size >= LARGE && size < 2 ** 32 && isFaster();
+  return size >= MIN_INFLATE_SIZE && size < 2 ** 32 && nativeStreamsAreFaster();
 }

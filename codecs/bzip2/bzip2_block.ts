@@ -5,7 +5,7 @@
 // next in the text above them. A block has at most 900,000 cells, so the index fits.
 import { type Bytes, EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
-import { CHUNK_SIZE } from "../decoder_input.ts";
+import { MAX_CHUNK_SIZE } from "../decoder.ts";
 import {
   type BitInput,
   damaged,
@@ -72,18 +72,25 @@ export class Bzip2Block {
   }
 
   #readGroup(input: BitInput, view: DataView, table: HuffmanTable): boolean {
-    const recent = this.#recent, counts = this.#counts, fast = table.fast, endSymbol = this.#endSymbol;
+    const recent = this.#recent;
+    const counts = this.#counts;
+    const fast = table.fast;
+    const endSymbol = this.#endSymbol;
     const endBit = 8 * input.end;
-    let bit = 8 * input.at + input.bit, size = this.#size, weight = this.#runWeight, symbol = 0;
+    let bit = 8 * input.at + input.bit;
+    let size = this.#size;
+    let weight = this.#runWeight;
+    let symbol = 0;
     let cells = this.#reserve(size + GROUP_SIZE);
     for (let left = GROUP_SIZE; left > 0; left--) {
       const word = view.getInt32(bit >> 3) << (bit & 7);
       const entry = fast[word >>> 32 - FAST_BITS] || table.slow(word >>> 32 - MAX_CODE_BITS);
       bit += entry & 31;
-      if (bit > endBit) throw input.endsEarly();
+      if (bit > endBit) throw input.earlyEndFault();
       symbol = entry >> 5;
       if (symbol < 2) {
-        const byte = recent[0], end = size + (weight << symbol);
+        const byte = recent[0];
+        const end = size + (weight << symbol);
         if (end > this.#maxSize) throw this.#tooLong();
         if (end + GROUP_SIZE > cells.length) cells = this.#reserve(end + GROUP_SIZE);
         counts[byte] += end - size;
@@ -121,7 +128,9 @@ export class Bzip2Block {
   }
 
   #link(): void {
-    const cells = this.#cells, starts = this.#counts, size = this.#size;
+    const cells = this.#cells;
+    const starts = this.#counts;
+    const size = this.#size;
     for (let byte = 0, sum = 0; byte < 256; byte++) {
       const count = starts[byte];
       starts[byte] = sum;
@@ -136,7 +145,7 @@ export class Bzip2Block {
     this.#link();
     const walk = { cell: this.#cells[this.#origin], left: this.#size, previous: -1, equal: 0, crc: -1 };
     for (let room = this.#size; walk.left > 0; room *= 8) {
-      const chunk = new Uint8Array(Math.min(CHUNK_SIZE, room + 2 * MAX_REPEAT));
+      const chunk = new Uint8Array(Math.min(MAX_CHUNK_SIZE, room + 2 * MAX_REPEAT));
       const length = expand(this.#cells, walk, chunk);
       if (length) yield chunk.slice(0, length);
     }

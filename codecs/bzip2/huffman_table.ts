@@ -1,6 +1,7 @@
 // bzip2's bit order, and the Huffman tables at the head of each block.
 import type { DataFault } from "../../format/zip_error.ts";
-import { corrupt, DecoderInput } from "../decoder_input.ts";
+import { corruptDataFault } from "../decoder.ts";
+import { DecoderInput } from "../decoder_input.ts";
 
 export const MAX_CODE_BITS = 20;
 export const FAST_BITS = 10;
@@ -12,18 +13,18 @@ export const GROUP_BYTES = 128;
 export const MAX_TABLES_BYTES = 32 * 1024;
 
 export function damaged(why: string): DataFault {
-  return corrupt("bzip2", `is damaged: ${why}`);
+  return corruptDataFault("bzip2", `is damaged: ${why}`);
 }
 
 export class BitInput extends DecoderInput {
   /** How many bits of `bytes[at]` have been consumed. */
   bit = 0;
 
-  /** Consumes up to 24 bits, which `has` must have buffered. */
+  /** Consumes up to 24 bits, which `fillTo` must have buffered. */
   bits(count: number): number {
     const { bytes, at, bit } = this;
     if (8 * (this.end - at) < bit + count) {
-      throw this.ended ? this.endsEarly() : damaged("a block's tables are too long");
+      throw this.ended ? this.earlyEndFault() : damaged("a block's tables are too long");
     }
     const word = bytes[at] << 24 | bytes[at + 1] << 16 | bytes[at + 2] << 8 | bytes[at + 3];
     this.at += bit + count >> 3;

@@ -1,36 +1,36 @@
 // Writes tokens as the smallest of a stored, a fixed and a dynamic block (RFC 1951, 3.2.3).
 //
 // A token is a literal byte, or for a match:
-//   bits 0-8    MATCH + the length
+//   bits 0-8    MATCH_BASE + the length
 //   bits 9-13   the distance symbol
 //   bits 14-26  the distance's extra bits
 import type { Bytes } from "../../format/bytes.ts";
 import {
+  ALL_SYMBOLS,
+  BLOCK_SYMBOLS,
   distanceExtraBits,
-  DISTANCES,
+  DISTANCES_START,
   END_OF_BLOCK,
   HEADER_ORDER,
+  HEADER_START,
   lengthExtraBits,
   MAX_CODE_LENGTH,
+  repeatExtraBits,
   setFixedLengths,
-  SYMBOLS,
 } from "../deflate_codes.ts";
-import { codeBuilder } from "./code_builder.ts";
+import { createCodeBuilder } from "./code_builder.ts";
 
-export const MATCH = 253;
+export const MATCH_BASE = 253;
 /** Tokens are counted by their low 9 bits, and from here by their distance symbol. */
-export const DISTANCE_TALLY = 512;
-export const TALLY_SIZE = DISTANCE_TALLY + 32;
+export const DISTANCE_TALLY_START = 512;
+export const TALLY_SIZE = DISTANCE_TALLY_START + 32;
 
 /** With its 13 extra bits, a distance then fits in one write. The longer codes would save next to nothing. */
 const MAX_DISTANCE_CODE_LENGTH = 11;
-const MAX_STORED = 65535;
-/** The code-length code's symbols follow the block's own. */
-const HEADER = SYMBOLS;
-const ALL_SYMBOLS = HEADER + 19;
+const MAX_STORED_SIZE = 65535;
 
 /** Makes the functions that write blocks of `tokens`, counted in `tally`, that stand for bytes of `input`. */
-export function blockWriter(input: Uint8Array, tokens: Int32Array, tally: Int32Array) {
+export function createBlockWriter(input: Uint8Array, tokens: Int32Array, tally: Int32Array) {
   // No block is larger than its stored form, and the input's room for history covers the headers.
   const output = new Uint8Array(input.length);
   const view = new DataView(output.buffer);
@@ -38,14 +38,14 @@ export function blockWriter(input: Uint8Array, tokens: Int32Array, tally: Int32A
   const lengths = new Uint8Array(ALL_SYMBOLS);
   const codes = new Int32Array(ALL_SYMBOLS);
   /** `bits << 5 | count` for a token's low 9 bits: a length's code comes with its extra bits. */
-  const tokenCodes = new Int32Array(DISTANCE_TALLY);
+  const tokenCodes = new Int32Array(DISTANCE_TALLY_START);
   /** `code << 10 | count << 5 | the code's own length`, where the count includes the extra bits. */
   const distanceCodes = new Int32Array(32);
   /** The dynamic header's code lengths, run-length coded: `extra << 5 | symbol`. */
-  const runs = new Int32Array(SYMBOLS);
-  const fixedLengths = new Uint8Array(SYMBOLS);
+  const runs = new Int32Array(BLOCK_SYMBOLS);
+  const fixedLengths = new Uint8Array(BLOCK_SYMBOLS);
   setFixedLengths(fixedLengths);
-  const { buildLengths, buildCodes } = codeBuilder(counts, lengths, codes);
+  const { buildLengths, buildCodes } = createCodeBuilder(counts, lengths, codes);
   /** `extra << 5 | symbol - 257` for each match length. */
   const lengthSymbols = new Int32Array(259);
   for (let index = 0, length = 3; index < 28; index++) {
@@ -56,13 +56,13 @@ export function blockWriter(input: Uint8Array, tokens: Int32Array, tally: Int32A
   lengthSymbols[258] = 28;
 
   /** The bits written so far. The unused bits of the last byte are zero. */
-  let position = 0;
+  let bitPosition = 0;
   let runCount = 0;
 
   /** Writes up to 24 bits. */
-  function put(bits: number, count: number): void {
-    view.setInt32(position >> 3, output[position >> 3] | bits << (position & 7), true);
-    position += count;
+  function writeBits(bits: number, count: number): void {
+    view.setInt32(bitPosition >> 3, output[bitPosition >> 3] | bits << (bitPosition & 7), true);
+    bitPosition += count;
   }
 
   /** Turns the tally into symbol counts, and returns the number of extra bits. */
@@ -72,90 +72,113 @@ export function blockWriter(input: Uint8Array, tokens: Int32Array, tally: Int32A
     for (let i = 0; i < 256; i++) counts[i] = tally[i];
     counts[END_OF_BLOCK] = 1;
     for (let length = 3; length <= 258; length++) {
-      if (tally[MATCH + length]) counts[257 + (lengthSymbols[length] & 31)] += tally[MATCH + length];
+      if (tally[MATCH_BASE + length]) {
+        counts[257 + (lengthSymbols[length] & 31)] += tally[MATCH_BASE + length];
+      }
     }
     for (let i = 0; i < 30; i++) {
-      counts[DISTANCES + i] = tally[DISTANCE_TALLY + i];
-      extraBits += counts[DISTANCES + i] * distanceExtraBits(i) + counts[257 + i] * lengthExtraBits(i);
+      counts[DISTANCES_START + i] = tally[DISTANCE_TALLY_START + i];
+      extraBits += counts[DISTANCES_START + i] * distanceExtraBits(i) + counts[257 + i] * lengthExtraBits(i);
     }
     return extraBits;
   }
 
-  /** Adds the lengths of some symbols to `runs`. */
+  /** Adds the lengths of some symbols to `runs`. See `repeatExtraBits` for what 16, 17 and 18 stand for. */
   function addRuns(first: number, end: number): void {
     let count = runCount;
     for (let at = first; at < end;) {
       const length = lengths[at];
-      const repeats = at > first && lengths[at - 1] === length;
-      const stop = Math.min(end, at + (length ? repeats ? 6 : 1 : 138));
+      const repeatsPrevious = at > first && lengths[at - 1] === length;
+      let longestRun = 138;
+      if (length) longestRun = repeatsPrevious ? 6 : 1;
+      const stop = Math.min(end, at + longestRun);
       let run = 1;
       while (at + run < stop && lengths[at + run] === length) run++;
-      const symbol = run < 3 ? length : length ? 16 : run < 11 ? 17 : 18;
-      runs[count++] = run < 3 ? symbol : run - (symbol < 18 ? 3 : 11) << 5 | symbol;
-      counts[HEADER + symbol]++;
-      at += run < 3 ? 1 : run;
+      let symbol = length;
+      let extra = 0;
+      if (run < 3) run = 1;
+      else if (run < 11) {
+        symbol = length ? 16 : 17;
+        extra = run - 3;
+      } else {
+        symbol = 18;
+        extra = run - 11;
+      }
+      runs[count++] = extra << 5 | symbol;
+      counts[HEADER_START + symbol]++;
+      at += run;
     }
     runCount = count;
   }
 
-  /** How many of the symbols from `first` a header must list. */
-  function listed(first: number, count: number): number {
+  /** How many of the `count` symbols from `first` a header must list: all up to the last one in use. */
+  function countListedSymbols(first: number, count: number): number {
     while (!lengths[first + count - 1]) count--;
     return count;
   }
 
-  function listedInHeader(): number {
+  function countListedHeaderSymbols(): number {
     let count = 19;
-    while (!lengths[HEADER + HEADER_ORDER[count - 1]]) count--;
+    while (!lengths[HEADER_START + HEADER_ORDER[count - 1]]) count--;
     return count;
   }
 
   /** Builds the dynamic codes, and returns the bits that they and the symbols take. */
-  function planDynamic(): number {
-    const bits = buildLengths(0, DISTANCES, MAX_CODE_LENGTH) +
-      buildLengths(DISTANCES, SYMBOLS, MAX_DISTANCE_CODE_LENGTH);
+  function buildDynamicCodes(): number {
+    const symbolBits = buildLengths(0, DISTANCES_START, MAX_CODE_LENGTH) +
+      buildLengths(DISTANCES_START, BLOCK_SYMBOLS, MAX_DISTANCE_CODE_LENGTH);
     runCount = 0;
-    addRuns(0, listed(0, 286));
-    addRuns(DISTANCES, DISTANCES + listed(DISTANCES, 30));
-    return bits + buildLengths(HEADER, ALL_SYMBOLS, 7) + 14 + 3 * listedInHeader() +
-      2 * counts[HEADER + 16] + 3 * counts[HEADER + 17] + 7 * counts[HEADER + 18];
+    addRuns(0, countListedSymbols(0, 286));
+    addRuns(DISTANCES_START, DISTANCES_START + countListedSymbols(DISTANCES_START, 30));
+    const runBits = buildLengths(HEADER_START, ALL_SYMBOLS, 7);
+    const runExtraBits = 2 * counts[HEADER_START + 16] + 3 * counts[HEADER_START + 17] +
+      7 * counts[HEADER_START + 18];
+    // The header starts with three counts in 14 bits, and 3 bits for each length of the code-length code.
+    return 14 + 3 * countListedHeaderSymbols() + runBits + runExtraBits + symbolBits;
   }
 
   function writeDynamicHeader(): void {
-    const count = listedInHeader();
-    put(listed(0, 286) - 257 | listed(DISTANCES, 30) - 1 << 5 | count - 4 << 10, 14);
-    for (let i = 0; i < count; i++) put(lengths[HEADER + HEADER_ORDER[i]], 3);
-    buildCodes(HEADER, ALL_SYMBOLS);
+    const count = countListedHeaderSymbols();
+    writeBits(
+      countListedSymbols(0, 286) - 257 | countListedSymbols(DISTANCES_START, 30) - 1 << 5 | count - 4 << 10,
+      14,
+    );
+    for (let i = 0; i < count; i++) writeBits(lengths[HEADER_START + HEADER_ORDER[i]], 3);
+    buildCodes(HEADER_START, ALL_SYMBOLS);
     for (let i = 0; i < runCount; i++) {
       const symbol = runs[i] & 31;
-      const code = codes[HEADER + symbol];
-      put(code >> 5 | runs[i] >> 5 << code, (code & 31) + (symbol < 16 ? 0 : symbol < 18 ? symbol - 14 : 7));
+      const code = codes[HEADER_START + symbol];
+      writeBits(code >> 5 | runs[i] >> 5 << code, (code & 31) + repeatExtraBits(symbol));
     }
   }
 
   function prepareTokenCodes(): void {
-    buildCodes(0, DISTANCES);
-    buildCodes(DISTANCES, SYMBOLS);
+    buildCodes(0, DISTANCES_START);
+    buildCodes(DISTANCES_START, BLOCK_SYMBOLS);
     for (let i = 0; i < 256; i++) tokenCodes[i] = codes[i];
     for (let length = 3; length <= 258; length++) {
-      if (!tally[MATCH + length]) continue;
+      if (!tally[MATCH_BASE + length]) continue;
       const index = lengthSymbols[length] & 31;
       const code = codes[257 + index];
-      tokenCodes[MATCH + length] = (code | lengthSymbols[length] >> 5 << (code & 31) + 5) +
+      tokenCodes[MATCH_BASE + length] = (code | lengthSymbols[length] >> 5 << (code & 31) + 5) +
         lengthExtraBits(index);
     }
     for (let i = 0; i < 30; i++) {
-      const code = codes[DISTANCES + i];
+      const code = codes[DISTANCES_START + i];
       distanceCodes[i] = code >> 5 << 10 | (code & 31) + distanceExtraBits(i) << 5 | code & 31;
     }
   }
 
+  /** The hot loop. Between writes, `bits` has the `held` bits, under 8, of the unfinished byte at `at`. */
   function writeTokens(count: number): void {
     // V8 sees that an array is constant only if it is named before the loop.
-    const list = tokens, firstCodes = tokenCodes, secondCodes = distanceCodes, out = view;
+    const list = tokens;
+    const firstCodes = tokenCodes;
+    const secondCodes = distanceCodes;
+    const out = view;
     count |= 0;
-    let at = position >> 3;
-    let held = position & 7;
+    let at = bitPosition >> 3;
+    let held = bitPosition & 7;
     let bits = output[at];
     for (let i = 0; i < count; i++) {
       const token = list[i];
@@ -175,49 +198,54 @@ export function blockWriter(input: Uint8Array, tokens: Int32Array, tally: Int32A
       bits >>= held & 24;
       held &= 7;
     }
-    position = at << 3 | held;
+    bitPosition = at << 3 | held;
   }
 
   /** Writes bytes of the input as stored blocks, one at least. */
   function writeStored(from: number, to: number, final: boolean): void {
     do {
-      const size = Math.min(to - from, MAX_STORED);
-      put(final && from + size === to ? 1 : 0, 3);
-      const at = position + 7 >> 3;
+      const size = Math.min(to - from, MAX_STORED_SIZE);
+      writeBits(final && from + size === to ? 1 : 0, 3);
+      const at = bitPosition + 7 >> 3;
       view.setInt32(at, size | ~size << 16, true);
-      output.set(input.subarray(from, from += size), at + 4);
+      output.set(input.subarray(from, from + size), at + 4);
+      from += size;
       output[at + 4 + size] = 0;
-      position = at + 4 + size << 3;
+      bitPosition = at + 4 + size << 3;
     } while (from < to);
   }
 
   /** Writes the first `count` tokens, which stand for the input between `from` and `to`. */
   function writeBlock(count: number, from: number, to: number, final: boolean): void {
     const extraBits = countSymbols();
-    let fixed = 0;
-    for (let i = 0; i < SYMBOLS; i++) fixed += counts[i] * fixedLengths[i];
-    const dynamic = planDynamic();
-    const stored = (-position - 3 & 7) + 32 + 8 * (to - from) + 40 * ((to - from - 1) / MAX_STORED | 0);
-    if (stored <= Math.min(fixed, dynamic) + extraBits) writeStored(from, to, final);
+    let fixedBits = 0;
+    for (let i = 0; i < BLOCK_SYMBOLS; i++) fixedBits += counts[i] * fixedLengths[i];
+    const dynamicBits = buildDynamicCodes();
+    // Padding to a byte, two 16-bit lengths, the bytes, and a header of 5 bytes for each further stored block.
+    const storedBits = (-bitPosition - 3 & 7) + 32 + 8 * (to - from) +
+      40 * ((to - from - 1) / MAX_STORED_SIZE | 0);
+    if (storedBits <= Math.min(fixedBits, dynamicBits) + extraBits) writeStored(from, to, final);
     else {
-      put((dynamic < fixed ? 4 : 2) | (final ? 1 : 0), 3);
-      if (dynamic < fixed) writeDynamicHeader();
+      // The block type, 2 for dynamic or 1 for fixed, goes above the bit that marks the final block.
+      writeBits((dynamicBits < fixedBits ? 4 : 2) | (final ? 1 : 0), 3);
+      if (dynamicBits < fixedBits) writeDynamicHeader();
       else lengths.set(fixedLengths);
       prepareTokenCodes();
       writeTokens(count);
-      put(codes[END_OF_BLOCK] >> 5, codes[END_OF_BLOCK] & 31);
+      writeBits(codes[END_OF_BLOCK] >> 5, codes[END_OF_BLOCK] & 31);
     }
   }
 
   /** Hands over what was written. Unless the stream has ended, an empty stored block fills the last byte. */
-  function take(ended: boolean): Bytes {
-    if (!ended && position & 7) writeStored(0, 0, false);
-    return output.slice(0, position + 7 >> 3);
+  function takeOutput(ended: boolean): Bytes {
+    if (!ended && bitPosition & 7) writeStored(0, 0, false);
+    return output.slice(0, bitPosition + 7 >> 3);
   }
 
-  function begin(): void {
-    output[0] = position = 0;
+  function resetOutput(): void {
+    bitPosition = 0;
+    output[0] = 0;
   }
 
-  return { begin, writeStored, writeBlock, take };
+  return { resetOutput, writeStored, writeBlock, takeOutput };
 }

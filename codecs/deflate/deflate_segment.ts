@@ -1,9 +1,12 @@
 // Deflate (RFC 1951) in stateless segments, so that the bytes depend on neither chunking nor threads.
+//
+// For each block, match_finder.ts turns input into tokens, and block_writer.ts writes those with the Huffman
+// codes of code_builder.ts. All calls share one set of buffers. The writer comes in through segment.ts, which
+// can first ask looks_incompressible.ts whether deflating is worth a try.
 import type { Bytes } from "../../format/bytes.ts";
-import { blockWriter, TALLY_SIZE } from "./block_writer.ts";
-import { matchFinder, WINDOW_SIZE } from "./match_finder.ts";
+import { createBlockWriter, TALLY_SIZE } from "./block_writer.ts";
+import { createMatchFinder, WINDOW_SIZE } from "./match_finder.ts";
 
-export { looksIncompressible } from "./looks_incompressible.ts";
 export { WINDOW_SIZE };
 
 /** The most that one call deflates. */
@@ -13,7 +16,7 @@ const BLOCK_TOKENS = 16384;
 /** The zeros after the input, for word loads that pass its end. */
 const SLACK = 16;
 /** For levels 1 to 9, how many candidates may fail to improve a match. */
-const DEPTHS = [1, 2, 3, 5, 8, 16, 48, 160, 600];
+const SEARCH_DEPTHS = [1, 2, 3, 5, 8, 16, 48, 160, 600];
 
 let deflater: ReturnType<typeof createDeflater> | undefined;
 
@@ -22,7 +25,12 @@ function createDeflater() {
   const input = new Uint8Array(WINDOW_SIZE + SEGMENT_SIZE + SLACK);
   const tokens = new Int32Array(BLOCK_TOKENS);
   const tally = new Int32Array(TALLY_SIZE);
-  return { input, tally, ...matchFinder(input, tokens, tally), ...blockWriter(input, tokens, tally) };
+  return {
+    input,
+    tally,
+    ...createMatchFinder(input, tokens, tally),
+    ...createBlockWriter(input, tokens, tally),
+  };
 }
 
 /**
@@ -31,21 +39,23 @@ function createDeflater() {
  * Level 0 only stores. The bytes depend on nothing but the arguments.
  */
 export function deflateSegment(data: Uint8Array, start: number, level: number, last: boolean): Bytes {
-  const { input, tally, link, parse, begin, writeBlock, writeStored, take } = deflater ??= createDeflater();
+  deflater ??= createDeflater();
+  const { input, tally, linkPositions, findTokens, resetOutput, writeBlock, writeStored, takeOutput } =
+    deflater;
   const end = data.length;
   if (end - start > SEGMENT_SIZE) throw new RangeError(`Cannot deflate ${end - start} bytes as one segment`);
   input.set(data);
   input.fill(0, end, end + SLACK);
-  begin();
+  resetOutput();
   if (level) {
-    link(end);
+    linkPositions(end);
     const block = { count: 0, end: start };
     do {
       tally.fill(0);
-      parse(block, end, DEPTHS[level - 1]);
+      findTokens(block, end, SEARCH_DEPTHS[level - 1]);
       writeBlock(block.count, start, block.end, last && block.end === end);
       start = block.end;
     } while (start < end);
   } else writeStored(start, end, last);
-  return take(last);
+  return takeOutput(last);
 }

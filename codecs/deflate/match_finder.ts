@@ -1,4 +1,5 @@
-// The deflater's hot loops: they turn input into tokens (see deflate_blocks.ts).
+// deno-lint-ignore-file one-effect/no-assignment-value one-effect/no-comma -- hot loop
+// The deflater's hot loops: they turn input into tokens, whose layout is in block_writer.ts.
 //
 // First every position is linked to the last one whose four bytes hash alike, in a pass with no branches.
 // The search can then use the chains of positions *ahead* of it. A match that beats the one in hand must
@@ -6,25 +7,31 @@
 // It is far shorter than the chain of the first four. A candidate need only agree from the second byte on,
 // so the same walk finds the match that is worth waiting a byte for (zlib's lazy matching).
 //
+// - `heads[hash]` is the last position with that hash, plus `epoch`, which grows with each input. So the table
+//   need not be cleared: positions of earlier inputs look out of reach.
+// - `gaps[at]` is how far back the previous position with the same hash is, or MAX_GAP if it is further.
 // - Word loads may read a few bytes past the input. Those are zero, and lengths are cut to the input.
 // - `| 0` after a sum spares the engine an overflow check.
-import { DISTANCE_TALLY, MATCH } from "./block_writer.ts";
+import { DISTANCE_TALLY_START, MATCH_BASE } from "./block_writer.ts";
 
 /** How far back a match may reach. */
 export const WINDOW_SIZE = 32768;
 
 /** Makes the functions that find matches in `input`, list them in `tokens` and count them in `tally`. */
-export function matchFinder(input: Uint8Array, tokens: Int32Array, tally: Int32Array) {
+export function createMatchFinder(input: Uint8Array, tokens: Int32Array, tally: Int32Array) {
   // Engines compile a closure's numbers as constants, but not a module's.
-  const WINDOW = WINDOW_SIZE, LENGTHS = MATCH, DISTANCES = DISTANCE_TALLY;
-  const MAX_MATCH = 258, MAX_GAP = 65535, HASH_BITS = 16, MULTIPLIER = 0x1e35a7bd;
-  /** One search can add a literal for each byte of a match. */
-  const FULL = tokens.length - MAX_MATCH;
+  const WINDOW = WINDOW_SIZE;
+  const LENGTHS = MATCH_BASE;
+  const DISTANCES = DISTANCE_TALLY_START;
+  const MAX_MATCH = 258;
+  const MAX_GAP = 65535;
+  const HASH_BITS = 16;
+  const MULTIPLIER = 0x1e35a7bd;
+  /** Leaves room for one more search, which can add a literal for each byte of a match. */
+  const TOKEN_LIMIT = tokens.length - MAX_MATCH;
 
   const view = new DataView(input.buffer);
-  /** The last position of each hash, plus `epoch`. Those of earlier inputs look out of reach. */
   const heads = new Int32Array(1 << HASH_BITS);
-  /** How far back each position's chain goes on. */
   const gaps = new Uint16Array(input.length);
   let epoch = 0;
 
@@ -38,7 +45,7 @@ export function matchFinder(input: Uint8Array, tokens: Int32Array, tally: Int32A
     tally[byte]++;
   }
 
-  function linkOne(at: number, base: number, mask: number): void {
+  function linkPosition(at: number, base: number, mask: number): void {
     const hash = Math.imul(wordAt(at), MULTIPLIER) >>> 32 - HASH_BITS & mask;
     const here = base + at | 0;
     const gap = here - heads[hash] | 0;
@@ -47,23 +54,26 @@ export function matchFinder(input: Uint8Array, tokens: Int32Array, tally: Int32A
   }
 
   /** Links the positions before `end`. */
-  function link(end: number): void {
-    if (epoch > 1 << 29) heads.fill(epoch = 0);
+  function linkPositions(end: number): void {
+    if (epoch > 1 << 29) {
+      epoch = 0;
+      heads.fill(0);
+    }
     const base = epoch + MAX_GAP | 0;
     epoch = base + end + 4;
     // A short input keeps to a part of the table, which stays in the cache.
     const mask = -1 >>> Math.clz32(end | 1) - 2;
     end |= 0;
     for (let at = 0; at < end; at++) {
-      linkOne(at, base, mask);
-      linkOne(++at, base, mask);
-      linkOne(++at, base, mask);
-      linkOne(++at, base, mask);
+      linkPosition(at, base, mask);
+      linkPosition(++at, base, mask);
+      linkPosition(++at, base, mask);
+      linkPosition(++at, base, mask);
     }
   }
 
   /** The first position from `at` whose byte differs from the one `back` before it, or else `limit`. */
-  function extend(at: number, back: number, limit: number): number {
+  function findMatchEnd(at: number, back: number, limit: number): number {
     for (; at < limit; at = at + 4 | 0) {
       const difference = wordAt(at) ^ wordAt(at - back | 0);
       if (difference) return Math.min(at + (31 - Math.clz32(difference & -difference) >> 3) | 0, limit);
@@ -84,11 +94,12 @@ export function matchFinder(input: Uint8Array, tokens: Int32Array, tally: Int32A
    * Makes one block's tokens from `block.end` on, trying about `depth` candidates for each match. Leaves their
    * number, and where they end, in `block`.
    */
-  function parse(block: { count: number; end: number }, end: number, depth: number): void {
+  function findTokens(block: { count: number; end: number }, end: number, depth: number): void {
     let at = block.end | 0;
     let count = 0;
-    end |= 0, depth |= 0;
-    while (at < end && count < FULL) {
+    end |= 0;
+    depth |= 0;
+    while (at < end && count < TOKEN_LIMIT) {
       const reach = Math.min(at, WINDOW);
       const first = wordAt(at);
       let distance = gapAt(at);
@@ -103,13 +114,14 @@ export function matchFinder(input: Uint8Array, tokens: Int32Array, tally: Int32A
       }
 
       const limit = Math.min(at + MAX_MATCH | 0, end);
-      let stop = extend(at + 4 | 0, distance, limit);
+      let stop = findMatchEnd(at + 4 | 0, distance, limit);
       search: while (stop < limit) {
         const second = at + 1 | 0;
         let chain = stop - 3 | 0;
         let probe = second;
         let back = gapAt(chain);
-        // The chain of a run, such as indentation, has a link for every byte. Take the other end's.
+        // The chain of a run, such as indentation, has a link for every byte, so follow the
+        // chain of the match's start instead.
         if (back === 1) {
           probe = chain;
           chain = second;
@@ -118,7 +130,7 @@ export function matchFinder(input: Uint8Array, tokens: Int32Array, tally: Int32A
         const word = wordAt(probe);
         for (; back <= reach && tries > 0; back = back + gapAt(chain - back | 0) | 0, tries = tries - 1 | 0) {
           if (wordAt(probe - back | 0) !== word) continue;
-          const further = extend(second, back, limit);
+          const further = findMatchEnd(second, back, limit);
           if (further <= stop) continue;
           if (byteAt(at) !== byteAt(at - back | 0)) {
             // Waiting costs a literal, and each doubling of the distance costs a bit.
@@ -138,5 +150,5 @@ export function matchFinder(input: Uint8Array, tokens: Int32Array, tally: Int32A
     block.end = at;
   }
 
-  return { link, parse };
+  return { linkPositions, findTokens };
 }

@@ -1,183 +1,220 @@
 // Walks deflate blocks (RFC 1951, 3.2.3) in the one heap that all inflaters share.
-import { DISTANCES, END_OF_BLOCK, HEADER_ORDER, setFixedLengths, SYMBOLS } from "../deflate_codes.ts";
-import {
-  type Cursor,
-  FINISHED,
-  NEEDS_INPUT,
-  OUTPUT_FULL,
-  type Stop,
-  symbolDecoder,
-} from "./symbol_decoder.ts";
 import {
   ALL_SYMBOLS,
-  DISTANCE_ROOT,
+  BLOCK_SYMBOLS,
+  DISTANCES_START,
+  END_OF_BLOCK,
+  HEADER_ORDER,
+  HEADER_START,
+  repeatExtraBits,
+  setFixedLengths,
+} from "../deflate_codes.ts";
+import {
+  createSymbolDecoder,
+  FINISHED,
+  type HeapPosition,
+  NEEDS_INPUT,
+  OUTPUT_FULL,
+  type StopReason,
+} from "./symbol_decoder.ts";
+import {
+  createSymbolEntries,
+  createTableBuilder,
+  DISTANCE_ROOT_BITS,
   DISTANCE_TABLE,
-  HEADER_ROOT,
-  HEADER_SYMBOLS,
+  HEADER_ROOT_BITS,
   HEADER_TABLE,
-  LENGTH_ROOT,
+  LENGTH_ROOT_BITS,
   LENGTH_TABLE,
-  symbolEntries,
-  tableBuilder,
   TABLES_SIZE,
 } from "./table_builder.ts";
 
 // The heap: a piece of input, after what was left of the last one; the history; the output of one step.
-export const MAX_PIECE = 16384;
-export const OUTPUT_START = MAX_PIECE + 1024 + 65536;
+export const MAX_PIECE_SIZE = 16384;
+export const OUTPUT_START = MAX_PIECE_SIZE + 1024 + 65536;
 const OUTPUT_LIMIT = OUTPUT_START + 131072;
 /** Deflate64's longest match may start just before the limit. */
 const HEAP_SIZE = OUTPUT_LIMIT + 65536 + 64;
+
+const STORED_BLOCK = 0;
+const FIXED_BLOCK = 1;
+const DYNAMIC_BLOCK = 2;
 
 export const AT_HEADER = 0;
 const IN_STORED = 1;
 const IN_CODES = 2;
 
-/** How far one stream has come. */
-export interface Progress extends Cursor {
+/** Where one stream is among its blocks. */
+export interface BlockState extends HeapPosition {
   deflate64: boolean;
+  /** AT_HEADER, IN_STORED or IN_CODES. */
   phase: number;
-  /** Whether the block in hand is the last. */
+  /** Whether the current block is the last. */
   final: boolean;
   /** The bytes still to come of a stored block. */
-  stored: number;
+  storedLeft: number;
   /** Where the stream's history starts in the heap. */
-  floor: number;
+  historyStart: number;
 }
 
-export type BlockDecoder = ReturnType<typeof blockDecoder>;
+export type BlockDecoder = ReturnType<typeof createBlockDecoder>;
 
 /** Runs once: engines compile the arrays of a closure that is made only once as constants. */
-export function blockDecoder() {
+export function createBlockDecoder() {
   const heap = new Uint8Array(HEAP_SIZE);
   const view = new DataView(heap.buffer);
   const lengths = new Uint8Array(ALL_SYMBOLS);
   const tables = new Int32Array(TABLES_SIZE);
-  const entries32 = symbolEntries(false);
-  const entries64 = symbolEntries(true);
-  const build = tableBuilder(tables, lengths);
-  const decodeSymbols = symbolDecoder(heap, tables);
-  /** If the tables hold the fixed codes, whether those are Deflate64's. */
-  let fixedFor: boolean | undefined;
+  const deflateEntries = createSymbolEntries(false);
+  const deflate64Entries = createSymbolEntries(true);
+  const buildTable = createTableBuilder(tables, lengths);
+  const decodeSymbols = createSymbolDecoder(heap, tables);
+  /** Undefined unless the tables hold the fixed codes. */
+  let fixedTablesAreDeflate64: boolean | undefined;
 
-  const peek = (bit: number) => view.getInt32(bit >> 3, true) >> (bit & 7);
+  const peekBits = (bit: number) => view.getInt32(bit >> 3, true) >> (bit & 7);
 
   /** Builds a block's tables from `lengths`. */
-  function buildTables(deflate64: boolean): Stop {
-    const entries = deflate64 ? entries64 : entries32;
-    fixedFor = undefined;
-    if (!build(entries, 0, DISTANCES, LENGTH_TABLE, LENGTH_ROOT)) {
+  function buildTables(deflate64: boolean): StopReason {
+    const entries = deflate64 ? deflate64Entries : deflateEntries;
+    fixedTablesAreDeflate64 = undefined;
+    if (!buildTable(entries, 0, DISTANCES_START, LENGTH_TABLE, LENGTH_ROOT_BITS)) {
       return "invalid literal/length code lengths";
     }
-    return build(entries, DISTANCES, SYMBOLS, DISTANCE_TABLE, DISTANCE_ROOT)
-      ? FINISHED
-      : "invalid distance code lengths";
+    if (!buildTable(entries, DISTANCES_START, BLOCK_SYMBOLS, DISTANCE_TABLE, DISTANCE_ROOT_BITS)) {
+      return "invalid distance code lengths";
+    }
+    return FINISHED;
   }
 
-  /** Reads a dynamic block's codes. If they are cut short it starts over next time: they are under 300 bytes. */
-  function readCodes(progress: Progress, end: number): Stop {
-    let bit = progress.bit + 17;
-    const counts = peek(bit - 14);
-    const literals = 257 + (counts & 31);
-    const distances = 1 + (counts >> 5 & 31);
-    const listed = 4 + (counts >> 10 & 15);
+  /** 3.2.7. If the input ends inside the header, the next call starts over: it is under 300 bytes long. */
+  function readDynamicHeader(state: BlockState, end: number): StopReason {
+    let bit = state.bit + 17;
+    const counts = peekBits(bit - 14);
+    const literalCount = 257 + (counts & 31);
+    const distanceCount = 1 + (counts >> 5 & 31);
+    const headerSymbolCount = 4 + (counts >> 10 & 15);
     if (bit > end) return NEEDS_INPUT;
-    if (literals > 286 || distances > 30 && !progress.deflate64) return "too many length or distance symbols";
-    if (bit + 3 * listed > end) return NEEDS_INPUT;
-    fixedFor = undefined;
+    if (literalCount > 286 || distanceCount > 30 && !state.deflate64) {
+      return "too many length or distance symbols";
+    }
+    if (bit + 3 * headerSymbolCount > end) return NEEDS_INPUT;
+    fixedTablesAreDeflate64 = undefined;
     lengths.fill(0);
-    for (let i = 0; i < listed; i++, bit += 3) lengths[HEADER_SYMBOLS + HEADER_ORDER[i]] = peek(bit) & 7;
-    if (!build(entries32, HEADER_SYMBOLS, ALL_SYMBOLS, HEADER_TABLE, HEADER_ROOT)) {
+    for (let i = 0; i < headerSymbolCount; i++) {
+      lengths[HEADER_START + HEADER_ORDER[i]] = peekBits(bit) & 7;
+      bit += 3;
+    }
+    if (!buildTable(deflateEntries, HEADER_START, ALL_SYMBOLS, HEADER_TABLE, HEADER_ROOT_BITS)) {
       return "an invalid code-length code";
     }
+    return readCodeLengths(state, bit, end, literalCount, distanceCount);
+  }
 
-    const total = literals + distances;
+  /** Reads the rest of a dynamic header, from `bit`, and builds the block's tables. */
+  function readCodeLengths(
+    state: BlockState,
+    bit: number,
+    end: number,
+    literalCount: number,
+    distanceCount: number,
+  ): StopReason {
+    const total = literalCount + distanceCount;
     for (let at = 0; at < total;) {
-      const entry = tables[HEADER_TABLE + (peek(bit) & (1 << HEADER_ROOT) - 1)];
+      const entry = tables[HEADER_TABLE + (peekBits(bit) & (1 << HEADER_ROOT_BITS) - 1)];
       const symbol = entry >> 16;
       bit += entry & 31;
       if (symbol < 16) lengths[at++] = symbol;
       else {
-        const extra = symbol < 18 ? symbol - 14 : 7;
-        const stop = at + (symbol < 18 ? 3 : 11) + (peek(bit) & (1 << extra) - 1);
-        bit += extra;
-        if (stop > total || symbol === 16 && !at) {
+        const repeatsPrevious = symbol === 16;
+        const extraBits = repeatExtraBits(symbol);
+        const runEnd = at + (symbol < 18 ? 3 : 11) + (peekBits(bit) & (1 << extraBits) - 1);
+        bit += extraBits;
+        if (runEnd > total || repeatsPrevious && !at) {
           return bit > end ? NEEDS_INPUT : "an invalid code length repeat";
         }
-        if (symbol === 16) { for (; at < stop; at++) lengths[at] = lengths[at - 1]; }
-        at = stop;
+        // The other runs are of zeros, which `lengths` already holds.
+        if (repeatsPrevious) {
+          for (; at < runEnd; at++) lengths[at] = lengths[at - 1];
+        }
+        at = runEnd;
       }
       if (bit > end) return NEEDS_INPUT;
     }
-    for (let i = distances - 1; i >= 0; i--) {
-      lengths[DISTANCES + i] = lengths[literals + i];
-      lengths[literals + i] = 0;
+    // The header lists the distance code right after the literal/length code. Move it to its own place.
+    for (let i = distanceCount - 1; i >= 0; i--) {
+      lengths[DISTANCES_START + i] = lengths[literalCount + i];
+      lengths[literalCount + i] = 0;
     }
-    const stop = lengths[END_OF_BLOCK] ? buildTables(progress.deflate64) : "no end-of-block code";
-    if (!stop) progress.bit = bit;
+    if (!lengths[END_OF_BLOCK]) return "no end-of-block code";
+    const stop = buildTables(state.deflate64);
+    if (!stop) state.bit = bit;
     return stop;
   }
 
   /** Reads a block's header, whole or not at all. */
-  function readHeader(progress: Progress, end: number): Stop {
-    if (progress.bit + 3 > end) return NEEDS_INPUT;
-    const header = peek(progress.bit);
+  function readHeader(state: BlockState, end: number): StopReason {
+    if (state.bit + 3 > end) return NEEDS_INPUT;
+    const header = peekBits(state.bit);
     const type = header >> 1 & 3;
-    if (type === 0) {
-      const at = progress.bit + 10 >> 3;
+    if (type === STORED_BLOCK) {
+      const at = state.bit + 10 >> 3;
       if (8 * at + 32 > end) return NEEDS_INPUT;
-      progress.stored = view.getUint16(at, true);
-      if (progress.stored + view.getUint16(at + 2, true) !== 0xffff) return "an invalid stored block length";
-      progress.bit = 8 * at + 32;
-    } else if (type === 1) {
-      if (fixedFor !== progress.deflate64) {
+      state.storedLeft = view.getUint16(at, true);
+      if (state.storedLeft + view.getUint16(at + 2, true) !== 0xffff) return "an invalid stored block length";
+      state.bit = 8 * at + 32;
+    } else if (type === FIXED_BLOCK) {
+      if (fixedTablesAreDeflate64 !== state.deflate64) {
         setFixedLengths(lengths);
-        buildTables(progress.deflate64);
-        fixedFor = progress.deflate64;
+        buildTables(state.deflate64);
+        fixedTablesAreDeflate64 = state.deflate64;
       }
-      progress.bit += 3;
-    } else {
-      const stop = type === 2 ? readCodes(progress, end) : "an invalid block type";
+      state.bit += 3;
+    } else if (type === DYNAMIC_BLOCK) {
+      const stop = readDynamicHeader(state, end);
       if (stop) return stop;
-    }
-    progress.final = (header & 1) === 1;
-    progress.phase = type ? IN_CODES : IN_STORED;
+    } else return "an invalid block type";
+    state.final = (header & 1) === 1;
+    state.phase = type === STORED_BLOCK ? IN_STORED : IN_CODES;
     return FINISHED;
   }
 
-  function copyStored(progress: Progress, end: number): Stop {
-    if (progress.stored && progress.out >= OUTPUT_LIMIT) return OUTPUT_FULL;
-    const at = progress.bit >> 3;
-    const count = Math.min(progress.stored, (end >> 3) - at);
-    heap.copyWithin(progress.out, at, at + count);
-    progress.bit += 8 * count;
-    progress.out += count;
-    progress.stored -= count;
-    return progress.stored ? NEEDS_INPUT : FINISHED;
+  function copyStored(state: BlockState, end: number): StopReason {
+    if (state.storedLeft && state.out >= OUTPUT_LIMIT) return OUTPUT_FULL;
+    const at = state.bit >> 3;
+    const count = Math.min(state.storedLeft, (end >> 3) - at);
+    heap.copyWithin(state.out, at, at + count);
+    state.bit += 8 * count;
+    state.out += count;
+    state.storedLeft -= count;
+    return state.storedLeft ? NEEDS_INPUT : FINISHED;
   }
 
   /** Decodes the input up to bit `end`. FINISHED means that the final block has ended. */
-  function decode(progress: Progress, end: number): Stop {
-    while (progress.phase !== AT_HEADER || !progress.final) {
-      const stop = progress.phase === AT_HEADER && readHeader(progress, end) ||
-        (progress.phase === IN_STORED
-          ? copyStored(progress, end)
-          : decodeSymbols(progress, end, progress.floor, OUTPUT_LIMIT));
+  function decode(state: BlockState, end: number): StopReason {
+    while (state.phase !== AT_HEADER || !state.final) {
+      if (state.phase === AT_HEADER) {
+        const stop = readHeader(state, end);
+        if (stop) return stop;
+      }
+      const stop = state.phase === IN_STORED
+        ? copyStored(state, end)
+        : decodeSymbols(state, end, state.historyStart, OUTPUT_LIMIT);
       if (stop) return stop;
-      progress.phase = AT_HEADER;
+      state.phase = AT_HEADER;
     }
     return FINISHED;
   }
 
   /** Copies what a stream has in the heap, and returns the function that puts it back. */
-  function save(progress: Progress): () => void {
-    const history = heap.slice(progress.floor, progress.out);
+  function save(state: BlockState): () => void {
+    const history = heap.slice(state.historyStart, state.out);
     const codeLengths = lengths.slice();
     return () => {
-      heap.set(history, progress.floor);
-      if (progress.phase !== IN_CODES) return;
+      heap.set(history, state.historyStart);
+      if (state.phase !== IN_CODES) return;
       lengths.set(codeLengths);
-      buildTables(progress.deflate64);
+      buildTables(state.deflate64);
     };
   }
 

@@ -1,78 +1,82 @@
 // Inflate (RFC 1951) and Deflate64. Every stream is decoded in the same heap, so a new one allocates no
 // window or tables. A stream that is interrupted by another has its history copied out, and back in later.
+//
+// This file copies input into that heap and output out of it. block_decoder.ts owns the heap and reads block
+// headers, table_builder.ts turns their code lengths into tables, and symbol_decoder.ts is the hot loop.
 import { type Bytes, EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import {
   AT_HEADER,
   type BlockDecoder,
-  blockDecoder,
-  MAX_PIECE,
+  type BlockState,
+  createBlockDecoder,
+  MAX_PIECE_SIZE,
   OUTPUT_START,
-  type Progress,
 } from "./block_decoder.ts";
-import { FINISHED, NEEDS_INPUT, OUTPUT_FULL, type Stop } from "./symbol_decoder.ts";
+import { FINISHED, NEEDS_INPUT, OUTPUT_FULL, type StopReason } from "./symbol_decoder.ts";
 
 /** The input may run far past a short stream, so the pieces that are copied start small. */
-const FIRST_PIECE = 4096;
+const FIRST_PIECE_SIZE = 4096;
 
-interface Stream extends Progress {
+interface StreamState extends BlockState {
   input: Uint8Array;
   /** The byte of `input` that holds the next bit. Below 0, it counts back from the end of `carry`. */
   at: number;
   /** The unfinished symbol or header that earlier input ended with. */
   carry: Uint8Array;
-  piece: number;
+  pieceSize: number;
+  /** Set while another stream has the heap. It puts back this one's history and tables. */
   restore: (() => void) | undefined;
 }
 
 let decoder: BlockDecoder;
 /** The unfinished stream whose history and tables are in the heap. */
-let resident: Stream | undefined;
+let streamInHeap: StreamState | undefined;
 
-function newStream(deflate64: boolean, input: Uint8Array): Stream {
+function createStreamState(deflate64: boolean, input: Uint8Array): StreamState {
   return {
     bit: 0,
     out: OUTPUT_START,
     deflate64,
     phase: AT_HEADER,
     final: false,
-    stored: 0,
-    floor: OUTPUT_START,
+    storedLeft: 0,
+    historyStart: OUTPUT_START,
     input,
     at: 0,
     carry: EMPTY,
-    piece: FIRST_PIECE,
+    pieceSize: FIRST_PIECE_SIZE,
     restore: undefined,
   };
 }
 
 /** Gives the heap to a stream, with room for a step's output. Returns where that output will start. */
-function enter(stream: Stream): number {
-  decoder ??= blockDecoder();
-  if (resident !== stream) {
-    if (resident) resident.restore = decoder.save(resident);
+function prepareHeap(stream: StreamState): number {
+  decoder ??= createBlockDecoder();
+  if (streamInHeap !== stream) {
+    if (streamInHeap) streamInHeap.restore = decoder.save(streamInHeap);
     stream.restore?.();
     stream.restore = undefined;
-    resident = stream;
+    streamInHeap = stream;
   }
-  const window = stream.deflate64 ? 65536 : 32768;
-  stream.floor = Math.max(stream.floor, stream.out - window);
-  if (stream.out - OUTPUT_START >= window) {
-    decoder.heap.copyWithin(OUTPUT_START - window, stream.floor, stream.out);
-    stream.floor = OUTPUT_START - window;
+  const windowSize = stream.deflate64 ? 65536 : 32768;
+  stream.historyStart = Math.max(stream.historyStart, stream.out - windowSize);
+  if (stream.out - OUTPUT_START >= windowSize) {
+    decoder.heap.copyWithin(OUTPUT_START - windowSize, stream.historyStart, stream.out);
+    stream.historyStart = OUTPUT_START - windowSize;
     stream.out = OUTPUT_START;
   }
   return stream.out;
 }
 
-/** Feeds input to the decoder piece by piece, until it stops for another reason or none is left. */
-function advance(stream: Stream): Stop {
+/** Copies input into the heap and decodes it, piece by piece, until none is left or the decoder stops. */
+function decodeStep(stream: StreamState): StopReason {
   const { heap, decode } = decoder;
   const { input, carry } = stream;
   for (;;) {
-    const { at, piece } = stream;
+    const { at, pieceSize } = stream;
     const from = Math.max(at, 0);
-    const to = Math.min(from + piece, input.length);
+    const to = Math.min(from + pieceSize, input.length);
     if (at < 0) heap.set(carry.subarray(at));
     heap.set(to - from < input.length ? input.subarray(from, to) : input, from - at);
     const stop = decode(stream, 8 * (to - at));
@@ -86,12 +90,12 @@ function advance(stream: Stream): Stop {
       stream.at -= to;
       return stop;
     }
-    stream.piece = Math.min(2 * piece, MAX_PIECE);
+    stream.pieceSize = Math.min(2 * pieceSize, MAX_PIECE_SIZE);
   }
 }
 
 /** How many bytes of its input follow a finished stream. */
-function unusedBy({ input, at, bit }: Stream): number {
+function countUnusedBytes({ input, at, bit }: StreamState): number {
   return input.length - at - (bit ? 1 : 0);
 }
 
@@ -101,10 +105,10 @@ export class Inflater {
   done = false;
   /** Once done, how many bytes at the end of the last input are not part of the stream. */
   unused = 0;
-  #stream: Stream | undefined;
+  #stream: StreamState | undefined;
 
   constructor(deflate64 = false) {
-    this.#stream = newStream(deflate64, EMPTY);
+    this.#stream = createStreamState(deflate64, EMPTY);
   }
 
   /** Gives input: at first, and whenever `read` has returned `undefined` before the end. */
@@ -119,11 +123,11 @@ export class Inflater {
   read(): Bytes | undefined {
     const stream = this.#stream;
     if (!stream?.input.length) return;
-    const start = enter(stream);
-    const stop = advance(stream);
+    const start = prepareHeap(stream);
+    const stop = decodeStep(stream);
     if (stop === FINISHED) {
       this.done = true;
-      this.unused = unusedBy(stream);
+      this.unused = countUnusedBytes(stream);
       this.release();
     }
     if (stream.out > start) return decoder.heap.slice(start, stream.out);
@@ -132,7 +136,7 @@ export class Inflater {
 
   /** Drops the stream's state. It gives no more output. */
   release(): void {
-    if (resident === this.#stream) resident = undefined;
+    if (streamInHeap === this.#stream) streamInHeap = undefined;
     if (this.#stream) this.#stream.input = EMPTY;
     this.#stream = undefined;
   }
@@ -140,12 +144,12 @@ export class Inflater {
 
 /** Inflates a valid stream that `input` starts with, if it is all there and takes only one step. */
 export function inflateShort(input: Uint8Array): { output: Bytes; used: number } | undefined {
-  const stream = newStream(false, input);
-  const start = enter(stream);
-  const stop = advance(stream);
-  resident = undefined;
+  const stream = createStreamState(false, input);
+  const start = prepareHeap(stream);
+  const stop = decodeStep(stream);
+  streamInHeap = undefined;
   if (stop !== FINISHED) return;
-  return { output: decoder.heap.slice(start, stream.out), used: input.length - unusedBy(stream) };
+  return { output: decoder.heap.slice(start, stream.out), used: input.length - countUnusedBytes(stream) };
 }
 
 /**
@@ -153,16 +157,16 @@ export function inflateShort(input: Uint8Array): { output: Bytes; used: number }
  * bytes; an {@linkcode Inflater} can tell what is wrong otherwise.
  */
 export function inflateInto(input: Uint8Array, output: Uint8Array): boolean {
-  const stream = newStream(false, input);
+  const stream = createStreamState(false, input);
   let filled = 0;
-  let stop: Stop;
+  let stop: StopReason;
   do {
-    const start = enter(stream);
-    stop = advance(stream);
+    const start = prepareHeap(stream);
+    stop = decodeStep(stream);
     const at = filled;
     filled += stream.out - start;
     if (filled <= output.length) output.set(decoder.heap.subarray(start, stream.out), at);
   } while (stop === OUTPUT_FULL && filled <= output.length);
-  resident = undefined;
-  return stop === FINISHED && filled === output.length && !unusedBy(stream);
+  streamInHeap = undefined;
+  return stop === FINISHED && filled === output.length && !countUnusedBytes(stream);
 }

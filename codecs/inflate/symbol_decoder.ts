@@ -2,27 +2,29 @@
 //
 // - Input is addressed by bit. One unaligned load gives at least 25 bits.
 // - Both areas have slack after them, so the loop reads and writes whole words without looking. A symbol
-//   that turns out to end after the input is dropped, and `cursor` stays at its start. So it does at a fault.
+//   that turns out to end after the input is dropped, and `position` stays at its start. An invalid symbol
+//   leaves it there too.
+// - The layout of a table's entries is in table_builder.ts.
 // - `| 0` after a sum spares the engine an overflow check.
 import {
   BLOCK_END,
-  DISTANCE_ROOT,
+  DISTANCE_ROOT_BITS,
   DISTANCE_TABLE,
-  LENGTH_ROOT,
+  LENGTH_ROOT_BITS,
   LINK,
   LITERAL,
   LONG_LENGTH,
   SPECIAL,
 } from "./table_builder.ts";
 
-/** Why decoding stopped: one of the numbers below, or what is wrong with the data. */
-export type Stop = number | string;
+/** Why decoding stopped: one of the numbers below, or what is wrong with the data. Only FINISHED is falsy. */
+export type StopReason = number | string;
 export const FINISHED = 0;
 export const NEEDS_INPUT = 1;
 export const OUTPUT_FULL = 2;
 
 /** A place in the heap. */
-export interface Cursor {
+export interface HeapPosition {
   /** The next bit of input. */
   bit: number;
   /** The next byte of output. */
@@ -31,37 +33,49 @@ export interface Cursor {
 
 /**
  * Makes the function that decodes a block's symbols, from input that ends at bit `end`, until the output
- * reaches `limit` (a match may pass it). The stream's history starts at `floor`.
+ * reaches `limit` (a match may pass it). The stream's history starts at `historyStart`.
  */
-export function symbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
+export function createSymbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
   // Engines compile a closure's numbers as constants, but not a module's.
-  const IS_LITERAL = LITERAL, IS_LINK = LINK, IS_SPECIAL = SPECIAL;
-  const LENGTH_BITS = LENGTH_ROOT, DISTANCE_BITS = DISTANCE_ROOT;
+  const IS_LITERAL = LITERAL;
+  const IS_LINK = LINK;
+  const IS_SPECIAL = SPECIAL;
+  const LENGTH_BITS = LENGTH_ROOT_BITS;
+  const DISTANCE_BITS = DISTANCE_ROOT_BITS;
   const distanceTable = allTables.subarray(DISTANCE_TABLE);
   const view = new DataView(heapBytes.buffer);
 
-  const peek = (bit: number) => view.getInt32(bit >> 3, true) >> (bit & 7);
+  const peekBits = (bit: number) => view.getInt32(bit >> 3, true) >> (bit & 7);
   const valueOf = (entry: number, bits: number) =>
     (entry >>> 16) + ((bits & ~(-1 << entry)) >> (entry >> 8)) | 0;
   const copyWord = (to: number, from: number) => view.setInt32(to, view.getInt32(from, true), true);
 
   /** Fills the output from `to` until `end` with a pattern of one to three bytes. */
-  function repeat(to: number, end: number, period: number): void {
+  function repeatPattern(to: number, end: number, period: number): void {
     let word = view.getInt32(to - period | 0, true) & ~(-1 << 8 * period);
     word |= word << 8 * period;
     if (period === 1) word |= word << 16;
     for (const step = period === 3 ? 3 : 4; to < end; to = to + step | 0) view.setInt32(to, word, true);
   }
 
-  return function decodeSymbols(cursor: Cursor, end: number, floor: number, limit: number): Stop {
+  return function decodeSymbols(
+    position: HeapPosition,
+    end: number,
+    historyStart: number,
+    limit: number,
+  ): StopReason {
     // V8 sees that an array is constant only if it is named before the loop.
-    const heap = heapBytes, tables = allTables, distances = distanceTable;
-    let bit = cursor.bit | 0;
-    let out = cursor.out | 0;
-    let stop: Stop = NEEDS_INPUT;
-    end |= 0, floor |= 0, limit |= 0;
+    const heap = heapBytes;
+    const tables = allTables;
+    const distances = distanceTable;
+    let bit = position.bit | 0;
+    let out = position.out | 0;
+    let stop: StopReason = NEEDS_INPUT;
+    end |= 0;
+    historyStart |= 0;
+    limit |= 0;
     while (out < limit) {
-      let bits = peek(bit);
+      let bits = peekBits(bit);
       let entry = tables[bits & (1 << LENGTH_BITS) - 1];
       let next = bit + (entry & 31) | 0;
       if (entry & IS_LITERAL) {
@@ -79,7 +93,7 @@ export function symbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
           bit = next;
           continue;
         }
-        bits = peek(bit);
+        bits = peekBits(bit);
       }
 
       let length = valueOf(entry, bits);
@@ -105,18 +119,18 @@ export function symbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
             stop = length === BLOCK_END ? FINISHED : "an invalid literal/length code";
             break;
           }
-          length = 3 + (peek(next) & 0xffff);
+          length = 3 + (peekBits(next) & 0xffff);
           next = next + 16 | 0;
         }
-        after = peek(next);
+        after = peekBits(next);
       }
 
-      bits = peek(next);
+      bits = peekBits(next);
       entry = distances[after & (1 << DISTANCE_BITS) - 1];
       if (entry & (IS_LINK | IS_SPECIAL)) {
         if (entry & IS_LINK) {
           next = next + DISTANCE_BITS | 0;
-          bits = peek(next);
+          bits = peekBits(next);
           entry = tables[(entry >>> 16) + (bits & ~(-1 << entry)) | 0];
         }
         if (entry & IS_SPECIAL) {
@@ -128,7 +142,7 @@ export function symbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
       if (next > end) break;
       const distance = valueOf(entry, bits);
       let from = out - distance | 0;
-      if (from < floor) {
+      if (from < historyStart) {
         stop = "a distance that reaches before its start";
         break;
       }
@@ -136,7 +150,7 @@ export function symbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
 
       let to = out;
       out = out + length | 0;
-      if (distance < 4) repeat(to, out, distance);
+      if (distance < 4) repeatPattern(to, out, distance);
       else {
         do {
           copyWord(to, from);
@@ -148,8 +162,8 @@ export function symbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
         } while (to < out);
       }
     }
-    cursor.bit = bit;
-    cursor.out = out;
+    position.bit = bit;
+    position.out = out;
     return stop === NEEDS_INPUT && out >= limit ? OUTPUT_FULL : stop;
   };
 }

@@ -1,6 +1,7 @@
 // LZMA2: LZMA cut into chunks of known sizes, among which stored chunks and resets can come.
 import type { Bytes } from "../../format/bytes.ts";
-import { corrupt, type DecoderInput } from "../decoder_input.ts";
+import { corruptDataFault } from "../decoder.ts";
+import type { DecoderInput } from "../decoder_input.ts";
 import type { DecoderWindow } from "../decoder_window.ts";
 import { LzmaModel } from "./lzma_model.ts";
 
@@ -26,12 +27,13 @@ function* decodeChunk(model: LzmaModel, window: DecoderWindow, packed: Bytes, si
   coder.at = packed.byteOffset + 5;
   const packedEnd = packed.byteOffset + packed.length;
   while (size > 0) {
-    const room = window.reserve(), start = window.at;
+    const room = window.reserve();
+    const start = window.at;
     model.run(Math.min(room, start + size), packedEnd, false);
-    if (model.halt) throw corrupt("XZ", `is damaged: ${model.halt} in an LZMA2 chunk`);
+    if (model.halt) throw corruptDataFault("XZ", `is damaged: ${model.halt} in an LZMA2 chunk`);
     size -= window.at - start;
     if (size ? coder.at > packedEnd : coder.at !== packedEnd || !coder.settled || model.pending) {
-      throw corrupt("XZ", "is damaged: an LZMA2 chunk does not end where its header says");
+      throw corruptDataFault("XZ", "is damaged: an LZMA2 chunk does not end where its header says");
     }
     yield window.bytes.slice(start, window.at);
   }
@@ -50,7 +52,7 @@ export async function* decodeLzma2(
     if (newWindow) window.reset(windowSize);
     configured = kind >= NEW_PROPERTIES || configured && !newWindow;
     if (first && !newWindow || kind > STORED && (kind < COMPRESSED || !configured)) {
-      throw corrupt(
+      throw corruptDataFault(
         "XZ",
         `is damaged: an LZMA2 chunk of kind ${kind} cannot come at byte ${input.position - 1}`,
       );

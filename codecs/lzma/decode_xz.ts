@@ -2,8 +2,8 @@
 import { type Bytes, sameBytes, u16, u32 } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { crc32 } from "../crc32.ts";
-import type { Decode } from "../decoder.ts";
-import { corrupt, DecoderInput } from "../decoder_input.ts";
+import { corruptDataFault, type Decode } from "../decoder.ts";
+import { DecoderInput } from "../decoder_input.ts";
 import { DecoderWindow } from "../decoder_window.ts";
 import { decodeLzma2 } from "./decode_lzma2.ts";
 import { createCheck } from "./xz_checks.ts";
@@ -28,7 +28,7 @@ interface Records {
 }
 
 function expect(condition: boolean, what: string): void {
-  if (!condition) throw corrupt("XZ", `has a damaged ${what}`);
+  if (!condition) throw corruptDataFault("XZ", `has a damaged ${what}`);
 }
 
 const isZero = (bytes: Uint8Array): boolean => bytes.every((byte) => byte === 0);
@@ -40,7 +40,8 @@ function encodeNumber(value: number): number[] {
 
 /** 3.1. */
 function parseBlockHeader(bytes: Uint8Array): BlockHeader {
-  const end = bytes.length - 4, flags = bytes[1];
+  const end = bytes.length - 4;
+  const flags = bytes[1];
   expect(crc32(bytes.subarray(0, end)) === u32(bytes, end) && !(flags & 0x3c), "block header");
   let at = 2;
   const number = (): number => {
@@ -57,7 +58,8 @@ function parseBlockHeader(bytes: Uint8Array): BlockHeader {
   const packedSize = flags & 0x40 ? number() : undefined;
   const size = flags & 0x80 ? number() : undefined;
   const filters = Array.from({ length: flags & 3 }, () => filterFor(number(), properties())).reverse();
-  const id = number(), last = properties();
+  const id = number();
+  const last = properties();
   expect(id === LZMA2 && last.length === 1 && last[0] <= 40, "filter chain");
   expect(at <= end && isZero(bytes.subarray(at, end)), "block header");
   const windowSize = (2 | last[0] & 1) * 2 ** ((last[0] >> 1) + 11);
@@ -74,7 +76,8 @@ async function* decodeBlock(
   const header = parseBlockHeader(await input.take(headerSize));
   const check = await createCheck(checkId);
   const start = input.position;
-  let size = 0, chunks = decodeLzma2(input, window, header.windowSize);
+  let size = 0;
+  let chunks = decodeLzma2(input, window, header.windowSize);
   for (const filter of header.filters) chunks = filter(chunks);
   for await (const chunk of chunks) {
     size += chunk.length;
@@ -96,7 +99,8 @@ async function checkIndex(input: DecoderInput, records: Records): Promise<number
   const start = input.position;
   const head = Uint8Array.of(0, ...encodeNumber(records.count));
   expect(sameBytes(await input.take(head.length), head), "index");
-  let indexCrc = crc32(head), recordsCrc = 0;
+  let indexCrc = crc32(head);
+  let recordsCrc = 0;
   for (let left = records.length; left > 0; left -= 4096) {
     const piece = await input.take(Math.min(left, 4096));
     indexCrc = crc32(piece, indexCrc);
@@ -113,12 +117,12 @@ async function checkIndex(input: DecoderInput, records: Records): Promise<number
 async function* decodeStream(input: DecoderInput, window: DecoderWindow): AsyncIterable<Bytes> {
   const header = await input.take(12);
   if (!sameBytes(header.subarray(0, 6), HEADER_MAGIC)) {
-    throw corrupt("XZ", `has no stream header at byte ${input.position - 12}`);
+    throw corruptDataFault("XZ", `has no stream header at byte ${input.position - 12}`);
   }
   const flags = u16(header, 6);
   expect(crc32(header.subarray(6, 8)) === u32(header, 8) && !(flags & 0xf0ff), "stream header");
   const records = { count: 0, length: 0, crc: 0 };
-  while (await input.has(1) && input.bytes[input.at] !== 0) {
+  while (await input.fillTo(1) && input.bytes[input.at] !== 0) {
     const record = yield* decodeBlock(input, window, flags >> 8);
     records.count++;
     records.length += record.length;
@@ -136,10 +140,10 @@ async function* decodeStream(input: DecoderInput, window: DecoderWindow): AsyncI
 export const decodeXz: Decode = async function* (chunks, info) {
   const input = new DecoderInput(chunks, "XZ", info.budget);
   const window = new DecoderWindow(info);
-  if (info.size && !await input.has(1)) throw input.endsEarly();
-  while (await input.has(1)) {
+  if (info.size && !await input.fillTo(1)) throw input.earlyEndFault();
+  while (await input.fillTo(1)) {
     yield* decodeStream(input, window);
     // Stream padding (2.2).
-    while (await input.has(4) && u32(input.bytes, input.at) === 0) input.at += 4;
+    while (await input.fillTo(4) && u32(input.bytes, input.at) === 0) input.at += 4;
   }
 };

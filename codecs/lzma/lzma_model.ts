@@ -6,7 +6,7 @@
 //
 // Each context of a literal has a table at the end of the array. A header can ask for 4,096 of them, 6 MB in
 // all, so a table is made only when its context first comes up.
-import { corrupt } from "../decoder_input.ts";
+import { corruptDataFault } from "../decoder.ts";
 import type { DecoderWindow } from "../decoder_window.ts";
 import { RangeDecoder } from "./range_decoder.ts";
 
@@ -58,9 +58,11 @@ export class LzmaModel {
 
   /** Takes the byte that packs lc, lp and pb, and resets. LZMA2 allows lc + lp to be 4 at most. */
   configure(properties: number, maxLiteralBits: number): void {
-    const lc = properties % 9, lp = (properties / 9 | 0) % 5, pb = properties / 45 | 0;
+    const lc = properties % 9;
+    const lp = (properties / 9 | 0) % 5;
+    const pb = properties / 45 | 0;
     if (pb > 4 || lc + lp > maxLiteralBits) {
-      throw corrupt("LZMA", `has invalid properties: lc=${lc}, lp=${lp}, pb=${pb}`);
+      throw corruptDataFault("LZMA", `has invalid properties: lc=${lc}, lp=${lp}, pb=${pb}`);
     }
     this.#contextBits = lc;
     this.#literalMask = (1 << lp) - 1;
@@ -86,7 +88,7 @@ export class LzmaModel {
 
   /** Takes the 5 bytes that open the range coder. */
   start(head: Uint8Array): void {
-    if (!this.coder.start(head)) throw corrupt("LZMA", "does not start as a range coder does");
+    if (!this.coder.start(head)) throw corruptDataFault("LZMA", "does not start as a range coder does");
   }
 
   /**
@@ -94,13 +96,16 @@ export class LzmaModel {
    * position `lastStart`. With `stopIfSettled`, it also stops at `lastStart` if the stream could end there.
    */
   run(end: number, lastStart: number, stopIfSettled: boolean): void {
-    const coder = this.coder, tables = this.#tables, { bytes, lap } = this.#window;
+    const coder = this.coder;
+    const tables = this.#tables;
+    const { bytes, ringSize } = this.#window;
     let at = this.#copy(this.#window.at, end, this.pending);
     while (at < end) {
       if (coder.at >= lastStart && (coder.at > lastStart || stopIfSettled && coder.settled)) break;
-      const state = this.#state, position = at & this.#positionMask;
+      const state = this.#state;
+      const position = at & this.#positionMask;
       if (coder.bit(IS_MATCH + (state << 4) + position) === 0) {
-        const previous = at > 0 ? bytes[at - 1] : lap > 0 ? bytes[lap - 1] : 0;
+        const previous = at > 0 ? bytes[at - 1] : ringSize > 0 ? bytes[ringSize - 1] : 0;
         const context = ((at & this.#literalMask) << this.#contextBits) + (previous >> 8 - this.#contextBits);
         const table = tables[context] || this.#addTable(context);
         if (state < 7) {
@@ -108,13 +113,13 @@ export class LzmaModel {
           this.#state = state < 4 ? 0 : state - 3;
         } else {
           const from = at - this.#rep0 - 1;
-          bytes[at++] = coder.matchedLiteral(table, bytes[from < 0 ? from + lap : from]);
+          bytes[at++] = coder.matchedLiteral(table, bytes[from < 0 ? from + ringSize : from]);
           this.#state = state < 10 ? state - 3 : state - 6;
         }
         continue;
       }
       const length = coder.bit(IS_REP + state) ? this.#repeat(state, position) : this.#match(state, position);
-      if (this.#rep0 >>> 0 >= (lap || at)) {
+      if (this.#rep0 >>> 0 >= (ringSize || at)) {
         this.halt = this.#rep0 === END_MARKER ? "end marker" : "match beyond its window";
         break;
       }
@@ -138,11 +143,11 @@ export class LzmaModel {
   }
 
   #copy(at: number, end: number, length: number): number {
-    const { bytes, lap } = this.#window;
+    const { bytes, ringSize } = this.#window;
     const stop = Math.min(at + length, end);
     this.pending = at + length - stop;
     let from = at - this.#rep0 - 1;
-    for (; from < 0 && at < stop; from++) bytes[at++] = bytes[from + lap];
+    for (; from < 0 && at < stop; from++) bytes[at++] = bytes[from + ringSize];
     if (stop - at > 32 && stop - at <= at - from) bytes.copyWithin(at, from, from + stop - at);
     else while (at < stop) bytes[at++] = bytes[from++];
     return stop;

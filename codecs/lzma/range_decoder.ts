@@ -25,7 +25,9 @@ export class RangeDecoder {
 
   bit(index: number): number {
     const probability = this.probabilities[index];
-    let range = this.#range, code = this.#code, bit = 0;
+    let range = this.#range;
+    let code = this.#code;
+    let bit = 0;
     const bound = Math.imul(range >>> 11, probability);
     if (code >>> 0 < bound >>> 0) {
       range = bound;
@@ -48,7 +50,9 @@ export class RangeDecoder {
   /** A number below `size`, a power of two, highest bit first. The tree's root is at `base + 1`. */
   tree(base: number, size: number): number {
     const probabilities = this.probabilities;
-    let range = this.#range, code = this.#code, node = 1;
+    let range = this.#range;
+    let code = this.#code;
+    let node = 1;
     do {
       const probability = probabilities[base + node];
       const bound = Math.imul(range >>> 11, probability);
@@ -70,7 +74,10 @@ export class RangeDecoder {
   /** A literal after a match: while its bits agree with `expected`, they have probabilities of their own. */
   matchedLiteral(base: number, expected: number): number {
     const probabilities = this.probabilities;
-    let range = this.#range, code = this.#code, node = 1, agreeing = 0x100;
+    let range = this.#range;
+    let code = this.#code;
+    let node = 1;
+    let agreeing = 0x100;
     do {
       expected <<= 1;
       const index = base + agreeing + (expected & agreeing) + node;
@@ -103,7 +110,9 @@ export class RangeDecoder {
 
   /** `count` bits that are as likely 0 as 1. */
   direct(count: number): number {
-    let range = this.#range, code = this.#code, value = 0;
+    let range = this.#range;
+    let code = this.#code;
+    let value = 0;
     for (; count > 0; count--) {
       range = range >>> 1 | 0;
       const zero = code - range >> 31;

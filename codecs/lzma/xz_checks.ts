@@ -20,7 +20,8 @@ function crc32Check(): Check {
 
 /** The low and the high half of the step for each byte, side by side. */
 const CRC64_STEP = /* @__PURE__ */ Int32Array.from({ length: 512 }, (_, index) => {
-  let low = index >> 1, high = 0;
+  let low = index >> 1;
+  let high = 0;
   for (let bit = 0; bit < 8; bit++) {
     const odd = -(low & 1);
     low = (low >>> 1 | high << 31) ^ 0xd7870f42 & odd;
@@ -33,7 +34,8 @@ function crc64Check(): Check {
   const state = Int32Array.of(-1, -1);
   return {
     update(bytes) {
-      let low = state[0], high = state[1];
+      let low = state[0];
+      let high = state[1];
       for (let i = 0; i < bytes.length; i++) {
         const index = ((low ^ bytes[i]) & 0xff) << 1;
         low = (low >>> 8 | high << 24) ^ CRC64_STEP[index];

@@ -1,7 +1,7 @@
 // The filters that can come before LZMA2 (.xz format 5.3). Each owns its input chunks, and may change them.
 import { type Bytes, concat, EMPTY, u32 } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
-import { corrupt } from "../decoder_input.ts";
+import { corruptDataFault } from "../decoder.ts";
 
 export type Filter = (chunks: AsyncIterable<Bytes>) => AsyncIterable<Bytes>;
 
@@ -19,7 +19,7 @@ export function filterFor(id: number, properties: Uint8Array): Filter {
     const start = properties.length && u32(properties, 0);
     return (chunks) => undoX86(chunks, start);
   }
-  if (id === DELTA || id === X86 || id === LZMA2) throw corrupt("XZ", "has an invalid filter chain");
+  if (id === DELTA || id === X86 || id === LZMA2) throw corruptDataFault("XZ", "has an invalid filter chain");
   const name = NAMES[id - DELTA] ? `${NAMES[id - DELTA]} BCJ` : `0x${id.toString(16)}`;
   throw new DataFault(
     "unsupported",
@@ -47,7 +47,8 @@ async function* undoX86(chunks: AsyncIterable<Bytes>, position: number): AsyncIt
   // Bits 1 to 3: an opcode that many bytes back was left alone. Bits 5 to 7: and it had a near address.
   let skipped = 0;
   for await (const chunk of chunks) {
-    const bytes = concat([held, chunk]), view = new DataView(bytes.buffer);
+    const bytes = concat([held, chunk]);
+    const view = new DataView(bytes.buffer);
     let at = 0;
     for (; at + 4 < bytes.length; at++, skipped = (skipped & 0x77) << 1) {
       if ((bytes[at] & 0xfe) !== 0xe8) continue;

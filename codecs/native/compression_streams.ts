@@ -1,4 +1,8 @@
 // The runtime's own compression streams, where native_choice.ts prefers them. Loaded on first use.
+//
+// In both directions the data is framed as gzip, so that the runtime computes the CRC too. `deflateNatively`
+// takes that frame off, and `inflateNatively` puts it on. `nativeInflaterIsStrict` tests, once, whether the
+// runtime refuses the same faults as our inflater.
 import { ByteBuilder } from "../../format/byte_builder.ts";
 import { type Bytes, concat, EMPTY, u32 } from "../../format/bytes.ts";
 import type { SizesAndCrc } from "../../format/records/headers.ts";
@@ -7,44 +11,44 @@ import { throughTransform } from "../../streams/through_transform.ts";
 import type { Segment } from "../deflate/segment.ts";
 import { Inflater } from "../inflate/inflater.ts";
 
-/** In case a write is inflated whole, to a thousand times its size. */
-const INPUT_SLICE = 16 * 1024;
-const MAX_CHUNK = 256 * 1024;
+/** A runtime may inflate each write whole, to a thousand times its size, so writes are kept small. */
+const INPUT_SLICE_SIZE = 16 * 1024;
+const MAX_CHUNK_SIZE = 256 * 1024;
 /** RFC 1952: deflate, with no flags and no time. */
 const GZIP_HEADER = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
-const GZIP_FLAGS = 3;
+const GZIP_FLAGS_OFFSET = 3;
 /** The CRC and the size. */
-const GZIP_TRAILER = 8;
+const GZIP_TRAILER_SIZE = 8;
 
 /**
- * Deflates from `first` to the end of the entry, as a stream that can follow any segments before it. It comes
- * out as gzip, so that the runtime computes the CRC of these bytes too, which `summed` is given.
+ * Deflates from `first` to the end of the entry, as a stream that can follow any segments before it.
+ * `onCrc` is given the CRC of the bytes that were deflated here.
  */
 export async function* deflateNatively(
   first: Segment,
   rest: AsyncIterable<Segment>,
-  summed?: (crc32: number) => void,
+  onCrc?: (crc32: number) => void,
 ): AsyncGenerator<Bytes> {
   async function* input(): AsyncGenerator<Uint8Array> {
     yield first.data.subarray(first.start);
     for await (const { data, start } of rest) yield data.subarray(start);
   }
   // The latest chunk waits, since the trailer may be in it.
-  let held: Uint8Array = EMPTY;
-  let start = GZIP_HEADER.length;
+  let heldBack: Uint8Array = EMPTY;
+  let headerSize = GZIP_HEADER.length;
   for await (const chunk of throughTransform(input(), new CompressionStream("gzip"), (cause) => cause)) {
-    if (held.length > start && chunk.length >= GZIP_TRAILER) {
-      yield held.subarray(start) as Bytes;
-      held = EMPTY;
-      start = 0;
+    if (heldBack.length > headerSize && chunk.length >= GZIP_TRAILER_SIZE) {
+      yield heldBack.subarray(headerSize) as Bytes;
+      heldBack = EMPTY;
+      headerSize = 0;
     }
-    held = held.length ? concat([held, chunk]) : chunk;
-    if (start && held[GZIP_FLAGS]) {
+    heldBack = heldBack.length ? concat([heldBack, chunk]) : chunk;
+    if (headerSize && heldBack[GZIP_FLAGS_OFFSET]) {
       throw new TypeError("Cannot deflate: the runtime's gzip header has optional fields");
     }
   }
-  summed?.(u32(held, held.length - GZIP_TRAILER));
-  yield held.subarray(start, -GZIP_TRAILER) as Bytes;
+  onCrc?.(u32(heldBack, heldBack.length - GZIP_TRAILER_SIZE));
+  yield heldBack.subarray(headerSize, -GZIP_TRAILER_SIZE) as Bytes;
 }
 
 function gunzip(input: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Uint8Array> {
@@ -56,32 +60,35 @@ function gunzip(input: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator
 }
 
 /**
- * Inflates, and throws a `DataFault` unless the data is one whole stream with this CRC. It goes in as gzip, so
- * that the runtime computes the CRC too. It may be called only if `isStrict` has said so.
+ * Inflates, and throws a `DataFault` unless the data is one whole stream with this CRC. Call it only if
+ * `nativeInflaterIsStrict` has resolved to true.
  */
 export async function* inflateNatively(
   stored: AsyncIterable<Uint8Array>,
-  sums: SizesAndCrc,
+  expected: SizesAndCrc,
 ): AsyncGenerator<Bytes> {
-  async function* framed(): AsyncGenerator<Uint8Array> {
+  async function* frameAsGzip(): AsyncGenerator<Uint8Array> {
     yield Uint8Array.from(GZIP_HEADER);
     let first = true;
     for await (const chunk of stored) {
       if (first) refuseEmptyStart(chunk);
       first = false;
-      for (let at = 0; at < chunk.length; at += INPUT_SLICE) yield chunk.subarray(at, at + INPUT_SLICE);
+      for (let at = 0; at < chunk.length; at += INPUT_SLICE_SIZE) {
+        yield chunk.subarray(at, at + INPUT_SLICE_SIZE);
+      }
     }
-    yield new ByteBuilder().u32(sums.crc32).u32(sums.size).take();
+    yield new ByteBuilder().u32(expected.crc32).u32(expected.size).take();
   }
-  for await (const chunk of gunzip(framed())) {
-    if (chunk.buffer.byteLength === chunk.length && chunk.length <= MAX_CHUNK) yield chunk as Bytes;
-    else for (let at = 0; at < chunk.length; at += MAX_CHUNK) yield chunk.slice(at, at + MAX_CHUNK);
+  for await (const chunk of gunzip(frameAsGzip())) {
+    const ownsBuffer = chunk.buffer.byteLength === chunk.length;
+    if (ownsBuffer && chunk.length <= MAX_CHUNK_SIZE) yield chunk as Bytes;
+    else for (let at = 0; at < chunk.length; at += MAX_CHUNK_SIZE) yield chunk.slice(at, at + MAX_CHUNK_SIZE);
   }
 }
 
 /**
  * Bun goes on into a second gzip member, which the data could hold. The size in our trailer is that of all the
- * content, so this could pass only after a first member that is empty.
+ * content, so a second member could pass the check only after a first one that is empty.
  */
 function refuseEmptyStart(chunk: Uint8Array): void {
   const inflater = new Inflater();
@@ -93,7 +100,7 @@ function refuseEmptyStart(chunk: Uint8Array): void {
   }
 }
 
-async function accepts(...chunks: number[][]): Promise<boolean> {
+async function gunzipAccepts(chunks: number[][]): Promise<boolean> {
   const input = chunks.map((chunk) => Uint8Array.from(chunk));
   try {
     for await (const _ of gunzip(input));
@@ -103,16 +110,26 @@ async function accepts(...chunks: number[][]): Promise<boolean> {
   }
 }
 
-let strict: Promise<boolean> | undefined;
+async function probeStrictness(): Promise<boolean> {
+  const headerAndEmptyBlock = [...GZIP_HEADER, 3, 0];
+  const trailer = [0, 0, 0, 0, 0, 0, 0, 0];
+  const wrongTrailer = [1, ...trailer.slice(1)];
+  const wholeMember = [...headerAndEmptyBlock, ...trailer];
+  const [acceptsValid, ...acceptsFaulty] = await Promise.all([
+    [headerAndEmptyBlock, trailer],
+    [headerAndEmptyBlock.slice(0, -1)],
+    [headerAndEmptyBlock, trailer.slice(1)],
+    [headerAndEmptyBlock, wrongTrailer],
+    [wholeMember, trailer],
+    [wholeMember, wrongTrailer],
+  ].map(gunzipAccepts));
+  return acceptsValid && !acceptsFaulty.includes(true);
+}
+
+let isStrict: Promise<boolean> | undefined;
 
 /** Whether the runtime refuses a cut, a wrong CRC and bytes after the end, as our inflater does. */
 export function nativeInflaterIsStrict(): Promise<boolean> {
-  const empty = [...GZIP_HEADER, 3, 0], sums = [0, 0, 0, 0, 0, 0, 0, 0], wrong = [1, ...sums.slice(1)];
-  const whole = [...empty, ...sums];
-  const faulty = [[empty.slice(0, -1)], [empty, sums.slice(1)], [empty, wrong], [whole, sums], [
-    whole,
-    wrong,
-  ]];
-  return strict ??= Promise.all([accepts(empty, sums), ...faulty.map((chunks) => accepts(...chunks))])
-    .then(([sound, ...others]) => sound && !others.includes(true));
+  isStrict ??= probeStrictness();
+  return isStrict;
 }

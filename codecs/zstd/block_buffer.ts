@@ -4,7 +4,7 @@
 // closing 1 bit down to their first byte. The block has PADDING on both sides, so a loop may overrun by
 // one step before it checks. A block is decoded synchronously, so all entries share these buffers.
 import type { DataFault } from "../../format/zip_error.ts";
-import { corrupt } from "../decoder_input.ts";
+import { corruptDataFault } from "../decoder.ts";
 
 export const MAX_BLOCK_SIZE = 128 * 1024;
 export const PADDING = 32;
@@ -26,7 +26,7 @@ export interface Span {
 export type Table = Int32Array;
 
 export function damaged(why: string): DataFault {
-  return corrupt("zstd", `is damaged: ${why}`);
+  return corruptDataFault("zstd", `is damaged: ${why}`);
 }
 
 export const log2 = (value: number): number => 31 - Math.clz32(value);
@@ -56,8 +56,10 @@ export function closingBit({ at, end }: Span): number {
 
 /** 4.1.1. The counts add up to 2^accuracy, where -1 is a rare symbol that takes one cell. */
 export function buildFse(counts: readonly number[], accuracy: number): Table {
-  const size = 1 << accuracy, table = new Int32Array(size);
-  let free = size, cell = 0;
+  const size = 1 << accuracy;
+  const table = new Int32Array(size);
+  let free = size;
+  let cell = 0;
   counts.forEach((count, symbol) => count < 0 && (table[--free] = symbol));
   counts.forEach((count, symbol) => {
     for (; count > 0; count--) {
@@ -67,7 +69,8 @@ export function buildFse(counts: readonly number[], accuracy: number): Table {
   });
   const next = counts.map(Math.abs);
   for (cell = 0; cell < size; cell++) {
-    const state = next[table[cell]]++, bits = accuracy - log2(state);
+    const state = next[table[cell]]++;
+    const bits = accuracy - log2(state);
     table[cell] |= (state << bits) - size << 16 | bits << 8;
   }
   return table;
@@ -80,7 +83,8 @@ export function readFse(span: Span, maxAccuracy: number, symbolCount: number): T
   let left = 1 << accuracy;
   while (left > 0 && counts.length < symbolCount && bit < 8 * span.end) {
     // The values run from 0 to left + 1, and the `short` lowest take one bit less.
-    const bits = log2(left + 1), short = (2 << bits) - left - 2;
+    const bits = log2(left + 1);
+    const short = (2 << bits) - left - 2;
     let value = bitsAt(bit, bits);
     bit += bits;
     if (value >= short && bitsAt(bit++, 1)) value += (1 << bits) - short;
@@ -98,12 +102,14 @@ export function readFse(span: Span, maxAccuracy: number, symbolCount: number): T
 
 /** 4.2.1.2: two states take turns, until one of them runs out of bits. */
 function readCodedWeights(span: Span): number[] {
-  const table = readFse(span, 6, MAX_HUFFMAN_BITS + 1), accuracy = log2(table.length);
+  const table = readFse(span, 6, MAX_HUFFMAN_BITS + 1);
+  const accuracy = log2(table.length);
   let bit = closingBit(span);
   const states = [bitsAt(bit -= accuracy, accuracy), bitsAt(bit -= accuracy, accuracy)];
   const weights: number[] = [];
   for (let turn = 0; bit >= 8 * span.at && weights.length < 254; turn ^= 1) {
-    const cell = table[states[turn]], bits = cell >> 8 & 0xff;
+    const cell = table[states[turn]];
+    const bits = cell >> 8 & 0xff;
     weights.push(cell & 0xff);
     states[turn] = (cell >> 16) + bitsAt(bit -= bits, bits);
     if (bit < 8 * span.at) return [...weights, table[states[turn ^ 1]] & 0xff];
@@ -114,7 +120,8 @@ function readCodedWeights(span: Span): number[] {
 function readWeights(span: Span): number[] {
   const header = block[claim(span, 1)];
   if (header < 128) return readCodedWeights(split(span, header));
-  const length = header - 127, at = claim(span, length + 1 >> 1);
+  const length = header - 127;
+  const at = claim(span, length + 1 >> 1);
   return Array.from({ length }, (_, i) => block[at + (i >> 1)] >> (i & 1 ? 0 : 4) & 15);
 }
 
@@ -122,7 +129,8 @@ function readWeights(span: Span): number[] {
 export function readHuffman(span: Span): Table {
   const weights = readWeights(span);
   const used = weights.reduce((sum, weight) => sum + (1 << weight >> 1), 0);
-  const maxBits = log2(used) + 1, left = (1 << maxBits) - used;
+  const maxBits = log2(used) + 1;
+  const left = (1 << maxBits) - used;
   if (!used || maxBits > MAX_HUFFMAN_BITS || left & left - 1) throw damaged("a Huffman table is invalid");
   weights.push(log2(left) + 1);
   const table = new Int32Array(1 << maxBits);
@@ -137,7 +145,8 @@ export function readHuffman(span: Span): Table {
 
 /** Decodes all of `span` into exactly `output[at..end)`. */
 export function decodeHuffman(table: Table, span: Span, output: Uint8Array, at: number, end: number): void {
-  const maxBits = log2(table.length), floor = 8 * span.at - maxBits;
+  const maxBits = log2(table.length);
+  const floor = 8 * span.at - maxBits;
   let bit = closingBit(span) - maxBits;
   while (at < end && bit > floor) {
     const cell = table[bitsAt(bit, maxBits)];

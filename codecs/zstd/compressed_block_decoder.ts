@@ -20,7 +20,10 @@ import {
   type Table,
 } from "./block_buffer.ts";
 
-const RAW = 0, PREDEFINED = 0, RLE = 1, COMPRESSED = 2;
+const RAW = 0;
+const PREDEFINED = 0;
+const RLE = 1;
+const COMPRESSED = 2;
 
 // Short copies go a word at a time, and may write into the padding.
 const literals = new Uint8Array(MAX_BLOCK_SIZE + PADDING);
@@ -94,7 +97,9 @@ export class BlockDecoder {
 
   /** 3.1.1.3.1. Fills `literals`, and returns their number. */
   #readLiterals(span: Span): number {
-    const bit = 8 * span.at, type = bitsAt(bit, 2), format = bitsAt(bit + 2, 2);
+    const bit = 8 * span.at;
+    const type = bitsAt(bit, 2);
+    const format = bitsAt(bit + 2, 2);
     const width = (type < COMPRESSED ? [5, 12, 5, 20] : [10, 10, 14, 18])[format];
     const count = bitsAt(bit + (width === 5 ? 3 : 4), width);
     if (count > MAX_BLOCK_SIZE) throw damaged(`a block has ${count} literals`);
@@ -130,8 +135,13 @@ export class BlockDecoder {
   /** 3.1.1.3.2.1.2 and 3.1.1.4. Fills `output`, and returns its length. */
   #runSequences(span: Span, count: number, literalCount: number): number {
     const [literalTable, offsetTable, matchTable] = this.#tables;
-    const window = this.#window, windowView = new DataView(window.bytes.buffer), floor = 8 * span.at;
-    let bit = closingBit(span), bits = 0, at = 0, literalAt = 0;
+    const window = this.#window;
+    const windowView = new DataView(window.bytes.buffer);
+    const floor = 8 * span.at;
+    let bit = closingBit(span);
+    let bits = 0;
+    let at = 0;
+    let literalAt = 0;
     let literalCell = literalTable[bitsAt(bit -= bits = log2(literalTable.length), bits)];
     let offsetCell = offsetTable[bitsAt(bit -= bits = log2(offsetTable.length), bits)];
     let matchCell = matchTable[bitsAt(bit -= bits = log2(matchTable.length), bits)];
@@ -139,7 +149,8 @@ export class BlockDecoder {
       bit -= bits = offsetCell & 0xff;
       const extra = bits > 24 ? bitsAt(bit, 16) | bitsAt(bit + 16, bits - 16) << 16 : bitsAt(bit, bits);
       const offsetValue = 1 << bits | extra;
-      const matchCode = MATCH_LENGTHS[matchCell & 0xff], literalCode = LITERAL_LENGTHS[literalCell & 0xff];
+      const matchCode = MATCH_LENGTHS[matchCell & 0xff];
+      const literalCode = LITERAL_LENGTHS[literalCell & 0xff];
       const matchLength = (matchCode >> 5) + bitsAt(bit -= bits = matchCode & 31, bits);
       const literalLength = (literalCode >> 5) + bitsAt(bit -= bits = literalCode & 31, bits);
       if (literalAt + literalLength > literalCount) throw damaged("a sequence overruns the literals");
@@ -149,7 +160,7 @@ export class BlockDecoder {
       literalAt += literalLength;
       at += literalLength;
       const offset = this.#resolveOffset(offsetValue, literalLength);
-      if (offset <= 0 || offset - at > (window.lap || window.at)) {
+      if (offset <= 0 || offset - at > (window.ringSize || window.at)) {
         throw damaged("a match is beyond the window");
       }
       copyMatch(window, windowView, at, offset, matchLength);
@@ -179,7 +190,8 @@ export class BlockDecoder {
 }
 
 function decodeFourStreams(table: Table, span: Span, count: number): void {
-  const sizes = claim(span, 6), share = count + 3 >> 2;
+  const sizes = claim(span, 6);
+  const share = count + 3 >> 2;
   for (let i = 0; i < 3; i++) {
     decodeHuffman(table, split(span, bitsAt(8 * sizes + 16 * i, 16)), literals, i * share, (i + 1) * share);
   }
@@ -203,7 +215,7 @@ function copyMatch(window: DecoderWindow, view: DataView, at: number, offset: nu
   while (offset > at && at < end) {
     const from = window.at + at - offset;
     const count = Math.min(end - at, from < 0 ? -from : offset - at);
-    copy(window.bytes, view, from < 0 ? from + window.lap : from, at, count);
+    copy(window.bytes, view, from < 0 ? from + window.ringSize : from, at, count);
     at += count;
   }
   // A match that overlaps itself repeats, so each copy can be twice as long as the last.

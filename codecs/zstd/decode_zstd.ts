@@ -4,16 +4,18 @@
 // matches, so that a frame of 29 bytes keeps it busy for billions of steps.
 import { type Bytes, u32 } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
-import type { Decode } from "../decoder.ts";
-import { corrupt, DecoderInput } from "../decoder_input.ts";
+import { corruptDataFault, type Decode } from "../decoder.ts";
+import { DecoderInput } from "../decoder_input.ts";
 import { DecoderWindow } from "../decoder_window.ts";
-import { BlockDecoder } from "./compressed_block_decoder.ts";
 import { damaged, MAX_BLOCK_SIZE } from "./block_buffer.ts";
+import { BlockDecoder } from "./compressed_block_decoder.ts";
 
 const FRAME_MAGIC = 0xfd2fb528;
 /** Without its low 4 bits, which are free. */
 const SKIPPABLE_MAGIC = 0x184d2a5;
-const RAW = 0, RLE = 1, COMPRESSED = 2;
+const RAW = 0;
+const RLE = 1;
+const COMPRESSED = 2;
 
 interface FrameHeader {
   windowSize: number;
@@ -48,7 +50,8 @@ async function* decodeFrame(input: DecoderInput, window: DecoderWindow): AsyncIt
   let total = 0;
   for (let last = 0; !last;) {
     const header = await readNumber(input, 3);
-    const type = header >> 1 & 3, length = header >> 3;
+    const type = header >> 1 & 3;
+    const length = header >> 3;
     last = header & 1;
     if (type > COMPRESSED || length > MAX_BLOCK_SIZE) {
       throw damaged(`a block has type ${type} and size ${length}`);
@@ -73,11 +76,11 @@ async function* decodeFrame(input: DecoderInput, window: DecoderWindow): AsyncIt
 export const decodeZstd: Decode = async function* (chunks, info) {
   const input = new DecoderInput(chunks, "zstd", info.budget);
   const window = new DecoderWindow(info);
-  if (info.size && !await input.has(1)) throw input.endsEarly();
-  while (await input.has(1)) {
+  if (info.size && !await input.fillTo(1)) throw input.earlyEndFault();
+  while (await input.fillTo(1)) {
     const magic = u32(await input.take(4), 0);
     if (magic === FRAME_MAGIC) yield* decodeFrame(input, window);
     else if (magic >>> 4 === SKIPPABLE_MAGIC) await input.skip(await readNumber(input, 4));
-    else throw corrupt("zstd", `has no frame header at byte ${input.position - 4}`);
+    else throw corruptDataFault("zstd", `has no frame header at byte ${input.position - 4}`);
   }
 };

@@ -35,7 +35,10 @@ describe("crc32", () => {
     fc.assert(
       fc.property(fc.array(fc.oneof(fc.nat(40), fc.nat(5000), fc.nat(70_000))), (sizes) => {
         let at = 0, crc = 0;
-        for (const size of sizes) crc = crc32(data.subarray(at, at += size), crc);
+        for (const size of sizes) {
+          crc = crc32(data.subarray(at, at + size), crc);
+          at += size;
+        }
         assert.equal(crc32(data.subarray(at), crc), expected);
       }),
       { seed: 1, numRuns: 40 },

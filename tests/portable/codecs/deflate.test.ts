@@ -3,13 +3,9 @@ import { describe, it } from "node:test";
 import fc from "fast-check";
 import { deflateRaw, gzip, inflateRaw } from "pako";
 import { crc32 } from "../../../codecs/crc32.ts";
-import {
-  deflateSegment,
-  looksIncompressible,
-  SEGMENT_SIZE,
-  WINDOW_SIZE,
-} from "../../../codecs/deflate/deflate_segment.ts";
-import { codeBuilder } from "../../../codecs/deflate/code_builder.ts";
+import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../../codecs/deflate/deflate_segment.ts";
+import { createCodeBuilder } from "../../../codecs/deflate/code_builder.ts";
+import { looksIncompressible } from "../../../codecs/deflate/looks_incompressible.ts";
 import { deflateAll, patchwork } from "../../support/deflate_data.ts";
 import { assertBytes, encode, join, noise, prose, seeded } from "../../support/data.ts";
 
@@ -105,7 +101,7 @@ describe("Huffman code lengths", () => {
   function lengthsFor(weights, limit) {
     const counts = new Int32Array(288), lengths = new Uint8Array(288);
     counts.set(weights);
-    const bits = codeBuilder(counts, lengths, new Int32Array(288)).buildLengths(0, 288, limit);
+    const bits = createCodeBuilder(counts, lengths, new Int32Array(288)).buildLengths(0, 288, limit);
     assert.equal(bits, counts.reduce((sum, count, symbol) => sum + count * lengths[symbol], 0));
     assert.equal(lengths.reduce((sum, length) => sum + (length && 2 ** -length), 0), 1, "a complete code");
     assert.ok(lengths.every((length, symbol) => length <= limit && (length || !counts[symbol])));
@@ -123,10 +119,12 @@ describe("Huffman code lengths", () => {
     while (fibonacci.length < 19) fibonacci.push(fibonacci.at(-1) + fibonacci.at(-2));
     for (const limit of [7, 11, 15]) assert.equal(Math.max(...lengthsFor(fibonacci, limit)), limit);
     const counts = fc.array(fc.nat(14).map((bits) => 1 << bits >> 1), { maxLength: 286, size: "max" });
-    fc.assert(fc.property(counts, fc.integer({ min: 9, max: 15 }), (c, limit) => void lengthsFor(c, limit)), {
-      seed: 1,
-      numRuns: 60,
-    });
+    fc.assert(
+      fc.property(counts, fc.integer({ min: 9, max: 15 }), (c, limit) => {
+        lengthsFor(c, limit);
+      }),
+      { seed: 1, numRuns: 60 },
+    );
   });
 });
 

@@ -102,7 +102,11 @@ describe("Inflater", () => {
       if (output) {
         stream.outputs.push(output.slice());
         output.fill(0);
-      } else stream.inflater.push(stream.input.subarray(stream.at, stream.at += next() % (2 << next() % 18)));
+      } else {
+        const start = stream.at;
+        stream.at += next() % (2 << next() % 18);
+        stream.inflater.push(stream.input.subarray(start, stream.at));
+      }
       if (next() % 4 === 0) assert.equal(inflateInto(other, new Uint8Array(2000)), true);
     }
     for (const { outputs, data } of streams) assertBytes(join(outputs), data);

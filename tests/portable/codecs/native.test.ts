@@ -74,7 +74,11 @@ describe("reading a large entry", () => {
     it(`names ${fault}, and holds back the last bytes`, async () => {
       const entry = await entryOf(craft([{ ...sound, ...change }]));
       let size = 0;
-      const counter = new WritableStream({ write: (chunk) => void (size += chunk.length) });
+      const counter = new WritableStream({
+        write(chunk) {
+          size += chunk.length;
+        },
+      });
       await refuses(entry.stream().pipeTo(counter), code, message);
       assert.ok(size < entry.size);
     });
@@ -85,7 +89,10 @@ describe("reading a large entry", () => {
     let damaged = false;
     const read = (offset, length) => {
       const bytes = archive.slice(offset, offset + length);
-      if (!damaged && !offset && length > 900_000) damaged = true, bytes[900_000] ^= 1;
+      if (!damaged && !offset && length > 900_000) {
+        damaged = true;
+        bytes[900_000] ^= 1;
+      }
       return Promise.resolve(bytes);
     };
     const entry = await entryOf({ size: archive.length, read });
@@ -135,8 +142,11 @@ describe("writing a large entry", () => {
           return { readable: chunked(gzipped, sizes), writable: new WritableStream() };
         };
         let crc;
+        const onCrc = (sum) => {
+          crc = sum;
+        };
         const chunks = [];
-        for await (const chunk of deflateNatively({ data: content, start: 0 }, [], (sum) => crc = sum)) {
+        for await (const chunk of deflateNatively({ data: content, start: 0 }, [], onCrc)) {
           chunks.push(chunk);
         }
         assertBytes(join(chunks), deflateRaw(content));
