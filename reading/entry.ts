@@ -7,7 +7,7 @@ import type { Header } from "../format/records/headers.ts";
 import { readTime } from "../format/records/times.ts";
 import { noop } from "../streams/noop.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
-import { decodeText, readWhole } from "./content/whole_content.ts";
+import { decodeText, readWhole } from "./content/read_whole.ts";
 import type { ReadContext } from "./read_context.ts";
 import type { ByteRange, StreamedEntry } from "./types.ts";
 

@@ -4,7 +4,7 @@ import { bytesInMemory, bytesSource } from "../sources/local.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
-import { begin, connect, explain, release } from "./connect.ts";
+import { begin, connect, explain, release } from "./open_input.ts";
 import type { OpenedInput, ZipInput } from "./input.ts";
 import { Archive, listEntries } from "./random/archive.ts";
 import { RequestQueue } from "./random/request_queue.ts";

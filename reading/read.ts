@@ -4,7 +4,7 @@ import type { Source } from "../sources/source.ts";
 import { noop } from "../streams/noop.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
-import { begin, connect, explain, release } from "./connect.ts";
+import { begin, connect, explain, release } from "./open_input.ts";
 import { ForwardReader } from "./forward/forward_reader.ts";
 import type { OpenedInput, RandomInput, ZipInput } from "./input.ts";
 import { listEntries } from "./random/archive.ts";

@@ -78,7 +78,7 @@ export async function* inflateChunks(
 }
 
 async function* decodedLazily(stored: StoredChunks, reading: EntryRead): AsyncGenerator<Bytes> {
-  yield* (await import("./methods.ts")).decode(stored, reading);
+  yield* (await import("./decrypt_and_decompress.ts")).decode(stored, reading);
 }
 
 /** Decrypts, decompresses and checks. */

@@ -30,7 +30,7 @@ import { centralLength, type Header, readHeader } from "../../format/records/hea
 import { archiveError, entryError, quote, type ZipError } from "../../format/zip_error.ts";
 import type { InputBuffer } from "../input_buffer.ts";
 import type { ReadContext } from "../read_context.ts";
-import { cutShort } from "./entry_data.ts";
+import { cutShort } from "./forward_entry_data.ts";
 
 /** What is compared for each entry, in the order of `factsOf`. */
 const FACTS = ["method", "encryption flag", "CRC-32", "size", "compressed size"];

@@ -12,7 +12,7 @@ import { InputBuffer, type NextChunk, PIECE_SIZE } from "../input_buffer.ts";
 import type { ReadContext } from "../read_context.ts";
 import { Backlog } from "./backlog.ts";
 import { DirectoryVerifier } from "./directory_verifier.ts";
-import { cutShort, ForwardEntryData, readLocalHeader } from "./entry_data.ts";
+import { cutShort, ForwardEntryData, readLocalHeader } from "./forward_entry_data.ts";
 import { ForwardStore } from "./forward_store.ts";
 
 /** Past this many bytes with no record in them, the input is taken not to be a ZIP. */

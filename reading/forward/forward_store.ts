@@ -9,7 +9,7 @@ import type { ReadContext } from "../read_context.ts";
 import type { Backlog } from "./backlog.ts";
 import { BufferedBody } from "./buffered_body.ts";
 import type { DirectoryVerifier } from "./directory_verifier.ts";
-import type { ForwardEntryData } from "./entry_data.ts";
+import type { ForwardEntryData } from "./forward_entry_data.ts";
 
 /** A transform between the reader and a writer hands an entry on a few microtasks after it asks for the next. */
 const HANDOVER_TICKS = 8;

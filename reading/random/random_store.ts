@@ -225,7 +225,7 @@ export class RandomStore implements EntryStore {
       const reading = { context: this.context, entry, header, sized: true };
       if (!native) return raw ? copyChunks(stored) : decodeContent(stored, reading);
       const again = () => (input!.close(), open(false));
-      return (await import("../content/native_content.ts")).nativeContent(stored, reading, again);
+      return (await import("../content/decode_natively.ts")).nativeContent(stored, reading, again);
     };
     return {
       async next() {

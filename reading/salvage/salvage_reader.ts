@@ -12,12 +12,12 @@ import { ZipError } from "../../format/zip_error.ts";
 import type { Entry } from "../entry.ts";
 import { Backlog } from "../forward/backlog.ts";
 import { DirectoryVerifier } from "../forward/directory_verifier.ts";
-import { ForwardEntryData, readLocalHeader } from "../forward/entry_data.ts";
+import { ForwardEntryData, readLocalHeader } from "../forward/forward_entry_data.ts";
 import { ForwardReader } from "../forward/forward_reader.ts";
 import { ForwardStore } from "../forward/forward_store.ts";
 import type { NextChunk } from "../input_buffer.ts";
 import { isDamage } from "../random/archive.ts";
-import type { RawDirectory } from "../random/end_search.ts";
+import type { RawDirectory } from "../random/directory/find_directory.ts";
 import type { ReadAheadCache } from "../random/read_ahead_cache.ts";
 import { ReadContext } from "../read_context.ts";
 

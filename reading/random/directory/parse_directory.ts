@@ -1,14 +1,19 @@
 // Parses a central directory, and makes sure that its entries do not share bytes.
-import { damageError } from "../../format/archive_errors.ts";
-import { u32 } from "../../format/bytes.ts";
-import { CENTRAL_HEADER, CENTRAL_LENGTH, DIRECTORY_SIGNATURE, LOCAL_LENGTH } from "../../format/constants.ts";
-import { countAgrees } from "../../format/records/end_records.ts";
-import { centralLength, readPlacement } from "../../format/records/headers.ts";
-import { entryError } from "../../format/zip_error.ts";
-import type { ReadContext } from "../read_context.ts";
-import type { RawDirectory } from "./end_search.ts";
-import { RandomStore } from "./random_store.ts";
-import { lowerBound, type ReadAheadCache } from "./read_ahead_cache.ts";
+import { damageError } from "../../../format/archive_errors.ts";
+import { u32 } from "../../../format/bytes.ts";
+import {
+  CENTRAL_HEADER,
+  CENTRAL_LENGTH,
+  DIRECTORY_SIGNATURE,
+  LOCAL_LENGTH,
+} from "../../../format/constants.ts";
+import { countAgrees } from "../../../format/records/end_records.ts";
+import { centralLength, readPlacement } from "../../../format/records/headers.ts";
+import { entryError } from "../../../format/zip_error.ts";
+import type { ReadContext } from "../../read_context.ts";
+import type { RawDirectory } from "./find_directory.ts";
+import { RandomStore } from "../random_store.ts";
+import { lowerBound, type ReadAheadCache } from "../read_ahead_cache.ts";
 
 /** Where each entry's local header is, followed by the directory's start, and the least that each takes up. */
 interface Spans {
@@ -37,7 +42,7 @@ export async function parseDirectory(
     total += placeEntries(directory, store, spans, from, to);
   });
   offsets[count] = start;
-  if (wrapped) await (await import("./wrapped_offsets.ts")).unwrapOffsets(offsets, lengths, windows, context);
+  if (wrapped) await (await import("./unwrap_offsets.ts")).unwrapOffsets(offsets, lengths, windows, context);
   if (!isSorted(offsets)) store.bounds = offsets.slice().sort();
   await budget.inBatches(count, (from, to) => checkOverlap(store, spans, from, to));
   context.totalSize = (context.totalSize ?? 0) + total;

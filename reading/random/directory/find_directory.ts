@@ -1,6 +1,6 @@
 // Finds the central directory from the end of a file, among prefixes, trailers and look-alikes.
-import { damageError, noArchiveError, splitError, truncatedError } from "../../format/archive_errors.ts";
-import { concat, MiB, u32 } from "../../format/bytes.ts";
+import { damageError, noArchiveError, splitError, truncatedError } from "../../../format/archive_errors.ts";
+import { concat, MiB, u32 } from "../../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
   END,
@@ -12,7 +12,7 @@ import {
   ZIP64_END,
   ZIP64_END_LENGTH,
   ZIP64_LOCATOR,
-} from "../../format/constants.ts";
+} from "../../../format/constants.ts";
 import {
   endLength,
   type EndRecord,
@@ -20,14 +20,14 @@ import {
   readLocator,
   readZip64End,
   zip64EndLength,
-} from "../../format/records/end_records.ts";
-import { localLength } from "../../format/records/headers.ts";
-import { looksLikeHeader, signaturesIn } from "../../format/records/signatures.ts";
-import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
-import { archiveError, ZipError } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
-import type { ReadContext } from "../read_context.ts";
-import type { ReadAheadCache } from "./read_ahead_cache.ts";
+} from "../../../format/records/end_records.ts";
+import { localLength } from "../../../format/records/headers.ts";
+import { looksLikeHeader, signaturesIn } from "../../../format/records/signatures.ts";
+import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../../format/sniff.ts";
+import { archiveError, ZipError } from "../../../format/zip_error.ts";
+import { COST } from "../../../streams/work_budget.ts";
+import type { ReadContext } from "../../read_context.ts";
+import type { ReadAheadCache } from "../read_ahead_cache.ts";
 
 /** Covers the longest comment, the end record and both Zip64 records. */
 const TAIL = 66_000;

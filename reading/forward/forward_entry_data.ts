@@ -29,7 +29,7 @@ import {
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 import type { ReadContext } from "../read_context.ts";
 import type { StreamedEntry } from "../types.ts";
-import { untilDescriptor } from "./descriptor_scan.ts";
+import { untilDescriptor } from "./scan_to_descriptor.ts";
 
 /** Reads the local header that is next. */
 export async function readLocalHeader(incoming: InputBuffer): Promise<Header> {

@@ -1,8 +1,8 @@
 // macOS has written archives over 4 GiB without Zip64, so that offsets wrap. Loaded on first use.
-import { u32 } from "../../format/bytes.ts";
-import { LOCAL_HEADER } from "../../format/constants.ts";
-import type { ReadContext } from "../read_context.ts";
-import type { ReadAheadCache } from "./read_ahead_cache.ts";
+import { u32 } from "../../../format/bytes.ts";
+import { LOCAL_HEADER } from "../../../format/constants.ts";
+import type { ReadContext } from "../../read_context.ts";
+import type { ReadAheadCache } from "../read_ahead_cache.ts";
 
 const WRAP = 2 ** 32;
 
