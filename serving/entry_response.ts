@@ -4,7 +4,7 @@ import { DEFLATE, STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
 import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
-import { acceptsGzip } from "./conditions.ts";
+import { acceptsGzip } from "./preconditions.ts";
 import { type Representation, respond } from "./respond.ts";
 
 /** Options of {@linkcode entryResponse}. */

@@ -4,7 +4,7 @@ import { noop } from "../streams/noop.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
 import { StopSignal } from "../streams/stop_signal.ts";
-import { rangeOf, refusal, type Validators } from "./conditions.ts";
+import { rangeOf, refusal, type Validators } from "./preconditions.ts";
 
 type Body = ReadableStream<Uint8Array>;
 

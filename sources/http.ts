@@ -1,7 +1,7 @@
 import { ZipError } from "../format/zip_error.ts";
 import { TAIL_LENGTH } from "./chunks.ts";
-import { type Client, httpClient, type Reply } from "./http_client.ts";
-import { rangedSource } from "./http_ranges.ts";
+import { type Client, httpClient, type Reply } from "./http/http_client.ts";
+import { rangedSource } from "./http/ranged_source.ts";
 import type { Source } from "./source.ts";
 
 /** Options of {@linkcode httpSource}. */

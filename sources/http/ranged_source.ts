@@ -1,9 +1,9 @@
 // Byte ranges of one version of a remote file, resumed when the connection drops.
-import { sameBytes } from "../format/bytes.ts";
-import { ZipError } from "../format/zip_error.ts";
-import { type Chunks, gather, sourceOf, TAIL_LENGTH } from "./chunks.ts";
+import { sameBytes } from "../../format/bytes.ts";
+import { ZipError } from "../../format/zip_error.ts";
+import { type Chunks, gather, sourceOf, TAIL_LENGTH } from "../chunks.ts";
 import type { Client, Reply } from "./http_client.ts";
-import type { Source } from "./source.ts";
+import type { Source } from "../source.ts";
 
 /** Reads the tail, from `first` if that holds it, and pins the version that it came from. */
 export async function rangedSource(client: Client, size: number, first?: Reply): Promise<Source> {

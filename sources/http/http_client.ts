@@ -1,8 +1,8 @@
 // One request at a time: headers, redirects, timeouts, backoff, and errors that keep the URL's secrets.
-import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { onAnyAbort, untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
-import type { HttpSourceOptions } from "./http.ts";
+import { quote, reasonOf, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
+import { onAnyAbort, untilAborted } from "../../streams/abort.ts";
+import { noop } from "../../streams/noop.ts";
+import type { HttpSourceOptions } from "../http.ts";
 
 /** Headers that carry no credential, and so may follow a redirect to another origin. */
 const PUBLIC_HEADER = /^(accept(-.*)?|range|user-agent)$/;
