@@ -1,9 +1,8 @@
-// What the remote sources share: generators of chunks, made abortable and turned into streams or arrays.
+// Generators of chunks, and their conversion from streams and to streams or arrays.
 import type { Bytes } from "../format/bytes.ts";
 import { onAnyAbort, untilAborted } from "../streams/abort.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
-import type { Source } from "./source.ts";
 
 /** What the reader asks for first: enough for the end record behind the longest comment. */
 export const TAIL_LENGTH = 66_000;
@@ -35,8 +34,10 @@ export function streamOf(
   };
   return new ReadableStream({
     async pull(controller) {
-      const fail = (reason: unknown) => (controller.error(reason), stop(reason));
-      unlisten ??= onAnyAbort([signal], fail);
+      unlisten ??= onAnyAbort([signal], (reason) => {
+        controller.error(reason);
+        stop(reason);
+      });
       try {
         const step = await chunks.next();
         if (!step.done) return controller.enqueue(step.value);
@@ -51,30 +52,8 @@ export function streamOf(
   }, { highWaterMark: 0 });
 }
 
-export async function gather(chunks: Chunks): Promise<Bytes> {
+export async function concatChunks(chunks: Chunks): Promise<Bytes> {
   const queue = new ByteQueue();
   for await (const chunk of chunks) queue.push(chunk as Bytes);
   return queue.takeAll();
-}
-
-/** A source whose last bytes are already here. `range` fetches the others, from `start` up to `end`. */
-export function sourceOf(
-  name: string,
-  size: number,
-  tail: Uint8Array,
-  range: (start: number, end: number, signal?: AbortSignal) => Chunks,
-): Source {
-  const held = size - tail.length;
-  async function* chunks(offset: number, length: number, signal?: AbortSignal): Chunks {
-    const end = offset + length;
-    signal?.throwIfAborted();
-    if (offset < held) yield* range(offset, Math.min(end, held), signal);
-    if (end > held) yield tail.slice(Math.max(offset - held, 0), end - held);
-  }
-  return {
-    name,
-    size,
-    read: (offset, length, signal) => gather(chunks(offset, length, signal)),
-    stream: (offset, length, signal) => streamOf((signal) => chunks(offset, length, signal), signal),
-  };
 }

@@ -8,28 +8,31 @@ export function localSource(input: unknown): Source | undefined {
   if (bytes) return bytesSource(bytes);
   if (typeof input !== "object" || !input || isStream(input)) return;
   const { size, read, slice, sequential, name } = input as Partial<Source & FileLike>;
-  if (typeof read === "function" && (sequential || Number.isSafeInteger(size))) return input as Source;
-  if (typeof slice !== "function" || !Number.isFinite(size)) return;
+  const isSource = typeof read === "function" && (!!sequential || Number.isSafeInteger(size));
+  if (isSource) return input as Source;
+  const isFileLike = typeof slice === "function" && Number.isFinite(size);
+  if (!isFileLike) return;
   return input instanceof Blob ? blobSource(input, name) : fileLikeSource(input as FileLike, name);
 }
 
-/** It has no `stream`, since a sliced Blob's has overrun on Bun. */
+/** It has no `stream`, since on Bun the stream of a sliced Blob has run past the end of the slice. */
 function blobSource(blob: Blob, name: string | undefined): Source & { blob: Blob } {
   const read: Source["read"] = async (offset, length) =>
     new Uint8Array(await blob.slice(offset, offset + length).arrayBuffer());
   return { size: blob.size, name, read, blob };
 }
 
-const MEMORY = /* @__PURE__ */ Symbol();
+/** The key under which a `bytesSource` keeps its bytes. */
+const BYTES = /* @__PURE__ */ Symbol();
 
 export function bytesSource(bytes: Uint8Array): Source {
   const read: Source["read"] = (offset, length) => Promise.resolve(bytes.subarray(offset, offset + length));
-  return { size: bytes.length, read, [MEMORY]: bytes } as Source;
+  return { size: bytes.length, read, [BYTES]: bytes } as Source;
 }
 
-/** All of a source's bytes, if they are at hand, so that the reader need not wait or copy. */
+/** All of a source's bytes, if they are in memory, so that the reader need not wait or copy. */
 export function bytesInMemory(source: Source): Uint8Array | undefined {
-  return (source as { [MEMORY]?: Uint8Array })[MEMORY];
+  return (source as { [BYTES]?: Uint8Array })[BYTES];
 }
 
 function fileLikeSource(file: FileLike, name: string | undefined): Source {
@@ -42,7 +45,6 @@ export function streamSource(size: number, stream: NonNullable<Source["stream"]>
     size,
     name,
     stream,
-    // A pipe, so that an abort cancels the stream.
     async read(offset, length, signal) {
       const bytes = new Uint8Array(length);
       let filled = 0;
@@ -50,6 +52,7 @@ export function streamSource(size: number, stream: NonNullable<Source["stream"]>
         bytes.set(chunk.subarray(0, length - filled), filled);
         filled = Math.min(length, filled + chunk.length);
       };
+      // It is piped so that an abort cancels the stream.
       await stream(offset, length, signal).pipeTo(new WritableStream({ write }), { signal });
       return bytes.subarray(0, filled);
     },

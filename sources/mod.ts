@@ -4,7 +4,8 @@
  *
  * @module
  */
-export { httpSource, type HttpSourceOptions } from "./http.ts";
+export { httpSource } from "./http.ts";
+export type { HttpSourceOptions } from "./http/options.ts";
 export { type R2BucketLike, type R2ObjectLike, r2Source } from "./r2.ts";
 export type { FileLike, Source } from "./source.ts";
 export { type SplitPart, splitSource } from "./split.ts";

@@ -2,7 +2,8 @@ import { EMPTY } from "../format/bytes.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
-import { type Chunks, chunksOf, gather, sourceOf, TAIL_LENGTH } from "./chunks.ts";
+import { cachedTailSource } from "./cached_tail_source.ts";
+import { type Chunks, chunksOf, concatChunks, TAIL_LENGTH } from "./chunks.ts";
 import type { Source } from "./source.ts";
 
 /** The part of Cloudflare's `R2Object` and `R2ObjectBody` that {@linkcode r2Source} uses. */
@@ -26,7 +27,7 @@ export interface R2BucketLike {
   }): Promise<R2ObjectLike | null>;
 }
 
-type Body = ReadableStream<Uint8Array> | undefined;
+type Body = ReadableStream<Uint8Array>;
 
 /**
  * Reads an archive from a Cloudflare R2 binding by ranges. A missing key is a `source` error with status 404,
@@ -50,42 +51,49 @@ export async function r2Source(bucket: R2BucketLike, key: string): Promise<Sourc
   if (typeof bucket?.get !== "function" || typeof key !== "string") {
     throw new TypeError("Cannot read from R2: expected a bucket binding and a key");
   }
-  const error = (code: ZipErrorCode, reason: string, details?: object) =>
+  const r2Error = (code: ZipErrorCode, reason: string, details?: object) =>
     new ZipError(code, `Cannot read ${quote(key)} from R2: ${reason}`, details);
-  const failed = (cause: unknown): never => {
-    throw cause instanceof ZipError ? cause : error("source", reasonOf(cause), { cause });
+  const throwAsZipError = (cause: unknown): never => {
+    throw cause instanceof ZipError ? cause : r2Error("source", reasonOf(cause), { cause });
   };
 
-  // One call gives the size, the etag and the tail. An empty object has no range to give.
-  const first = await bucket.get(key, { range: { suffix: TAIL_LENGTH } }).catch(() => bucket.head(key)).catch(
-    failed,
-  );
-  if (!first) throw error("source", "the bucket has no such key", { status: 404 });
+  // One call gives the size, the etag and the tail. It fails on an empty object, which has no range to give.
+  const first = await bucket.get(key, { range: { suffix: TAIL_LENGTH } })
+    .catch(() => bucket.head(key))
+    .catch(throwAsZipError);
+  if (!first) throw r2Error("source", "the bucket has no such key", { status: 404 });
   const { size, etag } = first;
 
-  async function* body(pending: Promise<R2ObjectLike | null>, length: number, signal?: AbortSignal): Chunks {
-    let count = 0;
+  /** The body of the answer to a `get`, which must have `length` bytes of the version that was opened. */
+  async function* readBody(
+    answer: Promise<R2ObjectLike | null>,
+    length: number,
+    signal?: AbortSignal,
+  ): Chunks {
+    let received = 0;
     try {
-      const object = await untilAborted(pending, signal);
+      const object = await untilAborted(answer, signal);
       if (!object?.body || object.etag !== etag) {
-        throw error("source-changed", `the object has been ${object ? "replaced" : "deleted"}`);
+        throw r2Error("source-changed", `the object has been ${object ? "replaced" : "deleted"}`);
       }
-      for await (const chunk of chunksOf(object.body as NonNullable<Body>, signal)) {
-        if ((count += chunk.length) > length) break;
+      for await (const chunk of chunksOf(object.body as Body, signal)) {
+        received += chunk.length;
+        if (received > length) break;
         yield chunk;
       }
     } catch (cause) {
-      // A binding takes no signal, so the body may be yet to come.
-      pending.then((object) => (object?.body as Body)?.cancel()).catch(noop);
+      // A binding takes no signal, so a body may still arrive after an abort.
+      answer.then((object) => (object?.body as Body | undefined)?.cancel()).catch(noop);
       signal?.throwIfAborted();
-      failed(cause);
+      throwAsZipError(cause);
     }
-    if (count !== length) throw error("source", `the answer has ${count} bytes, not ${length}`);
+    if (received !== length) throw r2Error("source", `the answer has ${received} bytes, not ${length}`);
   }
 
-  const tail = first.body ? await gather(body(Promise.resolve(first), Math.min(size, TAIL_LENGTH))) : EMPTY;
-  return sourceOf(key, size, tail, (offset, end, signal) => {
+  const tailLength = Math.min(size, TAIL_LENGTH);
+  const tail = first.body ? await concatChunks(readBody(Promise.resolve(first), tailLength)) : EMPTY;
+  return cachedTailSource(key, size, tail, (offset, end, signal) => {
     const range = { offset, length: end - offset };
-    return body(bucket.get(key, { range, onlyIf: { etagMatches: etag } }), range.length, signal);
+    return readBody(bucket.get(key, { range, onlyIf: { etagMatches: etag } }), range.length, signal);
   });
 }

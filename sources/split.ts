@@ -1,6 +1,7 @@
-import { archiveError, quote } from "../format/zip_error.ts";
+import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { noop } from "../streams/noop.ts";
-import { type Chunks, chunksOf, gather, streamOf } from "./chunks.ts";
+import { checkPartNames } from "./check_part_names.ts";
+import { type Chunks, chunksOf, concatChunks, streamOf } from "./chunks.ts";
 import { localSource } from "./local.ts";
 import type { FileLike, Source } from "./source.ts";
 
@@ -8,7 +9,7 @@ import type { FileLike, Source } from "./source.ts";
 export type SplitPart = Blob | Uint8Array | ArrayBuffer | FileLike | Source;
 
 /** How much to read at once from a part that cannot stream. */
-const BLOCK = 1 << 20;
+const BLOCK_LENGTH = 1 << 20;
 
 /**
  * Joins the files of a split set, given in order: `.z01`, `.z02`, … and the `.zip` last, or the `.001`, `.002`,
@@ -39,41 +40,42 @@ export async function splitSource(parts: Iterable<SplitPart | PromiseLike<SplitP
   try {
     const sources = await Promise.all(pending);
     if (!sources.length) throw new TypeError("Cannot join a split set: it has no parts");
-    checkNames(sources.map((source) => source.name ?? ""));
-    return { ...join(sources), close };
+    checkPartNames(sources.map((source) => source.name ?? ""));
+    return { ...joinParts(sources), close };
   } catch (error) {
     close().catch(noop);
     throw error;
   }
 }
 
-function join(parts: Source[]): Source {
-  const label = (index: number) =>
-    `part ${index + 1}${parts[index].name ? ` (${quote(parts[index].name)})` : ""}`;
+function joinParts(parts: Source[]): Source {
+  const partOffsets: number[] = [];
   let size = 0;
-  const partOffsets = parts.map((part, index) => {
-    if (part.sequential) throw archiveError("source", `${label(index)} cannot be read by ranges; use a Blob`);
-    return (size += part.size) - part.size;
-  });
+  for (const [index, part] of parts.entries()) {
+    if (part.sequential) throw partError(part, index, "cannot be read by ranges; use a Blob");
+    partOffsets.push(size);
+    size += part.size;
+  }
 
-  // One part at a time, so that one call here is never more than one request.
-  async function* chunks(at: number, end: number, signal?: AbortSignal, streamed?: boolean): Chunks {
+  // It reads one part at a time, so that one call to this source never has two requests open.
+  async function* readRange(at: number, end: number, signal?: AbortSignal, streaming?: boolean): Chunks {
     for (const [index, part] of parts.entries()) {
-      const stop = Math.min(end, partOffsets[index] + part.size);
-      while (at < stop) {
+      const endInThisPart = Math.min(end, partOffsets[index] + part.size);
+      while (at < endInThisPart) {
         const offset = at - partOffsets[index];
-        const length = Math.min(stop - at, streamed && !part.stream ? BLOCK : Infinity);
-        const goal = at + length;
-        const pieces = streamed && part.stream
+        const maxLength = streaming && !part.stream ? BLOCK_LENGTH : Infinity;
+        const length = Math.min(endInThisPart - at, maxLength);
+        const chunks = streaming && part.stream
           ? chunksOf(part.stream(offset, length, signal), signal)
           : [await part.read(offset, length, signal)];
-        for await (const piece of pieces) {
-          if ((at += piece.length) > goal) break;
-          yield piece;
+        let received = 0;
+        for await (const chunk of chunks) {
+          received += chunk.length;
+          if (received > length) break;
+          yield chunk;
         }
-        if (at !== goal) {
-          throw archiveError("source", `${label(index)} gave ${at - goal + length} of ${length} bytes`);
-        }
+        if (received !== length) throw partError(part, index, `gave ${received} of ${length} bytes`);
+        at += length;
       }
     }
   }
@@ -82,32 +84,12 @@ function join(parts: Source[]): Source {
     size,
     partOffsets,
     name: parts.at(-1)!.name,
-    read: (offset, length, signal) => gather(chunks(offset, offset + length, signal)),
+    read: (offset, length, signal) => concatChunks(readRange(offset, offset + length, signal)),
     stream: (offset, length, signal) =>
-      streamOf((signal) => chunks(offset, offset + length, signal, true), signal),
+      streamOf((signal) => readRange(offset, offset + length, signal, true), signal),
   };
 }
 
-/** Finds gaps and disorder, where all the names follow one of the two schemes. */
-function checkNames(names: string[]): void {
-  const matches = names.map((name) => /([^/\\]*\.)(?:(zx?)(\d{2,})|(\d{3}))$/i.exec(name));
-  const numbered = matches.filter((match) => match !== null);
-  if (!numbered.length || names.includes("")) return;
-  const [, stem, z = ""] = numbered[0];
-  // Only a .z01 set has a part with no number, its last.
-  if (names.length - numbered.length > (z ? 1 : 0) || numbered.some((match) => match[1] !== stem)) return;
-  const numbers = matches.map((match) => match ? +(match[3] ?? match[4]) : -1);
-  // `split -d` counts from 0.
-  const base = numbers.includes(0) ? 0 : 1;
-  const highest = Math.max(...numbers);
-  const count = highest - base + (z ? 2 : 1);
-  for (let index = 0; index < Math.max(count, names.length); index++) {
-    const wanted = index + base > highest ? -1 : index + base;
-    if (numbers[index] === wanted) continue;
-    const ending = wanted < 0 ? "zip" + z.slice(1) : z + `${wanted}`.padStart(z ? 2 : 3, "0");
-    const reason = numbers.includes(wanted) || index >= count
-      ? `the split set is out of order: ${quote(names[index])} cannot be part ${index + 1}`
-      : `part ${index + 1} of the split set, ${quote(stem + ending)}, is missing`;
-    throw archiveError("truncated", reason);
-  }
+function partError({ name }: Source, index: number, problem: string): ZipError {
+  return archiveError("source", `part ${index + 1}${name ? ` (${quote(name)})` : ""} ${problem}`);
 }

@@ -21,7 +21,11 @@ async function opened(later, options = {}, validators = undefined) {
 /** Calls `body` with timers that fire at once, and gives the delays below the timeout that were asked for. */
 async function delaysOf(body) {
   const real = globalThis.setTimeout, delays = [];
-  globalThis.setTimeout = (act, ms, ...rest) => real(act, ms < 60_000 ? (delays.push(ms), 0) : ms, ...rest);
+  globalThis.setTimeout = (act, ms, ...rest) => {
+    const isDelay = ms < 60_000;
+    if (isDelay) delays.push(ms);
+    return real(act, isDelay ? 0 : ms, ...rest);
+  };
   try {
     await body();
   } finally {

@@ -85,7 +85,10 @@ describe("r2Source", () => {
 
     const control = new AbortController();
     let arrive;
-    bucket.before = () => new Promise((resolve) => arrive = resolve);
+    bucket.before = () =>
+      new Promise((resolve) => {
+        arrive = resolve;
+      });
     const reading = source.read(0, 100, control.signal);
     control.abort();
     await assert.rejects(reading, { name: "AbortError" });

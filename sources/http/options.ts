@@ -1,0 +1,25 @@
+/** Options of {@linkcode httpSource}. */
+export interface HttpSourceOptions {
+  /** Makes the requests in place of the global `fetch`, for example to sign them. */
+  fetch?: (url: string, init: RequestInit) => Promise<Response>;
+  /** Sent with every request, but not after a redirect to another origin. */
+  headers?: HeadersInit;
+  /** The file's length in bytes, if you know it. Across origins, it saves a preflight and up to three requests. */
+  size?: number;
+  /** How often to try again after a network failure, 408, 429 or 5xx, while no byte arrives. Default 3. */
+  retries?: number;
+  /** The milliseconds of silence after which a connection counts as dropped. Default 60,000. */
+  timeout?: number;
+  /** Aborts the opening and every later request. */
+  signal?: AbortSignal;
+}
+
+export function checkOptions({ size, retries, timeout }: HttpSourceOptions): void {
+  const isValidSize = Number.isSafeInteger(size ?? 0) && (size ?? 0) >= 0;
+  const isValidRetries = retries === undefined || retries >= 0;
+  const isValidTimeout = timeout === undefined || timeout > 0;
+  if (isValidSize && isValidRetries && isValidTimeout) return;
+  throw new RangeError(
+    `Cannot use size ${size}, retries ${retries}, timeout ${timeout}: one is out of range`,
+  );
+}
