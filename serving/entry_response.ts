@@ -4,7 +4,7 @@ import { DEFLATE, STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
 import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
-import { acceptsGzip } from "./preconditions.ts";
+import { acceptsGzip } from "./accepts_gzip.ts";
 import { type Representation, respond } from "./respond.ts";
 
 /** Options of {@linkcode entryResponse}. */
@@ -45,35 +45,39 @@ export function entryResponse(entry: StreamedEntry, { request }: EntryResponseOp
       "it is encrypted; give its reader a `password`",
     );
   }
-  // AE-2 stores no CRC, and an entry that is read forward may not have come to its own.
-  const tag = crc32 === undefined || encrypted && !crc32 ? undefined : `${hex32(crc32)}-${size}`;
+  // AE-2 stores 0 for the CRC, and an entry that is read forward may have its CRC only after its data.
+  const hasCrc = encrypted ? !!crc32 : crc32 !== undefined;
+  const version = hasCrc ? `${hex32(crc32!)}-${size}` : undefined;
   const content: Representation = {
     headers: { "Content-Type": entry.type || "application/octet-stream" },
     size,
-    etag: tag && `"${tag}"`,
+    etag: hasCrc ? `"${version}"` : undefined,
     // A date in the future would keep a cache stale until then.
     modified: Math.floor(Math.min(entry.lastModified, Date.now()) / 1000) * 1000,
-    whole: () => entry.stream(),
+    stream: () => entry.stream(),
   };
-  if (!encrypted && method === STORED && !origin.claim && size === compressedSize) {
-    content.part = (offset, end) => (entry as ZipEntry).rawStream({ offset, length: end - offset });
+  const isStoredAsIs = !encrypted && method === STORED && size === compressedSize;
+  const hasRandomAccess = !origin.claim;
+  if (isStoredAsIs && hasRandomAccess) {
+    content.streamRange = (offset, end) => (entry as ZipEntry).rawStream({ offset, length: end - offset });
   }
   // Some writers mark an empty entry as deflated and store nothing, which is not valid in gzip.
-  if (!encrypted && method === DEFLATE && compressedSize) {
+  const canSendAsGzip = !encrypted && method === DEFLATE && !!compressedSize;
+  if (canSendAsGzip) {
     content.vary = "Accept-Encoding";
-    if (request && acceptsGzip(request)) frameAsGzip(content, entry as ZipEntry, tag!);
+    if (request && acceptsGzip(request)) frameAsGzip(content, entry as ZipEntry, version!);
   }
   return respond(request, content);
 }
 
 /** RFC 1952: gzip is deflate data between a header and the same CRC and size that ZIP keeps. */
-function frameAsGzip(content: Representation, entry: ZipEntry, tag: string): void {
+function frameAsGzip(content: Representation, entry: ZipEntry, version: string): void {
   // The magic number and the method; no flags and no time; an unknown system.
-  const head = new ByteBuilder().u32(0x088b1f).u32(0).u16(0xff00).take();
-  const tail = new ByteBuilder().u32(entry.crc32).u32(entry.size).take();
+  const header = new ByteBuilder().u32(0x088b1f).u32(0).u16(0xff00).take();
+  const trailer = new ByteBuilder().u32(entry.crc32).u32(entry.size).take();
   content.headers["Content-Encoding"] = "gzip";
-  content.etag = `"${tag}-gzip-${entry.compressedSize}"`;
-  content.size = head.length + entry.compressedSize + tail.length;
-  content.frame = [head, tail];
-  content.whole = () => entry.rawStream();
+  content.etag = `"${version}-gzip-${entry.compressedSize}"`;
+  content.size = header.length + entry.compressedSize + trailer.length;
+  content.frame = [header, trailer];
+  content.stream = () => entry.rawStream();
 }

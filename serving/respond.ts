@@ -1,71 +1,97 @@
 // Answers a request with one representation: whole, in part, or not at all.
+//
+// `zipResponse` and `entryResponse` each describe their content as a `Representation`, and `respond` does the
+// rest. preconditions.ts, requested_range.ts and accepts_gzip.ts read the request's headers, by RFC 9110.
 import { onAbort } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
 import { StopSignal } from "../streams/stop_signal.ts";
-import { rangeOf, refusal, type Validators } from "./preconditions.ts";
+import { failedPreconditionStatus, type Validators } from "./preconditions.ts";
+import { requestedRange } from "./requested_range.ts";
 
 type Body = ReadableStream<Uint8Array>;
 
 export interface Representation extends Validators {
-  /** Those that describe the content. */
+  /** The headers that describe the content. A 304, 412 or 416 goes without them. */
   headers: Record<string, string>;
+  /** The Vary header, which every status has. */
   vary?: string;
   size?: number;
   /** Called only if the content is to be sent. */
-  whole(): Body;
-  /** Present, with `size`, if ranges can be had. */
-  part?(start: number, end: number): Body;
+  stream(): Body;
+  /** Present, with `size`, if ranges can be served. */
+  streamRange?(start: number, end: number): Body;
   /** Bytes to send before and after the content. `size` counts them. */
-  frame?: [Uint8Array, Uint8Array];
+  frame?: [prefix: Uint8Array, suffix: Uint8Array];
   /** Fails the body, as the request's own signal does. */
   signal?: AbortSignal;
 }
 
 export function respond(request: Request | undefined, content: Representation): Response {
-  const { etag, modified, size, part } = content;
-  const headers = new Headers({ "X-Content-Type-Options": "nosniff" });
-  const set = (name: string, value: unknown) => value === undefined || headers.set(name, `${value}`);
-  set("ETag", etag);
-  set("Vary", content.vary);
-  set("Accept-Ranges", part && "bytes");
-  if (modified !== undefined) set("Last-Modified", new Date(modified).toUTCString());
-  const status = request && refusal(request, content);
-  if (status) return new Response(null, { status, headers });
+  const { etag, size, streamRange } = content;
+  const headers = headersForAnyStatus(content);
+  const failedStatus = request && failedPreconditionStatus(request, content);
+  if (failedStatus) return new Response(null, { status: failedStatus, headers });
 
-  const range = request && part && rangeOf(request, size!, etag);
-  const length = range ? range[1] - range[0] : size;
+  const range = request && streamRange && requestedRange(request, size!, etag);
+  let length = size;
   if (range) {
-    set("Content-Range", `bytes ${length! > 0 ? `${range[0]}-${range[1] - 1}` : "*"}/${size}`);
-    if (length! <= 0) return new Response(null, { status: 416, headers });
+    const [start, end] = range;
+    length = end - start;
+    headers.set("Content-Range", `bytes ${length > 0 ? `${start}-${end - 1}` : "*"}/${size}`);
+    if (length <= 0) return new Response(null, { status: 416, headers });
   }
-  for (const name in content.headers) set(name, content.headers[name]);
-  set("Content-Length", length);
-  const body = request?.method === "HEAD" ? null : deliver(
-    range && length !== size ? part(...range) : content.whole(),
-    length,
-    new StopSignal(request?.signal),
-    content,
-  );
+  for (const name in content.headers) headers.set(name, content.headers[name]);
+  setIfDefined(headers, "Content-Length", length);
+
+  let body = null;
+  if (request?.method !== "HEAD") {
+    const source = range && length !== size ? streamRange(...range) : content.stream();
+    body = withFixedLength(framedBody(source, new StopSignal(request?.signal), content), length);
+  }
   // Without `encodeBody`, workerd would gzip again what is marked as gzip.
   return new Response(body, { status: range ? 206 : 200, headers, encodeBody: "manual" } as ResponseInit);
 }
 
-function deliver(source: Body, length: number | undefined, watch: StopSignal, content: Representation): Body {
-  const feed = new SequenceReader(source, (cause) => cause);
-  const detach = onAbort(content.signal, (reason) => watch.stop(reason));
-  let [head, tail]: (Uint8Array | undefined)[] = content.frame ?? [];
-  const body = pullStream({
+function headersForAnyStatus({ etag, vary, streamRange, modified }: Representation): Headers {
+  const headers = new Headers({ "X-Content-Type-Options": "nosniff" });
+  setIfDefined(headers, "ETag", etag);
+  setIfDefined(headers, "Vary", vary);
+  if (streamRange) headers.set("Accept-Ranges", "bytes");
+  if (modified !== undefined) headers.set("Last-Modified", new Date(modified).toUTCString());
+  return headers;
+}
+
+function setIfDefined(headers: Headers, name: string, value: string | number | undefined): void {
+  if (value !== undefined) headers.set(name, `${value}`);
+}
+
+/** The bytes of `source` inside the content's `frame`, if it has one. Either signal fails the stream. */
+function framedBody(source: Body, stopSignal: StopSignal, content: Representation): Body {
+  const reader = new SequenceReader(source, (cause) => cause);
+  const detach = onAbort(content.signal, (reason) => stopSignal.stop(reason));
+  // Each is cleared once it has been sent.
+  let [prefix, suffix]: (Uint8Array | undefined)[] = content.frame ?? [];
+  return pullStream({
     async next() {
-      let chunk = head ?? await feed.nextBytes();
-      if (!chunk) [chunk, tail] = [tail, undefined];
-      head = undefined;
+      let chunk = prefix ?? await reader.nextBytes();
+      prefix = undefined;
+      if (!chunk) {
+        chunk = suffix;
+        suffix = undefined;
+      }
       return chunk;
     },
-    close: (reason) => (detach(), feed.cancel(reason)),
-  }, watch);
-  // workerd drops Content-Length from any other stream.
+    close(reason) {
+      detach();
+      reader.cancel(reason);
+    },
+  }, stopSignal);
+}
+
+/** workerd drops Content-Length unless the body is its own `FixedLengthStream`. */
+function withFixedLength(body: Body, length: number | undefined): Body {
   const { FixedLengthStream } = globalThis as { FixedLengthStream?: new (length: number) => TransformStream };
   if (!FixedLengthStream || length === undefined) return body;
   const { readable, writable } = new FixedLengthStream(length);

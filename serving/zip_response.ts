@@ -2,6 +2,7 @@ import { noop } from "../streams/noop.ts";
 import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { write } from "../writing/zip_writer.ts";
+import { contentDisposition } from "./content_disposition.ts";
 import { respond } from "./respond.ts";
 
 /** Options of {@linkcode zipResponse}. Of the writer's options, only `signal` applies to a plan. */
@@ -33,9 +34,9 @@ export function zipResponse(
   archive: ZipPlan | ZipSlice | Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
   { request, filename, ...options }: ZipResponseOptions = {},
 ): Response {
-  const headers = { "Content-Type": "application/zip", "Content-Disposition": disposition(filename) };
+  const headers = { "Content-Type": "application/zip", "Content-Disposition": contentDisposition(filename) };
   if (isPlanned(archive)) {
-    // Ignoring it would send in the clear what was meant to be encrypted.
+    // Ignoring the password would send in the clear what was meant to be encrypted.
     if (options.password !== undefined) {
       throw new TypeError("Cannot serve a plan with a password: pass entries");
     }
@@ -44,31 +45,17 @@ export function zipResponse(
       size: archive.size,
       etag: (archive as Partial<ZipPlan>).etag,
       signal: options.signal,
-      whole: () => archive.stream(),
-      part: (start, end) => archive.slice(start, end).stream(),
+      stream: () => archive.stream(),
+      streamRange: (start, end) => archive.slice(start, end).stream(),
     });
   }
   const bytes = write(archive, options);
-  const response = respond(request, { headers, whole: () => bytes });
-  // Entries may hold streams that are open already.
+  const response = respond(request, { headers, stream: () => bytes });
+  // The entries may hold streams that are already open, and that nothing else would close.
   if (!response.body) bytes.cancel().catch(noop);
   return response;
 }
 
 function isPlanned(archive: unknown): archive is ZipSlice {
   return typeof (archive as ZipSlice | undefined)?.stream === "function";
-}
-
-/** RFC 6266: a plain name for every client, and the real one where it differs. */
-function disposition(filename: string | undefined): string {
-  if (!filename) return "attachment";
-  // Controls, lone surrogates, path separators, and the marks that can disguise an extension.
-  const name = filename.replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}/\\]/gu, "_")
-    .replace(/^(.{200}).+(.{50})$/su, "$1$2");
-  const plain = name.replace(/[^ -~]|["%]/gu, "_");
-  const encoded = encodeURIComponent(name).replace(
-    /['()*]/g,
-    (char) => "%" + char.charCodeAt(0).toString(16).toUpperCase(),
-  );
-  return `attachment; filename="${plain}"${plain === name ? "" : `; filename*=UTF-8''${encoded}`}`;
 }

@@ -13,13 +13,15 @@ const lastModified = Date.parse(DATE);
 const GZIP = { "Accept-Encoding": "gzip" };
 
 let made;
-const bytes = () =>
+function bytes() {
   made ??= zip([
     { name: "a.mp4", data: VIDEO, lastModified },
     { name: "a.html", data: TEXT, lastModified },
     { name: "empty", lastModified: 4e12 },
     { name: "secret.txt", data: TEXT, password: "p" },
   ]);
+  return made;
+}
 
 // A browser's own Request drops Accept-Encoding.
 const get = (headers = {}, method = "GET") => ({ method, headers: new Headers(headers) });
