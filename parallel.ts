@@ -3,7 +3,7 @@
  *
  * @module
  */
-export { runDeflateWorker } from "./parallel/batch.ts";
 export { deflatePool } from "./parallel/deflate_pool.ts";
+export { runDeflateWorker } from "./parallel/run_deflate_worker.ts";
 export type { DeflatePool, PoolOptions, PoolWorker } from "./parallel/types.ts";
 export type { Deflaters, Segment } from "./writing/types.ts";

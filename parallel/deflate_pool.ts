@@ -1,5 +1,10 @@
+// Deflates segments on several threads.
+//
+// A `Pool` groups the segments that writers give it into batches, and hands each batch to a `Thread`, which
+// wraps one worker. The worker's module, deflate_worker.ts, calls `runDeflateWorker`. batch.ts has the messages
+// between the two sides, and runtime.ts has what differs between runtimes.
 import { Pool } from "./pool.ts";
-import { defaultSize, defaultWorker } from "./runtime.ts";
+import { defaultPoolSize, defaultWorkerFactory } from "./runtime.ts";
 import type { DeflatePool, PoolOptions } from "./types.ts";
 
 /**
@@ -20,7 +25,7 @@ import type { DeflatePool, PoolOptions } from "./types.ts";
  * ```
  */
 export function deflatePool(
-  { size = defaultSize(), worker = defaultWorker() }: PoolOptions = {},
+  { size = defaultPoolSize(), worker = defaultWorkerFactory() }: PoolOptions = {},
 ): DeflatePool {
   if (!Number.isInteger(size) || size < 1) {
     throw new RangeError(`Cannot make a pool: size is ${String(size)}, and must be a whole number from 1`);

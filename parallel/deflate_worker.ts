@@ -1,4 +1,4 @@
 // The module that the pool's threads run.
-import { runDeflateWorker } from "./batch.ts";
+import { runDeflateWorker } from "./run_deflate_worker.ts";
 
 runDeflateWorker();

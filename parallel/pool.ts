@@ -6,11 +6,11 @@ import { noop } from "../streams/noop.ts";
 import { type Task, Thread } from "./thread.ts";
 import type { DeflatePool, PoolWorker } from "./types.ts";
 
-/** A batch ends at either bound: enough to hide a message's cost, and few enough to spread over threads. */
-const BATCH_BYTES = 128 * 1024;
-const BATCH_SEGMENTS = 64;
+/** A batch ends at either bound. It is large enough to hide a message's cost, yet lets work spread over threads. */
+const MAX_BATCH_BYTES = 128 * 1024;
+const MAX_BATCH_SEGMENTS = 64;
 /** Batches sent to a thread at once, so that it has the next while an answer travels. */
-const DEPTH = 2;
+const MAX_BATCHES_PER_THREAD = 2;
 
 /** Where the symbols are missing, compilers that lower `using` look for the registered ones. */
 const dispose: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for("Symbol.dispose");
@@ -24,8 +24,9 @@ export class Pool implements DeflatePool {
   #threads: Thread[] = [];
   /** Batches that no thread has yet. The last one may still grow. */
   #queue: Task[][] = [];
-  #lastBytes = 0;
-  #scheduled = false;
+  #lastBatchBytes = 0;
+  #dispatchScheduled = false;
+  /** Set by `close`. It resolves when the threads have ended. */
   #closed: Promise<void> | undefined;
 
   /** Without `spawn`, it deflates on the calling thread. */
@@ -45,8 +46,11 @@ export class Pool implements DeflatePool {
   close(): Promise<void> {
     const reason = closedError();
     this.#rejectQueue(reason);
-    return this.#closed ??= Promise.all(this.#threads.splice(0).map((thread) => thread.stop(reason)))
-      .then(noop, noop);
+    if (!this.#closed) {
+      const threads = this.#threads.splice(0);
+      this.#closed = Promise.all(threads.map((thread) => thread.stop(reason))).then(noop, noop);
+    }
+    return this.#closed;
   }
 
   [dispose](): void {
@@ -58,64 +62,72 @@ export class Pool implements DeflatePool {
   }
 
   #enqueue(task: Task): void {
-    const last = this.#queue.at(-1);
+    const lastBatch = this.#queue.at(-1);
     const { length } = task.segment.data;
-    if (last && last.length < BATCH_SEGMENTS && this.#lastBytes + length <= BATCH_BYTES) {
-      last.push(task);
-      this.#lastBytes += length;
+    const fitsLastBatch = lastBatch !== undefined && lastBatch.length < MAX_BATCH_SEGMENTS &&
+      this.#lastBatchBytes + length <= MAX_BATCH_BYTES;
+    if (fitsLastBatch) {
+      lastBatch.push(task);
+      this.#lastBatchBytes += length;
     } else {
       this.#queue.push([task]);
-      this.#lastBytes = length;
+      this.#lastBatchBytes = length;
     }
-    if (this.#scheduled) return;
-    this.#scheduled = true;
-    // Whatever else is asked for in this turn joins the batch.
+    if (this.#dispatchScheduled) return;
+    this.#dispatchScheduled = true;
+    // It waits for a microtask, so that other segments of this turn can join the batch.
     Promise.resolve().then(() => {
-      this.#scheduled = false;
+      this.#dispatchScheduled = false;
       this.#dispatch();
     });
   }
 
+  /** Gives batches to idle threads first, starts threads for those that are left, and then tops up busy threads. */
   #dispatch(): void {
-    this.#fill(1);
-    let starting = this.#threads.reduce((count, { ready }) => count + +!ready, 0);
-    while (starting++ < this.#queue.length && this.#threads.length < this.size) this.#start();
-    this.#fill(DEPTH);
+    this.#sendBatches(1);
+    let starting = this.#threads.reduce((count, { state }) => state === "starting" ? count + 1 : count, 0);
+    while (starting < this.#queue.length && this.#threads.length < this.size) {
+      this.#startThread();
+      starting++;
+    }
+    this.#sendBatches(MAX_BATCHES_PER_THREAD);
   }
 
-  #fill(depth: number): void {
+  /** Sends from the queue until every thread that is ready has `limit` batches. */
+  #sendBatches(limit: number): void {
     while (this.#queue.length) {
-      const thread = this.#threads.find(({ ready, batches }) => ready && batches.length < depth);
+      const thread = this.#threads.find(({ state, batches }) => state === "ready" && batches.length < limit);
       if (!thread) return;
       thread.send(this.#queue.shift()!);
     }
   }
 
-  #start(): void {
+  #startThread(): void {
     try {
       const thread: Thread = new Thread(this.#spawn!(), {
-        free: () => this.#dispatch(),
-        failed: (cause) => this.#fail(cause, thread),
-        idle: () => this.#remove(thread),
+        onAvailable: () => this.#dispatch(),
+        onFailure: (cause) => this.#handleFailure(cause, thread),
+        onIdle: () => this.#removeThread(thread),
       });
       this.#threads.push(thread);
     } catch (cause) {
-      this.#fail(cause);
+      this.#handleFailure(cause);
     }
   }
 
-  /** Later work gets a new thread. What waits for one that cannot start fails, so nothing is tried for ever. */
-  #fail(cause: unknown, thread?: Thread): void {
-    const reason = thread?.ready
+  /** Later work gets a new thread. If this one never started, the queue fails too, so that none is tried for ever. */
+  #handleFailure(cause: unknown, thread?: Thread): void {
+    const hadStarted = thread?.state === "ready";
+    const reason = hadStarted
       ? `a worker failed: ${reasonOf(cause)}`
       : `a worker did not start: ${reasonOf(cause)}; the \`worker\` option supplies another`;
     const error = new ZipError("source", `Cannot deflate on the pool: ${reason}`, { cause });
-    if (!thread?.ready) this.#rejectQueue(error);
-    if (thread) this.#remove(thread, error);
+    if (!hadStarted) this.#rejectQueue(error);
+    if (thread) this.#removeThread(thread, error);
     this.#dispatch();
   }
 
-  #remove(thread: Thread, reason?: unknown): void {
+  #removeThread(thread: Thread, reason?: unknown): void {
     this.#threads = this.#threads.filter((other) => other !== thread);
     thread.stop(reason).catch(noop);
   }

@@ -19,38 +19,39 @@ interface Globals {
   process?: { getBuiltinModule?<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined };
 }
 
-/** Each thread has a heap of its own, so a large machine does not get one per core unasked. */
+/** Each thread has a heap of its own, so a large machine does not get one for each core by default. */
 const MAX_DEFAULT_SIZE = 8;
 
-/** Not an import, which a bundler for browsers would try to resolve. */
-export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
+/** One of Node's modules, where there are any. A bundler for browsers would try to resolve an `import`. */
+export function builtinModule<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
   return (globalThis as Globals).process?.getBuiltinModule?.(name);
 }
 
-export function defaultSize(): number {
+export function defaultPoolSize(): number {
   const cores = (globalThis as Globals).navigator?.hardwareConcurrency ??
-    builtin("node:os")?.availableParallelism();
+    builtinModule("node:os")?.availableParallelism();
   return Math.min(cores || 2, MAX_DEFAULT_SIZE);
 }
 
 /** How to start the built-in worker, or `undefined` where there are no threads. */
-export function defaultWorker(): (() => PoolWorker) | undefined {
+export function defaultWorkerFactory(): (() => PoolWorker) | undefined {
   // With `nodejs_compat`, workerd has a `Worker` class that only throws.
   if ((globalThis as Globals).navigator?.userAgent === "Cloudflare-Workers") return undefined;
-  // Preferred on Deno too, whose web workers cannot be told to let the process end.
-  const threads = builtin("node:worker_threads");
-  if (threads) return () => new threads.Worker(threadModule());
+  // Node's threads are preferred on Deno too, whose web workers cannot be told to let the process end.
+  const threads = builtinModule("node:worker_threads");
+  if (threads) return () => new threads.Worker(bootstrapModuleUrl());
   if (typeof Worker !== "function") return undefined;
   // Bundlers look for exactly this expression, and they are given the package's JavaScript.
   return () => new Worker(new URL("./deflate_worker.js", import.meta.url), { type: "module" });
 }
 
 /**
- * A module that imports the worker's. A thread's own cannot be an https URL (JSR), nor a file under
- * `--input-type`; and with `eval`, Node 20 skips the loaders that `--import` registers.
+ * A `data:` module that only imports the worker's module. A thread cannot start from an https URL (as on JSR),
+ * nor from a file under `--input-type`. With the `eval` option, Node 20 skips the loaders that `--import` registers.
  */
-function threadModule(): URL {
+function bootstrapModuleUrl(): URL {
   const here = import.meta.url;
-  const { href } = new URL(/\.ts($|\?)/.test(here) ? "deflate_worker.ts" : "deflate_worker.js", here);
+  const isTypeScript = /\.ts($|\?)/.test(here);
+  const { href } = new URL(isTypeScript ? "deflate_worker.ts" : "deflate_worker.js", here);
   return new URL("data:text/javascript," + encodeURIComponent(`import ${JSON.stringify(href)};`));
 }

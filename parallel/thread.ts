@@ -1,66 +1,67 @@
-// One worker, of either kind, and the batches that it has been sent.
+// One worker, a web one or one of Node's, and the batches that it has been sent.
 import type { Segment } from "../codecs/deflate/segment.ts";
 import type { Bytes } from "../format/bytes.ts";
-import { type Answer, pack, READY, unpack } from "./batch.ts";
+import { type Answer, packBatch, READY, unpackAnswer } from "./batch.ts";
 import type { NodePort } from "./runtime.ts";
 import type { PoolWorker } from "./types.ts";
 
+/** A segment, and the means to settle the promise of its result. */
 export interface Task {
   segment: Segment;
   resolve(deflated: Bytes): void;
   reject(reason: unknown): void;
 }
 
-export interface ThreadEvents {
+/** What a thread tells its pool, until it is stopped. */
+interface ThreadEvents {
   /** It can take a batch. */
-  free(): void;
+  onAvailable(): void;
   /** It is of no more use, and must be stopped. */
-  failed(cause: unknown): void;
+  onFailure(cause: unknown): void;
   /** It has had no work for a while, and must be stopped. */
-  idle(): void;
+  onIdle(): void;
 }
 
 type AnyWorker = PoolWorker & Partial<NodePort & EventTarget & { ref(): void; unref(): void }>;
 
-/** A web worker whose module never calls `runDeflateWorker` gives no sign of it. */
-const START_SECONDS = 30;
+/** Only a timeout reveals a web worker whose module never calls `runDeflateWorker`. */
+const START_TIMEOUT_SECONDS = 30;
 /** A worker without `unref` would otherwise last for as long as its page, or keep Deno running. */
-const IDLE_SECONDS = 2;
+const IDLE_TIMEOUT_SECONDS = 2;
 
 export class Thread {
-  ready = false;
+  state: "starting" | "ready" | "stopped" = "starting";
   /** Sent and not yet answered, oldest first. */
   readonly batches: Task[][] = [];
   #worker: AnyWorker;
-  #spares: ArrayBuffer[] = [];
-  #events: ThreadEvents | undefined;
+  #spareBuffers: ArrayBuffer[] = [];
+  #events: ThreadEvents;
+  /** The timeout for starting, and later the one for being idle. */
   #timer: ReturnType<typeof setTimeout>;
 
   constructor(worker: AnyWorker, events: ThreadEvents) {
     this.#worker = worker;
     this.#events = events;
-    const fail = (cause: unknown) => this.#events?.failed(cause);
-    listen(worker, (message) => this.#receive(message), fail);
-    const silent = new Error(`it did not call runDeflateWorker() within ${START_SECONDS} s`);
-    this.#timer = setTimeout(() => fail(silent), START_SECONDS * 1000);
+    listenToWorker(worker, (message) => this.#receive(message), (cause) => this.#fail(cause));
+    const timeoutError = new Error(`it did not call runDeflateWorker() within ${START_TIMEOUT_SECONDS} s`);
+    this.#timer = setTimeout(() => this.#fail(timeoutError), START_TIMEOUT_SECONDS * 1000);
   }
 
   send(tasks: Task[]): void {
-    if (this.batches.push(tasks) === 1) {
-      clearTimeout(this.#timer);
-      this.#worker.ref?.();
-    }
+    const wasIdle = !this.batches.length;
+    this.batches.push(tasks);
+    if (wasIdle) this.#leaveIdle();
     try {
-      const batch = pack(tasks.map(({ segment }) => segment), this.#spares.pop());
+      const batch = packBatch(tasks.map(({ segment }) => segment), this.#spareBuffers.pop());
       this.#worker.postMessage(batch, [batch.bytes]);
     } catch (error) {
-      this.#events?.failed(error);
+      this.#fail(error);
     }
   }
 
   /** Rejects what it was sent, and ends the worker. */
   async stop(reason?: unknown): Promise<void> {
-    this.#events = undefined;
+    this.state = "stopped";
     clearTimeout(this.#timer);
     for (const task of this.batches.splice(0).flat()) task.reject(reason);
     // The process must last until `terminate` has answered.
@@ -69,43 +70,72 @@ export class Thread {
   }
 
   #receive(message: unknown): void {
-    if (!this.#events) return;
+    if (this.#isStopped()) return;
     if (message === READY) {
-      this.ready = true;
+      this.state = "ready";
       clearTimeout(this.#timer);
-    } else if ((message as Answer | undefined)?.deflated) {
-      const results = unpack(message as Answer);
-      this.#spares.push((message as Answer).spare);
+    } else if (isAnswer(message)) {
+      const results = unpackAnswer(message);
+      this.#spareBuffers.push(message.spare);
       this.batches.shift()?.forEach((task, index) => task.resolve(results[index]));
-    } else return;
-    this.#events.free();
-    if (!this.#events || this.batches.length) return;
-    if (this.#worker.unref) this.#worker.unref();
-    else this.#timer = setTimeout(() => this.#events?.idle(), IDLE_SECONDS * 1000);
+    } else {
+      return;
+    }
+    // The pool may send this thread another batch here, or stop it.
+    this.#events.onAvailable();
+    if (!this.#isStopped() && !this.batches.length) this.#enterIdle();
+  }
+
+  /** An idle worker must not keep the process alive. One that has no `unref` is ended after a while. */
+  #enterIdle(): void {
+    if (this.#worker.unref) {
+      this.#worker.unref();
+      return;
+    }
+    this.#timer = setTimeout(() => {
+      if (!this.#isStopped()) this.#events.onIdle();
+    }, IDLE_TIMEOUT_SECONDS * 1000);
+  }
+
+  #leaveIdle(): void {
+    clearTimeout(this.#timer);
+    this.#worker.ref?.();
+  }
+
+  #fail(cause: unknown): void {
+    if (!this.#isStopped()) this.#events.onFailure(cause);
+  }
+
+  #isStopped(): boolean {
+    return this.state === "stopped";
   }
 }
 
-function listen(
+function isAnswer(message: unknown): message is Answer {
+  return !!(message as Answer | undefined)?.deflated;
+}
+
+function listenToWorker(
   worker: AnyWorker,
   receive: (message: unknown) => void,
   fail: (cause: unknown) => void,
 ): void {
-  const exited = (code: unknown) => fail(new Error(`it exited with code ${code}`));
-  const garbled = () => fail(new Error("its answer could not be read"));
+  const onExit = (code: unknown) => fail(new Error(`it exited with code ${code}`));
+  const onMessageError = () => fail(new Error("its answer could not be read"));
   if (worker.on) {
     worker.on("message", receive);
-    worker.on("messageerror", garbled);
+    worker.on("messageerror", onMessageError);
     worker.on("error", fail);
-    worker.on("exit", exited);
+    worker.on("exit", onExit);
     return;
   }
   worker.addEventListener!("message", (event) => receive((event as MessageEvent).data));
-  worker.addEventListener!("messageerror", garbled);
+  worker.addEventListener!("messageerror", onMessageError);
   worker.addEventListener!("error", (event) => {
-    // Otherwise it is thrown again on this thread.
+    // Otherwise the error is thrown again on this thread.
     event.preventDefault();
     fail(new Error((event as ErrorEvent).message || "its module could not be loaded"));
   });
   // Only Bun tells when a web worker ends.
-  worker.addEventListener!("close", (event) => exited((event as CloseEvent).code));
+  worker.addEventListener!("close", (event) => onExit((event as CloseEvent).code));
 }

@@ -43,7 +43,11 @@ class Recorder extends EventTarget {
 
 function recorded(size) {
   const workers = [];
-  return { workers, pool: deflatePool({ size, worker: () => workers[workers.push(new Recorder()) - 1] }) };
+  const worker = () => {
+    workers.push(new Recorder());
+    return workers.at(-1);
+  };
+  return { workers, pool: deflatePool({ size, worker }) };
 }
 
 describe("a pool's output", () => {
@@ -124,13 +128,22 @@ describe("a pool's workers", () => {
     const controller = new AbortController();
     let taken = 0, cancelled;
     const data = new ReadableStream({
-      pull: (source) => (taken += text.length) > 50e6 ? source.close() : source.enqueue(text),
-      cancel: (reason) => void (cancelled = reason),
+      pull(source) {
+        taken += text.length;
+        if (taken > 50e6) source.close();
+        else source.enqueue(text);
+      },
+      cancel(reason) {
+        cancelled = reason;
+      },
     });
     const archive = zip([{ name: "a", data }], { pool, signal: controller.signal });
     while (workers.length < 2) await tick();
     for (const worker of workers) worker.say(READY);
-    for (let before = -1; before !== taken;) before = taken, await tick();
+    for (let before = -1; before !== taken;) {
+      before = taken;
+      await tick();
+    }
     assert.ok(taken < 5e6, `${taken} bytes were taken`);
     controller.abort("enough");
     await assert.rejects(archive, (reason) => reason === "enough");
