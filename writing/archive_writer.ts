@@ -7,8 +7,8 @@ import { onAbort } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
 import { discard } from "../streams/sequence_reader.ts";
 import { COST, WorkBudget } from "../streams/work_budget.ts";
-import { describe, type Item, SMALL_STREAM, toItem } from "./entry/item.ts";
-import { type Body, Job } from "./job.ts";
+import { describe, type Item, SMALL_STREAM, toItem } from "./entry/prepare.ts";
+import { type Body, Job } from "./content/content_encoder.ts";
 import { Layout } from "./layout.ts";
 import { Output } from "./output.ts";
 import { Settings } from "./settings.ts";
@@ -176,7 +176,8 @@ export class ArchiveWriter {
     const body = this.#admits(job) ? await this.#open(job) : undefined;
     if (!body) return;
     const { chunks, owned } = body;
-    const cipher = password && await (await import("./encryption.ts")).encrypt(fields, password, strength);
+    const cipher = password &&
+      await (await import("./content/encryption.ts")).encrypt(fields, password, strength);
     const start = this.#begin(job);
     if (cipher) output.write(cipher.header, true);
     const put = (chunk: Uint8Array): Promise<void> | undefined => {

@@ -5,7 +5,7 @@ import { HAS_DESCRIPTOR, MAX_32 } from "../format/constants.ts";
 import { type DirectorySummary, needsZip64, writeEnd } from "../format/records/end_records.ts";
 import { hasLargeSize } from "../format/records/headers.ts";
 import { entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { type Item, renumber } from "./entry/item.ts";
+import { type Item, renumber } from "./entry/prepare.ts";
 import { NameSet } from "./name_set.ts";
 import type { Settings } from "./settings.ts";
 

@@ -3,7 +3,7 @@ import { onAbort } from "../streams/abort.ts";
 import { isStream, type Sequence } from "../streams/sequence.ts";
 import { deferFailure, discard, SequenceReader } from "../streams/sequence_reader.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./content/content_encoder.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
 
 /**

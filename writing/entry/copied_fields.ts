@@ -18,7 +18,7 @@ import type { EntryFields } from "../../format/records/headers.ts";
 import { copyTimeFields } from "../../format/records/times.ts";
 import { entryError } from "../../format/zip_error.ts";
 import type { Settings } from "../settings.ts";
-import type { Item } from "./item.ts";
+import type { Item } from "./prepare.ts";
 import { isSafeName } from "./name.ts";
 
 const BACKSLASH = 0x5c;

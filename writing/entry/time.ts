@@ -1,7 +1,7 @@
 // The time that an entry is written with.
 import { FIRST_DOS_TIME, readTime } from "../../format/records/times.ts";
 import type { Settings } from "../settings.ts";
-import type { Item } from "./item.ts";
+import type { Item } from "./prepare.ts";
 
 /** Noon UTC on 1980-01-01, the first moment when it is 1980 in every zone. Python refuses to zip older files. */
 const FIXED_TIME = 315_576_000_000;

@@ -1,6 +1,6 @@
 import { Settings } from "../settings.ts";
 import type { WriteOptions } from "../types.ts";
-import { Blueprint } from "./blueprint.ts";
+import { Blueprint } from "./planned_archive.ts";
 import { RangeWriter } from "./range_writer.ts";
 import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
 

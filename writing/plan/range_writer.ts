@@ -10,11 +10,11 @@ import { noop } from "../../streams/noop.ts";
 import type { Sequence } from "../../streams/sequence.ts";
 import { discard } from "../../streams/sequence_reader.ts";
 import { WorkBudget } from "../../streams/work_budget.ts";
-import { ContentFeed, flowOf, resolveContent } from "../entry/content.ts";
-import { checkContent, isWhole, type Item } from "../entry/item.ts";
-import { pieces } from "../job.ts";
+import { ContentFeed, flowOf, resolveContent } from "../content/content_reader.ts";
+import { checkContent, isWhole, type Item } from "../entry/prepare.ts";
+import { pieces } from "../content/content_encoder.ts";
 import { Output } from "../output.ts";
-import { type Blueprint, type Encoder, hasCrc, type Part } from "./blueprint.ts";
+import { type Blueprint, type Encoder, hasCrc, type Part } from "./planned_archive.ts";
 import type { PlannedEntry } from "./types.ts";
 
 const BLOB_BLOCK = 1024 * 1024;

@@ -19,7 +19,7 @@ import type { EntryFields } from "../../format/records/headers.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
 import { checkInteger, type Settings } from "../settings.ts";
 import type { Compression, EntryInit, WriteOptions } from "../types.ts";
-import { checkMeantEmpty, hasFlow, isDeferred, notContent } from "./content.ts";
+import { checkMeantEmpty, hasFlow, isDeferred, notContent } from "../content/content_reader.ts";
 import { hasUnmarkedName, keepContext, keepForm, storedComment, storedName } from "./copied_fields.ts";
 import { copiedName, newName, numberedName } from "./name.ts";
 import { setTime } from "./time.ts";

@@ -1,11 +1,11 @@
-import { SEGMENT_SIZE } from "../codecs/deflate/deflate_segment.ts";
-import { WINDOW_SIZE } from "../codecs/deflate/match_finder.ts";
-import { compressSegment, isLeftStored, type Segment } from "../codecs/deflate/segment.ts";
-import { deflatesNatively } from "../codecs/native_choice.ts";
-import type { Bytes } from "../format/bytes.ts";
-import { noop } from "../streams/noop.ts";
-import type { Item } from "./entry/item.ts";
-import type { WriteOptions } from "./types.ts";
+import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
+import { WINDOW_SIZE } from "../../codecs/deflate/match_finder.ts";
+import { compressSegment, isLeftStored, type Segment } from "../../codecs/deflate/segment.ts";
+import { deflatesNatively } from "../../codecs/native_choice.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { noop } from "../../streams/noop.ts";
+import type { Item } from "../entry/prepare.ts";
+import type { WriteOptions } from "../types.ts";
 
 type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
@@ -63,7 +63,7 @@ export async function* deflateChunks(
     if (!pool) {
       // A native stream cannot be left before its end, so it takes over only once deflating is worthwhile.
       if (native && !segment.last && !isLeftStored(segment)) {
-        const { deflateNatively: deflate } = await import("../codecs/native/compression_streams.ts");
+        const { deflateNatively: deflate } = await import("../../codecs/native/compression_streams.ts");
         return yield* deflate(segment, all, segment.start ? undefined : relieve?.());
       }
       yield compressSegment(segment);

@@ -1,19 +1,19 @@
 // Opens one entry's content and brings it into its stored form.
-import { crc32 } from "../codecs/crc32.ts";
-import { SEGMENT_SIZE } from "../codecs/deflate/deflate_segment.ts";
-import { compressSegment } from "../codecs/deflate/segment.ts";
-import { DEFLATE, HAS_DESCRIPTOR } from "../format/constants.ts";
-import type { SizesAndCrc } from "../format/records/headers.ts";
-import { entryError } from "../format/zip_error.ts";
-import { ByteQueue } from "../streams/byte_queue.ts";
-import { noop } from "../streams/noop.ts";
-import { deferFailure, discard } from "../streams/sequence_reader.ts";
-import { COST, type WorkBudget } from "../streams/work_budget.ts";
+import { crc32 } from "../../codecs/crc32.ts";
+import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
+import { compressSegment } from "../../codecs/deflate/segment.ts";
+import { DEFLATE, HAS_DESCRIPTOR } from "../../format/constants.ts";
+import type { SizesAndCrc } from "../../format/records/headers.ts";
+import { entryError } from "../../format/zip_error.ts";
+import { ByteQueue } from "../../streams/byte_queue.ts";
+import { noop } from "../../streams/noop.ts";
+import { deferFailure, discard } from "../../streams/sequence_reader.ts";
+import { COST, type WorkBudget } from "../../streams/work_budget.ts";
 import { deflateChunks, segmentOf } from "./deflate_chunks.ts";
-import { ContentFeed, flowOf, isDeferred, resolveContent } from "./entry/content.ts";
-import { checkContent, isWhole, type Item, SMALL_STREAM, takeIfAtHand } from "./entry/item.ts";
-import { setTime } from "./entry/time.ts";
-import type { Settings } from "./settings.ts";
+import { ContentFeed, flowOf, isDeferred, resolveContent } from "./content_reader.ts";
+import { checkContent, isWhole, type Item, SMALL_STREAM, takeIfAtHand } from "../entry/prepare.ts";
+import { setTime } from "../entry/time.ts";
+import type { Settings } from "../settings.ts";
 
 /** The stored form of an entry, before encryption. */
 export interface Body {

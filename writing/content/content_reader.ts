@@ -5,7 +5,7 @@ import { quote, sourceError } from "../../format/zip_error.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../../streams/sequence.ts";
 import { bodyOf, isUsedUp, SequenceReader } from "../../streams/sequence_reader.ts";
 import type { EntryInit } from "../types.ts";
-import type { Item } from "./item.ts";
+import type { Item } from "../entry/prepare.ts";
 
 const FORMS = "a string, bytes, a Blob, a Response or a stream";
 const EMPTY_HINT = 'for an empty file, give `data: ""`';

@@ -10,7 +10,7 @@ import {
   writeDescriptor,
   writeLocalHeader,
 } from "../../format/records/headers.ts";
-import { isWhole, type Item, toItem } from "../entry/item.ts";
+import { isWhole, type Item, toItem } from "../entry/prepare.ts";
 import { Layout } from "../layout.ts";
 import type { Settings } from "../settings.ts";
 import type { PlannedEntry } from "./types.ts";
