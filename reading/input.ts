@@ -1,7 +1,7 @@
 // Decides how an input is read: by random access, or forward.
 import { STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
-import { localSource, streamSource } from "../sources/local.ts";
+import { localSource, streamSource } from "../sources/local_source.ts";
 import type { FileLike, Source } from "../sources/source.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../streams/sequence.ts";
 import { bodyOf } from "../streams/sequence_reader.ts";
@@ -40,7 +40,9 @@ const ACCEPTED = "pass a Blob, bytes, a URL, a Source, a Response or a stream";
 
 export async function openInput(input: unknown, signal: AbortSignal | undefined): Promise<OpenedInput> {
   checkInput(input);
-  if (input instanceof URL) input = await (await import("../sources/http.ts")).httpSource(input, { signal });
+  if (input instanceof URL) {
+    input = await (await import("../sources/http/http_source.ts")).httpSource(input, { signal });
+  }
   const source = localSource(input) ?? nestedSource(input as ZipEntry);
   if (source) return { source, chunks: source.sequential?.() };
   if (isResponse(input)) return { chunks: bodyOf(input, "read the archive") };

@@ -1,6 +1,6 @@
 import type { Bytes } from "../format/bytes.ts";
 import { archiveError } from "../format/zip_error.ts";
-import { bytesInMemory, bytesSource } from "../sources/local.ts";
+import { bytesInMemory, bytesSource } from "../sources/local_source.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";

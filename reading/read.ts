@@ -1,5 +1,5 @@
 import { archiveError } from "../format/zip_error.ts";
-import { bytesInMemory } from "../sources/local.ts";
+import { bytesInMemory } from "../sources/local_source.ts";
 import type { Source } from "../sources/source.ts";
 import { noop } from "../streams/noop.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import fc from "fast-check";
-import { httpSource } from "../../../sources/http.ts";
+import { httpSource } from "../../../sources/http/http_source.ts";
 import { assertBytes, collect, noise, tick } from "../../support/data.ts";
 import { honest, mockServer, refusal, without } from "../../support/http_mock.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { r2Source } from "../../../sources/r2.ts";
+import { r2Source } from "../../../sources/r2_source.ts";
 import { assertBytes, collect, noise, tick } from "../../support/data.ts";
 import { countedBody } from "../../support/http_mock.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import fc from "fast-check";
-import { splitSource } from "../../../sources/split.ts";
+import { splitSource } from "../../../sources/split_source.ts";
 import { assertBytes, chunked, collect, join, noise, tick } from "../../support/data.ts";
 
 function part(bytes, extra = {}) {

@@ -1,7 +1,7 @@
-import { HttpClient } from "./http/http_client.ts";
-import { checkOptions, type HttpSourceOptions } from "./http/options.ts";
-import { probeServer } from "./http/probe_server.ts";
-import type { Source } from "./source.ts";
+import { HttpClient } from "./http_client.ts";
+import { checkOptions, type HttpSourceOptions } from "./options.ts";
+import { probeServer } from "./probe_server.ts";
+import type { Source } from "../source.ts";
 
 /**
  * Reads an archive over HTTP by range requests. The first request learns the size and fetches the end of the

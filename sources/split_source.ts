@@ -2,7 +2,7 @@ import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { noop } from "../streams/noop.ts";
 import { checkPartNames } from "./check_part_names.ts";
 import { type Chunks, chunksOf, concatChunks, streamOf } from "./chunks.ts";
-import { localSource } from "./local.ts";
+import { localSource } from "./local_source.ts";
 import type { FileLike, Source } from "./source.ts";
 
 /** One file of a split set. */
