@@ -1,8 +1,8 @@
-// A `Source` is random access to an archive's bytes, and each maker of one has a file here.
+// A `Source` is random access to an archive's bytes.
 //
-// local.ts wraps bytes and Blobs. http.ts and r2.ts fetch the end of the file as they open it, and keep it in a
-// `cachedTailSource`. split.ts joins other sources into one. The last three produce each range as a generator
-// of `Chunks`, from which chunks.ts makes both `read` and `stream`.
+// `localSource` wraps bytes and Blobs. `httpSource` and `r2Source` fetch the end of the file as they open it, and
+// keep it in a `cachedTailSource`. `splitSource` joins other sources into one. These last three produce each range
+// as a generator of `Chunks`, from which chunks.ts makes both `read` and `stream`.
 
 /**
  * Random access to the bytes of an archive, in any storage.

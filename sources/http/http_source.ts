@@ -1,7 +1,13 @@
+// An archive at a URL.
+//
+// `probeServer` finds out whether the server takes ranges. If it does, the source is a `rangedSource`, whose
+// `PinnedVersion` checks that all ranges come from one version of the file. Otherwise it is a `sequentialSource`
+// over the whole body. Every request goes through the `HttpClient`, which follows redirects, times out a silent
+// connection and gives a `Reply`.
+import type { Source } from "../source.ts";
 import { HttpClient } from "./http_client.ts";
 import { checkOptions, type HttpSourceOptions } from "./options.ts";
 import { probeServer } from "./probe_server.ts";
-import type { Source } from "../source.ts";
 
 /**
  * Reads an archive over HTTP by range requests. The first request learns the size and fetches the end of the

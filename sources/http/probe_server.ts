@@ -1,8 +1,4 @@
 // Opens a remote file by finding out its size, and whether its server takes ranges.
-//
-// `probeServer` ends with a `rangedSource` if it does, and otherwise with a `sequentialSource` over the whole
-// body. Every request goes through the `HttpClient`, which follows redirects, times out silence and gives a
-// `Reply`. A `PinnedVersion` checks that all the ranges come from one version of the file.
 import { ZipError } from "../../format/zip_error.ts";
 import { TAIL_LENGTH } from "../chunks.ts";
 import type { Source } from "../source.ts";
