@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 import { describe, it } from "node:test";
 import fc from "fast-check";
 import { readersAgree, roundTrip, survivesDamage } from "../support/properties.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Short ways to write and read with the library.
 import assert from "node:assert/strict";
 import { read, write, ZipError } from "../../mod.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Builds and takes apart archives by hand, with none of the library's code, so that tests can make what our
 // writer never would and can judge what it does write.
 import pako from "pako";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Seeded test data and small stream helpers. Web standards only.
 
 export const encode = (text) => new TextEncoder().encode(text);

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Data and drivers for the tests of inflate and deflate.
 import assert from "node:assert/strict";
 import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate/deflate_segment.ts";

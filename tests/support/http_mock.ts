@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // A file server that can be told to misbehave, as a `fetch` function. Web standards only.
 
 /** What an honest server answers to a Range header, as `{ status, headers, body }`. */

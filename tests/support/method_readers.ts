@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // The two ways to read an archive, for tests that must hold in both. Web standards only.
 import assert from "node:assert/strict";
 import { ZipError } from "../../format/zip_error.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Small archives that real tools made, one for each rarer method and each cipher. Web standards only.
 // Each holds one entry, "prose.txt".
 import { prose } from "./data.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Drives a decoder or a cipher directly, and holds it to the rules for chunks. Web standards only.
 import assert from "node:assert/strict";
 import { DataFault } from "../../format/zip_error.ts";

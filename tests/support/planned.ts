@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Entries for `plan` that log how they are opened. Web standards only.
 import { crc32 } from "../../codecs/crc32.ts";
 import { chunked } from "./data.ts";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // The properties that the suite checks briefly and `deno task fuzz` checks at length.
 import assert from "node:assert/strict";
 import fc from "fast-check";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Entries that are large enough for the native codecs, on the runtimes that use them. The results are the
 // same everywhere.
 import assert from "node:assert/strict";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // What a few hostile bytes may cost in memory and in work.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // One table of archives, through every kind of input and both readers.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";

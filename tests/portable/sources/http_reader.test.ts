@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // The reader on top of httpSource: how many requests it makes and keeps open.
 import assert from "node:assert/strict";
 import { before, describe, it } from "node:test";

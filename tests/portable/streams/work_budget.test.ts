@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Long work on bytes in memory lets timers run. No test here is timed: each job would take many seconds, or the
 // clock is stopped, as it is on Cloudflare Workers, so that only the estimates count.
 import assert from "node:assert/strict";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // What a copy keeps of names, comments and times whose meaning the archive does not state.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Names, and the entries that are renamed or left out.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";

@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 // Reading forward gives the same result however the input is chunked, and however late the consumer is.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";

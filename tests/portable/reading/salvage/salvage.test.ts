@@ -1,3 +1,4 @@
+// @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { refuses, texts, zip } from "../../../support/archives.ts";
