@@ -2,7 +2,7 @@ import type { ZipInput } from "../reading/input.ts";
 import { read } from "../reading/read.ts";
 import type { ReadOptions, StreamedEntry } from "../reading/types.ts";
 import { absolute } from "./disk.ts";
-import { extractEntries } from "./extraction.ts";
+import { extractEntries } from "./extraction/extract_entries.ts";
 
 /** Options of {@linkcode extract}: those of `read`, and these. */
 export interface ExtractOptions extends ReadOptions {

@@ -2,7 +2,7 @@
 import { fstatSync } from "node:fs";
 import { entryError, quote, ZipError } from "../../format/zip_error.ts";
 import { absolute, pacer, SMALL_FILE } from "../../fs/disk.ts";
-import { extractEntries } from "../../fs/extraction.ts";
+import { extractEntries } from "../../fs/extraction/extract_entries.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { exclusions, selection } from "../glob.ts";

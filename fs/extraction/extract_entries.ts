@@ -1,12 +1,12 @@
 // Puts entries on disk. Each is made under a temporary name, and renamed once it is whole and checked.
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { entryError, quote, ZipError } from "../format/zip_error.ts";
-import { resolveLimits } from "../reading/limits.ts";
-import type { StreamedEntry } from "../reading/types.ts";
+import { entryError, quote, ZipError } from "../../format/zip_error.ts";
+import { resolveLimits } from "../../reading/limits.ts";
+import type { StreamedEntry } from "../../reading/types.ts";
 import { depthError, Destination, pathOf } from "./destination.ts";
-import { errnoOf, pacer, pour, SMALL_FILE, systemReason, temporaryFor, writeAll } from "./disk.ts";
-import type { ExtractOptions } from "./extract.ts";
+import { errnoOf, pacer, pour, SMALL_FILE, systemReason, temporaryFor, writeAll } from "../disk.ts";
+import type { ExtractOptions } from "../extract.ts";
 import { checkInside, checkTargetSize, decodeTarget, turnsBack } from "./link_targets.ts";
 
 /** Without setuid, setgid and the sticky bit. */

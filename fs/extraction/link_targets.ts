@@ -1,10 +1,10 @@
 // Which symbolic links may be made.
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import { crc32 } from "../codecs/crc32.ts";
-import { HeaderTextDecoder } from "../format/names.ts";
-import { entryError, quote } from "../format/zip_error.ts";
-import { WINDOWS } from "./disk.ts";
+import { crc32 } from "../../codecs/crc32.ts";
+import { HeaderTextDecoder } from "../../format/names.ts";
+import { entryError, quote } from "../../format/zip_error.ts";
+import { WINDOWS } from "../disk.ts";
 
 const MAX_TARGET = 4095;
 const SEPARATOR = WINDOWS ? /[/\\]/ : /\//;

@@ -3,9 +3,9 @@
 // not a list of names, so two names that the file system takes for one (by case, or Unicode form) clash too.
 import { lstatSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { MEANT_AS_DRIVE, relativePath } from "../format/safe_path.ts";
-import { entryError, quote, ZipError } from "../format/zip_error.ts";
-import { errnoOf, systemReason, WINDOWS } from "./disk.ts";
+import { MEANT_AS_DRIVE, relativePath } from "../../format/safe_path.ts";
+import { entryError, quote, ZipError } from "../../format/zip_error.ts";
+import { errnoOf, systemReason, WINDOWS } from "../disk.ts";
 
 /** Checked before any folder is made. The system refuses what its own, finer limits do not allow. */
 const MAX_PATH = 4096;
