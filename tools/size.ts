@@ -2,11 +2,7 @@
 import { gzipSync } from "node:zlib";
 import { bundle } from "../tests/support/runtimes_bundle.ts";
 
-const TARGETS = [["./reader", "reader.ts", 14_000], ["./writer", "writer.ts", 10_000], [
-  ".",
-  "mod.ts",
-  24_000,
-]] as const;
+const SUBPATHS = { "./reader": "reader.ts", "./writer": "writer.ts", ".": "mod.ts" };
 
 const leaveOutLazyParts = {
   name: "leave-out-lazy-parts",
@@ -22,9 +18,9 @@ const kB = (bytes: number) => `${(bytes / 1000).toFixed(1)} kB`;
 const row = (name: string, ...cells: string[]) =>
   console.log(name.padEnd(10) + cells.map((cell) => cell.padStart(10)).join(""));
 
-row("subpath", "minified", "gzipped", "target");
-for (const [subpath, file, target] of TARGETS) {
+row("subpath", "minified", "gzipped");
+for (const [subpath, file] of Object.entries(SUBPATHS)) {
   const code = new TextEncoder().encode(await bundle(file, { minify: true, plugins: [leaveOutLazyParts] }));
   const { length } = gzipSync(code, { level: 9 });
-  row(subpath, kB(code.length), kB(length), kB(target), length > target ? "over" : "within");
+  row(subpath, kB(code.length), kB(length));
 }
