@@ -46,10 +46,10 @@ export class Pool implements DeflatePool {
   close(): Promise<void> {
     const reason = closedError();
     this.#rejectQueue(reason);
-    if (!this.#closed) {
-      const threads = this.#threads.splice(0);
-      this.#closed = Promise.all(threads.map((thread) => thread.stop(reason))).then(noop, noop);
-    }
+    this.#closed ??= Promise.all(this.#threads.splice(0).map((thread) => thread.stop(reason))).then(
+      noop,
+      noop,
+    );
     return this.#closed;
   }
 

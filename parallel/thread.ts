@@ -50,7 +50,10 @@ export class Thread {
   send(tasks: Task[]): void {
     const wasIdle = !this.batches.length;
     this.batches.push(tasks);
-    if (wasIdle) this.#leaveIdle();
+    if (wasIdle) {
+      clearTimeout(this.#timer);
+      this.#worker.ref?.();
+    }
     try {
       const batch = packBatch(tasks.map(({ segment }) => segment), this.#spareBuffers.pop());
       this.#worker.postMessage(batch, [batch.bytes]);
@@ -95,11 +98,6 @@ export class Thread {
     this.#timer = setTimeout(() => {
       if (!this.#isStopped()) this.#events.onIdle();
     }, IDLE_TIMEOUT_SECONDS * 1000);
-  }
-
-  #leaveIdle(): void {
-    clearTimeout(this.#timer);
-    this.#worker.ref?.();
   }
 
   #fail(cause: unknown): void {

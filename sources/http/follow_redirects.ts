@@ -36,7 +36,9 @@ export async function followRedirects(
     if (hops >= MAX_REDIRECTS || !/^https?:/.test(nextUrl.href)) {
       throw toError("it redirects in a loop, or away from HTTP", status);
     }
-    if (isOpaque && headers.some(wouldLeakInBrowser)) {
+    const wouldLeak = isOpaque &&
+      headers.some((header) => !isPublic(header) && header[0] !== "authorization");
+    if (wouldLeak) {
       throw toError("it redirects, and a browser would send the headers along; use the final URL", status);
     }
     if (nextUrl.origin !== url.origin) headers = headers.filter(isPublic);
@@ -47,8 +49,4 @@ export async function followRedirects(
 
 function isPublic([name]: HeaderEntry): boolean {
   return PUBLIC_HEADER.test(name);
-}
-
-function wouldLeakInBrowser([name]: HeaderEntry): boolean {
-  return !PUBLIC_HEADER.test(name) && name !== "authorization";
 }

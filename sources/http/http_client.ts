@@ -10,107 +10,86 @@ const MAX_RETRY_DELAY_MS = 30_000;
 /** These are retried, as is 5xx. A 200 is an error when a cache ignores a range, as some do while cold. */
 const TRANSIENT_STATUSES = [200, 408, 429];
 
-export class HttpClient {
+export interface HttpClient {
   /** The last segment of the URL's path. */
-  readonly name: string;
-  #url: URL;
-  /** The URL without its query and fragment, for errors. */
-  #safeUrl: string;
-  /** The headers that every request has. */
-  #headers: Record<string, string>;
-  #request: Request | undefined;
-  #options: HttpSourceOptions;
-  #retries: number;
-  #timeout: number;
-  #signals: (AbortSignal | undefined)[];
-  /** The time that the last Retry-After named, in milliseconds since 1970. */
-  #retryAt = 0;
-
-  constructor(input: string | URL | Request, options: HttpSourceOptions) {
-    const { retries = 3, timeout = 60_000 } = options;
-    const request = (input as Request)?.url ? input as Request : undefined;
-    const url = parseUrl(request?.url ?? input as string | URL);
-    if (request && request.method !== "GET") {
-      throw new TypeError(`Cannot read ranges by ${request.method}: pass the Response to read()`);
-    }
-    this.#headers = mergeHeaders(url, request?.headers, options.headers);
-    // `fetch` refuses a URL with userinfo, which `mergeHeaders` has put into Authorization.
-    url.username = "";
-    url.password = "";
-    this.#url = url;
-    this.#safeUrl = url.href.split(/[?#]/)[0];
-    this.name = this.#safeUrl.slice(this.#safeUrl.lastIndexOf("/") + 1);
-    this.#request = request;
-    this.#options = options;
-    this.#retries = retries;
-    this.#timeout = timeout;
-    this.#signals = [options.signal, request?.signal];
-  }
-
+  name: string;
   /** Makes one attempt. Any status but 200 and 206 is thrown. */
-  async send(range?: string, signal?: AbortSignal, method = "GET"): Promise<Reply> {
-    const modes = this.#requestModes();
-    const [response, body] = await timedRequest(
-      (signal) => this.#fetch({ method, signal, ...modes }, range),
-      [...this.#signals, signal],
-      this.#timeout,
-      (cause) => this.#networkError(cause),
-    );
+  send(range?: string, signal?: AbortSignal, method?: string): Promise<Reply>;
+  /** Throws `error` if it is final or the retries are used up; otherwise waits until the next may start. */
+  backOff(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean): Promise<void>;
+  error(reason: string, status?: number, code?: ZipErrorCode): ZipError;
+}
+
+export function httpClient(input: string | URL | Request, options: HttpSourceOptions): HttpClient {
+  const { retries = 3, timeout = 60_000 } = options;
+  const request = (input as Request)?.url ? input as Request : undefined;
+  const url = parseUrl(request?.url ?? input as string | URL);
+  if (request && request.method !== "GET") {
+    throw new TypeError(`Cannot read ranges by ${request.method}: pass the Response to read()`);
+  }
+  const commonHeaders = mergeHeaders(url, [request?.headers, options.headers]);
+  // `fetch` refuses a URL with userinfo, which `mergeHeaders` has put into Authorization.
+  url.username = "";
+  url.password = "";
+  const urlWithoutSecrets = url.href.split(/[?#]/)[0];
+  const signals = [options.signal, request?.signal];
+  /** The time that the last Retry-After named, in milliseconds since 1970. */
+  let retryAt = 0;
+
+  async function send(range?: string, signal?: AbortSignal, method = "GET"): Promise<Reply> {
+    const init: RequestInit = {};
+    if (request?.credentials) init.credentials = request.credentials;
+    // A browser's cache queues the ranges of one URL behind each other. Workers may refuse this field.
+    if ("isSecureContext" in globalThis) init.cache = "no-store";
+    const start = (signal: AbortSignal) => fetchResponse({ method, signal, ...init }, range);
+    const [response, body] = await timedRequest(start, [...signals, signal], timeout, networkError);
     const { status } = response;
     if (status === 200 || status === 206) return toReply(response, body, range);
     body.stop();
-    this.#retryAt = parseRetryAfter(response.headers.get("retry-after") ?? "");
-    throw this.error(`the server answered ${status}`, status);
+    retryAt = parseRetryAfter(response.headers.get("retry-after") ?? "");
+    throw readError(`the server answered ${status}`, status);
   }
 
-  /** Throws `error` if it is final or the retries are used up; otherwise waits until the next may start. */
-  async backOff(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean): Promise<void> {
-    if (!isTransient(error) || failures >= this.#retries) throw error;
-    if (skipWait) return;
-    const delay = Math.max(this.#retryAt - Date.now(), 2 ** failures * (200 + Math.random() * 100));
-    await sleep(Math.min(delay, MAX_RETRY_DELAY_MS), [...this.#signals, signal]);
-  }
-
-  error(reason: string, status?: number, code: ZipErrorCode = "source"): ZipError {
-    return new ZipError(code, `Cannot read ${quote(this.#safeUrl.slice(0, 200))}: ${reason}`, { status });
-  }
-
-  /** The `credentials` and `cache` fields of a request, where they apply. */
-  #requestModes(): RequestInit {
-    const modes: RequestInit = {};
-    if (this.#request?.credentials) modes.credentials = this.#request.credentials;
-    // A browser's cache queues the ranges of one URL behind each other. Workers may refuse this field.
-    if ("isSecureContext" in globalThis) modes.cache = "no-store";
-    return modes;
-  }
-
-  async #fetch(init: RequestInit, range: string | undefined): Promise<Response> {
+  async function fetchResponse(init: RequestInit, range: string | undefined): Promise<Response> {
     // It is called unbound, since the runtimes' own `fetch` refuses any other `this`.
-    const unboundFetch = this.#options.fetch ?? fetch;
+    const unboundFetch = options.fetch ?? fetch;
     const fetchOnce: FetchOnce = (url, headers, redirect) =>
       unboundFetch(url.href, { ...init, redirect, headers: Object.fromEntries(headers) });
 
-    const headers = Object.entries(this.#headersFor(range));
-    const allowsRedirects = (this.#request?.redirect ?? "follow") === "follow";
-    if (!allowsRedirects) return await fetchOnce(this.#url, headers, "manual");
-    return followRedirects(fetchOnce, this.#url, headers, (reason, status) => this.error(reason, status));
-  }
-
-  #headersFor(range: string | undefined): Record<string, string> {
-    if (!range) return this.#headers;
-    const headers: Record<string, string> = { ...this.#headers, range: "bytes=" + range };
+    const headers = Object.entries(commonHeaders);
+    if (range) headers.push(["range", "bytes=" + range]);
     // Bun would offer gzip, which turns ranges off. A custom `fetch` goes without this header, since it might
     // sign it, and Node alters it.
-    if (!this.#options.fetch) headers["accept-encoding"] = "identity";
-    return headers;
+    if (range && !options.fetch) headers.push(["accept-encoding", "identity"]);
+
+    const allowsRedirects = (request?.redirect ?? "follow") === "follow";
+    if (!allowsRedirects) return await fetchOnce(url, headers, "manual");
+    return followRedirects(fetchOnce, url, headers, readError);
   }
 
-  #networkError(cause: unknown): Error {
-    if (this.#url.protocol === "file:") {
-      return new TypeError(`Cannot fetch ${quote(this.#safeUrl)}: use fileSource()`);
-    }
-    return cause instanceof ZipError ? cause : this.error(reasonWithoutSecrets(cause));
+  async function backOff(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean) {
+    if (!isTransient(error) || failures >= retries) throw error;
+    if (skipWait) return;
+    const delay = Math.max(retryAt - Date.now(), 2 ** failures * (200 + Math.random() * 100));
+    let timer: ReturnType<typeof setTimeout>;
+    const elapsed = new Promise((resolve) => {
+      timer = setTimeout(resolve, Math.min(delay, MAX_RETRY_DELAY_MS));
+    });
+    await untilAborted(elapsed, ...signals, signal).finally(() => clearTimeout(timer));
   }
+
+  function readError(reason: string, status?: number, code: ZipErrorCode = "source"): ZipError {
+    return new ZipError(code, `Cannot read ${quote(urlWithoutSecrets.slice(0, 200))}: ${reason}`, { status });
+  }
+
+  function networkError(cause: unknown): Error {
+    if (url.protocol === "file:") {
+      return new TypeError(`Cannot fetch ${quote(urlWithoutSecrets)}: use fileSource()`);
+    }
+    return cause instanceof ZipError ? cause : readError(reasonWithoutSecrets(cause));
+  }
+
+  return { name: urlWithoutSecrets.split("/").at(-1)!, send, backOff, error: readError };
 }
 
 /** In a page or a worker, the address may be relative. */
@@ -126,7 +105,7 @@ function parseUrl(address: string | URL): URL {
 /** The URL's userinfo as Authorization, and then each set of headers over what came before, less any Range. */
 function mergeHeaders(
   { username, password }: URL,
-  ...sets: (HeadersInit | undefined)[]
+  sets: (HeadersInit | undefined)[],
 ): Record<string, string> {
   const headers: Record<string, string> = {};
   if (username || password) headers.authorization = "Basic " + btoa(unescape(username + ":" + password));
@@ -153,15 +132,6 @@ function isTransient(error: unknown): boolean {
   const isServerError = status >= 500 && status < 600;
   // 501 is Not Implemented, which waiting does not change.
   return isServerError ? status !== 501 : TRANSIENT_STATUSES.includes(status);
-}
-
-/** It rejects as soon as one of the signals aborts. */
-function sleep(ms: number, signals: (AbortSignal | undefined)[]): Promise<unknown> {
-  let timer: ReturnType<typeof setTimeout>;
-  const elapsed = new Promise((resolve) => {
-    timer = setTimeout(resolve, ms);
-  });
-  return untilAborted(elapsed, ...signals).finally(() => clearTimeout(timer));
 }
 
 /** Runtimes put the URL in their errors, so only the text is kept, less any query string and userinfo. */

@@ -5,7 +5,7 @@
 // over the whole body. Every request goes through the `HttpClient`, which follows redirects, times out a silent
 // connection and gives a `Reply`.
 import type { Source } from "../source.ts";
-import { HttpClient } from "./http_client.ts";
+import { httpClient } from "./http_client.ts";
 import { checkOptions, type HttpSourceOptions } from "./options.ts";
 import { probeServer } from "./probe_server.ts";
 
@@ -32,6 +32,5 @@ export async function httpSource(
   options: HttpSourceOptions = {},
 ): Promise<Source> {
   checkOptions(options);
-  const { size } = options;
-  return await probeServer(new HttpClient(input, options), size);
+  return await probeServer(httpClient(input, options), options.size);
 }

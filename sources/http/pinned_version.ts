@@ -10,51 +10,40 @@ export function changedError(client: HttpClient, evidence: string, status?: numb
  * The version of a remote file that was opened: its size, and the first ETag and Last-Modified that were seen.
  * Replies are compared with it, since If-Match and If-Range need a preflight and never match a weak ETag.
  */
-export class PinnedVersion {
-  #client: HttpClient;
-  #size: number;
-  #etag: string | undefined;
-  #lastModified: string | undefined;
-
-  constructor(client: HttpClient, size: number) {
-    this.#client = client;
-    this.#size = size;
-  }
-
-  get hasValidator(): boolean {
-    return !!(this.#etag || this.#lastModified);
-  }
-
-  /** Throws if the reply is from another version. */
-  check(reply: Reply): void {
-    const difference = this.#compare(reply);
-    if (difference) throw changedError(this.#client, difference, reply.status);
-  }
-
-  /** Says how the reply differs, if it does, and records any validator that it is the first to have. */
-  #compare(reply: Reply): string | undefined {
-    const size = fileSizeOf(reply);
-    if (size >= 0 && size !== this.#size) return `it has ${size} bytes, not ${this.#size}`;
-
-    const etag = reply.headers.get("etag");
-    // Compression can alter an ETag, or weaken it.
-    if (etag && !reply.encoded) {
-      this.#etag ??= etag;
-      if (etag.replace("W/", "") !== this.#etag.replace("W/", "")) return "its ETag differs";
-    }
-
-    const lastModified = reply.headers.get("last-modified");
-    if (lastModified) {
-      this.#lastModified ??= lastModified;
-      const hasSameStrongEtag = etag === this.#etag && etag[0] === '"';
-      if (lastModified !== this.#lastModified && !hasSameStrongEtag) return "its Last-Modified differs";
-    }
-  }
+export interface PinnedVersion {
+  /** Throws if the reply is from another version, and records any validator that it is the first to have. */
+  check(reply: Reply): void;
+  hasValidator(): boolean;
 }
 
-/** The size of the whole file according to a reply, or `NaN`. */
-function fileSizeOf({ status, total, length, cors }: Reply): number {
-  if (status === 206) return total;
-  // Across origins, Content-Length may count the bytes of a hidden Content-Encoding.
-  return cors ? NaN : length;
+export function pinnedVersion(client: HttpClient, size: number): PinnedVersion {
+  let pinnedEtag: string | undefined;
+  let pinnedDate: string | undefined;
+
+  function check({ status, headers, total, length, cors, encoded }: Reply): void {
+    // Across origins, Content-Length may count the bytes of a hidden Content-Encoding.
+    const trustedLength = cors ? NaN : length;
+    const currentSize = status === 206 ? total : trustedLength;
+    if (currentSize >= 0 && currentSize !== size) {
+      throw changedError(client, `it has ${currentSize} bytes, not ${size}`, status);
+    }
+
+    const etag = headers.get("etag");
+    // Compression can alter an ETag, or weaken it.
+    if (etag && !encoded) {
+      pinnedEtag ??= etag;
+      const isSameEtag = etag.replace("W/", "") === pinnedEtag.replace("W/", "");
+      if (!isSameEtag) throw changedError(client, "its ETag differs", status);
+    }
+
+    const date = headers.get("last-modified");
+    if (!date) return;
+    pinnedDate ??= date;
+    const hasSameStrongEtag = etag === pinnedEtag && etag[0] === '"';
+    if (!hasSameStrongEtag && date !== pinnedDate) {
+      throw changedError(client, "its Last-Modified differs", status);
+    }
+  }
+
+  return { check, hasValidator: () => !!(pinnedEtag || pinnedDate) };
 }

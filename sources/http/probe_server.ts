@@ -111,29 +111,24 @@ async function sendUntilAccepted(client: HttpClient, ranges: string[]): Promise<
   let failures = 0;
   for (;;) {
     const range = ranges.at(0);
+    const isSuffix = range?.[0] === "-";
     try {
       return await client.send(range);
     } catch (error) {
       if (!(error instanceof ZipError)) throw error;
-      if (range && isRangeRefused(range, error.status)) {
+      const { status } = error;
+      // A failed preflight, which only a suffix range needs, looks like any other network failure.
+      const isRefusal = status === undefined ? isSuffix : RANGE_REFUSALS.includes(status);
+      if (isRefusal && range) {
         ranges.shift();
         continue;
       }
       // Some servers crash on a suffix range, so the retry goes without it.
-      if (range && isSuffix(range) && error.status === 500) ranges.shift();
+      if (isSuffix && status === 500) ranges.shift();
       await client.backOff(error, failures);
       failures++;
     }
   }
-}
-
-function isSuffix(range: string): boolean {
-  return range[0] === "-";
-}
-
-function isRangeRefused(range: string, status: number | undefined): boolean {
-  // A failed preflight, which only a suffix range needs, looks like any other network failure.
-  return status === undefined ? isSuffix(range) : RANGE_REFUSALS.includes(status);
 }
 
 /** Gives `reply` back if it holds the whole file. Otherwise it stops it, and asks again without a range. */

@@ -5,13 +5,13 @@ import { cachedTailSource } from "../cached_tail_source.ts";
 import { type Chunks, concatChunks, TAIL_LENGTH } from "../chunks.ts";
 import type { Source } from "../source.ts";
 import type { HttpClient } from "./http_client.ts";
-import { changedError, PinnedVersion } from "./pinned_version.ts";
+import { changedError, pinnedVersion } from "./pinned_version.ts";
 import type { Reply } from "./reply.ts";
 
 /** Reads the tail, from `firstReply` if that holds it, and pins the version that it came from. */
 export async function rangedSource(client: HttpClient, size: number, firstReply: Reply): Promise<Source> {
   const tailStart = Math.max(size - TAIL_LENGTH, 0);
-  const version = new PinnedVersion(client, size);
+  const version = pinnedVersion(client, size);
   let tail: Uint8Array | undefined = undefined;
 
   /** The bytes from `at` up to `end`, in as many requests as it takes. A given `reply` stands for the first. */
@@ -21,12 +21,13 @@ export async function rangedSource(client: HttpClient, size: number, firstReply:
       const attemptStart = at;
       try {
         // With no validator, the directory at the file's end is the best sign of whether the file is the same.
-        const needsTailCheck = resuming && !version.hasValidator && end <= tailStart;
+        const needsTailCheck = resuming && !version.hasValidator() && end <= tailStart;
         if (tail && needsTailCheck) await checkTail(tail, signal);
         reply ??= await client.send(`${at}-${end - 1}`, signal);
         version.check(reply);
-        checkRange(client, reply, at, end);
-        const bodyEnd = bodyEndOf(reply, end);
+        // A server may send less or more than was asked for.
+        const bodyEnd = reply.status === 206 && reply.end ? reply.end : end;
+        checkRange(client, reply, at, end, bodyEnd);
         while (at < Math.min(bodyEnd, end)) {
           const chunk = await reply.next();
           if (!chunk) throw client.error(`the answer stops at byte ${at}, before ${bodyEnd}`);
@@ -42,7 +43,8 @@ export async function rangedSource(client: HttpClient, size: number, firstReply:
         }
       } catch (error) {
         reply?.stop();
-        if (isUnsatisfiable(error)) throw changedError(client, `it has fewer than ${size} bytes`, 416);
+        const isPastEnd = error instanceof ZipError && error.code === "source" && error.status === 416;
+        if (isPastEnd) throw changedError(client, `it has fewer than ${size} bytes`, 416);
         const madeProgress = at > attemptStart;
         if (madeProgress) failures = 0;
         await client.backOff(error, failures, signal, madeProgress);
@@ -75,13 +77,8 @@ function mayHoldTail({ start, end }: Reply, tailStart: number, size: number): bo
   return size > 0 && !startsElsewhere && !endsEarly;
 }
 
-/** Where in the file the body should end. A server may send less or more than was asked for. */
-function bodyEndOf(reply: Reply, requestedEnd: number): number {
-  return reply.status === 206 && reply.end ? reply.end : requestedEnd;
-}
-
 /** Throws unless the reply's headers fit a request for the bytes from `start` up to `end`. */
-function checkRange(client: HttpClient, reply: Reply, start: number, end: number): void {
+function checkRange(client: HttpClient, reply: Reply, start: number, end: number, bodyEnd: number): void {
   const rangeError = (problem: string) =>
     client.error(`the answer for bytes ${start}-${end - 1} ${problem}`, reply.status);
   if (reply.encoded) throw rangeError("has a Content-Encoding");
@@ -92,10 +89,5 @@ function checkRange(client: HttpClient, reply: Reply, start: number, end: number
   }
   const missesStart = reply.start !== start || reply.end <= start;
   if (reply.headers.has("content-range") && missesStart) throw rangeError("holds another range");
-  if (reply.length > bodyEndOf(reply, end) - start) throw rangeError("is too long");
-}
-
-/** Whether the server said that the range is past the end of the file. */
-function isUnsatisfiable(error: unknown): boolean {
-  return error instanceof ZipError && error.code === "source" && error.status === 416;
+  if (reply.length > bodyEnd - start) throw rangeError("is too long");
 }

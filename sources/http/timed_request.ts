@@ -50,18 +50,18 @@ export async function timedRequest(
     }
   }
 
-  function takeReader(response: Response): Response {
-    reader = response.body?.getReader();
-    // A custom `fetch` may have ignored the signal.
-    if (control.signal.aborted) stop();
-    return response;
-  }
-
   async function next(): Promise<Uint8Array | undefined> {
     if (reader) return (await withTimeout(reader.read())).value;
   }
 
-  const response = await withTimeout(start(control.signal).then(takeReader));
+  const response = await withTimeout(
+    start(control.signal).then((response) => {
+      reader = response.body?.getReader();
+      // A custom `fetch` may have ignored the signal.
+      if (control.signal.aborted) stop();
+      return response;
+    }),
+  );
   return [response, { next, stop }];
 }
 
