@@ -1,13 +1,20 @@
 // Method 12. A stream is "BZh", a digit, blocks and an end record, packed most significant bit first.
+//
+// This file walks the streams and checks their CRCs, reading through bit_input.ts. For each block,
+// bzip2_block.ts reads the header (block_header.ts, huffman_table.ts) and decodes the symbols. Then
+// expand_block.ts turns the result into content.
 import { type Bytes, hex32 } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { corruptDataFault, type Decode } from "../decoder.ts";
-import { Bzip2Block } from "./bzip2_block.ts";
-import { BitInput, damaged, GROUP_BYTES, MAX_TABLES_BYTES } from "./huffman_table.ts";
+import { BitInput, damagedFault } from "./bit_input.ts";
+import { Bzip2Block, MAX_GROUP_BYTES, MAX_HEADER_BYTES } from "./bzip2_block.ts";
 
+/** "BZh". */
 const SIGNATURE = 0x425a68;
 const BLOCK_MAGIC = 0x314159265359;
 const END_MAGIC = 0x177245385090;
+const DIGIT_ZERO = 0x30;
+const BLOCK_SIZE_PER_LEVEL = 100_000;
 
 function checkCrc(what: string, actual: number, expected: number): void {
   if (actual === expected) return;
@@ -16,20 +23,20 @@ function checkCrc(what: string, actual: number, expected: number): void {
 
 async function* decodeStream(input: BitInput, block: Bzip2Block): AsyncIterable<Bytes> {
   await input.fillTo(4);
-  const signature = input.bits(24);
-  const level = input.bits(8) - 0x30;
+  const signature = input.readBits(24);
+  const level = input.readBits(8) - DIGIT_ZERO;
   if (signature !== SIGNATURE || level < 1 || level > 9) {
     throw corruptDataFault("bzip2", `has no stream header at byte ${input.position - 4}`);
   }
   for (let streamCrc = 0;;) {
-    await input.fillTo(MAX_TABLES_BYTES);
-    const magic = input.bits(24) * 2 ** 24 + input.bits(24);
-    const crc = input.bits(16) * 2 ** 16 + input.bits(16);
+    await input.fillTo(MAX_HEADER_BYTES);
+    const magic = input.readBits(24) * 2 ** 24 + input.readBits(24);
+    const crc = input.readBits(16) * 2 ** 16 + input.readBits(16);
     if (magic === END_MAGIC) return checkCrc("stream", streamCrc, crc);
-    if (magic !== BLOCK_MAGIC) throw damaged("a block has no signature");
-    block.start(input, level * 100_000);
-    while (!block.readSymbols(input)) await input.fillTo(GROUP_BYTES);
-    checkCrc("block", yield* block.output(), crc);
+    if (magic !== BLOCK_MAGIC) throw damagedFault("a block has no signature");
+    block.readHeader(input, level * BLOCK_SIZE_PER_LEVEL);
+    while (!block.readSymbols(input)) await input.fillTo(MAX_GROUP_BYTES);
+    checkCrc("block", yield* block.expand(), crc);
     streamCrc = ((streamCrc << 1 | streamCrc >>> 31) ^ crc) >>> 0;
   }
 }
@@ -41,6 +48,7 @@ export const decodeBzip2: Decode = async function* (chunks, info) {
   // Parallel compressors, such as pbzip2, write several streams in a row.
   while (await input.fillTo(1)) {
     yield* decodeStream(input, block);
-    input.bits(-input.bit & 7);
+    // A stream is padded to a whole byte.
+    input.readBits(-input.bit & 7);
   }
 };
