@@ -1,11 +1,16 @@
 // Method 14 (APPNOTE 5.8): 2 bytes of version, 2 of properties size, the properties, then raw LZMA.
+//
+// This folder has two methods with one core. lzma_model.ts decodes symbols into the window, from the bits that
+// range_decoder.ts gives it. This file drives it for method 14. For method 95, decode_xz.ts reads the container,
+// decode_lzma2.ts drives the model chunk by chunk, and the output goes through xz_filters.ts and xz_checks.ts.
 import { u16, u32 } from "../../format/bytes.ts";
 import { corruptDataFault, type Decode } from "../decoder.ts";
 import { DecoderInput } from "../decoder_input.ts";
 import { DecoderWindow } from "../decoder_window.ts";
-import { LzmaModel, MAX_SYMBOL_BYTES } from "./lzma_model.ts";
+import { CODER_START_SIZE, LzmaModel, MAX_SYMBOL_BYTES } from "./lzma_model.ts";
 
 const PROPERTIES_SIZE = 5;
+const MAX_LITERAL_BITS = 12;
 /** The general purpose bit that promises an end marker. */
 const HAS_END_MARKER = 2;
 
@@ -15,9 +20,9 @@ async function readHeader(input: DecoderInput, window: DecoderWindow): Promise<L
     throw corruptDataFault("LZMA", `has ${u16(header, 2)} bytes of properties, not ${PROPERTIES_SIZE}`);
   }
   const model = new LzmaModel(window);
-  model.configure(header[4], 12);
+  model.configure(header[4], MAX_LITERAL_BITS);
   window.reset(u32(header, 5));
-  model.start(await input.take(5));
+  model.start(await input.take(CODER_START_SIZE));
   return model;
 }
 
@@ -27,20 +32,22 @@ export const decodeLzma: Decode = async function* (chunks, info) {
   const window = new DecoderWindow(info);
   const model = await readHeader(input, window);
   const { coder } = model;
-  for (let total = 0; !model.halt;) {
+  for (let total = 0; !model.stopReason;) {
     await input.fillTo(2 * MAX_SYMBOL_BYTES);
     const left = (info.size ?? Infinity) - total;
     // With neither a size nor a marker, only the end of the input tells where the data ends.
-    const unbounded = left === Infinity && !(info.bitFlag & HAS_END_MARKER);
-    if ((left === 0 || unbounded) && input.at === input.end && coder.settled && !model.pending) return;
+    const endsWithInput = left === Infinity && !(info.bitFlag & HAS_END_MARKER);
+    const isUsedUp = input.at === input.end && coder.canEnd && !model.matchLeft;
+    if (isUsedUp && (left === 0 || endsWithInput)) return;
 
-    const room = window.reserve();
+    const roomEnd = window.reserve();
     const start = window.at;
     coder.bytes = input.bytes;
     coder.at = input.at;
-    // Once all is out, room for one more byte lets the marker be read, whatever the flag says.
-    const end = Math.min(room, start + Math.max(left, 1));
-    model.run(end, input.ended ? input.end : input.end - MAX_SYMBOL_BYTES, unbounded && input.ended);
+    // After the last byte of content, room for one more lets an end marker be read, whatever the flag says.
+    const end = Math.min(roomEnd, start + Math.max(left, 1));
+    const lastStart = input.ended ? input.end : input.end - MAX_SYMBOL_BYTES;
+    model.decode(end, lastStart, endsWithInput && input.ended);
     input.at = coder.at;
     if (input.at > input.end) throw input.earlyEndFault();
     if (window.at - start > left) {
@@ -49,6 +56,6 @@ export const decodeLzma: Decode = async function* (chunks, info) {
     total += window.at - start;
     if (window.at > start) yield window.bytes.slice(start, window.at);
   }
-  if (model.halt !== "end marker") throw corruptDataFault("LZMA", `has a ${model.halt}`);
-  if (!coder.settled || await input.fillTo(1)) throw corruptDataFault("LZMA", "goes on after its end marker");
+  if (model.stopReason !== "end marker") throw corruptDataFault("LZMA", `has a ${model.stopReason}`);
+  if (!coder.canEnd || await input.fillTo(1)) throw corruptDataFault("LZMA", "goes on after its end marker");
 };

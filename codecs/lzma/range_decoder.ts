@@ -1,7 +1,12 @@
-// LZMA's range decoder. `#range` and `#code` are unsigned 32-bit numbers kept as signed ones, so that
-// engines hold them in registers, and the range is at least 2^24 between bits. A probability is the
-// chance of a 0, out of 2048. The tree loops repeat `bit` with masks in place of its branch, since their
-// bits are too random to predict.
+// LZMA's range decoder: the hot loops that turn input into bits.
+//
+// - `#range` and `#code` are unsigned 32-bit numbers kept as signed ones, so that engines hold them in
+//   registers. Between bits the range is at least 2^24: below that, a byte of input is shifted in.
+// - A probability is the chance of a 0, out of 2048 (11 bits). Each bit moves it a 32nd of the way to 0 or
+//   to 2048. Aiming at 2017, which is 2048 - 31, rounds the same way when both cases share one formula.
+// - The tree loops repeat `readBit` with masks in place of its branch, since their bits are too random to
+//   predict. A mask is -1 or 0.
+// - Nothing here checks for the end of the input. Callers leave slack after it, and check `at` afterwards.
 import { EMPTY } from "../../format/bytes.ts";
 
 export class RangeDecoder {
@@ -19,11 +24,12 @@ export class RangeDecoder {
   }
 
   /** Whether an encoder could have stopped here. */
-  get settled(): boolean {
+  get canEnd(): boolean {
     return this.#code === 0;
   }
 
-  bit(index: number): number {
+  /** One bit, with the probability at `index`. */
+  readBit(index: number): number {
     const probability = this.probabilities[index];
     let range = this.#range;
     let code = this.#code;
@@ -48,7 +54,7 @@ export class RangeDecoder {
   }
 
   /** A number below `size`, a power of two, highest bit first. The tree's root is at `base + 1`. */
-  tree(base: number, size: number): number {
+  readTree(base: number, size: number): number {
     const probabilities = this.probabilities;
     let range = this.#range;
     let code = this.#code;
@@ -56,11 +62,11 @@ export class RangeDecoder {
     do {
       const probability = probabilities[base + node];
       const bound = Math.imul(range >>> 11, probability);
-      const one = 0 - +(code >>> 0 >= bound >>> 0) | 0;
-      range = bound + (range - bound - bound & one) | 0;
-      code = code - (bound & one) | 0;
-      probabilities[base + node] = probability - (probability - (2017 & ~one) >> 5);
-      node = node + node - one | 0;
+      const oneMask = 0 - +(code >>> 0 >= bound >>> 0) | 0;
+      range = bound + (range - bound - bound & oneMask) | 0;
+      code = code - (bound & oneMask) | 0;
+      probabilities[base + node] = probability - (probability - (2017 & ~oneMask) >> 5);
+      node = node + node - oneMask | 0;
       if (range >>> 24 === 0) {
         range <<= 8;
         code = code << 8 | this.bytes[this.at++];
@@ -72,7 +78,7 @@ export class RangeDecoder {
   }
 
   /** A literal after a match: while its bits agree with `expected`, they have probabilities of their own. */
-  matchedLiteral(base: number, expected: number): number {
+  readMatchedLiteral(base: number, expected: number): number {
     const probabilities = this.probabilities;
     let range = this.#range;
     let code = this.#code;
@@ -83,12 +89,12 @@ export class RangeDecoder {
       const index = base + agreeing + (expected & agreeing) + node;
       const probability = probabilities[index];
       const bound = Math.imul(range >>> 11, probability);
-      const one = 0 - +(code >>> 0 >= bound >>> 0) | 0;
-      range = bound + (range - bound - bound & one) | 0;
-      code = code - (bound & one) | 0;
-      probabilities[index] = probability - (probability - (2017 & ~one) >> 5);
-      node = node + node - one | 0;
-      agreeing &= ~(expected ^ one);
+      const oneMask = 0 - +(code >>> 0 >= bound >>> 0) | 0;
+      range = bound + (range - bound - bound & oneMask) | 0;
+      code = code - (bound & oneMask) | 0;
+      probabilities[index] = probability - (probability - (2017 & ~oneMask) >> 5);
+      node = node + node - oneMask | 0;
+      agreeing &= ~(expected ^ oneMask);
       if (range >>> 24 === 0) {
         range <<= 8;
         code = code << 8 | this.bytes[this.at++];
@@ -100,24 +106,25 @@ export class RangeDecoder {
   }
 
   /** A number of `count` bits, lowest bit first. */
-  reverseTree(base: number, count: number): number {
+  readReverseTree(base: number, count: number): number {
     let value = 0;
-    for (let bits = this.tree(base, 1 << count); count > 0; count--, bits >>= 1) {
+    for (let bits = this.readTree(base, 1 << count); count > 0; count--) {
       value = value << 1 | bits & 1;
+      bits >>= 1;
     }
     return value;
   }
 
   /** `count` bits that are as likely 0 as 1. */
-  direct(count: number): number {
+  readDirect(count: number): number {
     let range = this.#range;
     let code = this.#code;
     let value = 0;
     for (; count > 0; count--) {
       range = range >>> 1 | 0;
-      const zero = code - range >> 31;
-      code = code - (range & ~zero) | 0;
-      value = (value << 1) + 1 + zero | 0;
+      const zeroMask = code - range >> 31;
+      code = code - (range & ~zeroMask) | 0;
+      value = (value << 1) + 1 + zeroMask | 0;
       if (range >>> 24 === 0) {
         range <<= 8;
         code = code << 8 | this.bytes[this.at++];

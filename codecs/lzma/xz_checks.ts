@@ -1,21 +1,41 @@
-// The integrity checks of an XZ block (.xz format 2.1.1.2).
+// XZ's integrity checks: those of a block's content (.xz format 2.1.1.2), and helpers for the container's.
 import { EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { crc32 } from "../crc32.ts";
+import { corruptDataFault } from "../decoder.ts";
 
+const NO_CHECK = 0;
+const CRC32 = 1;
+const CRC64 = 4;
+const SHA256 = 10;
+
+/** Unless the condition holds, throws a fault that names this part of the container. */
+export function checkIntact(condition: boolean, part: string): void {
+  if (!condition) throw corruptDataFault("XZ", `has a damaged ${part}`);
+}
+
+export const isAllZeros = (bytes: Uint8Array): boolean => bytes.every((byte) => byte === 0);
+
+/** A checksum or hash of a block's content. */
 export interface Check {
   update(bytes: Uint8Array): unknown;
   /** The value as it is stored. */
   digest(): Uint8Array;
 }
 
-function littleEndian(...words: number[]): Uint8Array {
+/** The bytes of 32-bit words, lowest first. */
+function encodeWords(...words: number[]): Uint8Array {
   return Uint8Array.from({ length: 4 * words.length }, (_, i) => words[i >> 2] >>> 8 * (i & 3));
 }
 
-function crc32Check(): Check {
+function createCrc32Check(): Check {
   let crc = 0;
-  return { update: (bytes) => crc = crc32(bytes, crc), digest: () => littleEndian(crc) };
+  return {
+    update(bytes) {
+      crc = crc32(bytes, crc);
+    },
+    digest: () => encodeWords(crc),
+  };
 }
 
 /** The low and the high half of the step for each byte, side by side. */
@@ -30,7 +50,7 @@ const CRC64_STEP = /* @__PURE__ */ Int32Array.from({ length: 512 }, (_, index) =
   return index & 1 ? high : low;
 });
 
-function crc64Check(): Check {
+function createCrc64Check(): Check {
   const state = Int32Array.of(-1, -1);
   return {
     update(bytes) {
@@ -43,14 +63,14 @@ function crc64Check(): Check {
       }
       state.set([low, high]);
     },
-    digest: () => littleEndian(~state[0], ~state[1]),
+    digest: () => encodeWords(~state[0], ~state[1]),
   };
 }
 
 export async function createCheck(id: number): Promise<Check> {
-  if (id === 0) return { update() {}, digest: () => EMPTY };
-  if (id === 1) return crc32Check();
-  if (id === 4) return crc64Check();
-  if (id === 10) return (await import("@noble/hashes/sha2.js")).sha256.create();
+  if (id === NO_CHECK) return { update() {}, digest: () => EMPTY };
+  if (id === CRC32) return createCrc32Check();
+  if (id === CRC64) return createCrc64Check();
+  if (id === SHA256) return (await import("@noble/hashes/sha2.js")).sha256.create();
   throw new DataFault("unsupported", `the XZ check ${id} is not CRC-32, CRC-64, SHA-256 or none`);
 }
