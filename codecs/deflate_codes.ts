@@ -17,11 +17,8 @@ export const HEADER_ORDER = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13,
 
 /** Sets the code lengths of a fixed block (3.2.6). */
 export function setFixedLengths(lengths: Uint8Array): void {
-  lengths.fill(8, 0, DISTANCES_START).fill(9, 144, 256).fill(7, 256, 280).fill(
-    5,
-    DISTANCES_START,
-    BLOCK_SYMBOLS,
-  );
+  lengths.fill(8, 0, DISTANCES_START).fill(9, 144, 256).fill(7, 256, 280);
+  lengths.fill(5, DISTANCES_START, BLOCK_SYMBOLS);
 }
 
 /** The number of extra bits after length symbol `257 + index` (3.2.5). */

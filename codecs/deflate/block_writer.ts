@@ -1,9 +1,4 @@
 // Writes tokens as the smallest of a stored, a fixed and a dynamic block (RFC 1951, 3.2.3).
-//
-// A token is a literal byte, or for a match:
-//   bits 0-8    MATCH_BASE + the length
-//   bits 9-13   the distance symbol
-//   bits 14-26  the distance's extra bits
 import type { Bytes } from "../../format/bytes.ts";
 import {
   ALL_SYMBOLS,
@@ -19,11 +14,7 @@ import {
   setFixedLengths,
 } from "../deflate_codes.ts";
 import { createCodeBuilder } from "./code_builder.ts";
-
-export const MATCH_BASE = 253;
-/** Tokens are counted by their low 9 bits, and from here by their distance symbol. */
-export const DISTANCE_TALLY_START = 512;
-export const TALLY_SIZE = DISTANCE_TALLY_START + 32;
+import { createTokenWriter, DISTANCE_TALLY_START, MATCH_BASE } from "./token_writer.ts";
 
 /** With its 13 extra bits, a distance then fits in one write. The longer codes would save next to nothing. */
 const MAX_DISTANCE_CODE_LENGTH = 11;
@@ -37,10 +28,10 @@ export function createBlockWriter(input: Uint8Array, tokens: Int32Array, tally: 
   const counts = new Int32Array(ALL_SYMBOLS);
   const lengths = new Uint8Array(ALL_SYMBOLS);
   const codes = new Int32Array(ALL_SYMBOLS);
-  /** `bits << 5 | count` for a token's low 9 bits: a length's code comes with its extra bits. */
+  // The layout of these two is in token_writer.ts.
   const tokenCodes = new Int32Array(DISTANCE_TALLY_START);
-  /** `code << 10 | count << 5 | the code's own length`, where the count includes the extra bits. */
   const distanceCodes = new Int32Array(32);
+  const writeTokens = createTokenWriter(tokens, tokenCodes, distanceCodes, output);
   /** The dynamic header's code lengths, run-length coded: `extra << 5 | symbol`. */
   const runs = new Int32Array(BLOCK_SYMBOLS);
   const fixedLengths = new Uint8Array(BLOCK_SYMBOLS);
@@ -169,38 +160,6 @@ export function createBlockWriter(input: Uint8Array, tokens: Int32Array, tally: 
     }
   }
 
-  /** The hot loop. Between writes, `bits` has the `held` bits, under 8, of the unfinished byte at `at`. */
-  function writeTokens(count: number): void {
-    // V8 sees that an array is constant only if it is named before the loop.
-    const list = tokens;
-    const firstCodes = tokenCodes;
-    const secondCodes = distanceCodes;
-    const out = view;
-    count |= 0;
-    let at = bitPosition >> 3;
-    let held = bitPosition & 7;
-    let bits = output[at];
-    for (let i = 0; i < count; i++) {
-      const token = list[i];
-      let code = firstCodes[token & 511];
-      bits |= code >> 5 << held;
-      held = held + (code & 31) | 0;
-      out.setInt32(at, bits, true);
-      at = at + (held >> 3) | 0;
-      bits >>= held & 24;
-      held &= 7;
-      // For a literal this writes no bits, which is faster than a branch that cannot be predicted.
-      code = secondCodes[token >> 9 & 31] & token << 23 >> 31;
-      bits |= (code >> 10 | token >> 14 << code) << held;
-      held = held + (code >> 5 & 31) | 0;
-      out.setInt32(at, bits, true);
-      at = at + (held >> 3) | 0;
-      bits >>= held & 24;
-      held &= 7;
-    }
-    bitPosition = at << 3 | held;
-  }
-
   /** Writes bytes of the input as stored blocks, one at least. */
   function writeStored(from: number, to: number, final: boolean): void {
     do {
@@ -231,7 +190,7 @@ export function createBlockWriter(input: Uint8Array, tokens: Int32Array, tally: 
       if (dynamicBits < fixedBits) writeDynamicHeader();
       else lengths.set(fixedLengths);
       prepareTokenCodes();
-      writeTokens(count);
+      bitPosition = writeTokens(count, bitPosition);
       writeBits(codes[END_OF_BLOCK] >> 5, codes[END_OF_BLOCK] & 31);
     }
   }

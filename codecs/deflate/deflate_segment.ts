@@ -1,11 +1,12 @@
 // Deflate (RFC 1951) in stateless segments, so that the bytes depend on neither chunking nor threads.
 //
-// For each block, match_finder.ts turns input into tokens, and block_writer.ts writes those with the Huffman
-// codes of code_builder.ts. All calls share one set of buffers. The writer comes in through segment.ts, which
-// can first ask looks_incompressible.ts whether deflating is worth a try.
+// For each block, match_finder.ts turns input into tokens, and block_writer.ts chooses how to write them, with
+// Huffman codes from code_builder.ts and the loop in token_writer.ts. All calls share one set of buffers.
+// The ZIP writer calls segment.ts, which can first ask looks_incompressible.ts whether deflating is worth a try.
 import type { Bytes } from "../../format/bytes.ts";
-import { createBlockWriter, TALLY_SIZE } from "./block_writer.ts";
+import { createBlockWriter } from "./block_writer.ts";
 import { createMatchFinder, WINDOW_SIZE } from "./match_finder.ts";
+import { TALLY_SIZE } from "./token_writer.ts";
 
 export { WINDOW_SIZE };
 

@@ -1,5 +1,4 @@
-// deno-lint-ignore-file one-effect/no-assignment-value one-effect/no-comma -- hot loop
-// The deflater's hot loops: they turn input into tokens, whose layout is in block_writer.ts.
+// The deflater's hot loops: they turn input into tokens, whose layout is in token_writer.ts.
 //
 // First every position is linked to the last one whose four bytes hash alike, in a pass with no branches.
 // The search can then use the chains of positions *ahead* of it. A match that beats the one in hand must
@@ -12,7 +11,7 @@
 // - `gaps[at]` is how far back the previous position with the same hash is, or MAX_GAP if it is further.
 // - Word loads may read a few bytes past the input. Those are zero, and lengths are cut to the input.
 // - `| 0` after a sum spares the engine an overflow check.
-import { DISTANCE_TALLY_START, MATCH_BASE } from "./block_writer.ts";
+import { DISTANCE_TALLY_START, MATCH_BASE } from "./token_writer.ts";
 
 /** How far back a match may reach. */
 export const WINDOW_SIZE = 32768;
@@ -64,11 +63,15 @@ export function createMatchFinder(input: Uint8Array, tokens: Int32Array, tally: 
     // A short input keeps to a part of the table, which stays in the cache.
     const mask = -1 >>> Math.clz32(end | 1) - 2;
     end |= 0;
+    // Four positions a step. The last step may link up to three past `end`, which nothing reads.
     for (let at = 0; at < end; at++) {
       linkPosition(at, base, mask);
-      linkPosition(++at, base, mask);
-      linkPosition(++at, base, mask);
-      linkPosition(++at, base, mask);
+      at++;
+      linkPosition(at, base, mask);
+      at++;
+      linkPosition(at, base, mask);
+      at++;
+      linkPosition(at, base, mask);
     }
   }
 
@@ -105,10 +108,12 @@ export function createMatchFinder(input: Uint8Array, tokens: Int32Array, tally: 
       let distance = gapAt(at);
       let tries = depth;
       while (distance <= reach && wordAt(at - distance | 0) !== first) {
-        distance = --tries > 0 ? distance + gapAt(at - distance | 0) | 0 : MAX_GAP;
+        tries--;
+        distance = tries > 0 ? distance + gapAt(at - distance | 0) | 0 : MAX_GAP;
       }
       if (distance > reach || (at + 4 | 0) > end) {
-        addLiteral(count++, first & 255);
+        addLiteral(count, first & 255);
+        count++;
         at++;
         continue;
       }
@@ -128,6 +133,7 @@ export function createMatchFinder(input: Uint8Array, tokens: Int32Array, tally: 
           back = distance + gapAt(second - distance | 0) | 0;
         }
         const word = wordAt(probe);
+        // deno-lint-ignore one-effect/no-comma -- This is the hottest loop, and each `continue` needs both steps.
         for (; back <= reach && tries > 0; back = back + gapAt(chain - back | 0) | 0, tries = tries - 1 | 0) {
           if (wordAt(probe - back | 0) !== word) continue;
           const further = findMatchEnd(second, back, limit);
@@ -135,7 +141,9 @@ export function createMatchFinder(input: Uint8Array, tokens: Int32Array, tally: 
           if (byteAt(at) !== byteAt(at - back | 0)) {
             // Waiting costs a literal, and each doubling of the distance costs a bit.
             if (2 * (further - stop) + Math.clz32(back) - Math.clz32(distance) < 5) continue;
-            addLiteral(count++, byteAt(at++));
+            addLiteral(count, byteAt(at));
+            count++;
+            at++;
           }
           stop = further;
           distance = back;
@@ -143,7 +151,8 @@ export function createMatchFinder(input: Uint8Array, tokens: Int32Array, tally: 
         }
         break;
       }
-      addMatch(count++, stop - at | 0, distance);
+      addMatch(count, stop - at | 0, distance);
+      count++;
       at = stop;
     }
     block.count = count;

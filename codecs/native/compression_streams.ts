@@ -8,12 +8,12 @@ import { type Bytes, concat, EMPTY, u32 } from "../../format/bytes.ts";
 import type { SizesAndCrc } from "../../format/records/headers.ts";
 import { DataFault, reasonOf } from "../../format/zip_error.ts";
 import { throughTransform } from "../../streams/through_transform.ts";
+import { MAX_CHUNK_SIZE } from "../decoder.ts";
 import type { Segment } from "../deflate/segment.ts";
 import { Inflater } from "../inflate/inflater.ts";
 
 /** A runtime may inflate each write whole, to a thousand times its size, so writes are kept small. */
 const INPUT_SLICE_SIZE = 16 * 1024;
-const MAX_CHUNK_SIZE = 256 * 1024;
 /** RFC 1952: deflate, with no flags and no time. */
 const GZIP_HEADER = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
 const GZIP_FLAGS_OFFSET = 3;
