@@ -69,7 +69,9 @@ function createUpdate() {
     }
   }
 
-  /** XORs the removed words into the last SPAN words. Zeros in between keep those from affecting each other. */
+  /**
+   * XORs the removed words into the last SPAN words. Zeros in between keep those from affecting each other.
+   */
   function foldIntoLastWords(): void {
     words.fill(0, SPAN, 2 * SPAN);
     for (let i = 0; i < SPAN; i++) batch[i + SPAN] ^= xorOfTaps(i);

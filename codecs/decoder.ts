@@ -1,9 +1,10 @@
-// CRC-32 and the compression methods. They see only an entry's stored bytes, never the records around them.
+// This folder has CRC-32 and the compression methods. They see only an entry's stored bytes, never the
+// records around them.
 //
 // deflate/ and inflate/ are synchronous and always loaded, and deflate_codes.ts has what they share. Where
-// native_choice.ts says so, native/ takes their place. bzip2/, lzma/ and zstd/ are loaded on first use. Each of
-// those is a `Decode` function that reads through a `DecoderInput`, and the last two keep their recent output
-// in a `DecoderWindow`.
+// native_choice.ts says so, native/ takes their place. bzip2/, lzma/ and zstd/ are loaded on first use. Each
+// of those is a `Decode` function that reads through a `DecoderInput`, and the last two keep their recent
+// output in a `DecoderWindow`.
 import type { Bytes } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
 import type { WorkBudget } from "../streams/work_budget.ts";

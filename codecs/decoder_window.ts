@@ -59,6 +59,7 @@ export class DecoderWindow {
 
   #grow(size: number): void {
     const { size: entrySize = 0, maxWindowSize } = this.#info;
+    // The entry's size is no bound if it is unknown, or if the output has already passed it.
     const entrySizeHolds = entrySize >= this.at && entrySize > 0;
     const length = Math.min(
       size,

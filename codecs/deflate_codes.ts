@@ -1,13 +1,19 @@
-// What RFC 1951 fixes about its Huffman codes, for both the deflater and the inflater.
+// What RFC 1951 fixes about blocks and their Huffman codes, for both the deflater and the inflater.
 //
 // Both keep the symbols of three codes in one array: the literal/length code from 0, the distance code from
-// DISTANCES_START, and from HEADER_START the code-length code, in which a dynamic header describes the others.
+// DISTANCES_START, and from HEADER_START the code-length code, in which a dynamic header describes the
+// others.
 
 export const DISTANCES_START = 288;
 /** The number of literal/length and distance symbols together. */
 export const BLOCK_SYMBOLS = 320;
 export const HEADER_START = BLOCK_SYMBOLS;
 export const ALL_SYMBOLS = HEADER_START + 19;
+
+// The types of block (3.2.3).
+export const STORED_BLOCK = 0;
+export const FIXED_BLOCK = 1;
+export const DYNAMIC_BLOCK = 2;
 
 export const END_OF_BLOCK = 256;
 export const MAX_CODE_LENGTH = 15;

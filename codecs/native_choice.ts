@@ -1,16 +1,18 @@
 // The one place that says when a runtime's own compression streams are used in place of our codecs.
 //
-// It goes by the runtime's name: speed cannot be feature-tested, and a benchmark at start-up would make the output
-// vary from run to run. Bun's streams are two to three times as fast as our codecs. Deno's inflater is no faster
-// once its input is sliced to bound its output, and all the others are slower. Whether a native inflater is
-// strict enough is tested by its behaviour, in native/compression_streams.ts.
+// It goes by the runtime's name: speed cannot be feature-tested, and a benchmark at start-up would make the
+// output vary from run to run. Bun's streams are two to three times as fast as our codecs. Deno's inflater is
+// no faster once its input is sliced to bound its output, and all the others are slower. Whether a native
+// inflater is strict enough is tested by its behaviour, in native/compression_streams.ts.
 
 /** For a smaller entry, starting a native stream costs as much time as it saves. */
 const MIN_INFLATE_SIZE = 1024 * 1024;
 
 const nativeStreamsAreFaster = (): boolean => /^Bun\//.test(globalThis.navigator?.userAgent);
 
-/** For an entry of more than one segment. The streams have no levels, and their bytes vary with the runtime. */
+/**
+ * For an entry of more than one segment. The streams have no levels, and their bytes vary with the runtime.
+ */
 export function deflatesNatively(level: number, reproducible: boolean | undefined): boolean {
   return level === 6 && !reproducible && nativeStreamsAreFaster() && !!globalThis.CompressionStream;
 }

@@ -1,5 +1,5 @@
-// The two ciphers, winzip_aes.ts and zipcrypto.ts. Each is loaded on first use, and exports the same pair:
-// `createEncryptor` for the writer, and `decrypt` for the readers. This file has what they share.
+// This folder has two ciphers, winzip_aes.ts and zipcrypto.ts. Each is loaded on first use, and exports the
+// same pair: `createEncryptor` for the writer, and `decrypt` for the readers. This file has what they share.
 import type { Bytes } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
 

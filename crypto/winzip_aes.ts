@@ -11,7 +11,6 @@ import { type Encryptor, readHeaderThenPieces, wrongPasswordFault } from "./ciph
 const BLOCK_SIZE = 16;
 const VERIFIER_SIZE = 2;
 const AUTH_CODE_SIZE = 10;
-const PBKDF2_ITERATIONS = 1000;
 
 function saltSize(strength: number): number {
   if (strength === 1 || strength === 2 || strength === 3) return 4 + 4 * strength;
@@ -19,16 +18,17 @@ function saltSize(strength: number): number {
 }
 
 async function deriveKeys(password: Uint8Array, salt: Bytes, length: number): Promise<Uint8Array> {
+  const iterations = 1000;
   try {
     const key = await crypto.subtle.importKey("raw", new Uint8Array(password), "PBKDF2", false, [
       "deriveBits",
     ]);
-    const algorithm = { name: "PBKDF2", hash: "SHA-1", salt, iterations: PBKDF2_ITERATIONS };
+    const algorithm = { name: "PBKDF2", hash: "SHA-1", salt, iterations };
     return new Uint8Array(await crypto.subtle.deriveBits(algorithm, key, 8 * length));
   } catch {
     // Pages on plain http have no `crypto.subtle`, and some runtimes refuse an empty password.
     const { pbkdf2 } = await import("@noble/hashes/pbkdf2.js");
-    return pbkdf2(sha1, password, salt, { c: PBKDF2_ITERATIONS, dkLen: length });
+    return pbkdf2(sha1, password, salt, { c: iterations, dkLen: length });
   }
 }
 
@@ -54,7 +54,7 @@ export function applyKeyStream(roundKeys: Uint32Array, position: number, input: 
     aes.ctr32(roundKeys, true, counter, run, run);
     at += run.length;
   }
-  // A copy, since a view would leave bare key stream in the buffer before it.
+  // A copy, since a view would leave raw key stream in the buffer before it.
   return skip ? bytes.slice(skip) : bytes;
 }
 

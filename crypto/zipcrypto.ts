@@ -35,7 +35,9 @@ function deriveKeys(password: Uint8Array): Int32Array {
   return keys;
 }
 
-/** `checkByte` is the header's expected last byte. One wrong password in 256 gets past it, and yields noise. */
+/**
+ * `checkByte` is the header's expected last byte. One wrong password in 256 gets past it, and yields noise.
+ */
 export async function* decrypt(
   input: AsyncIterable<Uint8Array>,
   password: Uint8Array,

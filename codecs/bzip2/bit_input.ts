@@ -12,7 +12,7 @@ export class BitInput extends DecoderInput {
   bit = 0;
 
   /** Consumes up to 24 bits, which `fillTo` must have buffered. */
-  readBits(count: number): number {
+  read(count: number): number {
     const { bytes, at, bit } = this;
     if (8 * (this.end - at) < bit + count) {
       throw this.ended ? this.earlyEndFault() : damagedFault("a block's tables are too long");

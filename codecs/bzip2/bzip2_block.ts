@@ -9,15 +9,9 @@ import { type Bytes, EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { type BitInput, damagedFault } from "./bit_input.ts";
 import { readAlphabet, readSelectors } from "./block_header.ts";
+import { GROUP_SIZE, MAX_CODE_BITS, MAX_GROUP_BYTES, SHORT_CODE_BITS } from "./constants.ts";
 import { expandBlock } from "./expand_block.ts";
-import { HuffmanTable, MAX_CODE_BITS, SHORT_CODE_BITS } from "./huffman_table.ts";
-
-/** The table in use can change after this many symbols. */
-const GROUP_SIZE = 50;
-/** The most input that one group of symbols takes. */
-export const MAX_GROUP_BYTES = 128;
-/** The most that a block's header takes: 32,767 selectors of 6 bits, and 6 × 258 lengths of 39 bits. */
-export const MAX_HEADER_BYTES = 32 * 1024;
+import { HuffmanTable } from "./huffman_table.ts";
 
 /** Reads one block after another, and reuses its buffers for each. */
 export class Bzip2Block {
@@ -39,12 +33,12 @@ export class Bzip2Block {
 
   /** Reads the part of a block's header that follows its CRC. */
   readHeader(input: BitInput, maxSize: number): void {
-    if (input.readBits(1)) {
+    if (input.read(1)) {
       throw new DataFault("unsupported", "a bzip2 block is randomised, which bzip2 gave up in version 0.9.5");
     }
-    this.#origin = input.readBits(24);
+    this.#origin = input.read(24);
     this.#endSymbol = readAlphabet(input, this.#recentBytes) + 1;
-    const tableCount = input.readBits(3);
+    const tableCount = input.read(3);
     if (tableCount < 2 || tableCount > 6) throw damagedFault(`a block has ${tableCount} Huffman tables`);
     this.#selectors = readSelectors(input, tableCount);
     for (let i = 0; i < tableCount; i++) {

@@ -7,14 +7,16 @@ import { type Bytes, hex32 } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { corruptDataFault, type Decode } from "../decoder.ts";
 import { BitInput, damagedFault } from "./bit_input.ts";
-import { Bzip2Block, MAX_GROUP_BYTES, MAX_HEADER_BYTES } from "./bzip2_block.ts";
-
-/** "BZh". */
-const SIGNATURE = 0x425a68;
-const BLOCK_MAGIC = 0x314159265359;
-const END_MAGIC = 0x177245385090;
-const DIGIT_ZERO = 0x30;
-const BLOCK_SIZE_PER_LEVEL = 100_000;
+import { Bzip2Block } from "./bzip2_block.ts";
+import {
+  BLOCK_MAGIC,
+  BLOCK_SIZE_PER_LEVEL,
+  DIGIT_ZERO,
+  END_MAGIC,
+  MAX_GROUP_BYTES,
+  MAX_HEADER_BYTES,
+  SIGNATURE,
+} from "./constants.ts";
 
 function checkCrc(what: string, actual: number, expected: number): void {
   if (actual === expected) return;
@@ -23,15 +25,15 @@ function checkCrc(what: string, actual: number, expected: number): void {
 
 async function* decodeStream(input: BitInput, block: Bzip2Block): AsyncIterable<Bytes> {
   await input.fillTo(4);
-  const signature = input.readBits(24);
-  const level = input.readBits(8) - DIGIT_ZERO;
+  const signature = input.read(24);
+  const level = input.read(8) - DIGIT_ZERO;
   if (signature !== SIGNATURE || level < 1 || level > 9) {
     throw corruptDataFault("bzip2", `has no stream header at byte ${input.position - 4}`);
   }
   for (let streamCrc = 0;;) {
     await input.fillTo(MAX_HEADER_BYTES);
-    const magic = input.readBits(24) * 2 ** 24 + input.readBits(24);
-    const crc = input.readBits(16) * 2 ** 16 + input.readBits(16);
+    const magic = input.read(24) * 2 ** 24 + input.read(24);
+    const crc = input.read(16) * 2 ** 16 + input.read(16);
     if (magic === END_MAGIC) return checkCrc("stream", streamCrc, crc);
     if (magic !== BLOCK_MAGIC) throw damagedFault("a block has no signature");
     block.readHeader(input, level * BLOCK_SIZE_PER_LEVEL);
@@ -49,6 +51,6 @@ export const decodeBzip2: Decode = async function* (chunks, info) {
   while (await input.fillTo(1)) {
     yield* decodeStream(input, block);
     // A stream is padded to a whole byte.
-    input.readBits(-input.bit & 7);
+    input.read(-input.bit & 7);
   }
 };

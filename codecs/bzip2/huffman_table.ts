@@ -1,10 +1,5 @@
 import { type BitInput, damagedFault } from "./bit_input.ts";
-
-export const MAX_CODE_BITS = 20;
-/** A code of up to this many bits is found in one step. */
-export const SHORT_CODE_BITS = 10;
-/** Two run symbols, 255 ranks and the end of the block. */
-const MAX_SYMBOLS = 258;
+import { MAX_CODE_BITS, MAX_SYMBOLS, SHORT_CODE_BITS } from "./constants.ts";
 
 /** A canonical Huffman code. An entry is `symbol << 5 | length`. */
 export class HuffmanTable {
@@ -49,9 +44,9 @@ export class HuffmanTable {
 /** Each length is a number of steps up or down from the one before. */
 function readLengths(input: BitInput, count: number): Uint8Array {
   const lengths = new Uint8Array(count);
-  for (let symbol = 0, length = input.readBits(5); symbol < count;) {
+  for (let symbol = 0, length = input.read(5); symbol < count;) {
     if (length < 1 || length > MAX_CODE_BITS) throw damagedFault(`a Huffman code has ${length} bits`);
-    if (input.readBits(1)) length += input.readBits(1) ? -1 : 1;
+    if (input.read(1)) length += input.read(1) ? -1 : 1;
     else lengths[symbol++] = length;
   }
   return lengths;

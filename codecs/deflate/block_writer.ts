@@ -5,7 +5,9 @@ import {
   BLOCK_SYMBOLS,
   distanceExtraBits,
   DISTANCES_START,
+  DYNAMIC_BLOCK,
   END_OF_BLOCK,
+  FIXED_BLOCK,
   HEADER_ORDER,
   HEADER_START,
   lengthExtraBits,
@@ -14,10 +16,13 @@ import {
   setFixedLengths,
 } from "../deflate_codes.ts";
 import { createCodeBuilder } from "./code_builder.ts";
-import { createTokenWriter, DISTANCE_TALLY_START, MATCH_BASE } from "./token_writer.ts";
+import {
+  createTokenWriter,
+  DISTANCE_TALLY_START,
+  MATCH_BASE,
+  MAX_DISTANCE_CODE_LENGTH,
+} from "./token_writer.ts";
 
-/** With its 13 extra bits, a distance then fits in one write. The longer codes would save next to nothing. */
-const MAX_DISTANCE_CODE_LENGTH = 11;
 const MAX_STORED_SIZE = 65535;
 
 /** Makes the functions that write blocks of `tokens`, counted in `tally`, that stand for bytes of `input`. */
@@ -180,14 +185,15 @@ export function createBlockWriter(input: Uint8Array, tokens: Int32Array, tally: 
     let fixedBits = 0;
     for (let i = 0; i < BLOCK_SYMBOLS; i++) fixedBits += counts[i] * fixedLengths[i];
     const dynamicBits = buildDynamicCodes();
-    // Padding to a byte, two 16-bit lengths, the bytes, and a header of 5 bytes for each further stored block.
+    // Padding to a byte, two 16-bit lengths, the bytes, and a header of 5 bytes for each further stored
+    // block.
     const storedBits = (-bitPosition - 3 & 7) + 32 + 8 * (to - from) +
       40 * ((to - from - 1) / MAX_STORED_SIZE | 0);
     if (storedBits <= Math.min(fixedBits, dynamicBits) + extraBits) writeStored(from, to, final);
     else {
-      // The block type, 2 for dynamic or 1 for fixed, goes above the bit that marks the final block.
-      writeBits((dynamicBits < fixedBits ? 4 : 2) | (final ? 1 : 0), 3);
-      if (dynamicBits < fixedBits) writeDynamicHeader();
+      const type = dynamicBits < fixedBits ? DYNAMIC_BLOCK : FIXED_BLOCK;
+      writeBits(type << 1 | (final ? 1 : 0), 3);
+      if (type === DYNAMIC_BLOCK) writeDynamicHeader();
       else lengths.set(fixedLengths);
       prepareTokenCodes();
       bitPosition = writeTokens(count, bitPosition);

@@ -3,7 +3,9 @@ import { MAX_CODE_LENGTH, nextCode } from "../deflate_codes.ts";
 
 const MAX_SYMBOLS = 288;
 
-/** Sorts counts roughly: exactly below 16, then in eight steps to each power of two. Counts are under 2^19. */
+/**
+ * Sorts counts roughly: exactly below 16, then in eight steps to each power of two. Counts are under 2^19.
+ */
 function bucketOf(count: number): number {
   const shift = 28 - Math.clz32(count | 8);
   return (shift << 3) + (count >> shift);

@@ -1,8 +1,9 @@
 // Deflate (RFC 1951) in stateless segments, so that the bytes depend on neither chunking nor threads.
 //
-// For each block, match_finder.ts turns input into tokens, and block_writer.ts chooses how to write them, with
-// Huffman codes from code_builder.ts and the loop in token_writer.ts. All calls share one set of buffers.
-// The ZIP writer calls segment.ts, which can first ask looks_incompressible.ts whether deflating is worth a try.
+// For each block, match_finder.ts turns input into tokens, and block_writer.ts chooses how to write them,
+// with Huffman codes from code_builder.ts and the loop in token_writer.ts. All calls share one set of
+// buffers. The ZIP writer calls segment.ts, which can first ask looks_incompressible.ts whether deflating is
+// worth a try.
 import type { Bytes } from "../../format/bytes.ts";
 import { createBlockWriter } from "./block_writer.ts";
 import { createMatchFinder, WINDOW_SIZE } from "./match_finder.ts";

@@ -6,8 +6,8 @@
 // It is far shorter than the chain of the first four. A candidate need only agree from the second byte on,
 // so the same walk finds the match that is worth waiting a byte for (zlib's lazy matching).
 //
-// - `heads[hash]` is the last position with that hash, plus `epoch`, which grows with each input. So the table
-//   need not be cleared: positions of earlier inputs look out of reach.
+// - `heads[hash]` is the last position with that hash, plus `epoch`, which grows with each input. So the
+//   table need not be cleared: positions of earlier inputs look out of reach.
 // - `gaps[at]` is how far back the previous position with the same hash is, or MAX_GAP if it is further.
 // - Word loads may read a few bytes past the input. Those are zero, and lengths are cut to the input.
 // - `| 0` after a sum spares the engine an overflow check.
@@ -94,8 +94,8 @@ export function createMatchFinder(input: Uint8Array, tokens: Int32Array, tally: 
   }
 
   /**
-   * Makes one block's tokens from `block.end` on, trying about `depth` candidates for each match. Leaves their
-   * number, and where they end, in `block`.
+   * Makes one block's tokens from `block.end` on, trying about `depth` candidates for each match. Leaves
+   * their number, and where they end, in `block`.
    */
   function findTokens(block: { count: number; end: number }, end: number, depth: number): void {
     let at = block.end | 0;
@@ -133,7 +133,7 @@ export function createMatchFinder(input: Uint8Array, tokens: Int32Array, tally: 
           back = distance + gapAt(second - distance | 0) | 0;
         }
         const word = wordAt(probe);
-        // deno-lint-ignore one-effect/no-comma -- This is the hottest loop, and each `continue` needs both steps.
+        // deno-lint-ignore one-effect/no-comma -- In this hot loop, each `continue` needs both steps.
         for (; back <= reach && tries > 0; back = back + gapAt(chain - back | 0) | 0, tries = tries - 1 | 0) {
           if (wordAt(probe - back | 0) !== word) continue;
           const further = findMatchEnd(second, back, limit);

@@ -3,23 +3,28 @@ import {
   ALL_SYMBOLS,
   BLOCK_SYMBOLS,
   DISTANCES_START,
+  DYNAMIC_BLOCK,
   END_OF_BLOCK,
+  FIXED_BLOCK,
   HEADER_ORDER,
   HEADER_START,
   repeatExtraBits,
   setFixedLengths,
+  STORED_BLOCK,
 } from "../deflate_codes.ts";
 import {
-  createSymbolDecoder,
+  AT_HEADER,
+  type BlockState,
   FINISHED,
-  type HeapPosition,
+  IN_CODES,
+  IN_STORED,
   NEEDS_INPUT,
   OUTPUT_FULL,
   type StopReason,
-} from "./symbol_decoder.ts";
+} from "./block_state.ts";
+import { createSymbolDecoder } from "./symbol_decoder.ts";
+import { createSymbolEntries, createTableBuilder } from "./table_builder.ts";
 import {
-  createSymbolEntries,
-  createTableBuilder,
   DISTANCE_ROOT_BITS,
   DISTANCE_TABLE,
   HEADER_ROOT_BITS,
@@ -27,35 +32,15 @@ import {
   LENGTH_ROOT_BITS,
   LENGTH_TABLE,
   TABLES_SIZE,
-} from "./table_builder.ts";
+} from "./table_layout.ts";
 
-// The heap: a piece of input, after what was left of the last one; the history; the output of one step.
+// The heap has three areas: a piece of input, after what was left of the last piece; the history; and the
+// output of one step.
 export const MAX_PIECE_SIZE = 16384;
 export const OUTPUT_START = MAX_PIECE_SIZE + 1024 + 65536;
 const OUTPUT_LIMIT = OUTPUT_START + 131072;
 /** Deflate64's longest match may start just before the limit. */
 const HEAP_SIZE = OUTPUT_LIMIT + 65536 + 64;
-
-const STORED_BLOCK = 0;
-const FIXED_BLOCK = 1;
-const DYNAMIC_BLOCK = 2;
-
-export const AT_HEADER = 0;
-const IN_STORED = 1;
-const IN_CODES = 2;
-
-/** Where one stream is among its blocks. */
-export interface BlockState extends HeapPosition {
-  deflate64: boolean;
-  /** AT_HEADER, IN_STORED or IN_CODES. */
-  phase: number;
-  /** Whether the current block is the last. */
-  final: boolean;
-  /** The bytes still to come of a stored block. */
-  storedLeft: number;
-  /** Where the stream's history starts in the heap. */
-  historyStart: number;
-}
 
 export type BlockDecoder = ReturnType<typeof createBlockDecoder>;
 

@@ -5,15 +5,15 @@
 // headers, table_builder.ts turns their code lengths into tables, and symbol_decoder.ts is the hot loop.
 import { type Bytes, EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
+import { type BlockDecoder, createBlockDecoder, MAX_PIECE_SIZE, OUTPUT_START } from "./block_decoder.ts";
 import {
   AT_HEADER,
-  type BlockDecoder,
   type BlockState,
-  createBlockDecoder,
-  MAX_PIECE_SIZE,
-  OUTPUT_START,
-} from "./block_decoder.ts";
-import { FINISHED, NEEDS_INPUT, OUTPUT_FULL, type StopReason } from "./symbol_decoder.ts";
+  FINISHED,
+  NEEDS_INPUT,
+  OUTPUT_FULL,
+  type StopReason,
+} from "./block_state.ts";
 
 /** The input may run far past a short stream, so the pieces that are copied start small. */
 const FIRST_PIECE_SIZE = 4096;

@@ -4,8 +4,9 @@
 // - Both areas have slack after them, so the loop reads and writes whole words without looking. A symbol
 //   that turns out to end after the input is dropped, and `position` stays at its start. An invalid symbol
 //   leaves it there too.
-// - The layout of a table's entries is in table_builder.ts.
+// - The layout of a table's entries is in table_layout.ts.
 // - `| 0` after a sum spares the engine an overflow check.
+import { FINISHED, type HeapPosition, NEEDS_INPUT, OUTPUT_FULL, type StopReason } from "./block_state.ts";
 import {
   BLOCK_END,
   DISTANCE_ROOT_BITS,
@@ -15,21 +16,7 @@ import {
   LITERAL,
   LONG_LENGTH,
   SPECIAL,
-} from "./table_builder.ts";
-
-/** Why decoding stopped: one of the numbers below, or what is wrong with the data. Only FINISHED is falsy. */
-export type StopReason = number | string;
-export const FINISHED = 0;
-export const NEEDS_INPUT = 1;
-export const OUTPUT_FULL = 2;
-
-/** A place in the heap. */
-export interface HeapPosition {
-  /** The next bit of input. */
-  bit: number;
-  /** The next byte of output. */
-  out: number;
-}
+} from "./table_layout.ts";
 
 /**
  * Makes the function that decodes a block's symbols, from input that ends at bit `end`, until the output

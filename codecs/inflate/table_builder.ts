@@ -1,12 +1,4 @@
-// Decoding tables. A table is indexed by the next bits of input, and each entry is one integer:
-//
-//   bits 0-4    bits to consume: the code and its extra bits
-//   bits 5-7    LITERAL, LINK or SPECIAL; none for a length or a distance
-//   bits 8-12   the code's own length, which is where its extra bits start
-//   bits 16-31  the literal, the base length or distance, the subtable's index, or which special it is
-//
-// A code longer than the table's root bits has a LINK to a subtable, whose entries count only the bits
-// after the root. In a link, bits 0-4 are the size of the subtable's index.
+// Turns code lengths into the tables that table_layout.ts describes.
 import {
   ALL_SYMBOLS,
   distanceExtraBits,
@@ -17,24 +9,7 @@ import {
   MAX_CODE_LENGTH,
   nextCode,
 } from "../deflate_codes.ts";
-
-export const LITERAL = 32;
-export const LINK = 64;
-export const SPECIAL = 128;
-// The kinds of SPECIAL. LONG_LENGTH is Deflate64's symbol 285, whose 16 extra bits need a load of their own.
-const INVALID = 0;
-export const BLOCK_END = 1;
-export const LONG_LENGTH = 2;
-
-export const LENGTH_ROOT_BITS = 10;
-export const DISTANCE_ROOT_BITS = 8;
-export const HEADER_ROOT_BITS = 7;
-
-// Each table is followed by room for its subtables. A subtable holds two codes or more.
-export const LENGTH_TABLE = 0;
-export const DISTANCE_TABLE = 1024 + 144 * 32;
-export const HEADER_TABLE = DISTANCE_TABLE + 256 + 16 * 128;
-export const TABLES_SIZE = HEADER_TABLE + 128;
+import { BLOCK_END, HEADER_TABLE, INVALID, LINK, LITERAL, LONG_LENGTH, SPECIAL } from "./table_layout.ts";
 
 /** Each symbol's table entry, to which its code length is still to be added. */
 export function createSymbolEntries(deflate64: boolean): Int32Array {

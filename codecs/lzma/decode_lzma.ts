@@ -1,18 +1,21 @@
 // Method 14 (APPNOTE 5.8): 2 bytes of version, 2 of properties size, the properties, then raw LZMA.
 //
-// This folder has two methods with one core. lzma_model.ts decodes symbols into the window, from the bits that
-// range_decoder.ts gives it. This file drives it for method 14. For method 95, decode_xz.ts reads the container,
-// decode_lzma2.ts drives the model chunk by chunk, and the output goes through xz_filters.ts and xz_checks.ts.
+// This folder has two methods with one core. lzma_model.ts decodes symbols into the window, from the bits
+// that range_decoder.ts gives it. This file drives it for method 14. For method 95, decode_xz.ts reads the
+// container, decode_lzma2.ts drives the model chunk by chunk, and the output goes through xz_filters.ts and
+// xz_checks.ts.
 import { u16, u32 } from "../../format/bytes.ts";
 import { corruptDataFault, type Decode } from "../decoder.ts";
 import { DecoderInput } from "../decoder_input.ts";
 import { DecoderWindow } from "../decoder_window.ts";
-import { CODER_START_SIZE, LzmaModel, MAX_SYMBOL_BYTES } from "./lzma_model.ts";
-
-const PROPERTIES_SIZE = 5;
-const MAX_LITERAL_BITS = 12;
-/** The general purpose bit that promises an end marker. */
-const HAS_END_MARKER = 2;
+import {
+  CODER_START_SIZE,
+  HAS_END_MARKER,
+  MAX_LITERAL_BITS,
+  MAX_SYMBOL_BYTES,
+  PROPERTIES_SIZE,
+} from "./constants.ts";
+import { LzmaModel } from "./lzma_model.ts";
 
 async function readHeader(input: DecoderInput, window: DecoderWindow): Promise<LzmaModel> {
   const header = await input.take(4 + PROPERTIES_SIZE);

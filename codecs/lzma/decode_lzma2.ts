@@ -4,18 +4,18 @@ import type { DataFault } from "../../format/zip_error.ts";
 import { corruptDataFault } from "../decoder.ts";
 import type { DecoderInput } from "../decoder_input.ts";
 import type { DecoderWindow } from "../decoder_window.ts";
-import { CODER_START_SIZE, LzmaModel } from "./lzma_model.ts";
-
-// A chunk's first byte. From COMPRESSED up, each kind also resets what the kinds below it reset.
-const END = 0;
-const STORED_NEW_WINDOW = 1;
-const STORED = 2;
-const COMPRESSED = 0x80;
-const NEW_STATE = 0xa0;
-const NEW_PROPERTIES = 0xc0;
-const NEW_WINDOW = 0xe0;
-
-const MAX_LITERAL_BITS = 4;
+import {
+  CODER_START_SIZE,
+  COMPRESSED,
+  END_CHUNK,
+  LZMA2_MAX_LITERAL_BITS,
+  NEW_PROPERTIES,
+  NEW_STATE,
+  NEW_WINDOW,
+  STORED,
+  STORED_NEW_WINDOW,
+} from "./constants.ts";
+import { LzmaModel } from "./lzma_model.ts";
 
 function damagedFault(why: string): DataFault {
   return corruptDataFault("XZ", `is damaged: ${why}`);
@@ -58,7 +58,7 @@ export async function* decodeLzma2(
   let hasProperties = false;
   for (let isFirst = true;; isFirst = false) {
     const [kind] = await input.take(1);
-    if (kind === END) return;
+    if (kind === END_CHUNK) return;
     const resetsWindow = kind === STORED_NEW_WINDOW || kind >= NEW_WINDOW;
     if (resetsWindow) {
       window.reset(windowSize);
@@ -77,7 +77,7 @@ export async function* decodeLzma2(
     }
     const size = ((kind & 0x1f) << 16) + await readSize(input);
     const packedSize = await readSize(input);
-    if (kind >= NEW_PROPERTIES) model.configure((await input.take(1))[0], MAX_LITERAL_BITS);
+    if (kind >= NEW_PROPERTIES) model.configure((await input.take(1))[0], LZMA2_MAX_LITERAL_BITS);
     else if (kind >= NEW_STATE) model.reset();
     yield* decodeChunk(model, window, await input.take(packedSize), size);
   }

@@ -5,21 +5,23 @@ import { crc32 } from "../crc32.ts";
 import { corruptDataFault, type Decode } from "../decoder.ts";
 import { DecoderInput } from "../decoder_input.ts";
 import { DecoderWindow } from "../decoder_window.ts";
+import {
+  FOOTER_MAGIC,
+  INDEX_INDICATOR,
+  INDEX_PIECE_SIZE,
+  RESERVED_STREAM_FLAGS,
+  STREAM_FOOTER_SIZE,
+  STREAM_HEADER_SIZE,
+} from "./constants.ts";
 import { decodeLzma2 } from "./decode_lzma2.ts";
 import { parseBlockHeader } from "./xz_block_header.ts";
 import { checkIntact, createCheck, isAllZeros } from "./xz_checks.ts";
 
 const HEADER_MAGIC = /* @__PURE__ */ Uint8Array.of(0xfd, 0x37, 0x7a, 0x58, 0x5a, 0);
-const FOOTER_MAGIC = 0x5a59;
-const HEADER_SIZE = 12;
-const FOOTER_SIZE = 12;
-/** All stream flags but the four bits that name the check. */
-const RESERVED_FLAGS = 0xf0ff;
-/** The index starts with this byte, which cannot start a block. */
-const INDEX_INDICATOR = 0;
-const INDEX_PIECE_SIZE = 4096;
 
-/** What the index must say, in constant memory: the number of blocks, and the size and CRC of their records. */
+/**
+ * What the index must say, in constant memory: the number of blocks, and the size and CRC of their records.
+ */
 interface IndexSummary {
   count: number;
   length: number;
@@ -82,12 +84,15 @@ async function checkIndex(input: DecoderInput, records: IndexSummary): Promise<n
 
 /** Decodes a stream (2.1): a header, blocks, an index and a footer. */
 async function* decodeStream(input: DecoderInput, window: DecoderWindow): AsyncIterable<Bytes> {
-  const header = await input.take(HEADER_SIZE);
+  const header = await input.take(STREAM_HEADER_SIZE);
   if (!sameBytes(header.subarray(0, 6), HEADER_MAGIC)) {
-    throw corruptDataFault("XZ", `has no stream header at byte ${input.position - HEADER_SIZE}`);
+    throw corruptDataFault("XZ", `has no stream header at byte ${input.position - STREAM_HEADER_SIZE}`);
   }
   const flags = u16(header, 6);
-  checkIntact(crc32(header.subarray(6, 8)) === u32(header, 8) && !(flags & RESERVED_FLAGS), "stream header");
+  checkIntact(
+    crc32(header.subarray(6, 8)) === u32(header, 8) && !(flags & RESERVED_STREAM_FLAGS),
+    "stream header",
+  );
   const records = { count: 0, length: 0, crc: 0 };
   while (await input.fillTo(1) && input.bytes[input.at] !== INDEX_INDICATOR) {
     const record = yield* decodeBlock(input, window, flags >> 8);
@@ -96,7 +101,7 @@ async function* decodeStream(input: DecoderInput, window: DecoderWindow): AsyncI
     records.crc = crc32(record, records.crc);
   }
   const indexSize = await checkIndex(input, records);
-  const footer = await input.take(FOOTER_SIZE);
+  const footer = await input.take(STREAM_FOOTER_SIZE);
   const isFooter = crc32(footer.subarray(4, 10)) === u32(footer, 0) && u16(footer, 10) === FOOTER_MAGIC;
   const describesStream = 4 * u32(footer, 4) + 4 === indexSize && u16(footer, 8) === flags;
   checkIntact(isFooter && describesStream, "stream footer");

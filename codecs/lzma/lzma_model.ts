@@ -1,27 +1,26 @@
 // The hot loop over LZMA's symbols: literals, matches, and repeats of the last four distances.
 //
-// - All probabilities are in one array, at the offsets below. The names are those of the LZMA specification.
-// - `#state` recalls the last few kinds of symbol. It is below 7 after a literal. A match makes it 7, a repeat 8
-//   and a repeat of one byte 9; or, if the symbol before was not a literal, 10 for a match and 11 for a repeat.
+// - All probabilities are in one array, at the offsets below.
+// - `#state` recalls the last few kinds of symbol. It is below 7 after a literal. A match makes it 7, a
+//   repeat 8 and a repeat of one byte 9; or, if the symbol before was not a literal, 10 for a match and 11
+//   for a repeat.
 // - Distances are kept less one, as coded, and `#rep0` is checked against the window whenever it changes.
-// - Each context of a literal has a table at the end of the array. A header can ask for 4,096 of them, 6 MB in
-//   all, so a table is made only when its context first comes up.
+// - Each context of a literal has a table at the end of the array. A header can ask for 4,096 of them, 6 MB
+//   in all, so a table is made only when its context first comes up.
 import { corruptDataFault } from "../decoder.ts";
 import type { DecoderWindow } from "../decoder_window.ts";
+import { END_MARKER } from "./constants.ts";
 import { RangeDecoder } from "./range_decoder.ts";
 
-/** The bytes that open the range coder. */
-export const CODER_START_SIZE = 5;
-/** No symbol takes more input than this. */
-export const MAX_SYMBOL_BYTES = 32;
-
 const STATES = 12;
+// A symbol starts with these yes-or-no choices, each by state. The first two also go by 16 positions.
 const IS_MATCH = 0;
 const IS_LONG_REP0 = IS_MATCH + STATES * 16;
 const IS_REP = IS_LONG_REP0 + STATES * 16;
 const NOT_REP0 = IS_REP + STATES;
 const NOT_REP1 = NOT_REP0 + STATES;
 const NOT_REP2 = NOT_REP1 + STATES;
+// A new distance has a slot. Its further bits are modelled if it is near, and otherwise only its lowest four.
 const SLOT = NOT_REP2 + STATES;
 const NEAR_DISTANCE = SLOT + 4 * 64;
 const ALIGN = NEAR_DISTANCE + 128;
@@ -33,7 +32,6 @@ const LITERAL_TABLE_SIZE = 0x300;
 /** As many tables as the usual properties need. */
 const INITIAL_TABLE_COUNT = 8;
 const EVEN_ODDS = 1024;
-const END_MARKER = -1;
 
 export class LzmaModel {
   readonly coder: RangeDecoder = new RangeDecoder();
@@ -59,8 +57,9 @@ export class LzmaModel {
   }
 
   /**
-   * Takes the properties byte, and resets. A literal's context is `lc` bits of the previous byte and `lp` bits of
-   * the position, at most `maxLiteralBits` together. Other symbols depend on `pb` bits of the position.
+   * Takes the properties byte, and resets. A literal's context is `lc` bits of the previous byte and `lp`
+   * bits of the position, at most `maxLiteralBits` together. Other symbols depend on `pb` bits of the
+   * position.
    */
   configure(properties: number, maxLiteralBits: number): void {
     const lc = properties % 9;

@@ -1,8 +1,9 @@
 // The hot loop of XZ's x86 filter. The encoder made the targets of CALL (E8) and JMP (E9) absolute.
 //
-// - An instruction is an opcode and a 4-byte target, so the last four bytes of a chunk wait for the next chunk.
-// - `skipped` is shifted at each byte. Its bits 1 to 3 say that an opcode that many bytes back was left alone,
-//   and its bits 5 to 7 that the same opcode had a near address.
+// - An instruction is an opcode and a 4-byte target, so the last four bytes of a chunk wait for the next
+//   chunk.
+// - `skipped` is shifted at each byte. Its bits 1 to 3 say that an opcode that many bytes back was left
+//   alone, and its bits 5 to 7 that the same opcode had a near address.
 import { type Bytes, concat, EMPTY } from "../../format/bytes.ts";
 
 /** Whether this can be the top byte of a near address. */
@@ -16,7 +17,7 @@ export async function* undoX86(chunks: AsyncIterable<Bytes>, position: number): 
     const bytes = concat([heldBack, chunk]);
     const view = new DataView(bytes.buffer);
     let at = 0;
-    // deno-lint-ignore one-effect/no-comma -- This hot loop visits every byte, and `continue` needs both steps.
+    // deno-lint-ignore one-effect/no-comma -- In this hot loop, each `continue` needs both steps.
     for (; at + 4 < bytes.length; at++, skipped = (skipped & 0x77) << 1) {
       if ((bytes[at] & 0xfe) !== 0xe8) continue;
       const near = isSignByte(bytes[at + 4]);

@@ -1,17 +1,16 @@
 // The header of an XZ block (.xz format 3.1).
 import { u32 } from "../../format/bytes.ts";
 import { crc32 } from "../crc32.ts";
+import {
+  FILTER_COUNT,
+  HAS_PACKED_SIZE,
+  HAS_SIZE,
+  LZMA2_FILTER,
+  MAX_WINDOW_CODE,
+  RESERVED_BLOCK_FLAGS,
+} from "./constants.ts";
 import { checkIntact, isAllZeros } from "./xz_checks.ts";
-import { createFilter, type Filter, LZMA2 } from "./xz_filters.ts";
-
-// The flags byte. Its count of filters leaves out the last one, which is LZMA2.
-const FILTER_COUNT = 3;
-const RESERVED_FLAGS = 0x3c;
-const HAS_PACKED_SIZE = 0x40;
-const HAS_SIZE = 0x80;
-
-/** LZMA2's one byte of properties gives the window size. This value stands for 4 GiB. */
-const MAX_WINDOW_CODE = 40;
+import { createFilter, type Filter } from "./xz_filters.ts";
 
 export interface BlockHeader {
   packedSize: number | undefined;
@@ -43,7 +42,7 @@ export function parseBlockHeader(bytes: Uint8Array): BlockHeader {
     return bytes.subarray(start, at);
   };
 
-  checkHeader(crc32(bytes.subarray(0, end)) === u32(bytes, end) && !(flags & RESERVED_FLAGS));
+  checkHeader(crc32(bytes.subarray(0, end)) === u32(bytes, end) && !(flags & RESERVED_BLOCK_FLAGS));
   const packedSize = flags & HAS_PACKED_SIZE ? readNumber() : undefined;
   const size = flags & HAS_SIZE ? readNumber() : undefined;
   const filters: Filter[] = [];
@@ -53,7 +52,10 @@ export function parseBlockHeader(bytes: Uint8Array): BlockHeader {
   const lastId = readNumber();
   const properties = readProperties();
   const windowCode = properties[0];
-  checkIntact(lastId === LZMA2 && properties.length === 1 && windowCode <= MAX_WINDOW_CODE, "filter chain");
+  checkIntact(
+    lastId === LZMA2_FILTER && properties.length === 1 && windowCode <= MAX_WINDOW_CODE,
+    "filter chain",
+  );
   checkHeader(at <= end && isAllZeros(bytes.subarray(at, end)));
   const windowSize = (2 | windowCode & 1) * 2 ** ((windowCode >> 1) + 11);
   return { packedSize, size, windowSize: Math.min(windowSize, size ?? Infinity), filters };

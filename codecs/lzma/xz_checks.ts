@@ -3,11 +3,7 @@ import { EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { crc32 } from "../crc32.ts";
 import { corruptDataFault } from "../decoder.ts";
-
-const NO_CHECK = 0;
-const CRC32 = 1;
-const CRC64 = 4;
-const SHA256 = 10;
+import { CRC32_CHECK, CRC64_CHECK, NO_CHECK, SHA256_CHECK } from "./constants.ts";
 
 /** Unless the condition holds, throws a fault that names this part of the container. */
 export function checkIntact(condition: boolean, part: string): void {
@@ -69,8 +65,8 @@ function createCrc64Check(): Check {
 
 export async function createCheck(id: number): Promise<Check> {
   if (id === NO_CHECK) return { update() {}, digest: () => EMPTY };
-  if (id === CRC32) return createCrc32Check();
-  if (id === CRC64) return createCrc64Check();
-  if (id === SHA256) return (await import("@noble/hashes/sha2.js")).sha256.create();
+  if (id === CRC32_CHECK) return createCrc32Check();
+  if (id === CRC64_CHECK) return createCrc64Check();
+  if (id === SHA256_CHECK) return (await import("@noble/hashes/sha2.js")).sha256.create();
   throw new DataFault("unsupported", `the XZ check ${id} is not CRC-32, CRC-64, SHA-256 or none`);
 }

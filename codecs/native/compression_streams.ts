@@ -87,8 +87,8 @@ export async function* inflateNatively(
 }
 
 /**
- * Bun goes on into a second gzip member, which the data could hold. The size in our trailer is that of all the
- * content, so a second member could pass the check only after a first one that is empty.
+ * Bun goes on into a second gzip member, which the data could hold. The size in our trailer is that of all
+ * the content, so a second member could pass the check only after a first one that is empty.
  */
 function refuseEmptyStart(chunk: Uint8Array): void {
   const inflater = new Inflater();

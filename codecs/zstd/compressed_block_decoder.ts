@@ -1,9 +1,9 @@
-// The hot loop of a compressed block (RFC 8878, 3.1.1.3). After its literals, a block has sequences of the form
-// "copy so many literals, then so many bytes from so far back".
+// The hot loop of a compressed block (RFC 8878, 3.1.1.3). After its literals, a block has sequences of the
+// form "copy so many literals, then so many bytes from so far back".
 //
 // - The block is built in `output`. What lies before that is in the window. All entries share the buffers.
-// - Three FSE states, each kept as its cell (see fse_table.ts), share one stream that is read backwards. So each
-//   read lowers `bit` first.
+// - Three FSE states, each kept as its cell (see fse_table.ts), share one stream that is read backwards. So
+//   each read lowers `bit` first.
 // - The symbol of an offset is its number of extra bits. That of a length is an index into the tables below.
 // - `bit` is checked once for each sequence. The block's padding covers what one sequence can overrun.
 import type { Bytes } from "../../format/bytes.ts";
@@ -129,8 +129,8 @@ export class CompressedBlockDecoder {
   }
 
   /**
-   * Turns an offset value into an offset, or 0 if it is invalid (3.1.1.5). The values 1 to 3 name recent offsets,
-   * and mean the next rank if there are no literals. A value of 2^31 or more arrives here negative.
+   * Turns an offset value into an offset, or 0 if it is invalid (3.1.1.5). The values 1 to 3 name recent
+   * offsets, and mean the next rank if there are no literals. A value of 2^31 or more arrives here negative.
    */
   #resolveOffset(value: number, literalLength: number): number {
     if (value < 0) return 0;

@@ -1,8 +1,8 @@
 // The hot loop over Huffman-coded literals (RFC 8878, 4.2.2).
 //
-// The stream is read backwards, and `bit` is where the next lookup starts: `maxBits` below the next unread bit.
-// The last lookups therefore reach before the stream's start, into bits that do not affect the result. A cell's
-// layout is in huffman_table.ts, and storing one in `output` keeps just its symbol.
+// The stream is read backwards, and `bit` is where the next lookup starts: `maxBits` below the next unread
+// bit. The last lookups therefore reach before the stream's start, into bits that do not affect the result. A
+// cell's layout is in huffman_table.ts, and storing one in `output` keeps just its symbol.
 import { bitsAt, damagedFault, findClosingBit, log2, type Span } from "./block_buffer.ts";
 import type { HuffmanTable } from "./huffman_table.ts";
 

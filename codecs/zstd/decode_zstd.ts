@@ -1,8 +1,8 @@
 // Methods 93 and 20: Zstandard frames (RFC 8878, 3.1).
 //
 // This file walks frames and blocks. A compressed block is copied into block_buffer.ts, from where
-// compressed_block_decoder.ts decodes it: first its literals (literals_decoder.ts, with a Huffman table), then
-// its sequences (sequences_header.ts, with FSE tables).
+// compressed_block_decoder.ts decodes it: first its literals (literals_decoder.ts, with a Huffman table),
+// then its sequences (sequences_header.ts, with FSE tables).
 //
 // The fzstd package is not used: 0.1.1 returns wrong bytes for matches over 64 MiB back, and does not bound a
 // block's matches, so that a frame of 29 bytes keeps it busy for billions of steps.
@@ -13,21 +13,16 @@ import { DecoderInput } from "../decoder_input.ts";
 import { DecoderWindow } from "../decoder_window.ts";
 import { damagedFault, MAX_BLOCK_SIZE } from "./block_buffer.ts";
 import { CompressedBlockDecoder } from "./compressed_block_decoder.ts";
-
-const FRAME_MAGIC = 0xfd2fb528;
-/** Without its low 4 bits, which are free. */
-const SKIPPABLE_MAGIC = 0x184d2a5;
-
-// The flags that start a frame header. The other bits give the lengths of the dictionary ID and of the size.
-const HAS_CHECKSUM = 4;
-const RESERVED_FLAG = 8;
-/** The header has no window size: the window is the whole content. */
-const SINGLE_SEGMENT = 32;
-
-// The types of block.
-const RAW = 0;
-const RLE = 1;
-const COMPRESSED = 2;
+import {
+  COMPRESSED,
+  FRAME_MAGIC,
+  HAS_CHECKSUM,
+  RAW,
+  RESERVED_FLAG,
+  RLE,
+  SINGLE_SEGMENT,
+  SKIPPABLE_MAGIC,
+} from "./constants.ts";
 
 interface FrameHeader {
   windowSize: number;
@@ -51,6 +46,7 @@ async function readFrameHeader(input: DecoderInput): Promise<FrameHeader> {
     throw new DataFault("unsupported", `the zstd data needs the outside dictionary ${dictionary}`);
   }
   const sizeLength = flags >> 6 ? 1 << (flags >> 6) : singleSegment;
+  // A size of two bytes counts from 256.
   const sizeBase = sizeLength === 2 ? 256 : 0;
   const size = sizeLength ? await readNumber(input, sizeLength) + sizeBase : undefined;
   const declared = singleSegment ? Infinity : (8 + (windowCode & 7)) * 2 ** (7 + (windowCode >> 3));

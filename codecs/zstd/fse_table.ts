@@ -4,7 +4,10 @@ import { bitsAt, damagedFault, log2, type Span, takeBytes } from "./block_buffer
 /** 2^accuracy cells, each `next state's base << 16 | bits to read << 8 | symbol`. */
 export type FseTable = Int32Array;
 
-/** Builds a table from each symbol's count (4.1.1). They add up to 2^accuracy, where -1 is a rare symbol that takes one cell. */
+/**
+ * Builds a table from each symbol's count (4.1.1). They add up to 2^accuracy, where -1 is a rare symbol that
+ * takes one cell.
+ */
 export function buildFseTable(counts: readonly number[], accuracy: number): FseTable {
   const size = 1 << accuracy;
   const table = new Int32Array(size);

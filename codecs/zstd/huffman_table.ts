@@ -1,4 +1,5 @@
-// Reads the Huffman table for a block's literals (RFC 8878, 4.2.1), which is described by a weight for each symbol.
+// Reads the Huffman table for a block's literals (RFC 8878, 4.2.1), which is described by a weight for each
+// symbol.
 import {
   bitsAt,
   block,
@@ -9,9 +10,8 @@ import {
   takeBytes,
   takeSpan,
 } from "./block_buffer.ts";
+import { MAX_HUFFMAN_BITS } from "./constants.ts";
 import { readFseTable } from "./fse_table.ts";
-
-const MAX_HUFFMAN_BITS = 11;
 
 /** One cell for each value of the next bits, as many as the longest code has: `code length << 8 | symbol`. */
 export type HuffmanTable = Int32Array;

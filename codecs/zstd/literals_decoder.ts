@@ -8,13 +8,9 @@ import {
   takeBytes,
   takeSpan,
 } from "./block_buffer.ts";
+import { COMPRESSED, RAW, RLE } from "./constants.ts";
 import { decodeHuffmanStream } from "./decode_huffman_stream.ts";
 import { type HuffmanTable, readHuffmanTable } from "./huffman_table.ts";
-
-// The types of section. The fourth is compressed with the table of an earlier block.
-const RAW = 0;
-const RLE = 1;
-const COMPRESSED = 2;
 
 /** Decodes the literals of one frame's blocks, which may reuse each other's Huffman table. */
 export class LiteralsDecoder {
@@ -43,7 +39,10 @@ export class LiteralsDecoder {
   }
 }
 
-/** Each stream holds a quarter of the literals. The sizes of the first three come before them, in 16 bits each. */
+/**
+ * Each stream holds a quarter of the literals. The sizes of the first three come before them, in 16 bits
+ * each.
+ */
 function decodeFourStreams(table: HuffmanTable, span: Span, literals: Uint8Array, count: number): void {
   const sizesAt = takeBytes(span, 6);
   const quarter = count + 3 >> 2;

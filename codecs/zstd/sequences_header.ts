@@ -1,11 +1,7 @@
 // The header of a block's sequences section (RFC 8878, 3.1.1.3.2.1): their number, and three FSE tables.
 import { bitsAt, block, damagedFault, type Span, takeBytes } from "./block_buffer.ts";
+import { COMPRESSED, PREDEFINED, RLE } from "./constants.ts";
 import { buildFseTable, type FseTable, readFseTable } from "./fse_table.ts";
-
-// The ways to give a table. The fourth keeps that of an earlier block.
-const PREDEFINED = 0;
-const RLE = 1;
-const COMPRESSED = 2;
 
 export const repeat = (count: number, value: number): number[] => Array(count).fill(value);
 
