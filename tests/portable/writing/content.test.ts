@@ -126,7 +126,13 @@ describe("the forms of content", () => {
 
   it("are opened by a function only in its turn, and checked against a declared size", async () => {
     const called = [];
-    const entries = ["a", "b"].map((name) => ({ name, data: () => (called.push(name), noise(300_000)) }));
+    const entries = ["a", "b"].map((name) => ({
+      name,
+      data: () => {
+        called.push(name);
+        return noise(300_000);
+      },
+    }));
     const reader = write(entries).getReader();
     await reader.read();
     await reader.cancel();

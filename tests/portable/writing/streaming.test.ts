@@ -25,7 +25,10 @@ describe("the writer's flow", () => {
       const opened = [];
       const entries = [0, 1, 2, 3, 4].map((i) => ({
         name: `${i}`,
-        stream: () => (opened.push(i), chunked(noise(400_000, i))),
+        stream: () => {
+          opened.push(i);
+          return chunked(noise(400_000, i));
+        },
       }));
       const reader = write(entries, { prefetch, compression: "store" }).getReader();
       await tick();

@@ -33,7 +33,10 @@ describe("what the writer takes", () => {
   it("takes entries from a generator, an async generator and a stream", async () => {
     const entry = { name: "a", data: "A" };
     const stream = new ReadableStream({
-      start: (controller) => (controller.enqueue(entry), controller.close()),
+      start: (controller) => {
+        controller.enqueue(entry);
+        controller.close();
+      },
     });
     const later = async function* () {
       yield entry;

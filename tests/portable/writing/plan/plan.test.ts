@@ -248,7 +248,10 @@ describe("plan: sources", () => {
   it("takes a source that reuses its buffer", async () => {
     async function* stream() {
       const buffer = new Uint8Array(10_000);
-      for (let at = 0; at < A.length; at += 10_000) yield (buffer.set(A.subarray(at, at + 10_000)), buffer);
+      for (let at = 0; at < A.length; at += 10_000) {
+        buffer.set(A.subarray(at, at + 10_000));
+        yield buffer;
+      }
       buffer.fill(0);
     }
     assertBytes(
