@@ -1,21 +1,28 @@
-// Takes entries in order and writes the archive: the engine of `write` and `ZipWriter`.
-import { ByteBuilder } from "../format/byte_builder.ts";
+// The engine of `write` and `ZipWriter`, and how the parts of this folder work together.
+//
+// `ArchiveWriter` takes entries in order. entry/ checks each and makes a `PreparedEntry` of it, and content/ opens
+// its source and deflates it. `Layout` decides whether it is written, under which name, and whether with Zip64.
+// `RecordWriter` puts its records and data into `Output`, which makes everything wait for whoever reads the archive.
+// plan/ uses the same parts to make any range of an archive on demand.
+import type { Encryptor } from "../crypto/cipher.ts";
 import type { Bytes } from "../format/bytes.ts";
-import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/records/headers.ts";
+import { writeCentralHeader } from "../format/records/headers.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { onAbort } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
 import { discard } from "../streams/sequence_reader.ts";
 import { COST, WorkBudget } from "../streams/work_budget.ts";
-import { describe, type Item, SMALL_STREAM, toItem } from "./entry/prepare.ts";
-import { type Body, Job } from "./content/content_encoder.ts";
+import { ContentEncoder, type EncodedContent } from "./content/content_encoder.ts";
+import { setCentralFields } from "./entry/central_fields.ts";
+import { prepareEntry } from "./entry/prepare.ts";
+import { isReadForward, SMALL_STREAM } from "./entry/prepared_entry.ts";
+import { type Failure, throwIfFailed } from "./errors.ts";
 import { Layout } from "./layout.ts";
 import { Output } from "./output.ts";
+import { RecordWriter } from "./record_writer.ts";
 import { Settings } from "./settings.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
 
-/** The central directory is kept, and written, in pages of about this size. */
-const PAGE_SIZE = 64 * 1024;
 /** With a pool, entries in memory are deflated ahead of their turn, up to this many and this much. */
 const POOL_AHEAD = 512;
 const POOL_AHEAD_BYTES = 2 * 1024 * 1024;
@@ -25,256 +32,239 @@ export class ArchiveWriter {
   #settings: Settings;
   #layout: Layout;
   #output: Output;
+  #records: RecordWriter;
   #budget = new WorkBudget();
-  /** Every job that may hold a source. */
-  #jobs = new Set<Job>();
-  /** The job being written, then those that were started early. */
-  #queue: { job: Job; heldBytes: number }[] = [];
+  /** Every encoder that may hold a source, and so must be cancelled on a failure. */
+  #unfinished = new Set<ContentEncoder>();
+  /** The entry being written, then those that were taken early. */
+  #queue: { encoder: ContentEncoder; heldBytes: number }[] = [];
   #queuedBytes = 0;
-  #draining = false;
-  #changed: () => void = noop;
-  #directory = new ByteBuilder();
-  /** An item stands for a record that waits for its own archive's directory. */
-  #pages: (Bytes | Item)[] = [];
-  #first = true;
-  #loaded = 0;
-  #failure: { reason: unknown } | undefined;
-  #onFailure: (reason: unknown) => void = noop;
-  #detach: () => void = noop;
+  #isWritingQueue = false;
+  #onQueueChange: () => void = noop;
+  /** Whether no entry but the root folder, which is never written, has been accepted. */
+  #isAtFirstEntry = true;
+  #failure: Failure | undefined;
+  #stopInput: (reason: unknown) => void = noop;
+  #detachSignal: () => void = noop;
 
   constructor(options: WriteOptions) {
     this.#settings = new Settings(options);
     this.#layout = new Layout(this.#settings);
     this.#output = new Output((reason) => this.fail(reason));
+    this.#records = new RecordWriter(this.#settings.options, this.#layout, this.#output);
     this.readable = this.#output.readable;
   }
 
-  /** Says how to stop whatever supplies the entries, and begins to heed the signal. */
-  attach(onFailure: (reason: unknown) => void): void {
-    this.#onFailure = onFailure;
-    this.#detach = onAbort(this.#settings.options.signal, (reason) => this.fail(reason));
+  /** Begins to listen to the signal. On any failure, `stopInput` is to stop whatever supplies the entries. */
+  attach(stopInput: (reason: unknown) => void): void {
+    this.#stopInput = stopInput;
+    this.#detachSignal = onAbort(this.#settings.options.signal, (reason) => this.fail(reason));
   }
 
   /** Resolves when the output is first read. */
   async ready(): Promise<void> {
-    await this.#output.settle();
+    await this.#output.drain();
   }
 
   /** Checks an entry and takes charge of its source, without opening it. */
-  accept(init: EntryInit): Job {
+  accept(init: EntryInit): ContentEncoder {
     try {
-      if (this.#failure) throw this.#failure.reason;
-      const item = toItem(init, this.#settings, this.#first);
-      if (item.name) this.#first = false;
-      const job = new Job(item, this.#settings, this.#budget, () => this.#output.started);
-      this.#jobs.add(job);
-      return job;
+      throwIfFailed(this.#failure);
+      const entry = prepareEntry(init, this.#settings, this.#isAtFirstEntry);
+      if (entry.name) this.#isAtFirstEntry = false;
+      const willConsume = (): boolean => this.#output.demand !== "unread";
+      const encoder = new ContentEncoder(entry, this.#settings, this.#budget, willConsume);
+      this.#unfinished.add(encoder);
+      return encoder;
     } catch (error) {
       discard(init?.data, error);
       throw error;
     }
   }
 
-  /** Queues a job, and resolves when there is room for another. */
-  async add(job: Job): Promise<void> {
-    const { prefetch = 0, pool } = this.#settings.options;
-    if (!this.#output.started) await this.#output.settle();
+  /** Writes or queues an accepted entry, and resolves when there is room for another. */
+  async add(encoder: ContentEncoder): Promise<void> {
+    if (this.#output.demand === "unread") await this.#output.drain();
     const pause = this.#budget.spend();
     if (pause) await pause;
-    const { item } = job;
-    const { bytes } = item;
-    if (!pool && this.#writeAtOnce(job)) return;
-    const large = bytes && bytes.length >= POOL_AHEAD_BYTES;
-    const pooled = pool && bytes && !large;
-    // Asking for the entry after one that is read forward would make its reader buffer this one.
-    const ahead = item.origin?.claim || large ? 0 : pooled ? Math.max(prefetch, POOL_AHEAD) : prefetch;
-    // The caller may refill its buffer once it is asked for the next entry.
-    if (ahead && bytes && typeof item.data === "object") item.bytes = bytes.slice();
-    const heldBytes = bytes?.length ?? 0;
-    this.#queuedBytes += heldBytes;
-    this.#queue.push({ job, heldBytes });
-    if (this.#queue.length > 1 && (pooled || this.#queue.length <= prefetch + 1)) job.start();
-    if (!this.#draining) this.#drain();
-    while (
-      !this.#failure && (this.#queue.length > ahead ||
-        this.#queue.length > prefetch && this.#queuedBytes > POOL_AHEAD_BYTES)
-    ) await this.#change();
-    if (this.#failure) throw this.#failure.reason;
+    if (this.#tryWriteAtOnce(encoder)) return;
+    const lookahead = this.#enqueue(encoder);
+    if (!this.#isWritingQueue) this.#writeQueue();
+    while (!this.#failure && this.#isQueueFull(lookahead)) await this.#waitForQueueChange();
+    throwIfFailed(this.#failure);
   }
 
   /** Writes what is queued, then the central directory. */
   async finish(): Promise<void> {
-    while (this.#queue.length && !this.#failure) await this.#change();
+    while (this.#queue.length && !this.#failure) await this.#waitForQueueChange();
     const output = this.#output;
-    const start = output.offset;
-    await output.settle();
-    this.#turnPage();
-    for (const page of this.#pages) {
-      if (page instanceof Uint8Array) output.write(page, true);
+    const directoryAt = output.offset;
+    await output.drain();
+    for (const page of this.#records.endDirectory()) {
+      const isEncoded = page instanceof Uint8Array;
+      if (isEncoded) output.write(page, true);
       else {
-        describe(page, this.#settings);
+        setCentralFields(page);
         writeCentralHeader(output.buffer, page.fields);
       }
-      await this.#budget.spend(page instanceof Uint8Array ? page.length : 0);
-      await output.settle();
+      await this.#budget.spend(isEncoded ? page.length : 0);
+      await output.drain();
     }
-    this.#layout.writeEnd(output.buffer, start, output.offset - start);
+    this.#layout.writeEnd(output.buffer, directoryAt, output.offset - directoryAt);
     output.close();
-    this.#detach();
+    this.#detachSignal();
   }
 
   fail(reason: unknown): void {
     if (this.#failure) return;
     this.#failure = { reason };
-    this.#detach();
+    this.#detachSignal();
     this.#output.fail(reason);
-    for (const job of this.#jobs) job.cancel(reason);
-    this.#onFailure(reason);
-    this.#changed();
+    for (const encoder of this.#unfinished) encoder.cancel(reason);
+    this.#stopInput(reason);
+    this.#onQueueChange();
   }
 
-  #change(): Promise<void> {
-    return new Promise((resolve) => this.#changed = resolve);
+  /** Queues an entry, and may start it early. Returns how many entries may be queued when the next is asked for. */
+  #enqueue(encoder: ContentEncoder): number {
+    const { prefetch = 0, pool } = this.#settings.options;
+    const { entry } = encoder;
+    const { bytes } = entry;
+    const heldBytes = bytes?.length ?? 0;
+    const isLarge = heldBytes >= POOL_AHEAD_BYTES;
+    const isPooled = pool && bytes && !isLarge;
+    let lookahead = isPooled ? Math.max(prefetch, POOL_AHEAD) : prefetch;
+    // Asking for the entry after one that is read forward would make its reader buffer this one.
+    if (isReadForward(entry) || isLarge) lookahead = 0;
+    // The caller may refill its buffer once it is asked for the next entry.
+    if (lookahead && bytes && typeof entry.data === "object") entry.bytes = bytes.slice();
+    const position = this.#queue.length;
+    this.#queuedBytes += heldBytes;
+    this.#queue.push({ encoder, heldBytes });
+    const startsEarly = position > 0 && (isPooled || position <= prefetch);
+    if (startsEarly) encoder.start();
+    return lookahead;
   }
 
-  async #drain(): Promise<void> {
-    this.#draining = true;
+  #isQueueFull(lookahead: number): boolean {
+    const { prefetch = 0 } = this.#settings.options;
+    const { length } = this.#queue;
+    const holdsTooMuch = length > prefetch && this.#queuedBytes > POOL_AHEAD_BYTES;
+    return length > lookahead || holdsTooMuch;
+  }
+
+  #waitForQueueChange(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#onQueueChange = resolve;
+    });
+  }
+
+  async #writeQueue(): Promise<void> {
+    this.#isWritingQueue = true;
     try {
       while (this.#queue.length) {
-        const { job, heldBytes } = this.#queue[0];
-        await this.#write(job);
+        const { encoder, heldBytes } = this.#queue[0];
+        await this.#writeEntry(encoder);
         this.#queue.shift();
         this.#queuedBytes -= heldBytes;
-        this.#changed();
+        this.#onQueueChange();
       }
-      this.#draining = false;
+      this.#isWritingQueue = false;
     } catch (error) {
       this.fail(error);
     }
   }
 
-  /** Writes a small entry in memory with no promise, if its turn has come and the output is wanted. */
-  #writeAtOnce(job: Job): boolean {
-    const { bytes, password } = job.item;
-    if (!bytes || bytes.length > SMALL_STREAM || password || this.#queue.length || !this.#output.wanted) {
-      return false;
+  /** Writes a small entry in memory with no promise, if its turn has come. Returns whether it is dealt with. */
+  #tryWriteAtOnce(encoder: ContentEncoder): boolean {
+    const { bytes, password } = encoder.entry;
+    const isSmall = bytes && bytes.length <= SMALL_STREAM;
+    const isDue = !this.#queue.length && this.#output.demand === "waiting";
+    if (!isSmall || !isDue || password || this.#settings.options.pool) return false;
+    const content = encoder.start();
+    if (content instanceof Promise) return false;
+    if (!this.#admit(encoder)) return true;
+    this.#records.begin(encoder);
+    for (const chunk of content.chunks as Uint8Array[]) {
+      this.#records.write(encoder, chunk, content.owned);
     }
-    const body = job.start();
-    if (body instanceof Promise) return false;
-    if (!this.#admits(job)) return true;
-    const start = this.#begin(job);
-    for (const chunk of body.chunks as Uint8Array[]) this.#put(job, start, chunk, body.owned);
-    this.#end(job, start);
+    this.#endEntry(encoder);
     return true;
   }
 
-  async #write(job: Job): Promise<void> {
+  async #writeEntry(encoder: ContentEncoder): Promise<void> {
     const output = this.#output;
-    const { fields, password } = job.item;
-    const { strength } = this.#settings;
-    await output.settle();
-    const body = this.#admits(job) ? await this.#open(job) : undefined;
-    if (!body) return;
-    const { chunks, owned } = body;
-    const cipher = password &&
-      await (await import("./content/encryption.ts")).encrypt(fields, password, strength);
-    const start = this.#begin(job);
+    const { fields, password } = encoder.entry;
+    const { aesStrength } = this.#settings;
+    await output.drain();
+    if (!this.#admit(encoder)) return;
+    const content = await this.#startOrSkip(encoder);
+    if (!content) return;
+    const { chunks, owned } = content;
+    let cipher: Encryptor | undefined;
+    if (password) {
+      const { startEncryption } = await import("./content/encryption.ts");
+      cipher = await startEncryption(fields, password, aesStrength);
+    }
+    this.#records.begin(encoder);
     if (cipher) output.write(cipher.header, true);
-    const put = (chunk: Uint8Array): Promise<void> | undefined => {
-      this.#put(job, start, cipher ? cipher.update(chunk) : chunk, owned || !!cipher);
+    const writeChunk = (chunk: Uint8Array): Promise<void> | undefined => {
+      this.#records.write(encoder, cipher ? cipher.update(chunk) : chunk, owned || !!cipher);
       const pause = this.#budget.spend(chunk.length, cipher ? COST.slow : COST.copy);
-      return pause ? pause.then(() => output.settle()) : output.settle();
+      return pause ? pause.then(() => output.drain()) : output.drain();
     };
-    if (Array.isArray(chunks)) { for (const chunk of chunks) await put(chunk); }
-    else {
+    if (Array.isArray(chunks)) {
+      for (const chunk of chunks) await writeChunk(chunk);
+    } else {
       // The header goes out even if the source then stalls.
-      await output.settle();
-      for await (const chunk of chunks) await put(chunk);
+      await output.drain();
+      for await (const chunk of chunks) await writeChunk(chunk);
     }
     if (cipher) output.write(cipher.finish(), true);
-    if (cipher && strength) fields.crc32 = 0;
-    this.#end(job, start);
+    // AE-2 stores no CRC, and the end of a stream has set it again.
+    if (cipher && aesStrength) fields.crc32 = 0;
+    this.#endEntry(encoder);
   }
 
-  /** Whether the entry is to be written. If not, its source is let go. */
-  #admits(job: Job): boolean {
-    if (this.#layout.admits(job.item)) return true;
-    this.#drop(job, undefined);
+  /** Whether the entry is to be written. If not, its source is cancelled. */
+  #admit(encoder: ContentEncoder): boolean {
+    if (this.#layout.admit(encoder.entry)) return true;
+    this.#skip(encoder);
     return false;
   }
 
-  /** The job's body, or `undefined` if its source has failed and is to be skipped. */
-  async #open(job: Job): Promise<Body | undefined> {
+  /** The entry's content, or `undefined` if its source has failed and is to be skipped. */
+  async #startOrSkip(encoder: ContentEncoder): Promise<EncodedContent | undefined> {
     const { failures, onWarning } = this.#settings.options;
-    job.onLoaded = () => this.#report(job);
+    encoder.onLoaded = () => this.#records.reportProgress(encoder);
     try {
-      return await job.start();
+      return await encoder.start();
     } catch (error) {
-      const skips = failures === "skip" && job.sourceFailed && !this.#failure;
-      if (!skips || !(error instanceof ZipError)) throw error;
-      this.#drop(job, error);
+      const maySkip = failures === "skip" && encoder.sourceFailed && !this.#failure;
+      if (!maySkip || !(error instanceof ZipError)) throw error;
+      this.#skip(encoder, error);
       const { code, message, status, cause } = error;
-      onWarning?.(new ZipError(code, `${message}; it is left out`, { entry: job.item.name, status, cause }));
+      onWarning?.(
+        new ZipError(code, `${message}; it is left out`, { entry: encoder.entry.name, status, cause }),
+      );
     }
   }
 
-  #drop(job: Job, reason: unknown): void {
-    job.cancel(reason);
-    this.#forget(job);
+  #skip(encoder: ContentEncoder, reason?: unknown): void {
+    encoder.cancel(reason);
+    this.#markFinished(encoder);
   }
 
-  #forget(job: Job): void {
-    // V8 links a set's tables as it renews them, so a lasting set would drag every job into the old heap.
-    if (this.#jobs.size > 1) this.#jobs.delete(job);
-    else this.#jobs = new Set();
+  #endEntry(encoder: ContentEncoder): void {
+    this.#records.end(encoder);
+    this.#markFinished(encoder);
+    this.#output.flushSoon();
   }
 
-  /** Writes the local header, and returns where the data starts. */
-  #begin({ item }: Job): number {
-    const output = this.#output;
-    this.#layout.place(item, output.offset);
-    writeLocalHeader(output.buffer, item.fields);
-    return output.offset;
-  }
-
-  #put(job: Job, start: number, chunk: Uint8Array, owned: boolean): void {
-    const output = this.#output;
-    const { item } = job;
-    output.write(chunk, owned);
-    item.fields.compressedSize = output.offset - start;
-    this.#layout.check(item);
-    this.#report(job);
-  }
-
-  #report({ item, loaded }: Job): void {
-    this.#settings.options.onProgress?.({
-      entry: item.name,
-      loaded: this.#loaded + loaded,
-      written: this.#output.offset,
-    });
-  }
-
-  #end(job: Job, start: number): void {
-    const output = this.#output;
-    const { item } = job;
-    item.fields.compressedSize = output.offset - start;
-    this.#layout.check(item);
-    writeDescriptor(output.buffer, item.fields);
-    this.#record(item);
-    this.#loaded += job.loaded;
-    this.#forget(job);
-    output.passOn();
-  }
-
-  #record(item: Item): void {
-    // The mode and comment of an entry that is read forward are known only when its input has ended.
-    const deferred = item.origin?.claim;
-    if (!deferred) writeCentralHeader(this.#directory, item.fields);
-    if (deferred || this.#directory.length >= PAGE_SIZE) this.#turnPage();
-    if (deferred) this.#pages.push(item);
-  }
-
-  #turnPage(): void {
-    if (this.#directory.length) this.#pages.push(this.#directory.take());
+  #markFinished(encoder: ContentEncoder): void {
+    // V8 links each table of a set to the one that replaces it, so a set that lasts would move every encoder into
+    // the old heap. A new set avoids that.
+    if (this.#unfinished.size > 1) this.#unfinished.delete(encoder);
+    else this.#unfinished = new Set();
   }
 }

@@ -1,89 +1,69 @@
-// Which entries are written, where each record goes, and when it needs Zip64.
-// The writer and `plan` both decide it here.
 import type { ByteBuilder } from "../format/byte_builder.ts";
 import { HAS_DESCRIPTOR, MAX_32 } from "../format/constants.ts";
 import { type DirectorySummary, needsZip64, writeEnd } from "../format/records/end_records.ts";
 import { hasLargeSize } from "../format/records/headers.ts";
-import { entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { type Item, renumber } from "./entry/prepare.ts";
+import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
+import { toBytes } from "./encode_text.ts";
+import type { PreparedEntry } from "./entry/prepared_entry.ts";
+import { copyWithNumber } from "./entry/rename.ts";
+import { WRITE_ARCHIVE, writeError } from "./errors.ts";
 import { NameSet } from "./name_set.ts";
 import type { Settings } from "./settings.ts";
 
+const DUPLICATE_NAME = "duplicate-name";
+const NAME_TAKEN = "the archive already has an entry of that name";
 const NO_ZIP64 = "needs Zip64, which `zip64: false` forbids";
 /** Deflating adds far less than this share to data that will not shrink. */
 const MAX_GROWTH = 1 / 256;
 
+/**
+ * Decides which entries are written, under which names, and which records need Zip64. The writer and `plan`
+ * both use it, so they cannot disagree.
+ */
 export class Layout {
   #settings: Settings;
   #names = new NameSet();
   /** For each name that has been repeated, the last number that it was given. */
-  #numbers = new Map<string, number>();
+  #lastNumbers = new Map<string, number>();
 
   constructor(settings: Settings) {
     this.#settings = settings;
   }
 
   /** Whether an entry whose turn has come is to be written. A repeated name is an error, unless it is allowed. */
-  admits(item: Item): boolean {
-    if (!item.name) return false;
-    const canRename = this.#settings.options.duplicates === "rename" && !item.directory;
-    if (!canRename && this.#names.has(this.#keyOf(item))) return this.#refuseRepeat(item);
-    if (item.lacksContent) {
-      this.#warn("ambiguous", item.name, 'has no `data` or `stream`, so it is empty; `data: ""` says so');
+  admit(entry: PreparedEntry): boolean {
+    if (!entry.name) return false;
+    const canRename = this.#settings.options.duplicates === "rename" && !entry.directory;
+    if (!canRename && this.#names.has(nameKeyOf(entry))) {
+      if (!entry.directory) this.#reportDuplicate(entry.name);
+      return false;
+    }
+    if (entry.lacksContent) {
+      this.#warn("ambiguous", entry.name, 'has no `data` or `stream`, so it is empty; `data: ""` says so');
     }
     return true;
   }
 
-  #refuseRepeat({ name, directory }: Item): false {
-    if (directory) return false;
-    if (this.#settings.options.duplicates !== "skip") {
-      const reason = 'the archive already has an entry of that name; `duplicates: "rename"` keeps both';
-      throw entryError("duplicate-name", "write", name, reason);
-    }
-    this.#warn("duplicate-name", name, "is left out: the archive already has an entry of that name");
-    return false;
-  }
-
   /** Places an entry, whose sizes are set as far as they are known, before its local header is written. */
-  place(item: Item, offset: number): void {
-    const { fields } = item;
+  place(entry: PreparedEntry, offset: number): void {
+    const { fields } = entry;
     const { zip64 } = this.#settings.options;
-    if (!this.#names.add(this.#keyOf(item))) this.#rename(item);
+    if (!this.#names.add(nameKeyOf(entry))) this.#rename(entry);
     fields.offset = offset;
-    const stillToDeflate = fields.flags & HAS_DESCRIPTOR && !item.raw && item.compression !== "store";
-    const mayOutgrow = stillToDeflate && zip64 !== false && fields.size * (1 + MAX_GROWTH) >= MAX_32;
-    fields.zip64 = hasLargeSize(fields) || !!mayOutgrow || zip64 === true && !item.bare;
-    this.check(item);
+    const isStillToDeflate = fields.flags & HAS_DESCRIPTOR && !entry.raw && entry.compression !== "store";
+    const mayGrowTooLarge = !!isStillToDeflate && fields.size * (1 + MAX_GROWTH) >= MAX_32;
+    const isForced = zip64 === true && !entry.isMimetype;
+    fields.zip64 = hasLargeSize(fields) || isForced || mayGrowTooLarge && zip64 !== false;
+    this.checkLimits(entry);
   }
 
-  #rename(item: Item): void {
-    const { name } = item;
-    let number = this.#numbers.get(name) ?? 1;
-    let renamed;
-    do {
-      number++;
-      renamed = { ...item, fields: { ...item.fields } };
-      renumber(renamed, number, this.#settings);
-    } while (!this.#names.add(this.#keyOf(renamed)));
-    this.#numbers.set(name, number);
-    renumber(item, number, this.#settings);
-    this.#warn("duplicate-name", name, `is taken, so this entry is written as ${quote(item.name)}`);
-  }
-
-  /** Names are the same if they read the same, in whichever encoding. One that is unreadable has only its bytes. */
-  #keyOf({ name, fields, origin }: Item): Uint8Array {
-    return origin && !name.includes("\ufffd") ? this.#settings.bytes(name)! : fields.name;
-  }
-
-  #warn(code: ZipErrorCode, entry: string, oddity: string): void {
-    this.#settings.options.onWarning?.(new ZipError(code, `${quote(entry)} ${oddity}`, { entry }));
-  }
-
-  /** Refuses an entry that has outgrown a ban on Zip64. */
-  check({ name, fields }: Item): void {
+  /** Refuses an entry that needs Zip64, if the options forbid it. */
+  checkLimits({ name, fields }: PreparedEntry): void {
     if (this.#settings.options.zip64 !== false) return;
-    const what = hasLargeSize(fields) ? "size" : fields.offset >= MAX_32 && "offset";
-    if (what) throw entryError("limit", "write", name, `its ${what} of 4 GiB or more ${NO_ZIP64}`);
+    const isLarge = hasLargeSize(fields);
+    if (isLarge || fields.offset >= MAX_32) {
+      throw writeError("limit", name, `its ${isLarge ? "size" : "offset"} of 4 GiB or more ${NO_ZIP64}`);
+    }
   }
 
   /** Writes the records that follow a central directory of `size` bytes at `offset`. */
@@ -93,8 +73,44 @@ export class Layout {
     const needed = needsZip64(summary);
     if (needed && options.zip64 === false) {
       const what = `a directory of ${summary.count} entries at byte ${offset}`;
-      throw new ZipError("limit", `Cannot write the archive: ${what} ${NO_ZIP64}`);
+      throw new ZipError("limit", `Cannot ${WRITE_ARCHIVE}: ${what} ${NO_ZIP64}`);
     }
     writeEnd(out, summary, comment, needed || options.zip64 === true);
   }
+
+  /** Throws, or only warns if duplicates are to be skipped. */
+  #reportDuplicate(name: string): void {
+    if (this.#settings.options.duplicates !== "skip") {
+      throw writeError(DUPLICATE_NAME, name, `${NAME_TAKEN}; \`duplicates: "rename"\` keeps both`);
+    }
+    this.#warn(DUPLICATE_NAME, name, `is left out: ${NAME_TAKEN}`);
+  }
+
+  /** Gives the entry the next numbered name that is free. */
+  #rename(entry: PreparedEntry): void {
+    const { name, fields } = entry;
+    let number = this.#lastNumbers.get(name) ?? 1;
+    let renamed;
+    do {
+      number++;
+      renamed = copyWithNumber(entry, number);
+    } while (!this.#names.add(nameKeyOf(renamed)));
+    this.#lastNumbers.set(name, number);
+    // The writer holds on to the entry and to its fields, so both are changed in place.
+    Object.assign(fields, renamed.fields);
+    Object.assign(entry, renamed, { fields });
+    this.#warn(DUPLICATE_NAME, name, `is taken, so this entry is written as ${quote(entry.name)}`);
+  }
+
+  #warn(code: ZipErrorCode, name: string, message: string): void {
+    this.#settings.options.onWarning?.(new ZipError(code, `${quote(name)} ${message}`, { entry: name }));
+  }
+}
+
+/**
+ * The bytes by which names are compared. A copied name may be in any encoding, so its text is compared, unless it
+ * could not be decoded.
+ */
+function nameKeyOf({ name, fields, origin }: PreparedEntry): Uint8Array {
+  return origin && !name.includes("\ufffd") ? toBytes(name)! : fields.name;
 }

@@ -1,32 +1,35 @@
 import { ByteBuilder } from "../format/byte_builder.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
+import { type Failure, throwIfFailed } from "./errors.ts";
 
 /** Small writes are merged into chunks of about this size. */
 const CHUNK_SIZE = 64 * 1024;
 
-/** The bytes of an archive on their way out: merged, and made only on demand. */
+/** Nobody has begun to read, a read is waiting for a chunk, or the last read has had its answer. */
+type Demand = "unread" | "waiting" | "met";
+
+/** The stream of an archive's bytes. It merges small writes, and holds the writer back until more is read. */
 export class Output {
   readonly readable: ReadableStream<Bytes>;
-  /** Records are written straight into this; call `settle` afterwards. */
+  /** Records are written straight into this. Call `flushSoon` or `drain` afterwards. */
   readonly buffer: ByteBuilder = new ByteBuilder();
-  /** Whether anybody has begun to read. */
-  started = false;
-  /** Whether a reader is waiting for a chunk. */
-  wanted = false;
+  demand: Demand = "unread";
   #controller!: ReadableStreamDefaultController<Bytes>;
-  #sent = 0;
-  #failure: { reason: unknown } | undefined;
-  #wake: (() => void) | undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #sentBytes = 0;
+  #failure: Failure | undefined;
+  #resumeWriter: (() => void) | undefined;
+  #flushTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(cancel: (reason: unknown) => void) {
     this.readable = withAsyncIteration(
       new ReadableStream<Bytes>({
-        start: (controller) => void (this.#controller = controller),
+        start: (controller) => {
+          this.#controller = controller;
+        },
         pull: () => {
-          this.started = this.wanted = true;
-          this.#wake?.();
+          this.demand = "waiting";
+          this.#resumeWriter?.();
         },
         cancel,
       }, { highWaterMark: 0 }),
@@ -35,42 +38,52 @@ export class Output {
 
   /** How many bytes have been written. */
   get offset(): number {
-    return this.#sent + this.buffer.length;
+    return this.#sentBytes + this.buffer.length;
   }
 
   /** Writes bytes. Unless they are `owned`, they are copied, since a source may reuse its buffer. */
   write(bytes: Uint8Array, owned: boolean): void {
-    if (bytes.length < CHUNK_SIZE / 2) return void this.buffer.put(bytes);
-    this.#flush();
-    this.#send(owned ? bytes as Bytes : bytes.slice());
+    if (bytes.length < CHUNK_SIZE / 2) this.buffer.put(bytes);
+    else {
+      this.#flush();
+      this.#send(owned ? bytes as Bytes : bytes.slice());
+    }
   }
 
-  /** Passes on what is buffered: now if it is a chunk's worth, or else once the writer is idle. */
-  passOn(): void {
-    if (this.#failure) throw this.#failure.reason;
+  /** Sends what is buffered: at once if it is a chunk's worth, or else when the writer is idle. */
+  flushSoon(): void {
+    throwIfFailed(this.#failure);
     if (this.buffer.length >= CHUNK_SIZE) this.#flush();
-    // The timer gets its turn only when the writer waits for something outside.
-    else if (this.buffer.length) this.#timer ??= setTimeout(() => (this.#timer = undefined, this.#flush()));
+    else if (this.buffer.length) {
+      // The timer gets its turn only when the writer waits for something outside.
+      this.#flushTimer ??= setTimeout(() => {
+        this.#flushTimer = undefined;
+        this.#flush();
+      });
+    }
   }
 
-  /** Passes on what is buffered, and waits until more is wanted. */
-  settle(): Promise<void> | undefined {
-    this.passOn();
-    if (!this.wanted) return new Promise<void>((resolve) => this.#wake = resolve).then(() => this.settle());
+  /** Calls `flushSoon`, and returns a promise to await unless a read is already waiting. */
+  drain(): Promise<void> | undefined {
+    this.flushSoon();
+    if (this.demand === "waiting") return;
+    return new Promise<void>((resolve) => {
+      this.#resumeWriter = resolve;
+    }).then(() => this.drain());
   }
 
   close(): void {
     this.#flush();
-    clearTimeout(this.#timer);
+    clearTimeout(this.#flushTimer);
     this.#controller.close();
   }
 
   fail(reason: unknown): void {
     this.#failure = { reason };
-    this.wanted = false;
-    clearTimeout(this.#timer);
+    if (this.demand === "waiting") this.demand = "met";
+    clearTimeout(this.#flushTimer);
     this.#controller.error(reason);
-    this.#wake?.();
+    this.#resumeWriter?.();
   }
 
   #flush(): void {
@@ -78,9 +91,9 @@ export class Output {
   }
 
   #send(chunk: Bytes): void {
-    if (this.#failure) throw this.#failure.reason;
-    this.#sent += chunk.length;
-    this.wanted = false;
+    throwIfFailed(this.#failure);
+    this.#sentBytes += chunk.length;
+    this.demand = "met";
     this.#controller.enqueue(chunk);
   }
 }

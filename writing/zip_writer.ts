@@ -3,7 +3,8 @@ import { onAbort } from "../streams/abort.ts";
 import { isStream, type Sequence } from "../streams/sequence.ts";
 import { deferFailure, discard, SequenceReader } from "../streams/sequence_reader.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
-import type { Job } from "./content/content_encoder.ts";
+import type { ContentEncoder } from "./content/content_encoder.ts";
+import { usageError, WRITE_ARCHIVE } from "./errors.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
 
 /**
@@ -25,25 +26,28 @@ export function write(
   options: WriteOptions = {},
 ): ReadableStream<Uint8Array<ArrayBuffer>> {
   if (!isSequence(entries)) {
-    throw new TypeError("Cannot write the archive: entries must be an iterable or a ReadableStream");
+    throw usageError(WRITE_ARCHIVE, "entries must be an iterable or a ReadableStream");
   }
-  for (const data of openSources(entries)) deferFailure(data);
+  for (const data of findOpenSources(entries)) deferFailure(data);
   const writer = new ArchiveWriter(options);
-  const feed = new SequenceReader(entries, (cause) => sourceError("list the entries", cause));
+  const input = new SequenceReader(entries, (cause) => sourceError("list the entries", cause));
   writer.attach((reason) => {
-    feed.cancel(reason);
-    for (const data of openSources(entries)) discard(data, reason);
+    input.cancel(reason);
+    for (const data of findOpenSources(entries)) discard(data, reason);
   });
   (async () => {
     await writer.ready();
-    for (let step; !(step = await feed.next()).done;) await writer.add(writer.accept(step.value));
+    for (let step; !(step = await input.next()).done;) await writer.add(writer.accept(step.value));
     await writer.finish();
   })().catch((error) => writer.fail(error));
   return writer.readable;
 }
 
-/** The streams, responses and promises in a list are under way before their turn. A getter is left uncalled. */
-function* openSources(entries: Sequence<EntryInit>): Generator<unknown> {
+/**
+ * The streams, responses and promises in a list of entries, which can fail or need cancelling before their turn.
+ * A `data` that is a getter is not called.
+ */
+function* findOpenSources(entries: Sequence<EntryInit>): Generator<unknown> {
   if (!Array.isArray(entries) && !(entries instanceof Set)) return;
   for (const entry of entries) {
     const data = entry && Object.getOwnPropertyDescriptor(entry, "data")?.value;
@@ -83,7 +87,7 @@ export class ZipWriter {
   /** Throws a `TypeError` or `RangeError` if an option is wrong. */
   constructor(options: WriteOptions = {}) {
     const writer = new ArchiveWriter(options);
-    const guard = async (work: () => Promise<void>): Promise<void> => {
+    const failOnError = async (work: () => Promise<void>): Promise<void> => {
       try {
         await work();
       } catch (error) {
@@ -91,34 +95,37 @@ export class ZipWriter {
         throw error;
       }
     };
-    /** Entries that wait in the stream's queue, each accepted or refused. */
-    let waiting = new Map<EntryInit, () => Job>();
+    /** For each entry in the stream's queue, a function that gives its encoder or throws why it was refused. */
+    let queued = new Map<EntryInit, () => ContentEncoder>();
     this.readable = writer.readable;
     this.writable = new WritableStream<EntryInit>({
       start(controller) {
-        writer.attach((reason) => controller.signal?.aborted || controller.error(reason));
-        // `abort` below is not called until the write in flight has ended, and this is what ends it.
+        writer.attach((reason) => {
+          if (!controller.signal?.aborted) controller.error(reason);
+        });
+        // `abort` below is not called until the write in flight has ended, so the signal must end that write.
         onAbort(controller.signal, (reason) => writer.fail(reason));
       },
       write: (init) =>
-        guard(() => {
-          const job = waiting.get(init);
-          // Renewed for the same reason as the writer's set of jobs.
-          if (waiting.delete(init) && !waiting.size) waiting = new Map();
-          return writer.add(job ? job() : writer.accept(init));
+        failOnError(() => {
+          const getEncoder = queued.get(init);
+          queued.delete(init);
+          // In V8, a map that lasts would move every entry into the old heap, so an emptied one is replaced.
+          if (getEncoder && !queued.size) queued = new Map();
+          return writer.add(getEncoder ? getEncoder() : writer.accept(init));
         }),
-      close: () => guard(() => writer.finish()),
+      close: () => failOnError(() => writer.finish()),
       abort: (reason) => writer.fail(reason),
     }, {
-      // The only hook that sees an entry as it is queued: in time to claim a body that is read forward,
-      // and to cancel an open source that the queue would drop.
+      // This is the only hook that sees an entry as it is queued. That is in time to claim a body that is read
+      // forward, and to cancel an open source that the queue would drop.
       size(init) {
-        if (waiting.has(init!)) return 1;
+        if (queued.has(init!)) return 1;
         try {
-          const job = writer.accept(init!);
-          waiting.set(init!, () => job);
+          const encoder = writer.accept(init!);
+          queued.set(init!, () => encoder);
         } catch (error) {
-          waiting.set(init!, () => {
+          queued.set(init!, () => {
             throw error;
           });
         }

@@ -1,32 +1,43 @@
-// Opens one entry's content and brings it into its stored form.
+// Opens an entry's content and brings it into the form in which it is stored.
+//
+// `ContentEncoder` opens the source with open_source.ts, and reads the head of it through a `ContentReader`. If that
+// is all of the content, the sizes and CRC go into the local header. If not, the rest is streamed, or copied as
+// another archive stored it. deflate_chunks.ts compresses, and the writer encrypts the result with encryption.ts.
 import { crc32 } from "../../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
 import { compressSegment } from "../../codecs/deflate/segment.ts";
 import { DEFLATE, HAS_DESCRIPTOR } from "../../format/constants.ts";
-import type { SizesAndCrc } from "../../format/records/headers.ts";
-import { entryError } from "../../format/zip_error.ts";
+import type { EntryFields } from "../../format/records/headers.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
 import { noop } from "../../streams/noop.ts";
 import { deferFailure, discard } from "../../streams/sequence_reader.ts";
 import { COST, type WorkBudget } from "../../streams/work_budget.ts";
-import { deflateChunks, segmentOf } from "./deflate_chunks.ts";
-import { ContentFeed, flowOf, isDeferred, resolveContent } from "./content_reader.ts";
-import { checkContent, isWhole, type Item, SMALL_STREAM, takeIfAtHand } from "../entry/prepare.ts";
+import { checkCrc, checkSize, takeBytesOrBlob } from "../entry/content.ts";
+import { isDeferred, RESOLVED_CONTENT } from "../entry/content_forms.ts";
+import { isReadWhole, type PreparedEntry, SMALL_STREAM, VERSION_2_0 } from "../entry/prepared_entry.ts";
 import { setTime } from "../entry/time.ts";
+import { type Failure, throwIfFailed, writeError } from "../errors.ts";
 import type { Settings } from "../settings.ts";
+import { ContentReader } from "./content_reader.ts";
+import { createSegment, deflateChunks } from "./deflate_chunks.ts";
+import { callSource, openSource, toSequence } from "./open_source.ts";
+import { splitIntoPieces } from "./split_into_pieces.ts";
 
-/** The stored form of an entry, before encryption. */
-export interface Body {
+/** Deflating cannot shrink content that is shorter than this. */
+const MIN_SHRINKABLE = 6;
+
+/** An entry's data as it is stored, before encryption. */
+export interface EncodedContent {
   chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
   /** Whether the chunks are the writer's own, and need no copy. */
   owned: boolean;
 }
 
-/** What is read before the header is written: all of the content, or the first chunks of it. */
-type Start = Uint8Array | Uint8Array[];
+/** What is read before the header is written: all of the content, or a list of its first chunks. */
+type Head = Uint8Array | Uint8Array[];
 
-export class Job {
-  readonly item: Item;
+export class ContentEncoder {
+  readonly entry: PreparedEntry;
   /** How many bytes have been taken from the source. */
   loaded = 0;
   /** Called when `loaded` grows before anything can be written. */
@@ -35,139 +46,156 @@ export class Job {
   sourceFailed = false;
   #settings: Settings;
   #budget: WorkBudget;
-  #feed: ContentFeed | undefined;
-  #body: Body | Promise<Body> | undefined;
-  #cancelled: { reason: unknown } | undefined;
-  /** Whether the CRC is computed here, and not by the deflater. */
-  #summing = true;
+  #reader: ContentReader | undefined;
+  #content: EncodedContent | Promise<EncodedContent> | undefined;
+  #cancelled: Failure | undefined;
+  /** False once the deflater has taken that over. */
+  #computesCrc = true;
 
-  constructor(item: Item, settings: Settings, budget: WorkBudget, patient: () => boolean) {
-    this.item = item;
+  /** `willConsume` is passed to `Origin.claim`. */
+  constructor(entry: PreparedEntry, settings: Settings, budget: WorkBudget, willConsume: () => boolean) {
+    this.entry = entry;
     this.#settings = settings;
     this.#budget = budget;
-    if (!item.bytes) deferFailure(item.data);
+    if (entry.bytes) return;
+    deferFailure(entry.data);
     // An entry that is read forward is gone once its reader moves on, so it cannot wait for its turn.
-    if (item.origin?.claim && !item.bytes && item.data === undefined) {
-      this.#feedFrom(item.origin.claim(item.raw, patient));
+    if (entry.origin?.claim && entry.data === undefined) {
+      this.#readFrom(entry.origin.claim(entry.raw, willConsume));
     }
   }
 
-  /** Opens the source. Once this is done, the item's fields are as the local header needs them. */
-  start(): Body | Promise<Body> {
-    if (this.#body) return this.#body;
+  /** Opens the source, once. When this is done, the entry's fields are as the local header needs them. */
+  start(): EncodedContent | Promise<EncodedContent> {
+    if (this.#content) return this.#content;
     try {
-      const { bytes } = this.item;
-      const isShort = bytes && bytes.length <= SEGMENT_SIZE;
-      if (isShort) this.#conclude(bytes.length, crc32(bytes));
-      this.#body = isShort ? this.#whole(bytes) : this.#open();
+      const { bytes } = this.entry;
+      if (bytes && bytes.length <= SEGMENT_SIZE) {
+        this.#setSizeAndCrc(bytes.length, crc32(bytes));
+        this.#content = this.#encodeWhole(bytes);
+      } else this.#content = this.#readAndEncode();
     } catch (error) {
-      this.#body = Promise.reject(error);
+      this.#content = Promise.reject(error);
     }
-    // A job that was started early fails the archive when its turn comes.
-    if (this.#body instanceof Promise) this.#body.catch(noop);
-    return this.#body;
+    // An entry that was started early fails the archive only when its turn comes.
+    if (this.#content instanceof Promise) this.#content.catch(noop);
+    return this.#content;
   }
 
   cancel(reason: unknown): void {
     this.#cancelled = { reason };
-    if (this.#feed) this.#feed.cancel(reason);
-    else discard(this.item.data, reason);
+    if (this.#reader) this.#reader.cancel(reason);
+    else discard(this.entry.data, reason);
   }
 
-  #feedFrom(source: unknown): void {
-    this.#feed = new ContentFeed(flowOf(source, this.item), this.item);
-    if (this.#cancelled) this.#feed.cancel(this.#cancelled.reason);
-  }
-
-  async #open(): Promise<Body> {
-    let start;
+  async #readAndEncode(): Promise<EncodedContent> {
+    let head;
     try {
-      start = await this.#readStart();
-      if (!Array.isArray(start)) await this.#sum(start);
+      head = await this.#readHead();
+      if (!Array.isArray(head)) await this.#computeCrc(head);
     } catch (error) {
       this.sourceFailed = true;
       throw error;
     }
-    if (!Array.isArray(start)) return this.#whole(start);
-    return this.item.raw ? this.#copied(start) : this.#streamed(start);
+    if (!Array.isArray(head)) return this.#encodeWhole(head);
+    return this.entry.raw ? this.#copyRaw(head) : this.#encodeStream(head);
   }
 
-  async #readStart(): Promise<Start> {
-    const { item } = this;
-    if (!item.bytes && !item.blob && !this.#feed) await this.#connect();
-    const { bytes, blob } = item;
+  // Opening the source.
+
+  async #readHead(): Promise<Head> {
+    const { entry } = this;
+    if (!entry.bytes && !entry.blob && !this.#reader) await this.#open();
+    const { bytes, blob } = entry;
     if (bytes) return bytes;
-    if (blob && isWhole(item)) return new Uint8Array(await resolveContent(item, () => blob.arrayBuffer()));
-    if (blob) this.#feedFrom(await resolveContent(item, () => blob.stream()));
-    const feed = this.#feed!;
-    if (item.raw) {
-      const first = await feed.nextBytes();
+    if (blob && isReadWhole(entry)) return new Uint8Array(await callSource(entry, () => blob.arrayBuffer()));
+    if (blob) this.#readFrom(await callSource(entry, () => blob.stream()));
+    const reader = this.#reader!;
+    if (entry.raw) {
+      const first = await reader.nextBytes();
       return first ? [first] : [];
     }
     const head = new ByteQueue();
-    for (let chunk; (chunk = await feed.nextBytes());) {
+    for (let chunk; (chunk = await reader.nextBytes());) {
       const length = head.length + chunk.length;
-      checkContent(item, length, undefined, true);
-      if (length > SMALL_STREAM && !item.bare) return head.length ? [head.takeAll(), chunk] : [chunk];
+      checkSize(entry, length, true);
+      if (length > SMALL_STREAM && !entry.isMimetype) return head.length ? [head.takeAll(), chunk] : [chunk];
       // The source may reuse a chunk once it is asked for the next.
       head.push(chunk.slice());
-      await this.#work(chunk.length, COST.copy);
+      await this.#spendBudget(chunk.length, COST.copy);
     }
     return head.takeAll();
   }
 
-  /** Takes hold of content that is not at hand: as the item's `bytes` or `blob`, or as the feed. */
-  async #connect(): Promise<void> {
-    const { item } = this;
+  /** Opens a function, a promise or a stream. Afterwards the entry has `bytes` or a `blob`, or there is a reader. */
+  async #open(): Promise<void> {
+    const { entry } = this;
     const { prefetch, failures } = this.#settings.options;
-    const isOpen = item.data !== undefined && item.data !== null && !isDeferred(item.data);
-    const content = isOpen ? item.data : await resolveContent(item, () => openContent(item));
-    // A store says "no such key" with null, which is its 404.
-    if (failures === "skip" && (content === null || content === undefined)) {
-      throw entryError("source", "write", item.name, `its content turned out to be ${content}`);
+    const isOpen = entry.data !== undefined && entry.data !== null && !isDeferred(entry.data);
+    const source = isOpen ? entry.data : await callSource(entry, () => openSource(entry));
+    // An object store answers a missing key with null, so that can be skipped as a 404 can.
+    if (failures === "skip" && (source === null || source === undefined)) {
+      throw writeError("source", entry.name, `${RESOLVED_CONTENT} ${source}`);
     }
-    if (!takeIfAtHand(item, content, this.#settings)) return this.#feedFrom(content);
-    if (item.blob) setTime(item, this.#settings, item.blob);
+    if (!takeBytesOrBlob(entry, source)) return this.#readFrom(source);
+    if (entry.blob) setTime(entry, this.#settings, entry.blob);
     // The next entry's function may refill the same buffer before this one is written.
-    else if (prefetch && typeof content !== "string") item.bytes = item.bytes!.slice();
+    else if (prefetch && typeof source !== "string") entry.bytes = entry.bytes!.slice();
   }
 
-  async #sum(bytes: Uint8Array): Promise<void> {
+  #readFrom(source: unknown): void {
+    this.#reader = new ContentReader(toSequence(source, this.entry), this.entry);
+    if (this.#cancelled) this.#reader.cancel(this.#cancelled.reason);
+  }
+
+  // Content that is all in memory.
+
+  async #computeCrc(bytes: Uint8Array): Promise<void> {
     let crc = 0;
-    for (const piece of pieces(bytes)) {
+    for (const piece of splitIntoPieces(bytes)) {
       crc = crc32(piece, crc);
-      await this.#work(piece.length, COST.copy);
+      await this.#spendBudget(piece.length, COST.copy);
     }
-    this.#conclude(bytes.length, crc);
+    this.#setSizeAndCrc(bytes.length, crc);
   }
 
-  /** Content that is all at hand gets its sums in the local header. */
-  #whole(bytes: Uint8Array): Body | Promise<Body> {
-    const { item } = this;
-    const { fields, compression } = item;
-    const isLong = bytes.length > SEGMENT_SIZE;
-    const choose = (deflated?: Uint8Array[]): Body => {
-      const length = deflated?.reduce((sum, chunk) => sum + chunk.length, 0) ?? Infinity;
-      const owned = compression === "deflate" || length < bytes.length;
-      if (owned) this.#setDeflate();
-      if (!isLong) this.loaded = bytes.length;
-      fields.compressedSize = owned ? length : bytes.length;
-      if (owned) return { chunks: deflated!, owned };
-      return { chunks: isLong && !deflated ? this.#counted(bytes, COST.copy) : pieces(bytes), owned };
-    };
-    // No deflate stream is shorter than a few bytes of content.
-    if (compression === "store" || compression === "auto" && bytes.length < 6) return choose();
-    if (isLong) return this.#deflateAll(bytes).then(choose);
-    const segment = segmentOf(item, bytes, 0, true);
+  #encodeWhole(bytes: Uint8Array): EncodedContent | Promise<EncodedContent> {
+    const { compression } = this.entry;
+    const isTooShort = compression === "auto" && bytes.length < MIN_SHRINKABLE;
+    if (compression === "store" || isTooShort) return this.#chooseMethod(bytes);
+    if (bytes.length > SEGMENT_SIZE) {
+      return this.#deflateWhole(bytes).then((chunks) => this.#chooseMethod(bytes, chunks));
+    }
+    const segment = createSegment(this.entry, bytes, 0, true);
     this.#budget.count(bytes.length, COST.deflate);
-    return this.#settings.options.pool?.deflate(segment).then((chunk) => choose([chunk])) ??
-      choose([compressSegment(segment)]);
+    const fromPool = this.#settings.options.pool?.deflate(segment);
+    return fromPool?.then((chunk) => this.#chooseMethod(bytes, [chunk])) ??
+      this.#chooseMethod(bytes, [compressSegment(segment)]);
   }
 
-  async #deflateAll(bytes: Uint8Array): Promise<Uint8Array[]> {
+  /** Takes the deflated chunks if they are smaller or were asked for, and otherwise the bytes as they are. */
+  #chooseMethod(bytes: Uint8Array, deflated?: Uint8Array[]): EncodedContent {
+    const { fields, compression } = this.entry;
+    const isLong = bytes.length > SEGMENT_SIZE;
+    if (!isLong) this.loaded = bytes.length;
+    const deflatedSize = deflated?.reduce((sum, chunk) => sum + chunk.length, 0) ?? Infinity;
+    if (compression === "deflate" || deflatedSize < bytes.length) {
+      markDeflated(fields);
+      fields.compressedSize = deflatedSize;
+      return { chunks: deflated!, owned: true };
+    }
+    fields.compressedSize = bytes.length;
+    const isStillToLoad = isLong && !deflated;
+    return {
+      chunks: isStillToLoad ? this.#loadInPieces(bytes, COST.copy) : splitIntoPieces(bytes),
+      owned: false,
+    };
+  }
+
+  async #deflateWhole(bytes: Uint8Array): Promise<Uint8Array[]> {
     const chunks = [];
-    const input = this.#counted(bytes, COST.deflate);
-    for await (const chunk of deflateChunks(input, this.item, this.#settings.options)) {
+    const input = this.#loadInPieces(bytes, COST.deflate);
+    for await (const chunk of deflateChunks(input, this.entry, this.#settings.options)) {
       chunks.push(chunk);
       this.onLoaded();
     }
@@ -175,93 +203,94 @@ export class Job {
   }
 
   /** Gives bytes in memory as a source would, so that progress moves and other work gets its turn. */
-  async *#counted(bytes: Uint8Array, cost: number): AsyncGenerator<Uint8Array> {
-    for (const piece of pieces(bytes)) {
+  async *#loadInPieces(bytes: Uint8Array, cost: number): AsyncGenerator<Uint8Array> {
+    for (const piece of splitIntoPieces(bytes)) {
       this.loaded += piece.length;
-      await this.#work(piece.length, cost);
+      await this.#spendBudget(piece.length, cost);
       yield piece;
     }
   }
 
-  #streamed(head: Uint8Array[]): Body {
-    const { item } = this;
-    const { fields, size, crc32 } = item;
-    const stored = item.compression === "store";
+  // Content that is streamed.
+
+  #encodeStream(head: Uint8Array[]): EncodedContent {
+    const { entry } = this;
+    const { fields, size, crc32 } = entry;
     fields.size = size ?? 0;
     fields.crc32 = crc32 ?? 0;
-    if (stored) fields.compressedSize = fields.size;
-    else this.#setDeflate();
-    if (!stored || size === undefined || crc32 === undefined) fields.flags |= HAS_DESCRIPTOR;
-    if (stored) return { chunks: this.#checked(head, COST.copy), owned: false };
-    const relieve = () => {
-      this.#summing = false;
-      return (crc: number) => this.#conclude(this.loaded, crc);
+    if (entry.compression === "store") {
+      fields.compressedSize = fields.size;
+      if (size === undefined || crc32 === undefined) fields.flags |= HAS_DESCRIPTOR;
+      return { chunks: this.#readAndCheck(head, COST.copy), owned: false };
+    }
+    markDeflated(fields);
+    fields.flags |= HAS_DESCRIPTOR;
+    const takeOverCrc = () => {
+      this.#computesCrc = false;
+      return (crc: number) => this.#setSizeAndCrc(this.loaded, crc);
     };
-    const chunks = deflateChunks(this.#checked(head, COST.deflate), item, this.#settings.options, relieve);
-    return { chunks, owned: true };
+    const input = this.#readAndCheck(head, COST.deflate);
+    return { chunks: deflateChunks(input, entry, this.#settings.options, takeOverCrc), owned: true };
   }
 
-  async *#checked(head: Uint8Array[], cost: number): AsyncGenerator<Uint8Array> {
+  async *#readAndCheck(head: Uint8Array[], cost: number): AsyncGenerator<Uint8Array> {
     let crc = 0;
-    for (let chunk; (chunk = head.shift() ?? await this.#feed!.nextBytes());) {
-      checkContent(this.item, this.loaded + chunk.length, undefined, true);
-      for (const piece of pieces(chunk)) {
-        if (this.#summing) crc = crc32(piece, crc);
+    for (let chunk; (chunk = head.shift() ?? await this.#reader!.nextBytes());) {
+      checkSize(this.entry, this.loaded + chunk.length, true);
+      for (const piece of splitIntoPieces(chunk)) {
+        if (this.#computesCrc) crc = crc32(piece, crc);
         this.loaded += piece.length;
-        this.item.fields.size = this.loaded;
-        const pause = this.#work(piece.length, cost);
+        this.entry.fields.size = this.loaded;
+        const pause = this.#spendBudget(piece.length, cost);
         if (pause) await pause;
         yield piece;
       }
     }
-    if (this.#summing) this.#conclude(this.loaded, crc);
+    if (this.#computesCrc) this.#setSizeAndCrc(this.loaded, crc);
   }
 
-  #conclude(size: number, crc: number): void {
-    this.item.fields.size = size;
-    this.item.fields.crc32 = crc;
-    checkContent(this.item, size, crc);
+  // Content that is copied as another archive stored it.
+
+  #copyRaw(head: Uint8Array[]): EncodedContent {
+    if (this.entry.origin!.sized) copySizesAndCrc(this.entry);
+    return { chunks: this.#readRaw(head), owned: true };
   }
 
-  #copied(head: Uint8Array[]): Body {
-    if (this.item.origin!.sized) this.#takeSums(this.item.origin!.header);
-    return { chunks: this.#copiedChunks(head), owned: true };
-  }
-
-  async *#copiedChunks(head: Uint8Array[]): AsyncGenerator<Uint8Array> {
-    for (let chunk; (chunk = head.shift() ?? await this.#feed!.nextBytes());) {
+  async *#readRaw(head: Uint8Array[]): AsyncGenerator<Uint8Array> {
+    for (let chunk; (chunk = head.shift() ?? await this.#reader!.nextBytes());) {
       this.loaded += chunk.length;
-      await this.#work(chunk.length, COST.copy);
+      await this.#spendBudget(chunk.length, COST.copy);
       yield chunk;
     }
-    this.#takeSums(this.item.origin!.header);
+    copySizesAndCrc(this.entry);
   }
 
-  #takeSums({ crc32, size, compressedSize }: SizesAndCrc): void {
-    Object.assign(this.item.fields, { crc32, size, compressedSize });
+  // Steps that several kinds of content share.
+
+  /** Records what all of the content turned out to be, and compares that with what was declared. */
+  #setSizeAndCrc(size: number, crc: number): void {
+    const { entry } = this;
+    entry.fields.size = size;
+    entry.fields.crc32 = crc;
+    checkSize(entry, size);
+    checkCrc(entry, crc);
   }
 
-  #setDeflate(): void {
-    this.item.fields.method = DEFLATE;
-    this.item.fields.versionNeeded = 20;
-  }
-
-  #work(length: number, cost: number): Promise<void> | undefined {
-    if (this.#cancelled) throw this.#cancelled.reason;
+  /** Throws if the entry has been cancelled. */
+  #spendBudget(length: number, cost: number): Promise<void> | undefined {
+    throwIfFailed(this.#cancelled);
     return this.#budget.spend(length, cost);
   }
 }
 
-/** The content, or a promise of it. Functions are called as methods of their entry. */
-function openContent({ init, data, raw }: Item): unknown {
-  if (raw) return (init as unknown as { rawStream(): unknown }).rawStream();
-  return typeof data === "function" ? data.call(init) : data ?? init.stream!();
+function markDeflated(fields: EntryFields): void {
+  fields.method = DEFLATE;
+  fields.versionNeeded = VERSION_2_0;
 }
 
-/** Views of a bounded size, so that backpressure holds inside one large chunk. */
-export function pieces(bytes: Uint8Array): Uint8Array[] {
-  if (bytes.length <= SEGMENT_SIZE) return [bytes];
-  const views = [];
-  for (let at = 0; at < bytes.length; at += SEGMENT_SIZE) views.push(bytes.subarray(at, at + SEGMENT_SIZE));
-  return views;
+function copySizesAndCrc({ fields, origin }: PreparedEntry): void {
+  const { header } = origin!;
+  fields.crc32 = header.crc32;
+  fields.size = header.size;
+  fields.compressedSize = header.compressedSize;
 }

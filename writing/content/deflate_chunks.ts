@@ -4,13 +4,16 @@ import { compressSegment, isLeftStored, type Segment } from "../../codecs/deflat
 import { deflatesNatively } from "../../codecs/native_choice.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { noop } from "../../streams/noop.ts";
-import type { Item } from "../entry/prepare.ts";
+import type { PreparedEntry } from "../entry/prepared_entry.ts";
 import type { WriteOptions } from "../types.ts";
+
+/** Enough that no thread idles while a result travels. */
+const SEGMENTS_PER_THREAD = 3;
 
 type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
-export function segmentOf(
-  { level, compression }: Item,
+export function createSegment(
+  { level, compression }: PreparedEntry,
   data: Uint8Array,
   start: number,
   last: boolean,
@@ -19,10 +22,14 @@ export function segmentOf(
 }
 
 /**
- * Cuts at fixed positions, so that the output does not depend on how the input was chunked. Without `spares`,
+ * Cuts at fixed positions, so that the output does not depend on how the input was chunked. Without `spareBuffers`,
  * each segment overwrites the one before.
  */
-async function* segments(chunks: Chunks, item: Item, spares?: ArrayBufferLike[]): AsyncGenerator<Segment> {
+async function* cutIntoSegments(
+  chunks: Chunks,
+  entry: PreparedEntry,
+  spareBuffers?: ArrayBufferLike[],
+): AsyncGenerator<Segment> {
   let data: Uint8Array = new Uint8Array(WINDOW_SIZE + SEGMENT_SIZE);
   let start = 0;
   let length = 0;
@@ -30,11 +37,12 @@ async function* segments(chunks: Chunks, item: Item, spares?: ArrayBufferLike[])
     for (let at = 0; at < chunk.length;) {
       // A full segment waits for the next byte, since only that shows that it is not the last.
       if (length === start + SEGMENT_SIZE) {
-        yield segmentOf(item, data.subarray(0, length), start, false);
+        yield createSegment(entry, data.subarray(0, length), start, false);
         const history = data.subarray(length - WINDOW_SIZE, length);
-        if (spares) data = new Uint8Array(spares.pop() ?? new ArrayBuffer(data.length));
+        if (spareBuffers) data = new Uint8Array(spareBuffers.pop() ?? new ArrayBuffer(data.length));
         data.set(history);
-        length = start = WINDOW_SIZE;
+        start = WINDOW_SIZE;
+        length = WINDOW_SIZE;
       }
       const piece = chunk.subarray(at, at + start + SEGMENT_SIZE - length);
       data.set(piece, length);
@@ -42,38 +50,38 @@ async function* segments(chunks: Chunks, item: Item, spares?: ArrayBufferLike[])
       length += piece.length;
     }
   }
-  yield segmentOf(item, data.subarray(0, length), start, true);
+  yield createSegment(entry, data.subarray(0, length), start, true);
 }
 
 /**
  * Deflates an entry of any length, on the pool if there is one. A deflater that gets the whole entry's CRC for
- * free calls `relieve`, and then gives the CRC to what that returned.
+ * free calls `takeOverCrc`, and at the end gives the CRC to the function which that returned.
  */
 export async function* deflateChunks(
   chunks: Chunks,
-  item: Item,
+  entry: PreparedEntry,
   { pool, reproducible }: WriteOptions,
-  relieve?: () => (crc32: number) => void,
+  takeOverCrc?: () => (crc32: number) => void,
 ): AsyncGenerator<Bytes> {
   const pending: Promise<Bytes>[] = [];
-  const spares: ArrayBufferLike[] = [];
-  const all = segments(chunks, item, pool && spares);
-  const native = deflatesNatively(item.level, reproducible);
-  for await (const segment of all) {
+  const spareBuffers: ArrayBufferLike[] = [];
+  const segments = cutIntoSegments(chunks, entry, pool && spareBuffers);
+  const canGoNative = deflatesNatively(entry.level, reproducible);
+  for await (const segment of segments) {
     if (!pool) {
       // A native stream cannot be left before its end, so it takes over only once deflating is worthwhile.
-      if (native && !segment.last && !isLeftStored(segment)) {
-        const { deflateNatively: deflate } = await import("../../codecs/native/compression_streams.ts");
-        return yield* deflate(segment, all, segment.start ? undefined : relieve?.());
+      if (canGoNative && !segment.last && !isLeftStored(segment)) {
+        const { deflateNatively } = await import("../../codecs/native/compression_streams.ts");
+        return yield* deflateNatively(segment, segments, segment.start ? undefined : takeOverCrc?.());
       }
       yield compressSegment(segment);
       continue;
     }
     const result = pool.deflate(segment);
-    // Its failure is thrown when its turn comes.
-    result.then(() => spares.push(segment.data.buffer), noop);
-    // Enough that no thread idles while a result travels.
-    if (pending.push(result) > pool.size * 3) yield await pending.shift()!;
+    // A failure is ignored here, since it is thrown when the result's turn comes.
+    result.then(() => spareBuffers.push(segment.data.buffer), noop);
+    pending.push(result);
+    if (pending.length > pool.size * SEGMENTS_PER_THREAD) yield await pending.shift()!;
   }
   yield* pending;
 }

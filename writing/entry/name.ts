@@ -1,48 +1,50 @@
 // The name that an entry is written under.
 import { latin1 } from "../../format/bytes.ts";
+import { UTF8 } from "../../format/constants.ts";
 import { forwardSlashes } from "../../format/names.ts";
 import { MEANT_AS_DRIVE } from "../../format/safe_path.ts";
-import { entryError } from "../../format/zip_error.ts";
+import { encodeHeaderText } from "../encode_text.ts";
+import { writeError } from "../errors.ts";
+import type { PreparedEntry } from "./prepared_entry.ts";
 
 /** Most names have none of this: a backslash, a NUL, a colon, or a part that is empty, `.` or `..`. */
 const UNUSUAL = /[\\\0:]|(^|\/)\.{0,2}(\/|$)/;
 
-/** A name that the caller made, in the form of APPNOTE 4.4.17. The root folder's is `""`. */
-export function newName(given: string, keepsBackslashes: boolean): string {
+/** Brings a name that the caller made into the form of APPNOTE 4.4.17. The root folder's is `""`. */
+export function cleanNewName(given: string, keepsBackslashes: boolean): string {
   if (!UNUSUAL.test(given)) return given;
-  // A UNC path keeps them too, and is refused as a drive is.
+  // A UNC path keeps its backslashes too, so that it is refused as a drive is.
   const path = keepsBackslashes || given.startsWith("\\\\") ? given : forwardSlashes(given);
   const name = path.split("/").filter((part) => part && part !== ".").join("/");
   checkName(given, name);
   return name && path.endsWith("/") ? name + "/" : name;
 }
 
-/** A name from another archive, which loses only a leading `/` or `./`. */
-export function copiedName(given: string): string {
+/** A name from another archive loses only a leading `/` or `./`. */
+export function cleanCopiedName(given: string): string {
   const name = given.replace(/^(\.?\/|\.$)+/, "");
   checkName(given, name);
   return name;
 }
 
 function checkName(given: string, name: string): void {
-  const fault = faultOf(name);
-  if (fault) throw entryError("unsafe-path", "write", given, `its name ${fault}`);
+  const fault = findFault(name);
+  if (fault) throw writeError("unsafe-path", given, `its name ${fault}`);
 }
 
-function faultOf(name: string): string | undefined {
+function findFault(name: string): string | undefined {
   if (name.includes("\0")) return "has a NUL character";
   if (MEANT_AS_DRIVE.test(name) || /^[/\\]/.test(name)) return "starts with a drive or a backslash";
   if (/(^|[/\\])\.\.($|[/\\])/.test(name)) return 'has a ".." part';
 }
 
-/** Whether a name would pass, in whichever encoding it is. */
+/** Whether a name would pass `checkName`, in whichever encoding it is. */
 export function isSafeName(bytes: Uint8Array): boolean {
-  return !faultOf(latin1(bytes));
+  return !findFault(latin1(bytes));
 }
 
-/** `r (2).pdf`, `logs (2).tar.gz` or `.env (2)`. */
-export function numberedName(name: string, number: number): string {
-  const lastOfStem = name.search(/[^/](\.tar)?\.[^./\\]+$/i);
-  const at = lastOfStem < 0 ? name.length : lastOfStem + 1;
-  return `${name.slice(0, at)} (${number})${name.slice(at)}`;
+/** Puts the entry's name into its fields as UTF-8, with the flag for that unless the name is ASCII. */
+export function encodeName({ name, fields, action }: PreparedEntry): void {
+  fields.name = encodeHeaderText(action, "name", name);
+  if (fields.name.length !== name.length) fields.flags |= UTF8;
 }

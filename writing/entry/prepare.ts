@@ -1,94 +1,54 @@
-// Turns every form of input into one: an entry's header fields, and a way to its content.
-import { EMPTY, hex32, latin1 } from "../../format/bytes.ts";
-import {
-  DEFLATE,
-  ENCRYPTED,
-  MAX_16,
-  MAX_32,
-  STORED,
-  TYPE_DIRECTORY,
-  TYPE_FILE,
-  TYPE_SYMLINK,
-  UNICODE_PATH_FIELD,
-  UNIX_HOST,
-  UTF8,
-} from "../../format/constants.ts";
+// Turns every form of input into one, a `PreparedEntry`: the fields of its headers, and a way to its content.
+// Nothing in this folder opens a source or waits.
+//
+// name.ts, time.ts, content.ts and central_fields.ts each check and set their part of the entry. Where the entry
+// comes from a reader, copied_fields.ts says what is kept as it was stored. rename.ts numbers a repeated name.
+import { EMPTY } from "../../format/bytes.ts";
+import { DEFLATE, ENCRYPTED, STORED, UNIX_HOST, UTF8 } from "../../format/constants.ts";
 import { LITERAL_BACKSLASHES, type Origin, originOf } from "../../format/copying.ts";
-import { findField } from "../../format/records/extra_fields.ts";
-import type { EntryFields } from "../../format/records/headers.ts";
-import { entryError, quote } from "../../format/zip_error.ts";
-import { checkInteger, type Settings } from "../settings.ts";
+import { quote } from "../../format/zip_error.ts";
+import { toBytes } from "../encode_text.ts";
+import { usageError, writeError } from "../errors.ts";
+import { checkSharedOptions, type Settings } from "../settings.ts";
 import type { Compression, EntryInit, WriteOptions } from "../types.ts";
-import { checkMeantEmpty, hasFlow, isDeferred, notContent } from "../content/content_reader.ts";
-import { hasUnmarkedName, keepContext, keepForm, storedComment, storedName } from "./copied_fields.ts";
-import { copiedName, newName, numberedName } from "./name.ts";
+import { setCentralFields } from "./central_fields.ts";
+import { setDirectoryContent, setFileContent } from "./content.ts";
+import { findKeptComment, findKeptName, hasUnmarkedName, keepDataFields } from "./copied_fields.ts";
+import { cleanCopiedName, cleanNewName, encodeName } from "./name.ts";
+import { type PreparedEntry, VERSION_1_0, VERSION_2_0 } from "./prepared_entry.ts";
 import { setTime } from "./time.ts";
 
-/** A stream up to this long is read before its header is written, so that it needs no descriptor. */
-export const SMALL_STREAM = 64 * 1024;
-/** The same for a Blob, which cannot stall, but may be a file on disk. */
-const SMALL_BLOB = 4 * 1024 * 1024;
 const SLASH = 0x2f;
+const DEFAULT_LEVEL = 6;
 
-/** An entry, checked. With neither `bytes` nor `blob`, its content is `data`, or else `init.stream()`. */
-export interface Item {
-  init: EntryInit;
-  /** `""` for the root folder. */
-  name: string;
-  directory: boolean;
-  /** Completes "Cannot …". */
-  action: string;
-  /** Complete but for what depends on the content: method, sums, offset and Zip64. */
-  fields: EntryFields;
-  /** `init.data`, read once. */
-  data: unknown;
-  bytes: Uint8Array | undefined;
-  blob: Blob | undefined;
-  /** Whether it is an empty file only because it has no content of any kind. */
-  lacksContent: boolean;
-  /** As declared, or as known from `bytes` or `blob`. */
-  size: number | undefined;
-  crc32: number | undefined;
-  compression: Compression;
-  level: number;
-  password: Uint8Array | undefined;
-  /** Set on an entry from a reader. */
-  origin: Origin | undefined;
-  /** Whether its name, its time and its data are copied as they are stored. */
-  keepsName: boolean;
-  keepsTime: boolean;
-  raw: boolean;
-  /** Whether it is the `mimetype` that EPUB and ODF want first: stored, with no extra field. */
-  bare: boolean;
-}
-
-export function toItem(init: EntryInit, settings: Settings, first: boolean): Item {
-  if (typeof init?.name !== "string") throw new TypeError("Cannot write an entry: it has no name");
+export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boolean): PreparedEntry {
+  if (typeof init?.name !== "string") throw usageError("write an entry", "it has no name");
   const { options } = settings;
   const origin = originOf(init);
-  const { name, directory, stored } = nameOf(init, origin, settings);
+  const { name, directory, keptName } = chooseName(init, origin);
   const action = `write ${quote(name || init.name)}`;
-  settings.checkForm(init, action);
+  checkSharedOptions(action, init, options.reproducible);
   const { data } = init;
-  const password = directory ? undefined : settings.bytes(init.password ?? options.password);
-  const bare = first && name === "mimetype" && !password && init.compression !== "deflate";
-  const compression = bare || directory ? "store" : compressionOf(init, options);
+  const password = directory ? undefined : toBytes(init.password ?? options.password);
+  const isMimetype = isFirst && name === "mimetype" && !password && init.compression !== "deflate";
+  const compression = isMimetype || directory ? "store" : chooseCompression(init, options);
   const level = (init.level ?? options.level) || undefined;
-  const raw = !!origin && !directory && data === undefined &&
-    staysRaw(origin, compression, level, !!password, bare);
-  const item: Item = {
+  const hasOriginalContent = !!origin && !directory && data === undefined;
+  const raw = hasOriginalContent && canCopyRaw(origin, compression, level, !!password, isMimetype);
+  const entry: PreparedEntry = {
     init,
     name,
     directory,
     action,
     fields: {
-      name: stored ?? EMPTY,
+      name: keptName ?? EMPTY,
       comment: EMPTY,
       keptExtra: EMPTY,
       extra: EMPTY,
       host: UNIX_HOST,
-      versionNeeded: directory ? 20 : 10,
-      // Read forward, the comment is still to come, and the flag must be the same in both headers.
+      versionNeeded: directory ? VERSION_2_0 : VERSION_1_0,
+      // The flag must be the same in both headers, but the comment of an entry that is read forward is still to
+      // come. So a copy has the flag whenever its comment could need it.
       flags: origin?.transcoded ? UTF8 : (origin?.header.flags ?? 0) & UTF8,
       method: STORED,
       dosTime: 0,
@@ -107,173 +67,68 @@ export function toItem(init: EntryInit, settings: Settings, first: boolean): Ite
     size: undefined,
     crc32: undefined,
     compression,
-    level: level ?? 6,
+    level: level ?? DEFAULT_LEVEL,
     password: raw ? undefined : password,
     origin,
-    keepsName: !!stored,
+    keepsName: !!keptName,
     keepsTime: false,
     raw,
-    bare,
+    isMimetype,
   };
-  if (!stored) encodeName(item, settings);
-  setTime(item, settings, data);
-  if (raw) keepForm(item.fields, origin!);
-  else if (directory) setNoContent(item, settings);
-  else setContent(item, settings);
-  describe(item, settings);
-  if (commentNeedsFlag(item) && !hasUnmarkedName(item)) item.fields.flags |= UTF8;
-  return item;
+  if (!keptName) encodeName(entry);
+  setTime(entry, settings, data);
+  if (raw) keepDataFields(entry.fields, origin!);
+  else if (directory) setDirectoryContent(entry);
+  else setFileContent(entry);
+  setCentralFields(entry);
+  if (commentNeedsUtf8Flag(entry) && !hasUnmarkedName(entry)) entry.fields.flags |= UTF8;
+  return entry;
 }
 
-/** Whether its comment has been encoded here, and is not ASCII. */
-function commentNeedsFlag(item: Item): boolean {
-  const { fields: { comment }, init } = item;
-  return comment.length > 0 && !storedComment(item) && comment.length !== init.comment!.length;
-}
-
-function nameOf(
+/** `keptName` is set if the name of an entry from a reader is written with the bytes that it had. */
+function chooseName(
   init: EntryInit,
   origin: Origin | undefined,
-  settings: Settings,
-): { name: string; directory: boolean; stored?: Uint8Array } {
+): { name: string; directory: boolean; keptName?: Uint8Array } {
   const given = init.name;
-  const unchanged = given === origin?.name;
-  const name = unchanged ? copiedName(given) : newName(given, LITERAL_BACKSLASHES in init);
+  const isUnchanged = given === origin?.name;
+  const name = isUnchanged ? cleanCopiedName(given) : cleanNewName(given, LITERAL_BACKSLASHES in init);
   const endsAsFolder = name ? name.endsWith("/") : /[/\\]$/.test(given);
   const directory = !!init.directory || endsAsFolder;
-  if (!name && !directory) throw entryError("unsafe-path", "write", given, "its name is empty");
+  if (!name && !directory) throw writeError("unsafe-path", given, "its name is empty");
   if (!name) return { name, directory };
-  const stored = unchanged ? storedName(name, origin, settings) : undefined;
-  // By its bytes, since half of a Shift JIS character reads as the backslash that ends a folder's name.
-  if (stored) return { name, directory: stored[stored.length - 1] === SLASH, stored };
+  const keptName = isUnchanged ? findKeptName(name, origin) : undefined;
+  // The bytes decide, since the second half of a Shift JIS character can read as a backslash that ends a folder.
+  if (keptName) return { name, directory: keptName[keptName.length - 1] === SLASH, keptName };
   return { name: directory && !name.endsWith("/") ? name + "/" : name, directory };
 }
 
-function encodeName({ name, fields, action }: Item, settings: Settings): void {
-  fields.name = settings.text(action, "name", name);
-  if (fields.name.length !== name.length) fields.flags |= UTF8;
-}
-
-/** Adds a number to its name. */
-export function renumber(item: Item, number: number, settings: Settings): void {
-  const { fields, origin } = item;
-  item.name = numberedName(item.name, number);
-  const isKnown = !item.keepsName || findField(origin!.header, UNICODE_PATH_FIELD);
-  item.keepsName = false;
-  if (isKnown) encodeName(item, settings);
-  else {
-    fields.name = Uint8Array.from(numberedName(latin1(fields.name), number), (char) => char.charCodeAt(0));
-    checkInteger(item.action, "the length of the name", fields.name.length, 0, MAX_16);
-  }
-  describe(item, settings);
-}
-
-/** Level 0 stores. What the entry says comes before what the writer does. */
-function compressionOf(init: EntryInit, options: WriteOptions): Compression {
+/** Level 0 stores. The entry's own options come before the writer's. */
+function chooseCompression(init: EntryInit, options: WriteOptions): Compression {
   if (init.level === 0) return "store";
   if (init.compression !== undefined) return init.compression;
-  return init.level === undefined && options.level === 0 ? "store" : options.compression ?? "auto";
+  if (init.level === undefined && options.level === 0) return "store";
+  return options.compression ?? "auto";
 }
 
-/** Whether the options leave an entry from a reader in the form that it has. */
-function staysRaw(
+/** Whether the options leave the data of an entry from a reader as it is stored. */
+function canCopyRaw(
   origin: Origin,
-  asked: Compression,
-  level: unknown,
-  password: boolean,
-  bare: boolean,
+  compression: Compression,
+  level: number | undefined,
+  hasPassword: boolean,
+  isMimetype: boolean,
 ): boolean {
   const { method, flags } = origin.header;
-  // Encryption comes off only to be put on again.
-  if (flags & ENCRYPTED) return !(password && origin.unlockable);
-  if (password || bare || level !== undefined) return false;
-  if (asked === "auto") return origin.sized || method !== STORED;
-  return method === (asked === "store" ? STORED : DEFLATE);
+  // An entry is decrypted only in order to be encrypted again.
+  if (flags & ENCRYPTED) return !(hasPassword && origin.unlockable);
+  if (hasPassword || isMimetype || level !== undefined) return false;
+  if (compression === "auto") return origin.sized || method !== STORED;
+  return method === (compression === "store" ? STORED : DEFLATE);
 }
 
-/** Sets what only the central directory holds. */
-export function describe(item: Item, settings: Settings): void {
-  const { init, directory, fields, action } = item;
-  checkInteger(action, "mode", init.mode, 0, 0o177777);
-  const link = init.linkTarget !== undefined || (init as { symlink?: unknown }).symlink === true;
-  const type = directory ? TYPE_DIRECTORY : link ? TYPE_SYMLINK : TYPE_FILE;
-  const mode = init.mode ?? (directory ? 0o755 : link ? 0o777 : 0o644);
-  fields.host = UNIX_HOST;
-  // The low byte is for MS-DOS, where 0x10 marks a directory.
-  fields.attributes = (type | mode & 0o7777) * 0x10000 + (directory ? 0x10 : 0);
-  const stored = storedComment(item);
-  fields.comment = stored ?? settings.text(action, "comment", init.comment);
-  if (item.origin) keepContext(item, !!stored);
-}
-
-function setNoContent(item: Item, settings: Settings): void {
-  const { data, init: { stream, size, directory, linkTarget } } = item;
-  const hasData = data !== undefined && (settings.bytes(data)?.length ?? (data as Blob | null)?.size) !== 0;
-  if (hasData || linkTarget !== undefined || stream && size !== 0 && !directory) {
-    throw new TypeError(`Cannot ${item.action}: a directory has no content`);
-  }
-  item.bytes = EMPTY;
-}
-
-function setContent(item: Item, settings: Settings): void {
-  const { init, action } = item;
-  const data = init.linkTarget ?? item.data ?? (init instanceof Blob ? init : undefined);
-  // An entry from a reader checks itself, and new `data` would not match it.
-  if (!item.origin || data === undefined) {
-    // A FileLike says "unknown" with a size that is not finite.
-    item.size = Number.isFinite(init.size) ? init.size : undefined;
-    checkInteger(action, "size", item.size, 0);
-  }
-  if (!item.origin) {
-    checkInteger(action, "crc32", init.crc32, -(2 ** 31), MAX_32);
-    item.crc32 = init.crc32 === undefined ? undefined : init.crc32 >>> 0;
-  }
-  if (data !== undefined) {
-    const isContent = takeIfAtHand(item, data, settings) || hasFlow(data) || isDeferred(data);
-    if (!isContent) throw notContent(item, "`data` is", data);
-  } else if (!init.stream) {
-    setEmpty(item);
-  } else if (typeof init.stream !== "function") {
-    throw new TypeError(`Cannot ${action}: \`stream\` must be a function; an open stream goes in \`data\``);
-  }
-}
-
-function setEmpty(item: Item): void {
-  if (item.size !== 0) checkMeantEmpty(item);
-  if (item.size) {
-    const advice = "it has no `data` or `stream`, and `{ ...entry }` does not copy an entry's content";
-    throw entryError("size-mismatch", "write", item.name, `its size is given as ${item.size}, but ${advice}`);
-  }
-  item.lacksContent = true;
-  item.bytes = EMPTY;
-  item.size = 0;
-}
-
-/** Takes content that is a string, bytes or a Blob, and returns whether it is one of those. */
-export function takeIfAtHand(item: Item, data: unknown, settings: Settings): boolean {
-  item.bytes = settings.bytes(data);
-  if (data instanceof Blob) item.blob = data;
-  const size = item.bytes?.length ?? item.blob?.size;
-  if (Number.isFinite(size)) {
-    checkContent(item, size!);
-    item.size = size;
-  }
-  return size !== undefined;
-}
-
-/** Whether the content is known to be read whole before its header is written. */
-export function isWhole({ bytes, blob, size = Infinity }: Item): boolean {
-  return !!bytes || size <= (blob ? SMALL_BLOB : SMALL_STREAM);
-}
-
-/** Compares the real content with what was declared. `more` says that it goes on beyond `size`. */
-export function checkContent(item: Item, size: number, crc32?: number, more?: boolean): void {
-  if (item.size !== undefined && (more ? size > item.size : size !== item.size)) {
-    const reason = `it has ${more ? "at least " : ""}${size} bytes, but its size is given as ${item.size}`;
-    throw entryError("size-mismatch", "write", item.name, reason);
-  }
-  if (item.crc32 !== undefined && crc32 !== undefined && crc32 !== item.crc32) {
-    const reason = `CRC-32 is ${hex32(crc32)}, but it is given as ${hex32(item.crc32)}`;
-    throw entryError("checksum", "write", item.name, reason);
-  }
+/** Whether its comment has been encoded here, and is not ASCII. */
+function commentNeedsUtf8Flag(entry: PreparedEntry): boolean {
+  const { fields: { comment }, init } = entry;
+  return comment.length > 0 && !findKeptComment(entry) && comment.length !== init.comment!.length;
 }

@@ -1,7 +1,7 @@
 // The time that an entry is written with.
 import { FIRST_DOS_TIME, readTime } from "../../format/records/times.ts";
 import type { Settings } from "../settings.ts";
-import type { Item } from "./prepare.ts";
+import type { PreparedEntry } from "./prepared_entry.ts";
 
 /** Noon UTC on 1980-01-01, the first moment when it is 1980 in every zone. Python refuses to zip older files. */
 const FIXED_TIME = 315_576_000_000;
@@ -9,35 +9,37 @@ const ISO_DATE =
   /^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?(?:[T ](\d\d:\d\d(?::\d\d)?)(?:[.,]\d+)?(?: ?(Z|[+-]\d\d)(?::?(\d\d))?)?)?$/i;
 
 /** Sets the entry's own time, or else that of `data`, or else the default. */
-export function setTime(item: Item, settings: Settings, data: unknown): void {
-  const { init, fields, origin } = item;
+export function setTime(entry: PreparedEntry, settings: Settings, data: unknown): void {
+  const { init, fields, origin } = entry;
   const { reproducible } = settings.options;
   const given = init.lastModified ?? timeOfFile(data);
   // A DOS time has no zone, so it would come out differently in each if it were converted and back.
-  item.keepsTime = !!origin && given === readTime(origin.header);
+  entry.keepsTime = !!origin && given === readTime(origin.header);
   fields.modified = undefined;
-  if (item.keepsTime) {
+  if (entry.keepsTime) {
     fields.dosTime = origin!.header.dosTime;
     return;
   }
   const isFixed = given === undefined && reproducible;
-  const time = typeof given === "string"
-    ? parseTime(given, !!reproducible)
-    : +(given ?? (isFixed ? FIXED_TIME : settings.now));
+  const defaultTime = isFixed ? FIXED_TIME : settings.now;
+  const time = typeof given === "string" ? parseTime(given, !!reproducible) : +(given ?? defaultTime);
   if (!Number.isFinite(time)) {
-    throw new RangeError(`Cannot ${item.action}: lastModified is not a Date, a number or an ISO 8601 date`);
+    throw new RangeError(`Cannot ${entry.action}: lastModified is not a Date, a number or an ISO 8601 date`);
   }
-  fields.dosTime = isFixed ? FIRST_DOS_TIME : settings.dosTime(time);
-  if (!item.bare) fields.modified = Math.floor(time / 1000);
+  fields.dosTime = isFixed ? FIRST_DOS_TIME : settings.toDosTime(time);
+  if (!entry.isMimetype) fields.modified = Math.floor(time / 1000);
 }
 
-/** By its name, since Bun gives every Blob a `lastModified`, and its files are no `File`. */
+/** A file is known by its name, since Bun gives every Blob a `lastModified`, and its files are no `File`. */
 function timeOfFile(data: unknown): number | undefined {
   const isFile = data instanceof Blob && typeof (data as File).name === "string";
   return isFile ? (data as File).lastModified : undefined;
 }
 
-/** `Date.parse` guesses at other forms, and at days that do not exist, differently in each engine. */
+/**
+ * Parses an ISO 8601 date or a number, and gives `NaN` for anything else. `Date.parse` alone would guess at other
+ * forms, and at days that do not exist, differently in each engine.
+ */
 function parseTime(text: string, utcByDefault: boolean): number {
   const match = ISO_DATE.exec(text);
   if (!match) return text.trim() ? Number(text) : NaN;

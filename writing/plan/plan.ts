@@ -1,6 +1,13 @@
+// An archive whose size is known in advance, and of which any range can be made on demand.
+//
+// `PlannedArchive` gives every record its position by encoding it as the writer would, and keeps the ETag.
+// Each stream is a `RangeWriter`, which makes the records that its range touches, and reads their entries through
+// open_range.ts. A CRC that is learnt by reading stays in the `PlacedEntry` for later ranges.
+import { usageError } from "../errors.ts";
 import { Settings } from "../settings.ts";
 import type { WriteOptions } from "../types.ts";
-import { Blueprint } from "./planned_archive.ts";
+import { CANNOT_DEFLATE } from "./placed_entry.ts";
+import { PlannedArchive } from "./planned_archive.ts";
 import { RangeWriter } from "./range_writer.ts";
 import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
 
@@ -32,32 +39,33 @@ import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
  */
 export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {}): ZipPlan {
   const { comment, zip64, signal, password, compression, duplicates, onWarning } = options as WriteOptions;
+  const action = "plan the archive";
   if (typeof entries !== "object" || !entries?.[Symbol.iterator]) {
-    throw new TypeError("Cannot plan the archive: entries must be an array or another iterable");
+    throw usageError(action, "entries must be an array or another iterable");
   }
   if (compression === "deflate") {
-    throw new TypeError("Cannot plan the archive: its deflated size cannot be known; use write()");
+    throw usageError(action, CANNOT_DEFLATE);
   }
-  // Not "store", under which a deflated entry from a reader would be inflated.
+  // The compression stays "auto", since "store" would inflate a deflated entry from a reader.
   const settings = new Settings({ comment, zip64, password, duplicates, onWarning, reproducible: true });
-  const blueprint = new Blueprint(entries, settings);
+  const archive = new PlannedArchive(entries, settings);
   return {
-    ...sliceOf(blueprint, 0, blueprint.size, signal),
+    ...createSlice(archive, 0, archive.size, signal),
     get etag() {
-      return blueprint.etag;
+      return archive.etag;
     },
   };
 }
 
-function sliceOf(blueprint: Blueprint, offset: number, size: number, signal?: AbortSignal): ZipSlice {
+function createSlice(archive: PlannedArchive, offset: number, size: number, signal?: AbortSignal): ZipSlice {
   const clamp = (position: number): number => {
     position = Math.round(position) || 0;
     return position < 0 ? Math.max(size + position, 0) : Math.min(position, size);
   };
   return {
     size,
-    stream: () => new RangeWriter(blueprint, offset, offset + size, signal).readable,
+    stream: () => new RangeWriter(archive, offset, offset + size, signal).readable,
     slice: (start = 0, end = size) =>
-      sliceOf(blueprint, offset + clamp(start), Math.max(clamp(end) - clamp(start), 0), signal),
+      createSlice(archive, offset + clamp(start), Math.max(clamp(end) - clamp(start), 0), signal),
   };
 }

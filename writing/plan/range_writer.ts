@@ -1,207 +1,181 @@
-// Makes one range of a planned archive's bytes.
 import { crc32 } from "../../codecs/crc32.ts";
 import { ByteBuilder } from "../../format/byte_builder.ts";
-import { asBytes, type Bytes, hex32 } from "../../format/bytes.ts";
-import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
+import type { Bytes } from "../../format/bytes.ts";
+import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/constants.ts";
 import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/records/headers.ts";
-import { entryError } from "../../format/zip_error.ts";
 import { onAbort } from "../../streams/abort.ts";
 import { noop } from "../../streams/noop.ts";
-import type { Sequence } from "../../streams/sequence.ts";
 import { discard } from "../../streams/sequence_reader.ts";
 import { WorkBudget } from "../../streams/work_budget.ts";
-import { ContentFeed, flowOf, resolveContent } from "../content/content_reader.ts";
-import { checkContent, isWhole, type Item } from "../entry/prepare.ts";
-import { pieces } from "../content/content_encoder.ts";
+import { ContentReader } from "../content/content_reader.ts";
+import { callSource } from "../content/open_source.ts";
+import { splitIntoPieces } from "../content/split_into_pieces.ts";
+import { sizeError } from "../entry/content.ts";
+import { isReadWhole, type PreparedEntry } from "../entry/prepared_entry.ts";
+import { type Failure, throwIfFailed, writeError } from "../errors.ts";
 import { Output } from "../output.ts";
-import { type Blueprint, type Encoder, hasCrc, type Part } from "./planned_archive.ts";
-import type { PlannedEntry } from "./types.ts";
+import { canOpenRange, type DataRange, openRange, toChunks } from "./open_range.ts";
+import { type PlacedEntry, rememberCrc, tryFillCrc } from "./placed_entry.ts";
+import type { PlannedArchive, WriteRecord } from "./planned_archive.ts";
 
-const BLOB_BLOCK = 1024 * 1024;
+/** Bytes, and their position in the archive. */
+type PlacedBytes = [bytes: Uint8Array, at: number];
 
-interface Range {
-  offset: number;
-  length: number;
-}
+/** Takes bytes that stay valid until its result resolves. */
+type Sink = (...piece: PlacedBytes) => unknown;
 
-/** Takes bytes that are valid until it resolves, and their position in the archive. */
-type Sink = (bytes: Uint8Array, at: number) => unknown;
-
+/** Makes the bytes of a planned archive from `start` up to `end`. */
 export class RangeWriter {
   readonly readable: ReadableStream<Bytes>;
-  #blueprint: Blueprint;
+  #archive: PlannedArchive;
   #start: number;
   #end: number;
   #output = new Output((reason) => this.#fail(reason));
   #scratch = new ByteBuilder();
-  #feed: ContentFeed | undefined;
+  #reader: ContentReader | undefined;
   #budget = new WorkBudget(() => {
-    if (this.#failure) throw this.#failure.reason;
+    throwIfFailed(this.#failure);
   });
-  #failure: { reason: unknown } | undefined;
-  #detach: () => void = noop;
+  #failure: Failure | undefined;
+  #detachSignal: () => void = noop;
 
-  constructor(blueprint: Blueprint, start: number, end: number, signal: AbortSignal | undefined) {
+  constructor(archive: PlannedArchive, start: number, end: number, signal: AbortSignal | undefined) {
     this.readable = this.#output.readable;
-    this.#blueprint = blueprint;
+    this.#archive = archive;
     this.#start = start;
     this.#end = end;
-    this.#detach = onAbort(signal, (reason) => this.#fail(reason));
-    this.#run().catch((error) => this.#fail(error));
+    this.#detachSignal = onAbort(signal, (reason) => this.#fail(reason));
+    this.#writeRange().catch((error) => this.#fail(error));
   }
 
   #fail(reason: unknown): void {
     if (this.#failure) return;
     this.#failure = { reason };
-    this.#detach();
+    this.#detachSignal();
     this.#output.fail(reason);
-    this.#feed?.cancel(reason);
+    this.#reader?.cancel(reason);
   }
 
-  async #run(): Promise<void> {
-    const blueprint = this.#blueprint;
-    const { count, starts, endRecords } = blueprint;
-    await this.#output.settle();
-    for (let i = lastAtMost(starts, this.#start); Math.max(starts[i], this.#start) < this.#end; i++) {
+  async #writeRange(): Promise<void> {
+    const archive = this.#archive;
+    const { count, starts, endRecords } = archive;
+    await this.#output.drain();
+    for (let i = findLastAtMost(starts, this.#start); Math.max(starts[i], this.#start) < this.#end; i++) {
       const pause = this.#budget.spend();
       if (pause) await pause;
-      if (i < count) await this.#entry(blueprint.part(i), starts[i + 1], starts[i + count]);
-      else if (i < 2 * count) await this.#record(writeCentralHeader, blueprint.part(i - count), starts[i]);
-      else await this.#put(endRecords, starts[i]);
+      if (i < count) await this.#writeEntry(archive.getEntry(i), starts[i + 1], starts[i + count]);
+      else if (i < 2 * count) {
+        await this.#writeRecord(writeCentralHeader, archive.getEntry(i - count), starts[i]);
+      } else await this.#writeClipped(endRecords, starts[i]);
     }
     this.#output.close();
-    this.#detach();
+    this.#detachSignal();
   }
 
-  /** Writes what lies inside the range. */
-  #put: Sink = (bytes, at) => {
+  /** Writes the part of the bytes that lies inside the range. */
+  #writeClipped: Sink = (bytes, at) => {
     this.#output.write(bytes.subarray(Math.max(this.#start - at, 0), Math.max(this.#end - at, 0)), false);
     // After the last byte, the stream closes without waiting to be asked.
-    return at + bytes.length < this.#end && this.#output.settle();
+    if (at + bytes.length < this.#end) return this.#output.drain();
   };
 
-  async #record(encode: Encoder, part: Part, at: number, needsCrc = true): Promise<void> {
-    if (needsCrc && !hasCrc(part)) await this.#read(part, noop);
+  /** If the record needs a CRC that is not known, the entry is read first in order to learn it. */
+  async #writeRecord(write: WriteRecord, placed: PlacedEntry, at: number, needsCrc = true): Promise<void> {
+    if (needsCrc && !tryFillCrc(placed)) await this.#readData(placed, noop);
     this.#scratch.length = 0;
-    encode(this.#scratch, part.item.fields);
-    await this.#put(this.#scratch.bytes.subarray(0, this.#scratch.length), at);
+    write(this.#scratch, placed.entry.fields);
+    await this.#writeClipped(this.#scratch.bytes.subarray(0, this.#scratch.length), at);
   }
 
-  async #entry(part: Part, nextAt: number, centralAt: number): Promise<void> {
-    const { item, dataAt } = part;
-    const dataEnd = dataAt + item.size!;
-    const described = item.fields.flags & HAS_DESCRIPTOR;
-    let held: [Uint8Array, number][] | undefined;
+  /** Writes the local header, the data and the descriptor, as far as the range has them. */
+  async #writeEntry(placed: PlacedEntry, entryEnd: number, centralAt: number): Promise<void> {
+    const { entry, dataAt } = placed;
+    const dataEnd = dataAt + entry.size!;
+    const hasDescriptor = entry.fields.flags & HAS_DESCRIPTOR;
+    let heldData: PlacedBytes[] | undefined;
     if (this.#start < dataAt) {
-      if (isWhole(item) && !item.bytes && !hasCrc(part)) {
-        held = [];
-        await this.#read(part, (bytes, at) => held!.push([bytes.slice(), at]));
+      // The header of a small entry has its CRC. The data is held after it is read for that, to save a second read.
+      if (isReadWhole(entry) && !entry.bytes && !tryFillCrc(placed)) {
+        heldData = [];
+        await this.#readData(placed, (bytes, at) => heldData!.push([bytes.slice(), at]));
       }
-      await this.#record(writeLocalHeader, part, item.fields.offset, !described);
+      await this.#writeRecord(writeLocalHeader, placed, entry.fields.offset, !hasDescriptor);
     }
-    if (held) { for (const piece of held) await this.#put(...piece); }
-    else if (this.#start < dataEnd && this.#end > dataAt) {
-      const offset = Math.max(this.#start - dataAt, 0);
-      const length = Math.min(this.#end, dataEnd) - dataAt - offset;
-      // One pass serves both ends if the CRC is wanted further on.
-      const whole = length === item.size || !takesRanges(item) ||
-        this.#end > (described ? dataEnd : centralAt) && !hasCrc(part);
-      await this.#read(part, this.#put, whole ? undefined : { offset, length });
+    if (heldData) {
+      for (const piece of heldData) await this.#writeClipped(...piece);
+    } else if (this.#start < dataEnd && this.#end > dataAt) {
+      const range = this.#chooseDataRange(placed, hasDescriptor ? dataEnd : centralAt);
+      await this.#readData(placed, this.#writeClipped, range);
     }
-    if (nextAt > dataEnd && this.#end > dataEnd) await this.#record(writeDescriptor, part, dataEnd);
+    if (entryEnd > dataEnd && this.#end > dataEnd) await this.#writeRecord(writeDescriptor, placed, dataEnd);
+  }
+
+  /** The part of the data to read, or `undefined` for all of it. The next record with its CRC is at `crcRecordAt`. */
+  #chooseDataRange(placed: PlacedEntry, crcRecordAt: number): DataRange | undefined {
+    const { entry, dataAt } = placed;
+    const offset = Math.max(this.#start - dataAt, 0);
+    const length = Math.min(this.#end - dataAt, entry.size!) - offset;
+    if (length === entry.size || !canOpenRange(entry)) return;
+    // If the CRC is needed further on, one read of everything gives both that and the data.
+    if (this.#end > crcRecordAt && !tryFillCrc(placed)) return;
+    return { offset, length };
   }
 
   /** Reads an entry's data, or a range of it, and checks all that can be checked. */
-  async #read(part: Part, sink: Sink, range?: Range): Promise<void> {
-    const { item } = part;
-    const { fields } = item;
-    const feed = await this.#open(item, range);
-    const expected = range?.length ?? item.size!;
-    const summed = !range && !fields.method && !(fields.flags & ENCRYPTED);
-    let at = part.dataAt + (range?.offset ?? 0);
-    const stop = Math.min(at + expected, sink === this.#put ? this.#end : Infinity);
-    let count = 0;
+  async #readData(placed: PlacedEntry, sink: Sink, range?: DataRange): Promise<void> {
+    const { entry } = placed;
+    const { fields } = entry;
+    const reader = await this.#openData(entry, range);
+    const expectedLength = range?.length ?? entry.size!;
+    const computesCrc = !range && fields.method === STORED && !(fields.flags & ENCRYPTED);
+    let at = placed.dataAt + (range?.offset ?? 0);
+    const sinkEnd = Math.min(at + expectedLength, sink === this.#writeClipped ? this.#end : Infinity);
+    let length = 0;
     let crc = 0;
-    let last: [Uint8Array, number] | undefined;
-    for (let chunk; (chunk = await feed.nextBytes());) {
-      if ((count += chunk.length) > expected) throw wrongSize(item, `at least ${count}`, range);
-      for (const piece of pieces(chunk)) {
+    // The last piece waits for the checks, since an HTTP client takes a body for good once it has every byte.
+    let lastPiece: PlacedBytes | undefined;
+    for (let chunk; (chunk = await reader.nextBytes());) {
+      length += chunk.length;
+      if (length > expectedLength) throw wrongSizeError(entry, `at least ${length}`, range);
+      for (const piece of splitIntoPieces(chunk)) {
         const pause = this.#budget.spend(piece.length);
         if (pause) await pause;
-        if (summed) crc = crc32(piece, crc);
-        // Whoever counts bytes, as an HTTP client does, must not see them all before they are checked.
-        if (at + piece.length < stop) await sink(piece, at);
-        else last ??= [piece.slice(), at];
+        if (computesCrc) crc = crc32(piece, crc);
+        if (at + piece.length < sinkEnd) await sink(piece, at);
+        else lastPiece ??= [piece.slice(), at];
         at += piece.length;
       }
     }
-    if (count < expected) throw wrongSize(item, count, range);
-    if (summed) learn(part, crc);
-    if (last) await sink(...last);
+    if (length < expectedLength) throw wrongSizeError(entry, length, range);
+    if (computesCrc) rememberCrc(placed, crc);
+    if (lastPiece) await sink(...lastPiece);
   }
 
-  async #open(item: Item, range: Range | undefined): Promise<ContentFeed> {
-    const source = await resolveContent(item, () => sourceOf(item, range));
+  async #openData(entry: PreparedEntry, range: DataRange | undefined): Promise<ContentReader> {
+    const source = await callSource(entry, () => openRange(entry, range));
     if (this.#failure) {
       discard(source, this.#failure.reason);
       throw this.#failure.reason;
     }
-    this.#feed = new ContentFeed(chunksOf(source, item), item);
-    return this.#feed;
+    this.#reader = new ContentReader(toChunks(source, entry), entry);
+    return this.#reader;
   }
 }
 
-/** An entry that is decoded has no ranges, and nor has a function that is given as `data`. */
-function takesRanges({ origin, raw, data }: Item): boolean {
-  return (!origin || raw) && typeof data !== "function";
+function wrongSizeError(entry: PreparedEntry, count: number | string, range: DataRange | undefined): Error {
+  if (!range) return sizeError(entry, count);
+  const reason =
+    `stream(range) gave ${count} bytes for ${range.length} at ${range.offset}, and must not ignore its range`;
+  return writeError("size-mismatch", entry.name, reason);
 }
 
-function chunksOf(source: unknown, item: Item): Sequence<unknown> {
-  if (typeof source === "string" || asBytes(source)) return [source];
-  return source instanceof Blob ? blocks(source, 0, source.size) : flowOf(source, item);
-}
-
-function sourceOf({ init, data, bytes, blob, raw, size }: Item, range: Range | undefined): unknown {
-  const start = range?.offset ?? 0;
-  const end = start + (range?.length ?? size!);
-  if (bytes) return bytes.subarray(start, end);
-  if (blob) return blocks(blob, start, end);
-  if (typeof data === "function") return data.call(init);
-  const entry = init as Required<PlannedEntry> & { rawStream(range?: Range): unknown; slice?: Blob["slice"] };
-  if (raw) return entry.rawStream(range);
-  // A FileLike's own `stream` takes no range.
-  return range && entry.slice ? entry.slice(start, end).stream() : entry.stream(range);
-}
-
-/** A sliced Blob's own stream has overrun on Bun. */
-async function* blocks(blob: Blob, at: number, end: number): AsyncGenerator<ArrayBuffer> {
-  while (at < end) yield await blob.slice(at, at = Math.min(at + BLOB_BLOCK, end)).arrayBuffer();
-}
-
-function wrongSize({ name, size }: Item, count: number | string, range: Range | undefined): Error {
-  const reason = range
-    ? `stream(range) gave ${count} bytes for ${range.length} at ${range.offset}, and must not ignore its range`
-    : `it has ${count} bytes, but its size is given as ${size}`;
-  return entryError("size-mismatch", "write", name, reason);
-}
-
-function learn(part: Part, crc: number): void {
-  const { item } = part;
-  checkContent(item, item.size!, crc);
-  if (part.known && crc !== item.fields.crc32) {
-    const reason = `CRC-32 is ${hex32(crc)}, but it was ${hex32(item.fields.crc32)} before`;
-    throw entryError("source-changed", "write", item.name, reason);
-  }
-  item.fields.crc32 = crc;
-  part.known = true;
-}
-
-/** The position of the last value that is `value` or less. The first must be. */
-function lastAtMost(sorted: number[], value: number): number {
+/** The index of the last value that is `limit` or less. The first value must be such a one. */
+function findLastAtMost(sorted: number[], limit: number): number {
   let low = 0;
-  for (let high = sorted.length; high - low > 1;) {
+  let high = sorted.length;
+  while (high - low > 1) {
     const middle = low + high >>> 1;
-    if (sorted[middle] <= value) low = middle;
+    if (sorted[middle] <= limit) low = middle;
     else high = middle;
   }
   return low;

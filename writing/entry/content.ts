@@ -1,0 +1,90 @@
+// Finds an entry's content, without opening it, and compares it with what the entry declares.
+import { EMPTY, hex32 } from "../../format/bytes.ts";
+import { MAX_32 } from "../../format/constants.ts";
+import type { ZipError } from "../../format/zip_error.ts";
+import { toBytes } from "../encode_text.ts";
+import { checkInteger, usageError, writeError } from "../errors.ts";
+import { checkMeantEmpty, SPREAD_HINT } from "./check_meant_empty.ts";
+import { isDeferred, isStreamed, notContentError } from "./content_forms.ts";
+import type { PreparedEntry } from "./prepared_entry.ts";
+
+/** Some libraries give a CRC as a signed number. */
+const MIN_SIGNED_CRC = -(2 ** 31);
+
+export function setDirectoryContent(entry: PreparedEntry): void {
+  const { data, init: { stream, size, directory, linkTarget } } = entry;
+  const hasData = data !== undefined && (toBytes(data)?.length ?? (data as Blob | null)?.size) !== 0;
+  const hasStream = stream && size !== 0 && !directory;
+  if (hasData || linkTarget !== undefined || hasStream) {
+    throw usageError(entry.action, "a directory has no content");
+  }
+  entry.bytes = EMPTY;
+}
+
+export function setFileContent(entry: PreparedEntry): void {
+  const { init, action } = entry;
+  const data = init.linkTarget ?? entry.data ?? (init instanceof Blob ? init : undefined);
+  // The size of an entry from a reader would not match new `data`, and the reader checks its CRC.
+  if (!entry.origin || data === undefined) {
+    // A FileLike says "unknown" with a size that is not finite.
+    entry.size = Number.isFinite(init.size) ? init.size : undefined;
+    checkInteger(action, "size", entry.size, 0);
+  }
+  if (!entry.origin) {
+    checkInteger(action, "crc32", init.crc32, MIN_SIGNED_CRC, MAX_32);
+    entry.crc32 = init.crc32 === undefined ? undefined : init.crc32 >>> 0;
+  }
+  if (data !== undefined) {
+    const isContent = takeBytesOrBlob(entry, data) || isStreamed(data) || isDeferred(data);
+    if (!isContent) throw notContentError(entry, "`data` is", data);
+  } else if (!init.stream) {
+    setEmptyContent(entry);
+  } else if (typeof init.stream !== "function") {
+    throw usageError(action, "`stream` must be a function; an open stream goes in `data`");
+  }
+}
+
+function setEmptyContent(entry: PreparedEntry): void {
+  if (entry.size !== 0) checkMeantEmpty(entry);
+  if (entry.size) {
+    const advice = `it has no \`data\` or \`stream\`, and ${SPREAD_HINT}`;
+    throw writeError("size-mismatch", entry.name, `its size is given as ${entry.size}, but ${advice}`);
+  }
+  entry.lacksContent = true;
+  entry.bytes = EMPTY;
+  entry.size = 0;
+}
+
+/** Sets `bytes` or `blob` if the content is a string, bytes or a Blob. Returns whether it is one of those. */
+export function takeBytesOrBlob(entry: PreparedEntry, data: unknown): boolean {
+  entry.bytes = toBytes(data);
+  if (data instanceof Blob) entry.blob = data;
+  const size = entry.bytes?.length ?? entry.blob?.size;
+  if (Number.isFinite(size)) {
+    checkSize(entry, size!);
+    entry.size = size;
+  }
+  return size !== undefined;
+}
+
+/** Compares the real size with the declared one. With `isPartial`, more bytes may follow. */
+export function checkSize(entry: PreparedEntry, size: number, isPartial?: boolean): void {
+  const declared = entry.size ?? size;
+  const differs = isPartial ? size > declared : size !== declared;
+  if (differs) throw sizeError(entry, isPartial ? `at least ${size}` : size);
+}
+
+export function sizeError({ name, size }: PreparedEntry, count: number | string): ZipError {
+  return writeError("size-mismatch", name, `it has ${count} bytes, but its size is given as ${size}`);
+}
+
+/** Compares the real CRC with the declared one. */
+export function checkCrc(entry: PreparedEntry, crc32: number): void {
+  const declared = entry.crc32 ?? crc32;
+  if (crc32 === declared) return;
+  throw writeError(
+    "checksum",
+    entry.name,
+    `CRC-32 is ${hex32(crc32)}, but it is given as ${hex32(declared)}`,
+  );
+}

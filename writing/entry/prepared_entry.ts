@@ -1,0 +1,56 @@
+import type { Origin } from "../../format/copying.ts";
+import type { EntryFields } from "../../format/records/headers.ts";
+import type { Compression, EntryInit } from "../types.ts";
+
+/** A stream up to this long is read before its header is written, so that it needs no descriptor. */
+export const SMALL_STREAM = 64 * 1024;
+/** The same for a Blob, which cannot stall, but may be a file on disk. */
+const SMALL_BLOB = 4 * 1024 * 1024;
+
+// The "version needed to extract" (APPNOTE 4.4.3). Folders, deflate and ZipCrypto need 2.0.
+export const VERSION_1_0 = 10;
+export const VERSION_2_0 = 20;
+
+/** An entry, checked. With neither `bytes` nor `blob`, its content is `data`, or else `init.stream()`. */
+export interface PreparedEntry {
+  /** The entry as the caller gave it. */
+  init: EntryInit;
+  /** `""` for the root folder. */
+  name: string;
+  directory: boolean;
+  /** Completes "Cannot …". */
+  action: string;
+  /** Complete but for what depends on the content: method, sizes, CRC, offset and Zip64. */
+  fields: EntryFields;
+  /** `init.data`, read once. */
+  data: unknown;
+  bytes: Uint8Array | undefined;
+  blob: Blob | undefined;
+  /** Whether it is an empty file only because it has no content of any kind. */
+  lacksContent: boolean;
+  /** As declared, or as known from `bytes` or `blob`. */
+  size: number | undefined;
+  /** As declared. */
+  crc32: number | undefined;
+  compression: Compression;
+  level: number;
+  password: Uint8Array | undefined;
+  /** Set on an entry from a reader. */
+  origin: Origin | undefined;
+  /** Whether its name, its time and its data are copied as they are stored. */
+  keepsName: boolean;
+  keepsTime: boolean;
+  raw: boolean;
+  /** Whether it is the `mimetype` that EPUB and ODF want first: stored, with no extra field. */
+  isMimetype: boolean;
+}
+
+/** Whether it comes from `read`, so that its content is gone once that reader moves on. */
+export function isReadForward({ origin }: PreparedEntry): boolean {
+  return !!origin?.claim;
+}
+
+/** Whether the content is known to be read whole before its header is written. */
+export function isReadWhole({ bytes, blob, size = Infinity }: PreparedEntry): boolean {
+  return !!bytes || size <= (blob ? SMALL_BLOB : SMALL_STREAM);
+}

@@ -1,0 +1,31 @@
+// The hash behind a plan's ETag, and when that ETag is strong.
+import { u32 } from "../../format/bytes.ts";
+import { ENCRYPTED } from "../../format/constants.ts";
+import type { PlacedEntry } from "./placed_entry.ts";
+
+/** Any tag that is not empty, and not marked as weak. */
+const STRONG_TAG = /^(?!W\/)./;
+
+/**
+ * Adds `length` bytes, and then `text`, to a hash of two words. The bytes are read as whole words, so only zeros
+ * may follow them. Each step is reversible, so no earlier difference is lost.
+ */
+export function updateEtagHash(hash: Uint32Array, bytes: Uint8Array, length: number, text: string): void {
+  const wordCount = Math.ceil(length / 4);
+  let a = hash[0] ^ text.length;
+  let b = hash[1] | 0;
+  for (let i = 0; i < wordCount + text.length; i++) {
+    const word = i < wordCount ? u32(bytes, i * 4) : text.charCodeAt(i - wordCount);
+    a = Math.imul(a ^ word, 0x9e3779b1) ^ b >>> 15;
+    b = Math.imul(b + (a << 13 | a >>> 19), 0x85ebca6b);
+  }
+  hash[0] = a;
+  hash[1] = b;
+}
+
+/** Whether the hash changes whenever the entry's stored bytes do. `tag` is the entry's own ETag. */
+export function allowsStrongEtag({ entry, hasCrc }: PlacedEntry, tag: string): boolean {
+  // The same content is encrypted to other bytes each time, so a CRC does not identify those.
+  const isIdentifiedByCrc = hasCrc && !(entry.fields.flags & ENCRYPTED);
+  return !!entry.bytes || isIdentifiedByCrc || STRONG_TAG.test(tag);
+}
