@@ -2,7 +2,7 @@
 import { u32 } from "./bytes.ts";
 import { DESCRIPTOR, END } from "./constants.ts";
 import { guessFileKind, startsAsZip } from "./sniff.ts";
-import { archiveError, entryError, type ZipError } from "./zip_error.ts";
+import { archiveError, entryError, sourceError, ZipError } from "./zip_error.ts";
 
 export const SALVAGE_HINT = "; `salvage: true` reads the entries that are whole";
 
@@ -31,4 +31,16 @@ function notZipError(reason: string): ZipError {
 
 export function damageError(reason: string, offset: number): ZipError {
   return archiveError("corrupt", reason + SALVAGE_HINT, offset);
+}
+
+/** A failure of the stream or storage that the archive comes from. */
+export function inputError(cause: unknown): ZipError {
+  return sourceError("read the archive", cause);
+}
+
+const DAMAGE_CODES = ["not-a-zip", "truncated", "corrupt", "checksum", "ambiguous", "size-mismatch"];
+
+/** Whether an error is about the archive's bytes, and not about a limit, the source or the caller. */
+export function isDamage(error: unknown): error is ZipError {
+  return error instanceof ZipError && DAMAGE_CODES.includes(error.code);
 }

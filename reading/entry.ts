@@ -6,67 +6,45 @@ import { type ExtraField, listFields, methodOf } from "../format/records/extra_f
 import type { Header } from "../format/records/headers.ts";
 import { readTime } from "../format/records/times.ts";
 import { noop } from "../streams/noop.ts";
-import { type Producer, pullStream } from "../streams/pull_stream.ts";
-import { decodeText, readWhole } from "./content/read_whole.ts";
-import type { ReadContext } from "./read_context.ts";
+import { pullStream } from "../streams/pull_stream.ts";
+import { decodeText } from "./content/decode_text.ts";
+import { readWhole } from "./content/read_whole.ts";
+import type { BodyOptions, EntryStore } from "./entry_store.ts";
 import type { ByteRange, StreamedEntry } from "./types.ts";
 
 const DARWIN_HOST = 19;
-
-/** How a body is wanted. */
-export interface BodyOptions {
-  raw?: boolean;
-  range?: ByteRange;
-  /** Whether the caller is sure to take the next chunk. */
-  willConsume?: () => boolean;
-  /** For a body that is given as a stream: whether that has a reader. */
-  isLocked?: () => boolean;
-}
-
-/** Where entries get their fields and bodies from: a central directory, or one frame of a forward walk. */
-export interface EntryStore {
-  context: ReadContext;
-  forward: boolean;
-  /** Whether the header's sums are known. */
-  sized: boolean;
-  name(index: number): string;
-  header(index: number): Header;
-  central(index: number): Header | undefined;
-  offset(index: number): number;
-  body(index: number, entry: Entry, wish: BodyOptions): Producer<Bytes>;
-  /** The whole content by a short cut, where there is one. */
-  quickBytes(index: number, entry: Entry): Bytes | undefined | Promise<Bytes | undefined>;
-  /** The stored bytes as a slice, if the input is a Blob. */
-  blobSlice?(index: number, entry: Entry): Promise<Blob | undefined>;
-}
+const SLASH = 0x2f;
+const BACKSLASH = 0x5c;
 
 const always = (): boolean => true;
 
 /**
- * A loop that collects these promises awaits them only after its end, or never if it fails itself. A rejection
- * before then must not end the process.
+ * Keeps a rejection from being reported as unhandled. A loop that collects such promises awaits them only after
+ * its end, or never if it fails itself.
  */
-function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+function allowLateAwait<T>(promise: Promise<T>): Promise<T> {
   promise.catch(noop);
   return promise;
 }
 
-/** The type and permission bits, or 0. */
+/** The file type and permission bits, or 0 if the entry was not made on Unix. */
 function unixBits(central: Header | undefined): number {
-  const { versionMadeBy = 0, attributes = 0 } = central ?? {};
-  return versionMadeBy >> 8 === UNIX_HOST || versionMadeBy >> 8 === DARWIN_HOST ? attributes >>> 16 : 0;
+  if (!central) return 0;
+  const host = central.versionMadeBy >> 8;
+  return host === UNIX_HOST || host === DARWIN_HOST ? central.attributes >>> 16 : 0;
 }
 
-function assign(entry: Entry, key: string, value: unknown): void {
+/** Gives the entry a plain property, which hides the getter of that name. */
+function overrideGetter(entry: Entry, key: string, value: unknown): void {
   Object.defineProperty(entry, key, { value, writable: true, enumerable: true, configurable: true });
 }
 
 /**
- * Holds three fields, so that a million are cheap: the rest is parsed when it is asked for. Private methods
- * are static, since others would add a field.
+ * The entry that both readers give. It holds three fields, so that a million are cheap, and asks its store for the
+ * rest. Its private methods are static, because V8 adds a field to each object that has private methods.
  */
 export class Entry implements StreamedEntry {
-  // An own property, so that writing `{ ...entry, name }`, which has no content, fails instead of being empty.
+  // `{ ...entry, name }` has no content. It keeps this own property, so the writer can refuse it by its size.
   size: number | undefined;
   #store: EntryStore;
   #index: number;
@@ -90,7 +68,7 @@ export class Entry implements StreamedEntry {
   }
 
   set name(name: string) {
-    assign(this, "name", name);
+    overrideGetter(this, "name", name);
   }
 
   get lastModified(): number {
@@ -98,7 +76,7 @@ export class Entry implements StreamedEntry {
   }
 
   set lastModified(time: number) {
-    assign(this, "lastModified", time);
+    overrideGetter(this, "lastModified", time);
   }
 
   get compressedSize(): number | undefined {
@@ -112,15 +90,16 @@ export class Entry implements StreamedEntry {
   get type(): string {
     const extension = /\.(\w+)$/.exec(this.name)?.[1];
     const type = extension && lookup(extension);
-    // The table is a plain object, in which "constructor" is found too.
+    // The table is a plain object, so the extension "constructor" finds a function in it.
     return typeof type === "string" ? type : "";
   }
 
   get directory(): boolean {
     const header = Entry.#header(this);
-    const last = header.bytes[header.extraAt - 1];
-    // A final 0x5c is a backslash, or half of a Shift JIS character.
-    return (last === 0x2f || last === 0x5c) && this.#store.context.text.name(header).endsWith("/");
+    const lastByte = header.bytes[header.extraAt - 1];
+    // The name is decoded to be sure, since the byte of a backslash may be half of a Shift JIS character.
+    const mayBeDirectory = lastByte === SLASH || lastByte === BACKSLASH;
+    return mayBeDirectory && this.#store.context.text.name(header).endsWith("/");
   }
 
   get compressionMethod(): number {
@@ -167,7 +146,8 @@ export class Entry implements StreamedEntry {
   }
 
   get symlink(): boolean | undefined {
-    return Entry.#central(this) && (unixBits(Entry.#central(this)) & TYPE_MASK) === TYPE_SYMLINK;
+    const central = Entry.#central(this);
+    return central && (unixBits(central) & TYPE_MASK) === TYPE_SYMLINK;
   }
 
   get versionMadeBy(): number | undefined {
@@ -178,41 +158,39 @@ export class Entry implements StreamedEntry {
     return Entry.#central(this)?.attributes;
   }
 
-  static #stream(entry: Entry, wish: BodyOptions): ReadableStream<Bytes> {
-    const body = entry.#store.body(entry.#index, entry, { ...wish, isLocked: () => stream.locked });
+  static #stream(entry: Entry, options: BodyOptions): ReadableStream<Bytes> {
+    const body = entry.#store.body(entry.#index, entry, { ...options, isLocked: () => stream.locked });
     const stream = pullStream(body, entry.#store.context.stopSignal);
     return stream;
   }
 
-  static #gather(entry: Entry, raw: boolean): Promise<Bytes> {
+  static #readWhole(entry: Entry, raw: boolean): Promise<Bytes> {
     const store = entry.#store;
     const size = store.sized && !raw ? Entry.#header(entry).size : undefined;
-    return readWhole(
-      store.body(entry.#index, entry, { raw, willConsume: always }),
-      entry.name,
-      store.context,
-      size,
-    );
+    const body = store.body(entry.#index, entry, { raw, willConsume: always });
+    return readWhole(body, entry.name, store.context, size);
   }
 
   static async #bytes(entry: Entry): Promise<Bytes> {
     const quick = entry.#store.quickBytes(entry.#index, entry);
-    // No await before a forward body is claimed, since the caller may move on at once.
-    return (quick instanceof Promise ? await quick : quick) ?? await Entry.#gather(entry, false);
+    // A forward body must be asked for before any await, since the caller may go on to the next entry at once.
+    const bytes = quick instanceof Promise ? await quick : quick;
+    return bytes ?? await Entry.#readWhole(entry, false);
   }
 
   static async #file(entry: Entry): Promise<File> {
     const store = entry.#store;
     const { method, flags, size, compressedSize } = Entry.#header(entry);
-    const verbatim = store.blobSlice && method === STORED && !(flags & ENCRYPTED) && size === compressedSize;
-    const content = verbatim && await store.blobSlice!(entry.#index, entry) || await Entry.#bytes(entry);
+    const isStoredAsIs = method === STORED && !(flags & ENCRYPTED) && size === compressedSize;
+    const slice = isStoredAsIs && store.blobSlice && await store.blobSlice(entry.#index, entry);
+    const content = slice || await Entry.#bytes(entry);
     return new File([content], entry.name, { type: entry.type, lastModified: entry.lastModified });
   }
 
   static async #rawBytes(entry: Entry): Promise<Blob> {
     const store = entry.#store;
-    return store.blobSlice && await store.blobSlice(entry.#index, entry) ||
-      new Blob([await Entry.#gather(entry, true)]);
+    const slice = store.blobSlice && await store.blobSlice(entry.#index, entry);
+    return slice ?? new Blob([await Entry.#readWhole(entry, true)]);
   }
 
   stream(): ReadableStream<Bytes> {
@@ -224,25 +202,25 @@ export class Entry implements StreamedEntry {
   }
 
   bytes(): Promise<Bytes> {
-    return awaitedLater(Entry.#bytes(this));
+    return allowLateAwait(Entry.#bytes(this));
   }
 
   arrayBuffer(): Promise<ArrayBuffer> {
-    return awaitedLater(Entry.#bytes(this).then((bytes) => bytes.buffer));
+    return allowLateAwait(Entry.#bytes(this).then((bytes) => bytes.buffer));
   }
 
   text(): Promise<string> {
-    return awaitedLater(
+    return allowLateAwait(
       Entry.#bytes(this).then((bytes) => decodeText(bytes, this.name, this.#store.context)),
     );
   }
 
   file(): Promise<File> {
-    return awaitedLater(Entry.#file(this));
+    return allowLateAwait(Entry.#file(this));
   }
 
   rawBytes(): Promise<Blob> {
-    return awaitedLater(Entry.#rawBytes(this));
+    return allowLateAwait(Entry.#rawBytes(this));
   }
 
   /** What `console.log` shows on Deno, Node and Bun, which would leave out the getters. */
@@ -260,7 +238,7 @@ export class Entry implements StreamedEntry {
       header: Entry.#header(this),
       sized,
       unlockable: context.options.password !== undefined,
-      claim: forward ? (raw, patient) => Entry.#stream(this, { raw, willConsume: patient }) : undefined,
+      claim: forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
     };
   }
 }

@@ -1,4 +1,4 @@
-import { EMPTY } from "../format/bytes.ts";
+import { EMPTY, u32 } from "../format/bytes.ts";
 import type { WorkBudget } from "../streams/work_budget.ts";
 
 /** Input is taken in pieces of at most this size, which bounds every copy and every stored chunk. */
@@ -8,21 +8,24 @@ export const PIECE_SIZE = 256 * 1024;
 export type NextChunk = () => Promise<Uint8Array | undefined> | Uint8Array | undefined;
 
 /**
- * A window on bytes that arrive in chunks. `bytes` and every view of it are valid until the next `fill`.
- * What is unread is copied before more is asked for, since a producer may reuse its buffer.
+ * Lets bytes that arrive in chunks be parsed as one run. `bytes`, and every view of it, is valid until the next
+ * `fill`. Unread bytes are copied before more are asked for, since a producer may reuse its buffer.
  */
 export class InputBuffer {
   bytes: Uint8Array = EMPTY;
   /** The next unread position in `bytes`. */
   at = 0;
   /** Bytes from this offset on are kept, so that `offset` can be set back to it. */
-  keep = Infinity;
+  keepFrom = Infinity;
   readonly budget: WorkBudget;
+  /** The offset of `bytes` in the whole input. */
   #base: number;
   #next: NextChunk;
+  /** The part of the latest chunk that is not yet in `bytes`, or `undefined` once the input has ended. */
   #rest: Uint8Array | undefined = EMPTY;
-  #own: Uint8Array = EMPTY;
-  #owned = false;
+  #ownBuffer: Uint8Array = EMPTY;
+  /** Whether `bytes` is a view of `#ownBuffer`, and not of a producer's chunk. */
+  #isCopied = false;
 
   constructor(next: NextChunk, budget: WorkBudget, offset = 0) {
     this.#next = next;
@@ -43,10 +46,15 @@ export class InputBuffer {
     return this.bytes.length - this.at;
   }
 
+  /** The next four bytes as a signature, without consuming them. */
+  peekSignature(): number {
+    return u32(this.bytes, this.at);
+  }
+
   /** Makes `count` bytes available in one run, unless the input ends first. */
   async fill(count: number): Promise<boolean> {
     while (this.available < count) {
-      if (!this.#owned) this.#hold(0);
+      if (!this.#isCopied) this.#moveToOwnBuffer(0);
       const pause = this.budget.pauseIfDue();
       if (pause) await pause;
       if (this.#rest?.length === 0) this.#rest = await this.#next();
@@ -54,48 +62,56 @@ export class InputBuffer {
       const piece = this.#rest.subarray(0, PIECE_SIZE);
       this.#rest = this.#rest.subarray(piece.length);
       this.budget.count(piece.length);
-      if (this.available || this.keep < this.offset) {
-        if (this.bytes.length + piece.length > this.#own.length) this.#hold(piece.length);
-        this.#own.set(piece, this.bytes.length);
-        this.bytes = this.#own.subarray(0, this.bytes.length + piece.length);
-      } else {
-        this.#base = this.offset;
-        this.bytes = piece;
-        this.at = 0;
-        this.#owned = false;
-      }
+      const needsOldBytes = this.available > 0 || this.keepFrom < this.offset;
+      if (needsOldBytes) this.#append(piece);
+      else this.#replaceWith(piece);
     }
     return true;
   }
 
-  /** Forgets the rest of the latest chunk, so that work on a long one ends with its input. */
+  #append(piece: Uint8Array): void {
+    if (this.bytes.length + piece.length > this.#ownBuffer.length) this.#moveToOwnBuffer(piece.length);
+    this.#ownBuffer.set(piece, this.bytes.length);
+    this.bytes = this.#ownBuffer.subarray(0, this.bytes.length + piece.length);
+  }
+
+  #replaceWith(piece: Uint8Array): void {
+    this.#base = this.offset;
+    this.bytes = piece;
+    this.at = 0;
+    this.#isCopied = false;
+  }
+
+  /** Forgets the rest of the latest chunk, so that work on a long chunk stops soon after the input is cancelled. */
   dropUnread(): void {
     this.#rest &&= EMPTY;
   }
 
   /** Moves the bytes that are still needed to the start of a buffer of our own, with room for `more`. */
-  #hold(more: number): void {
-    const from = Math.min(this.at, this.keep - this.#base);
+  #moveToOwnBuffer(more: number): void {
+    const from = Math.min(this.at, this.keepFrom - this.#base);
     const held = this.bytes.subarray(from);
-    // Half as much again as is needed, so that moving stays linear in total.
+    // With half as much again as is needed, the total time spent on moving stays linear.
     const room = Math.ceil((held.length + more) * 1.5);
-    if (room > this.#own.length) this.#own = new Uint8Array(room);
-    this.#own.set(held);
-    this.bytes = this.#own.subarray(0, held.length);
-    this.#owned = true;
+    if (room > this.#ownBuffer.length) this.#ownBuffer = new Uint8Array(room);
+    this.#ownBuffer.set(held);
+    this.bytes = this.#ownBuffer.subarray(0, held.length);
+    this.#isCopied = true;
     this.#base += from;
     this.at -= from;
   }
 
   /** Consumes up to `count` of the available bytes. */
   take(count: number): Uint8Array {
-    return this.bytes.subarray(this.at, this.at += Math.min(count, this.available));
+    const start = this.at;
+    this.at += Math.min(count, this.available);
+    return this.bytes.subarray(start, this.at);
   }
 
-  /** Consumes exactly `count` bytes, piece by piece, and throws `cut()` if the input ends first. */
-  async *pieces(count: number, cut: () => Error): AsyncGenerator<Uint8Array> {
+  /** Consumes exactly `count` bytes, piece by piece, and throws `earlyEndError()` if the input ends first. */
+  async *pieces(count: number, earlyEndError: () => Error): AsyncGenerator<Uint8Array> {
     while (count > 0) {
-      if (!this.available && !await this.fill(1)) throw cut();
+      if (!this.available && !await this.fill(1)) throw earlyEndError();
       const piece = this.take(Math.min(count, PIECE_SIZE));
       count -= piece.length;
       yield piece;

@@ -1,12 +1,14 @@
+import { inputError } from "../format/archive_errors.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { archiveError } from "../format/zip_error.ts";
-import { bytesInMemory, bytesSource } from "../sources/local_source.ts";
+import { bytesSource } from "../sources/local_source.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
-import { begin, connect, explain, release } from "./open_input.ts";
-import type { OpenedInput, ZipInput } from "./input.ts";
-import { Archive, listEntries } from "./random/archive.ts";
+import type { ZipInput } from "./input.ts";
+import { listEntries } from "./list_entries.ts";
+import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
+import { Archive } from "./random/archive.ts";
 import { RequestQueue } from "./random/request_queue.ts";
 import type { ReadContext } from "./read_context.ts";
 import type { ReadOptions, ZipArchive } from "./types.ts";
@@ -26,20 +28,20 @@ import type { ReadOptions, ZipArchive } from "./types.ts";
  * ```
  */
 export async function open(input: ZipInput, options: ReadOptions = {}): Promise<ZipArchive> {
-  const context = begin(input, options);
-  const opened = await connect(input, context);
-  const source = opened.chunks ? bytesSource(await buffer(opened, context)) : opened.source!;
+  const context = prepareRead(input, options);
+  const opened = await openInput(input, context);
+  const source = opened.chunks ? bytesSource(await bufferWholeInput(opened, context)) : opened.source!;
   const requests = new RequestQueue(source, context);
-  return new Archive(await listEntries(requests, context, bytesInMemory(source)), requests, context);
+  return new Archive(await listEntries(requests, context), requests, context);
 }
 
-async function buffer({ chunks: flow, source }: OpenedInput, context: ReadContext): Promise<Bytes> {
-  const feed = new SequenceReader(flow!, explain);
-  const unwatch = context.stopSignal.onStop((reason) => feed.cancel(reason));
+async function bufferWholeInput({ chunks, source }: OpenedInput, context: ReadContext): Promise<Bytes> {
+  const input = new SequenceReader(chunks!, inputError);
+  const removeListener = context.stopSignal.onStop((reason) => input.cancel(reason));
   const limit = context.limits.maxBufferedBytes;
   const queue = new ByteQueue();
   try {
-    for (let chunk; (chunk = await feed.nextBytes());) {
+    for (let chunk; (chunk = await input.nextBytes());) {
       if (queue.length + chunk.length > limit) {
         const reason =
           `it has no random access, and is over limits.maxBufferedBytes (${limit}); read() goes forward`;
@@ -50,8 +52,8 @@ async function buffer({ chunks: flow, source }: OpenedInput, context: ReadContex
     }
     return queue.takeAll();
   } finally {
-    unwatch();
-    feed.cancel();
-    release({ source }).catch(noop);
+    removeListener();
+    input.cancel();
+    releaseInput({ source }).catch(noop);
   }
 }

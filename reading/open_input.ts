@@ -1,42 +1,88 @@
-import { sourceError } from "../format/zip_error.ts";
+// Tells the kinds of input apart, and makes sure that each is released whatever happens.
+import { inputError } from "../format/archive_errors.ts";
+import { STORED } from "../format/constants.ts";
+import { originOf } from "../format/copying.ts";
+import { localSource, streamSource } from "../sources/local_source.ts";
+import type { FileLike, Source } from "../sources/source.ts";
 import { noop } from "../streams/noop.ts";
-import { deferFailure, discard } from "../streams/sequence_reader.ts";
-import { checkInput, type OpenedInput, openInput, type ZipInput } from "./input.ts";
+import { isAsyncSequence, isResponse, type Sequence } from "../streams/sequence.ts";
+import { bodyOf, deferFailure, discard } from "../streams/sequence_reader.ts";
+import type { ZipInput } from "./input.ts";
 import { ReadContext } from "./read_context.ts";
-import type { ReadOptions } from "./types.ts";
+import type { ReadOptions, ZipEntry } from "./types.ts";
 
-export const explain = (cause: unknown): unknown => sourceError("read the archive", cause);
+/** An input that is ready to be read. A source that refuses ranges has both fields, and any other input has one. */
+export interface OpenedInput {
+  /** For random access. */
+  source?: Source;
+  /** For reading forward. */
+  chunks?: Sequence<Uint8Array>;
+}
 
-/** Checks the arguments. A source that is still being opened is nobody else's to close. */
-export function begin(input: ZipInput, options: ReadOptions): ReadContext {
+/** Checks the arguments of `read` and `open`, and makes the reader's context. */
+export function prepareRead(input: ZipInput, options: ReadOptions): ReadContext {
   checkInput(input);
   deferFailure(input);
   try {
     return new ReadContext(options);
   } catch (error) {
-    if (input instanceof Promise) {
-      input.then((value) => openInput(value, undefined)).then(release).catch(noop);
-    }
+    // A caller who passed a promise never sees the source that it gives, so cannot close it.
+    if (input instanceof Promise) input.then(openByKind).then(releaseInput).catch(noop);
     throw error;
   }
 }
 
-/** Opens an input. If the reader is stopped first, it rejects at once, and lets go of the input when it comes. */
-export function connect(input: ZipInput, context: ReadContext): Promise<OpenedInput> {
+/** Opens an input. If the reader is stopped first, this rejects at once, and releases the input when it comes. */
+export function openInput(input: ZipInput, context: ReadContext): Promise<OpenedInput> {
   const opening = Promise.resolve(input).then(
-    (value) => openInput(value, context.options.signal),
-    (cause) => Promise.reject(explain(cause)),
+    (value) => openByKind(value, context.options.signal),
+    (cause) => Promise.reject(inputError(cause)),
   );
   return new Promise((resolve, reject) => {
-    const unwatch = context.stopSignal.onStop((reason) => {
+    const removeListener = context.stopSignal.onStop((reason) => {
       reject(reason);
-      opening.then((opened) => release(opened, reason)).catch(noop);
+      opening.then((opened) => releaseInput(opened, reason)).catch(noop);
     });
-    opening.finally(unwatch).then(resolve, reject);
+    opening.finally(removeListener).then(resolve, reject);
   });
 }
 
-export async function release({ source, chunks: flow }: OpenedInput, reason?: unknown): Promise<void> {
-  discard(flow, reason);
+export async function releaseInput({ source, chunks }: OpenedInput, reason?: unknown): Promise<void> {
+  discard(chunks, reason);
   await source?.close?.();
+}
+
+/** Throws unless the input is an object, so that the commonest mistakes fail at the call. */
+function checkInput(input: unknown): void {
+  if (typeof input === "object" && input) return;
+  if (typeof input === "string") {
+    throw new TypeError("Cannot read a string: pass new URL() for an address, or fileSource() for a path");
+  }
+  throw new TypeError(`Cannot read ${input === null ? input : typeof input}: ${INPUT_HINT}`);
+}
+
+const INPUT_HINT = "pass a Blob, bytes, a URL, a Source, a Response or a stream";
+
+async function openByKind(input: unknown, signal?: AbortSignal): Promise<OpenedInput> {
+  checkInput(input);
+  if (input instanceof URL) {
+    const { httpSource } = await import("../sources/http/http_source.ts");
+    input = await httpSource(input, { signal });
+  }
+  const source = localSource(input) ?? storedEntrySource(input as ZipEntry);
+  if (source) return { source, chunks: source.sequential?.() };
+  if (isResponse(input)) return { chunks: bodyOf(input, "read the archive") };
+  if (isAsyncSequence(input)) return { chunks: input };
+  const file = input as Partial<FileLike>;
+  if (typeof file.stream === "function") return { chunks: await file.stream() };
+  throw new TypeError(`Cannot read this object: ${INPUT_HINT}`);
+}
+
+/** A ZIP that is stored in another, neither compressed nor encrypted, can be read by random access too. */
+function storedEntrySource(entry: ZipEntry): Source | undefined {
+  const origin = originOf(entry);
+  const hasRandomAccess = origin && !origin.claim;
+  if (!hasRandomAccess || origin.header.method !== STORED || entry.encrypted) return;
+  const streamRange = (offset: number, length: number) => entry.rawStream({ offset, length });
+  return streamSource(entry.compressedSize, streamRange, entry.name);
 }

@@ -1,13 +1,19 @@
+// There are two readers, and open_input.ts picks one by the kind of input.
+//
+// random/ reads the central directory first, and then fetches only the entries that are asked for. forward/ reads
+// from the start as the bytes arrive, and checks the directory last. Both give the same `Entry`, each through an
+// `EntryStore` of its own, and both have content/ decode the bodies. salvage/ is built on the two of them.
+// A `ReadContext` carries the options, the limits and the stop signal to all of these.
+import { inputError } from "../format/archive_errors.ts";
 import { archiveError } from "../format/zip_error.ts";
-import { bytesInMemory } from "../sources/local_source.ts";
 import type { Source } from "../sources/source.ts";
 import { noop } from "../streams/noop.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
-import { begin, connect, explain, release } from "./open_input.ts";
 import { ForwardReader } from "./forward/forward_reader.ts";
-import type { OpenedInput, RandomInput, ZipInput } from "./input.ts";
-import { listEntries } from "./random/archive.ts";
+import type { RandomInput, ZipInput } from "./input.ts";
+import { listEntries } from "./list_entries.ts";
+import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
 import type { EntryList } from "./random/entry_list.ts";
 import { RequestQueue } from "./random/request_queue.ts";
 import type { ReadContext } from "./read_context.ts";
@@ -36,76 +42,84 @@ export function read(
 /** Reads an archive forward, as it arrives. Each body must be asked for before the next entry is. */
 export function read(input: ZipInput, options?: ReadOptions): ReadableStream<StreamedEntry>;
 export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream<StreamedEntry> {
-  const context = begin(input, options);
-  const connecting = connect(input, context);
-  connecting.catch(noop);
+  const context = prepareRead(input, options);
+  const opening = openInput(input, context);
+  opening.catch(noop);
   let entries: Producer<StreamedEntry> | undefined;
-  let started = false;
-  let piped = false;
-  const start = async (): Promise<StreamedEntry | undefined> => {
-    const opened = await connecting;
+  let hasReadFirst = false;
+  let isPiped = false;
+  const readFirst = async (): Promise<StreamedEntry | undefined> => {
+    const opened = await opening;
     context.stopSignal.throwIfStopped();
     entries = opened.chunks
-      ? forwardEntries(opened, context, () => piped)
-      : listedEntries(opened.source!, context);
+      ? forwardEntries(opened, context, () => isPiped)
+      : randomAccessEntries(opened.source!, context);
     const first = await entries.next();
-    started = true;
+    hasReadFirst = true;
     return first;
   };
   const stream = pullStream({
-    next: () => started ? entries!.next() : start(),
+    next: () => hasReadFirst ? entries!.next() : readFirst(),
     close(reason) {
-      // No entry has been given yet, so nobody needs what is under way.
-      if (!started) context.stopSignal.stop(reason);
+      // Before the first entry, nobody can need the work that is under way. After it, a body may.
+      if (!hasReadFirst) context.stopSignal.stop(reason);
       if (entries) return entries.close(reason);
-      connecting.then((opened) => release(opened, reason)).catch(noop);
+      opening.then((opened) => releaseInput(opened, reason)).catch(noop);
     },
   }, context.stopSignal);
   onPipe(stream, () => {
-    piped = true;
+    isPiped = true;
   });
   return stream;
 }
 
-function listedEntries(source: Source, context: ReadContext): Producer<StreamedEntry> {
+function randomAccessEntries(source: Source, context: ReadContext): Producer<StreamedEntry> {
   const requests = new RequestQueue(source, context);
-  let listing: EntryList | undefined;
-  let index = 0;
-  const take = (listing: EntryList) => index < listing.count ? listing.entry(index++) : undefined;
-  const takeInTurn = (listing: EntryList) =>
-    context.budget.spend()?.then(() => take(listing)) ?? take(listing);
+  let list: EntryList | undefined;
+  let index = -1;
+  const takeNext = (): StreamedEntry | undefined => {
+    index++;
+    return index < list!.count ? list!.entry(index) : undefined;
+  };
+  const listAndTakeFirst = async (): Promise<StreamedEntry | undefined> => {
+    list = await listEntries(requests, context);
+    return takeNext();
+  };
   return {
-    next: () =>
-      listing
-        ? takeInTurn(listing)
-        : listEntries(requests, context, bytesInMemory(source)).then((listed) =>
-          take(listing = listed.listing)
-        ),
-    close: () => requests.release(),
+    next() {
+      if (!list) return listAndTakeFirst();
+      const pause = context.budget.spend();
+      return pause ? pause.then(takeNext) : takeNext();
+    },
+    close: () => requests.closeWhenIdle(),
   };
 }
 
 function forwardEntries(
-  { chunks: flow, source }: OpenedInput,
+  { chunks, source }: OpenedInput,
   context: ReadContext,
   isPiped: () => boolean,
 ): Producer<StreamedEntry> {
-  const feed = new SequenceReader(flow!, explain);
-  const input = () => feed.nextBytes();
-  let walk = context.options.salvage ? undefined : new ForwardReader(input, context);
+  const input = new SequenceReader(chunks!, inputError);
+  const nextChunk = () => input.nextBytes();
+  let reader = context.options.salvage ? undefined : new ForwardReader(nextChunk, context);
+  const startSalvage = async (): Promise<StreamedEntry | undefined> => {
+    const { SalvageReader } = await import("./salvage/salvage_reader.ts");
+    reader = new SalvageReader(nextChunk, context);
+    return reader.next(isPiped());
+  };
   return {
-    next: () =>
-      walk?.next(isPiped()) ??
-        import("./salvage/salvage_reader.ts").then(({ SalvageReader }) =>
-          (walk = new SalvageReader(input, context)).next(isPiped())
-        ),
+    next: () => reader ? reader.next(isPiped()) : startSalvage(),
     close(reason) {
-      const releaseInput = (): void => {
-        feed.cancel(reason, archiveError("entry-passed", "its reader was cancelled before this entry ended"));
-        release({ source }).catch(noop);
+      const release = (): void => {
+        input.cancel(
+          reason,
+          archiveError("entry-passed", "its reader was cancelled before this entry ended"),
+        );
+        releaseInput({ source }).catch(noop);
       };
-      if (walk) walk.leave(releaseInput);
-      else releaseInput();
+      if (reader) reader.close(release);
+      else release();
     },
   };
 }

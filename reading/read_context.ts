@@ -16,10 +16,10 @@ export class ReadContext {
   readonly budget: WorkBudget;
   /** The size of all entries, if it is known. */
   totalSize: number | undefined;
-  #loaded = 0;
-  #charged = 0;
+  #producedBytes = 0;
+  #countedBytes = 0;
 
-  /** `budget` is given to a second context of the same reader. */
+  /** A reader that needs a second context, as salvage does, passes the `budget` of its first. */
   constructor(options: ReadOptions, budget?: WorkBudget) {
     this.options = { ...options };
     this.limits = resolveLimits(options.limits);
@@ -38,15 +38,16 @@ export class ReadContext {
   /** Counts `more` bytes of an entry that has `size` bytes so far. */
   countAgainstLimits(entry: string, size: number, more: number): void {
     this.checkLimit("maxEntrySize", size, entry);
-    this.checkLimit("maxTotalSize", this.#charged + more, entry);
-    this.#charged += more;
+    this.checkLimit("maxTotalSize", this.#countedBytes + more, entry);
+    this.#countedBytes += more;
   }
 
   reportProgress(entry: string, more: number): void {
-    this.#loaded += more;
-    this.options.onProgress?.({ entry, loaded: this.#loaded, total: this.totalSize });
+    this.#producedBytes += more;
+    this.options.onProgress?.({ entry, loaded: this.#producedBytes, total: this.totalSize });
   }
 
+  /** Reports something odd that is tolerated. `oddity` completes "The archive …", or follows the entry's name. */
   warn(code: ZipErrorCode, oddity: string, offset?: number, entry?: string): void {
     const subject = entry === undefined ? "The archive" : quote(entry);
     this.options.onWarning?.(new ZipError(code, `${subject} ${oddity}`, { offset, entry }));

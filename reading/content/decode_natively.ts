@@ -1,37 +1,35 @@
 // The content of a large deflated entry, by the runtime's inflater. Loaded on first use.
 import { inflateNatively, nativeInflaterIsStrict } from "../../codecs/native/compression_streams.ts";
 import type { Bytes } from "../../format/bytes.ts";
-import { DataFault, ZipError } from "../../format/zip_error.ts";
-import {
-  checkContent,
-  decodeContent,
-  type EntryRead,
-  type StoredChunks,
-  toEntryError,
-} from "./decode_content.ts";
+import { ZipError } from "../../format/zip_error.ts";
+import { checkContent } from "./check_content.ts";
+import { decodeContent } from "./decode_content.ts";
+import { type EntryRead, readError } from "./entry_read.ts";
+import type { StoredChunks } from "./stored_chunks.ts";
 
-/** A native inflater does not say what is wrong, so after a fault ours reads the entry `again` to name it. */
-export async function* nativeContent(
+/** A native inflater does not say what is wrong with bad data, so after a fault `decodeAgain` uses ours to name it. */
+export async function* decodeNatively(
   stored: StoredChunks,
-  reading: EntryRead,
-  again: () => Promise<AsyncGenerator<Bytes>>,
+  read: EntryRead,
+  decodeAgain: () => Promise<AsyncGenerator<Bytes>>,
 ): AsyncGenerator<Bytes> {
-  if (!await nativeInflaterIsStrict()) return yield* decodeContent(stored, reading);
-  let begun = false;
+  if (!await nativeInflaterIsStrict()) return yield* decodeContent(stored, read);
+  let hasGivenContent = false;
   try {
-    for await (const chunk of checkContent(inflateNatively(stored, reading.header), reading, false)) {
-      begun = true;
+    // The native inflater checks the CRC itself.
+    for await (const chunk of checkContent(inflateNatively(stored, read.header), read, false)) {
+      hasGivenContent = true;
       yield chunk;
     }
     return;
   } catch (error) {
-    if (!(error instanceof ZipError && ["corrupt", "size-mismatch"].includes(error.code))) throw error;
+    const isBadData = error instanceof ZipError && ["corrupt", "size-mismatch"].includes(error.code);
+    if (!isBadData) throw error;
   }
-  for await (const chunk of await again()) if (!begun) yield chunk;
-  if (!begun) return;
-  // What has been given was not what has now been checked.
-  throw toEntryError(
-    new DataFault("checksum", "its data was damaged on the way: a second read found it whole"),
-    reading,
-  );
+  for await (const chunk of await decodeAgain()) {
+    if (!hasGivenContent) yield chunk;
+  }
+  if (!hasGivenContent) return;
+  // The second read found no fault, so the content that the first one gave cannot be trusted.
+  throw readError("checksum", read.entry, "its data was damaged on the way: a second read found it whole");
 }

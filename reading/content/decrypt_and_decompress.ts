@@ -3,10 +3,12 @@ import type { Decode } from "../../codecs/decoder.ts";
 import { asBytes, type Bytes } from "../../format/bytes.ts";
 import { AES, ENCRYPTED, HAS_DESCRIPTOR, STRONG_ENCRYPTION } from "../../format/constants.ts";
 import { methodOf, readAesField } from "../../format/records/extra_fields.ts";
-import { DataFault, entryError, reasonOf, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
+import { DataFault, reasonOf } from "../../format/zip_error.ts";
 import { throughTransform } from "../../streams/through_transform.ts";
-import type { Codec } from "../types.ts";
-import { copyChunks, type EntryRead, inflateChunks, leftOpen, type StoredChunks } from "./decode_content.ts";
+import type { Codec, StreamedEntry } from "../types.ts";
+import { type EntryRead, readError } from "./entry_read.ts";
+import { inflateChunks } from "./inflate_chunks.ts";
+import { copyChunks, leftOpen, type StoredChunks } from "./stored_chunks.ts";
 
 const loadZstd = async () => (await import("../../codecs/zstd/decode_zstd.ts")).decodeZstd;
 
@@ -22,7 +24,7 @@ const DECODERS: Record<number, () => Promise<Decode> | Decode> = {
   95: async () => (await import("../../codecs/lzma/decode_xz.ts")).decodeXz,
 };
 
-const OTHER_METHODS: Record<number, string> = {
+const UNSUPPORTED_METHODS: Record<number, string> = {
   1: "Shrink",
   2: "Reduce",
   3: "Reduce",
@@ -39,70 +41,73 @@ const OTHER_METHODS: Record<number, string> = {
   98: "PPMd",
 };
 
-function refusal(code: ZipErrorCode, { entry }: EntryRead, reason: string): ZipError {
-  return entryError(code, "read", entry.name, reason, { offset: entry.offset });
-}
-
-export async function* decode(stored: StoredChunks, reading: EntryRead): AsyncGenerator<Bytes> {
-  const { header, context, sized } = reading;
+export async function* decryptAndDecompress(stored: StoredChunks, read: EntryRead): AsyncGenerator<Bytes> {
+  const { header, context, sized, entry } = read;
   // Some writers give a directory or an empty file the archive's method or flags, and store nothing.
-  if (sized && !header.compressedSize && !header.size && !readAesField(header)) return;
-  if (header.flags & ENCRYPTED && header.flags & STRONG_ENCRYPTION) {
-    throw refusal("unsupported", reading, "it uses PKWARE strong encryption");
+  const storesNothing = sized && header.compressedSize === 0 && header.size === 0;
+  if (storesNothing && !readAesField(header)) return;
+  const isEncrypted = header.flags & ENCRYPTED;
+  if (isEncrypted && header.flags & STRONG_ENCRYPTION) {
+    throw readError("unsupported", entry, "it uses PKWARE strong encryption");
   }
-  const decompress = await decoderFor(reading);
-  const plain = header.flags & ENCRYPTED ? await decrypted(stored, reading) : stored;
+  const decompress = await loadDecoder(read);
+  const compressed = isEncrypted ? await decryptChunks(stored, read) : stored;
   const { budget, limits: { maxWindowSize } } = context;
   const info = { size: sized ? header.size : undefined, bitFlag: header.flags, maxWindowSize, budget };
-  const input = (async function* () {
-    yield* plain;
-    // LZMA without an end marker needs the size, which a descriptor gives only now.
+  async function* compressedThenSize(): AsyncGenerator<Uint8Array> {
+    yield* compressed;
+    // LZMA without an end marker needs the size, which a data descriptor gives only here.
     info.size = header.size;
-  })();
+  }
+  const input = compressedThenSize();
   yield* decompress(leftOpen(input), info);
-  // A decoder may stop early, but the authentication code and a descriptor's sums come at the very end.
+  // A decoder may stop early, but the authentication code and the data descriptor are read at the very end.
   while (!(await input.next()).done);
 }
 
-async function decoderFor(reading: EntryRead): Promise<Decode> {
-  const method = methodOf(reading.header);
-  const codec = reading.context.options.codecs?.[method];
-  if (codec) return (input) => throughCodec(input, codec, reading);
+async function loadDecoder({ header, context, entry }: EntryRead): Promise<Decode> {
+  const method = methodOf(header);
+  const codec = context.options.codecs?.[method];
+  if (codec) return (input) => decodeWithCodec(input, codec, entry);
   if (DECODERS[method]) return await DECODERS[method]();
-  if (method === AES) throw refusal("corrupt", reading, "it is marked as AES, but has no AES field");
-  const label = OTHER_METHODS[method] ? ` (${OTHER_METHODS[method]})` : "";
-  throw refusal(
+  if (method === AES) throw readError("corrupt", entry, "it is marked as AES, but has no AES field");
+  const label = UNSUPPORTED_METHODS[method] ? ` (${UNSUPPORTED_METHODS[method]})` : "";
+  throw readError(
     "unsupported",
-    reading,
+    entry,
     `it uses compression method ${method}${label}; \`codecs\` can add it`,
   );
 }
 
-async function decrypted(stored: StoredChunks, reading: EntryRead): Promise<StoredChunks> {
-  const { header, entry, context: { options } } = reading;
+async function decryptChunks(stored: StoredChunks, read: EntryRead): Promise<StoredChunks> {
+  const { header, entry, context: { options } } = read;
   const given = typeof options.password === "function" ? await options.password(entry) : options.password;
   if (given === undefined || given === null) {
-    throw refusal("password-required", reading, "it is encrypted, and no `password` was given");
+    throw readError("password-required", entry, "it is encrypted, and no `password` was given");
   }
   const password = typeof given === "string" ? new TextEncoder().encode(given) : asBytes(given);
   if (!password) throw new TypeError("Cannot use the password: it must be a string or bytes");
   const aes = readAesField(header);
   if (aes) return (await import("../../crypto/winzip_aes.ts")).decrypt(stored, password, aes.strength);
-  // A streaming writer does not know the CRC in time, and checks against the DOS time instead.
-  const check = header.flags & HAS_DESCRIPTOR ? header.dosTime >> 8 & 0xff : header.crc32 >>> 24;
-  return (await import("../../crypto/zipcrypto.ts")).decrypt(stored, password, check);
+  // A streaming writer does not know the CRC in time, and checks the password against the DOS time instead.
+  const checkByte = header.flags & HAS_DESCRIPTOR ? header.dosTime >> 8 & 0xff : header.crc32 >>> 24;
+  return (await import("../../crypto/zipcrypto.ts")).decrypt(stored, password, checkByte);
 }
 
 /** A transform may turn one write into any amount of output, so it is given little at a time. */
 const CODEC_SLICE = 16 * 1024;
 
-async function* throughCodec(input: StoredChunks, codec: Codec, { entry }: EntryRead): AsyncGenerator<Bytes> {
+async function* decodeWithCodec(
+  input: StoredChunks,
+  codec: Codec,
+  entry: StreamedEntry,
+): AsyncGenerator<Bytes> {
   async function* slices(): AsyncGenerator<Bytes> {
     for await (const chunk of input) {
       for (let at = 0; at < chunk.length; at += CODEC_SLICE) yield chunk.slice(at, at + CODEC_SLICE);
     }
   }
-  const fault = (cause: unknown) =>
+  const toFault = (cause: unknown) =>
     new DataFault("corrupt", `its codec failed: ${reasonOf(cause)}`, { cause });
-  yield* copyChunks(throughTransform(slices(), codec(entry), fault));
+  yield* copyChunks(throughTransform(slices(), codec(entry), toFault));
 }

@@ -1,12 +1,13 @@
-// The bytes held for bodies that a forward walk has moved on from, and who gives way when there are too many.
 import type { Limits } from "../types.ts";
 
-/** A stream tells nobody when its reader lets go of it, so during a wait it is looked at this often. */
+/** A stream has no event for when its reader lets go of it, so during a wait it is checked this often. */
 const RELEASE_CHECK_MS = 50;
 /** A timer that is set for longer fires at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 /** About what it costs to keep a body, beside its bytes. */
 const BODY_OVERHEAD = 1024;
+/** However low the limit, this many bodies may be kept in case they are asked for. */
+const MIN_UNCLAIMED = 1024;
 
 /**
  * What can be expected of a body's consumer.
@@ -17,19 +18,20 @@ const BODY_OVERHEAD = 1024;
 export type Interest = "sure" | "likely" | "released";
 
 /** A body that holds bytes. */
-export interface Holder {
+export interface HeldBody {
   interest(): Interest;
   /** Gives up its bytes, and fails with this explanation. */
   drop(why: string): void;
 }
 
+/** Counts the bytes held for bodies that the reader has moved on from, and decides what to do when they are too many. */
 export class Backlog {
   bytes = 0;
   readonly limit: number;
-  /** Bodies that have been asked for. */
-  readonly claimed = new Set<Holder>();
+  /** Bodies that hold bytes, and have been asked for. */
+  readonly claimed = new Set<HeldBody>();
   /** Bodies that are kept in case they are asked for, oldest first. */
-  readonly unclaimed = new Set<Holder>();
+  readonly unclaimed = new Set<HeldBody>();
   #idleTime: number;
   #listeners: (() => void)[] = [];
 
@@ -38,16 +40,13 @@ export class Backlog {
     this.#idleTime = maxIdleTime;
   }
 
-  get full(): boolean {
-    return this.bytes > this.limit || this.#keepsTooMany();
-  }
-
-  #keepsTooMany(): boolean {
-    return this.unclaimed.size > Math.max(this.limit / BODY_OVERHEAD, 1024);
+  get isFull(): boolean {
+    const maxUnclaimed = Math.max(this.limit / BODY_OVERHEAD, MIN_UNCLAIMED);
+    return this.bytes > this.limit || this.unclaimed.size > maxUnclaimed;
   }
 
   /** Resolves when a body next gets a chunk, gives one, is asked for one, or ends. */
-  change(): Promise<void> {
+  nextChange(): Promise<void> {
     return new Promise((resolve) => this.#listeners.push(resolve));
   }
 
@@ -56,10 +55,12 @@ export class Backlog {
   }
 
   /** Takes one step towards room for more of `current`: drops what nobody is waiting for, or else waits. */
-  makeRoom(current: Holder): Promise<void> | undefined {
+  makeRoom(current: HeldBody): Promise<void> | undefined {
     const [oldest] = this.unclaimed;
-    // An entry that a filter has dropped looks just like one that is about to be asked for.
-    if (oldest && (oldest !== current || !this.claimed.size)) {
+    // A body that has not been asked for may never be, as when a filter drops its entry, so it cannot be waited for.
+    // But the current one is spared while the consumers of other bodies can still make room.
+    const isSpared = oldest === current && this.claimed.size > 0;
+    if (oldest && !isSpared) {
       oldest.drop(`it was not asked for before more than limits.maxBufferedBytes (${this.limit}) had come`);
       return;
     }
@@ -67,7 +68,7 @@ export class Backlog {
   }
 
   /** Waits for a change. It drops the bodies whose consumers have let go, or take nothing for too long. */
-  async awaitConsumers(bodies: Iterable<Holder>, keepsProcessAlive: boolean): Promise<void> {
+  async awaitConsumers(bodies: Iterable<HeldBody>, keepsProcessAlive: boolean): Promise<void> {
     const dropAll = (interest: Interest, why: string): void => {
       for (const body of bodies) if (body.interest() === interest) body.drop(why);
     };
@@ -77,9 +78,9 @@ export class Backlog {
       dropAll("likely", `nothing was taken from it for ${limits}`);
       this.notify();
     };
-    const changed = this.change();
+    const changed = this.nextChange();
     const checks = setInterval(dropReleased, RELEASE_CHECK_MS);
-    const deadline = setTimeout(dropIdle, Math.min(this.#idleTime, LONGEST_TIMER));
+    const deadline = setTimeout(dropIdle, Math.min(this.#idleTime, MAX_TIMER_MS));
     if (!keepsProcessAlive) {
       for (const timer of [checks, deadline]) {
         (timer as { unref?(): void }).unref?.();

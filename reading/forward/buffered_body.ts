@@ -1,45 +1,55 @@
-// The one read of a body that arrives forward, and what becomes of it when the walk moves on or ends.
-import type { Bytes } from "../../format/bytes.ts";
+import { type Bytes, MiB } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
 import { noop } from "../../streams/noop.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
-import type { BodyOptions } from "../entry.ts";
-import type { Backlog, Holder, Interest } from "./backlog.ts";
+import type { StoredChunks } from "../content/stored_chunks.ts";
+import type { BodyOptions } from "../entry_store.ts";
+import type { Backlog, HeldBody, Interest } from "./backlog.ts";
 
-/** Once the walk has ended, a body is read this far ahead, so that a short one lets go of the input at once. */
-const LAST_READ_AHEAD = 1024 * 1024;
+/** Once the reader is closed, a body is read this far ahead, so that a short one lets go of the input at once. */
+const LAST_READ_AHEAD = MiB;
 
-export class BufferedBody implements Producer<Bytes>, Holder {
+/**
+ * Whether more of a body is to come from the input.
+ * - `arriving`: more is to come, and the reader needs the input afterwards.
+ * - `last`: more is to come, and the reader is closed, so there is no hurry.
+ * - `complete`: all that is left is in the queue.
+ * - `failed`: after what is in the queue comes an error. A body that is closed or dropped has an empty queue.
+ */
+type InputState = "arriving" | "last" | "complete" | "failed";
+
+/** The one read of a forward body. It buffers what its consumer has not taken by the time that the reader moves on. */
+export class BufferedBody implements Producer<Bytes>, HeldBody {
   #chunks: AsyncGenerator<Bytes> | undefined;
   #name: string;
   #backlog: Backlog;
   /** `undefined` while the body is kept only in case it is asked for. */
-  #wish: BodyOptions | undefined;
+  #options: BodyOptions | undefined;
+  #state: InputState = "arriving";
+  #failure: unknown;
   #consumer: "not begun" | "waiting" | "busy" = "not begun";
   #queue = new ByteQueue();
-  #step: Promise<void> | undefined;
+  #pendingChunk: Promise<void> | undefined;
   #draining: Promise<void> | undefined;
-  #walkEnded = false;
-  #ended = false;
-  #failure: { reason: unknown } | undefined;
 
-  constructor(chunks: AsyncGenerator<Bytes>, name: string, backlog: Backlog, wish?: BodyOptions) {
+  constructor(chunks: AsyncGenerator<Bytes>, name: string, backlog: Backlog, options?: BodyOptions) {
     this.#chunks = chunks;
     this.#name = name;
     this.#backlog = backlog;
-    this.#wish = wish;
+    this.#options = options;
   }
 
-  /** Gives a body that was kept as it is stored to its consumer, through `decode`. */
-  claim(wish: BodyOptions, decode: (stored: AsyncIterable<Bytes>) => AsyncGenerator<Bytes>): Producer<Bytes> {
-    if (this.#failure && !this.#queue.length) throw this.#failure.reason;
-    const chunks = wish.raw ? this.#values() : decode(this.#values());
-    this.#wish = wish;
-    if (this.#backlog.unclaimed.delete(this)) this.#backlog.claimed.add(this);
+  /** Gives a body that was kept, as it is stored, to the consumer who has now asked for it. */
+  claim(options: BodyOptions, decode: (stored: StoredChunks) => AsyncGenerator<Bytes>): Producer<Bytes> {
+    if (this.#state === "failed" && !this.#queue.length) throw this.#failure;
+    const chunks = options.raw ? this.#values() : decode(this.#values());
+    this.#options = options;
+    const holdsBytes = this.#backlog.unclaimed.delete(this);
+    if (holdsBytes) this.#backlog.claimed.add(this);
     return {
       next: async () => {
-        // One stored chunk can last for many of these, and each shows that the consumer is there.
+        // One stored chunk can give many chunks of content, and each call shows that the consumer is not idle.
         this.#backlog.notify();
         return (await chunks.next()).value;
       },
@@ -57,98 +67,115 @@ export class BufferedBody implements Producer<Bytes>, Holder {
   async next(): Promise<Bytes | undefined> {
     this.#consumer = "waiting";
     this.#backlog.notify();
-    while (!this.#queue.length && !this.#ended) await this.#advance();
+    while (!this.#queue.length && this.#needsInput()) await this.#pullChunk();
     this.#consumer = "busy";
     if (this.#queue.length) return this.#shift();
-    if (this.#failure) throw this.#failure.reason;
+    if (this.#state === "failed") throw this.#failure;
   }
 
   close(reason?: unknown): void {
-    this.#failure ??= { reason };
-    this.#ended = true;
+    this.#fail(reason);
     while (this.#queue.length) this.#shift();
     this.#backlog.notify();
   }
 
   interest(): Interest {
-    if (this.#consumer === "waiting" || this.#wish?.willConsume?.()) return "sure";
-    return this.#consumer === "busy" && this.#wish?.isLocked?.() === false ? "released" : "likely";
+    if (this.#consumer === "waiting" || this.#options?.willConsume?.()) return "sure";
+    const hasLetGo = this.#consumer === "busy" && this.#options?.isLocked?.() === false;
+    return hasLetGo ? "released" : "likely";
   }
 
   drop(why: string): void {
-    this.#failure = undefined;
-    this.close(entryError("entry-passed", "read", this.#name, `the archive is read forward, and ${why}`));
+    this.close();
+    this.#failure = entryError("entry-passed", "read", this.#name, `the archive is read forward, and ${why}`);
   }
 
-  /** Takes the rest of the body off the input, so that the walk can go on. */
-  async pass(): Promise<void> {
+  /** Takes the rest of the body off the input, so that the reader can go on. */
+  async bufferRest(): Promise<void> {
     await this.#drain();
-    await this.#step;
+    await this.#pendingChunk;
     await this.#chunks!.return(undefined).catch(noop);
     this.#chunks = undefined;
   }
 
-  /** The walk has ended. If the body still needs the input, this resolves when it no longer does. */
-  leave(): Promise<void> | undefined {
-    if (this.#ended) return;
-    if (!this.#wish) return void this.drop("its reader was cancelled before this entry was asked for");
-    this.#walkEnded = true;
+  /** Called when the reader is closed. If the body still needs the input, this resolves when it no longer does. */
+  finishAsLast(): Promise<void> | undefined {
+    if (!this.#needsInput()) return;
+    if (!this.#options) {
+      this.drop("its reader was cancelled before this entry was asked for");
+      return;
+    }
+    this.#state = "last";
     this.#backlog.notify();
     return this.#drain();
   }
 
+  #needsInput(): boolean {
+    return this.#state === "arriving" || this.#state === "last";
+  }
+
+  /** The first failure is the one that is kept. */
+  #fail(reason: unknown): void {
+    if (this.#state === "failed") return;
+    this.#state = "failed";
+    this.#failure = reason;
+  }
+
   #drain(): Promise<void> {
     this.#draining ??= (async () => {
-      while (!this.#ended) await (this.#walkEnded ? this.#followConsumer() : this.#bufferMore());
+      while (this.#needsInput()) await (this.#state === "last" ? this.#followConsumer() : this.#bufferMore());
     })();
     return this.#draining;
   }
 
   #bufferMore(): Promise<void> | undefined {
     const backlog = this.#backlog;
-    if (this.#queue.length && this.#wish?.willConsume?.()) return backlog.change();
-    if (backlog.full) return backlog.makeRoom(this);
-    this.#advance();
-    return backlog.change();
+    // A consumer that is sure to read on is waited for, which needs no buffer.
+    if (this.#queue.length && this.#options?.willConsume?.()) return backlog.nextChange();
+    if (backlog.isFull) return backlog.makeRoom(this);
+    this.#pullChunk();
+    return backlog.nextChange();
   }
 
   #followConsumer(): Promise<void> {
     const backlog = this.#backlog;
-    if (this.interest() === "sure") return backlog.change();
-    if (this.#queue.length < Math.min(LAST_READ_AHEAD, backlog.limit)) this.#advance();
-    // Nothing awaits this, so it must not keep a finished program from ending.
+    if (this.interest() === "sure") return backlog.nextChange();
+    if (this.#queue.length < Math.min(LAST_READ_AHEAD, backlog.limit)) this.#pullChunk();
+    // The program does not await this, so the timers must not keep it from ending.
     return backlog.awaitConsumers([this], false);
   }
 
-  /** Brings one more chunk into the queue. The consumer and the walk share the step in flight. */
-  #advance(): Promise<void> {
-    this.#step ??= this.#chunks!.next().then(({ done, value }) => {
-      this.#step = undefined;
-      if (done) this.#ended = true;
-      else if (!this.#ended) this.#push(value);
+  /** Brings one more chunk into the queue. The consumer and the reader share the one that is on its way. */
+  #pullChunk(): Promise<void> {
+    this.#pendingChunk ??= this.#chunks!.next().then(({ done, value }) => {
+      this.#pendingChunk = undefined;
+      if (this.#needsInput()) {
+        if (done) this.#state = "complete";
+        else this.#push(value);
+      }
       this.#backlog.notify();
     }, (reason) => {
-      this.#ended = true;
-      this.#failure ??= { reason };
+      this.#fail(reason);
       this.#backlog.notify();
     });
-    return this.#step;
+    return this.#pendingChunk;
   }
 
-  #holders(): Set<Holder> {
-    return this.#wish ? this.#backlog.claimed : this.#backlog.unclaimed;
+  /** The backlog's set that this body is in while it holds bytes. */
+  #backlogSet(): Set<HeldBody> {
+    return this.#options ? this.#backlog.claimed : this.#backlog.unclaimed;
   }
 
   #push(chunk: Bytes): void {
     this.#queue.push(chunk);
     this.#backlog.bytes += chunk.length;
-    if (this.#queue.length) this.#holders().add(this);
+    if (this.#queue.length) this.#backlogSet().add(this);
   }
 
   #shift(): Bytes {
     const chunk = this.#queue.shift()!;
     this.#backlog.bytes -= chunk.length;
-    if (!this.#queue.length) this.#holders().delete(this);
+    if (!this.#queue.length) this.#backlogSet().delete(this);
     this.#backlog.notify();
     return chunk;
   }

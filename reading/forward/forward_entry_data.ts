@@ -1,202 +1,181 @@
-// One entry of a forward walk: where its data ends, and its descriptor.
 import { crc32 } from "../../codecs/crc32.ts";
 import { Inflater, inflateShort } from "../../codecs/inflate/inflater.ts";
-import { truncatedError } from "../../format/archive_errors.ts";
 import type { Bytes } from "../../format/bytes.ts";
-import { DEFLATE, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR, LOCAL_LENGTH } from "../../format/constants.ts";
+import { DEFLATE, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
 import {
   descriptorLength,
   type Header,
-  localLength,
   readDescriptor,
-  readHeader,
   type SizesAndCrc,
 } from "../../format/records/headers.ts";
-import { DataFault, type ZipError } from "../../format/zip_error.ts";
+import type { ZipError } from "../../format/zip_error.ts";
 import { COST } from "../../streams/work_budget.ts";
-import {
-  checkContent,
-  copyChunks,
-  decodeContent,
-  type EntryRead,
-  inflateStep,
-  isPlain,
-  leftOpen,
-  quickContent,
-  type StoredChunks,
-  toEntryError,
-} from "../content/decode_content.ts";
+import { checkContent } from "../content/check_content.ts";
+import { decodeContent } from "../content/decode_content.ts";
+import { type EntryRead, isPlain, toEntryError } from "../content/entry_read.ts";
+import { inflateStep } from "../content/inflate_chunks.ts";
+import { quickContent } from "../content/quick_content.ts";
+import { copyChunks, leftOpen, type StoredChunks } from "../content/stored_chunks.ts";
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 import type { ReadContext } from "../read_context.ts";
 import type { StreamedEntry } from "../types.ts";
-import { untilDescriptor } from "./scan_to_descriptor.ts";
+import { cutShortError, readMatchingDescriptor } from "./read_records.ts";
+import { scanToDescriptor } from "./scan_to_descriptor.ts";
 
-/** Reads the local header that is next. */
-export async function readLocalHeader(incoming: InputBuffer): Promise<Header> {
-  if (incoming.available < LOCAL_LENGTH && !await incoming.fill(LOCAL_LENGTH)) throw cutShort(incoming);
-  const length = localLength(incoming.bytes, incoming.at);
-  if (incoming.available < length && !await incoming.fill(length)) throw cutShort(incoming);
-  return readHeader(incoming.bytes.slice(incoming.at, incoming.at += length), 0, false);
-}
+/**
+ * How far the input has come through an entry's data.
+ * - `reading`: chunks are given as they are asked for. This is the first state.
+ * - `skipping`: the rest is passed over, only to find the end.
+ * - `ended`: the input is after the data and its descriptor.
+ * - `failed`: the end cannot be found.
+ */
+type DataState = "reading" | "skipping" | "ended" | "failed";
 
-export function cutShort(incoming: InputBuffer, entry?: string): ZipError {
-  return truncatedError(incoming.offset + incoming.available, entry);
-}
-
+/** The data of one entry that is read forward. It makes one pass over it, and finds where it ends. */
 export class ForwardEntryData implements EntryRead {
   readonly context: ReadContext;
   readonly header: Header;
+  /** Set by the entry's `ForwardStore`. */
   entry!: StreamedEntry;
-  /** Turns true when the descriptor has been read. */
+  /** For an entry with a data descriptor, this turns true when that has been read. */
   sized: boolean;
-  #incoming: InputBuffer;
-  /** Whether only inflating can find the end. */
-  #inflating: boolean;
-  /** The one pass over the data. It yields content when `#inflating`, and otherwise the stored bytes. */
-  #pass: AsyncGenerator<Uint8Array> | undefined;
-  #ended = false;
-  #skipping = false;
-  #failure: { reason: unknown } | undefined;
+  #input: InputBuffer;
+  /** Whether the end is found by inflating. Otherwise the header gives it, or the descriptor is searched for. */
+  readonly #inflatesToEnd: boolean;
+  #state: DataState = "reading";
+  #failure: unknown;
+  #chunks: AsyncGenerator<Uint8Array> | undefined;
 
-  /** `incoming` is at the first byte of the data. */
-  constructor(header: Header, incoming: InputBuffer, context: ReadContext) {
+  /** `input` is at the first byte of the data. */
+  constructor(header: Header, input: InputBuffer, context: ReadContext) {
     this.header = header;
-    this.#incoming = incoming;
+    this.#input = input;
     this.context = context;
     const { method, flags } = header;
     this.sized = !(flags & HAS_DESCRIPTOR);
-    this.#inflating = !this.sized && !(flags & ENCRYPTED) && (method === DEFLATE || method === DEFLATE64);
+    const isBareDeflate = (method === DEFLATE || method === DEFLATE64) && !(flags & ENCRYPTED);
+    this.#inflatesToEnd = !this.sized && isBareDeflate;
   }
 
-  /** The content with no stream, if all of the data has arrived. On any doubt, `open` finds the cause. */
-  quick(): Bytes | undefined {
-    const { header, context, entry: { name } } = this;
-    const { bytes, at, available } = this.#incoming;
-    if (!this.sized) return this.#quickUnsized();
-    if (available < header.compressedSize) return;
-    context.countAgainstLimits(name, header.size, 0);
-    const result = quickContent(bytes.subarray(at, at + header.compressedSize), header, context);
-    return result && this.#took(result, header.compressedSize);
+  /** The content with no stream, if all of the data has arrived. On any doubt, `open` must find the cause. */
+  quickBytes(): Bytes | undefined {
+    return this.sized ? this.#quickSized() : this.#quickWithDescriptor();
   }
 
-  /** For the usual layout of a descriptor only. An empty entry could fit another. */
-  #quickUnsized(): Bytes | undefined {
+  #quickSized(): Bytes | undefined {
     const { header, context } = this;
-    const { bytes, at, available } = this.#incoming;
+    const { bytes, at, available } = this.#input;
+    if (available < header.compressedSize) return;
+    context.countAgainstLimits(this.entry.name, header.size, 0);
+    const content = quickContent(bytes.subarray(at, at + header.compressedSize), header, context);
+    if (content) this.#acceptQuick(content, header.compressedSize);
+    return content;
+  }
+
+  /** Only for the usual layout of a descriptor, and not for an empty entry, which other layouts could fit too. */
+  #quickWithDescriptor(): Bytes | undefined {
+    const { header, context } = this;
+    const { bytes, at, available } = this.#input;
     if (header.method !== DEFLATE || !isPlain(header, context)) return;
     const { output, used = 0 } = inflateShort(bytes.subarray(at, at + PIECE_SIZE)) ?? {};
     context.budget.count(used + (output?.length ?? 0), COST.inflate);
     const length = used + descriptorLength(true, false);
     if (!output?.length || length > available) return;
-    const sums = readDescriptor(bytes, at + used, true, false);
-    if (sums?.compressedSize !== used || sums.size !== output.length || sums.crc32 !== crc32(output)) return;
-    this.#took(output, length);
-    this.#settle(sums);
+    const descriptor = readDescriptor(bytes, at + used, true, false);
+    const sizesAgree = descriptor?.compressedSize === used && descriptor.size === output.length;
+    if (!sizesAgree || descriptor.crc32 !== crc32(output)) return;
+    this.#acceptQuick(output, length);
+    this.#applyDescriptor(descriptor);
     return output;
   }
 
-  #took(content: Bytes, stored: number): Bytes {
+  #acceptQuick(content: Bytes, inputLength: number): void {
     const { context, entry: { name } } = this;
     context.countAgainstLimits(name, content.length, content.length);
-    this.#incoming.at += stored;
-    this.#ended = true;
+    this.#input.at += inputLength;
+    this.#state = "ended";
     context.reportProgress(name, content.length);
-    return content;
   }
 
-  /** Starts the one read of the body. Leaving it early does not end the pass; `finish` does. */
+  /** Starts the one read of the body. If it is left early, `finish` goes on from there. */
   open(raw: boolean): AsyncGenerator<Bytes> {
     const { header, context, sized, entry } = this;
-    const direct = !raw && this.#inflating && isPlain(header, context);
-    const pass = leftOpen(this.#start(direct));
-    if (direct) return checkContent(pass as AsyncIterable<Bytes>, { header, context, sized, entry });
-    return raw ? copyChunks(pass) : this.decode(pass);
+    // What is inflated to find the end is the content, so it need not be inflated again.
+    const givesContent = !raw && this.#inflatesToEnd && isPlain(header, context);
+    const chunks = leftOpen(this.#startOnce(givesContent));
+    if (givesContent) return checkContent(chunks as AsyncIterable<Bytes>, { header, context, sized, entry });
+    return raw ? copyChunks(chunks) : this.decode(chunks);
   }
 
   /** The content of the bytes that `open(true)` gives. */
   decode(stored: StoredChunks): AsyncGenerator<Bytes> {
     const { header, context, sized, entry } = this;
-    const counted = this.#inflating;
+    const counted = this.#inflatesToEnd;
     if (sized && !counted) context.countAgainstLimits(entry.name, header.size, header.size);
     return decodeContent(stored, { header, context, sized, entry, counted });
   }
 
   /** Passes over what is left of the entry, or throws what made its end impossible to find. */
   async finish(): Promise<void> {
-    this.#skipping = true;
-    if (!this.#ended && !this.#failure) {
-      const pass = this.#start(this.#inflating);
-      while (!(await pass.next()).done);
+    if (this.#state === "reading") {
+      this.#state = "skipping";
+      const chunks = this.#startOnce(this.#inflatesToEnd);
+      while (!(await chunks.next()).done);
     }
-    if (this.#failure) throw this.#failure.reason;
+    if (this.#state === "failed") throw this.#failure;
   }
 
-  #start(wantContent: boolean): AsyncGenerator<Uint8Array> {
-    return this.#pass ??= this.#run(wantContent);
+  #startOnce(givesContent: boolean): AsyncGenerator<Uint8Array> {
+    this.#chunks ??= this.#readToEnd(givesContent);
+    return this.#chunks;
   }
 
-  async *#run(wantContent: boolean): AsyncGenerator<Uint8Array> {
-    const incoming = this.#incoming;
+  /** Yields the stored bytes or, with `givesContent`, what they inflate to. */
+  async *#readToEnd(givesContent: boolean): AsyncGenerator<Uint8Array> {
+    const input = this.#input;
     const { header, context: { budget, options: { salvage } } } = this;
-    const cut = (): ZipError => cutShort(incoming, this.entry.name);
-    const inflater = this.#inflating ? new Inflater(header.method === DEFLATE64) : undefined;
+    const earlyEndError = (): ZipError => cutShortError(input, this.entry.name);
+    const inflater = this.#inflatesToEnd ? new Inflater(header.method === DEFLATE64) : undefined;
     try {
-      if (this.sized) yield* incoming.pieces(header.compressedSize, cut);
-      else if (!inflater) this.#settle(yield* untilDescriptor(incoming, header, salvage, cut));
-      else {
-        const start = incoming.offset;
+      if (this.sized) {
+        yield* input.pieces(header.compressedSize, earlyEndError);
+      } else if (!inflater) {
+        this.#applyDescriptor(yield* scanToDescriptor(input, header, salvage, earlyEndError));
+      } else {
+        const start = input.offset;
         let size = 0;
         while (!inflater.done) {
-          if (!incoming.available && !await incoming.fill(1)) throw cut();
-          const stored = incoming.take(PIECE_SIZE);
+          if (!input.available && !await input.fill(1)) throw earlyEndError();
+          const stored = input.take(PIECE_SIZE);
           inflater.push(stored);
           for (let output; (output = inflateStep(inflater, budget));) {
             size += output.length;
-            // Content that is checked is counted there. The rest is inflated all the same.
-            if (wantContent && !this.#skipping) yield output;
+            // `checkContent` counts the content that is given. What is thrown away took as much work.
+            if (givesContent && this.#state !== "skipping") yield output;
             else this.context.countAgainstLimits(this.entry.name, size, output.length);
             const pause = budget.pauseIfDue();
             if (pause) await pause;
           }
           const unused = inflater.done ? inflater.unused : 0;
-          incoming.at -= unused;
-          if (!wantContent) yield stored.subarray(0, stored.length - unused);
+          input.at -= unused;
+          if (!givesContent) yield stored.subarray(0, stored.length - unused);
         }
-        this.#settle(await this.#descriptor(incoming.offset - start, size, cut));
+        this.#applyDescriptor(await readMatchingDescriptor(input, this, input.offset - start, size));
       }
-      this.#ended = true;
+      this.#state = "ended";
     } catch (error) {
-      // The bytes here are as stored, so a fault in them says nothing of a password.
-      this.#failure = { reason: toEntryError(error, this, false) };
-      throw this.#failure.reason;
+      this.#state = "failed";
+      // Nothing has been decrypted here, so a fault is not the sign of a wrong password.
+      this.#failure = toEntryError(error, this, false);
+      throw this.#failure;
     } finally {
       inflater?.release();
     }
   }
 
-  /** Reads the descriptor in whichever layout fits, waiting for no more bytes than that one has. */
-  async #descriptor(compressedSize: number, size: number, cut: () => ZipError): Promise<SizesAndCrc> {
-    const incoming = this.#incoming;
-    // Only for an empty entry can both widths fit, and then the header's announcement decides.
-    for (const wide of size || !this.header.zip64 ? [size >= 2 ** 32, size < 2 ** 32] : [true, false]) {
-      for (const signed of [true, false]) {
-        const length = descriptorLength(signed, wide);
-        if (incoming.available < length && !await incoming.fill(length)) throw cut();
-        const found = readDescriptor(incoming.bytes, incoming.at, signed, wide);
-        // Old Java and macOS let 32-bit sizes wrap.
-        const modulus = wide ? Infinity : 2 ** 32;
-        if (found?.compressedSize !== compressedSize % modulus || found.size !== size % modulus) continue;
-        incoming.at += length;
-        return { crc32: found.crc32, compressedSize, size };
-      }
-    }
-    const reason = `it has ${size} bytes in ${compressedSize}, but no data descriptor that says so`;
-    throw new DataFault("size-mismatch", reason);
-  }
-
-  #settle(sums: SizesAndCrc): void {
-    Object.assign(this.header, sums);
-    (this.entry as { size: number }).size = sums.size;
+  #applyDescriptor(descriptor: SizesAndCrc): void {
+    Object.assign(this.header, descriptor);
+    (this.entry as { size: number }).size = descriptor.size;
     this.sized = true;
   }
 }

@@ -1,171 +1,163 @@
-// Reads an archive from its start, as it arrives.
+// Reading an archive from its start, as it arrives.
+//
+// `ForwardReader` goes from record to record. For each local header it makes a `ForwardEntryData`, which finds where
+// the data ends, and a `ForwardStore`, which decides whether the body can still be had. If the reader must move on
+// before a body has been read, a `BufferedBody` holds the rest, within the limit that the `Backlog` keeps. Last, the
+// `DirectoryVerifier` compares all that has passed with the central directory.
 import { noArchiveError } from "../../format/archive_errors.ts";
-import { EMPTY, MiB, u32 } from "../../format/bytes.ts";
-import { CENTRAL_HEADER, END, END_LENGTH, LOCAL_HEADER, ZIP64_END } from "../../format/constants.ts";
-import { readEnd } from "../../format/records/end_records.ts";
-import { HEADER_SAMPLE, looksLikeHeader } from "../../format/records/signatures.ts";
+import { EMPTY } from "../../format/bytes.ts";
+import { CENTRAL_HEADER, END, LOCAL_HEADER, SPLIT_MARKER_LENGTH, ZIP64_END } from "../../format/constants.ts";
 import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
 import { archiveError, type ZipError } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
 import type { Entry } from "../entry.ts";
-import { InputBuffer, type NextChunk, PIECE_SIZE } from "../input_buffer.ts";
+import { InputBuffer, type NextChunk } from "../input_buffer.ts";
 import type { ReadContext } from "../read_context.ts";
 import { Backlog } from "./backlog.ts";
-import { DirectoryVerifier } from "./directory_verifier.ts";
-import { cutShort, ForwardEntryData, readLocalHeader } from "./forward_entry_data.ts";
+import { DirectoryVerifier, type ReportError } from "./directory_verifier.ts";
+import { ForwardEntryData } from "./forward_entry_data.ts";
 import { ForwardStore } from "./forward_store.ts";
+import { cutShortError, readLocalHeader } from "./read_records.ts";
+import { scanToRecord } from "./scan_to_record.ts";
 
-/** Past this many bytes with no record in them, the input is taken not to be a ZIP. */
-const MAX_GAP = 256 * MiB;
+const RECORD_SIGNATURES = [LOCAL_HEADER, CENTRAL_HEADER, ZIP64_END, END];
 
 export class ForwardReader {
   protected readonly context: ReadContext;
-  protected readonly incoming: InputBuffer;
+  protected readonly input: InputBuffer;
+  /** The entry that was given last, until the reader has moved past it. */
   protected current: ForwardStore | undefined;
-  protected ledger: DirectoryVerifier;
   /** Whether the last record was an end record. */
-  protected whole = false;
-  protected count = 0;
-  /** The first bytes, if they are not a record. */
-  protected head: Uint8Array = EMPTY;
+  protected isAfterArchive = false;
+  protected entryCount = 0;
+  #verifier: DirectoryVerifier;
   #backlog: Backlog;
+  /** The first bytes of the input, if they are not a record. */
+  #head: Uint8Array = EMPTY;
   #headerBytes = 0;
 
-  constructor(input: NextChunk, context: ReadContext) {
+  constructor(nextChunk: NextChunk, context: ReadContext) {
     this.context = context;
-    this.incoming = new InputBuffer(input, context.budget);
-    this.ledger = new DirectoryVerifier(context);
+    this.input = new InputBuffer(nextChunk, context.budget);
+    this.#verifier = new DirectoryVerifier(context);
     this.#backlog = new Backlog(context.limits);
   }
 
-  /** With `piped`, the last entry may still be on its way to the consumer, so its body is kept. */
-  async next(piped: boolean): Promise<Entry | undefined> {
-    const { incoming } = this;
-    await this.current?.pass(piped);
+  /** In a pipe, the last entry may still be on its way to the consumer, so with `isPiped` its body is kept. */
+  async next(isPiped: boolean): Promise<Entry | undefined> {
+    await this.current?.movePast(isPiped);
     this.current = undefined;
     for (;;) {
       const pause = this.context.budget.spend();
       if (pause) await pause;
-      const ready = !this.whole && incoming.available >= 4 &&
-        u32(incoming.bytes, incoming.at) === LOCAL_HEADER;
-      const signature = ready ? LOCAL_HEADER : await this.seek(!this.whole);
+      const isAtEntry = !this.isAfterArchive && this.#signatureHere() === LOCAL_HEADER;
+      const signature = isAtEntry ? LOCAL_HEADER : await this.seek(!this.isAfterArchive);
       if (!signature) {
-        if (this.whole) return;
-        throw this.unfinished();
+        if (this.isAfterArchive) return;
+        throw this.unfinishedError();
       }
-      if (this.whole && !this.context.options.concatenated) {
+      if (this.isAfterArchive && !this.context.options.concatenated) {
         const reason = "another archive follows its end; `concatenated: true` reads both";
-        throw archiveError("ambiguous", reason, incoming.offset);
+        throw archiveError("ambiguous", reason, this.input.offset);
       }
-      this.whole = false;
-      if (signature === LOCAL_HEADER) return await this.deliver();
-      await this.closeArchive((error) => {
+      this.isAfterArchive = false;
+      if (signature === LOCAL_HEADER) return await this.readEntry();
+      await this.finishArchive((error) => {
         throw error;
       });
     }
   }
 
-  /** Ends the walk. `release` is called once the current entry's body, if it is being read, needs no more input. */
-  leave(release: () => void): void {
+  /** Calls `releaseInput` once the current entry's body, if it is being read, needs no more input. */
+  close(releaseInput: () => void): void {
     const stop = (): void => {
-      this.incoming.dropUnread();
-      release();
+      this.input.dropUnread();
+      releaseInput();
     };
-    const reading = this.current?.leave();
-    if (reading) reading.then(stop);
+    const bodyEnd = this.current?.close();
+    if (bodyEnd) bodyEnd.then(stop);
     else stop();
   }
 
   /** The error for input that has ended before an end record. */
-  protected unfinished(): ZipError {
-    const { incoming, head } = this;
-    const size = incoming.offset + incoming.available;
-    return this.count || !head.length && size ? cutShort(incoming) : noArchiveError(head, size);
+  protected unfinishedError(): ZipError {
+    const size = this.input.offset + this.input.available;
+    const startsWithRecord = size > 0 && this.#head.length === 0;
+    return this.entryCount || startsWithRecord ? cutShortError(this.input) : noArchiveError(this.#head, size);
   }
 
   /** Reads the local header that is next, and makes its entry. */
-  protected async deliver(): Promise<Entry> {
-    const { incoming, context } = this;
-    const { offset } = incoming;
-    const header = await readLocalHeader(incoming);
-    context.checkLimit("maxEntries", ++this.count);
-    // The headers are kept until the directory comes.
-    context.checkLimit("maxDirectorySize", this.#headerBytes += header.end);
-    this.current = new ForwardStore(
-      new ForwardEntryData(header, incoming, context),
-      offset,
-      this.ledger,
-      this.#backlog,
-    );
+  protected async readEntry(): Promise<Entry> {
+    const { input, context } = this;
+    const { offset } = input;
+    const header = await readLocalHeader(input);
+    this.countEntry();
+    // The verifier keeps the headers until the directory comes, so the same limit is put on them.
+    this.#headerBytes += header.end;
+    context.checkLimit("maxDirectorySize", this.#headerBytes);
+    const data = new ForwardEntryData(header, input, context);
+    this.current = new ForwardStore(data, offset, this.#verifier, this.#backlog);
     return this.current.entry;
   }
 
-  protected async closeArchive(report: (error: ZipError) => void): Promise<void> {
-    await this.ledger.close(this.incoming, report);
-    this.ledger = new DirectoryVerifier(this.context);
-    this.whole = true;
+  protected countEntry(): void {
+    this.entryCount++;
+    this.context.checkLimit("maxEntries", this.entryCount);
+  }
+
+  /** Reads the central directory and the end records, and compares them with the entries that were given. */
+  protected async finishArchive(report: ReportError): Promise<void> {
+    await this.#verifier.verify(this.input, report);
+    this.#verifier = new DirectoryVerifier(this.context);
+    this.isAfterArchive = true;
   }
 
   /**
-   * Moves to the next record and returns its signature, or 0 at the end of the input. Where a record is
-   * `expected`, its signature is enough; among other bytes, it must also look real.
+   * Moves to the next record and returns its signature, or `undefined` at the end of the input. Where a record is
+   * expected, its signature is enough. Among other bytes, it must also look real.
    */
-  protected async seek(expected: boolean): Promise<number> {
-    const { incoming, context } = this;
-    const start = incoming.offset;
-    await incoming.fill(4);
-    let signature = u32(incoming.bytes, incoming.at);
-    const known = [LOCAL_HEADER, CENTRAL_HEADER, ZIP64_END, END].includes(signature) &&
-      incoming.available >= 4;
-    if (known && (expected || this.whole && context.options.concatenated)) return signature;
-    await incoming.fill(start ? 8 : SNIFF_LENGTH);
-    const first = incoming.bytes.slice(incoming.at, incoming.at + SNIFF_LENGTH);
-    if (!start) this.head = first;
-    if (!start && otherArchiveFormat(first)) throw this.unfinished();
-    signature = await this.#scan(start);
-    if (!signature && this.whole && startsAsZip(first)) throw cutShort(incoming);
-    const gap = incoming.offset - start;
-    // Four bytes before the first entry are the marker of an archive that could have been split.
-    if ((signature || this.whole) && gap > (start ? 0 : 4)) {
-      context.warn("corrupt", `has ${gap} other bytes at ${start}, which are passed over`, start);
-    }
+  protected async seek(expectsRecord: boolean): Promise<number | undefined> {
+    await this.input.fill(4);
+    const signature = this.#signatureHere();
+    const expectsArchive = this.isAfterArchive && this.context.options.concatenated;
+    if ((expectsRecord || expectsArchive) && RECORD_SIGNATURES.includes(signature)) return signature;
+    return this.#skipOtherBytes();
+  }
+
+  /** 0 if fewer than four bytes have arrived. */
+  #signatureHere(): number {
+    return this.input.available >= 4 ? this.input.peekSignature() : 0;
+  }
+
+  async #skipOtherBytes(): Promise<number | undefined> {
+    const { input } = this;
+    const start = input.offset;
+    await input.fill(start === 0 ? SNIFF_LENGTH : 8);
+    const firstBytes = input.bytes.slice(input.at, input.at + SNIFF_LENGTH);
+    if (start === 0) this.#checkHead(firstBytes);
+    const { signature, passedEmptyArchive } = await scanToRecord(
+      input,
+      this.entryCount > 0,
+      this.isAfterArchive,
+    );
+    const isEmptyAfterPrefix = passedEmptyArchive && this.entryCount === 0 && !startsAsZip(this.#head);
+    if (isEmptyAfterPrefix) this.isAfterArchive = true;
+    const isTrailer = !signature && this.isAfterArchive;
+    // A trailer that starts like a ZIP is a second archive, cut short in its first header.
+    if (isTrailer && startsAsZip(firstBytes)) throw cutShortError(input);
+    if (signature || isTrailer) this.#warnOfOtherBytes(start);
     return signature;
   }
 
-  async #scan(start: number): Promise<number> {
-    const { incoming } = this;
-    let empty = false;
-    for (let more = true; more || incoming.available;) {
-      if (more && incoming.available < HEADER_SAMPLE) more = await incoming.fill(HEADER_SAMPLE);
-      const { bytes } = incoming;
-      const end = Math.min(more ? bytes.length - HEADER_SAMPLE + 1 : bytes.length, incoming.at + PIECE_SIZE);
-      const pause = incoming.budget.pauseIfDue();
-      if (pause) await pause;
-      for (let at = incoming.at; at < end; at++) {
-        if (bytes[at] !== 0x50 || bytes[at + 1] !== 0x4b) continue;
-        const signature = u32(bytes, at);
-        const bare = signature === END && at + END_LENGTH <= bytes.length && !readEnd(bytes, at).size;
-        // The last one counts, since an earlier one may be some entry's content.
-        if (signature === END) empty = bare;
-        // Before any entry, a directory or an end record is likelier to be a constant in a program.
-        const possible = signature === LOCAL_HEADER || this.count || this.whole;
-        if (possible && looksLikeHeader(bytes, at) || bare && this.whole) {
-          incoming.at = at;
-          return signature;
-        }
-      }
-      incoming.budget.count(end - incoming.at, COST.inflate);
-      incoming.at = end;
-      if (incoming.offset - start > MAX_GAP && !this.whole) {
-        throw archiveError(
-          this.count ? "corrupt" : "not-a-zip",
-          `it has no ZIP record in ${MAX_GAP} bytes`,
-          start,
-        );
-      }
-    }
-    // An empty archive after a prefix.
-    this.whole ||= empty && !this.count && !startsAsZip(this.head);
-    return 0;
+  /** A tar or gzip file may hold a ZIP as it is, so it is refused before it is searched. */
+  #checkHead(head: Uint8Array): void {
+    this.#head = head;
+    if (otherArchiveFormat(head)) throw this.unfinishedError();
+  }
+
+  #warnOfOtherBytes(start: number): void {
+    const length = this.input.offset - start;
+    const harmlessLength = start === 0 ? SPLIT_MARKER_LENGTH : 0;
+    if (length <= harmlessLength) return;
+    this.context.warn("corrupt", `has ${length} other bytes at ${start}, which are passed over`, start);
   }
 }

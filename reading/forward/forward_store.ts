@@ -1,11 +1,14 @@
 import type { Bytes } from "../../format/bytes.ts";
 import { SPREAD } from "../../format/copying.ts";
 import type { Header } from "../../format/records/headers.ts";
-import { entryError, quote } from "../../format/zip_error.ts";
+import { quote } from "../../format/zip_error.ts";
 import { noop } from "../../streams/noop.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
-import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
+import { readError } from "../content/entry_read.ts";
+import { Entry } from "../entry.ts";
+import type { BodyOptions, EntryStore } from "../entry_store.ts";
 import type { ReadContext } from "../read_context.ts";
+import type { StreamedEntry } from "../types.ts";
 import type { Backlog } from "./backlog.ts";
 import { BufferedBody } from "./buffered_body.ts";
 import type { DirectoryVerifier } from "./directory_verifier.ts";
@@ -14,33 +17,49 @@ import type { ForwardEntryData } from "./forward_entry_data.ts";
 /** A transform between the reader and a writer hands an entry on a few microtasks after it asks for the next. */
 const HANDOVER_TICKS = 8;
 
-/** The store of one entry that is read forward: its body can be claimed once, until the walk moves on. */
+/**
+ * Whether an entry's body can be had.
+ * - `available`: the input is at its data.
+ * - `kept`: the reader has moved on, but has buffered it in case it is asked for.
+ * - `taken`: it has been asked for.
+ * - `passed`: the reader has moved on, or was closed, without it.
+ */
+type BodyState = "available" | "kept" | "taken" | "passed";
+
+const UNAVAILABLE: Partial<Record<BodyState, string>> = {
+  taken: "the archive is read forward, so a body can be read only once",
+  passed: "the archive is read forward, and the reader has moved past it",
+};
+
+/** The store of one entry that is read forward. It gives the body at most once. */
 export class ForwardStore implements EntryStore {
   readonly forward = true;
   readonly context: ReadContext;
   readonly entry: Entry;
-  #frame: ForwardEntryData;
+  #data: ForwardEntryData;
   #name: string;
   #offset: number;
-  #ledger: DirectoryVerifier;
+  #verifier: DirectoryVerifier;
   #backlog: Backlog;
-  #lease: BufferedBody | undefined;
-  /** Why the body can no longer be had. */
-  #gone: string | undefined;
+  #state: BodyState = "available";
+  #body: BufferedBody | undefined;
 
-  constructor(frame: ForwardEntryData, offset: number, ledger: DirectoryVerifier, backlog: Backlog) {
-    const { context, header, sized } = this.#frame = frame;
+  /** It makes the entry, and gives it to `data` too. */
+  constructor(data: ForwardEntryData, offset: number, verifier: DirectoryVerifier, backlog: Backlog) {
+    const { context, header, sized } = data;
     this.context = context;
+    this.#data = data;
     this.#offset = offset;
-    this.#ledger = ledger;
+    this.#verifier = verifier;
     this.#backlog = backlog;
     this.#name = context.text.name(header);
-    this.entry = frame.entry = new Entry(this, ledger.count, sized ? header.size : undefined);
+    this.entry = new Entry(this, verifier.count, sized ? header.size : undefined);
+    data.entry = this.entry;
     if (!sized) (this.entry as { [SPREAD]?: true })[SPREAD] = true;
   }
 
   get sized(): boolean {
-    return this.#frame.sized;
+    return this.#data.sized;
   }
 
   name(): string {
@@ -48,11 +67,11 @@ export class ForwardStore implements EntryStore {
   }
 
   header(): Header {
-    return this.#frame.header;
+    return this.#data.header;
   }
 
   central(index: number): Header | undefined {
-    return this.#ledger.central(index);
+    return this.#verifier.central(index);
   }
 
   offset(): number {
@@ -61,46 +80,48 @@ export class ForwardStore implements EntryStore {
 
   quickBytes(): Bytes | undefined {
     this.context.stopSignal.throwIfStopped();
-    const bytes = this.#gone || this.#lease ? undefined : this.#frame.quick();
-    if (bytes) this.#gone = READ;
+    if (this.#state !== "available") return;
+    const bytes = this.#data.quickBytes();
+    if (bytes) this.#state = "taken";
     return bytes;
   }
 
-  body(_: number, { name }: Entry, wish: BodyOptions): Producer<Bytes> {
-    if (wish.range) throw new TypeError(`Cannot read a range of ${quote(name)}: that needs random access`);
+  body(_index: number, entry: StreamedEntry, options: BodyOptions): Producer<Bytes> {
+    const { name } = entry;
+    if (options.range) throw new TypeError(`Cannot read a range of ${quote(name)}: that needs random access`);
     try {
-      if (this.#gone) throw entryError("entry-passed", "read", name, this.#gone, { offset: this.#offset });
-      const body = this.#claim(name, wish);
-      this.#gone = READ;
+      const reason = UNAVAILABLE[this.#state];
+      if (reason) throw readError("entry-passed", entry, reason);
+      const body = this.#openBody(name, options);
+      this.#state = "taken";
       return body;
     } catch (error) {
       return { next: () => Promise.reject(error), close: noop };
     }
   }
 
-  #claim(name: string, wish: BodyOptions): Producer<Bytes> {
-    if (this.#lease) return this.#lease.claim(wish, (stored) => this.#frame.decode(stored));
-    this.#lease = new BufferedBody(this.#frame.open(!!wish.raw), name, this.#backlog, wish);
-    return this.#lease;
+  #openBody(name: string, options: BodyOptions): Producer<Bytes> {
+    if (this.#state === "kept") return this.#body!.claim(options, (stored) => this.#data.decode(stored));
+    this.#body = new BufferedBody(this.#data.open(!!options.raw), name, this.#backlog, options);
+    return this.#body;
   }
 
-  /** Moves the input past this entry, and notes it in the ledger. `keep` holds a body that is not yet claimed. */
-  async pass(keep: boolean): Promise<void> {
-    for (let i = 0; i < HANDOVER_TICKS && !this.#gone; i++) await undefined;
-    if (!keep) this.#gone ??= PASSED;
-    if (!this.#gone) this.#lease = new BufferedBody(this.#frame.open(true), this.#name, this.#backlog);
-    if (this.#lease) await this.#lease.pass();
-    await this.#frame.finish();
-    if (this.#gone) this.#lease = undefined;
-    this.#ledger.add(this.#offset, this.#frame.header);
+  /** Moves the input past this entry. With `keepsBody`, a body that has not been asked for is buffered. */
+  async movePast(keepsBody: boolean): Promise<void> {
+    for (let i = 0; i < HANDOVER_TICKS && this.#state === "available"; i++) await undefined;
+    if (this.#state === "available") {
+      if (keepsBody) this.#body = new BufferedBody(this.#data.open(true), this.#name, this.#backlog);
+      this.#state = keepsBody ? "kept" : "passed";
+    }
+    if (this.#body) await this.#body.bufferRest();
+    await this.#data.finish();
+    if (this.#state !== "kept") this.#body = undefined;
+    this.#verifier.add(this.#offset, this.#data.header);
   }
 
-  /** The walk has ended. If the body is being read, this resolves when it needs no more input. */
-  leave(): Promise<void> | undefined {
-    this.#gone ??= PASSED;
-    return this.#lease?.leave();
+  /** Called when the reader is closed. If the body is being read, this resolves when it needs no more input. */
+  close(): Promise<void> | undefined {
+    if (this.#state !== "taken") this.#state = "passed";
+    return this.#body?.finishAsLast();
   }
 }
-
-const PASSED = "the archive is read forward, and the reader has moved past it";
-const READ = "the archive is read forward, so a body can be read only once";

@@ -1,74 +1,100 @@
-// The names of a central directory. ASCII ones are joined and decoded a batch at a time, and cut out when they
-// are asked for: a call to the decoder, and a string that is kept, cost more than all the rest of listing.
+// The names of a central directory. A call to the decoder for each name, and a string that is kept for each, would
+// cost more than all the rest of listing. So ASCII names are joined and decoded a batch at a time, and each is cut
+// out of its batch when it is asked for.
 import { CENTRAL_LENGTH } from "../../format/constants.ts";
 import type { HeaderTextDecoder } from "../../format/names.ts";
 import { centralNameLength, readHeader } from "../../format/records/headers.ts";
 
 const BATCH_BITS = 9;
-const OTHER = -1;
+const BATCH_SIZE = 1 << BATCH_BITS;
+/** In place of a name's start: the name is decoded by itself. */
+const NOT_IN_BATCH = -1;
+/** The high bit of each of four bytes. */
+const NOT_ASCII = 0x80808080;
 
 export class NameTable {
   #bytes: Uint8Array;
   #positions: Uint32Array;
-  #reader: HeaderTextDecoder;
+  #decoder: HeaderTextDecoder;
   /** A batch is kept only from its second use, so that one pass leaves nothing behind. `null` marks the first. */
-  #batches: (string | null)[] = [];
-  #current = -1;
-  #text = "";
+  #keptBatches: (string | null)[] = [];
+  #currentBatch = -1;
+  #currentText = "";
   /** Where each name starts in its batch. */
   #starts: Int32Array;
   #scratch = new Uint8Array(0);
-  #others = new Map<number, string>();
+  #otherNames = new Map<number, string>();
 
-  constructor(bytes: Uint8Array, positions: Uint32Array, reader: HeaderTextDecoder) {
+  constructor(bytes: Uint8Array, positions: Uint32Array, decoder: HeaderTextDecoder) {
     this.#bytes = bytes;
     this.#positions = positions;
-    this.#reader = reader;
+    this.#decoder = decoder;
     this.#starts = new Int32Array(positions.length);
   }
 
-  /** Says that a name needs the whole rule, even if it is ASCII. */
+  /** Has a name decoded by itself even if it is ASCII, as when a Unicode Path field may replace it. */
   exclude(index: number): void {
-    this.#starts[index] = OTHER;
+    this.#starts[index] = NOT_IN_BATCH;
   }
 
   get(index: number): string {
     const batch = index >> BATCH_BITS;
-    if (batch !== this.#current) {
-      const kept = this.#batches[this.#current = batch];
-      this.#text = kept ?? this.#join(batch << BATCH_BITS);
-      this.#batches[batch] = kept === undefined ? null : this.#text;
+    if (batch !== this.#currentBatch) this.#selectBatch(batch);
+    const start = this.#starts[index];
+    const at = this.#positions[index];
+    if (start !== NOT_IN_BATCH) {
+      return this.#currentText.slice(start, start + centralNameLength(this.#bytes, at));
     }
-    const start = this.#starts[index], at = this.#positions[index];
-    if (start !== OTHER) return this.#text.slice(start, start + centralNameLength(this.#bytes, at));
-    const name = this.#others.get(index) ?? this.#reader.name(readHeader(this.#bytes, at, true));
-    this.#others.set(index, name);
+    const name = this.#otherNames.get(index) ?? this.#decoder.name(readHeader(this.#bytes, at, true));
+    this.#otherNames.set(index, name);
     return name;
   }
 
-  #join(first: number): string {
+  #selectBatch(batch: number): void {
+    const kept = this.#keptBatches[batch];
+    this.#currentBatch = batch;
+    this.#currentText = kept ?? this.#decodeBatch(batch << BATCH_BITS);
+    this.#keptBatches[batch] = kept === undefined ? null : this.#currentText;
+  }
+
+  /** Joins the ASCII names of the batch that starts with entry `first`, and notes where each one starts. */
+  #decodeBatch(first: number): string {
     const bytes = this.#bytes;
-    const positions = this.#positions.subarray(first, first + (1 << BATCH_BITS));
+    const positions = this.#positions.subarray(first, first + BATCH_SIZE);
     const starts = this.#starts.subarray(first);
     const room = positions.reduce((sum, at) => sum + centralNameLength(bytes, at), 0);
-    const joined = room > this.#scratch.length ? this.#scratch = new Uint8Array(room * 1.25) : this.#scratch;
-    const from = new DataView(bytes.buffer, bytes.byteOffset, bytes.length), to = new DataView(joined.buffer);
+    if (room > this.#scratch.length) this.#scratch = new Uint8Array(room * 1.25);
+    const joined = this.#scratch;
+    const from = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const to = new DataView(joined.buffer);
     let length = 0;
     for (let i = 0; i < positions.length; i++) {
-      let at = positions[i] + CENTRAL_LENGTH, out = length, bits = 0;
+      let at = positions[i] + CENTRAL_LENGTH;
+      let out = length;
+      let bitsSeen = 0;
       const end = at + centralNameLength(bytes, positions[i]);
-      for (; at + 4 <= end; at += 4, out += 4) {
+      while (at + 4 <= end) {
         const word = from.getInt32(at, true);
         to.setInt32(out, word, true);
-        bits |= word;
+        bitsSeen |= word;
+        at += 4;
+        out += 4;
       }
-      while (at < end) bits |= joined[out++] = bytes[at++];
-      if (bits & 0x80808080 || starts[i] === OTHER) starts[i] = OTHER;
-      else starts[i] = length, length = out;
+      while (at < end) {
+        const byte = bytes[at++];
+        joined[out++] = byte;
+        bitsSeen |= byte;
+      }
+      if (bitsSeen & NOT_ASCII || starts[i] === NOT_IN_BATCH) {
+        starts[i] = NOT_IN_BATCH;
+      } else {
+        starts[i] = length;
+        length = out;
+      }
     }
     const text = new TextDecoder().decode(joined.subarray(0, length));
-    // What a backslash means depends on the host.
-    if (text.includes("\\")) starts.fill(OTHER, 0, positions.length);
+    // Whether a backslash is a separator depends on the entry's host, so such a batch is not used.
+    if (text.includes("\\")) starts.fill(NOT_IN_BATCH, 0, positions.length);
     return text;
   }
 }

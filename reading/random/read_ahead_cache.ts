@@ -1,131 +1,153 @@
-// Fetches small neighbours together, and reads ahead of a caller who goes through them in order.
 import { MiB } from "../../format/bytes.ts";
+import { bytesInMemory } from "../../sources/local_source.ts";
 import type { ReadContext } from "../read_context.ts";
+import { lowerBound } from "./lower_bound.ts";
 import type { RequestQueue } from "./request_queue.ts";
 
 /** An entry up to this long, with its headers, is fetched whole. A longer one is streamed. */
-export const SMALL_SPAN = MiB;
+const MAX_CACHED_ENTRY = MiB;
 /** Fetching a gap of this size costs less than another request. */
 const MAX_GAP = 128 * 1024;
-const FIRST_AHEAD = 128 * 1024;
-const MAX_WINDOW = 8 * MiB;
-const MAX_WINDOWS = 16;
+const FIRST_READ_AHEAD = 128 * 1024;
+const MAX_BLOCK_SIZE = 8 * MiB;
+const MAX_BLOCKS = 16;
 
 interface Span {
   start: number;
   end: number;
 }
 
-interface Window extends Span {
+/** What one request has fetched, or is fetching. */
+interface Block extends Span {
   bytes: Uint8Array | Promise<Uint8Array>;
-  /** Whether it was fetched for entries, so that asking for its neighbour is a sign of order. */
-  entries: boolean;
+  /** Whether it was fetched for entries. Only then does a read next to it show that the caller goes in order. */
+  isForEntries: boolean;
 }
 
-interface Want extends Span {
-  /** Where each entry begins, sorted, and then where the last one ends. */
+interface PendingRead extends Span {
   bounds: Float64Array | undefined;
-  resolve(bytes: Promise<Uint8Array>): void;
+  resolve(bytes: Uint8Array | Promise<Uint8Array>): void;
 }
 
-/** The position of the first value that is `value` or more. */
-export function lowerBound(sorted: Float64Array, value: number): number {
-  let low = 0;
-  for (let high = sorted.length; low < high;) {
-    const middle = low + high >>> 1;
-    if (sorted[middle] < value) low = middle + 1;
-    else high = middle;
+/** Fetches small neighbouring entries together, and reads ahead of a caller who goes through them in order. */
+export class ReadAheadCache {
+  readonly requests: RequestQueue;
+  /** All of the input, if it is in memory. */
+  readonly memory: Uint8Array | undefined;
+  /** The latest first. */
+  #blocks: Block[] = [];
+  #pending: PendingRead[] = [];
+  #maxBlockSize: number;
+
+  constructor(requests: RequestQueue, context: ReadContext) {
+    this.requests = requests;
+    this.memory = bytesInMemory(requests.source);
+    this.#maxBlockSize = Math.min(MAX_BLOCK_SIZE, context.limits.maxBufferedBytes / 2);
   }
-  return low;
+
+  /** Whether an entry of this length should be read with `get`, and not streamed. */
+  canHold(length: number): boolean {
+    return length <= MAX_CACHED_ENTRY || !!this.memory;
+  }
+
+  /**
+   * The bytes from `start` up to `end`, at once if they are at hand. To allow reading ahead, pass `bounds`: where
+   * the entries start, in order, and then where the last one ends.
+   */
+  get(start: number, end: number, bounds?: Float64Array): Uint8Array | Promise<Uint8Array> {
+    if (this.memory) return this.memory.subarray(start, end);
+    if (start === end) return new Uint8Array(0);
+    for (const block of this.#blocks) {
+      if (block.start <= start && end <= block.end) return viewOf(block, start, end);
+    }
+    return new Promise((resolve) => {
+      // Waiting for a microtask lets reads that are asked for together, as by `Promise.all`, share requests.
+      if (!this.#pending.length) queueMicrotask(() => this.#fetchPending());
+      this.#pending.push({ start, end, bounds, resolve });
+    });
+  }
+
+  #fetchPending(): void {
+    const groups = groupNeighbours(this.#pending.splice(0), this.#maxBlockSize);
+    for (const group of groups) {
+      const { bounds } = group.reads[0];
+      // Reads that are scattered over the archive do not show that the caller goes in order.
+      if (bounds && groups.length === 1) this.#addReadAhead(group, bounds);
+      const block = this.#fetch(group, !!bounds);
+      for (const { start, end, resolve } of group.reads) resolve(viewOf(block, start, end));
+    }
+  }
+
+  /** Grows a span that follows on from a recent block, in either direction, to four times that block's length. */
+  #addReadAhead(span: Span, bounds: Float64Array): void {
+    const { start, end } = span;
+    const isNeighbour = (block: Block): boolean =>
+      block.isForEntries && Math.max(start - block.end, block.start - end) <= MAX_GAP;
+    // Only the last two count. Among more, reads at random would often find a neighbour by chance.
+    const previous = this.#blocks.slice(0, 2).find(isNeighbour);
+    if (!previous) return;
+    const length = Math.min(
+      Math.max((previous.end - previous.start) * 4, FIRST_READ_AHEAD),
+      this.#maxBlockSize,
+    );
+    const room = length - (end - start);
+    if (start >= previous.start) span.end = moveOverSmallEntries(bounds, end, 1, room);
+    else span.start = moveOverSmallEntries(bounds, start, -1, room);
+  }
+
+  #fetch({ start, end }: Span, isForEntries: boolean): Block {
+    const bytes = this.requests.read(start, end - start);
+    const block: Block = { start, end, bytes, isForEntries };
+    bytes.then((loaded) => {
+      block.bytes = loaded;
+    }, () => {
+      this.#blocks = this.#blocks.filter((other) => other !== block);
+    });
+    this.#blocks.unshift(block);
+    this.#dropOldBlocks();
+    return block;
+  }
+
+  #dropOldBlocks(): void {
+    let total = 0;
+    this.#blocks = this.#blocks.filter((block, age) => {
+      total += block.end - block.start;
+      return total <= this.#maxBlockSize * 2 && age < MAX_BLOCKS;
+    });
+  }
 }
 
-/** Moves an edge over small entries, forward (1) or back (-1), by up to `budget` bytes. */
-function widen(bounds: Float64Array, edge: number, step: number, budget: number): number {
+/** Reads that one request serves. */
+interface Group extends Span {
+  reads: PendingRead[];
+}
+
+function groupNeighbours(reads: PendingRead[], maxLength: number): Group[] {
+  const groups: Group[] = [];
+  let group: Group | undefined;
+  for (const read of reads.sort((a, b) => a.start - b.start)) {
+    if (!group || read.start > group.end + MAX_GAP || read.end > group.start + maxLength) {
+      group = { start: read.start, end: read.end, reads: [] };
+      groups.push(group);
+    }
+    group.end = Math.max(group.end, read.end);
+    group.reads.push(read);
+  }
+  return groups;
+}
+
+/** Moves an edge over whole entries, by at most `room` bytes. It stops at an entry that is too long to cache. */
+function moveOverSmallEntries(bounds: Float64Array, edge: number, direction: 1 | -1, room: number): number {
   let reached = edge;
-  for (let i = lowerBound(bounds, edge); i >= 0 && i < bounds.length; i += step) {
-    if (Math.abs(bounds[i] - reached) > SMALL_SPAN || Math.abs(bounds[i] - edge) > budget) break;
+  for (let i = lowerBound(bounds, edge); i >= 0 && i < bounds.length; i += direction) {
+    if (Math.abs(bounds[i] - reached) > MAX_CACHED_ENTRY || Math.abs(bounds[i] - edge) > room) break;
     reached = bounds[i];
   }
   return reached;
 }
 
-export class ReadAheadCache {
-  readonly requests: RequestQueue;
-  /** The latest first. */
-  #windows: Window[] = [];
-  #wants: Want[] = [];
-  #maxWindow: number;
-  /** All of the input, if it is in memory. */
-  readonly memory: Uint8Array | undefined;
-
-  constructor(requests: RequestQueue, context: ReadContext, memory?: Uint8Array) {
-    this.requests = requests;
-    this.memory = memory;
-    this.#maxWindow = Math.min(MAX_WINDOW, context.limits.maxBufferedBytes / 2);
-  }
-
-  /** The bytes from `start` up to `end`: at once if they are at hand. `bounds` allows reading ahead. */
-  get(start: number, end: number, bounds?: Float64Array): Uint8Array | Promise<Uint8Array> {
-    if (this.memory || start === end) return (this.memory ?? new Uint8Array(0)).subarray(start, end);
-    for (const window of this.#windows) {
-      if (window.start <= start && end <= window.end) return cut(window, start, end);
-    }
-    return new Promise((resolve) => {
-      // Reads that are asked for in one go, as by `Promise.all`, are seen together.
-      if (this.#wants.push({ start, end, bounds, resolve }) === 1) queueMicrotask(() => this.#dispatch());
-    });
-  }
-
-  #dispatch(): void {
-    const wants = this.#wants.sort((a, b) => a.start - b.start);
-    this.#wants = [];
-    for (let first = 0, next; first < wants.length; first = next) {
-      let { start, end, bounds } = wants[first];
-      for (next = first + 1; next < wants.length; next++) {
-        if (wants[next].start > end + MAX_GAP || wants[next].end > start + this.#maxWindow) break;
-        end = Math.max(end, wants[next].end);
-      }
-      // Scattered reads of one batch say nothing of order.
-      if (bounds && !first && next === wants.length) {
-        ({ start, end } = this.#readAhead({ start, end }, bounds));
-      }
-      const window = this.#fetch(start, end, !!bounds);
-      for (let i = first; i < next; i++) {
-        wants[i].resolve(cut(window, wants[i].start, wants[i].end) as Promise<Uint8Array>);
-      }
-    }
-  }
-
-  /** A span that follows on from an earlier window, either way, grows to four times that window. */
-  #readAhead({ start, end }: Span, bounds: Float64Array): Span {
-    // Only the last two count: among more, reads at random would often find a neighbour by chance.
-    for (const earlier of this.#windows.slice(0, 2)) {
-      const length = earlier.end - earlier.start;
-      const gap = Math.max(start - earlier.end, earlier.start - end);
-      if (!earlier.entries || gap > MAX_GAP) continue;
-      const budget = Math.min(Math.max(length * 4, FIRST_AHEAD), this.#maxWindow) - (end - start);
-      if (start >= earlier.start) end = widen(bounds, end, 1, budget);
-      else start = widen(bounds, start, -1, budget);
-      break;
-    }
-    return { start, end };
-  }
-
-  #fetch(start: number, end: number, entries: boolean): Window {
-    const bytes = this.requests.read(start, end - start);
-    const window: Window = { start, end, bytes, entries };
-    bytes.then((loaded) => window.bytes = loaded, () => {
-      this.#windows = this.#windows.filter((other) => other !== window);
-    });
-    let held = 0;
-    this.#windows = [window, ...this.#windows].filter((other, i) =>
-      (held += other.end - other.start) <= this.#maxWindow * 2 && i < MAX_WINDOWS
-    );
-    return window;
-  }
-}
-
-function cut({ bytes, start: base }: Window, start: number, end: number): Uint8Array | Promise<Uint8Array> {
-  const view = (loaded: Uint8Array): Uint8Array => loaded.subarray(start - base, end - base);
-  return bytes instanceof Promise ? bytes.then(view) : view(bytes);
+function viewOf(block: Block, start: number, end: number): Uint8Array | Promise<Uint8Array> {
+  const { bytes, start: base } = block;
+  const cutOut = (loaded: Uint8Array): Uint8Array => loaded.subarray(start - base, end - base);
+  return bytes instanceof Promise ? bytes.then(cutOut) : cutOut(bytes);
 }

@@ -1,208 +1,207 @@
 // Reads what is whole in a damaged archive. Loaded on first use.
 //
-// Each entry is tried before it is given: decoded and checked while its bytes are kept, so that the walk can
-// go back, either to give it or to look for the next header inside what it seemed to cover.
-import { SALVAGE_HINT } from "../../format/archive_errors.ts";
-import { ByteBuilder } from "../../format/byte_builder.ts";
-import { EMPTY, MiB, u32 } from "../../format/bytes.ts";
-import { END, LOCAL_HEADER, MAX_16 } from "../../format/constants.ts";
-import { type Header, writeCentralHeader } from "../../format/records/headers.ts";
+// `SalvageReader` reads forward, and tries each entry before it gives it: the entry is decoded and checked while its
+// bytes are kept. The reader then goes back, to give the entry if it is whole, or else to look for the next header in
+// the bytes that it seemed to cover. For random access, `rebuildDirectory` makes a directory of what this finds.
+import { isDamage, SALVAGE_HINT } from "../../format/archive_errors.ts";
+import { MiB, u32 } from "../../format/bytes.ts";
+import { END, LOCAL_HEADER, STORED_BLOCK_HEADER_LENGTH } from "../../format/constants.ts";
+import type { Header } from "../../format/records/headers.ts";
 import { looksLikeHeader } from "../../format/records/signatures.ts";
 import { ZipError } from "../../format/zip_error.ts";
+import { noop } from "../../streams/noop.ts";
 import type { Entry } from "../entry.ts";
 import { Backlog } from "../forward/backlog.ts";
-import { DirectoryVerifier } from "../forward/directory_verifier.ts";
-import { ForwardEntryData, readLocalHeader } from "../forward/forward_entry_data.ts";
+import { DirectoryVerifier, type ReportError } from "../forward/directory_verifier.ts";
+import { ForwardEntryData } from "../forward/forward_entry_data.ts";
 import { ForwardReader } from "../forward/forward_reader.ts";
 import { ForwardStore } from "../forward/forward_store.ts";
-import type { NextChunk } from "../input_buffer.ts";
-import { isDamage } from "../random/archive.ts";
-import type { RawDirectory } from "../random/directory/find_directory.ts";
-import type { ReadAheadCache } from "../random/read_ahead_cache.ts";
+import { readLocalHeader } from "../forward/read_records.ts";
+import type { InputBuffer, NextChunk } from "../input_buffer.ts";
 import { ReadContext } from "../read_context.ts";
 
 /** Going back is allowed for this many times the input, plus a constant, so that time stays linear. */
-const RETRY_FACTOR = 8;
-const RETRY_ALLOWANCE = 128 * MiB;
-/** Errors that say nothing against the bytes. */
-const LOCKED = ["unsupported", "password-required", "wrong-password"];
+const REREAD_FACTOR = 8;
+const REREAD_ALLOWANCE = 128 * MiB;
+/** These errors show only that the content cannot be checked, and not that it is damaged. */
+const UNCHECKABLE_CODES = ["unsupported", "password-required", "wrong-password"];
+/** In place of a signature: the search for a record failed before the end of the input. */
+const SEARCH_FAILED = -1;
+
+export interface WholeEntry {
+  offset: number;
+  header: Header;
+}
+
+/** `give` is for reading forward, and `list` for rebuilding the directory. */
+type Purpose = "give" | "list";
 
 export class SalvageReader extends ForwardReader {
   /** Trials count against limits of their own, and report no progress. */
-  #trials: ReadContext;
-  #retried = 0;
-  #losses = 0;
-  #cut: string | undefined;
-  /** Whether the walk is where a record should be. */
-  #aligned = true;
+  #trialContext: ReadContext;
+  #rereadBytes = 0;
+  #lossCount = 0;
+  #lastTruncation: string | undefined;
+  /** False after a loss, when the input may be anywhere. */
+  #expectsRecord = true;
 
-  constructor(input: NextChunk, context: ReadContext) {
-    super(input, context);
-    this.#trials = new ReadContext({ ...context.options, onProgress: undefined }, context.budget);
+  constructor(nextChunk: NextChunk, context: ReadContext) {
+    super(nextChunk, context);
+    this.#trialContext = new ReadContext({ ...context.options, onProgress: undefined }, context.budget);
   }
 
-  override async next(piped: boolean): Promise<Entry | undefined> {
-    // Only an entry too large to be tried can fail here.
-    await this.current?.pass(piped).catch((error) => this.#lose(error));
+  override async next(isPiped: boolean): Promise<Entry | undefined> {
+    // Only an entry that was too large to be tried can fail here.
+    await this.current?.movePast(isPiped).catch((error) => this.#noteLoss(error));
     this.current = undefined;
-    const found = await this.nextWhole(true);
+    const found = await this.#findWholeEntry("give");
     if (!found) return;
-    this.incoming.offset = found.offset;
-    this.incoming.keep = Infinity;
-    return await this.deliver();
+    this.input.offset = found.offset;
+    this.input.keepFrom = Infinity;
+    return await this.readEntry();
   }
 
-  /** Finds the next entry that is whole. With `again`, one too large to keep is given untried. */
-  async nextWhole(again: boolean): Promise<{ offset: number; header: Header } | undefined> {
-    const { incoming } = this;
+  /** Finds and counts the next entry that is whole, without going back to give it. */
+  async listNext(): Promise<WholeEntry | undefined> {
+    const found = await this.#findWholeEntry("list");
+    if (found) this.countEntry();
+    return found;
+  }
+
+  /** Reports damage as a warning. */
+  warn({ code, message, entry, offset }: ZipError): void {
+    if (code === "truncated" && entry === undefined) {
+      // The same cut is met by the search for the directory, by the header that it runs through, and at the end.
+      if (message === this.#lastTruncation) return;
+      this.#lastTruncation = message;
+    }
+    // The caller is already salvaging, and needs no hint to.
+    const warning = new ZipError(code, message.replace(SALVAGE_HINT, ""), { entry, offset });
+    this.context.options.onWarning?.(warning);
+  }
+
+  async #findWholeEntry(purpose: Purpose): Promise<WholeEntry | undefined> {
+    const { input } = this;
+    // When listing, the directory is known to be damaged, and no entry has been given that it could be compared to.
+    const report: ReportError = purpose === "give" ? (error) => this.warn(error) : noop;
     for (;;) {
       await this.context.budget.spend();
-      incoming.keep = Infinity;
-      const signature = await this.seek(this.#aligned && !this.whole).catch((error) => {
-        if (!this.count && !this.#losses) throw error;
-        return this.#lose(error), incoming.available ? -1 : 0;
-      });
-      if (!signature) return void this.#end();
-      const { offset } = incoming;
-      this.whole = false;
-      this.#aligned = true;
+      input.keepFrom = Infinity;
+      const signature = await this.seek(this.#expectsRecord && !this.isAfterArchive)
+        .catch((error) => this.#recoverFromSearch(error));
+      if (!signature) break;
+      const { offset } = input;
+      this.isAfterArchive = false;
+      this.#expectsRecord = true;
       try {
-        if (signature === LOCAL_HEADER) return { offset, header: await this.#try(again) };
-        if (signature > 0) await this.closeArchive(again ? (error) => this.#warn(error) : () => {});
+        if (signature === LOCAL_HEADER) return { offset, header: await this.#tryEntry(purpose) };
+        if (signature !== SEARCH_FAILED) await this.finishArchive(report);
       } catch (error) {
-        this.#lose(error);
-        if (incoming.offset === offset) incoming.at += Math.min(incoming.available, 4);
+        this.#noteLoss(error);
+        // The same signature must not be found again.
+        if (input.offset === offset) input.take(4);
       }
     }
+    if (!this.isAfterArchive) this.#reportMissingEnd();
   }
 
-  async #try(again: boolean): Promise<Header> {
-    const { incoming } = this;
-    const start = incoming.keep = incoming.offset;
-    const limit = this.context.limits.maxBufferedBytes;
-    let frame: ForwardEntryData | undefined;
+  #recoverFromSearch(error: unknown): number | undefined {
+    const hasFoundAnything = this.entryCount > 0 || this.#lossCount > 0;
+    if (!hasFoundAnything) throw error;
+    this.#noteLoss(error);
+    if (this.input.available) return SEARCH_FAILED;
+  }
+
+  /** Reads through the entry that is next, and throws if it is not whole. */
+  async #tryEntry(purpose: Purpose): Promise<Header> {
+    const { input } = this;
+    const context = this.#trialContext;
+    const start = input.offset;
+    input.keepFrom = start;
+    let data: ForwardEntryData | undefined;
     let dataStart = start + 4;
     try {
-      frame = new ForwardEntryData(await readLocalHeader(incoming), incoming, this.#trials);
-      dataStart = incoming.offset;
-      new ForwardStore(frame, start, new DirectoryVerifier(this.#trials), new Backlog(this.#trials.limits));
-      for (const raw of [false, true]) {
-        try {
-          for await (const _ of frame.open(raw)) {
-            if (incoming.offset - start <= limit) continue;
-            if (again) return frame.header;
-            incoming.keep = Infinity;
-          }
-          break;
-        } catch (error) {
-          if (raw || !LOCKED.includes((error as ZipError)?.code)) throw error;
-        }
+      data = new ForwardEntryData(await readLocalHeader(input), input, context);
+      dataStart = input.offset;
+      // The store gives `data` an entry, which errors, codecs and password functions need.
+      new ForwardStore(data, start, new DirectoryVerifier(context), new Backlog(context.limits));
+      for await (const _ of checkableChunks(data)) {
+        if (input.offset - start <= context.limits.maxBufferedBytes) continue;
+        // It is too large to keep. Giving it means going back now, so it is given untried.
+        if (purpose === "give") return data.header;
+        input.keepFrom = Infinity;
       }
-      await frame.finish();
-      return frame.header;
+      await data.finish();
+      return data.header;
     } catch (error) {
-      if (isDamage(error)) await this.#resynchronise(start, dataStart, frame);
+      if (isDamage(error)) await this.#resynchronise(start, dataStart, data);
       throw error;
     }
   }
 
   /** Chooses where to go on after the entry at `start` has failed. */
-  async #resynchronise(start: number, dataStart: number, frame: ForwardEntryData | undefined): Promise<void> {
-    const { incoming } = this;
-    const end = dataStart + (frame?.header.compressedSize ?? 0);
-    // If a record is where the entry's size says, only its content was damaged.
-    if (frame?.sized && end - start <= this.context.limits.maxBufferedBytes && incoming.keep === start) {
-      const reached = incoming.offset;
-      incoming.offset = start;
-      await incoming.fill(end - start + 64);
-      if (looksLikeHeader(incoming.bytes, incoming.at + end - start)) return void (incoming.offset = end);
-      incoming.offset = reached;
-    }
-    this.#retried += incoming.offset - start;
-    if (incoming.keep !== start || this.#retried > RETRY_ALLOWANCE + start * RETRY_FACTOR) return;
-    incoming.offset = dataStart;
-    await incoming.fill(9);
-    // The entries of a ZIP that is stored in this one, as it is or in a stored block, are not this one's.
-    const nested = frame && [0, 5].some((skip) => u32(incoming.bytes, incoming.at + skip) === LOCAL_HEADER) &&
-      (frame.header.compressedSize > 0 || !frame.sized);
-    if (!nested) return void (incoming.offset = start + 4);
-    incoming.keep = Infinity;
-    while ((incoming.available >= 4 || await incoming.fill(4)) && u32(incoming.bytes, incoming.at) !== END) {
-      incoming.at++;
-    }
-    incoming.take(4);
+  async #resynchronise(start: number, dataStart: number, data: ForwardEntryData | undefined): Promise<void> {
+    const { input } = this;
+    const canGoBack = input.keepFrom === start;
+    // If a header is where the entry's size says, only its content was damaged.
+    if (
+      canGoBack && data?.sized && await this.#moveToHeaderAt(dataStart + data.header.compressedSize, start)
+    ) return;
+    this.#rereadBytes += input.offset - start;
+    if (!canGoBack || this.#rereadBytes > REREAD_ALLOWANCE + start * REREAD_FACTOR) return;
+    input.offset = dataStart;
+    await input.fill(STORED_BLOCK_HEADER_LENGTH + 4);
+    // The entries of a ZIP inside this one must not be taken for this one's.
+    if (data && holdsArchive(data, input)) await skipPastEndSignature(input);
+    else input.offset = start + 4;
   }
 
-  #lose(error: unknown): void {
+  /** Moves to `offset` if a header is there. The bytes from `keptFrom` up to it must fit in the buffer. */
+  async #moveToHeaderAt(offset: number, keptFrom: number): Promise<boolean> {
+    const { input } = this;
+    const distance = offset - keptFrom;
+    if (distance > this.context.limits.maxBufferedBytes) return false;
+    const reached = input.offset;
+    input.offset = keptFrom;
+    await input.fill(distance + 64);
+    const isHeader = looksLikeHeader(input.bytes, input.at + distance);
+    input.offset = isHeader ? offset : reached;
+    return isHeader;
+  }
+
+  #noteLoss(error: unknown): void {
     if (!isDamage(error)) throw error;
-    this.#losses++;
-    this.#aligned = false;
-    this.#warn(error);
+    this.#lossCount++;
+    this.#expectsRecord = false;
+    this.warn(error);
   }
 
-  #warn({ code, message, entry, offset }: ZipError): void {
-    if (code === "truncated" && entry === undefined) {
-      // One cut is met by the search for the directory, by a header that it runs through, and at the end.
-      if (message === this.#cut) return;
-      this.#cut = message;
-    }
-    // The advice to salvage has been taken.
-    const warning = new ZipError(code, message.replace(SALVAGE_HINT, ""), { entry, offset });
-    this.context.options.onWarning?.(warning);
-  }
-
-  #end(): void {
-    if (this.whole) return;
-    const error = this.unfinished();
-    if (error.code === "not-a-zip" && !this.#losses) throw error;
-    this.#warn(error);
-  }
-
-  /** Counts an entry that is found but not delivered. */
-  note(): void {
-    this.context.checkLimit("maxEntries", ++this.count);
-  }
-
-  /** Reports why the directory could not be used. */
-  begin(cause: ZipError): void {
-    if (cause.code !== "not-a-zip") this.#warn(cause);
+  #reportMissingEnd(): void {
+    const error = this.unfinishedError();
+    if (error.code === "not-a-zip" && !this.#lossCount) throw error;
+    this.warn(error);
   }
 }
 
-/** Makes a central directory of the entries that a walk over the whole source finds whole. */
-export async function rebuildDirectory(
-  windows: ReadAheadCache,
-  context: ReadContext,
-  cause: ZipError,
-): Promise<RawDirectory> {
-  const { size } = windows.requests.source;
-  const range = windows.requests.range(0, size);
-  const walk = new SalvageReader(range.next, context);
-  const out = new ByteBuilder();
-  let count = 0;
+/** An entry's content or, if that cannot be decoded, its stored bytes, which at least shows where it ends. */
+async function* checkableChunks(data: ForwardEntryData): AsyncGenerator<Uint8Array> {
   try {
-    walk.begin(cause);
-    for (let found; (found = await walk.nextWhole(false)); count++) {
-      const { header, offset } = found;
-      const { bytes, nameAt, extraAt, commentAt } = header;
-      walk.note();
-      writeCentralHeader(out, {
-        ...header,
-        name: bytes.subarray(nameAt, extraAt),
-        // With room for a Zip64 field of our own.
-        extra: bytes.subarray(extraAt, Math.min(commentAt, extraAt + MAX_16 - 28)),
-        keptExtra: EMPTY,
-        comment: EMPTY,
-        // The host is unknown, as in forward reading.
-        host: 0,
-        modified: undefined,
-        offset,
-      });
-      context.checkLimit("maxDirectorySize", out.length);
-    }
-  } finally {
-    range.close();
+    yield* data.open(false);
+  } catch (error) {
+    if (!UNCHECKABLE_CODES.includes((error as ZipError)?.code)) throw error;
+    yield* data.open(true);
   }
-  const end = { count, size: out.length, offset: size, disk: 0, directoryDisk: 0, zip64: true };
-  return { bytes: out.take(), end, start: size, shift: 0, comment: EMPTY };
+}
+
+/** Whether the data that `input` is at starts with a ZIP, as it is or in a stored deflate block. */
+function holdsArchive({ header, sized }: ForwardEntryData, input: InputBuffer): boolean {
+  const isEmpty = sized && header.compressedSize === 0;
+  const isHeaderAt = (skip: number): boolean => u32(input.bytes, input.at + skip) === LOCAL_HEADER;
+  return !isEmpty && (isHeaderAt(0) || isHeaderAt(STORED_BLOCK_HEADER_LENGTH));
+}
+
+async function skipPastEndSignature(input: InputBuffer): Promise<void> {
+  input.keepFrom = Infinity;
+  while ((input.available >= 4 || await input.fill(4)) && input.peekSignature() !== END) input.at++;
+  input.take(4);
 }

@@ -1,4 +1,7 @@
 // Parses a central directory, and makes sure that its entries do not share bytes.
+//
+// The loops run in batches, so that the event loop gets its turns. Each loop has a function of its own, because V8
+// is slower with variables that a closure shares.
 import { damageError } from "../../../format/archive_errors.ts";
 import { u32 } from "../../../format/bytes.ts";
 import {
@@ -11,51 +14,55 @@ import { countAgrees } from "../../../format/records/end_records.ts";
 import { centralLength, readPlacement } from "../../../format/records/headers.ts";
 import { entryError } from "../../../format/zip_error.ts";
 import type { ReadContext } from "../../read_context.ts";
-import type { RawDirectory } from "./find_directory.ts";
 import { RandomStore } from "../random_store.ts";
-import { lowerBound, type ReadAheadCache } from "../read_ahead_cache.ts";
+import type { ReadAheadCache } from "../read_ahead_cache.ts";
+import type { RawDirectory } from "./find_directory.ts";
 
-/** Where each entry's local header is, followed by the directory's start, and the least that each takes up. */
-interface Spans {
+/** Where the entries are in the input. */
+interface Placements {
+  /** The start of each local header, and then of the directory. */
   offsets: Float64Array;
+  /** The least that each entry takes up. */
   lengths: Float64Array;
 }
 
-/** Its loops run in batches, each in a function of its own: variables that a closure shares are slower. */
 export async function parseDirectory(
-  located: RawDirectory,
-  windows: ReadAheadCache,
+  directory: RawDirectory,
+  cache: ReadAheadCache,
   context: ReadContext,
 ): Promise<RandomStore> {
-  const { bytes, end, start, shift } = located;
+  const { bytes, end, start, shift } = directory;
   const { budget } = context;
-  const positions = await findHeaders(located, context);
+  const positions = await findHeaders(directory, context);
   const count = positions.length;
-  const spans = { offsets: new Float64Array(count + 1), lengths: new Float64Array(count) };
-  const { offsets, lengths } = spans;
-  const store = new RandomStore(bytes, positions, offsets, windows, context);
-  const parts = end.disk ? windows.requests.source.partOffsets : undefined;
-  const wrapped = shift > 0 && shift % 2 ** 32 === 0 && !end.zip64;
-  const directory = { bytes, positions, parts, shift: wrapped ? 0 : shift };
-  let total = 0;
+  const placements = { offsets: new Float64Array(count + 1), lengths: new Float64Array(count) };
+  const { offsets, lengths } = placements;
+  const store = new RandomStore(bytes, positions, offsets, cache, context);
+  const parts = end.disk ? cache.requests.source.partOffsets : undefined;
+  const hasWrapped = shift > 0 && shift % 2 ** 32 === 0 && !end.zip64;
+  const headers = { bytes, positions, parts, shift: hasWrapped ? 0 : shift };
+  let totalSize = 0;
   await budget.inBatches(count, (from, to) => {
-    total += placeEntries(directory, store, spans, from, to);
+    totalSize += placeEntries(headers, store, placements, from, to);
   });
   offsets[count] = start;
-  if (wrapped) await (await import("./unwrap_offsets.ts")).unwrapOffsets(offsets, lengths, windows, context);
+  if (hasWrapped) {
+    const { unwrapOffsets } = await import("./unwrap_offsets.ts");
+    await unwrapOffsets(offsets, lengths, cache, context);
+  }
   if (!isSorted(offsets)) store.bounds = offsets.slice().sort();
-  await budget.inBatches(count, (from, to) => checkOverlap(store, spans, from, to));
-  context.totalSize = (context.totalSize ?? 0) + total;
+  await budget.inBatches(count, (from, to) => checkOverlap(store, placements, from, to));
+  context.totalSize = (context.totalSize ?? 0) + totalSize;
   return store;
 }
 
-/** Where each header is. The stated count is only compared, since it can wrap or lie. */
+/** Where each header is in the directory. The stated count is only compared with this, since it can wrap or lie. */
 async function findHeaders({ bytes, end, start }: RawDirectory, context: ReadContext): Promise<Uint32Array> {
   const positions = new Uint32Array(bytes.length / CENTRAL_LENGTH);
   const reached = { count: 0, at: 0 };
   await context.budget.inBatches(
     positions.length,
-    (_, most) => stepOverHeaders(bytes, positions, reached, most),
+    (_from, to) => stepOverHeaders(bytes, positions, reached, to),
   );
   const { count, at } = reached;
   context.checkLimit("maxEntries", count);
@@ -72,10 +79,10 @@ function stepOverHeaders(
   bytes: Uint8Array,
   positions: Uint32Array,
   reached: { count: number; at: number },
-  most: number,
+  maxCount: number,
 ): void {
   let { count, at } = reached;
-  while (count < most && at + CENTRAL_LENGTH <= bytes.length && u32(bytes, at) === CENTRAL_HEADER) {
+  while (count < maxCount && at + CENTRAL_LENGTH <= bytes.length && u32(bytes, at) === CENTRAL_HEADER) {
     positions[count++] = at;
     at += centralLength(bytes, at);
   }
@@ -83,7 +90,7 @@ function stepOverHeaders(
   reached.at = at;
 }
 
-interface Directory {
+interface CentralHeaders {
   bytes: Uint8Array;
   positions: Uint32Array;
   /** Where each part of a split set begins. */
@@ -91,15 +98,16 @@ interface Directory {
   shift: number;
 }
 
-/** Fills in the spans of some entries, and returns the sum of their sizes. */
+/** Fills in the placements of some entries, and returns the sum of their sizes. */
 function placeEntries(
-  { bytes, positions, parts, shift }: Directory,
+  { bytes, positions, parts, shift }: CentralHeaders,
   { names, context: { text } }: RandomStore,
-  { offsets, lengths }: Spans,
+  { offsets, lengths }: Placements,
   from: number,
   to: number,
 ): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  // One object is filled in for each entry in turn.
   const header = {
     bytes,
     flags: 0,
@@ -115,7 +123,8 @@ function placeEntries(
     readPlacement(view, positions[i], header);
     if (!text.keepsAsciiName(header)) names.exclude(i);
     // Outside a split set the disk number means nothing, and some writers leave rubbish in it.
-    offsets[i] = header.offset + (parts ? parts[header.disk] ?? Infinity : shift);
+    const base = parts ? parts[header.disk] ?? Infinity : shift;
+    offsets[i] = base + header.offset;
     lengths[i] = LOCAL_LENGTH + header.compressedSize;
     total += header.size;
   }
@@ -128,23 +137,18 @@ function isSorted(values: Float64Array): boolean {
 }
 
 /** Entries that share bytes are how the worst ZIP bombs are made. */
-function checkOverlap(store: RandomStore, { offsets, lengths }: Spans, from: number, to: number): void {
-  const { bounds } = store;
-  const directory = offsets[lengths.length];
+function checkOverlap(store: RandomStore, { offsets, lengths }: Placements, from: number, to: number): void {
+  const directoryStart = offsets[lengths.length];
   for (let i = from; i < to; i++) {
     const offset = offsets[i];
     const end = offset + lengths[i];
     if (offset < 0) {
-      throw entryError(
-        "truncated",
-        "read",
-        store.name(i),
-        `${-offset} bytes are missing before the archive's end`,
-      );
+      const reason = `${-offset} bytes are missing before the archive's end`;
+      throw entryError("truncated", "read", store.name(i), reason);
     }
-    if (!(end <= directory && end <= bounds[(bounds === offsets ? i : lowerBound(bounds, offset)) + 1])) {
-      const other = end <= directory ? "another entry" : "the central directory";
-      throw entryError("corrupt", "read", store.name(i), `it overlaps ${other}`, { offset });
-    }
+    const endsBeforeDirectory = end <= directoryStart;
+    if (endsBeforeDirectory && end <= store.nextOffset(i)) continue;
+    const other = endsBeforeDirectory ? "another entry" : "the central directory";
+    throw entryError("corrupt", "read", store.name(i), `it overlaps ${other}`, { offset });
   }
 }

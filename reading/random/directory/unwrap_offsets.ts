@@ -10,26 +10,37 @@ const WRAP = 2 ** 32;
 export async function unwrapOffsets(
   offsets: Float64Array,
   lengths: Float64Array,
-  windows: ReadAheadCache,
+  cache: ReadAheadCache,
   context: ReadContext,
 ): Promise<void> {
   const count = lengths.length;
   let end = 0;
-  // Such writers list entries in the order of the file.
+  // Such writers list entries in the order of the file, so an offset that goes back has wrapped.
   for (let i = 0; i < count; i++) {
     offsets[i] += Math.max(0, Math.ceil((end - offsets[i]) / WRAP)) * WRAP;
     end = offsets[i] + lengths[i];
   }
-  // A stretch of 4 GiB with no header in it leaves no trace in the numbers, so it is searched for.
+  // A stretch of 4 GiB with no header in it leaves no trace in the offsets, so the input is searched for it.
   for (; end + WRAP <= offsets[count]; end += WRAP) {
-    let low = 0;
-    for (let high = count; low < high;) {
-      const middle = low + high >>> 1;
-      if (u32(await windows.get(offsets[middle], offsets[middle] + 4), 0) === LOCAL_HEADER) low = middle + 1;
-      else high = middle;
-    }
-    if (low === count) break;
-    for (let i = low; i < count; i++) offsets[i] += WRAP;
+    const first = await findFirstMisplaced(offsets, count, cache);
+    if (first === count) break;
+    for (let i = first; i < count; i++) offsets[i] += WRAP;
   }
   context.warn("corrupt", "is over 4 GiB without Zip64, so its offsets have wrapped");
+}
+
+/** The first entry that has no local header at its offset, by binary search. */
+async function findFirstMisplaced(
+  offsets: Float64Array,
+  count: number,
+  cache: ReadAheadCache,
+): Promise<number> {
+  let low = 0;
+  for (let high = count; low < high;) {
+    const middle = low + high >>> 1;
+    const signature = u32(await cache.get(offsets[middle], offsets[middle] + 4), 0);
+    if (signature === LOCAL_HEADER) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }

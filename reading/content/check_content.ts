@@ -1,0 +1,53 @@
+import { crc32 } from "../../codecs/crc32.ts";
+import { type Bytes, hex32 } from "../../format/bytes.ts";
+import { ENCRYPTED } from "../../format/constants.ts";
+import { readAesField } from "../../format/records/extra_fields.ts";
+import type { Header } from "../../format/records/headers.ts";
+import { DataFault } from "../../format/zip_error.ts";
+import { COST } from "../../streams/work_budget.ts";
+import { type EntryRead, isPlain, toEntryError } from "./entry_read.ts";
+
+/** Passes content on, counts it, and fails unless it has the size and the CRC that its header states. */
+export async function* checkContent(
+  chunks: AsyncIterable<Bytes>,
+  read: EntryRead,
+  checksCrc = true,
+): AsyncGenerator<Bytes> {
+  const { header, context, sized, counted, entry: { name } } = read;
+  const cost = isPlain(header, context) ? COST.copy : COST.slow;
+  let size = 0;
+  let crc = 0;
+  let lastChunk: Bytes | undefined;
+  try {
+    for await (const chunk of chunks) {
+      size += chunk.length;
+      if (sized && size > header.size) throw sizeFault(`at least ${size}`, header.size);
+      if (!sized && !counted) context.countAgainstLimits(name, size, chunk.length);
+      if (checksCrc) crc = crc32(chunk, crc);
+      context.reportProgress(name, chunk.length);
+      const pause = context.budget.spend(chunk.length, cost);
+      if (pause) await pause;
+      // The last chunk waits for the checks. An HTTP client that got every byte would take the body as whole.
+      if (sized && size === header.size) lastChunk = chunk;
+      else yield chunk;
+    }
+    if (size !== header.size) throw sizeFault(size, header.size);
+    if (checksCrc && crc !== header.crc32 && hasCrc(header)) throw crcFault(crc, header.crc32);
+  } catch (error) {
+    throw toEntryError(error, read);
+  }
+  if (lastChunk) yield lastChunk;
+}
+
+/** WinZip's AE-2 stores no CRC, and relies on its authentication code. */
+function hasCrc(header: Header): boolean {
+  return !(header.flags & ENCRYPTED) || readAesField(header)?.version !== 2;
+}
+
+function sizeFault(actual: number | string, stated: number): DataFault {
+  return new DataFault("size-mismatch", `it has ${actual} bytes, the archive says ${stated}`);
+}
+
+export function crcFault(actual: number, stated: number): DataFault {
+  return new DataFault("checksum", `CRC-32 is ${hex32(actual)}, the archive says ${hex32(stated)}`);
+}

@@ -1,0 +1,37 @@
+import { crc32 } from "../../codecs/crc32.ts";
+import { inflateInto } from "../../codecs/inflate/inflater.ts";
+import { type Bytes, MiB } from "../../format/bytes.ts";
+import { DEFLATE64, STORED } from "../../format/constants.ts";
+import type { Header } from "../../format/records/headers.ts";
+import { COST } from "../../streams/work_budget.ts";
+import type { ReadContext } from "../read_context.ts";
+import { isPlain } from "./entry_read.ts";
+
+/** The most content that is decoded with no pause, and the most deflate data. Each takes a few milliseconds. */
+const MAX_SIZE = 4 * MiB;
+const MAX_DEFLATED_SIZE = MiB / 2;
+
+/**
+ * The checked content of a small, plain entry whose stored bytes are all at hand, with no stream. On any doubt
+ * it gives `undefined`, and `decodeContent` then finds the cause.
+ */
+export function quickContent(stored: Uint8Array, header: Header, context: ReadContext): Bytes | undefined {
+  const { method, size } = header;
+  if (!isPlain(header, context) || method === DEFLATE64 || size > MAX_SIZE) return;
+  const content = method === STORED ? copyExactly(stored, size) : inflateExactly(stored, size);
+  if (!content) return;
+  context.budget.count(size + stored.length, method === STORED ? COST.copy : COST.inflate);
+  if (crc32(content) === header.crc32) return content;
+}
+
+function copyExactly(stored: Uint8Array, size: number): Bytes | undefined {
+  if (stored.length === size) return stored.slice();
+}
+
+function inflateExactly(stored: Uint8Array, size: number): Bytes | undefined {
+  // A header can lie, so its size is allocated only if the bytes that are really there make it likely.
+  const isLikelySize = size <= stored.length * 16 + MiB / 4;
+  if (!isLikelySize || stored.length > MAX_DEFLATED_SIZE) return;
+  const content = new Uint8Array(size);
+  if (inflateInto(stored, content)) return content;
+}

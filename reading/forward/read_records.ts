@@ -1,0 +1,141 @@
+// Takes records off the input as they arrive. Each function expects the input to be at its record.
+//
+// Where a record is read for every entry, `available` is tested before `fill` is awaited. Nearly always the bytes
+// are there, and an await would cost more than the parsing.
+import { damageError, truncatedError } from "../../format/archive_errors.ts";
+import { u16 } from "../../format/bytes.ts";
+import {
+  CENTRAL_HEADER,
+  CENTRAL_LENGTH,
+  DIRECTORY_SIGNATURE,
+  END,
+  END_LENGTH,
+  LOCAL_LENGTH,
+  LOCATOR_LENGTH,
+  ZIP64_END,
+  ZIP64_END_LENGTH,
+  ZIP64_LOCATOR,
+} from "../../format/constants.ts";
+import type { RecordPages } from "../../format/record_pages.ts";
+import {
+  endLength,
+  type EndRecord,
+  readEnd,
+  readZip64End,
+  zip64EndLength,
+} from "../../format/records/end_records.ts";
+import {
+  centralLength,
+  descriptorLength,
+  type Header,
+  localLength,
+  readDescriptor,
+  readHeader,
+  type SizesAndCrc,
+} from "../../format/records/headers.ts";
+import { DataFault, type ZipError } from "../../format/zip_error.ts";
+import type { EntryRead } from "../content/entry_read.ts";
+import type { InputBuffer } from "../input_buffer.ts";
+import type { ReadContext } from "../read_context.ts";
+
+/** The error for input that has ended too soon. */
+export function cutShortError(input: InputBuffer, entry?: string): ZipError {
+  return truncatedError(input.offset + input.available, entry);
+}
+
+/** Returns a header that has its own copy of the bytes. */
+export async function readLocalHeader(input: InputBuffer): Promise<Header> {
+  if (input.available < LOCAL_LENGTH && !await input.fill(LOCAL_LENGTH)) throw cutShortError(input);
+  const length = localLength(input.bytes, input.at);
+  if (input.available < length && !await input.fill(length)) throw cutShortError(input);
+  const bytes = input.bytes.slice(input.at, input.at + length);
+  input.at += length;
+  return readHeader(bytes, 0, false);
+}
+
+/** Reads the data descriptor of data whose sizes are known. It waits for no more bytes than its layout has. */
+export async function readMatchingDescriptor(
+  input: InputBuffer,
+  { header, entry }: EntryRead,
+  compressedSize: number,
+  size: number,
+): Promise<SizesAndCrc> {
+  // Only for an empty entry can both widths fit, and then the header's Zip64 field decides.
+  const isLikelyWide = size === 0 ? header.zip64 : size >= 2 ** 32;
+  for (const wide of [isLikelyWide, !isLikelyWide]) {
+    for (const signed of [true, false]) {
+      const length = descriptorLength(signed, wide);
+      if (input.available < length && !await input.fill(length)) throw cutShortError(input, entry.name);
+      const found = readDescriptor(input.bytes, input.at, signed, wide);
+      // Old Java and macOS let 32-bit sizes wrap.
+      const modulus = wide ? Infinity : 2 ** 32;
+      if (found?.compressedSize !== compressedSize % modulus || found.size !== size % modulus) continue;
+      input.at += length;
+      return { crc32: found.crc32, compressedSize, size };
+    }
+  }
+  const reason = `it has ${size} bytes in ${compressedSize}, but no data descriptor that says so`;
+  throw new DataFault("size-mismatch", reason);
+}
+
+/** Copies the central headers into `pages`, and returns their places there. */
+export async function readCentralHeaders(
+  input: InputBuffer,
+  pages: RecordPages,
+  context: ReadContext,
+): Promise<number[]> {
+  const start = input.offset;
+  const places: number[] = [];
+  for (;;) {
+    if (input.available < 4) await waitFor(input, 4);
+    if (input.peekSignature() !== CENTRAL_HEADER) return places;
+    if (input.available < CENTRAL_LENGTH) await waitFor(input, CENTRAL_LENGTH);
+    const length = centralLength(input.bytes, input.at);
+    if (input.available < length) await waitFor(input, length);
+    const record = input.take(length);
+    places.push(pages.add((out) => out.put(record)));
+    context.checkLimit("maxEntries", places.length);
+    context.checkLimit("maxDirectorySize", input.offset - start);
+  }
+}
+
+/** Passes over the digital signature that may follow the central headers (APPNOTE 4.3.13). */
+export async function skipDirectorySignature(input: InputBuffer, context: ReadContext): Promise<void> {
+  if (!await isAt(input, DIRECTORY_SIGNATURE)) return;
+  await waitFor(input, 6);
+  await skip(input, 6 + u16(input.bytes, input.at + 4), context);
+}
+
+/** Reads up to the end of the archive. It returns the Zip64 end record if there is one, and else the end record. */
+export async function readArchiveEnd(input: InputBuffer, context: ReadContext): Promise<EndRecord> {
+  let end: EndRecord | undefined;
+  if (await isAt(input, ZIP64_END)) {
+    await waitFor(input, ZIP64_END_LENGTH);
+    end = readZip64End(input.bytes, input.at);
+    await skip(
+      input,
+      Math.min(zip64EndLength(input.bytes, input.at), context.limits.maxDirectorySize),
+      context,
+    );
+    if (await isAt(input, ZIP64_LOCATOR)) await skip(input, LOCATOR_LENGTH, context);
+  }
+  if (!await isAt(input, END)) throw damageError("its central directory is damaged", input.offset);
+  await waitFor(input, END_LENGTH);
+  end ??= readEnd(input.bytes, input.at);
+  await skip(input, endLength(input.bytes, input.at), context);
+  return end;
+}
+
+async function waitFor(input: InputBuffer, count: number): Promise<void> {
+  if (!await input.fill(count)) throw cutShortError(input);
+}
+
+async function isAt(input: InputBuffer, signature: number): Promise<boolean> {
+  await waitFor(input, 4);
+  return input.peekSignature() === signature;
+}
+
+async function skip(input: InputBuffer, count: number, context: ReadContext): Promise<void> {
+  context.checkLimit("maxDirectorySize", count);
+  for await (const _ of input.pieces(count, () => cutShortError(input)));
+}

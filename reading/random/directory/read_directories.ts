@@ -1,0 +1,43 @@
+// From the end of the input to its list of entries.
+//
+// `findDirectory` tries each thing that looks like an end record. For each, `readEndRecords` says where the
+// directory should be, and `findEnclosureError` rules out a ZIP that only lies inside some other file.
+// `parseDirectory` then places every entry, and makes sure that no two share bytes.
+import { SPLIT_MARKER_LENGTH } from "../../../format/constants.ts";
+import type { ZipError } from "../../../format/zip_error.ts";
+import type { ReadContext } from "../../read_context.ts";
+import { EntryList } from "../entry_list.ts";
+import type { RandomStore } from "../random_store.ts";
+import type { ReadAheadCache } from "../read_ahead_cache.ts";
+import { findDirectory, type RawDirectory } from "./find_directory.ts";
+import { parseDirectory } from "./parse_directory.ts";
+
+/** Reads the last archive's directory. With `concatenated`, it also reads those of the archives before it. */
+export async function readDirectories(cache: ReadAheadCache, context: ReadContext): Promise<EntryList> {
+  const { concatenated } = context.options;
+  const stores: RandomStore[] = [];
+  let unreadLength = cache.requests.source.size;
+  let entryCount = 0;
+  let comment = "";
+  do {
+    let directory: RawDirectory;
+    try {
+      directory = await findDirectory(cache, context, unreadLength);
+    } catch (error) {
+      const isPrefix = stores.length > 0 && (error as ZipError).code === "not-a-zip";
+      if (isPrefix) break;
+      throw error;
+    }
+    if (!stores.length) comment = context.text.unmarked(directory.comment);
+    const store = await parseDirectory(directory, cache, context);
+    stores.push(store);
+    unreadLength = store.bounds[0];
+    entryCount += store.count;
+    context.checkLimit("maxEntries", entryCount);
+  } while (concatenated && unreadLength > SPLIT_MARKER_LENGTH);
+  if (unreadLength > SPLIT_MARKER_LENGTH) {
+    const hint = concatenated ? "" : "; if they are an archive, `concatenated: true` reads it too";
+    context.warn("ambiguous", `has ${unreadLength} other bytes before it${hint}`, 0);
+  }
+  return new EntryList(stores.reverse(), comment);
+}
