@@ -2,8 +2,8 @@
 import { fstatSync, type Stats, statSync } from "node:fs";
 import process from "node:process";
 import { quote } from "../format/zip_error.ts";
-import { errnoOf, systemReason } from "../fs/disk.ts";
 import { fileSink } from "../fs/file_sink.ts";
+import { errnoOf, systemReason } from "../fs/system_errors.ts";
 import type { WalkEntry } from "../fs/walk.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { type Invocation, UsageError } from "./arguments.ts";

@@ -2,7 +2,7 @@
 import { constants } from "node:os";
 import process from "node:process";
 import { reasonOf } from "../format/zip_error.ts";
-import { errnoOf } from "../fs/disk.ts";
+import { errnoOf } from "../fs/system_errors.ts";
 import { type Invocation, parse, UsageError } from "./arguments.ts";
 import { HELP } from "./help.ts";
 import { Session } from "./session.ts";

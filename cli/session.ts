@@ -1,7 +1,7 @@
 // One run of the command: its standard streams, and its interruption.
 import process from "node:process";
 import { quote } from "../format/zip_error.ts";
-import { errnoOf, systemReason } from "../fs/disk.ts";
+import { errnoOf, systemReason } from "../fs/system_errors.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
 import type { PatternSet } from "./glob.ts";

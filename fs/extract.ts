@@ -1,18 +1,13 @@
+// Everything that needs a disk, for Deno, Node and Bun.
+//
+// `walk` lists files as entries for the writer, and `fileSink` saves what the writer makes. `fileSource` gives an
+// archive to the reader, and `extract` puts its entries on disk, with the parts in extraction/. Both `fileSink`
+// and `extract` write through a `TemporaryFile`, so neither leaves a file half-written.
 import type { ZipInput } from "../reading/input.ts";
 import { read } from "../reading/read.ts";
-import type { ReadOptions, StreamedEntry } from "../reading/types.ts";
-import { absolute } from "./disk.ts";
 import { extractEntries } from "./extraction/extract_entries.ts";
-
-/** Options of {@linkcode extract}: those of `read`, and these. */
-export interface ExtractOptions extends ReadOptions {
-  /** Replaces files and links that are in the way. A folder is never replaced, nor a file by a folder. */
-  overwrite?: boolean;
-  /** Returns whether to extract an entry. It may assign `name`, to put the entry somewhere else in the folder. */
-  filter?(entry: StreamedEntry): boolean;
-  /** Also makes symbolic links that point outside the folder. Nothing is ever written through a link. */
-  unsafeLinks?: boolean;
-}
+import type { ExtractOptions } from "./extraction/extract_options.ts";
+import { absolutePath } from "./paths.ts";
 
 /**
  * Extracts an archive into a folder, which is made if need be, with times, modes (never setuid) and symbolic
@@ -42,6 +37,6 @@ export async function extract(
   folder: string | URL,
   options: ExtractOptions = {},
 ): Promise<void> {
-  const root = absolute(folder, "extract");
+  const root = absolutePath(folder, "extract");
   await extractEntries(read(input, options), root, options);
 }

@@ -4,31 +4,32 @@ import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
 import { noop } from "../streams/noop.ts";
 import { pullStream } from "../streams/pull_stream.ts";
-import { errnoOf, SMALL_FILE, systemReason } from "./disk.ts";
+import { SMALL_FILE_SIZE } from "./blocking_calls.ts";
+import { errnoOf, systemReason } from "./system_errors.ts";
 
-const CHUNK = 1 << 18;
+const CHUNK_SIZE = 1 << 18;
 /** A link or a FIFO that has taken a file's place since it was listed is neither followed nor waited for. */
 const READ_FLAGS = constants.O_RDONLY | (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0);
 
-function failure(path: string, cause: unknown): ZipError {
-  // Such a name comes from the listing with U+FFFD in it, and then is not found.
-  const garbled = errnoOf(cause) === "ENOENT" && path.includes("\ufffd");
-  const reason = garbled ? "its name is not valid UTF-8" : systemReason(cause);
+function readError(path: string, cause: unknown): ZipError {
+  // A name that is not UTF-8 is listed with U+FFFD in it, and no file is found under that name.
+  const isGarbled = errnoOf(cause) === "ENOENT" && path.includes("\ufffd");
+  const reason = isGarbled ? "its name is not valid UTF-8" : systemReason(cause);
   return new ZipError("source", `Cannot read ${quote(path)}: ${reason}`, { cause });
 }
 
 /** Runs a system call on `path`, and names the path if it fails. */
-export function reading<T>(path: string, call: () => T): T {
+export function withPathInError<T>(path: string, call: () => T): T {
   try {
     return call();
   } catch (cause) {
-    throw failure(path, cause);
+    throw readError(path, cause);
   }
 }
 
 /** The content of a file that was listed with `size` bytes, or `undefined` if it now has another size. */
-export function readSmall(path: string, size: number): Uint8Array | undefined {
-  return reading(path, () => {
+export function readSmallFile(path: string, size: number): Uint8Array | undefined {
+  return withPathInError(path, () => {
     const fd = openSync(path, READ_FLAGS);
     try {
       const bytes = new Uint8Array(size + 1);
@@ -40,28 +41,39 @@ export function readSmall(path: string, size: number): Uint8Array | undefined {
   });
 }
 
+/** Streams a file that was listed with `size` bytes. It is opened at the first read. */
 export function streamFile(path: string, size: number, range?: ByteRange): ReadableStream<Uint8Array> {
   let at = range?.offset ?? 0;
   const end = range ? at + range.length : Infinity;
   let fd: number | undefined;
-  let busy: Promise<number> | undefined;
-  const next = async (): Promise<Uint8Array | undefined> => {
-    const file = fd ??= openSync(path, READ_FLAGS);
-    // One byte more than is expected shows whether the file has grown.
-    const bytes = new Uint8Array(Math.min(end - at, at > size ? CHUNK : size - at + 1, CHUNK));
-    const count = size <= SMALL_FILE && at <= size
-      ? readSync(file, bytes, 0, bytes.length, at)
-      : await (busy = new Promise<number>((resolve, reject) =>
-        read(file, bytes, 0, bytes.length, at, (error, count) => error ? reject(error) : resolve(count))
-      ));
+  let pendingRead: Promise<number> | undefined;
+  const readChunk = async (): Promise<Uint8Array | undefined> => {
+    fd ??= openSync(path, READ_FLAGS);
+    const hasGrown = at > size;
+    // Asking for one byte more than is expected shows whether the file has grown.
+    const wanted = hasGrown ? CHUNK_SIZE : size - at + 1;
+    const bytes = new Uint8Array(Math.min(end - at, wanted, CHUNK_SIZE));
+    let count: number;
+    if (size <= SMALL_FILE_SIZE && !hasGrown) {
+      count = readSync(fd, bytes, 0, bytes.length, at);
+    } else {
+      pendingRead = readInBackground(fd, bytes, at);
+      count = await pendingRead;
+    }
     at += count;
     return count ? bytes.subarray(0, count) : undefined;
   };
   return pullStream({
-    next: () => at < end ? next().catch((cause) => Promise.reject(failure(path, cause))) : undefined,
+    next: () => at < end ? readChunk().catch((cause) => Promise.reject(readError(path, cause))) : undefined,
     async close() {
-      if (busy) await busy.catch(noop);
+      if (pendingRead) await pendingRead.catch(noop);
       if (fd !== undefined) closeSync(fd);
     },
   });
+}
+
+function readInBackground(fd: number, bytes: Uint8Array, position: number): Promise<number> {
+  return new Promise((resolve, reject) =>
+    read(fd, bytes, 0, bytes.length, position, (error, count) => error ? reject(error) : resolve(count))
+  );
 }

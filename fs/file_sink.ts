@@ -1,12 +1,15 @@
 import * as fs from "node:fs";
-import { type FileHandle, open, rename, rm } from "node:fs/promises";
+import { type FileHandle, open } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { asBytes } from "../format/bytes.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import { noop } from "../streams/noop.ts";
-import { absolute, errnoOf, systemReason, temporaryFor, WINDOWS } from "./disk.ts";
+import { ALL_MODE_BITS, DEFAULT_FILE_MODE, PERMISSION_BITS, PRIVATE_FILE_MODE } from "./modes.ts";
+import { absolutePath, IS_WINDOWS } from "./paths.ts";
+import { errnoOf, systemReason } from "./system_errors.ts";
+import { TemporaryFile } from "./temporary_file.ts";
 
-/** So that the next chunks are made while one is written. */
+/** A short queue lets the next chunks be made while one is written. */
 const QUEUED_CHUNKS = 4;
 
 /**
@@ -36,8 +39,8 @@ const QUEUED_CHUNKS = 4;
  * ```
  */
 export function fileSink(path: string | URL): WritableStream<Uint8Array> {
-  const file = new PendingFile(absolute(path, "write a file"));
-  // A stream is not aborted after its own write or close has failed.
+  const file = new SinkFile(absolutePath(path, "write a file"));
+  // A stream does not call `abort` after its own write or close has failed, so this discards the file.
   const fail = async (cause: unknown): Promise<never> => {
     await file.discard();
     if (!errnoOf(cause)) throw cause;
@@ -50,12 +53,12 @@ export function fileSink(path: string | URL): WritableStream<Uint8Array> {
   }, { highWaterMark: QUEUED_CHUNKS });
 }
 
-/** Nothing is made on the disk until the first write. */
-class PendingFile {
+/** What a sink writes to. Nothing is made on the disk until the first write. */
+class SinkFile {
   #path: string;
   #handle: FileHandle | undefined;
   /** There is none for a pipe or a device. */
-  #temporary: string | undefined;
+  #temporary: TemporaryFile | undefined;
 
   constructor(path: string) {
     this.#path = path;
@@ -75,19 +78,19 @@ class PendingFile {
 
   async commit(): Promise<void> {
     if (!this.#handle) await this.#open();
-    // Otherwise a power cut could leave neither the old content nor the new.
+    // Without a sync, a power cut could leave neither the old content nor the new.
     if (this.#temporary) await this.#handle!.sync();
     await this.#close();
     if (!this.#temporary) return;
-    await rename(this.#temporary, this.#path);
-    // The file is in place, and not every system can sync a folder.
+    await this.#temporary.commit();
+    // A failure is ignored, since the file is in place, and not every system can sync a folder.
     await syncFolder(dirname(this.#path)).catch(noop);
   }
 
   /** Never fails, since the failure that led here is the one to report. */
   async discard(): Promise<void> {
     await this.#close().catch(noop);
-    if (this.#temporary) await rm(this.#temporary, { force: true }).catch(noop);
+    if (this.#temporary) await this.#temporary.discard();
   }
 
   async #open(): Promise<void> {
@@ -97,9 +100,9 @@ class PendingFile {
       return;
     }
     this.#path = followLinks(this.#path);
-    this.#temporary = temporaryFor(this.#path);
-    this.#handle = await open(this.#temporary, "wx", old ? 0o600 : 0o666);
-    if (old && !WINDOWS) await keepAccess(this.#handle, old);
+    this.#temporary = new TemporaryFile(this.#path);
+    this.#handle = await this.#temporary.open(old ? PRIVATE_FILE_MODE : DEFAULT_FILE_MODE);
+    if (old && !IS_WINDOWS) await copyOwnerAndMode(this.#handle, old);
   }
 
   async #close(): Promise<void> {
@@ -117,10 +120,10 @@ function followLinks(path: string): string {
 }
 
 /** Only root may give a file away, and some file systems have no modes. Neither is a reason to fail. */
-async function keepAccess(handle: FileHandle, old: fs.Stats): Promise<void> {
+async function copyOwnerAndMode(handle: FileHandle, old: fs.Stats): Promise<void> {
   const keptOwner = await handle.chown(old.uid, old.gid).then(() => true, () => false);
   // Setuid and setgid would mean something else under another owner.
-  await handle.chmod(old.mode & (keptOwner ? 0o7777 : 0o777)).catch(noop);
+  await handle.chmod(old.mode & (keptOwner ? ALL_MODE_BITS : PERMISSION_BITS)).catch(noop);
 }
 
 async function syncFolder(folder: string): Promise<void> {

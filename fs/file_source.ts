@@ -7,11 +7,11 @@ import { type Chunks, streamOf } from "../sources/chunks.ts";
 import type { Source } from "../sources/source.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
-import { systemReason } from "./disk.ts";
+import { systemReason } from "./system_errors.ts";
 
-/** Deno reads into a buffer of its own first, as long as the call asks for. */
-const MAX_READ = 1 << 22;
-const PIPE_CHUNK = 1 << 16;
+/** Deno first reads into a buffer of its own, of the size that the call asks for, so one call must not be huge. */
+const MAX_READ_SIZE = 1 << 22;
+const PIPE_CHUNK_SIZE = 1 << 16;
 
 /**
  * Reads an archive on disk by position, at any size. The file is open only during each read, so there is
@@ -35,44 +35,44 @@ const PIPE_CHUNK = 1 << 16;
  * ```
  */
 export async function fileSource(path: string | URL): Promise<Source> {
-  const given = typeof path === "string" ? path : fileURLToPath(path);
-  // Absolute, so that a later change of the working directory does not matter.
-  const file = resolve(given);
-  const name = basename(given);
-  const error = (code: ZipErrorCode, reason: string, details?: object) =>
-    new ZipError(code, `Cannot read ${quote(given)}: ${reason}`, details);
-  const failed = (cause: unknown): never => {
-    throw cause instanceof ZipError ? cause : error("source", systemReason(cause), { cause });
+  const givenPath = typeof path === "string" ? path : fileURLToPath(path);
+  // The path is made absolute, so that a later change of the working directory does not matter.
+  const file = resolve(givenPath);
+  const name = basename(givenPath);
+  const readError = (code: ZipErrorCode, reason: string, details?: object) =>
+    new ZipError(code, `Cannot read ${quote(givenPath)}: ${reason}`, details);
+  const fail = (cause: unknown): never => {
+    throw cause instanceof ZipError ? cause : readError("source", systemReason(cause), { cause });
   };
 
-  // Asked before opening, since opening a FIFO waits for a writer.
-  const kind = await stat(file).catch(failed);
-  if (kind.isDirectory()) throw error("source", "it is a directory");
-  if (!kind.isFile()) {
+  // The kind of file is checked before it is opened, since opening a FIFO waits for a writer.
+  const stats = await stat(file).catch(fail);
+  if (stats.isDirectory()) throw readError("source", "it is a directory");
+  if (!stats.isFile()) {
     return {
       name,
       size: NaN,
-      read: () => Promise.reject(error("source", "a pipe or device can only be read forward")),
-      sequential: () => streamOf((signal) => readForward(file, signal, failed)),
+      read: () => Promise.reject(readError("source", "a pipe or device can only be read forward")),
+      sequential: () => streamOf((signal) => readForward(file, signal, fail)),
     };
   }
 
-  const pinned = await withFile(file, (handle) => handle.stat()).catch(failed);
+  const original = await withOpenFile(file, (handle) => handle.stat()).catch(fail);
   return {
     name,
-    size: pinned.size,
+    size: original.size,
     async read(offset, length, signal) {
       signal?.throwIfAborted();
-      const bytes = await withFile(file, async (handle) => {
+      const bytes = await withOpenFile(file, async (handle) => {
         const bytes = await readAt(handle, offset, length);
-        // Checked afterwards, so that a write during the read shows too.
-        const change = difference(pinned, await handle.stat());
-        if (change) throw error("source-changed", `the file has changed: ${change}`);
-        if (bytes.length < length) throw error("source", `it ends at byte ${offset + bytes.length}`);
+        // This is checked afterwards, so that a write during the read shows too.
+        const change = describeChange(original, await handle.stat());
+        if (change) throw readError("source-changed", `the file has changed: ${change}`);
+        if (bytes.length < length) throw readError("source", `it ends at byte ${offset + bytes.length}`);
         return bytes;
       }).catch((cause) => {
-        if (cause?.code !== "ENOENT") return failed(cause);
-        throw error("source-changed", "the file has been moved or deleted", { cause });
+        if (cause?.code !== "ENOENT") return fail(cause);
+        throw readError("source-changed", "the file has been moved or deleted", { cause });
       });
       signal?.throwIfAborted();
       return bytes;
@@ -80,7 +80,7 @@ export async function fileSource(path: string | URL): Promise<Source> {
   };
 }
 
-async function withFile<T>(file: string, use: (handle: FileHandle) => Promise<T>): Promise<T> {
+async function withOpenFile<T>(file: string, use: (handle: FileHandle) => Promise<T>): Promise<T> {
   const handle = await open(file, "r");
   try {
     return await use(handle);
@@ -93,39 +93,36 @@ async function withFile<T>(file: string, use: (handle: FileHandle) => Promise<T>
 async function readAt(handle: FileHandle, offset: number, length: number): Promise<Uint8Array> {
   const bytes = new Uint8Array(length);
   for (let filled = 0; filled < length;) {
-    const { bytesRead } = await handle.read(
-      bytes,
-      filled,
-      Math.min(length - filled, MAX_READ),
-      offset + filled,
-    );
+    const wanted = Math.min(length - filled, MAX_READ_SIZE);
+    const { bytesRead } = await handle.read(bytes, filled, wanted, offset + filled);
     if (!bytesRead) return bytes.subarray(0, filled);
     filled += bytesRead;
   }
   return bytes;
 }
 
-function difference(before: Stats, now: Stats): string | undefined {
+function describeChange(before: Stats, now: Stats): string | undefined {
   if (now.size !== before.size) return `it has ${now.size} bytes, not ${before.size}`;
   if (now.ino !== before.ino || now.dev !== before.dev) return "another has taken its place";
   if (now.mtimeMs !== before.mtimeMs) return "its modification time differs";
 }
 
-async function* readForward(file: string, signal: AbortSignal, failed: (cause: unknown) => never): Chunks {
+async function* readForward(file: string, signal: AbortSignal, fail: (cause: unknown) => never): Chunks {
   const opening = open(file, "r");
-  let reading: Promise<unknown> | undefined;
+  let pendingRead: Promise<{ bytesRead: number }> | undefined;
   try {
     const handle = await untilAborted(opening, signal);
-    const buffer = new Uint8Array(PIPE_CHUNK);
+    const buffer = new Uint8Array(PIPE_CHUNK_SIZE);
     for (;;) {
-      const { bytesRead } = await untilAborted(reading = handle.read(buffer, 0, PIPE_CHUNK, null), signal);
+      pendingRead = handle.read(buffer, 0, PIPE_CHUNK_SIZE, null);
+      const { bytesRead } = await untilAborted(pendingRead, signal);
       if (!bytesRead) return;
       yield buffer.slice(0, bytesRead);
     }
   } catch (cause) {
-    failed(cause);
+    fail(cause);
   } finally {
-    // Not awaited: a call on an idle pipe cannot be interrupted, and a cancel must not wait for the writer.
-    Promise.allSettled([reading]).then(async () => (await opening).close()).catch(noop);
+    // This is not awaited: a call on an idle pipe cannot be interrupted, and a cancel must not wait for the writer.
+    Promise.allSettled([pendingRead]).then(async () => (await opening).close()).catch(noop);
   }
 }

@@ -4,8 +4,12 @@ import { LITERAL_BACKSLASHES } from "../format/copying.ts";
 import { forwardSlashes } from "../format/names.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
-import { absolute, isOwnTemporary, pacer, WINDOWS } from "./disk.ts";
-import { reading, streamFile } from "./file_content.ts";
+import { WorkBudget } from "../streams/work_budget.ts";
+import { spendOnDiskStep } from "./blocking_calls.ts";
+import { streamFile, withPathInError } from "./file_content.ts";
+import { ALL_MODE_BITS } from "./modes.ts";
+import { absolutePath, IS_WINDOWS } from "./paths.ts";
+import { isOwnTemporary } from "./temporary_file.ts";
 
 /** A file, folder or symbolic link on disk, in the form that `write` and `plan` take. */
 export interface WalkEntry {
@@ -40,8 +44,8 @@ export interface WalkOptions {
   onWarning?(warning: ZipError): void;
 }
 
-/** `WalkOptions`, with a filter that can tell one file under two names. */
-export interface ScanOptions extends Omit<WalkOptions, "filter"> {
+/** `WalkOptions`, with a filter that also gets the `Stats`, to recognise one file under two names. */
+export interface WalkTreeOptions extends Omit<WalkOptions, "filter"> {
   filter?(entry: WalkEntry, stats: Stats): boolean;
 }
 
@@ -69,49 +73,55 @@ export interface ScanOptions extends Omit<WalkOptions, "filter"> {
 export function walk(path: string | URL, options: WalkOptions = {}): AsyncGenerator<WalkEntry, void> {
   const { filter } = options;
   const name = options.name && forwardSlashes(options.name);
-  return scan(
-    absolute(path, "walk"),
-    { ...options, name, filter: filter && ((entry) => filter(entry)) },
-    true,
-  );
+  const root = absolutePath(path, "walk");
+  // The caller's filter is not given the `Stats`.
+  return walkTree(root, { ...options, name, filter: filter && ((entry) => filter(entry)) }, true);
 }
 
-/** `follow` says whether `root` itself is followed if it is a link. */
-export async function* scan(
+/** `walk`, for an absolute path. `followRoot` says whether `root` itself is followed if it is a link. */
+export async function* walkTree(
   root: string,
-  options: ScanOptions,
-  follow: boolean,
+  options: WalkTreeOptions,
+  followRoot: boolean,
 ): AsyncGenerator<WalkEntry, void> {
-  const pause = pacer();
-  const real = follow ? reading(root, () => realpathSync(root)) : root;
-  const own = () => reading(root, () => statSync(real)).isDirectory() ? "" : basename(root);
-  const stack = [{ path: real, name: options.name?.replace(/\/+$/, "") || own() }];
-  for (let next; (next = stack.pop()); await pause()) {
+  const budget = new WorkBudget();
+  const start = followRoot ? withPathInError(root, () => realpathSync(root)) : root;
+  const stack = [{ path: start, name: options.name?.replace(/\/+$/, "") || defaultName(root, start) }];
+  for (let next; (next = stack.pop()); await spendOnDiskStep(budget)) {
+    // The name is empty for a root folder whose content goes at the top. It has no entry of its own.
     const { path, name } = next;
-    const stats = reading(path, () => lstatSync(path));
-    const entry = entryOf(path, name, stats);
+    const stats = withPathInError(path, () => lstatSync(path));
+    const entry = createEntry(path, name, stats);
     if (name && options.filter && !options.filter(entry, stats)) continue;
-    if (!entry.directory && !entry.stream && entry.linkTarget === undefined) {
+    const isSpecialFile = !entry.directory && !entry.stream && entry.linkTarget === undefined;
+    if (isSpecialFile) {
       const message = `${quote(path)} is left out: it is a socket, a FIFO or a device`;
       options.onWarning?.(new ZipError("unsupported", message, { entry: name }));
-    } else if (name) yield entry;
+    } else if (name) {
+      yield entry;
+    }
     if (!stats.isDirectory()) continue;
-    for (const child of childrenOf(path).reverse()) {
+    for (const child of listChildren(path).reverse()) {
       stack.push({ path: join(path, child), name: name ? `${name}/${child}` : child });
     }
   }
 }
 
+/** A folder's content goes at the top of the archive, and a file keeps the name by which it was given. */
+function defaultName(root: string, followedRoot: string): string {
+  return withPathInError(root, () => statSync(followedRoot)).isDirectory() ? "" : basename(root);
+}
+
 /** A folder sorts with its final slash, so that the names of a whole archive are in order. */
-function childrenOf(path: string): string[] {
-  return reading(path, () => readdirSync(path, { withFileTypes: true }))
-    // Such as the archive that this walk is being written to.
+function listChildren(path: string): string[] {
+  return withPathInError(path, () => readdirSync(path, { withFileTypes: true }))
+    // A temporary file may be the very archive that this walk is being written to.
     .filter((child) => !isOwnTemporary(child.name))
     .map((child) => child.isDirectory() ? child.name + "/" : child.name)
     .sort().map((name) => name.endsWith("/") ? name.slice(0, -1) : name);
 }
 
-function entryOf(path: string, name: string, stats: Stats): WalkEntry {
+function createEntry(path: string, name: string, stats: Stats): WalkEntry {
   const directory = stats.isDirectory();
   const entry: WalkEntry = {
     name: directory ? name + "/" : name,
@@ -120,10 +130,11 @@ function entryOf(path: string, name: string, stats: Stats): WalkEntry {
     lastModified: stats.mtimeMs,
   };
   if (name.includes("\\")) Object.assign(entry, { [LITERAL_BACKSLASHES]: true });
-  if (!WINDOWS) entry.mode = stats.mode & 0o7777;
-  if (stats.isSymbolicLink()) entry.linkTarget = reading(path, () => readlinkSync(path));
+  if (!IS_WINDOWS) entry.mode = stats.mode & ALL_MODE_BITS;
+  if (stats.isSymbolicLink()) entry.linkTarget = withPathInError(path, () => readlinkSync(path));
   if (stats.isFile()) {
-    const size = entry.size = stats.size;
+    const { size } = stats;
+    entry.size = size;
     entry.stream = (range) => streamFile(path, size, range);
   }
   return entry;

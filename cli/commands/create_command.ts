@@ -2,10 +2,11 @@ import type { Stats } from "node:fs";
 import { resolve } from "node:path";
 import process from "node:process";
 import { quote } from "../../format/zip_error.ts";
-import { pacer, SMALL_FILE } from "../../fs/disk.ts";
-import { readSmall } from "../../fs/file_content.ts";
-import { scan, type WalkEntry } from "../../fs/walk.ts";
+import { SMALL_FILE_SIZE, spendOnDiskStep } from "../../fs/blocking_calls.ts";
+import { readSmallFile } from "../../fs/file_content.ts";
+import { type WalkEntry, walkTree } from "../../fs/walk.ts";
 import { deflatePool } from "../../parallel/deflate_pool.ts";
+import { WorkBudget } from "../../streams/work_budget.ts";
 import type { EntryInit } from "../../writing/types.ts";
 import { write } from "../../writing/zip_writer.ts";
 import { type Invocation, UsageError } from "../arguments.ts";
@@ -70,7 +71,7 @@ async function gather(
     const name = nameOf(operand);
     // A link is kept as a link, unless it is named as a folder.
     const follow = !name || /[/\\]\.?$/.test(operand);
-    for await (const entry of scan(resolve(operand), { name, filter, onWarning: session.warn }, follow)) {
+    for await (const entry of walkTree(resolve(operand), { name, filter, onWarning: session.warn }, follow)) {
       session.signal.throwIfAborted();
       const other = entries.get(entry.name);
       if (!other) entries.set(entry.name, entry);
@@ -87,11 +88,11 @@ async function gather(
 
 /** Small files go to the writer as bytes, which costs it least and lets a pool work on many at once. */
 async function* loaded(entries: WalkEntry[], fixed?: Partial<EntryInit>): AsyncGenerator<EntryInit> {
-  const pause = pacer();
+  const budget = new WorkBudget();
   for (const entry of entries) {
-    const data = entry.size! <= SMALL_FILE ? readSmall(entry.path, entry.size!) : undefined;
+    const data = entry.size! <= SMALL_FILE_SIZE ? readSmallFile(entry.path, entry.size!) : undefined;
     yield { ...entry, data, ...fixed && { ...fixed, mode: plainMode(entry) } };
-    await pause();
+    await spendOnDiskStep(budget);
   }
 }
 

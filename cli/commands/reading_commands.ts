@@ -1,9 +1,11 @@
 // list, extract, cat and test.
 import { fstatSync } from "node:fs";
 import { entryError, quote, ZipError } from "../../format/zip_error.ts";
-import { absolute, pacer, SMALL_FILE } from "../../fs/disk.ts";
+import { SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
 import { extractEntries } from "../../fs/extraction/extract_entries.ts";
+import { absolutePath } from "../../fs/paths.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
+import { WorkBudget } from "../../streams/work_budget.ts";
 import type { Invocation } from "../arguments.ts";
 import { exclusions, selection } from "../glob.ts";
 import { openArchive } from "../open_archive.ts";
@@ -51,7 +53,7 @@ export async function extract(invocation: Invocation, session: Session): Promise
   const chosen = archive?.entries.filter(wanted);
   if (chosen) checkPatterns();
   session.showProgress(sizeOf(chosen));
-  const losses = await extractEntries(chosen ?? entries, absolute(dir, "extract"), {
+  const losses = await extractEntries(chosen ?? entries, absolutePath(dir, "extract"), {
     overwrite,
     unsafeLinks,
     encoding,
@@ -85,7 +87,7 @@ export async function cat(invocation: Invocation, session: Session): Promise<voi
 
 export async function test(invocation: Invocation, session: Session): Promise<void> {
   const { entries, archive } = await openArchive(invocation, session);
-  const pause = pacer();
+  const budget = new WorkBudget();
   let count = 0;
   let opened = false;
   let last: ZipError | undefined;
@@ -94,7 +96,7 @@ export async function test(invocation: Invocation, session: Session): Promise<vo
     for await (const entry of entries) {
       count++;
       try {
-        if (entry.size! <= SMALL_FILE) await entry.bytes();
+        if (entry.size! <= SMALL_FILE_SIZE) await entry.bytes();
         else for await (const _ of entry.stream());
         opened ||= entry.encrypted && !entry.directory;
       } catch (error) {
@@ -103,7 +105,7 @@ export async function test(invocation: Invocation, session: Session): Promise<vo
         if (isLocked && !invocation.flags.salvage) throw error;
         session.fail((last = error).message);
       }
-      await pause();
+      await budget.spend(entry.size);
     }
   } catch (error) {
     // In a pipe, the fault in an entry can also be what keeps the next from being found.

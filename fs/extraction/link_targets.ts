@@ -1,18 +1,18 @@
-// Which symbolic links may be made.
+// Decodes the target of a symbolic link, and decides whether the link may be made.
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { crc32 } from "../../codecs/crc32.ts";
 import { HeaderTextDecoder } from "../../format/names.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
-import { WINDOWS } from "../disk.ts";
+import { IS_WINDOWS } from "../paths.ts";
 
-const MAX_TARGET = 4095;
-const SEPARATOR = WINDOWS ? /[/\\]/ : /\//;
-const ROOTED = WINDOWS ? /^([/\\]|[a-z]:)/i : /^\//;
+const MAX_TARGET_SIZE = 4095;
+const SEPARATOR = IS_WINDOWS ? /[/\\]/ : /\//;
+const ABSOLUTE = IS_WINDOWS ? /^([/\\]|[a-z]:)/i : /^\//;
 
 /** Called before a link's content is read, since that is held in memory. */
 export function checkTargetSize(name: string, size: number): void {
-  if (size && size <= MAX_TARGET) return;
+  if (size && size <= MAX_TARGET_SIZE) return;
   throw entryError("unsafe-path", "extract", name, `it is a link whose target has ${size} bytes`);
 }
 
@@ -28,13 +28,13 @@ export function decodeTarget(name: string, bytes: Uint8Array, encoding: string |
   }
 }
 
-/** Whether a target has `..` after a name, so that it can be judged only once all folders are there. */
-export function turnsBack(target: string): boolean {
-  const parts = partsOf(target);
+/** Whether a target has `..` after a name, as in `a/../b`. It can be judged only once all folders are there. */
+export function climbsAfterName(target: string): boolean {
+  const parts = splitTarget(target);
   return parts.some((part, i) => i > 0 && part === ".." && parts[i - 1] !== "..");
 }
 
-function partsOf(target: string): string[] {
+function splitTarget(target: string): string[] {
   return target.split(SEPARATOR).filter((part) => part && part !== ".");
 }
 
@@ -42,25 +42,26 @@ function partsOf(target: string): string[] {
  * Throws unless a link at `path` leads to a place inside `root`. `..` may step only out of a real folder, which
  * extraction never replaces. So no chain of links that pass can lead outside, in whatever order they are made.
  */
-export function checkInside(name: string, root: string, path: string, target: string): void {
+export function checkTargetInside(name: string, root: string, path: string, target: string): void {
   const refuse = (why: string): never => {
     const reason = `it links to ${quote(target)}, which ${why} the folder; \`unsafeLinks: true\` allows that`;
     throw entryError("unsafe-path", "extract", name, reason);
   };
-  if (ROOTED.test(target)) refuse("is not relative to");
-  const place = path.split("/").slice(0, -1);
-  // How many parts of `place` are known to be real folders.
-  let real = place.length;
-  for (const part of partsOf(target)) {
+  if (ABSOLUTE.test(target)) refuse("is not relative to");
+  const reached = path.split("/").slice(0, -1);
+  // This many parts of `reached` are known to be real folders.
+  let realCount = reached.length;
+  for (const part of splitTarget(target)) {
     if (part !== "..") {
-      place.push(part);
+      reached.push(part);
       continue;
     }
-    if (!place.length) refuse("is outside");
-    for (; real < place.length; real++) {
-      const stats = lstatSync(join(root, ...place.slice(0, real + 1)), { throwIfNoEntry: false });
+    if (!reached.length) refuse("is outside");
+    for (; realCount < reached.length; realCount++) {
+      const stats = lstatSync(join(root, ...reached.slice(0, realCount + 1)), { throwIfNoEntry: false });
       if (!stats?.isDirectory()) refuse("could lead outside");
     }
-    real = --place.length;
+    reached.pop();
+    realCount = reached.length;
   }
 }

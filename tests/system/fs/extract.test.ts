@@ -3,7 +3,7 @@ import { existsSync, linkSync, lstatSync, readdirSync, readFileSync } from "node
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { extract } from "../../../fs.ts";
-import { pathOf } from "../../../fs/extraction/destination.ts";
+import { entryPath } from "../../../fs/extraction/entry_path.ts";
 import { refuses, stalled, zip } from "../../support/archives.ts";
 import { craft } from "../../support/craft.ts";
 import { assertBytes, chunked, noise } from "../../support/data.ts";
@@ -80,12 +80,16 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
 
     it("filters and renames, and checks the new name", async () => {
       const specs = [file("top/a"), file("top/b")];
-      const filter = (entry) => (entry.name = entry.name.slice(4)) === "a";
+      const filter = (entry) => {
+        entry.name = entry.name.slice(4);
+        return entry.name === "a";
+      };
+      const moveOutside = (entry) => {
+        entry.name = "../a";
+        return true;
+      };
       assert.deepEqual(await attempt(specs, {}, { filter }), [undefined, { a: "new" }]);
-      assert.deepEqual(await attempt(specs, {}, { filter: (entry) => entry.name = "../a" }), [
-        "unsafe-path",
-        {},
-      ]);
+      assert.deepEqual(await attempt(specs, {}, { filter: moveOutside }), ["unsafe-path", {}]);
     });
 
     it("drops a leading slash, and refuses other names that lead out or cannot be made", async () => {
@@ -289,9 +293,9 @@ describe("extract, from a stream that is still coming", () => {
 describe("extract's names on Windows", () => {
   it("refuses devices, streams and endings that Windows drops", () => {
     for (const name of ["NUL", "a/aux.txt", "com1/a", "a.txt:hidden", "Q: notes.txt", "a./b", "a "]) {
-      assert.throws(() => pathOf(name, false, true), { code: "unsafe-path" }, name);
-      assert.equal(pathOf(name, false, false), name);
+      assert.throws(() => entryPath(name, false, true), { code: "unsafe-path" }, name);
+      assert.equal(entryPath(name, false, false), name);
     }
-    assert.equal(pathOf("console/null.txt", false, true), "console/null.txt");
+    assert.equal(entryPath("console/null.txt", false, true), "console/null.txt");
   });
 });
