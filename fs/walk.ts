@@ -4,8 +4,7 @@ import { LITERAL_BACKSLASHES } from "../format/copying.ts";
 import { forwardSlashes } from "../format/names.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
-import { WorkBudget } from "../streams/work_budget.ts";
-import { spendOnDiskStep } from "./blocking_calls.ts";
+import { DiskBudget } from "./blocking_calls.ts";
 import { streamFile, withPathInError } from "./file_content.ts";
 import { ALL_MODE_BITS } from "./modes.ts";
 import { absolutePath, IS_WINDOWS } from "./paths.ts";
@@ -84,10 +83,10 @@ export async function* walkTree(
   options: WalkTreeOptions,
   followRoot: boolean,
 ): AsyncGenerator<WalkEntry, void> {
-  const budget = new WorkBudget();
+  const budget = new DiskBudget();
   const start = followRoot ? withPathInError(root, () => realpathSync(root)) : root;
   const stack = [{ path: start, name: options.name?.replace(/\/+$/, "") || defaultName(root, start) }];
-  for (let next; (next = stack.pop()); await spendOnDiskStep(budget)) {
+  for (let next; (next = stack.pop()); await budget.spendElapsed()) {
     // The name is empty for a root folder whose content goes at the top. It has no entry of its own.
     const { path, name } = next;
     const stats = withPathInError(path, () => lstatSync(path));

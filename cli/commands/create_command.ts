@@ -2,11 +2,10 @@ import type { Stats } from "node:fs";
 import { resolve } from "node:path";
 import process from "node:process";
 import { quote } from "../../format/zip_error.ts";
-import { SMALL_FILE_SIZE, spendOnDiskStep } from "../../fs/blocking_calls.ts";
+import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
 import { readSmallFile } from "../../fs/file_content.ts";
 import { type WalkEntry, walkTree } from "../../fs/walk.ts";
 import { deflatePool } from "../../parallel/deflate_pool.ts";
-import { WorkBudget } from "../../streams/work_budget.ts";
 import type { EntryInit } from "../../writing/types.ts";
 import { write } from "../../writing/zip_writer.ts";
 import { type Invocation, UsageError } from "../arguments.ts";
@@ -88,11 +87,11 @@ async function gather(
 
 /** Small files go to the writer as bytes, which costs it least and lets a pool work on many at once. */
 async function* loaded(entries: WalkEntry[], fixed?: Partial<EntryInit>): AsyncGenerator<EntryInit> {
-  const budget = new WorkBudget();
+  const budget = new DiskBudget();
   for (const entry of entries) {
     const data = entry.size! <= SMALL_FILE_SIZE ? readSmallFile(entry.path, entry.size!) : undefined;
     yield { ...entry, data, ...fixed && { ...fixed, mode: plainMode(entry) } };
-    await spendOnDiskStep(budget);
+    await budget.spendElapsed();
   }
 }
 

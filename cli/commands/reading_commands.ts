@@ -1,11 +1,10 @@
 // list, extract, cat and test.
 import { fstatSync } from "node:fs";
 import { entryError, quote, ZipError } from "../../format/zip_error.ts";
-import { SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
+import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
 import { extractEntries } from "../../fs/extraction/extract_entries.ts";
 import { absolutePath } from "../../fs/paths.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
-import { WorkBudget } from "../../streams/work_budget.ts";
 import type { Invocation } from "../arguments.ts";
 import { exclusions, selection } from "../glob.ts";
 import { openArchive } from "../open_archive.ts";
@@ -87,7 +86,7 @@ export async function cat(invocation: Invocation, session: Session): Promise<voi
 
 export async function test(invocation: Invocation, session: Session): Promise<void> {
   const { entries, archive } = await openArchive(invocation, session);
-  const budget = new WorkBudget();
+  const budget = new DiskBudget();
   let count = 0;
   let opened = false;
   let last: ZipError | undefined;
@@ -105,7 +104,7 @@ export async function test(invocation: Invocation, session: Session): Promise<vo
         if (isLocked && !invocation.flags.salvage) throw error;
         session.fail((last = error).message);
       }
-      await budget.spend(entry.size);
+      await budget.spendElapsed();
     }
   } catch (error) {
     // In a pipe, the fault in an entry can also be what keeps the next from being found.

@@ -7,8 +7,7 @@
 import type { ZipError } from "../../format/zip_error.ts";
 import { resolveLimits } from "../../reading/limits.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
-import { WorkBudget } from "../../streams/work_budget.ts";
-import { spendOnDiskStep } from "../blocking_calls.ts";
+import { DiskBudget } from "../blocking_calls.ts";
 import { Destination } from "./destination.ts";
 import { concernsOneEntry, wrapSystemError } from "./entry_failures.ts";
 import { depthError, entryPath } from "./entry_path.ts";
@@ -47,7 +46,7 @@ class Extraction {
   #placer: EntryPlacer;
   #options: ExtractOptions;
   #maxDepth: number;
-  #budget = new WorkBudget();
+  #budget = new DiskBudget();
   #deferred: (ForwardFile | DeferredLink)[] = [];
   #folders: Placement[] = [];
 
@@ -125,7 +124,7 @@ class Extraction {
       if (!concernsOneEntry(error)) throw error;
       this.#loseEntry(error);
     }
-    await spendOnDiskStep(this.#budget);
+    await this.#budget.spendElapsed();
   }
 
   /** Under `salvage` the entry is given up with a warning. Otherwise its error ends the extraction. */
