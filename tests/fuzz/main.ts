@@ -5,23 +5,25 @@ import { readersAgree, roundTrip, survivesDamage } from "../support/properties.t
 
 const minutes = Number(Deno.args[0] ?? 15);
 let seed = Number(Deno.args[1] ?? Date.now() % 1e9);
-const ROUND = [["round trip", roundTrip, 100], ["agreement", readersAgree, 300], [
-  "damage",
-  survivesDamage,
-  3000,
-]];
+const ROUND = [
+  ["round trip", roundTrip, 100],
+  ["agreement", readersAgree, 300],
+  ["damage", survivesDamage, 3000],
+];
 /** The archives are a few kilobytes. The largest honest need is a bzip2 block's tables. */
 const MAX_ALLOCATION = 20 * 1024 * 1024;
 
 let largest = 0;
 for (const name of ["Uint8Array", "Uint16Array", "Int32Array", "Uint32Array", "Float64Array"]) {
   const real = globalThis[name];
-  globalThis[name] = real.prototype.constructor = new Proxy(real, {
+  const measured = new Proxy(real, {
     construct(target, args) {
       if (typeof args[0] === "number") largest = Math.max(largest, args[0] * target.BYTES_PER_ELEMENT);
       return new target(...args);
     },
   });
+  real.prototype.constructor = measured;
+  globalThis[name] = measured;
 }
 
 let cases = 0;

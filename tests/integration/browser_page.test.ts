@@ -167,7 +167,10 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
     await drop("plain.zip");
     await sees("#archive-facts", "5 entries · 1.0 MB");
     const previews = { "a.txt": "Grüße", "empty": "is empty", "noise": "no preview", "b.png": "40 × 24" };
-    for (const [name, text] of Object.entries(previews)) await choose(name), await sees("#preview", text);
+    for (const [name, text] of Object.entries(previews)) {
+      await choose(name);
+      await sees("#preview", text);
+    }
     assert.equal(await page.locator("#preview img").evaluate((image) => image.naturalWidth), 40);
   });
 
@@ -229,8 +232,14 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
   it("keeps hostile names and contents as text, and makes only inert object URLs", async () => {
     await page.evaluate(() => {
       const create = URL.createObjectURL;
-      Object.assign(globalThis, { types: [], runs: 0, ran: () => globalThis.runs++ });
-      URL.createObjectURL = (blob) => (globalThis.types.push(blob.type), create(blob));
+      const ran = () => {
+        globalThis.runs++;
+      };
+      Object.assign(globalThis, { types: [], runs: 0, ran });
+      URL.createObjectURL = (blob) => {
+        globalThis.types.push(blob.type);
+        return create(blob);
+      };
     });
     await drop("hostile.zip");
     await choose("<img src=x onerror=ran()>");
@@ -255,7 +264,10 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
   });
 
   it("has a policy that refuses markup from strings", async () => {
-    await assert.rejects(page.evaluate(() => document.body.innerHTML = "<b>"), /TrustedHTML/);
+    const setMarkup = () => {
+      document.body.innerHTML = "<b>";
+    };
+    await assert.rejects(page.evaluate(setMarkup), /TrustedHTML/);
     faults = faults.filter((fault) => !fault.includes("TrustedHTML"));
   });
 

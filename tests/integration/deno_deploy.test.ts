@@ -39,7 +39,8 @@ describe("the Deno Deploy example", needs("nginx", "curl", "unzip"), () => {
     let said = "";
     base = await new Promise((resolve, reject) => {
       child.stderr.on("data", (chunk) => {
-        const url = /Listening on (\S+)\s/.exec(said += chunk)?.[1];
+        said += chunk;
+        const url = /Listening on (\S+)\s/.exec(said)?.[1];
         if (url) resolve(url);
       });
       closed.then(() => reject(new Error(`deno serve ended: ${said}`)));

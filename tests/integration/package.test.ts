@@ -102,7 +102,8 @@ for (
     let root, app, exported;
     before(async () => {
       root = mkdtempSync(join(tmpdir(), "zipgo-package-"));
-      mkdirSync(app = join(root, "app"));
+      app = join(root, "app");
+      mkdirSync(app);
       writeFileSync(join(app, "package.json"), '{ "type": "module" }');
       inFolder(app, [...npm, "install", "--no-audit", "--no-fund", make(join(root, "origin"))]);
       writeFileSync(join(app, "main.js"), PROGRAM);

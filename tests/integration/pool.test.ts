@@ -88,7 +88,9 @@ describe("a pool from the npm tarball", needs("npm"), () => {
 
   describe("in Chromium", needsChromium, () => {
     let browser;
-    before(async () => browser = await launchChromium());
+    before(async () => {
+      browser = await launchChromium();
+    });
     after(() => browser.close());
 
     /** Gives the result of `same`, or its error, and how many workers the page started. */
@@ -97,7 +99,9 @@ describe("a pool from the npm tarball", needs("npm"), () => {
       try {
         const page = await browser.newPage();
         let workers = 0;
-        page.on("worker", () => workers++);
+        page.on("worker", () => {
+          workers++;
+        });
         await page.goto(server.url);
         const result = await page.evaluate('import("/page.js").then((page) => page.default).catch(String)');
         return [result, workers];

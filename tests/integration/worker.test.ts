@@ -75,7 +75,10 @@ const WATCHED = `
   };`;
 
 async function until(check) {
-  for (let i = 0; i < 600; i++, await tick(50)) if (await check()) return;
+  for (let i = 0; i < 600; i++) {
+    if (await check()) return;
+    await tick(50);
+  }
   assert.fail(`never true: ${check}`);
 }
 
@@ -221,7 +224,10 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
     const renamed = (bytes, from, to) =>
       Buffer.from(Buffer.from(bytes).toString("latin1").replaceAll(from, to), "latin1");
     const withGood = (...entries) => zip([{ name: "good", data: "1" }, ...entries], { compression: "store" });
-    const flipped = (bytes) => (bytes[bytes.length - 1000] ^= 1, bytes);
+    const flipped = (bytes) => {
+      bytes[bytes.length - 1000] ^= 1;
+      return bytes;
+    };
     const BAD = {
       "a name that climbs": [
         /"\.\." part/,

@@ -33,7 +33,9 @@ export function loggedSource(bytes, log = {}) {
       log.bytes += length;
       return Promise.resolve(bytes.slice(offset, offset + length));
     },
-    close: () => void log.closed++,
+    close() {
+      log.closed++;
+    },
   };
 }
 
@@ -71,7 +73,11 @@ export async function refuses(promise, code, message = /./) {
 export function stalled(first, log = {}) {
   log.cancelled = false;
   return new ReadableStream({
-    start: (controller) => first?.length && controller.enqueue(first),
-    cancel: (reason) => void Object.assign(log, { cancelled: true, reason }),
+    start(controller) {
+      if (first?.length) controller.enqueue(first);
+    },
+    cancel(reason) {
+      Object.assign(log, { cancelled: true, reason });
+    },
   });
 }

@@ -46,7 +46,7 @@ export function localRecord(spec) {
   const { descriptor, crc, size, compressedSize } = entry;
   const local = { ...entry, ...descriptor && { crc: 0, size: 0, compressedSize: 0 }, ...entry.local };
   const wide = local.zip64 ? field(1, le("8 8", local.size, local.compressedSize)) : bytesOf();
-  if (local.zip64) local.size = local.compressedSize = FULL;
+  if (local.zip64) Object.assign(local, { size: FULL, compressedSize: FULL });
   const extra = join([wide, bytesOf(local.extra)]);
   const tail = descriptor
     ? [
@@ -60,7 +60,11 @@ export function localRecord(spec) {
 /** `central` overrides fields of this header alone. `wide` lists the ones that go into a Zip64 field. */
 export function centralRecord(spec, offset) {
   const entry = { offset, ...settle(spec), ...spec.central };
-  const wide = (entry.wide ?? []).map((key) => [le("8", entry[key]), entry[key] = FULL][0]);
+  const wide = [];
+  for (const key of entry.wide ?? []) {
+    wide.push(le("8", entry[key]));
+    entry[key] = FULL;
+  }
   const extra = join([wide.length ? field(1, ...wide) : bytesOf(), bytesOf(entry.extra)]);
   const comment = bytesOf(entry.comment);
   return join([

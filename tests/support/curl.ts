@@ -16,7 +16,9 @@ export async function curl(url, ...args) {
   const chunks = [];
   let said = "";
   child.stdout.on("data", (chunk) => chunks.push(chunk));
-  child.stderr.on("data", (chunk) => said += chunk);
+  child.stderr.on("data", (chunk) => {
+    said += chunk;
+  });
   const [exit] = await once(child, "close");
   const [status, fields] = JSON.parse(said.replace("[000", "[0"));
   const headers = Object.fromEntries(
@@ -33,7 +35,8 @@ export async function cutAfter(url, length) {
   let count = 0;
   for await (const chunk of child.stdout) {
     chunks.push(chunk);
-    if ((count += chunk.length) >= length) break;
+    count += chunk.length;
+    if (count >= length) break;
   }
   child.kill();
   await closed;

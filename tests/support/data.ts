@@ -7,7 +7,12 @@ export const decode = (bytes) => new TextDecoder().decode(bytes);
 /** A generator of 32-bit numbers (xorshift). */
 export function seeded(seed) {
   let state = Math.imul(seed, 0x9e3779b1) | 1;
-  return () => (state ^= state << 13, state ^= state >>> 17, state ^= state << 5) >>> 0;
+  return () => {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+    return state >>> 0;
+  };
 }
 
 /** Bytes that will not shrink. */
@@ -30,7 +35,11 @@ export function prose(length, seed = 1) {
 
 export function join(chunks) {
   const joined = new Uint8Array(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
-  chunks.reduce((at, chunk) => (joined.set(chunk, at), at + chunk.length), 0);
+  let at = 0;
+  for (const chunk of chunks) {
+    joined.set(chunk, at);
+    at += chunk.length;
+  }
   return joined;
 }
 
@@ -54,11 +63,14 @@ export function chunked(bytes, sizes = [65536], log = {}) {
   return new ReadableStream({
     pull(controller) {
       if (log.pulled >= bytes.length) return controller.close();
-      const chunk = bytes.slice(log.pulled, log.pulled + sizes[turn++ % sizes.length]);
+      const chunk = bytes.slice(log.pulled, log.pulled + sizes[turn % sizes.length]);
+      turn++;
       log.pulled += chunk.length;
       controller.enqueue(chunk);
     },
-    cancel: () => void (log.cancelled = true),
+    cancel() {
+      log.cancelled = true;
+    },
   }, { highWaterMark: 0 });
 }
 

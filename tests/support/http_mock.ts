@@ -43,8 +43,11 @@ export function mockServer(respond) {
     const headers = Object.fromEntries(new Headers(init.headers));
     const request = { ...init, url, headers, range: headers.range, index: server.requests.length };
     server.requests.push(request);
-    server.peak = Math.max(server.peak, ++server.open);
-    const answer = await Promise.resolve(request).then(respond).finally(() => server.open--);
+    server.open++;
+    server.peak = Math.max(server.peak, server.open);
+    const answer = await Promise.resolve(request).then(respond).finally(() => {
+      server.open--;
+    });
     const { status, type = "default" } = answer;
     const body = init.method === "HEAD" || !answer.body ? null : countedBody(server, answer);
     return { status, type, body, headers: new Headers(answer.headers) };
@@ -55,7 +58,8 @@ export function mockServer(respond) {
 export function countedBody(counts, { body, drop, stall }) {
   const end = drop ?? stall ?? body.length;
   let at = 0;
-  counts.peak = Math.max(counts.peak, ++counts.open);
+  counts.open++;
+  counts.peak = Math.max(counts.peak, counts.open);
   return new ReadableStream({
     pull(controller) {
       if (at < end) {
@@ -69,6 +73,8 @@ export function countedBody(counts, { body, drop, stall }) {
       if (drop === undefined) controller.close();
       else controller.error(new TypeError("terminated"));
     },
-    cancel: () => void counts.open--,
+    cancel() {
+      counts.open--;
+    },
   }, { highWaterMark: 0 });
 }

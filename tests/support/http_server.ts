@@ -13,7 +13,8 @@ export async function withServer(respond, body) {
     sockets.add(socket.on("close", () => busy.delete(socket)).on("error", () => {}));
     let text = "";
     socket.on("data", async (data) => {
-      if (!(text += data).endsWith("\r\n\r\n")) return;
+      text += data;
+      if (!text.endsWith("\r\n\r\n")) return;
       const request = { ...parse(text), index: state.requests.length };
       busy.add(socket);
       state.requests.push(request);
@@ -41,7 +42,10 @@ function parse(text) {
 // Node 24's `fetch` crashes if a server hangs up after `Connection: close` while the body is held back. So a
 // whole answer leaves hanging up to the client, and one that drops does not say that it will.
 function send(socket, method, answer) {
-  if (!answer) return socket.destroy(), 0;
+  if (!answer) {
+    socket.destroy();
+    return 0;
+  }
   const { status, body, drop, stall } = answer;
   const headers = { ...answer.headers };
   const chunked = !("content-length" in headers) && method !== "HEAD" && status !== 204;

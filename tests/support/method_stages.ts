@@ -6,8 +6,9 @@ import { assertBytes, join } from "./data.ts";
 
 /** Chunks of the given sizes in turn. Each is wiped once the next is asked for, as a reused buffer is. */
 export async function* fleeting(bytes, sizes = [65536]) {
-  for (let at = 0, turn = 0; at < bytes.length;) {
-    const original = bytes.subarray(at, at += sizes[turn++ % sizes.length]);
+  for (let at = 0, turn = 0; at < bytes.length; turn++) {
+    const original = bytes.subarray(at, at + sizes[turn % sizes.length]);
+    at += original.length;
     const chunk = new Uint8Array(original);
     yield chunk;
     assertBytes(chunk, original, "an input chunk after use");

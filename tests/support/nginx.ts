@@ -46,13 +46,19 @@ export async function startNginx(folder, locations = "") {
       return lines.map((line) => line.split(" ")).filter((fields) => fields[3] !== "/mark")
         .map(([method, status, bytes, , range]) => ({ method, status: +status, bytes: +bytes, range }));
     },
-    close: () => (child.kill(), exited),
+    close() {
+      child.kill();
+      return exited;
+    },
   };
 }
 
 function listening(port) {
   return new Promise((resolve) => {
-    const socket = connect(port, "127.0.0.1", () => (socket.destroy(), resolve(true)));
+    const socket = connect(port, "127.0.0.1", () => {
+      socket.destroy();
+      resolve(true);
+    });
     socket.on("error", () => resolve(false));
   });
 }

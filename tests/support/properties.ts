@@ -182,7 +182,8 @@ function apply(bytes, { at, put, flip, remove, from, copy }) {
   const [before, after] = [bytes.subarray(0, at), bytes.subarray(at)];
   if (remove !== undefined) return join([before, after.subarray(Math.min(remove, after.length))]);
   if (copy !== undefined) {
-    return join([before, bytes.subarray(from %= bytes.length || 1, from + copy), after]);
+    from %= bytes.length || 1;
+    return join([before, bytes.subarray(from, from + copy), after]);
   }
   put ??= Uint8Array.of(after[0] ^ 1 << flip);
   return join([before, put, after.subarray(put.length)]);

@@ -115,7 +115,10 @@ describe("our archives in other tools", () => {
       writeFileSync(join(folder, "a.zip"), bytes);
       sh(folder, "unzip -tq a.zip");
       let count = 0;
-      for (const entry of await open(bytes)) assert.equal(`f${await entry.text()}`, `f${count++}`);
+      for (const entry of await open(bytes)) {
+        assert.equal(`f${await entry.text()}`, `f${count}`);
+        count++;
+      }
       assert.equal(count, 70_000);
     }));
 });
