@@ -3,9 +3,9 @@ import { write } from "@zipgo/zip";
 import { byId, onPick } from "./dom.ts";
 import { FileList } from "./file_list.ts";
 import { byteSize, count, explain, fileName } from "./text.ts";
-import { save, tell } from "./transfer.ts";
+import { save, showStatus } from "./transfer.ts";
 
-interface Picked {
+interface PickedEntry {
   name: string;
   data?: File;
   size?: number;
@@ -13,24 +13,27 @@ interface Picked {
   directory?: boolean;
 }
 
-/** Opening a file takes a browser longer than packing a small one does. */
+/** Files are opened ahead, since a browser takes longer to open a small one than to pack it. */
 const PREFETCH = 8;
 
-const picked = new Map<string, Picked>();
+const picked = new Map<string, PickedEntry>();
 const removeButton = byId<HTMLButtonElement>("remove");
-const list = new FileList<Picked>(byId("files"), (item) => removeButton.disabled = !item);
+const list = new FileList<PickedEntry>(byId("files"), (item) => {
+  removeButton.disabled = !item;
+});
 
-function fromFile(data: File, name = data.webkitRelativePath || data.name): Picked {
+function fromFile(data: File, name = data.webkitRelativePath || data.name): PickedEntry {
   return { name, data, size: data.size, lastModified: data.lastModified };
 }
 
-function add(items: Picked[]): void {
-  const expected = picked.size + items.length;
+function add(items: PickedEntry[]): void {
+  const sizeBefore = picked.size;
   for (const item of items) picked.set(item.name, item);
-  update(expected - picked.size);
+  const added = picked.size - sizeBefore;
+  showDraft(items.length - added);
 }
 
-function update(replaced = 0): void {
+function showDraft(replaced = 0): void {
   const items = [...picked.values()];
   const size = items.reduce((sum, item) => sum + (item.size ?? 0), 0);
   const roots = new Set(items.map(({ name }) => name.split("/")[0]));
@@ -55,40 +58,41 @@ function removeSelected(): void {
   const { selected, index } = list;
   if (!selected) return;
   picked.delete(selected.name);
-  update();
+  showDraft();
   list.select(index);
 }
 
 /** Adds what was dropped: all of it, or nothing if a part cannot be read. */
 export async function addDropped(dropped: (FileSystemEntry | File)[]): Promise<void> {
-  const items: Picked[] = [];
+  const items: PickedEntry[] = [];
   document.body.style.cursor = "progress";
   try {
     for (const entry of dropped) {
       if (entry instanceof File) items.push(fromFile(entry));
-      else await walk(entry, items);
+      else await collectTree(entry, items);
     }
     add(items);
   } catch (error) {
-    tell("Cannot add what was dropped", explain(error).detail, true);
+    showStatus("Cannot add what was dropped", explain(error).detail, { failed: true });
   } finally {
     document.body.style.cursor = "";
   }
 }
 
-async function walk(entry: FileSystemEntry, items: Picked[]): Promise<void> {
+async function collectTree(entry: FileSystemEntry, items: PickedEntry[]): Promise<void> {
   const name = entry.fullPath.slice(1);
   if (entry.isFile) {
     const file = await new Promise<File>((ok, fail) => (entry as FileSystemFileEntry).file(ok, fail));
-    return void items.push(fromFile(file, name));
+    items.push(fromFile(file, name));
+    return;
   }
   items.push({ name: name + "/", directory: true });
   const reader = (entry as FileSystemDirectoryEntry).createReader();
-  const next = () => new Promise<FileSystemEntry[]>((ok, fail) => reader.readEntries(ok, fail));
+  const readBatch = () => new Promise<FileSystemEntry[]>((ok, fail) => reader.readEntries(ok, fail));
   const children = [];
-  // Chromium gives 100 at a time.
-  for (let batch; (batch = await next()).length;) children.push(...batch);
-  for (const child of children.sort((a, b) => a.name < b.name ? -1 : 1)) await walk(child, items);
+  // Chromium lists at most 100 entries in one call.
+  for (let batch; (batch = await readBatch()).length;) children.push(...batch);
+  for (const child of children.sort((a, b) => a.name < b.name ? -1 : 1)) await collectTree(child, items);
 }
 
 const addFiles = (files: File[]) => add(files.map((file) => fromFile(file)));
@@ -100,5 +104,5 @@ byId("files").addEventListener("keydown", ({ key }) => {
 });
 byId("clear").onclick = () => {
   picked.clear();
-  update();
+  showDraft();
 };

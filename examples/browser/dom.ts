@@ -13,12 +13,12 @@ export function element(tag: string, className: string, ...children: (Node | str
   return made;
 }
 
-/** The only maker of object URLs. With its own type, HTML or SVG would run as a document of this origin. */
+/** Makes every object URL. It drops the type, or HTML and SVG could run scripts as a page of this origin. */
 export function inertUrl(blob: Blob): string {
   return URL.createObjectURL(blob.slice(0, blob.size, "application/octet-stream"));
 }
 
-/** Makes buttons open a file input, which may then be given the same files again. */
+/** Makes the buttons open a file input. It is cleared after use, so a file can be picked again. */
 export function onPick(inputId: string, buttonIds: string[], take: (files: File[]) => void): void {
   const input = byId<HTMLInputElement>(inputId);
   for (const id of buttonIds) byId(id).onclick = () => input.click();

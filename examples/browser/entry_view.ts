@@ -6,7 +6,7 @@ import { byteSize, codeOf, explain, fileName, visible } from "./text.ts";
 import { save } from "./transfer.ts";
 
 const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
-const field = byId<HTMLInputElement>("password");
+const passwordField = byId<HTMLInputElement>("password");
 const saveButton = byId<HTMLButtonElement>("save-entry");
 
 /** What is kept for one open archive. */
@@ -17,15 +17,20 @@ export interface Session {
   saving?: Promise<unknown>;
 }
 
-let reading = new AbortController();
+let previewAbort = new AbortController();
 
-export async function showEntry(entry: ZipEntry | undefined, session: Session, typed = false): Promise<void> {
-  reading.abort();
-  const { signal } = reading = new AbortController();
+export async function showEntry(
+  entry: ZipEntry | undefined,
+  session: Session,
+  passwordTyped = false,
+): Promise<void> {
+  previewAbort.abort();
+  previewAbort = new AbortController();
+  const { signal } = previewAbort;
   const show = (...nodes: Node[]) => byId("preview").replaceChildren(...nodes);
   byId("entry-bar").hidden = !entry;
   byId("unlock").hidden = true;
-  field.value = "";
+  passwordField.value = "";
   if (!entry) return show(notice("Select an entry to preview it."));
   showFacts(entry, session);
   if (entry.directory) return show(notice("This is a folder."));
@@ -35,10 +40,10 @@ export async function showEntry(entry: ZipEntry | undefined, session: Session, t
     if (signal.aborted) return;
     show(...nodes);
     saveButton.disabled = false;
-    if (typed) saveButton.focus();
+    if (passwordTyped) saveButton.focus();
   } catch (error) {
     if (signal.aborted) return;
-    if (needsPassword(error)) return askPassword(entry, session, typed);
+    if (needsPassword(error)) return askPassword(entry, session, passwordTyped);
     const { title, detail } = explain(error);
     const problem = element("div", "problem", element("strong", "", title), element("p", "", detail));
     problem.setAttribute("role", "alert");
@@ -53,10 +58,11 @@ function needsPassword(error: unknown): boolean {
 
 function showFacts(entry: ZipEntry, session: Session): void {
   byId("entry-name").textContent = visible(entry.name) || "(no name)";
+  const hasDate = !Number.isNaN(new Date(entry.lastModified).getTime());
   const facts = [
     entry.symlink && "Symbolic link",
     !entry.directory && `${byteSize(entry.size)} (${byteSize(entry.compressedSize)} packed)`,
-    !Number.isNaN(+new Date(entry.lastModified)) && DATE.format(entry.lastModified),
+    hasDate && DATE.format(entry.lastModified),
   ];
   byId("entry-facts").replaceChildren(
     ...facts.flatMap((fact) => fact ? element("span", "", fact + " ") : []),
@@ -65,27 +71,30 @@ function showFacts(entry: ZipEntry, session: Session): void {
   // The password comes first, since the save dialog empties the file that is chosen in it.
   saveButton.disabled = entry.encrypted;
   saveButton.onclick = () => {
-    const { signal } = reading;
-    const saving = save(fileName(entry.name), entry.size, (report) => counted(entry.stream(), report));
+    const { signal } = previewAbort;
+    const saving = save(fileName(entry.name), entry.size, (report) => withProgress(entry.stream(), report));
     session.saving = Promise.all([session.saving, saving]);
     // ZipCrypto lets some wrong passwords through until the end of the entry.
-    saving.then((error) => needsPassword(error) && !signal.aborted && askPassword(entry, session, true));
+    saving.then((error) => {
+      if (needsPassword(error) && !signal.aborted) askPassword(entry, session, true);
+    });
   };
 }
 
-function counted(stream: ReadableStream<Uint8Array>, report: (loaded: number) => void) {
+function withProgress(stream: ReadableStream<Uint8Array>, report: (loaded: number) => void) {
   let loaded = 0;
   return stream.pipeThrough(
     new TransformStream<Uint8Array, Uint8Array>({
       transform(chunk, controller) {
-        report(loaded += chunk.length);
+        loaded += chunk.length;
+        report(loaded);
         controller.enqueue(chunk);
       },
     }),
   );
 }
 
-/** The prompt is in the pane, and takes the focus only after a mistake, so the arrow keys can pass by it. */
+/** The prompt takes the focus only after a wrong password, so the arrow keys still move through the list. */
 function askPassword(entry: ZipEntry, session: Session, wrong: boolean): void {
   byId("preview").replaceChildren();
   byId("password-error").textContent = wrong ? "That password is wrong." : "";
@@ -93,8 +102,8 @@ function askPassword(entry: ZipEntry, session: Session, wrong: boolean): void {
   byId("unlock").hidden = false;
   byId("unlock").onsubmit = (event) => {
     event.preventDefault();
-    session.password = field.value;
+    session.password = passwordField.value;
     showEntry(entry, session, true);
   };
-  if (wrong) field.focus();
+  if (wrong) passwordField.focus();
 }

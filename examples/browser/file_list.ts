@@ -2,7 +2,7 @@
 import { element } from "./dom.ts";
 import { byteSize, visible } from "./text.ts";
 
-export interface Listed {
+export interface ListedFile {
   name: string;
   size?: number;
   directory?: boolean;
@@ -10,12 +10,12 @@ export interface Listed {
   symlink?: boolean;
 }
 
-const ROW = 32;
+const ROW_HEIGHT = 32;
 const SPARE_ROWS = 8;
-/** Browsers cap an element's height. A longer list scrolls by more than a pixel for each pixel. */
+/** Browsers cap an element's height. In a longer list, the rows move faster than the scroll position. */
 const MAX_HEIGHT = 8_000_000;
 
-export class FileList<T extends Listed> {
+export class FileList<T extends ListedFile> {
   #box: HTMLElement;
   #track = element("div", "");
   #onSelect: (item: T | undefined) => void;
@@ -47,21 +47,21 @@ export class FileList<T extends Listed> {
     this.#index = before ? items.indexOf(before) : -1;
     this.#rows.clear();
     this.#track.replaceChildren();
-    this.#track.style.height = `${Math.min(items.length * ROW, MAX_HEIGHT)}px`;
+    this.#track.style.height = `${Math.min(items.length * ROW_HEIGHT, MAX_HEIGHT)}px`;
     this.#box.scrollTop = 0;
-    this.#reveal();
+    this.#scrollToSelection();
     if (before !== this.selected) this.#onSelect(undefined);
   }
 
   select(index: number): void {
     const before = this.#index;
     this.#index = Math.min(Math.max(index, 0), this.#items.length - 1);
-    this.#reveal();
+    this.#scrollToSelection();
     if (before !== this.#index) this.#onSelect(this.selected);
   }
 
   #onKey(event: KeyboardEvent): void {
-    const page = Math.max(Math.floor(this.#box.clientHeight / ROW) - 1, 1);
+    const page = Math.max(Math.floor(this.#box.clientHeight / ROW_HEIGHT) - 1, 1);
     const steps = {
       ArrowDown: 1,
       ArrowUp: -1,
@@ -78,22 +78,25 @@ export class FileList<T extends Listed> {
 
   /** Pixels of rows for each pixel of scrolling. */
   get #scale(): number {
-    const full = this.#items.length * ROW, view = this.#box.clientHeight;
+    const full = this.#items.length * ROW_HEIGHT;
+    const view = this.#box.clientHeight;
     return full > MAX_HEIGHT ? (full - view) / (MAX_HEIGHT - view) : 1;
   }
 
-  #reveal(): void {
-    const box = this.#box, top = Math.max(this.#index, 0) * ROW;
-    const least = Math.ceil((top + ROW - box.clientHeight) / this.#scale);
-    box.scrollTop = Math.min(Math.max(box.scrollTop, least), Math.floor(top / this.#scale));
+  #scrollToSelection(): void {
+    const box = this.#box;
+    const rowTop = Math.max(this.#index, 0) * ROW_HEIGHT;
+    const minScroll = Math.ceil((rowTop + ROW_HEIGHT - box.clientHeight) / this.#scale);
+    const maxScroll = Math.floor(rowTop / this.#scale);
+    box.scrollTop = Math.min(Math.max(box.scrollTop, minScroll), maxScroll);
     this.#draw();
   }
 
   #draw(): void {
     const { scrollTop, clientHeight } = this.#box;
     const top = scrollTop * this.#scale;
-    const first = Math.max(Math.floor(top / ROW) - SPARE_ROWS, 0);
-    const end = Math.min(Math.ceil((top + clientHeight) / ROW) + SPARE_ROWS, this.#items.length);
+    const first = Math.max(Math.floor(top / ROW_HEIGHT) - SPARE_ROWS, 0);
+    const end = Math.min(Math.ceil((top + clientHeight) / ROW_HEIGHT) + SPARE_ROWS, this.#items.length);
     for (const [index, row] of this.#rows) {
       if (index >= first && index < end) continue;
       row.remove();
@@ -101,7 +104,7 @@ export class FileList<T extends Listed> {
     }
     for (let index = first; index < end; index++) {
       const row = this.#rows.get(index) ?? this.#addRow(index, index - first);
-      row.style.top = `${Math.round(index * ROW - top + scrollTop)}px`;
+      row.style.top = `${Math.round(index * ROW_HEIGHT - top + scrollTop)}px`;
       row.setAttribute("aria-selected", String(index === this.#index));
     }
     const active = this.#rows.get(this.#index);
@@ -115,20 +118,20 @@ export class FileList<T extends Listed> {
     row.setAttribute("role", "option");
     row.setAttribute("aria-posinset", String(index + 1));
     row.setAttribute("aria-setsize", String(this.#items.length));
-    row.style.height = `${ROW}px`;
+    row.style.height = `${ROW_HEIGHT}px`;
     row.onclick = () => this.select(index);
     this.#rows.set(index, row);
     return this.#track.insertBefore(row, this.#track.children[position] ?? null);
   }
 }
 
-function cells({ name, size = 0, directory, encrypted, symlink }: Listed): HTMLElement[] {
+function cells({ name, size = 0, directory, encrypted, symlink }: ListedFile): HTMLElement[] {
   const shown = visible(name);
-  const cut = shown.lastIndexOf("/", shown.length - 2) + 1;
+  const baseStart = shown.lastIndexOf("/", shown.length - 2) + 1;
   // The extension has a cell of its own, so that no ellipsis hides it.
-  const [, stem, extension] = /^(.*?)(\.\w{1,10})?$/s.exec(shown.slice(cut))!;
+  const [, stem, extension] = /^(.*?)(\.\w{1,10})?$/s.exec(shown.slice(baseStart))!;
   return [
-    element("span", "folder name line", shown.slice(0, cut)),
+    element("span", "folder name line", shown.slice(0, baseStart)),
     element("span", "base name line", name ? stem : "(no name)"),
     element("span", "extension", extension ?? ""),
     ...(encrypted || symlink ? [element("span", "tag", encrypted ? "locked" : "link")] : []),

@@ -1,6 +1,6 @@
 // The page's entry point: the tabs, and drops, which go to the tab that is showing.
 import { addDropped } from "./create_view.ts";
-import { sweep } from "./disk.ts";
+import { removeStaleSaves } from "./disk.ts";
 import { byId } from "./dom.ts";
 import { openArchive, showProblem } from "./open_view.ts";
 
@@ -23,6 +23,7 @@ tabs.forEach((tab, index) => {
 });
 
 const hasFiles = (event: DragEvent) => event.dataTransfer?.types.includes("Files");
+const isFolder = (dropped: FileSystemEntry | File) => (dropped as FileSystemEntry).isDirectory;
 
 document.ondragover = (event) => {
   if (!hasFiles(event)) return;
@@ -39,8 +40,8 @@ document.ondrop = (event) => {
   const { items, files } = event.dataTransfer!;
   const dropped = [...items].flatMap((item) => item.webkitGetAsEntry() ?? item.getAsFile() ?? []);
   if (byId("open").hidden) addDropped(dropped);
-  else if (files.length === 1 && !(dropped[0] as FileSystemEntry).isDirectory) openArchive(files[0]);
+  else if (files.length === 1 && !isFolder(dropped[0])) openArchive(files[0]);
   else showProblem("Drop one ZIP at a time", "To pack a folder or several files, use the Create tab.");
 };
 
-sweep();
+removeStaleSaves();

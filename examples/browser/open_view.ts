@@ -3,7 +3,7 @@ import { open, type ZipArchive, type ZipEntry } from "@zipgo/zip";
 import { byId, onPick } from "./dom.ts";
 import { type Session, showEntry } from "./entry_view.ts";
 import { FileList } from "./file_list.ts";
-import { byteSize, codeOf, count, explain, plain, visible, visibleLines } from "./text.ts";
+import { byteSize, codeOf, count, explain, messageForUsers, visible, visibleLines } from "./text.ts";
 
 const MAX_WARNINGS = 20;
 
@@ -13,7 +13,7 @@ let session: Session = {};
 let archive: ZipArchive | undefined;
 let opening: AbortController | undefined;
 /** The names as the filter compares them, made on its first use. */
-let folded: string[] | undefined;
+let searchNames: string[] | undefined;
 
 function showState(state: "start" | "loading" | "archive", focus: string): void {
   for (const id of ["start", "loading", "archive"]) byId(id).hidden = id !== state;
@@ -24,7 +24,9 @@ function close(): void {
   opening?.abort();
   const closing = archive;
   Promise.resolve(session.saving).then(() => closing?.close());
-  archive = opening = folded = undefined;
+  archive = undefined;
+  opening = undefined;
+  searchNames = undefined;
   session = {};
   filter.value = "";
   list.show([]);
@@ -34,8 +36,9 @@ function close(): void {
 
 export async function openArchive(input: File | URL, salvage = false): Promise<void> {
   close();
-  const own = session;
-  const { signal } = opening = new AbortController();
+  const ownSession = session;
+  opening = new AbortController();
+  const { signal } = opening;
   const name = visible(input instanceof URL ? nameOf(input) : input.name);
   byId("loading-title").textContent = `Opening ${name}`;
   showState("loading", "stop-loading");
@@ -44,12 +47,15 @@ export async function openArchive(input: File | URL, salvage = false): Promise<v
     const opened = await open(input, {
       signal,
       salvage,
-      password: () => own.password,
-      onWarning: ({ message }) => void (warnings.length < MAX_WARNINGS && warnings.push(plain(message))),
+      password: () => ownSession.password,
+      onWarning({ message }) {
+        if (warnings.length < MAX_WARNINGS) warnings.push(messageForUsers(message));
+      },
     });
     if (signal.aborted) return await opened.close();
     opening = undefined;
-    showArchive(archive = opened, name, warnings);
+    archive = opened;
+    showArchive(opened, name, warnings);
   } catch (error) {
     if (!signal.aborted) showFailure(error, input, name, salvage);
   }
@@ -78,9 +84,13 @@ function showFailure(error: unknown, input: File | URL, name: string, salvaged: 
   const title = `Cannot open ${name}`;
   const code = codeOf(error);
   // A browser does not tell a page whether it was the network or CORS that failed.
-  const silent = input instanceof URL && code === "source" && !(error as { status?: number }).status;
-  showProblem(title, silent ? `${detail} The server may be down, or not allow other sites (CORS).` : detail);
-  byId("salvage").hidden = salvaged || code !== "truncated" && code !== "corrupt";
+  const gotNoResponse = input instanceof URL && code === "source" && !(error as { status?: number }).status;
+  showProblem(
+    title,
+    gotNoResponse ? `${detail} The server may be down, or not allow other sites (CORS).` : detail,
+  );
+  const isDamaged = code === "truncated" || code === "corrupt";
+  byId("salvage").hidden = salvaged || !isDamaged;
   byId("salvage").onclick = () => openArchive(input, true);
   if (input instanceof URL) byId("url").focus();
 }
@@ -88,30 +98,34 @@ function showFailure(error: unknown, input: File | URL, name: string, salvaged: 
 function showArchive({ entries, comment }: ZipArchive, name: string, warnings: string[]): void {
   const size = entries.reduce((sum, entry) => sum + entry.size, 0);
   byId("archive-name").textContent = name;
-  byId("archive-facts").textContent = `${count(entries.length, "entry", "entries")} · ${
-    byteSize(size)
-  } unpacked`;
+  const entryCount = count(entries.length, "entry", "entries");
+  byId("archive-facts").textContent = `${entryCount} · ${byteSize(size)} unpacked`;
   byId("notes").hidden = !comment && !warnings.length;
-  byId("notes-title").textContent = [
-    warnings.length &&
-    (warnings.length < MAX_WARNINGS ? "" : "At least ") + count(warnings.length, "warning"),
-    comment && "Archive comment",
-  ].filter(Boolean).join(" · ");
+  byId("notes-title").textContent = notesTitle(warnings.length, comment);
   byId("notes-text").textContent = [...warnings, visibleLines(comment)].join("\n");
-  byId("filter-bar").hidden = byId("detail").hidden = !entries.length;
+  byId("filter-bar").hidden = !entries.length;
+  byId("detail").hidden = !entries.length;
   showEntry(undefined, session);
   applyFilter();
   showState("archive", entries.length ? "entries" : "close");
 }
 
+function notesTitle(warningCount: number, comment: string): string {
+  const parts = [];
+  if (warningCount >= MAX_WARNINGS) parts.push(`At least ${count(warningCount, "warning")}`);
+  else if (warningCount) parts.push(count(warningCount, "warning"));
+  if (comment) parts.push("Archive comment");
+  return parts.join(" · ");
+}
+
 /** macOS stores accents apart from their letters, and keyboards type them together. */
-const fold = (text: string): string => text.normalize().toLowerCase();
+const toSearchForm = (text: string): string => text.normalize().toLowerCase();
 
 function applyFilter(): void {
   const all = archive!.entries;
-  const query = fold(filter.value.trim());
-  if (query) folded ??= all.map((entry) => fold(entry.name));
-  const shown = query ? all.filter((_, index) => folded![index].includes(query)) : all;
+  const query = toSearchForm(filter.value.trim());
+  if (query) searchNames ??= all.map((entry) => toSearchForm(entry.name));
+  const shown = query ? all.filter((_, index) => searchNames![index].includes(query)) : all;
   byId("matches").textContent = query && count(shown.length, "match", "matches");
   byId("no-entries").textContent = all.length ? "No name matches the filter." : "This archive is empty.";
   byId("no-entries").hidden = shown.length > 0;
@@ -120,14 +134,16 @@ function applyFilter(): void {
 }
 
 onPick("archive-input", ["choose"], ([file]) => openArchive(file));
-byId("close").onclick = byId("stop-loading").onclick = close;
+byId("close").onclick = close;
+byId("stop-loading").onclick = close;
 byId("url-form").onsubmit = (event) => {
   event.preventDefault();
   openArchive(new URL(byId<HTMLInputElement>("url").value));
 };
 filter.oninput = applyFilter;
 filter.onkeydown = (event) => {
-  if (event.isComposing || event.key !== "ArrowDown" && event.key !== "Enter") return;
+  const movesToList = event.key === "ArrowDown" || event.key === "Enter";
+  if (event.isComposing || !movesToList) return;
   event.preventDefault();
   byId("entries").focus();
   list.select(list.index);

@@ -1,4 +1,4 @@
-// Previews an entry from a bounded part of it. What it is comes from its bytes, never from its name.
+// Previews an entry, reading only a bounded part of it. Its bytes decide its type, never its name.
 import type { ZipEntry } from "@zipgo/zip";
 import { element, inertUrl } from "./dom.ts";
 import { byteSize, visibleLines } from "./text.ts";
@@ -27,13 +27,18 @@ function isRaster(head: Uint8Array): boolean {
 /** Reads all of a small image, and only the start of anything else. */
 async function readStart(entry: ZipEntry, signal: AbortSignal): Promise<Blob> {
   const reader = entry.stream().getReader();
-  const stop = () => void reader.cancel().catch(() => {});
+  const stop = () => {
+    reader.cancel().catch(() => {});
+  };
   signal.addEventListener("abort", stop);
   const chunks: Uint8Array<ArrayBuffer>[] = [];
   let size = 0;
   const readPast = async (limit: number) => {
-    for (let step; size <= limit && !(step = await reader.read()).done; size += step.value.length) {
-      chunks.push(step.value);
+    while (size <= limit) {
+      const { done, value } = await reader.read();
+      if (done) break;
+      chunks.push(value);
+      size += value.length;
     }
     signal.throwIfAborted();
     return new Blob(chunks);
@@ -48,13 +53,23 @@ async function readStart(entry: ZipEntry, signal: AbortSignal): Promise<Blob> {
   }
 }
 
+/** UTF-16 is known by its byte order mark. */
+function encodingOf(head: Uint8Array): string {
+  if (head[0] === 0xff && head[1] === 0xfe) return "utf-16le";
+  if (head[0] === 0xfe && head[1] === 0xff) return "utf-16be";
+  return "utf-8";
+}
+
+function looksBinary(text: string): boolean {
+  const undecodable = text.split("\ufffd").length - 1;
+  return text.includes("\0") || undecodable > text.length / 5;
+}
+
 function textView(head: Uint8Array, entry: ZipEntry): HTMLElement[] {
   const partial = entry.size > head.length;
-  const mark = head[0] << 8 | head[1];
-  const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
-  // Streaming holds back a character that the cut has split.
-  const text = new TextDecoder(encoding).decode(head, { stream: partial });
-  if (text.includes("\0") || text.split("\ufffd").length - 1 > text.length / 5) {
+  // With `stream`, a character that is cut off at the end is left out instead of garbled.
+  const text = new TextDecoder(encodingOf(head)).decode(head, { stream: partial });
+  if (looksBinary(text)) {
     return [notice("There is no preview for this kind of file. Save it to open it.")];
   }
   const view = element("pre", "", visibleLines(text));

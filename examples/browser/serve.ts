@@ -14,9 +14,9 @@ async function bundle(): Promise<Uint8Array<ArrayBuffer>> {
   return success ? stdout : fail("Cannot bundle the page: `deno bundle` failed");
 }
 
-const given = Deno.args.join(" ") || "8000";
-if (!/^\d+$/.test(given) || +given > 65535) {
-  fail(`Cannot use port ${JSON.stringify(given)}: run \`deno task browser [PORT]\` with 0 to 65535`);
+const portArgument = Deno.args.join(" ") || "8000";
+if (!/^\d+$/.test(portArgument) || +portArgument > 65535) {
+  fail(`Cannot use port ${JSON.stringify(portArgument)}: run \`deno task browser [PORT]\` with 0 to 65535`);
 }
 
 const files = new Map<string, [string, Uint8Array<ArrayBuffer>]>([
@@ -30,12 +30,13 @@ const files = new Map<string, [string, Uint8Array<ArrayBuffer>]>([
 function respond(request: Request): Response {
   const file = files.get(new URL(request.url).pathname);
   if (!file) return new Response("Not found", { status: 404 });
-  return new Response(file[1], {
+  const [type, bytes] = file;
+  return new Response(bytes, {
     headers: {
-      "content-type": `${file[0]}; charset=utf-8`,
+      "content-type": `${type}; charset=utf-8`,
       "cache-control": "no-cache",
       "x-content-type-options": "nosniff",
-      // The rest of the policy is in index.html, so that it goes with the page. This part cannot be.
+      // The rest of the policy is in index.html, to go with the page. This part works only as a header.
       "content-security-policy": "frame-ancestors 'none'",
     },
   });
@@ -44,11 +45,13 @@ function respond(request: Request): Response {
 try {
   Deno.serve({
     hostname: "127.0.0.1",
-    port: +given,
+    port: +portArgument,
     onListen: ({ port }) => console.log(`Open http://127.0.0.1:${port}/ (Ctrl+C to stop)`),
   }, respond);
 } catch (error) {
   fail(
-    `Cannot listen on port ${given}: ${(error as Error).message}; \`deno task browser 0\` picks a free one`,
+    `Cannot listen on port ${portArgument}: ${
+      (error as Error).message
+    }; \`deno task browser 0\` picks a free one`,
   );
 }

@@ -1,29 +1,37 @@
 // Turns names, numbers and errors into text that is safe to show.
 import { ZipError, type ZipErrorCode } from "@zipgo/zip";
 
-/** Controls, and what is invisible or reorders a line. Emoji and Persian need the three that are spared. */
+/**
+ * Control characters, and those that are invisible or reorder a line. The two joiners and the emoji variation
+ * selector are left out, since Persian and emoji need them.
+ */
 const HIDDEN = /(?!\u200c|\u200d|\ufe0f)[\p{Cc}\p{Cf}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu;
 
-function spell(char: string): string {
+const MAX_NAME_BYTES = 240;
+
+function spellOut(char: string): string {
   return `⟨U+${char.codePointAt(0)!.toString(16).toUpperCase().padStart(4, "0")}⟩`;
 }
 
 /** One line, with hidden characters spelt out. A long one loses its middle, so that an extension stays. */
 export function visible(text: string, max = 400): string {
   const short = text.length > max ? `${text.slice(0, max / 2)}…${text.slice(-max / 2)}` : text;
-  return short.replace(HIDDEN, spell);
+  return short.replace(HIDDEN, spellOut);
 }
 
 /** The same for content, which keeps its tabs and line ends. */
 export function visibleLines(text: string): string {
-  return text.replace(/\r\n?/g, "\n").replace(HIDDEN, (char) => "\t\n".includes(char) ? char : spell(char));
+  return text.replace(/\r\n?/g, "\n").replace(
+    HIDDEN,
+    (char) => "\t\n".includes(char) ? char : spellOut(char),
+  );
 }
 
-/** A name to offer for saving: the last part alone, without what a file system or a reader would trip on. */
+/** A name to offer for saving: the last part alone, without characters that are forbidden or misleading. */
 export function fileName(path: string): string {
   const base = path.split(/[/\\]/).at(-1)!.replace(HIDDEN, "_").replace(/[<>:"|?*]/g, "_");
-  const chars = [...base.replace(/\s+/g, " ").trim()].slice(-240);
-  while (new TextEncoder().encode(chars.join("")).length > 240) chars.shift();
+  const chars = [...base.replace(/\s+/g, " ").trim()].slice(-MAX_NAME_BYTES);
+  while (new TextEncoder().encode(chars.join("")).length > MAX_NAME_BYTES) chars.shift();
   return chars.join("").replace(/\.+$/, "") || "unnamed";
 }
 
@@ -34,8 +42,13 @@ export function count(n: number, one: string, many = one + "s"): string {
 export function byteSize(bytes: number): string {
   const units = ["B", "kB", "MB", "GB", "TB", "PB", "EB"];
   let unit = 0;
-  for (; bytes >= 999.5 && unit < units.length - 1; unit++) bytes /= 1000;
-  return `${bytes.toFixed(unit && bytes < 99.95 ? 1 : 0)} ${units[unit]}`;
+  // The limits are the values that would round up to 1000 and to 100.0.
+  while (bytes >= 999.5 && unit < units.length - 1) {
+    bytes /= 1000;
+    unit++;
+  }
+  const decimals = unit > 0 && bytes < 99.95 ? 1 : 0;
+  return `${bytes.toFixed(decimals)} ${units[unit]}`;
 }
 
 const HEADLINES: Partial<Record<ZipErrorCode, string>> = {
@@ -54,13 +67,13 @@ export function codeOf(error: unknown): ZipErrorCode | undefined {
 }
 
 /** A message of the library, without the last clause where that names an option for programmers. */
-export function plain(message: string): string {
+export function messageForUsers(message: string): string {
   return visible(message.replace(/; [^;"`]*`[^;"]*$/, ""));
 }
 
 export function explain(error: unknown): { title: string; detail: string } {
   return {
     title: HEADLINES[codeOf(error)!] ?? "Something went wrong",
-    detail: plain(error instanceof Error ? error.message : String(error)),
+    detail: messageForUsers(error instanceof Error ? error.message : String(error)),
   };
 }

@@ -3,15 +3,17 @@ import { download, pickFile, writeFile } from "./disk.ts";
 import { byId } from "./dom.ts";
 import { byteSize, explain } from "./text.ts";
 
-type Make = (report: (loaded: number) => void, signal: AbortSignal) => ReadableStream<Uint8Array>;
+type MakeStream = (report: (loaded: number) => void, signal: AbortSignal) => ReadableStream<Uint8Array>;
+
+const PROGRESS_INTERVAL_MS = 100;
 
 const panel = byId("transfer");
 const bar = byId<HTMLProgressElement>("transfer-progress");
 const button = byId("transfer-button");
 let running: AbortController | undefined;
-let opener: HTMLElement | null = null;
+let focusedBeforeSave: HTMLElement | null = null;
 
-export function tell(title: string, detail: string, failed = false): void {
+export function showStatus(title: string, detail: string, { failed = false } = {}): void {
   panel.hidden = false;
   panel.classList.toggle("failed", failed);
   byId("transfer-title").textContent = title;
@@ -20,37 +22,41 @@ export function tell(title: string, detail: string, failed = false): void {
   button.textContent = running ? "Cancel" : "Dismiss";
 }
 
-/** Saves what `make` gives, which reports its way towards `total`. Resolves to the error shown, if any. */
-export async function save(name: string, total: number, make: Make): Promise<unknown> {
+/** Saves the stream, whose progress is reported out of `total` bytes. Resolves to the error shown, if any. */
+export async function save(name: string, total: number, makeStream: MakeStream): Promise<unknown> {
   if (running) return button.focus();
-  const { signal } = running = new AbortController();
-  opener = document.activeElement as HTMLElement;
+  running = new AbortController();
+  const { signal } = running;
+  focusedBeforeSave = document.activeElement as HTMLElement;
   let started = false;
   try {
     const handle = await pickFile(name);
     started = true;
     name = handle?.name ?? name;
-    tell(`Saving ${name}`, "Starting…");
+    showStatus(`Saving ${name}`, "Starting…");
     bar.removeAttribute("value");
     button.focus();
-    const content = () => make(reporter(total, signal), signal);
-    await (handle ? writeFile(handle, content, signal) : download(name, content, signal));
+    const openStream = () => makeStream(progressReporter(total, signal), signal);
+    await (handle ? writeFile(handle, openStream, signal) : download(name, openStream, signal));
     running = undefined;
-    tell(handle ? `Saved ${name}` : `Sent ${name} to your downloads`, "");
+    showStatus(handle ? `Saved ${name}` : `Sent ${name} to your downloads`, "");
   } catch (error) {
     running = undefined;
-    if (signal.aborted) return tell("Cancelled", "Nothing was saved.");
-    if (!started && (error as Error).name === "AbortError") return;
-    tell(`Cannot save ${name}`, explain(error).detail, true);
+    if (signal.aborted) return showStatus("Cancelled", "Nothing was saved.");
+    const dialogDismissed = !started && (error as Error).name === "AbortError";
+    if (dialogDismissed) return;
+    showStatus(`Cannot save ${name}`, explain(error).detail, { failed: true });
     return error;
   }
 }
 
-function reporter(total: number, signal: AbortSignal): (loaded: number) => void {
-  let last = -Infinity;
+function progressReporter(total: number, signal: AbortSignal): (loaded: number) => void {
+  let lastShown = -Infinity;
   return (loaded) => {
-    if (!running || signal.aborted || !total || loaded < total && performance.now() - last < 100) return;
-    last = performance.now();
+    if (!running || signal.aborted || !total) return;
+    const isTooSoon = loaded < total && performance.now() - lastShown < PROGRESS_INTERVAL_MS;
+    if (isTooSoon) return;
+    lastShown = performance.now();
     bar.value = loaded / total;
     byId("transfer-detail").textContent = `${byteSize(loaded)} of ${byteSize(total)}`;
   };
@@ -61,7 +67,11 @@ button.onclick = ({ detail: clicks }) => {
   if (clicks > 1) return;
   if (running) return running.abort();
   panel.hidden = true;
-  opener?.focus();
+  focusedBeforeSave?.focus();
 };
-panel.onkeydown = ({ key }) => void (key === "Escape" && button.click());
-addEventListener("beforeunload", (event) => running && event.preventDefault());
+panel.onkeydown = ({ key }) => {
+  if (key === "Escape") button.click();
+};
+addEventListener("beforeunload", (event) => {
+  if (running) event.preventDefault();
+});

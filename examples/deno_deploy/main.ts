@@ -7,8 +7,13 @@ const ORIGIN = Deno.env.get("ORIGIN")?.replace(/\/?$/, "/");
 if (!ORIGIN) throw new Error("Set ORIGIN to the URL that the files are under");
 const MAX_FILES = 100;
 
-/** Asks for a file, and insists on the status. Neither a name nor a redirect can lead outside ORIGIN. */
-async function ask(name: string, method: string, status: number, headers = {}): Promise<Response> {
+/** Throws unless the answer has this status. Neither a name nor a redirect can lead outside ORIGIN. */
+async function fetchFromOrigin(
+  name: string,
+  method: string,
+  status: number,
+  headers = {},
+): Promise<Response> {
   const url = ORIGIN + name.split("/").map(encodeURIComponent).join("/");
   const init = {
     method,
@@ -18,14 +23,13 @@ async function ask(name: string, method: string, status: number, headers = {}): 
   const response = await fetch(url, init).catch(() => undefined);
   if (response?.status === status) return response;
   await response?.body?.cancel();
-  const message = `Cannot fetch ${JSON.stringify(name)}: the origin answered ${
-    response?.status ?? "nothing"
-  }`;
+  const answer = response?.status ?? "nothing";
+  const message = `Cannot fetch ${JSON.stringify(name)}: the origin answered ${answer}`;
   throw new ZipError("source", message, { status: response?.status === 404 ? 404 : 502 });
 }
 
-async function describe(name: string): Promise<PlannedEntry> {
-  const { headers } = await ask(name, "HEAD", 200);
+async function describeFile(name: string): Promise<PlannedEntry> {
+  const { headers } = await fetchFromOrigin(name, "HEAD", 200);
   const etag = headers.get("ETag") ?? undefined;
   return {
     name,
@@ -33,10 +37,11 @@ async function describe(name: string): Promise<PlannedEntry> {
     size: Number(headers.get("Content-Length") ?? NaN),
     lastModified: Date.parse(headers.get("Last-Modified") ?? "") || undefined,
     async stream(range) {
-      const response = await ask(name, "GET", range ? 206 : 200, {
-        ...etag?.startsWith('"') && { "If-Match": etag },
-        ...range && { Range: `bytes=${range.offset}-${range.offset + range.length - 1}` },
-      });
+      const requestHeaders: Record<string, string> = {};
+      // A weak ETag, which begins with W/, never satisfies If-Match.
+      if (etag?.startsWith('"')) requestHeaders["If-Match"] = etag;
+      if (range) requestHeaders.Range = `bytes=${range.offset}-${range.offset + range.length - 1}`;
+      const response = await fetchFromOrigin(name, "GET", range ? 206 : 200, requestHeaders);
       return response.body!;
     },
   };
@@ -49,8 +54,8 @@ export default {
       if (!names.length || names.length > MAX_FILES || names.includes("")) {
         return new Response(`Name from 1 to ${MAX_FILES} files: /?file=a&file=b\n`, { status: 400 });
       }
-      const entries = await Promise.all(names.map(describe));
-      // If the origin keeps a size to itself, the archive is streamed with no length, and cannot be resumed.
+      const entries = await Promise.all(names.map(describeFile));
+      // If the origin omits a file's size, the archive is streamed with no length, and cannot be resumed.
       const archive = entries.every(({ size }) => Number.isFinite(size)) ? plan(entries) : entries;
       return zipResponse(archive, { request, filename: "files.zip" });
     } catch (error) {

@@ -1,7 +1,7 @@
 // Builds a large ZIP in the bucket. Each part is a message, which Queues hands to an invocation of its own,
 // and retries. Any of them can make its part, since the same listing gives the same bytes everywhere.
 import { type Listing, planOf } from "./folder.ts";
-import { list, MIN_PART, sized } from "./r2.ts";
+import { listObjects, MIN_PART, uploadWithLength } from "./r2.ts";
 
 export interface Part {
   id: string;
@@ -12,7 +12,7 @@ export interface Part {
 
 /** The most that one `sendBatch` takes. */
 const MAX_PARTS = 100;
-/** Fewer than `max_retries` in wrangler.json, which leaves some for giving up. */
+/** Fewer than `max_retries` in wrangler.json, so that some retries are left for cleaning up. */
 const ATTEMPTS = 3;
 
 export async function startBuild(bucket: R2Bucket, queue: Queue<Part>, files: Listing) {
@@ -32,17 +32,21 @@ export async function consumePart(bucket: R2Bucket, { body, attempts }: Message<
   const { id, uploadId, partSize, number } = body;
   const upload = bucket.resumeMultipartUpload(`built/${id}.zip`, uploadId);
   const listing = await bucket.get(`jobs/${id}/listing`);
-  // The build has ended, one way or the other.
-  if (!listing) return await forget(bucket, id);
+  // Without its listing, the build has already finished or been given up.
+  if (!listing) return await deleteBuildState(bucket, id);
   try {
     const zip = planOf(bucket, await listing.json());
     const slice = zip.slice((number - 1) * partSize, number * partSize);
-    const { etag } = await sized(slice.stream(), slice.size, (body) => upload.uploadPart(number, body));
+    const { etag } = await uploadWithLength(
+      slice.stream(),
+      slice.size,
+      (body) => upload.uploadPart(number, body),
+    );
     await bucket.put(`jobs/${id}/parts/${number}`, "", { customMetadata: { number: `${number}`, etag } });
 
-    // Whoever finds every part there completes the upload.
+    // The invocation that finds every part uploaded completes the upload.
     const parts = [];
-    for await (const { customMetadata: part } of list(bucket, `jobs/${id}/parts/`)) {
+    for await (const { customMetadata: part } of listObjects(bucket, `jobs/${id}/parts/`)) {
       parts.push({ partNumber: Number(part!.number), etag: part!.etag });
     }
     if (parts.length * partSize < zip.size) return;
@@ -52,12 +56,12 @@ export async function consumePart(bucket: R2Bucket, { body, attempts }: Message<
     console.error(`Gave up on build ${id}: ${error}`);
     await upload.abort();
   }
-  await forget(bucket, id);
+  await deleteBuildState(bucket, id);
 }
 
-async function forget(bucket: R2Bucket, id: string): Promise<void> {
+async function deleteBuildState(bucket: R2Bucket, id: string): Promise<void> {
   const keys = [];
-  for await (const { key } of list(bucket, `jobs/${id}/`)) keys.push(key);
+  for await (const { key } of listObjects(bucket, `jobs/${id}/`)) keys.push(key);
   if (keys.length) await bucket.delete(keys);
 }
 

@@ -1,13 +1,13 @@
 // Plans an archive of a folder of the bucket, from its listing alone.
 import { plan } from "@zipgo/zip";
-import { list } from "./r2.ts";
+import { listObjects } from "./r2.ts";
 
 export type Listing = Awaited<ReturnType<typeof listFolder>>;
 
 export async function listFolder(bucket: R2Bucket, folder: string) {
   const prefix = `files/${folder}/`;
   const files = [];
-  for await (const { key, size, etag, uploaded, customMetadata } of list(bucket, prefix)) {
+  for await (const { key, size, etag, uploaded, customMetadata } of listObjects(bucket, prefix)) {
     // Where an object has its CRC, a range need not read the object to learn it.
     const crc32 = customMetadata?.crc32 ? Number(customMetadata.crc32) : undefined;
     const name = key.slice(prefix.length);

@@ -1,9 +1,10 @@
 // Unpacks an upload that is not trusted, as it arrives, holding at most one part in memory.
 import { read, safePath, type StreamedEntry, ZipError } from "@zipgo/zip";
-import { MIN_PART, sized } from "./r2.ts";
+import { MIN_PART, uploadWithLength } from "./r2.ts";
 
 const MiB = 1024 * 1024;
-/** Within a Worker's 128 MB, and 1,000 calls to R2. */
+const MAX_KEY_BYTES = 1024;
+/** These keep within a Worker's 128 MB of memory and 1,000 calls to R2. */
 const limits = {
   maxEntries: 300,
   maxTotalSize: 1024 * MiB,
@@ -22,7 +23,8 @@ export async function unpack(bucket: R2Bucket, upload: ReadableStream<Uint8Array
     for await (const entry of read(upload, { limits })) {
       if (entry.directory) continue;
       const name = safePath(entry.name);
-      if (!name || names.includes(name) || new Blob([keyOf(name)]).size > 1024) {
+      const isTooLong = new Blob([keyOf(name)]).size > MAX_KEY_BYTES;
+      if (!name || names.includes(name) || isTooLong) {
         const reason = "its name is empty, repeated or too long";
         throw new ZipError("unsafe-path", `Cannot unpack ${JSON.stringify(entry.name)}: ${reason}`);
       }
@@ -39,10 +41,10 @@ export async function unpack(bucket: R2Bucket, upload: ReadableStream<Uint8Array
 async function store(bucket: R2Bucket, key: string, entry: StreamedEntry, buffer: Uint8Array) {
   const options = () => ({ customMetadata: { crc32: `${entry.crc32 ?? ""}` } });
   if (entry.size !== undefined) {
-    return await sized(entry.stream(), entry.size, (body) => bucket.put(key, body, options()));
+    return await uploadWithLength(entry.stream(), entry.size, (body) => bucket.put(key, body, options()));
   }
 
-  // Its size and CRC come after its data.
+  // The entry's size and CRC come after its data, so it is uploaded in parts unless it is small.
   let upload: R2MultipartUpload | undefined;
   const parts: R2UploadedPart[] = [];
   try {
@@ -58,7 +60,7 @@ async function store(bucket: R2Bucket, key: string, entry: StreamedEntry, buffer
   }
 }
 
-/** Gives `block` each time that the stream has filled it, and then what is left. */
+/** Yields `block` each time that the stream has filled it, and at the end its filled part. */
 async function* blocks(stream: ReadableStream<Uint8Array>, block: Uint8Array): AsyncGenerator<Uint8Array> {
   let filled = 0;
   for await (let chunk of stream) {

@@ -17,32 +17,36 @@ interface Env {
   TOKEN?: string;
 }
 
-const say = (status: number, text: string) => new Response(`${text}\n`, { status });
+const textResponse = (status: number, text: string) => new Response(`${text}\n`, { status });
 
 async function route(request: Request, { BUCKET, PARTS, TOKEN }: Env, ctx: ExecutionContext) {
   const [, action, ...rest] = new URL(request.url).pathname.split("/");
   const path = decodeURIComponent(rest.join("/"));
-  const call = `${request.method === "HEAD" ? "GET" : request.method} ${action}`;
-  if (request.method === "POST" && !authorized(request, TOKEN)) return say(403, "Wrong or missing token");
+  const endpoint = `${request.method === "HEAD" ? "GET" : request.method} ${action}`;
+  if (request.method === "POST" && !isAuthorized(request, TOKEN)) {
+    return textResponse(403, "Wrong or missing token");
+  }
 
-  if (call === "GET site") return await servePage(BUCKET, path, request);
-  if (call === "GET build") return await buildStatus(BUCKET, path);
-  if (call === "POST unpack") {
+  if (endpoint === "GET site") return await servePage(BUCKET, path, request);
+  if (endpoint === "GET build") return await buildStatus(BUCKET, path);
+  if (endpoint === "POST unpack") {
     const unpacking = unpack(BUCKET, request.body ?? new Blob().stream());
-    // It cleans up after itself even if the client has gone.
+    // This lets a failed upload delete its objects even if the client has gone.
     ctx.waitUntil(unpacking.catch(() => {}));
     return Response.json(await unpacking, { status: 201 });
   }
-  if (call !== "GET zip" && call !== "POST build") return say(404, "Not found");
+  if (endpoint !== "GET zip" && endpoint !== "POST build") return textResponse(404, "Not found");
 
   const folder = path.replace(/\/$/, "");
   const files = await listFolder(BUCKET, folder);
-  if (!files.length) return say(404, "No such folder");
-  if (call === "POST build") return Response.json(await startBuild(BUCKET, PARTS, files), { status: 202 });
+  if (!files.length) return textResponse(404, "No such folder");
+  if (endpoint === "POST build") {
+    return Response.json(await startBuild(BUCKET, PARTS, files), { status: 202 });
+  }
   return zipResponse(planOf(BUCKET, files), { request, filename: `${folder.split("/").pop()}.zip` });
 }
 
-function authorized(request: Request, token?: string): boolean {
+function isAuthorized(request: Request, token?: string): boolean {
   const [given, wanted] = [request.headers.get("Authorization") ?? "", `Bearer ${token}`]
     .map((text) => new TextEncoder().encode(text));
   return !!token && given.length === wanted.length && crypto.subtle.timingSafeEqual(given, wanted);
@@ -51,9 +55,9 @@ function authorized(request: Request, token?: string): boolean {
 export default {
   fetch: (request, env, ctx) =>
     route(request, env, ctx).catch((error) => {
-      if (error instanceof URIError) return say(400, "Malformed path");
+      if (error instanceof URIError) return textResponse(400, "Malformed path");
       if (!(error instanceof ZipError)) throw error;
-      return say(error.status ?? (request.method === "POST" ? 400 : 500), error.message);
+      return textResponse(error.status ?? (request.method === "POST" ? 400 : 500), error.message);
     }),
   async queue({ messages }, env) {
     for (const message of messages) await consumePart(env.BUCKET, message);
