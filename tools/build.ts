@@ -19,7 +19,7 @@ process.exitCode = await main(process.argv.slice(2));
  * `deno pack` transpiles only what the exports import, and a worker's module is named by URL instead.
  * So it is given a copy of the source with one more export, which imports every module.
  */
-function stage(folder: string): void {
+function stageSource(folder: string): void {
   const files = sourceFiles();
   for (const file of [...files, "deno.lock"]) cpSync(file, join(folder, file));
   const imports = files.map((file) => `import("./${file}");`).join("\n");
@@ -42,7 +42,7 @@ function referToDisposable(out: string): void {
 export function buildDist(out: string): void {
   const folder = mkdtempSync(join(tmpdir(), "zipgo-build-"));
   try {
-    stage(folder);
+    stageSource(folder);
     const pack = ["pack", "--quiet", "--allow-dirty", "--no-source-maps", "--output=packed.tgz"];
     execFileSync(process.execPath, pack, { cwd: folder, stdio: ["ignore", "ignore", "inherit"] });
     execFileSync("tar", ["-xzf", "packed.tgz"], { cwd: folder });

@@ -22,8 +22,8 @@ function deno(args: string[], inspect = (_output: string): string[] => []): stri
   return status === 0 ? inspect(output) : [output.replace(/^Check .*\n/gm, "")];
 }
 
-/** Holds the files that `deno publish` lists to the source, the manifest, the README and the licence. */
-function shipped(output: string): string[] {
+/** `deno publish` must list the source, the manifest, the README and the licence, and nothing else. */
+function checkPublishedFiles(output: string): string[] {
   const listed = [...output.matchAll(/^\s+(file:\S+) \(/gm)].map(([, url]) =>
     relative(".", fileURLToPath(url))
   );
@@ -42,7 +42,7 @@ const CHECKS: Record<string, () => string[] | Promise<string[]>> = {
   "lint": () => deno(["lint"]),
   "types": () => deno(["check", ...sourceFiles()]),
   "doc": () => deno(["doc", "--lint", ...entryPoints]),
-  "publish": () => deno(["publish", "--dry-run", "--allow-dirty"], shipped),
+  "publish": () => deno(["publish", "--dry-run", "--allow-dirty"], checkPublishedFiles),
   "web-only": () => webOnly(),
   "layers": () => layers(),
   "manifests": () => manifests(),

@@ -8,8 +8,12 @@ const LOCKS = ["deno.lock", "tools/package-lock.json"];
 
 export function manifests(root = "."): string[] {
   const text = (file: string) => readFileSync(join(root, file), "utf8");
-  const deno = JSON.parse(text("deno.json")), npm = JSON.parse(text("package.json"));
+  const deno = JSON.parse(text("deno.json"));
+  const npm = JSON.parse(text("package.json"));
   const source = sourceFiles(root).map(text).join("\n");
+  // A line that begins with `*` is an example in JSDoc, whose imports are no dependencies.
+  const isImported = (name: string) =>
+    new RegExp(`^(?!\\s*\\*).*(from |import\\()"${name}["/]`, "m").test(source);
   const expected = {
     name: deno.name,
     version: deno.version,
@@ -22,7 +26,7 @@ export function manifests(root = "."): string[] {
     ),
     dependencies: Object.fromEntries(
       Object.entries<string>(deno.imports)
-        .filter(([name]) => new RegExp(`^(?!\\s*\\*).*(from |import\\()"${name}["/]`, "m").test(source))
+        .filter(([name]) => isImported(name))
         .map(([name, specifier]) => [name, specifier.replace(`npm:${name}@`, "")]),
     ),
   };

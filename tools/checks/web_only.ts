@@ -25,7 +25,7 @@ const marks = Object.fromEntries(
 );
 
 /** Bundles for a browser, where a built-in module does not resolve, and looks for banned globals. */
-async function inBundle(entry: string): Promise<string[]> {
+async function problemsInBundle(entry: string): Promise<string[]> {
   let code;
   try {
     code = await bundle(entry, { define: marks, treeShaking: false, ignoreAnnotations: true });
@@ -50,7 +50,7 @@ async function inBundle(entry: string): Promise<string[]> {
 }
 
 /** Compiles with the web's declarations and no others, so any other global is an unknown name. */
-function inTypes(entry: string): Promise<string[]> {
+function problemsInTypes(entry: string): Promise<string[]> {
   return inTemp((folder: string) => {
     const compilerOptions = {
       lib: ["es2023", "esnext.disposable", "dom"],
@@ -78,5 +78,5 @@ function inTypes(entry: string): Promise<string[]> {
 }
 
 export async function webOnly(entry = "mod.ts"): Promise<string[]> {
-  return [...await inBundle(entry), ...await inTypes(entry)];
+  return [...await problemsInBundle(entry), ...await problemsInTypes(entry)];
 }

@@ -3,25 +3,25 @@ import { globSync } from "node:fs";
 import process from "node:process";
 import { parseArgs } from "node:util";
 import { COMPATIBILITY_DATES } from "../../tests/support/miniflare.ts";
-import { onBun, onDeno, onNode } from "./native.ts";
-import type { Job, Outcome } from "./outcome.ts";
-import { onChromium, onWorkerd } from "./web.ts";
+import { runOnBun, runOnDeno, runOnNode } from "./native.ts";
+import type { Outcome, RunOptions } from "./outcome.ts";
+import { runOnChromium, runOnWorkerd } from "./web.ts";
 
 const CONCURRENCY = 2;
 
 /** Slowest first, so that both cores finish together. */
-const RUNTIMES: Record<string, (job: Job) => Promise<Outcome>> = {
-  "node20": (job) => onNode("node20", job),
-  "node24": (job) => onNode("node24", job),
-  "deno": onDeno,
-  "chromium": (job) => onChromium(job, { oldSafari: false }),
-  "old-safari": (job) => onChromium(job, { oldSafari: true }),
-  "workerd": (job) => onWorkerd(job, COMPATIBILITY_DATES.current),
-  "workerd-old": (job) => onWorkerd(job, COMPATIBILITY_DATES.old),
-  "bun": onBun,
+const RUNTIMES: Record<string, (options: RunOptions) => Promise<Outcome>> = {
+  "node20": (options) => runOnNode("node20", options),
+  "node24": (options) => runOnNode("node24", options),
+  "deno": runOnDeno,
+  "chromium": (options) => runOnChromium(options, { oldSafari: false }),
+  "old-safari": (options) => runOnChromium(options, { oldSafari: true }),
+  "workerd": (options) => runOnWorkerd(options, COMPATIBILITY_DATES.current),
+  "workerd-old": (options) => runOnWorkerd(options, COMPATIBILITY_DATES.old),
+  "bun": runOnBun,
 };
 
-function parseCommand(): { names: string[]; job: Job } {
+function parseCommand(): { names: string[]; options: RunOptions } {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: { timeout: { type: "string", default: "60000" } },
@@ -34,7 +34,7 @@ function parseCommand(): { names: string[]; job: Job } {
   if (!(timeout > 0)) fail(`Cannot use --timeout ${values.timeout}: give a number of milliseconds`);
   return {
     names: names.length ? names : Object.keys(RUNTIMES),
-    job: {
+    options: {
       files: files.length ? files : globSync("tests/{portable,system}/**/*.test.ts").sort(),
       timeout,
       deadline: 8 * timeout,
@@ -47,9 +47,9 @@ function fail(message: string): never {
   process.exit(2);
 }
 
-async function runOn(name: string, job: Job): Promise<Outcome> {
+async function runOn(name: string, options: RunOptions): Promise<Outcome> {
   const start = performance.now();
-  const outcome = await RUNTIMES[name](job)
+  const outcome = await RUNTIMES[name](options)
     .catch((error): Outcome => ({ passed: 0, failed: 1, skipped: 0, log: error.stack ?? String(error) }));
   if (outcome.passed + outcome.failed === 0) {
     outcome.failed = 1;
@@ -57,24 +57,26 @@ async function runOn(name: string, job: Job): Promise<Outcome> {
   }
   if (outcome.failed) console.log(`\n===== ${name} =====\n${outcome.log.trim()}\n`);
   const seconds = ((performance.now() - start) / 1000).toFixed(1);
-  console.log(`${outcome.failed ? "FAIL" : "ok  "} ${name.padEnd(12)} ${counts(outcome)} (${seconds} s)`);
+  console.log(
+    `${outcome.failed ? "FAIL" : "ok  "} ${name.padEnd(12)} ${formatCounts(outcome)} (${seconds} s)`,
+  );
   return outcome;
 }
 
-function counts({ passed, failed, skipped }: Omit<Outcome, "log">): string {
+function formatCounts({ passed, failed, skipped }: Omit<Outcome, "log">): string {
   return `${passed} passed, ${failed} failed${skipped ? `, ${skipped} skipped` : ""}`;
 }
 
-const { names, job } = parseCommand();
+const { names, options } = parseCommand();
 const total = { passed: 0, failed: 0, skipped: 0 };
 const failing: string[] = [];
 await Promise.all(Array.from({ length: CONCURRENCY }, async () => {
   for (let name; (name = names.shift());) {
-    const outcome = await runOn(name, job);
+    const outcome = await runOn(name, options);
     for (const key of ["passed", "failed", "skipped"] as const) total[key] += outcome[key];
     if (outcome.failed) failing.push(name);
   }
 }));
 if (failing.length) console.log(`\nFailed on ${failing.join(", ")}`);
-console.log(`\n${counts(total)}`);
+console.log(`\n${formatCounts(total)}`);
 process.exitCode = total.failed ? 1 : 0;

@@ -6,32 +6,33 @@ import { join, resolve } from "node:path";
 import process from "node:process";
 import { binaries } from "../../tests/support/runtimes.ts";
 import { inTemp } from "../../tests/support/tools.ts";
-import type { Job, Outcome } from "./outcome.ts";
+import type { Outcome, RunOptions } from "./outcome.ts";
 
 const SOURCE_CONDITION = "--conditions=zipgo-source";
+const EXIT_INTERRUPTED = 130;
 
-export function onDeno(job: Job): Promise<Outcome> {
+export function runOnDeno(options: RunOptions): Promise<Outcome> {
   const args = (report: string) => ["test", "-A", "--no-check", "--reporter=dot", `--junit-path=${report}`];
-  return runWithReport(binaries.deno, args, job);
+  return runWithReport(binaries.deno, args, options);
 }
 
-export function onBun(job: Job): Promise<Outcome> {
+export function runOnBun(options: RunOptions): Promise<Outcome> {
   return runWithReport(
     binaries.bun,
     (report) => [
       "test",
       SOURCE_CONDITION,
       "--only-failures",
-      `--timeout=${job.timeout}`,
+      `--timeout=${options.timeout}`,
       "--reporter=junit",
       `--reporter-outfile=${report}`,
     ],
-    job,
+    options,
     { DO_NOT_TRACK: "1" },
   );
 }
 
-export function onNode(name: "node20" | "node24", job: Job): Promise<Outcome> {
+export function runOnNode(name: "node20" | "node24", options: RunOptions): Promise<Outcome> {
   // Through the environment, so that the workers and processes that a test starts can load TypeScript too.
   const loader = name === "node20" ? ` --import=${new URL("node20_register.js", import.meta.url)}` : "";
   return runWithReport(
@@ -39,13 +40,13 @@ export function onNode(name: "node20" | "node24", job: Job): Promise<Outcome> {
     (report) => [
       "--test",
       "--test-concurrency=1",
-      `--test-timeout=${job.timeout}`,
+      `--test-timeout=${options.timeout}`,
       `--test-reporter=${new URL("node_reporter.js", import.meta.url)}`,
       "--test-reporter-destination=stdout",
       "--test-reporter=junit",
       `--test-reporter-destination=${report}`,
     ],
-    job,
+    options,
     { NODE_OPTIONS: SOURCE_CONDITION + loader },
   );
 }
@@ -53,15 +54,15 @@ export function onNode(name: "node20" | "node24", job: Job): Promise<Outcome> {
 function runWithReport(
   binary: string,
   args: (report: string) => string[],
-  job: Job,
+  options: RunOptions,
   env = {},
 ): Promise<Outcome> {
   // Given no file, each runner would go looking for some.
-  if (!job.files.length) return Promise.resolve({ passed: 0, failed: 0, skipped: 0, log: "" });
+  if (!options.files.length) return Promise.resolve({ passed: 0, failed: 0, skipped: 0, log: "" });
   return inTemp(async (folder: string) => {
     const report = join(folder, "report.xml");
-    const files = job.files.map((file) => resolve(file));
-    const { ok, log } = await runUntil(job.deadline, binary, [...args(report), ...files], env);
+    const files = options.files.map((file) => resolve(file));
+    const { ok, log } = await runUntil(options.deadline, binary, [...args(report), ...files], env);
     const counts = countCases(existsSync(report) ? readFileSync(report, "utf8") : "");
     // A crash, a failing hook or a stray rejection can leave every reported test green.
     return { ...counts, failed: counts.failed || (ok ? 0 : 1), log };
@@ -75,17 +76,26 @@ async function runUntil(deadline: number, binary: string, args: string[], env: o
     stdio: ["ignore", "pipe", "pipe"],
     detached: true,
   });
-  let log = "", stuck = false;
+  let log = "";
+  let stuck = false;
   for (const stream of [child.stdout, child.stderr]) {
-    stream.setEncoding("utf8").on("data", (text) => log += text);
+    stream.setEncoding("utf8").on("data", (text) => {
+      log += text;
+    });
   }
   const stop = () => {
     try {
       process.kill(-child.pid!, "SIGKILL");
     } catch { /* The group has ended already. */ }
   };
-  const interrupt = () => (stop(), process.exit(130));
-  const timer = setTimeout(() => (stuck = true, stop()), deadline);
+  const interrupt = () => {
+    stop();
+    process.exit(EXIT_INTERRUPTED);
+  };
+  const timer = setTimeout(() => {
+    stuck = true;
+    stop();
+  }, deadline);
   process.on("SIGINT", interrupt).on("SIGTERM", interrupt);
   child.on("exit", stop);
   try {
@@ -102,7 +112,7 @@ function countCases(xml: string) {
   const pattern = /<testcase name="([^"]*)"(?:[^>"]|"[^"]*")*?(?:\/>|>([^]*?)<\/testcase>)/g;
   const cases = [...xml.matchAll(pattern)].map(([, name, body = ""]) => ({ name, body }));
   // Deno reports each `describe` as a case too, and names the cases inside it "outer > inner".
-  const groups = new Set(xml.includes('<testsuites name="deno test"') ? cases.flatMap(ancestors) : []);
+  const groups = new Set(xml.includes('<testsuites name="deno test"') ? cases.flatMap(groupNames) : []);
   const counts = { passed: 0, failed: 0, skipped: 0 };
   for (const { name, body } of cases) {
     if (groups.has(name)) continue;
@@ -114,6 +124,6 @@ function countCases(xml: string) {
   return counts;
 }
 
-function ancestors({ name }: { name: string }): string[] {
+function groupNames({ name }: { name: string }): string[] {
   return [...name.matchAll(/ &gt; /g)].map(({ index }) => name.slice(0, index));
 }

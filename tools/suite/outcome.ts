@@ -1,5 +1,5 @@
 /** What one runtime is asked to do. */
-export interface Job {
+export interface RunOptions {
   files: string[];
   /** Milliseconds that one test may take. */
   timeout: number;
@@ -7,7 +7,7 @@ export interface Job {
   deadline: number;
 }
 
-/** What came of it. `log` is shown only when something failed. */
+/** One runtime's results. `log` is shown only when something failed. */
 export interface Outcome {
   passed: number;
   failed: number;

@@ -3,13 +3,13 @@ import { relative, resolve } from "node:path";
 import { launchChromium, serveFiles } from "../../tests/support/browser.ts";
 import { startWorker } from "../../tests/support/miniflare.ts";
 import { bundle } from "../../tests/support/runtimes_bundle.ts";
-import type { Job, Outcome } from "./outcome.ts";
+import type { Outcome, RunOptions } from "./outcome.ts";
 
 const here = (file: string) => resolve(import.meta.dirname!, file);
 const isPortable = (file: string) => !relative(".", file).startsWith("tests/system/");
 
 /** A module with `run(file)`, which loads one test file and runs it. `rest` is more code for it. */
-function bundleSuite({ files, timeout }: Job, rest = ""): Promise<string> {
+function bundleSuite({ files, timeout }: RunOptions, rest = ""): Promise<string> {
   const loaders = files.filter(isPortable)
     .map((file) => `${JSON.stringify(file)}: () => import(${JSON.stringify(resolve(file))})`);
   const contents = `
@@ -25,11 +25,11 @@ function bundleSuite({ files, timeout }: Job, rest = ""): Promise<string> {
 }
 
 /** Adds up the files' outcomes. Stops at a file that never reports, since the runtime may be stuck in it. */
-async function eachFile(job: Job, run: (file: string) => Promise<Outcome>): Promise<Outcome> {
+async function runEachFile(options: RunOptions, run: (file: string) => Promise<Outcome>): Promise<Outcome> {
   const total = { passed: 0, failed: 0, skipped: 0, log: "" };
   const { promise: overdue, reject } = Promise.withResolvers<never>();
-  const timer = setTimeout(() => reject(`not finished after ${job.deadline} ms`), job.deadline);
-  for (const file of job.files.filter(isPortable)) {
+  const timer = setTimeout(() => reject(`not finished after ${options.deadline} ms`), options.deadline);
+  for (const file of options.files.filter(isPortable)) {
     try {
       const outcome = await Promise.race([run(file), overdue]);
       for (const key of ["passed", "failed", "skipped"] as const) total[key] += outcome[key];
@@ -44,12 +44,12 @@ async function eachFile(job: Job, run: (file: string) => Promise<Outcome>): Prom
   return total;
 }
 
-export async function onWorkerd(job: Job, compatibilityDate: string): Promise<Outcome> {
+export async function runOnWorkerd(options: RunOptions, compatibilityDate: string): Promise<Outcome> {
   const handler =
     "export default { fetch: async (request) => Response.json(await run(await request.text())) };";
-  const worker = await startWorker(await bundleSuite(job, handler), { compatibilityDate, r2Buckets: [] });
+  const worker = await startWorker(await bundleSuite(options, handler), { compatibilityDate, r2Buckets: [] });
   try {
-    return await eachFile(job, async (file) => {
+    return await runEachFile(options, async (file) => {
       const response = await fetch(worker.url, { method: "POST", body: file });
       if (!response.ok) throw new Error(`workerd answered ${response.status}: ${await response.text()}`);
       return response.json();
@@ -59,14 +59,17 @@ export async function onWorkerd(job: Job, compatibilityDate: string): Promise<Ou
   }
 }
 
-export async function onChromium(job: Job, { oldSafari }: { oldSafari: boolean }): Promise<Outcome> {
-  const script = await bundleSuite(job, "export { run };");
+export async function runOnChromium(
+  options: RunOptions,
+  { oldSafari }: { oldSafari: boolean },
+): Promise<Outcome> {
+  const script = await bundleSuite(options, "export { run };");
   const browser = await launchChromium();
   const server = await serveFiles({ "/suite.js": script });
   try {
     const page = await browser.newPage();
     if (oldSafari) await page.addInitScript({ path: here("old_safari.js") });
-    return await eachFile(job, async (file) => {
+    return await runEachFile(options, async (file) => {
       await page.goto(server.url);
       return page.evaluate(`import("/suite.js").then(({ run }) => run(${JSON.stringify(file)}))`);
     });

@@ -1,4 +1,4 @@
-// node:assert/strict for workerd and browsers. tools/tests/web_assert.test.ts holds it to Node's verdicts.
+// node:assert/strict for workerd and browsers. tools/tests/web_assert.test.ts compares it with Node's own.
 
 export class AssertionError extends Error {
   name = "AssertionError";
@@ -9,8 +9,9 @@ function show(value) {
   const plain = (_, item) => {
     if (ArrayBuffer.isView(item)) return `${item.constructor.name} ${item.subarray?.(0, 64)}`;
     if (item instanceof Map || item instanceof Set) return [...item];
-    const lost = item instanceof Error || item instanceof RegExp || item === undefined || item !== item;
-    return lost || ["bigint", "function", "symbol"].includes(typeof item) ? String(item) : item;
+    const isLostInJson = item instanceof Error || item instanceof RegExp || Number.isNaN(item) ||
+      ["undefined", "bigint", "function", "symbol"].includes(typeof item);
+    return isLostInJson ? String(item) : item;
   };
   try {
     return JSON.stringify(value, plain).slice(0, 1000);
@@ -34,24 +35,27 @@ function keysOf(value) {
 }
 
 /** Whether the items of two maps or sets pair up, in any order. */
-function sameItems(a, b, open) {
-  const left = [...b];
-  return a.size === b.size && [...a].every((item) => {
-    const at = left.findIndex((other) => same(item, other, open));
-    return at >= 0 && left.splice(at, 1);
-  });
+function sameItems(a, b, ancestors) {
+  if (a.size !== b.size) return false;
+  const unpaired = [...b];
+  for (const item of a) {
+    const at = unpaired.findIndex((other) => same(item, other, ancestors));
+    if (at < 0) return false;
+    unpaired.splice(at, 1);
+  }
+  return true;
 }
 
 /** Compares what an object holds outside its enumerable properties. */
-function sameInside(a, b, open) {
+function sameInside(a, b, ancestors) {
   if (Array.isArray(a)) return a.length === b.length;
   if (ArrayBuffer.isView(a) || a instanceof ArrayBuffer) {
     const x = bytesOf(a), y = bytesOf(b);
     return x.length === y.length && x.every((byte, at) => byte === y[at]);
   }
-  if (a instanceof Map || a instanceof Set) return sameItems(a, b, open);
+  if (a instanceof Map || a instanceof Set) return sameItems(a, b, ancestors);
   if (a instanceof Error) {
-    return ["name", "message", "cause", "errors"].every((key) => same(a[key], b[key], open));
+    return ["name", "message", "cause", "errors"].every((key) => same(a[key], b[key], ancestors));
   }
   if (a instanceof RegExp || a instanceof URL) return String(a) === String(b) && a.lastIndex === b.lastIndex;
   if ([Date, Number, String, Boolean].some((type) => a instanceof type)) {
@@ -60,13 +64,15 @@ function sameInside(a, b, open) {
   return ![Promise, WeakMap, WeakSet].some((type) => a instanceof type);
 }
 
-/** `open` holds the pairs being compared further up, so that cycles end. */
-function same(a, b, open = []) {
+/** `ancestors` holds the pairs being compared further up, so that cycles end. */
+function same(a, b, ancestors = []) {
   if (Object.is(a, b)) return true;
   if (!isObject(a) || !isObject(b)) return false;
   if (Object.getPrototypeOf(a) !== Object.getPrototypeOf(b) || tagOf(a) !== tagOf(b)) return false;
-  if (open.some(([x, y]) => x === a && y === b)) return true;
-  const deeper = [...open, [a, b]], keys = keysOf(a), others = new Set(keysOf(b));
+  if (ancestors.some(([x, y]) => x === a && y === b)) return true;
+  const deeper = [...ancestors, [a, b]];
+  const keys = keysOf(a);
+  const others = new Set(keysOf(b));
   return sameInside(a, b, deeper) && keys.length === others.size &&
     keys.every((key) => others.has(key) && same(a[key], b[key], deeper));
 }

@@ -4,31 +4,39 @@
 const { setTimeout, clearTimeout } = globalThis;
 
 const newSuite = () => ({ children: [], before: [], after: [], beforeEach: [], afterEach: [] });
-let current;
+/** The suite that `it` and the hooks add to. */
+let currentSuite;
 
-function parse(name, options, body) {
+function parseArguments(name, options, body) {
   return typeof options === "function" ? { name, body: options } : { name, ...options, body };
 }
 
 export function describe(...args) {
-  const parent = current, suite = { ...parse(...args), ...newSuite() };
+  const parent = currentSuite;
+  const suite = { ...parseArguments(...args), ...newSuite() };
   parent.children.push(suite);
   if (suite.skip) return;
-  current = suite;
+  currentSuite = suite;
   try {
     if (suite.body()?.then) {
       throw new TypeError(`Cannot describe "${suite.name}": its body must be synchronous`);
     }
   } finally {
-    current = parent;
+    currentSuite = parent;
   }
 }
 
-export const it = (...args) => void current.children.push(parse(...args));
-export const before = (hook) => void current.before.push(hook);
-export const after = (hook) => void current.after.push(hook);
-export const beforeEach = (hook) => void current.beforeEach.push(hook);
-export const afterEach = (hook) => void current.afterEach.push(hook);
+export function it(...args) {
+  currentSuite.children.push(parseArguments(...args));
+}
+
+const hookAdder = (kind) => (hook) => {
+  currentSuite[kind].push(hook);
+};
+export const before = hookAdder("before");
+export const after = hookAdder("after");
+export const beforeEach = hookAdder("beforeEach");
+export const afterEach = hookAdder("afterEach");
 
 function explain(error) {
   const stack = String(error?.stack ?? "");
@@ -36,14 +44,13 @@ function explain(error) {
   return error?.cause ? `${text}\nCaused by ${explain(error.cause)}` : text;
 }
 
-/** One file's run. */
-class Run {
+class FileRun {
   outcome = { passed: 0, failed: 0, skipped: 0, log: "" };
   /** The test that started last, to say where a stray error came from. */
-  latest;
+  latestTest;
 
   constructor(file, timeout) {
-    this.latest = file;
+    this.latestTest = file;
     this.timeout = timeout;
   }
 
@@ -71,7 +78,7 @@ class Run {
     return true;
   }
 
-  async suite(suite, path, outer) {
+  async runSuite(suite, path, outer) {
     const each = {
       before: [...outer.before, ...suite.beforeEach],
       after: [...suite.afterEach, ...outer.after],
@@ -79,37 +86,44 @@ class Run {
     if (await this.attempt(`${path} > before`, suite.before)) {
       for (const child of suite.children) {
         if (child.skip) this.outcome.skipped++;
-        else if (child.children) await this.suite(child, `${path} > ${child.name}`, each);
-        else await this.test(child, `${path} > ${child.name}`, each);
+        else if (child.children) await this.runSuite(child, `${path} > ${child.name}`, each);
+        else await this.runTest(child, `${path} > ${child.name}`, each);
       }
     }
     await this.attempt(`${path} > after`, suite.after);
   }
 
-  async test(test, path, each) {
-    this.latest = path;
+  async runTest(test, path, each) {
+    this.latestTest = path;
     const passed = await this.attempt(path, [...each.before, test.body], test.timeout);
-    if (await this.attempt(`${path} > afterEach`, each.after) && passed) this.outcome.passed++;
+    const cleanedUp = await this.attempt(`${path} > afterEach`, each.after);
+    if (passed && cleanedUp) this.outcome.passed++;
   }
 }
 
-let active;
+let activeRun;
 /** Rejections still without a handler. Older workerd reports some early, and takes them back. */
-const strays = new Map();
+const strayErrors = new Map();
 addEventListener(
   "unhandledrejection",
-  ({ promise, reason }) => strays.set(promise, [active?.latest, reason]),
+  ({ promise, reason }) => strayErrors.set(promise, [activeRun?.latestTest, reason]),
 );
-addEventListener("rejectionhandled", ({ promise }) => strays.delete(promise));
-addEventListener("error", ({ error, message }) => strays.set({}, [active?.latest, error ?? message]));
+addEventListener("rejectionhandled", ({ promise }) => strayErrors.delete(promise));
+addEventListener(
+  "error",
+  ({ error, message }) => strayErrors.set({}, [activeRun?.latestTest, error ?? message]),
+);
 
 /** Loads one test file, runs its tests, and returns the counts and what went wrong. */
 export async function runFile(file, load, timeout) {
-  const run = active = new Run(file, timeout), root = current = newSuite();
-  if (await run.attempt(file, [load])) await run.suite(root, file, { before: [], after: [] });
+  const run = new FileRun(file, timeout);
+  const root = newSuite();
+  activeRun = run;
+  currentSuite = root;
+  if (await run.attempt(file, [load])) await run.runSuite(root, file, { before: [], after: [] });
   // Rejections are reported in a later task.
   await new Promise((resolve) => setTimeout(resolve, 20));
-  for (const [near, error] of strays.values()) run.fail(`Unhandled, during or after ${near}`, error);
-  strays.clear();
+  for (const [near, error] of strayErrors.values()) run.fail(`Unhandled, during or after ${near}`, error);
+  strayErrors.clear();
   return run.outcome;
 }
