@@ -9,9 +9,10 @@ const { fileSource } = await load("fs");
 const [folder, job] = process.argv.slice(2);
 const size = Number(process.argv[4]);
 const many = `${folder}/many-${size}.zip`;
+const CONTENT = "some text";
 
 function* entries() {
-  for (let i = 0; i < size; i++) yield { name: `folder-${i >> 10}/file-${i}.txt`, data: "some text" };
+  for (let i = 0; i < size; i++) yield { name: `folder-${i >> 10}/file-${i}.txt`, data: CONTENT };
 }
 
 /** Pipes `size` bytes from the writer into the forward reader. */
@@ -19,24 +20,28 @@ async function pipe(block, options) {
   let total = 0;
   const data = streamOf(block, size / block.length);
   for await (const entry of read(write([{ name: "a", data }], options))) {
-    await drain(entry.stream(), (chunk) => total += chunk.length);
+    await drain(entry.stream(), (chunk) => {
+      total += chunk.length;
+    });
   }
   return total;
 }
 
 /** What the heap and the array buffers hold, once the garbage is gone. Only Node is started with `gc`. */
-function live() {
+function liveBytes() {
   if (!globalThis.gc) return NaN;
-  gc(), gc();
+  gc();
+  gc();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
 }
 
-let held;
-/** Notes what is held at a job's fullest. Collecting is not part of its time. */
-function weigh() {
+let heldPerEntry;
+
+/** Called when a job holds the most. The time that collecting garbage takes is left out of the job's. */
+function recordHeldMemory() {
   const before = performance.now();
-  held = (live() - empty) / size;
+  heldPerEntry = (liveBytes() - liveAtStart) / size;
   start += performance.now() - before;
 }
 
@@ -48,30 +53,35 @@ const JOBS = {
     pipe(new Uint8Array(new Uint32Array(2 ** 14).fill(0x08074b50).buffer), { compression: "store" }),
   async write() {
     let count = 0;
-    function* weighed() {
-      for (const entry of entries()) yield (count++, entry);
-      weigh();
+    function* entriesThenRecord() {
+      for (const entry of entries()) {
+        count++;
+        yield entry;
+      }
+      recordHeldMemory();
     }
     const file = openSync(many, "w");
-    await drain(write(weighed()), (chunk) => writeSync(file, chunk));
+    await drain(write(entriesThenRecord()), (chunk) => writeSync(file, chunk));
     return count;
   },
   async list() {
     const { entries } = await open(fileSource(many));
-    weigh();
+    recordHeldMemory();
     return entries.reduce((count, { name }) => count + name.endsWith(".txt"), 0);
   },
   async forward() {
     let count = 0;
     for await (const entry of read(createReadStream(many))) {
-      if ((await entry.bytes()).length === 9 && ++count === size) weigh();
+      if ((await entry.bytes()).length !== CONTENT.length) continue;
+      count++;
+      if (count === size) recordHeldMemory();
     }
     return count;
   },
 };
 
-const empty = live();
+const liveAtStart = liveBytes();
 let start = performance.now();
 const done = await JOBS[job]();
 if (done !== size) throw new Error(`${job} did ${done} of ${size}`);
-console.log(JSON.stringify({ ms: performance.now() - start, rss: peakRss(), held }));
+console.log(JSON.stringify({ ms: performance.now() - start, rss: peakRss(), held: heldPerEntry }));

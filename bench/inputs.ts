@@ -22,10 +22,20 @@ function smallFiles() {
   return ["core-js", "rxjs", "three"]
     .flatMap((name) => readdirSync(join(MODULES, name), { recursive: true }).map((path) => `${name}/${path}`))
     .filter((name) => /\.[jt]s$/.test(name)).sort()
-    .filter((name) => statSync(join(MODULES, name)).size < 64 * 1024).slice(
-      -5000,
-    )
+    .filter((name) => statSync(join(MODULES, name)).size < 64 * 1024)
+    .slice(-5000)
     .map((name) => ({ name, data: readFileSync(join(MODULES, name)) }));
+}
+
+/** Each file as [name, start, end], where the files lie end to end. */
+function indexOf(files) {
+  const index = [];
+  let start = 0;
+  for (const { name, data } of files) {
+    index.push([name, start, start + data.length]);
+    start += data.length;
+  }
+  return index;
 }
 
 export async function makeInputs(folder) {
@@ -65,14 +75,8 @@ export async function makeInputs(folder) {
   ], { cwd: folder });
 
   const files = smallFiles();
-  let at = 0;
   save("files", Buffer.concat(files.map(({ data }) => data)));
-  save(
-    "files.json",
-    JSON.stringify(
-      files.map(({ name, data }) => [name, at, at += data.length]),
-    ),
-  );
+  save("files.json", JSON.stringify(indexOf(files)));
   await saveZip(
     "small.zip",
     (zip) => files.forEach(({ name, data }) => zip.addBuffer(data, name)),

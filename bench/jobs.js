@@ -88,7 +88,7 @@ export const JOBS = {
     content: "crc",
     targets: [5, 5, 5],
   },
-  // In these the library meets itself: `base` is the variant to beat.
+  // These compare two variants of our own library: `base` is the variant to beat.
   auto: {
     title: '"auto" over "deflate", 16 MiB of compressed data',
     input: "noise",

@@ -3,7 +3,7 @@
 import { parseArgs } from "node:util";
 import { JOBS } from "./jobs.js";
 import { contenders, LIBRARIES, measure, prepare, RUNTIMES } from "./measure.ts";
-import { line, summary, writeReport } from "./report.ts";
+import { resultLine, summary, writeReport } from "./report.ts";
 
 const choice = (table) => ({
   type: "string",
@@ -38,7 +38,7 @@ for (const job of values.job) {
     for (const [library, variant] of entrants) {
       try {
         results.push(measure(runtime, job, library, variant, values.runs));
-        console.log(line(results.at(-1)));
+        console.log(resultLine(results.at(-1)));
       } catch (error) {
         if (library === "zipgo") throw error;
         results.push({ runtime, job, library, variant, failed: true });

@@ -61,7 +61,7 @@ const UNPACK = {
 
 function digest(bytes, repeat = 1) {
   const hash = createHash("sha1");
-  while (repeat--) hash.update(bytes);
+  for (let round = 0; round < repeat; round++) hash.update(bytes);
   return hash.digest("hex");
 }
 
@@ -80,20 +80,9 @@ export async function contenders(job) {
 
 export function measure(runtime, job, library, variant, runs) {
   const { input, content = input, output = "content", repeat } = JOBS[job];
-  const result = runScript(
-    runtime,
-    "run.js",
-    FOLDER,
-    job,
-    library,
-    runs,
-    variant,
-  );
-  if (
-    digest(UNPACK[output](`${FOLDER}/output`)) !==
-      digest(readFileSync(`${FOLDER}/${content}`), repeat)
-  ) {
-    throw new Error("its output is wrong");
-  }
+  const result = runScript(runtime, "run.js", FOLDER, job, library, runs, variant);
+  const actual = digest(UNPACK[output](`${FOLDER}/output`));
+  const expected = digest(readFileSync(`${FOLDER}/${content}`), repeat);
+  if (actual !== expected) throw new Error("its output is wrong");
   return { runtime, job, library, variant, ...result };
 }

@@ -14,7 +14,7 @@ export const count = (number) => number.toLocaleString("en");
 export const table = (head, rows) =>
   [head, head.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 
-export function line({ runtime, library, variant, ms, first, size, rss }) {
+export function resultLine({ runtime, library, variant, ms, first, size, rss }) {
   const figures = [
     time(ms),
     `first ${time(first)}`,
@@ -27,11 +27,12 @@ export function line({ runtime, library, variant, ms, first, size, rss }) {
 
 const fastest = (results) => results.filter(({ failed }) => !failed).sort((a, b) => a.ms - b.ms)[0];
 
-/** Our result and the one to beat. */
-function duel(results, job, runtime) {
+/** The fastest rival, and its time over ours. `cold` compares first runs. */
+function compareWithRival(results, job, runtime) {
   const all = results.filter((result) => result.job === job && result.runtime === runtime);
   const isOurs = ({ library, variant }) => library === "zipgo" && variant !== JOBS[job].base;
-  const ours = all.find(isOurs), others = all.filter((result) => !isOurs(result) && !result.failed);
+  const ours = all.find(isOurs);
+  const others = all.filter((result) => !isOurs(result) && !result.failed);
   if (!ours || !others.length) return;
   const rival = fastest(others);
   return {
@@ -41,10 +42,15 @@ function duel(results, job, runtime) {
   };
 }
 
+/** One figure, unless the runtimes have different targets. */
+function formatTargets(targets = []) {
+  return new Set(targets).size > 1 ? targets.join(" / ") : targets[0] ?? "";
+}
+
 export function summary(results) {
   const jobs = Object.keys(JOBS).filter((job) => results.some((result) => result.job === job));
   const cell = (job, runtime, i) => {
-    const { ratio, cold } = duel(results, job, runtime) ?? {};
+    const { ratio, cold } = compareWithRival(results, job, runtime) ?? {};
     if (!ratio) return "";
     const warm = ratio < JOBS[job].targets?.[i] ? `**${ratio.toFixed(2)}, missed**` : ratio.toFixed(2);
     return `${warm} (${cold.toFixed(1)})`;
@@ -52,7 +58,7 @@ export function summary(results) {
   const rows = jobs.map((job) => [
     JOBS[job].title,
     ...runtimes.map((runtime, i) => cell(job, runtime, i)),
-    [...new Set(JOBS[job].targets)].length > 1 ? JOBS[job].targets.join(" / ") : JOBS[job].targets?.[0] ?? "",
+    formatTargets(JOBS[job].targets),
   ]);
   return table(["job", ...runtimes, "target"], rows);
 }
@@ -82,7 +88,7 @@ function details(results) {
   return table(["job", "library", ...runtimes, "bytes written"], rows);
 }
 
-function machine() {
+function describeMachine() {
   const { dependencies } = JSON.parse(
     readFileSync("bench/package.json", "utf8"),
   );
@@ -114,14 +120,14 @@ export function writeReport(results) {
   writeSections({
     summary: summary(results),
     details: details(results),
-    machine: machine(),
+    machine: describeMachine(),
   });
-  const groups = Object.entries(JOBS).filter(([job, { base }]) => !base && !/^(raw|crc)/.test(job)).map((
-    [job, { title }],
-  ) => ({
+  // The chart leaves out the bare codecs, and the jobs that have no peer.
+  const charted = Object.entries(JOBS).filter(([job, { base }]) => !base && !/^(raw|crc)/.test(job));
+  const groups = charted.map(([job, { title }]) => ({
     title,
     bars: runtimes.map((runtime) => {
-      const { ratio, rival } = duel(results, job, runtime);
+      const { ratio, rival } = compareWithRival(results, job, runtime);
       return { runtime, ratio, rival: LIBRARIES[rival.library] };
     }),
   }));

@@ -5,8 +5,9 @@ import process from "node:process";
 import { JOBS } from "./jobs.js";
 import { peakRss } from "./memory.js";
 
-/** A slow library is run fewer times, but three at least. */
+/** A slow library stops after this long, once it has had its MIN_RUNS. */
 const ENOUGH_MS = 4000;
+const MIN_RUNS = 3;
 
 const [folder, jobName, library, runs, variant] = process.argv.slice(2);
 const job = JOBS[jobName];
@@ -24,24 +25,26 @@ if (job.input === "files") {
 }
 
 const times = [];
+let spent = 0;
 let size;
-for (
-  let spent = 0;
-  times.length < runs && (times.length < 3 || spent < ENOUGH_MS);
-  spent += times.at(-1)
-) {
+while (times.length < runs && (times.length < MIN_RUNS || spent < ENOUGH_MS)) {
   size = 0;
   const start = performance.now();
-  await run(input, (chunk) => void (size += chunk.length), job.repeat);
+  await run(input, (chunk) => {
+    size += chunk.length;
+  }, job.repeat);
   times.push(performance.now() - start);
+  spent += times.at(-1);
 }
 const rss = peakRss();
 
 const output = openSync(`${folder}/output`, "w");
-await run(input, (chunk) => void writeSync(output, chunk), job.repeat);
+await run(input, (chunk) => {
+  writeSync(output, chunk);
+}, job.repeat);
 closeSync(output);
 
-const ms = times.toSorted((a, b) => a - b)[times.length >> 1];
-console.log(JSON.stringify({ ms, first: times[0], size, rss }));
+const median = times.toSorted((a, b) => a - b)[times.length >> 1];
+console.log(JSON.stringify({ ms: median, first: times[0], size, rss }));
 // zip.js leaves its workers running.
 process.exit();

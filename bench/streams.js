@@ -1,4 +1,4 @@
-// How every library is fed and drained, and how ours is loaded.
+// How every library gets its input and gives its output, and how ours is loaded.
 import process from "node:process";
 
 /** `ZIPGO` is the URL of a module, with `*` for its name. */
@@ -8,7 +8,7 @@ const CHUNK_SIZE = 64 * 1024;
 
 /** `bytes`, `repeat` times over, in the chunks of a file or a socket. */
 export function* chunksOf(bytes, repeat = 1) {
-  while (repeat--) {
+  for (let round = 0; round < repeat; round++) {
     for (let at = 0; at < bytes.length; at += CHUNK_SIZE) {
       yield bytes.subarray(at, at + CHUNK_SIZE);
     }

@@ -23,8 +23,8 @@ function workerdPid(): string {
 const residentMB = (pid: string) =>
   +/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))![1] * 1024 / 1e6;
 
-/** A process of its own fills the bucket, so that the one that is measured has no slack left over from that. */
-async function fill(options: object): Promise<void> {
+/** Uses a workerd of its own, so that the measured one has no spare memory left from the uploads. */
+async function fillBucket(options: object): Promise<void> {
   const contents = `export default { fetch: async (request, env) =>
     Response.json(await env.BUCKET.put(new URL(request.url).pathname.slice(1), request.body)) };`;
   const worker = await startExample({ contents }, options);
@@ -106,7 +106,7 @@ try {
   const options = { resourcePersistencePath: join(folder, "state") };
   const path = join(folder, "download");
   console.log(`${cpus()[0].model}, ${cpus().length} cores`);
-  await fill(options);
+  await fillBucket(options);
   await measure("the example", undefined, options, path);
   console.log(`  ${run("unzip", ["-tq", path])}`.trimEnd());
   await measure("no archive", { contents: RELAY }, options, path);

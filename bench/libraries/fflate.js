@@ -47,18 +47,28 @@ export async function readForward(zip, sink) {
 
 export function list(zip, sink) {
   const entries = [];
-  fflate.unzipSync(zip, { filter: (entry) => (entries.push(entry), false) });
+  fflate.unzipSync(zip, {
+    filter: (entry) => {
+      entries.push(entry);
+      return false;
+    },
+  });
   for (const { name } of entries) sink(name);
 }
 
 export function scan(zip, sink) {
-  fflate.unzipSync(zip, { filter: ({ name }) => (sink(name), false) });
+  fflate.unzipSync(zip, {
+    filter: ({ name }) => {
+      sink(name);
+      return false;
+    },
+  });
 }
 
 export const rawDeflate = (bytes, sink) => sink(fflate.deflateSync(bytes));
 export const rawInflate = (bytes, sink) => sink(fflate.inflateSync(bytes));
 
-/** Its CRC is not exported, but a stored file that goes nowhere does nothing else. */
+/** fflate does not export its CRC. Storing a file and dropping the output does no other work. */
 export function crc(bytes, sink) {
   const file = new fflate.ZipPassThrough("a");
   file.ondata = () => {};

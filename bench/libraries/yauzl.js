@@ -6,10 +6,9 @@ const eachEntry = (visit) => (bytes, sink) =>
     yauzl.fromBuffer(bufferOf(bytes), { lazyEntries: true }, (error, zip) => {
       if (error) return reject(error);
       const next = (error) => error ? reject(error) : zip.readEntry();
-      zip.on("entry", (entry) => visit(zip, entry, sink, next)).on(
-        "end",
-        resolve,
-      ).on("error", reject);
+      zip.on("entry", (entry) => visit(zip, entry, sink, next));
+      zip.on("end", resolve);
+      zip.on("error", reject);
       next();
     });
   });
@@ -25,8 +24,14 @@ export const readLarge = readSmall;
 
 export async function list(zip, sink) {
   const entries = [];
-  await eachEntry((_, entry, __, next) => (entries.push(entry), next()))(zip);
+  await eachEntry((_zip, entry, _sink, next) => {
+    entries.push(entry);
+    next();
+  })(zip);
   for (const entry of entries) sink(entry.fileName);
 }
 
-export const scan = eachEntry((_, entry, sink, next) => (sink(entry.fileName), next()));
+export const scan = eachEntry((_zip, entry, sink, next) => {
+  sink(entry.fileName);
+  next();
+});
