@@ -4,7 +4,7 @@ import { HeaderTextDecoder } from "../format/names.ts";
 import { quote } from "../format/zip_error.ts";
 import { isStrayGlob, isStrayPath } from "./stray_operands.ts";
 
-/** Wrong arguments, as against a failure of what they ask for. */
+/** The arguments are wrong. Any other error is a failure to do what they ask for. */
 export class UsageError extends Error {
   constructor(message: string) {
     super(`${message}; see zipgo --help`);
@@ -29,39 +29,45 @@ const FLAGS = {
 } as const;
 
 type Flag = keyof typeof FLAGS;
-type Value<T> = T extends { multiple: true } ? string[] : T extends { type: "string" } ? string : boolean;
-export type Flags = { [Name in Flag]?: Value<typeof FLAGS[Name]> };
+type FlagValue<T> = T extends { multiple: true } ? string[] : T extends { type: "string" } ? string : boolean;
+export type Flags = { [Name in Flag]?: FlagValue<typeof FLAGS[Name]> };
 
-const READING: Flag[] = ["encoding", "salvage", "concatenated"];
+const READING_FLAGS: Flag[] = ["encoding", "salvage", "concatenated"];
+/** `min` and `max` count the operands, with ARCHIVE or OUT. */
 const COMMANDS = {
   create: {
     operands: "OUT PATH...",
-    least: 2,
-    most: Infinity,
+    min: 2,
+    max: Infinity,
     flags: ["level", "store", "reproducible", "encrypt", "exclude", "overwrite"],
   },
-  list: { operands: "ARCHIVE", least: 1, most: 1, flags: [...READING, "json"] },
+  list: { operands: "ARCHIVE", min: 1, max: 1, flags: [...READING_FLAGS, "json"] },
   extract: {
     operands: "ARCHIVE [GLOB...]",
-    least: 1,
-    most: Infinity,
-    flags: [...READING, "dir", "exclude", "overwrite", "unsafe-links"],
+    min: 1,
+    max: Infinity,
+    flags: [...READING_FLAGS, "dir", "exclude", "overwrite", "unsafe-links"],
   },
-  cat: { operands: "ARCHIVE NAME", least: 2, most: 2, flags: READING },
-  test: { operands: "ARCHIVE", least: 1, most: 1, flags: READING },
+  cat: { operands: "ARCHIVE NAME", min: 2, max: 2, flags: READING_FLAGS },
+  test: { operands: "ARCHIVE", min: 1, max: 1, flags: READING_FLAGS },
 };
 
+export type CommandName = keyof typeof COMMANDS;
+type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];
+
+/** What the command line asks for. */
 export interface Invocation {
-  command: keyof typeof COMMANDS;
+  command: CommandName;
   /** ARCHIVE, or OUT. */
   archive: string;
+  /** Those after ARCHIVE or OUT. */
   operands: string[];
   flags: Flags;
 }
 
 /** Gives `undefined` if help is asked for. */
-export function parse(args: readonly string[]): Invocation | undefined {
-  // Not strict, since its messages run to several lines and differ between runtimes.
+export function parseArguments(args: readonly string[]): Invocation | undefined {
+  // The strict mode is not used, since its messages run to several lines and differ between runtimes.
   const parsed = parseArgs({
     args: [...args],
     options: FLAGS,
@@ -69,38 +75,46 @@ export function parse(args: readonly string[]): Invocation | undefined {
     strict: false,
     tokens: true,
   });
-  const [name, ...given] = parsed.positionals;
+  const [name, ...allOperands] = parsed.positionals;
   const flags = parsed.values as Flags;
   if (flags.help || name === "help") return;
   if (!Object.hasOwn(COMMANDS, name)) {
     const fault = name === undefined ? "Give a command" : `There is no command ${quote(name)}`;
     throw new UsageError(`${fault}: use create, list, extract, cat or test`);
   }
-  const command = name as keyof typeof COMMANDS;
-  const { operands, least, most, flags: allowed } = COMMANDS[command];
-  for (const token of parsed.tokens) {
+  const command = name as CommandName;
+  checkOptions(command, parsed.tokens);
+  checkOperands(command, allOperands);
+  checkValues(flags);
+  const [archive, ...operands] = allOperands;
+  checkExclusions(command, parsed.tokens, operands);
+  return { command, archive, operands, flags };
+}
+
+function checkOptions(command: CommandName, tokens: Token[]): void {
+  const allowed = [...COMMANDS[command].flags, "quiet"];
+  for (const token of tokens) {
     if (token.kind !== "option") continue;
     const { name, rawName, value, inlineValue } = token;
     if (name === "password") throw new UsageError("A password comes from ZIPGO_PASSWORD or a prompt");
-    if (![...allowed, "quiet"].includes(name)) throw new UsageError(`${command} has no option ${rawName}`);
+    if (!allowed.includes(name)) throw new UsageError(`${command} has no option ${rawName}`);
     if (FLAGS[name as Flag].type === "boolean") {
       if (value !== undefined) throw new UsageError(`${rawName} takes no value`);
-    } else if (!value || !inlineValue && value.startsWith("-")) {
-      throw new UsageError(`${rawName} needs a value`);
+    } else {
+      const tookNextOption = !inlineValue && value?.startsWith("-");
+      if (!value || tookNextOption) throw new UsageError(`${rawName} needs a value`);
     }
   }
-  if (given.length < least || given.length > most || given.includes("")) {
-    throw new UsageError(`Usage: zipgo ${command} ${operands}`);
-  }
-  checkValues(flags);
-  checkExclusions(command, parsed.tokens, given.slice(1));
-  return { command, archive: given[0], operands: given.slice(1), flags };
 }
 
-type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];
+function checkOperands(command: CommandName, given: string[]): void {
+  const { operands, min, max } = COMMANDS[command];
+  const isWrongCount = given.length < min || given.length > max;
+  if (isWrongCount || given.includes("")) throw new UsageError(`Usage: zipgo ${command} ${operands}`);
+}
 
 /** Refuses an operand that seems to be the rest of the exclusion before it. */
-function checkExclusions(command: string, tokens: Token[], operands: string[]): void {
+function checkExclusions(command: CommandName, tokens: Token[], operands: string[]): void {
   // The first two are the command and the archive.
   const operandTokens = new Set(tokens.filter(({ kind }) => kind === "positional").slice(2));
   for (const [index, token] of tokens.entries()) {
@@ -108,14 +122,13 @@ function checkExclusions(command: string, tokens: Token[], operands: string[]): 
     if (token.kind !== "option" || token.name !== "exclude" || token.inlineValue) continue;
     if (next?.kind !== "positional" || !operandTokens.has(next)) continue;
     const excluded = token.value!;
+    const operand = next.value;
     const isStray = command === "create"
-      ? isStrayPath(excluded, next.value, operands)
-      : isStrayGlob(excluded, next.value);
+      ? isStrayPath(excluded, operand, operands)
+      : isStrayGlob(excluded, operand);
     if (!isStray) continue;
     throw new UsageError(
-      `${token.rawName} takes one pattern, ${quote(excluded)}, so ${
-        quote(next.value)
-      } would not be left out. ` +
+      `${token.rawName} takes one pattern, ${quote(excluded)}, so ${quote(operand)} would not be left out. ` +
         "If the shell expanded a pattern, quote it, as in -x '*.key'; if this is meant, put -- before it",
     );
   }

@@ -1,4 +1,24 @@
-import { run } from "./run.ts";
+// The `zipgo` command.
+//
+// `main` gets an `Invocation` from `parseArguments`, runs one file of commands/, and turns however that ends into
+// an exit status. A command reads ARCHIVE through `openArchive`, or writes OUT through `prepareOutput`. It prints,
+// warns and learns of an interruption through its `Session`. What a person sees is formatted in terminal/.
+import { constants } from "node:os";
+import process from "node:process";
+import { reasonOf } from "../format/zip_error.ts";
+import { errnoOf } from "../fs/system_errors.ts";
+import { type CommandName, type Invocation, parseArguments, UsageError } from "./arguments.ts";
+import { HELP } from "./help.ts";
+import { Session, type SignalName, SIGNALS } from "./session.ts";
+
+type Command = (invocation: Invocation, session: Session) => Promise<void>;
+
+const EXIT_SUCCESS = 0;
+const EXIT_FAILURE = 1;
+const EXIT_USAGE = 2;
+/** A shell reports death by a signal as this plus the signal's number. */
+const EXIT_SIGNAL_BASE = 128;
+const SIGNAL_WAIT_MS = 1000;
 
 /**
  * Runs the command on this process's standard streams, and returns its exit status: 0, 1 for a failure, or 2
@@ -18,6 +38,52 @@ import { run } from "./run.ts";
  * await rm(folder, { recursive: true });
  * ```
  */
-export function main(args: readonly string[]): Promise<number> {
-  return run(args);
+export async function main(args: readonly string[]): Promise<number> {
+  const session = new Session();
+  // Each signal is handled once, so a second ends the process at once if cleaning up is stuck.
+  const listeners = SIGNALS.map((name) => [name, () => session.interrupt(name)] as const);
+  for (const [name, listener] of listeners) process.once(name, listener);
+  try {
+    const invocation = parseArguments(args);
+    session.quiet = !!invocation?.flags.quiet;
+    if (invocation) {
+      const command = await loadCommand(invocation.command);
+      await command(invocation, session);
+    } else {
+      await session.print(HELP);
+    }
+  } catch (error) {
+    // EPIPE is no failure: whoever closed the pipe has had all that they wanted.
+    if (!session.interruption && errnoOf(error) !== "EPIPE") session.fail(reasonOf(error));
+    if (error instanceof UsageError) return EXIT_USAGE;
+  } finally {
+    for (const [name, listener] of listeners) process.off(name, listener);
+    session.close();
+  }
+  if (session.interruption) return await raiseAgain(session.interruption);
+  return session.failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+/** Only the command that runs is loaded, so that `list`, for one, does not wait for the writer to load. */
+async function loadCommand(name: CommandName): Promise<Command> {
+  switch (name) {
+    case "create":
+      return (await import("./commands/create_command.ts")).createCommand;
+    case "list":
+      return (await import("./commands/list_command.ts")).listCommand;
+    case "extract":
+      return (await import("./commands/extract_command.ts")).extractCommand;
+    case "cat":
+      return (await import("./commands/cat_command.ts")).catCommand;
+    case "test":
+      return (await import("./commands/test_command.ts")).testCommand;
+  }
+}
+
+/** A shell stops a loop only for a command that died of the signal. Returns a status if the process survives. */
+async function raiseAgain(signal: SignalName): Promise<number> {
+  process.kill(process.pid, signal);
+  // Deno acts on the signal from another thread, which an exit could overtake.
+  await new Promise((resolve) => setTimeout(resolve, SIGNAL_WAIT_MS));
+  return EXIT_SIGNAL_BASE + constants.signals[signal];
 }

@@ -7,8 +7,8 @@ import { errnoOf, systemReason } from "../fs/system_errors.ts";
 import type { WalkEntry } from "../fs/walk.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { type Invocation, UsageError } from "./arguments.ts";
-import { faultOfContent, faultOfKind } from "./overwrite_check.ts";
-import type { Session } from "./session.ts";
+import { findFaultOfContent, findFaultOfKind } from "./overwrite_check.ts";
+import { type Session, STDOUT_FD } from "./session.ts";
 
 export interface Output {
   /** The file that is there now, which must not go into the archive. */
@@ -19,30 +19,30 @@ export interface Output {
 }
 
 /** Checks OUT, without touching it. */
-export function outputOf(invocation: Invocation, session: Session): Output {
+export function prepareOutput(invocation: Invocation, session: Session): Output {
   const { archive: out, flags } = invocation;
   if (out === "-") return standardOutput(session);
-  const refuse = (reason: string | undefined): void => {
+  const refuseFor = (reason: string | undefined): void => {
     if (reason) throw new Error(`Cannot write ${quote(out)}: ${reason}`);
   };
   let existing: Stats | undefined;
   try {
     existing = statSync(out, { throwIfNoEntry: false });
-    if (existing?.isDirectory()) refuse("it is a folder, and the archive's name comes first");
-    if (existing?.isFile() && !flags.overwrite) refuse(faultOfKind(out, existing));
+    if (existing?.isDirectory()) refuseFor("it is a folder, and the archive's name comes first");
+    if (existing?.isFile() && !flags.overwrite) refuseFor(findFaultOfKind(out, existing));
   } catch (error) {
-    if (errnoOf(error)) refuse(systemReason(error));
+    if (errnoOf(error)) refuseFor(systemReason(error));
     throw error;
   }
   return {
     existing,
     async check(entries) {
-      if (existing?.isFile()) refuse(await faultOfContent(invocation, entries));
+      if (existing?.isFile()) refuseFor(await findFaultOfContent(invocation, entries));
     },
     save(bytes) {
       const saving = bytes.pipeTo(fileSink(out));
       if (!existing || existing.isFile()) return saving;
-      // A FIFO or a device can block for ever, and has no temporary file to wait for.
+      // A FIFO or a device can block for ever. It has no temporary file to remove, so an abort need not wait.
       return untilAborted(saving, session.signal).catch((error) => {
         throw errnoOf(error?.cause) === "EPIPE" ? error.cause : error;
       });
@@ -53,7 +53,7 @@ export function outputOf(invocation: Invocation, session: Session): Output {
 function standardOutput(session: Session): Output {
   if (process.stdout.isTTY) throw new UsageError("Cannot write an archive to a terminal");
   return {
-    existing: fstatSync(1),
+    existing: fstatSync(STDOUT_FD),
     check() {},
     async save(bytes) {
       for await (const chunk of bytes) await session.print(chunk);

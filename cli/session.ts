@@ -1,4 +1,3 @@
-// One run of the command: its standard streams, and its interruption.
 import process from "node:process";
 import { quote } from "../format/zip_error.ts";
 import { errnoOf, systemReason } from "../fs/system_errors.ts";
@@ -6,41 +5,48 @@ import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
 import type { PatternSet } from "./glob.ts";
 import { Progress } from "./terminal/progress.ts";
-import { printable } from "./terminal/text.ts";
+import { escapeUnprintable } from "./terminal/text.ts";
 
-type Signal = "SIGINT" | "SIGTERM" | "SIGHUP";
+export const STDOUT_FD = 1;
 
-/** The library's messages name its options. Here they are flags. */
-const HINTS: [RegExp, string][] = [
+/** The signals that interrupt a command. */
+export const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+export type SignalName = typeof SIGNALS[number];
+
+export const NO_TERMINAL = "there is no terminal to ask for the password; set ZIPGO_PASSWORD";
+
+/** The library's messages name its options, where a user of the command needs the flags. */
+const REWORDINGS: [RegExp, string][] = [
   [/`(salvage|concatenated|overwrite): true`/, "--$1"],
   [/`unsafeLinks: true`/, "--unsafe-links"],
-  [/no `password` was given$/, "there is no terminal to ask for the password; set ZIPGO_PASSWORD"],
+  [/no `password` was given$/, NO_TERMINAL],
   [/pass all the parts to splitSource\(\)$/, "name its last part, with the others beside it"],
 ];
 
+/** One run of the command: its standard streams, and its interruption. */
 export class Session {
   readonly progress = new Progress();
-  /** No progress bar, summary or warnings. */
+  /** Whether to leave out the progress bar, the summary and warnings. */
   quiet = false;
   failed = false;
-  interruption: Signal | undefined;
-  #control = new AbortController();
-  readonly signal: AbortSignal = this.#control.signal;
+  interruption: SignalName | undefined;
+  #controller = new AbortController();
+  readonly signal: AbortSignal = this.#controller.signal;
 
   constructor() {
-    // A failed write is reported to its callback, and would otherwise also end the process with a trace.
+    // A failed write is reported to its callback. Without a listener, it would also end the process with a trace.
     for (const stream of [process.stdout, process.stderr]) stream.off("error", noop).on("error", noop);
   }
 
-  interrupt(signal: Signal): void {
+  interrupt(signal: SignalName): void {
     this.interruption ??= signal;
-    this.#control.abort(new Error(`Interrupted by ${signal}`));
+    this.#controller.abort(new Error(`Interrupted by ${signal}`));
   }
 
-  /** Lets go of every input that is still open. */
+  /** Removes the bar, and closes every input that is still open. */
   close(): void {
     this.progress.clear();
-    this.#control.abort();
+    this.#controller.abort();
   }
 
   /** Writes to standard output, and waits until it has been taken. */
@@ -55,17 +61,17 @@ export class Session {
   }
 
   showProgress(total: number | undefined): void {
-    if (this.quiet || !process.stderr.isTTY || process.env.TERM === "dumb") return;
-    this.progress.show(process.stderr, total);
+    const wantsBar = !this.quiet && process.stderr.isTTY && process.env.TERM !== "dumb";
+    if (wantsBar) this.progress.show(process.stderr, total);
   }
 
   /** Says what was done, to a person but not to a script. */
   summarize(text: string): void {
-    if (!this.quiet && process.stderr.isTTY) this.#say(text);
+    if (!this.quiet && process.stderr.isTTY) this.#printToStderr(text);
   }
 
   warn = ({ message }: { message: string }): void => {
-    if (!this.quiet) this.#say(`zipgo: warning: ${withFlags(message)}`);
+    if (!this.quiet) this.#printToStderr(`zipgo: warning: ${rewordForCommand(message)}`);
   };
 
   warnOfUnused(exclusions: PatternSet): void {
@@ -74,15 +80,15 @@ export class Session {
 
   fail(message: string): void {
     this.failed = true;
-    this.#say(`zipgo: ${withFlags(message)}`);
+    this.#printToStderr(`zipgo: ${rewordForCommand(message)}`);
   }
 
-  #say(line: string): void {
+  #printToStderr(line: string): void {
     this.progress.clear();
-    process.stderr.write(printable(line) + "\n");
+    process.stderr.write(escapeUnprintable(line) + "\n");
   }
 }
 
-function withFlags(message: string): string {
-  return HINTS.reduce((text, [option, flag]) => text.replace(option, flag), message);
+function rewordForCommand(message: string): string {
+  return REWORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
 }

@@ -6,35 +6,36 @@ import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { HEADING, rowOf } from "../cli/terminal/listing.ts";
-import { printable, sizeText } from "../cli/terminal/text.ts";
+import { formatEntryRow, TABLE_HEADING } from "../cli/terminal/listing.ts";
+import { escapeUnprintable, formatSize } from "../cli/terminal/text.ts";
 import { fileSink, fileSource, walk, type WalkEntry } from "../fs.ts";
 import { open, write, type ZipEntry } from "../mod.ts";
 
-const LISTED = 20;
+const MAX_LISTED = 20;
+const SMALL_ENTRY_SIZE = 1 << 20;
 const LEFT_OUT = [".git", "node_modules", ".cache", "dist"];
 
-async function digest(chunks: AsyncIterable<Uint8Array>): Promise<string> {
+async function sha256(chunks: AsyncIterable<Uint8Array>): Promise<string> {
   const hash = createHash("sha256");
   for await (const chunk of chunks) hash.update(chunk);
   return hash.digest("hex");
 }
 
 /** What differs between an entry and what is on disk, if anything does. */
-async function difference(entry: ZipEntry | undefined, file: WalkEntry): Promise<string | undefined> {
+async function findDifference(entry: ZipEntry | undefined, file: WalkEntry): Promise<string | undefined> {
   if (!entry) return "presence";
   if (file.mode !== undefined && entry.mode !== file.mode) return "mode";
   if (Math.abs(entry.lastModified - file.lastModified) >= 1000) return "time";
   if (entry.directory !== file.directory || entry.symlink !== (file.linkTarget !== undefined)) return "kind";
   if (entry.symlink) return await entry.text() === readlinkSync(file.path) ? undefined : "target";
-  if (!entry.directory && await digest(entry.stream()) !== await digest(createReadStream(file.path))) {
+  if (!entry.directory && await sha256(entry.stream()) !== await sha256(createReadStream(file.path))) {
     return "content";
   }
 }
 
-function speed(bytes: number, start: number): string {
+function formatSpeed(bytes: number, start: number): string {
   const seconds = (performance.now() - start) / 1000;
-  return `in ${seconds.toFixed(2)} s, ${sizeText(bytes / seconds)}/s`;
+  return `in ${seconds.toFixed(2)} s, ${formatSize(bytes / seconds)}/s`;
 }
 
 async function demo(given: string | undefined, scratch: string): Promise<void> {
@@ -44,39 +45,42 @@ async function demo(given: string | undefined, scratch: string): Promise<void> {
     : fileURLToPath(new URL("..", import.meta.url));
   const zip = join(scratch, "demo.zip");
   const files: WalkEntry[] = [];
-  const wanted = ({ path }: WalkEntry) =>
+  const isWanted = ({ path }: WalkEntry) =>
     basename(path) !== basename(scratch) && (!!given || !LEFT_OUT.includes(basename(path)));
   async function* entries() {
-    for await (const file of walk(folder, { filter: wanted })) yield (files.push(file), file);
+    for await (const file of walk(folder, { filter: isWanted })) {
+      files.push(file);
+      yield file;
+    }
   }
-  console.log(`Zipping ${printable(folder)}${given ? "" : `, without ${LEFT_OUT.join(", ")}`}\n`);
+  console.log(`Zipping ${escapeUnprintable(folder)}${given ? "" : `, without ${LEFT_OUT.join(", ")}`}\n`);
 
   let start = performance.now();
   await write(entries()).pipeTo(fileSink(zip));
   const size = files.reduce((sum, file) => sum + (file.size ?? 0), 0);
-  const writing = speed(size, start);
+  const writeSpeed = formatSpeed(size, start);
 
   start = performance.now();
   await using archive = await open(fileSource(zip));
   for (const entry of archive) {
-    if (entry.size < 1 << 20) await entry.bytes();
+    if (entry.size < SMALL_ENTRY_SIZE) await entry.bytes();
     else await entry.stream().pipeTo(new WritableStream());
   }
-  const reading = speed(size, start);
+  const readSpeed = formatSpeed(size, start);
 
   const { length } = archive.entries;
-  console.log(HEADING + archive.entries.slice(0, LISTED).map(rowOf).join("").trimEnd());
-  if (length > LISTED) console.log(`... and ${length - LISTED} more`);
+  console.log(TABLE_HEADING + archive.entries.slice(0, MAX_LISTED).map(formatEntryRow).join("").trimEnd());
+  if (length > MAX_LISTED) console.log(`... and ${length - MAX_LISTED} more`);
   const packed = statSync(zip).size;
   const ratio = size ? `, ${(packed / size * 100).toFixed(1)}% of the original` : "";
-  console.log(`\nWrote    ${length} entries, ${sizeText(size)}, ${writing}`);
-  console.log(`Archive  ${sizeText(packed)}${ratio}`);
-  console.log(`Read     every entry, with its CRC-32, ${reading}`);
+  console.log(`\nWrote    ${length} entries, ${formatSize(size)}, ${writeSpeed}`);
+  console.log(`Archive  ${formatSize(packed)}${ratio}`);
+  console.log(`Read     every entry, with its CRC-32, ${readSpeed}`);
 
   if (length !== files.length) throw new Error(`The archive has ${length} entries, not ${files.length}`);
   for (const file of files) {
-    const what = await difference(archive.get(file.name), file);
-    if (what) throw new Error(`"${file.name}" differs from the disk in its ${what}`);
+    const difference = await findDifference(archive.get(file.name), file);
+    if (difference) throw new Error(`"${file.name}" differs from the disk in its ${difference}`);
   }
   console.log(`Checked  all ${length} entries match the disk: content, mode and time`);
 }
@@ -87,6 +91,6 @@ process.on("SIGINT", () => process.exit(130));
 try {
   await demo(process.argv[2], scratch);
 } catch (error) {
-  console.error(printable((error as Error).message));
+  console.error(escapeUnprintable((error as Error).message));
   process.exitCode = 1;
 }

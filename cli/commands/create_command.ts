@@ -9,38 +9,45 @@ import { deflatePool } from "../../parallel/deflate_pool.ts";
 import type { EntryInit } from "../../writing/types.ts";
 import { write } from "../../writing/zip_writer.ts";
 import { type Invocation, UsageError } from "../arguments.ts";
-import { exclusions, nameOf } from "../glob.ts";
-import { outputOf } from "../output.ts";
-import type { Session } from "../session.ts";
-import { ask, passwordFromEnvironment } from "../terminal/password.ts";
-import { entriesText, sizeText } from "../terminal/text.ts";
+import { compileExclusions, entryNameOf } from "../glob.ts";
+import { prepareOutput } from "../output.ts";
+import { NO_TERMINAL, type Session } from "../session.ts";
+import { askWithoutEcho, passwordFromEnvironment } from "../terminal/password.ts";
+import { formatEntryCount, formatSize } from "../terminal/text.ts";
+import { totalSize } from "../total_size.ts";
 
 /** Below this much content, starting threads costs more than they save. */
-const POOL_FROM = 16 << 20;
+const MIN_SIZE_FOR_POOL = 16 << 20;
+const OWNER_CAN_RUN = 0o100;
+const EXECUTABLE_MODE = 0o755;
 
-export async function create(invocation: Invocation, session: Session): Promise<void> {
+export async function createCommand(invocation: Invocation, session: Session): Promise<void> {
   const { flags } = invocation;
   const { reproducible, store } = flags;
   if (reproducible && (flags.encrypt || passwordFromEnvironment())) {
     throw new UsageError("--reproducible cannot go with --encrypt or ZIPGO_PASSWORD, since a salt is random");
   }
-  const fixed = reproducible ? { lastModified: sourceDate() } : undefined;
-  const output = outputOf(invocation, session);
-  // Listed first: for the bar's total, and to fail before anything is written.
-  const entries = await gather(invocation, output.existing, session);
+  const fixedFields = reproducible ? { lastModified: readSourceDate() } : undefined;
+  const output = prepareOutput(invocation, session);
+  // Everything is listed first, to know the bar's total and to fail before anything is written.
+  const entries = await listEntries(invocation, output.existing, session);
   await output.check(entries);
   if (!entries.length) session.warn({ message: "There is nothing to pack, so the archive is empty" });
-  const password = passwordFromEnvironment() ?? (flags.encrypt ? await newPassword(session) : undefined);
-  const total = entries.reduce((sum, entry) => sum + (entry.size ?? 0), 0);
-  const pool = total >= POOL_FROM && !store ? deflatePool() : undefined;
+  const password = passwordFromEnvironment() ??
+    (flags.encrypt ? await askForNewPassword(session) : undefined);
+  const total = totalSize(entries);
+  const pool = total >= MIN_SIZE_FOR_POOL && !store ? deflatePool() : undefined;
   let written = 0;
-  const count = new TransformStream<Uint8Array, Uint8Array>({
-    transform: (chunk, controller) => (written += chunk.length, controller.enqueue(chunk)),
+  const byteCounter = new TransformStream<Uint8Array, Uint8Array>({
+    transform(chunk, controller) {
+      written += chunk.length;
+      controller.enqueue(chunk);
+    },
   });
   session.showProgress(total);
   try {
     await output.save(
-      write(loaded(entries, fixed), {
+      write(loadSmallFiles(entries, fixedFields), {
         compression: store ? "store" : "auto",
         level: flags.level ? +flags.level : undefined,
         reproducible,
@@ -48,33 +55,37 @@ export async function create(invocation: Invocation, session: Session): Promise<
         pool,
         signal: session.signal,
         onProgress: ({ loaded }) => session.progress.update(loaded),
-      }).pipeThrough(count),
+      }).pipeThrough(byteCounter),
     );
   } finally {
     pool?.close();
   }
-  const what = `${entriesText(entries.length)}, ${sizeText(total)}`;
-  session.summarize(`Packed ${what}, into ${sizeText(written)}${password ? ", encrypted" : ""}`);
+  const amount = `${formatEntryCount(entries.length)}, ${formatSize(total)}`;
+  session.summarize(`Packed ${amount}, into ${formatSize(written)}${password ? ", encrypted" : ""}`);
 }
 
-async function gather(
+async function listEntries(
   { operands, flags }: Invocation,
-  own: Stats | undefined,
+  outputFile: Stats | undefined,
   session: Session,
 ): Promise<WalkEntry[]> {
-  const excluded = exclusions(flags.exclude, operands);
+  const excluded = compileExclusions(flags.exclude, operands);
+  const isOutputFile = (stats: Stats): boolean =>
+    stats.isFile() && stats.ino === outputFile?.ino && stats.dev === outputFile.dev;
   const filter = ({ name }: WalkEntry, stats: Stats): boolean =>
-    !excluded.matches(name) && !(stats.isFile() && stats.ino === own?.ino && stats.dev === own.dev);
+    !excluded.matches(name) && !isOutputFile(stats);
   const entries = new Map<string, WalkEntry>();
   for (const operand of operands) {
-    const name = nameOf(operand);
+    const name = entryNameOf(operand);
     // A link is kept as a link, unless it is named as a folder.
-    const follow = !name || /[/\\]\.?$/.test(operand);
-    for await (const entry of walkTree(resolve(operand), { name, filter, onWarning: session.warn }, follow)) {
+    const followLink = !name || /[/\\]\.?$/.test(operand);
+    const options = { name, filter, onWarning: session.warn };
+    for await (const entry of walkTree(resolve(operand), options, followLink)) {
       session.signal.throwIfAborted();
       const other = entries.get(entry.name);
-      if (!other) entries.set(entry.name, entry);
-      else if (other.path !== entry.path && !entry.directory) {
+      if (!other) {
+        entries.set(entry.name, entry);
+      } else if (other.path !== entry.path && !entry.directory) {
         throw new Error(
           `Cannot write ${quote(entry.name)}: it is both ${quote(other.path)} and ${quote(entry.path)}`,
         );
@@ -86,34 +97,37 @@ async function gather(
 }
 
 /** Small files go to the writer as bytes, which costs it least and lets a pool work on many at once. */
-async function* loaded(entries: WalkEntry[], fixed?: Partial<EntryInit>): AsyncGenerator<EntryInit> {
+async function* loadSmallFiles(
+  entries: WalkEntry[],
+  fixedFields?: Partial<EntryInit>,
+): AsyncGenerator<EntryInit> {
   const budget = new DiskBudget();
   for (const entry of entries) {
     const data = entry.size! <= SMALL_FILE_SIZE ? readSmallFile(entry.path, entry.size!) : undefined;
-    yield { ...entry, data, ...fixed && { ...fixed, mode: plainMode(entry) } };
+    yield { ...entry, data, ...fixedFields && { ...fixedFields, mode: reproducibleMode(entry) } };
     await budget.spendElapsed();
   }
 }
 
-/** As git does: only whether a file can be run is kept, so the umask does not matter. */
-function plainMode({ mode = 0, size }: WalkEntry): number | undefined {
-  return size !== undefined && mode & 0o100 ? 0o755 : undefined;
+/** As in git, only whether a file can be run is kept, so that the umask does not matter. */
+function reproducibleMode({ mode = 0, size }: WalkEntry): number | undefined {
+  const isFile = size !== undefined;
+  return isFile && mode & OWNER_CAN_RUN ? EXECUTABLE_MODE : undefined;
 }
 
-function sourceDate(): number | undefined {
+function readSourceDate(): number | undefined {
   const seconds = process.env.SOURCE_DATE_EPOCH;
   if (!seconds) return;
   if (/^\d{1,11}$/.test(seconds)) return +seconds * 1000;
   throw new UsageError(`SOURCE_DATE_EPOCH is ${quote(seconds)}, not a number of seconds`);
 }
 
-async function newPassword(session: Session): Promise<string> {
-  const answers = await ask(["Password: ", "Again: "], session);
-  const fault = !answers
-    ? "there is no terminal to ask for the password; set ZIPGO_PASSWORD"
-    : answers[0] !== answers[1]
-    ? "the two passwords differ"
-    : !answers[0] && "the password is empty";
-  if (fault) throw new Error(`Cannot encrypt: ${fault}`);
-  return answers![0];
+async function askForNewPassword(session: Session): Promise<string> {
+  const cannotEncrypt = (reason: string): Error => new Error(`Cannot encrypt: ${reason}`);
+  const answers = await askWithoutEcho(["Password: ", "Again: "], session);
+  if (!answers) throw cannotEncrypt(NO_TERMINAL);
+  const [password, repeated] = answers;
+  if (password !== repeated) throw cannotEncrypt("the two passwords differ");
+  if (!password) throw cannotEncrypt("the password is empty");
+  return password;
 }

@@ -1,8 +1,11 @@
 // The two forms of `zipgo list`.
 import type { StreamedEntry } from "../../reading/types.ts";
-import { entriesText, printable, sizeText, timeText } from "./text.ts";
+import { escapeUnprintable, formatEntryCount, formatSize, formatTime } from "./text.ts";
 
-const METHODS: Record<number, string> = {
+/** The highest of the nine permission bits. */
+const OWNER_CAN_READ = 0o400;
+
+const METHOD_NAMES: Record<number, string> = {
   0: "store",
   8: "deflate",
   9: "deflate64",
@@ -12,41 +15,59 @@ const METHODS: Record<number, string> = {
   95: "xz",
 };
 
-function row(mode: string, size: string, packed: string, method: string, time: string, name: string): string {
+function formatRow(
+  mode: string,
+  size: string,
+  packed: string,
+  method: string,
+  time: string,
+  name: string,
+): string {
   const sizes = `${size.padStart(11)} ${packed.padStart(11)}`;
   return `${mode.padEnd(10)} ${sizes}  ${method.padEnd(10)} ${time.padEnd(16)}  ${name}\n`;
 }
 
-export const HEADING = row("Mode", "Size", "Packed", "Method", "Modified", "Name");
+export const TABLE_HEADING = formatRow("Mode", "Size", "Packed", "Method", "Modified", "Name");
 
-export function rowOf(entry: StreamedEntry): string {
-  const { mode, compressionMethod } = entry;
-  const bits = mode === undefined ? "" : "rwxrwxrwx".replace(/./g, (bit, i) => mode & 0o400 >> i ? bit : "-");
-  return row(
-    (entry.directory ? "d" : entry.symlink ? "l" : "-") + bits,
+export function formatEntryRow(entry: StreamedEntry): string {
+  const { compressionMethod } = entry;
+  return formatRow(
+    formatType(entry) + formatPermissions(entry.mode),
     String(entry.size ?? "?"),
     String(entry.compressedSize ?? "?"),
-    (METHODS[compressionMethod] ?? compressionMethod) + (entry.encrypted ? "*" : ""),
-    timeText(entry.lastModified),
-    printable(entry.name),
+    (METHOD_NAMES[compressionMethod] ?? compressionMethod) + (entry.encrypted ? "*" : ""),
+    formatTime(entry.lastModified),
+    escapeUnprintable(entry.name),
   );
 }
 
-export function* table(entries: readonly StreamedEntry[]): Generator<string> {
+function formatType({ directory, symlink }: StreamedEntry): string {
+  if (directory) return "d";
+  return symlink ? "l" : "-";
+}
+
+function formatPermissions(mode: number | undefined): string {
+  if (mode === undefined) return "";
+  return "rwxrwxrwx".replace(/./g, (letter, index) => mode & (OWNER_CAN_READ >> index) ? letter : "-");
+}
+
+export function* formatTable(entries: readonly StreamedEntry[]): Generator<string> {
   let size = 0;
   let packed = 0;
-  yield HEADING;
+  yield TABLE_HEADING;
   for (const entry of entries) {
     size += entry.size ?? 0;
     packed += entry.compressedSize ?? 0;
-    yield rowOf(entry);
+    yield formatEntryRow(entry);
   }
-  const key = entries.some((entry) => entry.encrypted) ? "; * is encrypted" : "";
-  yield `${entriesText(entries.length)}, ${sizeText(size)}, packed to ${sizeText(packed)}${key}\n`;
+  const legend = entries.some((entry) => entry.encrypted) ? "; * is encrypted" : "";
+  yield `${formatEntryCount(entries.length)}, ${formatSize(size)}, packed to ${
+    formatSize(packed)
+  }${legend}\n`;
 }
 
 /** An array with one entry on each line. */
-export function* json(entries: readonly StreamedEntry[]): Generator<string> {
+export function* formatJson(entries: readonly StreamedEntry[]): Generator<string> {
   yield "[";
   for (const [index, entry] of entries.entries()) {
     const fields = {
@@ -62,7 +83,7 @@ export function* json(entries: readonly StreamedEntry[]): Generator<string> {
       encrypted: entry.encrypted,
       comment: entry.comment ?? "",
     };
-    yield `${index ? "," : ""}\n${printable(JSON.stringify(fields))}`;
+    yield `${index ? "," : ""}\n${escapeUnprintable(JSON.stringify(fields))}`;
   }
   yield "\n]\n";
 }

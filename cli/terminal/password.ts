@@ -5,6 +5,12 @@ import { isatty, ReadStream } from "node:tty";
 import { untilAborted } from "../../streams/abort.ts";
 import type { Session } from "../session.ts";
 
+const CTRL_C = "\x03";
+const CTRL_U = "\x15";
+const BACKSPACE_KEYS = "\x7f\b";
+/** Return, line feed and Ctrl-D. */
+const END_OF_ANSWER_KEYS = "\r\n\x04";
+
 export function passwordFromEnvironment(): string | undefined {
   return process.env.ZIPGO_PASSWORD || undefined;
 }
@@ -15,15 +21,16 @@ function openKeyboard(): { keys: ReadStream; close(): void } | undefined {
   if (!process.stderr.isTTY) return;
   let fd;
   try {
-    const keys = new ReadStream(fd = openSync("/dev/tty", "r"));
+    fd = openSync("/dev/tty", "r");
+    const keys = new ReadStream(fd);
     return { keys, close: () => keys.destroy() };
   } catch {
     if (fd !== undefined) closeSync(fd);
   }
 }
 
-/** Asks without echo, once for each question. Gives `undefined` if there is no terminal. */
-export async function ask(questions: string[], session: Session): Promise<string[] | undefined> {
+/** Asks each question in turn. Gives `undefined` if there is no terminal. */
+export async function askWithoutEcho(questions: string[], session: Session): Promise<string[] | undefined> {
   const keyboard = openKeyboard();
   if (!keyboard) return;
   const { keys } = keyboard;
@@ -31,27 +38,36 @@ export async function ask(questions: string[], session: Session): Promise<string
   const decoder = new TextDecoder();
   let typed: string[] = [];
   let finish: () => void;
-  const listener = (bytes: Uint8Array): void => {
+  const onKeys = (bytes: Uint8Array): void => {
     for (const key of decoder.decode(bytes, { stream: true }).replaceAll("\r\n", "\r")) {
-      if (key === "\x03") return session.interrupt("SIGINT");
-      if (key === "\x7f" || key === "\b") typed.pop();
-      else if (key === "\x15") typed = [];
-      else if (!"\r\n\x04".includes(key)) typed.push(key);
-      else if (answers.push(typed.splice(0).join("")) === questions.length) return finish();
-      else process.stderr.write("\n" + questions[answers.length]);
+      if (key === CTRL_C) return session.interrupt("SIGINT");
+      if (BACKSPACE_KEYS.includes(key)) {
+        typed.pop();
+      } else if (key === CTRL_U) {
+        typed = [];
+      } else if (END_OF_ANSWER_KEYS.includes(key)) {
+        answers.push(typed.join(""));
+        typed = [];
+        if (answers.length === questions.length) return finish();
+        process.stderr.write("\n" + questions[answers.length]);
+      } else {
+        typed.push(key);
+      }
     }
   };
-  const answered = new Promise<void>((resolve) => finish = resolve);
+  const answered = new Promise<void>((resolve) => {
+    finish = resolve;
+  });
   session.progress.clear();
   // Echo goes off first, so that nothing typed in answer is shown.
   keys.setRawMode(true);
   try {
     process.stderr.write(questions[0]);
-    keys.on("data", listener).on("end", finish!).on("error", finish!).resume();
+    keys.on("data", onKeys).on("end", finish!).on("error", finish!).resume();
     await untilAborted(answered, session.signal);
     return answers;
   } finally {
-    keys.off("data", listener).setRawMode(false);
+    keys.off("data", onKeys).setRawMode(false);
     keyboard.close();
     process.stderr.write("\n");
   }

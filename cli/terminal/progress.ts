@@ -1,9 +1,12 @@
-import { durationText, sizeText } from "./text.ts";
+import { formatDuration, formatSize } from "./text.ts";
 
 const REDRAW_MS = 100;
 /** The rate is taken over about this long. */
-const WINDOW_MS = 5000;
-const MAX_BAR = 30;
+const RATE_PERIOD_MS = 5000;
+const MIN_BAR_LENGTH = 5;
+const MAX_BAR_LENGTH = 30;
+const DEFAULT_COLUMNS = 80;
+const ERASE_TO_END_OF_LINE = "\x1b[K";
 
 /** Where a bar is drawn. */
 interface Screen {
@@ -17,8 +20,8 @@ export class Progress {
   #screen: Screen | undefined;
   #total: number | undefined;
   #samples: { time: number; loaded: number }[] = [];
-  #due = 0;
-  #drawn = false;
+  #nextDrawTime = 0;
+  #isDrawn = false;
 
   /** `total` is unknown for a pipe. */
   show(screen: Screen, total: number | undefined): void {
@@ -30,34 +33,44 @@ export class Progress {
     this.loaded = loaded;
     if (!this.#screen) return;
     const time = performance.now();
-    if (time < this.#due) return;
-    this.#due = time + REDRAW_MS;
-    this.#samples.push({ time, loaded });
-    while (this.#samples.length > 2 && time - this.#samples[0].time > WINDOW_MS) this.#samples.shift();
-    const [first] = this.#samples;
-    const rate = (loaded - first.loaded) / (time - first.time) * 1000 || 0;
-    // A line that wrapped could not be drawn over.
-    this.#screen.write(
-      `\r${progressLine(loaded, this.#total, rate, (this.#screen.columns || 80) - 1)}\x1b[K`,
-    );
-    this.#drawn = true;
+    if (time < this.#nextDrawTime) return;
+    this.#nextDrawTime = time + REDRAW_MS;
+    const rate = this.#measureRate(time, loaded);
+    // The last column stays empty, since a line that wrapped could not be drawn over.
+    const width = (this.#screen.columns || DEFAULT_COLUMNS) - 1;
+    this.#screen.write(`\r${formatProgress(loaded, this.#total, rate, width)}${ERASE_TO_END_OF_LINE}`);
+    this.#isDrawn = true;
   }
 
   /** Makes room for other text. The next update draws the bar again. */
   clear(): void {
-    if (this.#drawn) this.#screen!.write("\r\x1b[K");
-    this.#drawn = false;
+    if (this.#isDrawn) this.#screen!.write(`\r${ERASE_TO_END_OF_LINE}`);
+    this.#isDrawn = false;
+  }
+
+  /** Adds a sample, and returns the recent bytes per second. The first sample gives 0. */
+  #measureRate(time: number, loaded: number): number {
+    const samples = this.#samples;
+    samples.push({ time, loaded });
+    while (samples.length > 2 && time - samples[0].time > RATE_PERIOD_MS) samples.shift();
+    const [oldest] = samples;
+    return (loaded - oldest.loaded) / (time - oldest.time) * 1000 || 0;
   }
 }
 
-export function progressLine(loaded: number, total: number | undefined, rate: number, width: number): string {
-  const speed = (rate ? `${sizeText(rate)}/s` : "").padStart(9);
-  if (!total) return `${sizeText(loaded).padStart(7)}  ${speed}`.slice(0, width);
+export function formatProgress(
+  loaded: number,
+  total: number | undefined,
+  rate: number,
+  width: number,
+): string {
+  const speed = (rate ? `${formatSize(rate)}/s` : "").padStart(9);
+  if (!total) return `${formatSize(loaded).padStart(7)}  ${speed}`.slice(0, width);
   const share = Math.min(loaded / total, 1);
-  const left = rate ? `${durationText((1 - share) * total / rate)} left` : "";
-  const amount = `${sizeText(loaded).padStart(7)} of ${sizeText(total)}`;
+  const left = rate ? `${formatDuration((1 - share) * total / rate)} left` : "";
+  const amount = `${formatSize(loaded).padStart(7)} of ${formatSize(total)}`;
   const text = `${String(Math.floor(share * 100)).padStart(3)}%  ${amount}  ${speed}  ${left.padEnd(12)}`;
-  const length = Math.min(width - text.length - 3, MAX_BAR);
-  if (length < 5) return text.slice(0, width);
-  return `[${"#".repeat(Math.floor(share * length)).padEnd(length, "-")}] ${text}`;
+  const barLength = Math.min(width - text.length - "[] ".length, MAX_BAR_LENGTH);
+  if (barLength < MIN_BAR_LENGTH) return text.slice(0, width);
+  return `[${"#".repeat(Math.floor(share * barLength)).padEnd(barLength, "-")}] ${text}`;
 }

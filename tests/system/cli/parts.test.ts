@@ -1,12 +1,22 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { parse, UsageError } from "../../../cli/arguments.ts";
-import { exclusions, PatternSet, selection } from "../../../cli/glob.ts";
-import { progressLine } from "../../../cli/terminal/progress.ts";
+import { parseArguments, UsageError } from "../../../cli/arguments.ts";
+import { compileExclusions, compileSelection, PatternSet } from "../../../cli/glob.ts";
+import { formatProgress } from "../../../cli/terminal/progress.ts";
 
 describe("zipgo's arguments", () => {
   it("takes flags anywhere, and operands after --", () => {
-    const { flags, ...rest } = parse(["-q", "extract", "-", "-xa", "--exclude=b", "-d", "out", "--", "-x"]);
+    const { flags, ...rest } = parseArguments([
+      "-q",
+      "extract",
+      "-",
+      "-xa",
+      "--exclude=b",
+      "-d",
+      "out",
+      "--",
+      "-x",
+    ]);
     assert.deepEqual(rest, { command: "extract", archive: "-", operands: ["-x"] });
     assert.deepEqual({ ...flags }, { quiet: true, exclude: ["a", "b"], dir: "out" });
   });
@@ -29,7 +39,7 @@ describe("zipgo's arguments", () => {
     for (const [line, message] of Object.entries(cases)) {
       const args = line.split(" ").filter(Boolean);
       assert.throws(
-        () => parse(args),
+        () => parseArguments(args),
         (error) => error instanceof UsageError && message.test(error.message),
         line,
       );
@@ -38,8 +48,8 @@ describe("zipgo's arguments", () => {
 });
 
 describe("zipgo's patterns", () => {
-  const selector = (glob) => (name) => selection([glob]).matches(name);
-  const excluder = (globs, paths) => (name) => exclusions(globs, paths).matches(name);
+  const selector = (glob) => (name) => compileSelection([glob]).matches(name);
+  const excluder = (globs, paths) => (name) => compileExclusions(globs, paths).matches(name);
   const NAMES = ["a.txt", ".b.txt", "d/", "d/a.txt", "d/e/f.md", "x/d/g", "[id].tsx", "😀"];
 
   it("selects", () => {
@@ -91,7 +101,10 @@ describe("zipgo's patterns", () => {
     const patterns = Array.from({ length: 2000 }, (_, i) => ({
       text: `d/${i}`,
       prefix: ["d", `${i}`],
-      test: () => ++tried > 0,
+      test() {
+        tried++;
+        return true;
+      },
     }));
     const set = new PatternSet(patterns);
     assert.deepEqual([set.matches("d/7"), set.matches("d/x"), tried, set.unused.length], [
@@ -110,13 +123,13 @@ describe("zipgo's patterns", () => {
 describe("zipgo's progress bar", () => {
   it("shows the share, the rate and the time left", () => {
     assert.match(
-      progressLine(250e6, 1e9, 10e6, 79),
+      formatProgress(250e6, 1e9, 10e6, 79),
       /^\[#{7}-+\] +25% +250 MB of 1\.0 GB +10\.0 MB\/s +1:15 left/,
     );
-    assert.match(progressLine(1500, undefined, 999_700, 79), /^ 1\.5 kB +1\.0 MB\/s$/);
+    assert.match(formatProgress(1500, undefined, 999_700, 79), /^ 1\.5 kB +1\.0 MB\/s$/);
   });
 
   it("never wraps", () => {
-    for (let width = 1; width < 120; width++) assert.ok(progressLine(1e6, 9e12, 1, width).length <= width);
+    for (let width = 1; width < 120; width++) assert.ok(formatProgress(1e6, 9e12, 1, width).length <= width);
   });
 });

@@ -1,0 +1,47 @@
+import { ZipError } from "../../format/zip_error.ts";
+import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
+import type { Invocation } from "../arguments.ts";
+import { openArchive } from "../open_archive.ts";
+import type { Session } from "../session.ts";
+import { formatEntryCount, formatSize } from "../terminal/text.ts";
+import { totalSize } from "../total_size.ts";
+
+/** Failures of the input as a whole, which the next entry would only repeat. */
+const INPUT_FAILURES = ["source", "source-changed"];
+
+export async function testCommand(invocation: Invocation, session: Session): Promise<void> {
+  const { entries, archive } = await openArchive(invocation, session);
+  const budget = new DiskBudget();
+  let count = 0;
+  let passwordHasWorked = false;
+  let lastFailure: ZipError | undefined;
+  session.showProgress(archive && totalSize(archive.entries));
+  try {
+    for await (const entry of entries) {
+      count++;
+      try {
+        if (entry.size! <= SMALL_FILE_SIZE) await entry.bytes();
+        else for await (const _ of entry.stream());
+        passwordHasWorked ||= entry.encrypted && !entry.directory;
+      } catch (error) {
+        if (!(error instanceof ZipError) || INPUT_FAILURES.includes(error.code)) throw error;
+        if (lacksPassword(error, passwordHasWorked) && !invocation.flags.salvage) throw error;
+        lastFailure = error;
+        session.fail(error.message);
+      }
+      await budget.spendElapsed();
+    }
+  } catch (error) {
+    // In a pipe, the fault in an entry can also be what keeps the next from being found.
+    const isReported = lastFailure && error instanceof ZipError && error.entry === lastFailure.entry;
+    if (!isReported) throw error;
+  }
+  if (session.failed || session.quiet) return;
+  session.progress.clear();
+  await session.print(`OK: ${formatEntryCount(count)}, ${formatSize(session.progress.loaded)}\n`);
+}
+
+/** Once the password has opened one entry, a wrong password is a fault of the entry that refuses it. */
+function lacksPassword({ code }: ZipError, passwordHasWorked: boolean): boolean {
+  return code === "password-required" || code === "wrong-password" && !passwordHasWorked;
+}
