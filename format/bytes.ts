@@ -1,9 +1,9 @@
 /** Bytes that own an ordinary `ArrayBuffer`, as `Blob` and `Response` ask for. */
 export type Bytes = Uint8Array<ArrayBuffer>;
 
-export const MiB = 1024 * 1024;
-
 export const EMPTY: Bytes = /* @__PURE__ */ new Uint8Array(0);
+
+export const MiB = 1024 * 1024;
 
 /** Joins chunks into a new array. */
 export function concat(chunks: readonly Uint8Array[]): Bytes {
@@ -28,6 +28,10 @@ export function asBytes(value: unknown): Uint8Array | undefined {
   // By tag, since a buffer from another realm fails `instanceof`.
   const tag = (value as ArrayBuffer | undefined)?.[Symbol.toStringTag];
   return tag?.endsWith("ArrayBuffer") ? new Uint8Array(value as ArrayBuffer) : undefined;
+}
+
+export function dataViewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {

@@ -1,9 +1,9 @@
-import { lookup } from "mrmime";
+import { mimes } from "mrmime";
 import type { Bytes } from "../format/bytes.ts";
 import { ENCRYPTED, STORED, TYPE_MASK, TYPE_SYMLINK, UNIX_HOST } from "../format/constants.ts";
 import { ORIGIN, type Origin } from "../format/copying.ts";
 import { type ExtraField, listFields, methodOf } from "../format/records/extra_fields.ts";
-import type { Header } from "../format/records/headers.ts";
+import { type Header, nameBytes } from "../format/records/headers.ts";
 import { readTime } from "../format/records/times.ts";
 import { noop } from "../streams/noop.ts";
 import { pullStream } from "../streams/pull_stream.ts";
@@ -15,6 +15,9 @@ import type { ByteRange, StreamedEntry } from "./types.ts";
 const DARWIN_HOST = 19;
 const SLASH = 0x2f;
 const BACKSLASH = 0x5c;
+
+/** The method that says what `console.log` shows on Deno, Node and Bun. Without it, they leave out getters. */
+export const INSPECT: unique symbol = /* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom");
 
 const always = (): boolean => true;
 
@@ -89,7 +92,7 @@ export class Entry implements StreamedEntry {
 
   get type(): string {
     const extension = /\.(\w+)$/.exec(this.name)?.[1];
-    const type = extension && lookup(extension);
+    const type = extension && mimes[extension.toLowerCase()];
     // The table is a plain object, so the extension "constructor" finds a function in it.
     return typeof type === "string" ? type : "";
   }
@@ -119,8 +122,7 @@ export class Entry implements StreamedEntry {
   }
 
   get rawName(): Uint8Array {
-    const { bytes, nameAt, extraAt } = Entry.#header(this);
-    return bytes.slice(nameAt, extraAt);
+    return nameBytes(Entry.#header(this)).slice();
   }
 
   get extraFields(): ExtraField[] {
@@ -223,8 +225,7 @@ export class Entry implements StreamedEntry {
     return allowLateAwait(Entry.#rawBytes(this));
   }
 
-  /** What `console.log` shows on Deno, Node and Bun, which would leave out the getters. */
-  [/* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom")](): object {
+  [INSPECT](): object {
     const { name, size, compressedSize, lastModified, directory, mode, encrypted } = this;
     return { name, size, compressedSize, lastModified, directory, mode, encrypted };
   }

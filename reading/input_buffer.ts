@@ -1,4 +1,4 @@
-import { EMPTY, u32 } from "../format/bytes.ts";
+import { EMPTY } from "../format/bytes.ts";
 import type { WorkBudget } from "../streams/work_budget.ts";
 
 /** Input is taken in pieces of at most this size, which bounds every copy and every stored chunk. */
@@ -44,11 +44,6 @@ export class InputBuffer {
 
   get available(): number {
     return this.bytes.length - this.at;
-  }
-
-  /** The next four bytes as a signature, without consuming them. */
-  peekSignature(): number {
-    return u32(this.bytes, this.at);
   }
 
   /** Makes `count` bytes available in one run, unless the input ends first. */

@@ -1,13 +1,15 @@
 import { MiB } from "../format/bytes.ts";
 import type { Limits } from "./types.ts";
 
+const TiB = 2 ** 40;
+
 /** The caller's limits, checked, with the defaults for the rest. */
 export function resolveLimits(given: Limits | undefined): Required<Limits> {
   const limits = {
     maxEntries: 5_000_000,
     maxDirectorySize: 1024 * MiB,
-    maxEntrySize: MiB * MiB,
-    maxTotalSize: MiB * MiB,
+    maxEntrySize: TiB,
+    maxTotalSize: TiB,
     maxBufferedBytes: 64 * MiB,
     maxWindowSize: 256 * MiB,
     maxIdleTime: 30_000,

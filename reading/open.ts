@@ -9,7 +9,7 @@ import type { ZipInput } from "./input.ts";
 import { listEntries } from "./list_entries.ts";
 import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
 import { Archive } from "./random/archive.ts";
-import { RequestQueue } from "./random/request_queue.ts";
+import { createRequestQueue } from "./random/request_queue.ts";
 import type { ReadContext } from "./read_context.ts";
 import type { ReadOptions, ZipArchive } from "./types.ts";
 
@@ -31,7 +31,7 @@ export async function open(input: ZipInput, options: ReadOptions = {}): Promise<
   const context = prepareRead(input, options);
   const opened = await openInput(input, context);
   const source = opened.chunks ? bytesSource(await bufferWholeInput(opened, context)) : opened.source!;
-  const requests = new RequestQueue(source, context);
+  const requests = createRequestQueue(source, context.stopSignal);
   return new Archive(await listEntries(requests, context), requests, context);
 }
 

@@ -15,7 +15,7 @@ import type { RandomInput, ZipInput } from "./input.ts";
 import { listEntries } from "./list_entries.ts";
 import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
 import type { EntryList } from "./random/entry_list.ts";
-import { RequestQueue } from "./random/request_queue.ts";
+import { createRequestQueue } from "./random/request_queue.ts";
 import type { ReadContext } from "./read_context.ts";
 import type { ReadOptions, StreamedEntry, ZipEntry } from "./types.ts";
 
@@ -74,7 +74,7 @@ export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream
 }
 
 function randomAccessEntries(source: Source, context: ReadContext): Producer<StreamedEntry> {
-  const requests = new RequestQueue(source, context);
+  const requests = createRequestQueue(source, context.stopSignal);
   let list: EntryList | undefined;
   let index = -1;
   const takeNext = (): StreamedEntry | undefined => {
@@ -91,7 +91,7 @@ function randomAccessEntries(source: Source, context: ReadContext): Producer<Str
       const pause = context.budget.spend();
       return pause ? pause.then(takeNext) : takeNext();
     },
-    close: () => requests.closeWhenIdle(),
+    close: requests.closeWhenIdle,
   };
 }
 

@@ -1,5 +1,6 @@
 // Guesses whether deflating is worth it. Deflate gains from uneven byte counts and from repeats, so the
 // probe estimates both from samples, erring towards deflating.
+import { dataViewOf } from "../../format/bytes.ts";
 
 /** Shorter data costs little to deflate, and gives too few samples to judge by. */
 const MIN_SIZE = 2048;
@@ -58,7 +59,7 @@ function createProbe() {
   }
 
   return (data: Uint8Array): boolean => {
-    const view = new DataView(data.buffer, data.byteOffset, data.length);
+    const view = dataViewOf(data);
     // One slot in 2, 4 or 8, for a thousand samples or more.
     const sparseness = Math.min(3, 21 - Math.clz32(data.length));
     const parts = Math.ceil(data.length / PART_SIZE);

@@ -129,6 +129,11 @@ export function readHeader(bytes: Uint8Array, at: number, central: boolean): Hea
   return header;
 }
 
+/** A view of the name as it is stored. */
+export function nameBytes({ bytes, nameAt, extraAt }: Header): Uint8Array {
+  return bytes.subarray(nameAt, extraAt);
+}
+
 /** What listing needs of a central header. */
 export type Placement = Pick<Header, "flags" | "compressedSize" | "size" | "disk" | "offset"> & ExtraSpan;
 
@@ -142,9 +147,7 @@ export function readPlacement(view: DataView, at: number, found: Placement): voi
   found.disk = view.getUint16(at + 34, true);
   found.offset = view.getUint32(at + 42, true);
   const needsZip64 = hasLargeSize(found) || found.offset === MAX_32 || found.disk === MAX_16;
-  if (!needsZip64) return;
-  const { compressedSize, size, disk, offset } = readHeader(found.bytes, at, true);
-  Object.assign(found, { compressedSize, size, disk, offset });
+  if (needsZip64) Object.assign(found, readHeader(found.bytes, at, true));
 }
 
 /**

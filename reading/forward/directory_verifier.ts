@@ -2,7 +2,7 @@ import { splitError } from "../../format/archive_errors.ts";
 import { Cursor } from "../../format/cursor.ts";
 import { forwardSlashes } from "../../format/names.ts";
 import { offsetInPage, RecordPages } from "../../format/record_pages.ts";
-import { countAgrees, type DirectorySummary, type EndRecord } from "../../format/records/end_records.ts";
+import { countAgrees, type EndRecord } from "../../format/records/end_records.ts";
 import { type Header, readHeader } from "../../format/records/headers.ts";
 import { archiveError, entryError, type ZipError } from "../../format/zip_error.ts";
 import type { InputBuffer } from "../input_buffer.ts";
@@ -57,7 +57,12 @@ export class DirectoryVerifier {
     await skipDirectorySignature(input, this.#context);
     const signedSize = input.offset - start;
     const end = await readArchiveEnd(input, this.#context);
-    checkEndRecord(end, { offset: start, count: places.length, size }, signedSize, report);
+    if (end.disk && end.offset !== start) report(splitError("one part"));
+    // The directory's size may or may not count its digital signature.
+    const sizeAgrees = end.size === size || end.size === signedSize;
+    if (!sizeAgrees || !countAgrees(end, places.length)) {
+      report(summaryError(end, places.length, size, start));
+    }
     this.#centralPlaces = await this.#compareEntries(places, start - end.offset, report);
     this.#localPlaces = [];
     this.#localPages = new RecordPages();
@@ -116,17 +121,11 @@ export class DirectoryVerifier {
   }
 }
 
-/** Writers differ on whether the directory's size counts its digital signature, so either size passes. */
-function checkEndRecord(
-  end: EndRecord,
-  found: DirectorySummary,
-  signedSize: number,
-  report: ReportError,
-): void {
-  if (end.disk && end.offset !== found.offset) report(splitError("one part"));
-  const sizeAgrees = end.size === found.size || end.size === signedSize;
-  if (sizeAgrees && countAgrees(end, found.count)) return;
-  const actual = `${found.count} entries in ${found.size} bytes`;
-  const reason = `its central directory has ${actual}, the end record says ${end.count} in ${end.size}`;
-  report(archiveError("ambiguous", reason, found.offset));
+function summaryError(end: EndRecord, count: number, size: number, offset: number): ZipError {
+  const stated = `the end record says ${end.count} in ${end.size}`;
+  return archiveError(
+    "ambiguous",
+    `its central directory has ${count} entries in ${size} bytes, ${stated}`,
+    offset,
+  );
 }

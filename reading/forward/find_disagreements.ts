@@ -2,7 +2,7 @@ import { sameBytes } from "../../format/bytes.ts";
 import { ENCRYPTED, UTF8 } from "../../format/constants.ts";
 import { forwardSlashes } from "../../format/names.ts";
 import { methodOf } from "../../format/records/extra_fields.ts";
-import type { Header } from "../../format/records/headers.ts";
+import { type Header, nameBytes } from "../../format/records/headers.ts";
 import { quote } from "../../format/zip_error.ts";
 import type { ReadContext } from "../read_context.ts";
 
@@ -32,10 +32,10 @@ export function findDisagreements(local: Header, central: Header, context: ReadC
 /** The central header's name, if it is not the local header's. */
 function findOtherName(local: Header, central: Header, context: ReadContext): string | undefined {
   const { text } = context;
-  const rawName = central.bytes.subarray(central.nameAt, central.extraAt);
+  const rawName = nameBytes(central);
   const isAscii = rawName.every((byte) => byte < 128);
   const canCompareBytes = isAscii && text.keepsAsciiName(local) && text.keepsAsciiName(central);
-  if (canCompareBytes && sameBytes(rawName, local.bytes.subarray(local.nameAt, local.extraAt))) return;
+  if (canCompareBytes && sameBytes(rawName, nameBytes(local))) return;
   const localName = text.name(local);
   const centralName = forwardSlashes(text.name(central));
   if (centralName === localName) return;

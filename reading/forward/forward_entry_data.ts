@@ -99,20 +99,20 @@ export class ForwardEntryData implements EntryRead {
 
   /** Starts the one read of the body. If it is left early, `finish` goes on from there. */
   open(raw: boolean): AsyncGenerator<Bytes> {
-    const { header, context, sized, entry } = this;
     // What is inflated to find the end is the content, so it need not be inflated again.
-    const givesContent = !raw && this.#inflatesToEnd && isPlain(header, context);
+    const givesContent = !raw && this.#inflatesToEnd && isPlain(this.header, this.context);
     const chunks = leftOpen(this.#startOnce(givesContent));
-    if (givesContent) return checkContent(chunks as AsyncIterable<Bytes>, { header, context, sized, entry });
+    // The read gets a copy of these fields, because its `sized` must not change when the descriptor comes.
+    if (givesContent) return checkContent(chunks as AsyncIterable<Bytes>, { ...this });
     return raw ? copyChunks(chunks) : this.decode(chunks);
   }
 
   /** The content of the bytes that `open(true)` gives. */
   decode(stored: StoredChunks): AsyncGenerator<Bytes> {
-    const { header, context, sized, entry } = this;
+    const { size } = this.header;
     const counted = this.#inflatesToEnd;
-    if (sized && !counted) context.countAgainstLimits(entry.name, header.size, header.size);
-    return decodeContent(stored, { header, context, sized, entry, counted });
+    if (this.sized && !counted) this.context.countAgainstLimits(this.entry.name, size, size);
+    return decodeContent(stored, { ...this, counted });
   }
 
   /** Passes over what is left of the entry, or throws what made its end impossible to find. */

@@ -16,10 +16,11 @@ import { Backlog } from "./backlog.ts";
 import { DirectoryVerifier, type ReportError } from "./directory_verifier.ts";
 import { ForwardEntryData } from "./forward_entry_data.ts";
 import { ForwardStore } from "./forward_store.ts";
-import { cutShortError, readLocalHeader } from "./read_records.ts";
+import { cutShortError, peekSignature, readLocalHeader } from "./read_records.ts";
 import { scanToRecord } from "./scan_to_record.ts";
 
 const RECORD_SIGNATURES = [LOCAL_HEADER, CENTRAL_HEADER, ZIP64_END, END];
+const ANOTHER_ARCHIVE = "another archive follows its end; `concatenated: true` reads both";
 
 export class ForwardReader {
   protected readonly context: ReadContext;
@@ -44,22 +45,20 @@ export class ForwardReader {
 
   /** In a pipe, the last entry may still be on its way to the consumer, so with `isPiped` its body is kept. */
   async next(isPiped: boolean): Promise<Entry | undefined> {
+    const { input, context } = this;
     await this.current?.movePast(isPiped);
     this.current = undefined;
     for (;;) {
-      const pause = this.context.budget.spend();
+      const pause = context.budget.spend();
       if (pause) await pause;
-      const isAtEntry = !this.isAfterArchive && this.#signatureHere() === LOCAL_HEADER;
-      const signature = isAtEntry ? LOCAL_HEADER : await this.seek(!this.isAfterArchive);
-      if (!signature) {
-        if (this.isAfterArchive) return;
-        throw this.unfinishedError();
+      const isAtEntry = !this.isAfterArchive && peekSignature(input) === LOCAL_HEADER;
+      const signature = isAtEntry ? LOCAL_HEADER : await this.seek();
+      if (this.isAfterArchive) {
+        if (!signature) return;
+        if (!context.options.concatenated) throw archiveError("ambiguous", ANOTHER_ARCHIVE, input.offset);
+        this.isAfterArchive = false;
       }
-      if (this.isAfterArchive && !this.context.options.concatenated) {
-        const reason = "another archive follows its end; `concatenated: true` reads both";
-        throw archiveError("ambiguous", reason, this.input.offset);
-      }
-      this.isAfterArchive = false;
+      if (!signature) throw this.unfinishedError();
       if (signature === LOCAL_HEADER) return await this.readEntry();
       await this.finishArchive((error) => {
         throw error;
@@ -113,19 +112,14 @@ export class ForwardReader {
 
   /**
    * Moves to the next record and returns its signature, or `undefined` at the end of the input. Where a record is
-   * expected, its signature is enough. Among other bytes, it must also look real.
+   * expected, its signature is enough. After damage or among other bytes, it must also look real.
    */
-  protected async seek(expectsRecord: boolean): Promise<number | undefined> {
+  protected async seek(isAfterDamage = false): Promise<number | undefined> {
     await this.input.fill(4);
-    const signature = this.#signatureHere();
-    const expectsArchive = this.isAfterArchive && this.context.options.concatenated;
-    if ((expectsRecord || expectsArchive) && RECORD_SIGNATURES.includes(signature)) return signature;
+    const signature = peekSignature(this.input);
+    const expectsRecord = this.isAfterArchive ? this.context.options.concatenated : !isAfterDamage;
+    if (expectsRecord && RECORD_SIGNATURES.includes(signature)) return signature;
     return this.#skipOtherBytes();
-  }
-
-  /** 0 if fewer than four bytes have arrived. */
-  #signatureHere(): number {
-    return this.input.available >= 4 ? this.input.peekSignature() : 0;
   }
 
   async #skipOtherBytes(): Promise<number | undefined> {

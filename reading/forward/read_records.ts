@@ -3,7 +3,7 @@
 // Where a record is read for every entry, `available` is tested before `fill` is awaited. Nearly always the bytes
 // are there, and an await would cost more than the parsing.
 import { damageError, truncatedError } from "../../format/archive_errors.ts";
-import { u16 } from "../../format/bytes.ts";
+import { u16, u32 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
   CENTRAL_LENGTH,
@@ -43,14 +43,17 @@ export function cutShortError(input: InputBuffer, entry?: string): ZipError {
   return truncatedError(input.offset + input.available, entry);
 }
 
+/** The signature that is next, without consuming it, or 0 if fewer than four bytes have arrived. */
+export function peekSignature(input: InputBuffer): number {
+  return input.available >= 4 ? u32(input.bytes, input.at) : 0;
+}
+
 /** Returns a header that has its own copy of the bytes. */
 export async function readLocalHeader(input: InputBuffer): Promise<Header> {
-  if (input.available < LOCAL_LENGTH && !await input.fill(LOCAL_LENGTH)) throw cutShortError(input);
+  if (input.available < LOCAL_LENGTH) await waitFor(input, LOCAL_LENGTH);
   const length = localLength(input.bytes, input.at);
-  if (input.available < length && !await input.fill(length)) throw cutShortError(input);
-  const bytes = input.bytes.slice(input.at, input.at + length);
-  input.at += length;
-  return readHeader(bytes, 0, false);
+  if (input.available < length) await waitFor(input, length);
+  return readHeader(input.take(length).slice(), 0, false);
 }
 
 /** Reads the data descriptor of data whose sizes are known. It waits for no more bytes than its layout has. */
@@ -65,7 +68,7 @@ export async function readMatchingDescriptor(
   for (const wide of [isLikelyWide, !isLikelyWide]) {
     for (const signed of [true, false]) {
       const length = descriptorLength(signed, wide);
-      if (input.available < length && !await input.fill(length)) throw cutShortError(input, entry.name);
+      if (input.available < length) await waitFor(input, length, entry.name);
       const found = readDescriptor(input.bytes, input.at, signed, wide);
       // Old Java and macOS let 32-bit sizes wrap.
       const modulus = wide ? Infinity : 2 ** 32;
@@ -88,7 +91,7 @@ export async function readCentralHeaders(
   const places: number[] = [];
   for (;;) {
     if (input.available < 4) await waitFor(input, 4);
-    if (input.peekSignature() !== CENTRAL_HEADER) return places;
+    if (peekSignature(input) !== CENTRAL_HEADER) return places;
     if (input.available < CENTRAL_LENGTH) await waitFor(input, CENTRAL_LENGTH);
     const length = centralLength(input.bytes, input.at);
     if (input.available < length) await waitFor(input, length);
@@ -126,13 +129,13 @@ export async function readArchiveEnd(input: InputBuffer, context: ReadContext): 
   return end;
 }
 
-async function waitFor(input: InputBuffer, count: number): Promise<void> {
-  if (!await input.fill(count)) throw cutShortError(input);
+async function waitFor(input: InputBuffer, count: number, entry?: string): Promise<void> {
+  if (!await input.fill(count)) throw cutShortError(input, entry);
 }
 
 async function isAt(input: InputBuffer, signature: number): Promise<boolean> {
   await waitFor(input, 4);
-  return input.peekSignature() === signature;
+  return peekSignature(input) === signature;
 }
 
 async function skip(input: InputBuffer, count: number, context: ReadContext): Promise<void> {

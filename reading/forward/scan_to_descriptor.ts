@@ -18,13 +18,11 @@ import { findDescriptorCandidate } from "./find_descriptor_candidate.ts";
 
 /** The longest descriptor, and the signature after it. */
 const LOOKAHEAD = 28;
-/** The layouts of a descriptor, the commonest first. */
-const LAYOUTS = [
-  { signed: true, wide: false },
-  { signed: true, wide: true },
-  { signed: false, wide: false },
-  { signed: false, wide: true },
-];
+/** Whether a descriptor has a signature, and whether it has 64-bit sizes. The commonest comes first. */
+const LAYOUTS: [signed: boolean, wide: boolean][] = [[true, false], [true, true], [false, false], [
+  false,
+  true,
+]];
 
 // An APK signing block starts with its size, and ends with a footer: that size again, and "APK Sig Block 42".
 const SIGNING_FOOTER_LENGTH = 24;
@@ -67,7 +65,7 @@ export async function* scanToDescriptor(
     }
     tried = candidate === end ? 0 : 1;
     if (candidate === end || count < leastCount) continue;
-    for (const { signed, wide } of LAYOUTS) {
+    for (const [signed, wide] of LAYOUTS) {
       const found = readDescriptor(input.bytes, input.at, signed, wide);
       const length = descriptorLength(signed, wide);
       if (length > input.available || found?.compressedSize !== (wide ? count : count % 2 ** 32)) continue;

@@ -2,8 +2,9 @@
 //
 // directory/ finds and parses the central directory. A `RandomStore` keeps it as bytes, with a `NameTable` for the
 // names, and an `EntryList` finds entries in it by number or by name. `Archive` is the public face of that list.
-// A `RandomBody` reads one entry: a small one through the `ReadAheadCache`, and a large one through a
-// `RangeReader`. Both of those call the source through the `RequestQueue`.
+// `randomBody` reads one entry: a small one through the `ReadAheadCache`, and a large one through a
+// `rangeReader`. Both of those call the source through the `RequestQueue`.
+import { INSPECT } from "../entry.ts";
 import type { ReadContext } from "../read_context.ts";
 import type { ZipArchive, ZipEntry } from "../types.ts";
 import type { EntryList } from "./entry_list.ts";
@@ -59,8 +60,7 @@ export class Archive implements ZipArchive {
     return this.close();
   }
 
-  /** What `console.log` shows on Deno, Node and Bun, which would leave out the getter. */
-  [/* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom")](): object {
+  [INSPECT](): object {
     return { entries: this.entries, comment: this.comment };
   }
 }

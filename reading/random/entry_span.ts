@@ -3,7 +3,7 @@ import { sameBytes, u32 } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR, LOCAL_HEADER, MAX_32 } from "../../format/constants.ts";
 import { forwardSlashes } from "../../format/names.ts";
 import { methodOf } from "../../format/records/extra_fields.ts";
-import { type Header, localLength, readHeader } from "../../format/records/headers.ts";
+import { type Header, localLength, nameBytes, readHeader } from "../../format/records/headers.ts";
 import { quote } from "../../format/zip_error.ts";
 import { readError } from "../content/entry_read.ts";
 import type { ReadContext } from "../read_context.ts";
@@ -60,7 +60,7 @@ export function checkLocalHeader(span: EntrySpan, bytes: Uint8Array): Header {
 }
 
 function warnOfOtherName({ entry, central, context }: EntrySpan, local: Header): void {
-  if (sameBytes(entry.rawName, local.bytes.subarray(local.nameAt, local.extraAt))) return;
+  if (sameBytes(nameBytes(central), nameBytes(local))) return;
   const localName = context.text.name(local);
   if (localName === forwardSlashes(context.text.name(central))) return;
   context.warn("ambiguous", `is named ${quote(localName)} in its local header`, entry.offset, entry.name);

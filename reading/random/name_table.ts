@@ -1,6 +1,7 @@
 // The names of a central directory. A call to the decoder for each name, and a string that is kept for each, would
 // cost more than all the rest of listing. So ASCII names are joined and decoded a batch at a time, and each is cut
 // out of its batch when it is asked for.
+import { dataViewOf } from "../../format/bytes.ts";
 import { CENTRAL_LENGTH } from "../../format/constants.ts";
 import type { HeaderTextDecoder } from "../../format/names.ts";
 import { centralNameLength, readHeader } from "../../format/records/headers.ts";
@@ -65,8 +66,8 @@ export class NameTable {
     const room = positions.reduce((sum, at) => sum + centralNameLength(bytes, at), 0);
     if (room > this.#scratch.length) this.#scratch = new Uint8Array(room * 1.25);
     const joined = this.#scratch;
-    const from = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    const to = new DataView(joined.buffer);
+    const from = dataViewOf(bytes);
+    const to = dataViewOf(joined);
     let length = 0;
     for (let i = 0; i < positions.length; i++) {
       let at = positions[i] + CENTRAL_LENGTH;

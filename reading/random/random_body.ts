@@ -1,7 +1,7 @@
 import { inflatesNatively } from "../../codecs/native_choice.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DEFLATE, LOCAL_LENGTH } from "../../format/constants.ts";
-import { quote } from "../../format/zip_error.ts";
+import { quote, type ZipError } from "../../format/zip_error.ts";
 import { noop } from "../../streams/noop.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import { decodeContent } from "../content/decode_content.ts";
@@ -11,99 +11,91 @@ import type { BodyOptions } from "../entry_store.ts";
 import { InputBuffer, type NextChunk } from "../input_buffer.ts";
 import type { ByteRange } from "../types.ts";
 import { checkLocalHeader, type EntrySpan, findDataStart, measureLocalHeader } from "./entry_span.ts";
-import { RangeReader } from "./range_reader.ts";
+import { rangeReader } from "./range_reader.ts";
 
 /** Only random access uses the runtime's inflater, because naming a fault in the data takes a second read. */
 export function usesNativeInflater({ central, context }: EntrySpan): boolean {
   return central.method === DEFLATE && inflatesNatively(central.size) && isPlain(central, context);
 }
 
-/** One read of an entry's body by random access. Nothing is fetched until the first chunk is asked for. */
-export class RandomBody implements Producer<Bytes> {
-  #span: EntrySpan;
-  #options: BodyOptions;
-  #countSize: () => void;
-  #input: Producer<Uint8Array> | undefined;
-  #output: AsyncGenerator<Bytes> | undefined;
-  #closed: { reason: unknown } | undefined;
+type Chunks = AsyncGenerator<Bytes>;
 
-  /** `countSize` counts the content against the limits, and throws if it is past them. */
-  constructor(span: EntrySpan, options: BodyOptions, countSize: () => void) {
-    if (options.range) checkRange(options.range, span);
-    this.#span = span;
-    this.#options = options;
-    this.#countSize = countSize;
-  }
+/**
+ * One read of an entry's body by random access. Nothing is fetched until the first chunk is asked for.
+ * `countSize` counts the content against the limits, and throws if it is past them.
+ */
+export function randomBody(
+  span: EntrySpan,
+  { raw, range }: BodyOptions,
+  countSize: () => void,
+): Producer<Bytes> {
+  const { entry, cache, context } = span;
+  let fetched: Producer<Uint8Array> | undefined;
+  let output: Chunks | undefined;
+  let closed: { reason: unknown } | undefined;
 
-  async next(): Promise<Bytes | undefined> {
-    if (this.#closed) throw this.#closed.reason;
-    this.#output ??= await this.#open();
-    return (await this.#output.next()).value;
-  }
+  const earlyEndError = (): ZipError => readError("truncated", entry, "its data ends early");
 
-  close(reason?: unknown): void {
-    this.#closed = { reason };
-    this.#input?.close(reason);
-    this.#output?.return(undefined).catch(noop);
-  }
+  /** A short run of bytes comes whole from the cache, and a long one is streamed from the source. */
+  const fetchBytes = (start: number, end: number, bounds?: Float64Array): InputBuffer => {
+    if (closed) throw closed.reason;
+    fetched = cache.canHold(end - start)
+      ? singleChunk(() => cache.get(start, end, bounds))
+      : rangeReader(cache.requests, start, end);
+    return new InputBuffer(fetched.next, context.budget, start);
+  };
 
-  #open(): Promise<AsyncGenerator<Bytes>> {
-    const { raw, range } = this.#options;
-    if (range) return this.#openRange(range);
-    if (raw) return this.#openData(copyChunks);
-    this.#countSize();
-    return usesNativeInflater(this.#span) ? this.#openNatively() : this.#openData(decodeContent);
-  }
-
-  async #openRange(range: ByteRange): Promise<AsyncGenerator<Bytes>> {
-    const start = await findDataStart(this.#span) + range.offset;
-    const input = this.#fetch(start, start + range.length);
-    return copyChunks(this.#takeData(input, range.length));
-  }
+  const openRange = async ({ offset, length }: ByteRange): Promise<Chunks> => {
+    const start = await findDataStart(span) + offset;
+    return copyChunks(fetchBytes(start, start + length).pieces(length, earlyEndError));
+  };
 
   /** Fetches the whole span, checks its local header, and gives the data that follows to `decode`. */
-  async #openData(decode: DecodeData): Promise<AsyncGenerator<Bytes>> {
-    const span = this.#span;
-    const { entry, context } = span;
-    const input = this.#fetch(span.start, span.end, span.bounds);
+  const openData = async (decode: (stored: StoredChunks, read: EntryRead) => Chunks | Promise<Chunks>) => {
+    const input = fetchBytes(span.start, span.end, span.bounds);
     await input.fill(LOCAL_LENGTH);
     const length = measureLocalHeader(span, input.bytes, input.at);
     await input.fill(length);
     const header = checkLocalHeader(span, input.take(length));
-    return decode(this.#takeData(input, header.compressedSize), { context, entry, header, sized: true });
-  }
-
-  #openNatively(): Promise<AsyncGenerator<Bytes>> {
-    const decodeAgain = (): Promise<AsyncGenerator<Bytes>> => {
-      this.#input!.close();
-      return this.#openData(decodeContent);
-    };
-    return this.#openData(async (stored, read) => {
-      const { decodeNatively } = await import("../content/decode_natively.ts");
-      return decodeNatively(stored, read, decodeAgain);
+    return decode(input.pieces(header.compressedSize, earlyEndError), {
+      context,
+      entry,
+      header,
+      sized: true,
     });
-  }
+  };
 
-  /** A short run of bytes comes whole from the cache, and a long one is streamed from the source. */
-  #fetch(start: number, end: number, bounds?: Float64Array): InputBuffer {
-    if (this.#closed) throw this.#closed.reason;
-    const { cache, context } = this.#span;
-    const input = cache.canHold(end - start)
-      ? singleChunk(() => cache.get(start, end, bounds))
-      : new RangeReader(cache.requests, start, end);
-    this.#input = input;
-    return new InputBuffer(() => input.next(), context.budget, start);
-  }
+  const decodeAgain = (): Promise<Chunks> => {
+    fetched!.close();
+    return openData(decodeContent);
+  };
 
-  #takeData(input: InputBuffer, length: number): StoredChunks {
-    return input.pieces(length, () => readError("truncated", this.#span.entry, "its data ends early"));
-  }
+  const loadAndDecodeNatively = async (stored: StoredChunks, read: EntryRead): Promise<Chunks> => {
+    const { decodeNatively } = await import("../content/decode_natively.ts");
+    return decodeNatively(stored, read, decodeAgain);
+  };
+
+  const open = (): Promise<Chunks> => {
+    if (range) return openRange(range);
+    if (raw) return openData(copyChunks);
+    countSize();
+    return openData(usesNativeInflater(span) ? loadAndDecodeNatively : decodeContent);
+  };
+
+  if (range) checkRange(range, span);
+  return {
+    async next() {
+      if (closed) throw closed.reason;
+      output ??= await open();
+      return (await output.next()).value;
+    },
+    close(reason) {
+      closed = { reason };
+      fetched?.close(reason);
+      output?.return(undefined).catch(noop);
+    },
+  };
 }
-
-type DecodeData = (
-  stored: StoredChunks,
-  read: EntryRead,
-) => AsyncGenerator<Bytes> | Promise<AsyncGenerator<Bytes>>;
 
 function singleChunk(getChunk: NextChunk): Producer<Uint8Array> {
   let isGiven = false;

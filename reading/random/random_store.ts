@@ -10,7 +10,7 @@ import type { StreamedEntry } from "../types.ts";
 import { checkLocalHeader, type EntrySpan, findDataStart, measureLocalHeader } from "./entry_span.ts";
 import { lowerBound } from "./lower_bound.ts";
 import { NameTable } from "./name_table.ts";
-import { RandomBody, usesNativeInflater } from "./random_body.ts";
+import { randomBody, usesNativeInflater } from "./random_body.ts";
 import type { ReadAheadCache } from "./read_ahead_cache.ts";
 
 /** A name and an extra field, each of the greatest length, after the fixed part. */
@@ -86,17 +86,21 @@ export class RandomStore implements EntryStore {
   }
 
   body(index: number, entry: StreamedEntry, options: BodyOptions): Producer<Bytes> {
-    return new RandomBody(this.#span(index, entry), options, () => this.#countOnce(index, entry.name));
+    return randomBody(this.#span(index, entry), options, () => this.#countOnce(index, entry.name));
   }
 
   quickBytes(index: number, entry: StreamedEntry): Bytes | undefined | Promise<Bytes | undefined> {
     const span = this.#span(index, entry);
-    if (!this.#cache.canHold(span.end - span.start) || usesNativeInflater(span)) return;
-    this.context.stopSignal.throwIfStopped();
+    const { start, end, bounds, cache, context } = span;
+    if (!cache.canHold(end - start) || usesNativeInflater(span)) return;
+    context.stopSignal.throwIfStopped();
     this.#countOnce(index, entry.name);
-    const bytes = this.#cache.get(span.start, span.end, this.bounds);
-    if (bytes instanceof Promise) return bytes.then((loaded) => decodeWithinBudget(span, loaded));
-    return decodeWithinBudget(span, bytes);
+    const decodeWithinBudget = (bytes: Uint8Array): Bytes | undefined | Promise<Bytes | undefined> => {
+      const pause = context.budget.pauseIfDue();
+      return pause ? pause.then(() => decodeSpan(span, bytes)) : decodeSpan(span, bytes);
+    };
+    const bytes = cache.get(start, end, bounds);
+    return bytes instanceof Promise ? bytes.then(decodeWithinBudget) : decodeWithinBudget(bytes);
   }
 
   async blobSlice(index: number, entry: StreamedEntry): Promise<Blob | undefined> {
@@ -123,14 +127,6 @@ export class RandomStore implements EntryStore {
     this.context.countAgainstLimits(name, size, size);
     this.#isCounted[index] = 1;
   }
-}
-
-function decodeWithinBudget(
-  span: EntrySpan,
-  bytes: Uint8Array,
-): Bytes | undefined | Promise<Bytes | undefined> {
-  const pause = span.context.budget.pauseIfDue();
-  return pause ? pause.then(() => decodeSpan(span, bytes)) : decodeSpan(span, bytes);
 }
 
 function decodeSpan(span: EntrySpan, bytes: Uint8Array): Bytes | undefined {

@@ -8,64 +8,25 @@ const FIRST_BLOCK_SIZE = MiB;
 const MAX_BLOCK_SIZE = 4 * MiB;
 
 /** Reads a long range of a source as one stream. If the source has no streams, or this one is evicted, it reads blocks. */
-export class RangeReader implements Producer<Uint8Array> {
-  #requests: RequestQueue;
-  #start: number;
-  #at: number;
-  #end: number;
-  #blockSize = FIRST_BLOCK_SIZE;
-  #usesStream: boolean;
-  #request: SourceRequest | undefined;
-  #stream: SequenceReader<Uint8Array> | undefined;
-  #closed: { reason: unknown } | undefined;
+export function rangeReader(requests: RequestQueue, start: number, end: number): Producer<Uint8Array> {
+  const { source } = requests;
+  let at = start;
+  let blockSize = FIRST_BLOCK_SIZE;
+  let usesStream = !!source.stream;
+  let request: SourceRequest | undefined;
+  let stream: SequenceReader<Uint8Array> | undefined;
+  let closed: { reason: unknown } | undefined;
 
-  constructor(requests: RequestQueue, start: number, end: number) {
-    this.#requests = requests;
-    this.#start = start;
-    this.#at = start;
-    this.#end = end;
-    this.#usesStream = !!requests.source.stream;
-    requests.beginRange();
-  }
-
-  async next(): Promise<Uint8Array | undefined> {
-    if (this.#closed) throw this.#closed.reason;
-    if (this.#at >= this.#end) return;
-    const chunk = await (this.#usesStream ? this.#readStream() : this.#readBlock());
-    this.#at += chunk.length;
-    this.#blockSize = Math.min(this.#blockSize * 2, MAX_BLOCK_SIZE);
-    return chunk;
-  }
-
-  close(reason?: unknown): void {
-    if (this.#closed) return;
-    this.#closed = { reason };
-    this.#request?.cancel(reason);
-    this.#requests.endRange();
-  }
-
-  #readBlock(): Promise<Uint8Array> {
-    const length = Math.min(this.#blockSize, this.#end - this.#at);
-    return this.#requests.read(this.#at, length, (request) => {
-      this.#request = request;
+  const readBlock = (): Promise<Uint8Array> =>
+    requests.read(at, Math.min(blockSize, end - at), (blockRequest) => {
+      request = blockRequest;
     });
-  }
 
-  async #readStream(): Promise<Uint8Array> {
-    if (!this.#stream) await this.#openStream();
-    this.#request!.idleChecks = undefined;
-    const chunk = await this.#stream!.nextBytes();
-    if (!chunk) throw shortReadError(this.#start, this.#at - this.#start, this.#end - this.#start);
-    this.#request!.idleChecks = 0;
-    return chunk.subarray(0, this.#end - this.#at);
-  }
-
-  #openStream(): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const start = (signal: AbortSignal): void => {
+  const openStream = (): Promise<void> =>
+    new Promise((resolve, reject) => {
+      const onSlot = (signal: AbortSignal): void => {
         try {
-          const stream = this.#requests.source.stream!(this.#at, this.#end - this.#at, signal);
-          this.#stream = new SequenceReader(stream, inputError);
+          stream = new SequenceReader(source.stream!(at, end - at, signal), inputError);
           resolve();
         } catch (cause) {
           reject(inputError(cause));
@@ -73,10 +34,36 @@ export class RangeReader implements Producer<Uint8Array> {
       };
       const onCancel = (reason: unknown): void => {
         reject(reason);
-        this.#stream?.cancel(reason);
-        if (reason === EVICTED) this.#usesStream = false;
+        stream?.cancel(reason);
+        if (reason === EVICTED) usesStream = false;
       };
-      this.#request = this.#requests.enqueue(start, onCancel);
+      request = requests.enqueue(onSlot, onCancel);
     });
-  }
+
+  const readStream = async (): Promise<Uint8Array> => {
+    if (!stream) await openStream();
+    request!.idleChecks = undefined;
+    const chunk = await stream!.nextBytes();
+    if (!chunk) throw shortReadError(start, at - start, end - start);
+    request!.idleChecks = 0;
+    return chunk.subarray(0, end - at);
+  };
+
+  const endRange = requests.beginRange();
+  return {
+    async next() {
+      if (closed) throw closed.reason;
+      if (at >= end) return;
+      const chunk = await (usesStream ? readStream() : readBlock());
+      at += chunk.length;
+      blockSize = Math.min(blockSize * 2, MAX_BLOCK_SIZE);
+      return chunk;
+    },
+    close(reason) {
+      if (closed) return;
+      closed = { reason };
+      request?.cancel(reason);
+      endRange();
+    },
+  };
 }

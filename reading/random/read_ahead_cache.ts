@@ -103,14 +103,14 @@ export class ReadAheadCache {
     }, () => {
       this.#blocks = this.#blocks.filter((other) => other !== block);
     });
-    this.#blocks.unshift(block);
-    this.#dropOldBlocks();
+    this.#keep(block);
     return block;
   }
 
-  #dropOldBlocks(): void {
+  /** Adds a block, and drops the oldest ones if there are too many or they are too large. */
+  #keep(latest: Block): void {
     let total = 0;
-    this.#blocks = this.#blocks.filter((block, age) => {
+    this.#blocks = [latest, ...this.#blocks].filter((block, age) => {
       total += block.end - block.start;
       return total <= this.#maxBlockSize * 2 && age < MAX_BLOCKS;
     });

@@ -3,7 +3,7 @@ import { asBytes } from "../../format/bytes.ts";
 import { archiveError, type ZipError } from "../../format/zip_error.ts";
 import type { Source } from "../../sources/source.ts";
 import { noop } from "../../streams/noop.ts";
-import type { ReadContext } from "../read_context.ts";
+import type { StopSignal } from "../../streams/stop_signal.ts";
 
 /** A Cloudflare Worker may have six connections open, and needs some for itself. */
 const MAX_OPEN = 4;
@@ -29,34 +29,35 @@ export function shortReadError(offset: number, actual: number | undefined, wante
 }
 
 /** Makes every call to a `Source`, a few at a time, and closes the source in the end. */
-export class RequestQueue {
+export interface RequestQueue {
   readonly source: Source;
-  #context: ReadContext;
-  #open = new Set<SourceRequest>();
-  /** The functions that start the requests which wait for a slot. */
-  #waiting = new Set<() => void>();
-  #idleTimer: ReturnType<typeof setTimeout> | undefined;
-  #closesWhenIdle = false;
-  #unfinishedRanges = 0;
-  /** Whether a request has been open since the last check for idle streams. */
-  #wasActive = false;
-  #closing: Promise<void> | undefined;
-
-  constructor(source: Source, context: ReadContext) {
-    this.source = source;
-    this.#context = context;
-  }
-
   /** Reads a range whole. `onRequest` is given the request, so that it can be cancelled. */
-  read(
-    offset: number,
-    length: number,
-    onRequest: (request: SourceRequest) => void = noop,
-  ): Promise<Uint8Array> {
-    return new Promise((resolve, reject) => {
-      const request = this.enqueue(async (signal) => {
+  read(offset: number, length: number, onRequest?: (request: SourceRequest) => void): Promise<Uint8Array>;
+  /** Calls `start` once a slot is free, and `onCancel` on a cancel. The caller must finish or cancel the request. */
+  enqueue(start: (signal: AbortSignal) => void, onCancel: (reason: unknown) => void): SourceRequest;
+  /** Keeps the source open between the requests of a long range, until the returned function is called. */
+  beginRange(): () => void;
+  /** Closes the source once the reads that are under way have ended, or have been left alone for a while. */
+  closeWhenIdle(): void;
+  close(): Promise<void>;
+}
+
+export function createRequestQueue(source: Source, stopSignal: StopSignal): RequestQueue {
+  const open = new Set<SourceRequest>();
+  /** The functions that start the requests which wait for a slot. */
+  const waiting = new Set<() => void>();
+  let idleTimer: ReturnType<typeof setTimeout> | undefined;
+  let closesWhenIdle = false;
+  let unfinishedRanges = 0;
+  /** Whether a request has been open since the last check for idle streams. */
+  let wasActive = false;
+  let closing: Promise<void> | undefined;
+
+  const read: RequestQueue["read"] = (offset, length, onRequest) =>
+    new Promise((resolve, reject) => {
+      const request = enqueue(async (signal) => {
         try {
-          const bytes = asBytes(await this.source.read(offset, length, signal));
+          const bytes = asBytes(await source.read(offset, length, signal));
           if (bytes?.length !== length) throw shortReadError(offset, bytes?.length, length);
           resolve(bytes);
         } catch (cause) {
@@ -64,22 +65,20 @@ export class RequestQueue {
         }
         request.finish();
       }, reject);
-      onRequest(request);
+      onRequest?.(request);
     });
-  }
 
-  /** Calls `start` once a slot is free, and `onCancel` on a cancel. The caller must finish or cancel the request. */
-  enqueue(start: (signal: AbortSignal) => void, onCancel: (reason: unknown) => void): SourceRequest {
+  const enqueue: RequestQueue["enqueue"] = (start, onCancel) => {
     const controller = new AbortController();
     let removeListener = noop;
     let hasEnded = false;
     const takeSlot = (): void => {
-      this.#waiting.delete(takeSlot);
-      this.#open.add(request);
-      this.#wasActive = true;
+      waiting.delete(takeSlot);
+      open.add(request);
+      wasActive = true;
       start(controller.signal);
     };
-    const end = (cancelled?: { reason: unknown }): void => {
+    const finish = (cancelled?: { reason: unknown }): void => {
       if (hasEnded) return;
       hasEnded = true;
       removeListener();
@@ -87,66 +86,69 @@ export class RequestQueue {
         onCancel(cancelled.reason);
         controller.abort(cancelled.reason);
       }
-      this.#waiting.delete(takeSlot);
-      this.#open.delete(request);
+      waiting.delete(takeSlot);
+      open.delete(request);
       // Not at once, so that an abort cancels all the waiting requests before any of them is started.
-      queueMicrotask(() => this.#advance());
+      queueMicrotask(advance);
     };
-    const request: SourceRequest = { finish: () => end(), cancel: (reason) => end({ reason }) };
-    this.#waiting.add(takeSlot);
-    removeListener = this.#context.stopSignal.onStop(request.cancel);
-    queueMicrotask(() => this.#advance());
+    const request: SourceRequest = { finish, cancel: (reason) => finish({ reason }) };
+    waiting.add(takeSlot);
+    removeListener = stopSignal.onStop(request.cancel);
+    queueMicrotask(advance);
     return request;
-  }
+  };
 
-  /** A range that is read in blocks has no request open between them, but still needs the source. */
-  beginRange(): void {
-    this.#unfinishedRanges++;
-  }
-
-  endRange(): void {
-    this.#unfinishedRanges--;
-    this.#advance();
-  }
-
-  /** Closes the source once the reads that are under way have ended, or have been left alone for a while. */
-  closeWhenIdle(): void {
-    this.#closesWhenIdle = true;
-    this.#advance();
-  }
-
-  close(): Promise<void> {
-    this.#closing ??= (async () => await this.source.close?.())();
-    return this.#closing;
-  }
-
-  #advance(): void {
-    for (const takeSlot of this.#waiting) {
-      if (this.#open.size >= MAX_OPEN) break;
+  /** Fills the free slots. Then it sets or clears the timer, and closes the source if that is due. */
+  const advance = (): void => {
+    for (const takeSlot of waiting) {
+      if (open.size >= MAX_OPEN) break;
       takeSlot();
     }
-    const isInUse = this.#open.size > 0 || this.#unfinishedRanges > 0 && this.#wasActive;
-    if (this.#waiting.size || this.#closesWhenIdle && isInUse) {
-      this.#idleTimer ??= setTimeout(() => this.#evictIdleStreams(), IDLE_CHECK_MS);
+    const isInUse = open.size > 0 || unfinishedRanges > 0 && wasActive;
+    if (waiting.size || closesWhenIdle && isInUse) {
+      idleTimer ??= setTimeout(evictIdleStreams, IDLE_CHECK_MS);
       return;
     }
-    clearTimeout(this.#idleTimer);
-    this.#idleTimer = undefined;
-    if (this.#closesWhenIdle) this.close().catch(noop);
-  }
+    clearTimeout(idleTimer);
+    idleTimer = undefined;
+    if (closesWhenIdle) close().catch(noop);
+  };
 
   /** Without this, a caller who holds four bodies and reads a fifth would hang, and an abandoned body would leak. */
-  #evictIdleStreams(): void {
-    this.#idleTimer = undefined;
-    this.#wasActive = this.#open.size > 0;
-    let slotsWanted = this.#closesWhenIdle ? MAX_OPEN : this.#waiting.size;
-    for (const request of this.#open) {
+  const evictIdleStreams = (): void => {
+    idleTimer = undefined;
+    wasActive = open.size > 0;
+    let slotsWanted = closesWhenIdle ? MAX_OPEN : waiting.size;
+    for (const request of open) {
       if (request.idleChecks === undefined) continue;
       request.idleChecks++;
       if (request.idleChecks < MAX_IDLE_CHECKS || slotsWanted === 0) continue;
       slotsWanted--;
       request.cancel(EVICTED);
     }
-    this.#advance();
-  }
+    advance();
+  };
+
+  const close = (): Promise<void> => {
+    closing ??= (async () => await source.close?.())();
+    return closing;
+  };
+
+  return {
+    source,
+    read,
+    enqueue,
+    beginRange() {
+      unfinishedRanges++;
+      return () => {
+        unfinishedRanges--;
+        advance();
+      };
+    },
+    closeWhenIdle() {
+      closesWhenIdle = true;
+      advance();
+    },
+    close,
+  };
 }

@@ -2,10 +2,10 @@
 import { ByteBuilder } from "../../format/byte_builder.ts";
 import { EMPTY } from "../../format/bytes.ts";
 import { MAX_16 } from "../../format/constants.ts";
-import { type EntryFields, writeCentralHeader } from "../../format/records/headers.ts";
+import { type EntryFields, nameBytes, writeCentralHeader } from "../../format/records/headers.ts";
 import type { ZipError } from "../../format/zip_error.ts";
 import type { RawDirectory } from "../random/directory/find_directory.ts";
-import { RangeReader } from "../random/range_reader.ts";
+import { rangeReader } from "../random/range_reader.ts";
 import type { RequestQueue } from "../random/request_queue.ts";
 import type { ReadContext } from "../read_context.ts";
 import { SalvageReader, type WholeEntry } from "./salvage_reader.ts";
@@ -20,8 +20,8 @@ export async function rebuildDirectory(
   directoryError: ZipError,
 ): Promise<RawDirectory> {
   const { size } = requests.source;
-  const input = new RangeReader(requests, 0, size);
-  const reader = new SalvageReader(() => input.next(), context);
+  const input = rangeReader(requests, 0, size);
+  const reader = new SalvageReader(input.next, context);
   const out = new ByteBuilder();
   let count = 0;
   try {
@@ -38,10 +38,10 @@ export async function rebuildDirectory(
 }
 
 function toEntryFields({ header, offset }: WholeEntry): EntryFields {
-  const { bytes, nameAt, extraAt, commentAt } = header;
+  const { bytes, extraAt, commentAt } = header;
   return {
     ...header,
-    name: bytes.subarray(nameAt, extraAt),
+    name: nameBytes(header),
     extra: bytes.subarray(extraAt, Math.min(commentAt, extraAt + MAX_EXTRA_LENGTH)),
     keptExtra: EMPTY,
     comment: EMPTY,

@@ -16,7 +16,7 @@ import { DirectoryVerifier, type ReportError } from "../forward/directory_verifi
 import { ForwardEntryData } from "../forward/forward_entry_data.ts";
 import { ForwardReader } from "../forward/forward_reader.ts";
 import { ForwardStore } from "../forward/forward_store.ts";
-import { readLocalHeader } from "../forward/read_records.ts";
+import { peekSignature, readLocalHeader } from "../forward/read_records.ts";
 import type { InputBuffer, NextChunk } from "../input_buffer.ts";
 import { ReadContext } from "../read_context.ts";
 
@@ -42,8 +42,8 @@ export class SalvageReader extends ForwardReader {
   #rereadBytes = 0;
   #lossCount = 0;
   #lastTruncation: string | undefined;
-  /** False after a loss, when the input may be anywhere. */
-  #expectsRecord = true;
+  /** After a loss, the input need not be at a record. */
+  #isAfterDamage = false;
 
   constructor(nextChunk: NextChunk, context: ReadContext) {
     super(nextChunk, context);
@@ -87,12 +87,12 @@ export class SalvageReader extends ForwardReader {
     for (;;) {
       await this.context.budget.spend();
       input.keepFrom = Infinity;
-      const signature = await this.seek(this.#expectsRecord && !this.isAfterArchive)
+      const signature = await this.seek(this.#isAfterDamage)
         .catch((error) => this.#recoverFromSearch(error));
       if (!signature) break;
       const { offset } = input;
       this.isAfterArchive = false;
-      this.#expectsRecord = true;
+      this.#isAfterDamage = false;
       try {
         if (signature === LOCAL_HEADER) return { offset, header: await this.#tryEntry(purpose) };
         if (signature !== SEARCH_FAILED) await this.finishArchive(report);
@@ -172,7 +172,7 @@ export class SalvageReader extends ForwardReader {
   #noteLoss(error: unknown): void {
     if (!isDamage(error)) throw error;
     this.#lossCount++;
-    this.#expectsRecord = false;
+    this.#isAfterDamage = true;
     this.warn(error);
   }
 
@@ -202,6 +202,6 @@ function holdsArchive({ header, sized }: ForwardEntryData, input: InputBuffer): 
 
 async function skipPastEndSignature(input: InputBuffer): Promise<void> {
   input.keepFrom = Infinity;
-  while ((input.available >= 4 || await input.fill(4)) && input.peekSignature() !== END) input.at++;
+  while ((input.available >= 4 || await input.fill(4)) && peekSignature(input) !== END) input.at++;
   input.take(4);
 }

@@ -3,7 +3,7 @@
 // The loops run in batches, so that the event loop gets its turns. Each loop has a function of its own, because V8
 // is slower with variables that a closure shares.
 import { damageError } from "../../../format/archive_errors.ts";
-import { u32 } from "../../../format/bytes.ts";
+import { dataViewOf, u32 } from "../../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
   CENTRAL_LENGTH,
@@ -11,7 +11,7 @@ import {
   LOCAL_LENGTH,
 } from "../../../format/constants.ts";
 import { countAgrees } from "../../../format/records/end_records.ts";
-import { centralLength, readPlacement } from "../../../format/records/headers.ts";
+import { centralLength, type Placement, readHeader, readPlacement } from "../../../format/records/headers.ts";
 import { entryError } from "../../../format/zip_error.ts";
 import type { ReadContext } from "../../read_context.ts";
 import { RandomStore } from "../random_store.ts";
@@ -106,18 +106,9 @@ function placeEntries(
   from: number,
   to: number,
 ): number {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const view = dataViewOf(bytes);
   // One object is filled in for each entry in turn.
-  const header = {
-    bytes,
-    flags: 0,
-    compressedSize: 0,
-    size: 0,
-    extraAt: 0,
-    commentAt: 0,
-    disk: 0,
-    offset: 0,
-  };
+  const header: Placement = readHeader(bytes, positions[from], true);
   let total = 0;
   for (let i = from; i < to; i++) {
     readPlacement(view, positions[i], header);
