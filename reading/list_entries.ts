@@ -14,24 +14,22 @@ import type { ReadContext } from "./read_context.ts";
 /** Reads the directory, and closes the source if that fails. */
 export async function listEntries(requests: RequestQueue, context: ReadContext): Promise<EntryList> {
   const cache = new ReadAheadCache(requests, context);
+  const warnOfDuplicate = ({ offset, name }: Entry): void =>
+    context.warn("duplicate-name", "is the name of more than one entry", offset, name);
   try {
     context.stopSignal.throwIfStopped();
     const list = await readDirectories(cache, context).catch((error) =>
       salvageOrThrow(error, cache, context)
     );
     // Finding repeated names needs an index of all names, which is worth making only for a listener.
-    if (context.options.onWarning) await warnOfDuplicates(list, context);
+    if (context.options.onWarning) {
+      await context.budget.inBatches(list.count, (_start, end) => list.indexUpTo(end, warnOfDuplicate));
+    }
     return list;
   } catch (error) {
     await requests.close().catch(noop);
     throw error;
   }
-}
-
-function warnOfDuplicates(list: EntryList, context: ReadContext): Promise<void> {
-  const warn = ({ offset, name }: Entry): void =>
-    context.warn("duplicate-name", "is the name of more than one entry", offset, name);
-  return context.budget.inBatches(list.count, (_start, end) => list.indexUpTo(end, warn));
 }
 
 async function salvageOrThrow(
@@ -40,7 +38,7 @@ async function salvageOrThrow(
   context: ReadContext,
 ): Promise<EntryList> {
   if (!isDamage(error)) throw error;
-  if (!context.options.salvage) throw explainSplitPart(error, cache.requests.source);
+  if (!context.options.salvage) throw explainSplitPart(error, cache.source);
   const { rebuildDirectory } = await import("./salvage/rebuild_directory.ts");
   context.totalSize = 0;
   const directory = await rebuildDirectory(cache.requests, context, error);

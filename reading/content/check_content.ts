@@ -2,7 +2,6 @@ import { crc32 } from "../../codecs/crc32.ts";
 import { type Bytes, hex32 } from "../../format/bytes.ts";
 import { ENCRYPTED } from "../../format/constants.ts";
 import { readAesField } from "../../format/records/extra_fields.ts";
-import type { Header } from "../../format/records/headers.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { COST } from "../../streams/work_budget.ts";
 import { type EntryRead, isPlain, toEntryError } from "./entry_read.ts";
@@ -21,7 +20,7 @@ export async function* checkContent(
   try {
     for await (const chunk of chunks) {
       size += chunk.length;
-      if (sized && size > header.size) throw sizeFault(`at least ${size}`, header.size);
+      if (sized && size > header.size) break;
       if (!sized && !counted) context.countAgainstLimits(name, size, chunk.length);
       if (checksCrc) crc = crc32(chunk, crc);
       context.reportProgress(name, chunk.length);
@@ -31,21 +30,17 @@ export async function* checkContent(
       if (sized && size === header.size) lastChunk = chunk;
       else yield chunk;
     }
-    if (size !== header.size) throw sizeFault(size, header.size);
-    if (checksCrc && crc !== header.crc32 && hasCrc(header)) throw crcFault(crc, header.crc32);
+    if (size !== header.size) {
+      const actual = sized && size > header.size ? `at least ${size}` : size;
+      throw new DataFault("size-mismatch", `it has ${actual} bytes, the archive says ${header.size}`);
+    }
+    // WinZip's AE-2 stores no CRC, and relies on its authentication code.
+    const isAe2 = header.flags & ENCRYPTED && readAesField(header)?.version === 2;
+    if (checksCrc && !isAe2 && crc !== header.crc32) throw crcFault(crc, header.crc32);
   } catch (error) {
     throw toEntryError(error, read);
   }
   if (lastChunk) yield lastChunk;
-}
-
-/** WinZip's AE-2 stores no CRC, and relies on its authentication code. */
-function hasCrc(header: Header): boolean {
-  return !(header.flags & ENCRYPTED) || readAesField(header)?.version !== 2;
-}
-
-function sizeFault(actual: number | string, stated: number): DataFault {
-  return new DataFault("size-mismatch", `it has ${actual} bytes, the archive says ${stated}`);
 }
 
 export function crcFault(actual: number, stated: number): DataFault {

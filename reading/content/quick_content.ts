@@ -18,14 +18,12 @@ const MAX_DEFLATED_SIZE = MiB / 2;
 export function quickContent(stored: Uint8Array, header: Header, context: ReadContext): Bytes | undefined {
   const { method, size } = header;
   if (!isPlain(header, context) || method === DEFLATE64 || size > MAX_SIZE) return;
-  const content = method === STORED ? copyExactly(stored, size) : inflateExactly(stored, size);
+  const isStored = method === STORED;
+  if (isStored && stored.length !== size) return;
+  const content = isStored ? stored.slice() : inflateExactly(stored, size);
   if (!content) return;
-  context.budget.count(size + stored.length, method === STORED ? COST.copy : COST.inflate);
+  context.budget.count(size + stored.length, isStored ? COST.copy : COST.inflate);
   if (crc32(content) === header.crc32) return content;
-}
-
-function copyExactly(stored: Uint8Array, size: number): Bytes | undefined {
-  if (stored.length === size) return stored.slice();
 }
 
 function inflateExactly(stored: Uint8Array, size: number): Bytes | undefined {

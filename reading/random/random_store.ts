@@ -104,7 +104,7 @@ export class RandomStore implements EntryStore {
   }
 
   async blobSlice(index: number, entry: StreamedEntry): Promise<Blob | undefined> {
-    const { blob } = this.#cache.requests.source as { blob?: unknown };
+    const { blob } = this.#cache.source as { blob?: unknown };
     if (!(blob instanceof Blob)) return;
     this.context.stopSignal.throwIfStopped();
     this.#countOnce(index, entry.name);

@@ -1,5 +1,6 @@
 import { MiB } from "../../format/bytes.ts";
 import { bytesInMemory } from "../../sources/local_source.ts";
+import type { Source } from "../../sources/source.ts";
 import type { ReadContext } from "../read_context.ts";
 import { lowerBound } from "./lower_bound.ts";
 import type { RequestQueue } from "./request_queue.ts";
@@ -32,6 +33,7 @@ interface PendingRead extends Span {
 /** Fetches small neighbouring entries together, and reads ahead of a caller who goes through them in order. */
 export class ReadAheadCache {
   readonly requests: RequestQueue;
+  readonly source: Source;
   /** All of the input, if it is in memory. */
   readonly memory: Uint8Array | undefined;
   /** The latest first. */
@@ -41,7 +43,8 @@ export class ReadAheadCache {
 
   constructor(requests: RequestQueue, context: ReadContext) {
     this.requests = requests;
-    this.memory = bytesInMemory(requests.source);
+    this.source = requests.source;
+    this.memory = bytesInMemory(this.source);
     this.#maxBlockSize = Math.min(MAX_BLOCK_SIZE, context.limits.maxBufferedBytes / 2);
   }
 

@@ -111,7 +111,7 @@ async function locateDirectory(
   tail: Tail,
   { end, position }: PlacedEnd,
 ): Promise<Pick<RawDirectory, "bytes" | "start" | "shift"> | ZipError> {
-  const { partOffsets = [0] } = cache.requests.source;
+  const { partOffsets = [0] } = cache.source;
   const partCount = end.disk + 1;
   const isSplit = partCount > 1;
   const partStart = isSplit ? partOffsets[end.directoryDisk] : 0;

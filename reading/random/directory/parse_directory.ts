@@ -38,7 +38,7 @@ export async function parseDirectory(
   const placements = { offsets: new Float64Array(count + 1), lengths: new Float64Array(count) };
   const { offsets, lengths } = placements;
   const store = new RandomStore(bytes, positions, offsets, cache, context);
-  const parts = end.disk ? cache.requests.source.partOffsets : undefined;
+  const parts = end.disk ? cache.source.partOffsets : undefined;
   const hasWrapped = shift > 0 && shift % 2 ** 32 === 0 && !end.zip64;
   const headers = { bytes, positions, parts, shift: hasWrapped ? 0 : shift };
   let totalSize = 0;

@@ -16,7 +16,7 @@ import { parseDirectory } from "./parse_directory.ts";
 export async function readDirectories(cache: ReadAheadCache, context: ReadContext): Promise<EntryList> {
   const { concatenated } = context.options;
   const stores: RandomStore[] = [];
-  let unreadLength = cache.requests.source.size;
+  let unreadLength = cache.source.size;
   let entryCount = 0;
   let comment = "";
   do {

@@ -63,7 +63,7 @@ async function findZip64End(
     }
   }
   const locator = readLocator(tail.bytes, locatorAt);
-  const position = (cache.requests.source.partOffsets?.[locator.disk] ?? 0) + locator.offset;
+  const position = (cache.source.partOffsets?.[locator.disk] ?? 0) + locator.offset;
   if (position + ZIP64_END_LENGTH > tail.start + locatorAt) return;
   const bytes = await cache.get(position, position + ZIP64_END_LENGTH);
   if (u32(bytes, 0) === ZIP64_END) return { end: readZip64End(bytes, 0), position };
