@@ -43,7 +43,9 @@ describe("memory", () => {
     const stored = join([Uint8Array.of(9, 20, 5, 0, 4 * 9 + 8, 0, 0, 1, 0), new Uint8Array(6)]);
     const bytes = craft([{ name: "a", method: 14, data: "\0", stored }]);
     let found;
-    const longest = await longestArray("Uint16Array", async () => found = await texts(bytes));
+    const longest = await longestArray("Uint16Array", async () => {
+      found = await texts(bytes);
+    });
     assert.deepEqual(found, [["a", "\0"]]);
     assert.ok(longest > 0 && longest < 20_000, `${longest} probabilities`);
   });
@@ -78,9 +80,10 @@ describe("work", () => {
     const header = localRecord({ name: "a", size: filler.length, compressedSize: filler.length });
     const bytes = join([...Array(300).fill(join([header, encode("......")])), filler]);
     let losses = 0;
-    const entries = await all(
-      read(chunked(bytes), { salvage: true, onWarning: ({ code }) => code === "checksum" && losses++ }),
-    );
+    const onWarning = ({ code }) => {
+      if (code === "checksum") losses++;
+    };
+    const entries = await all(read(chunked(bytes), { salvage: true, onWarning }));
     // Each loss is one more pass over 2 MiB.
     assert.equal(entries.length, 0);
     assert.ok(losses > 10 && losses < 100, `${losses} losses`);

@@ -191,7 +191,10 @@ for (const [kind, input] of Object.entries({ ...RANDOM_INPUTS, ...FORWARD_INPUTS
       const joined = join([craft([A]), craft([]), craft([B], { zip64: true })]);
       assert.deepEqual(await texts(input(joined), { concatenated: true }), EXPECTED);
       await refuses(texts(input(joined.subarray(0, -130)), { concatenated: true }), "truncated");
-      if (forward) return void await refuses(texts(input(joined)), "ambiguous", /concatenated: true/);
+      if (forward) {
+        await refuses(texts(input(joined)), "ambiguous", /concatenated: true/);
+        return;
+      }
       const warnings = [];
       assert.deepEqual(await texts(input(joined), { onWarning: (warning) => warnings.push(warning) }), [
         EXPECTED[1],

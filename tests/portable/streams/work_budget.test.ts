@@ -99,7 +99,9 @@ describe("with the clock stopped, timers run during", () => {
       const job = await prepare();
       await withStoppedClock(async () => {
         let turns = 0;
-        const timer = setInterval(() => turns++, 0);
+        const timer = setInterval(() => {
+          turns++;
+        }, 0);
         await job({}).finally(() => clearInterval(timer));
         assert.ok(turns > 0, "no timer ran");
 

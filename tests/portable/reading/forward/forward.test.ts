@@ -143,7 +143,11 @@ describe("forward reading", () => {
     const ways = [(entry) => entry.bytes(), (entry) => collect(entry.stream())];
     for (const way of ways) {
       const pending = [];
-      const sink = new WritableStream({ write: (entry) => void pending.push(way(entry)) });
+      const sink = new WritableStream({
+        write(entry) {
+          pending.push(way(entry));
+        },
+      });
       await read(chunked(await large()), { limits: { maxBufferedBytes: 1000 } }).pipeTo(sink);
       for (const [i, expected] of contents().entries()) assertBytes(await pending[i], expected);
     }

@@ -33,7 +33,10 @@ for (
     it("gives the entries before any cut, and warns", async () => {
       const bytes = craft(SPECS);
       let end = 0;
-      const ends = SPECS.map((spec) => end += localRecord(spec).length);
+      const ends = SPECS.map((spec) => {
+        end += localRecord(spec).length;
+        return end;
+      });
       for (let length = 3; length < bytes.length; length += 37) {
         const { found, warnings } = await salvage(bytes.slice(0, length));
         assert.deepEqual(found, pairs(SPECS.filter((_, i) => ends[i] <= length)), `cut at ${length}`);
