@@ -1,10 +1,9 @@
 // Finds the other parts of a split archive, beside the one that was named.
 import { u32 } from "../format/bytes.ts";
-import { END, END_LENGTH, LOCATOR_LENGTH, ZIP64_LOCATOR } from "../format/constants.ts";
+import { END, END_LENGTH, LOCATOR_LENGTH, TAIL_LENGTH, ZIP64_LOCATOR } from "../format/constants.ts";
 import { readEnd, readLocator } from "../format/records/end_records.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { errnoOf } from "../fs/system_errors.ts";
-import { TAIL_LENGTH } from "../sources/chunks.ts";
 import type { Source } from "../sources/source.ts";
 import { splitSource } from "../sources/split_source.ts";
 

@@ -21,6 +21,8 @@ export const CENTRAL_LENGTH = 46;
 export const ZIP64_END_LENGTH = 56;
 export const LOCATOR_LENGTH = 20;
 export const END_LENGTH = 22;
+/** The end of a file that holds all the end records, behind the longest comment. It is the first thing read. */
+export const TAIL_LENGTH = 66_000;
 /** The marker at the start of an archive that is split, or could have been (8.5.3, 8.5.4). */
 export const SPLIT_MARKER_LENGTH = 4;
 /** What comes before bytes that deflate has left as they are (RFC 1951, 3.2.4). */

@@ -4,9 +4,6 @@ import { onAnyAbort, untilAborted } from "../streams/abort.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
 
-/** What the reader asks for first: enough for the end record behind the longest comment. */
-export const TAIL_LENGTH = 66_000;
-
 export type Chunks = AsyncGenerator<Uint8Array, void>;
 
 /** The chunks of a stream, which is cancelled if they are not read to the end. */

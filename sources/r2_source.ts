@@ -1,9 +1,10 @@
 import { EMPTY } from "../format/bytes.ts";
+import { TAIL_LENGTH } from "../format/constants.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
 import { cachedTailSource } from "./cached_tail_source.ts";
-import { type Chunks, chunksOf, concatChunks, TAIL_LENGTH } from "./chunks.ts";
+import { type Chunks, chunksOf, concatChunks } from "./chunks.ts";
 import type { Source } from "./source.ts";
 
 /** The part of Cloudflare's `R2Object` and `R2ObjectBody` that {@linkcode r2Source} uses. */

@@ -23,6 +23,7 @@ interface Waiter {
 
 export class WorkBudget {
   #checkAbort: () => void;
+  #durationMs: number;
   #usedUp = false;
   #turns = 0;
   /** Asked for when the work began, so that its timer is already due when the budget is used up. */
@@ -34,8 +35,9 @@ export class WorkBudget {
   #newWaiters: Waiter[] = [];
 
   /** If `checkAbort` throws when a pause ends, the pause rejects with that. */
-  constructor(checkAbort: () => void = noop) {
+  constructor(checkAbort: () => void = noop, durationMs = BUDGET_MS) {
     this.#checkAbort = checkAbort;
+    this.#durationMs = durationMs;
   }
 
   /** Counts one step of work on some bytes. */
@@ -79,7 +81,7 @@ export class WorkBudget {
     this.#lastTime = time;
     // The clock can be set back.
     const elapsed = Math.abs(time - this.#startTime!);
-    this.#usedUp = elapsed + this.#costSinceTick / 1e6 >= BUDGET_MS;
+    this.#usedUp = elapsed + this.#costSinceTick / 1e6 >= this.#durationMs;
   }
 
   #start(time: number): void {

@@ -143,7 +143,7 @@ export class Inflater {
 }
 
 /** Inflates a valid stream that `input` starts with, if it is all there and takes only one step. */
-export function inflateShort(input: Uint8Array): { output: Bytes; used: number } | undefined {
+export function inflateInOneStep(input: Uint8Array): { output: Bytes; used: number } | undefined {
   const stream = createStreamState(false, input);
   const start = prepareHeap(stream);
   const stop = decodeStep(stream);

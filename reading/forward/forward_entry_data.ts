@@ -1,5 +1,5 @@
 import { crc32 } from "../../codecs/crc32.ts";
-import { Inflater, inflateShort } from "../../codecs/inflate/inflater.ts";
+import { inflateInOneStep, Inflater } from "../../codecs/inflate/inflater.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DEFLATE, DEFLATE64, ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
 import {
@@ -77,7 +77,7 @@ export class ForwardEntryData implements EntryRead {
     const { header, context } = this;
     const { bytes, at, available } = this.#input;
     if (header.method !== DEFLATE || !isPlain(header, context)) return;
-    const { output, used = 0 } = inflateShort(bytes.subarray(at, at + PIECE_SIZE)) ?? {};
+    const { output, used = 0 } = inflateInOneStep(bytes.subarray(at, at + PIECE_SIZE)) ?? {};
     context.budget.count(used + (output?.length ?? 0), COST.inflate);
     const length = used + descriptorLength(true, false);
     if (!output?.length || length > available) return;

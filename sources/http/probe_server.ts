@@ -1,6 +1,6 @@
 // Opens a remote file by finding out its size, and whether its server takes ranges.
+import { TAIL_LENGTH } from "../../format/constants.ts";
 import { ZipError } from "../../format/zip_error.ts";
-import { TAIL_LENGTH } from "../chunks.ts";
 import type { Source } from "../source.ts";
 import type { HttpClient } from "./http_client.ts";
 import { changedError } from "./pinned_version.ts";

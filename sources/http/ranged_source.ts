@@ -1,8 +1,9 @@
 // Byte ranges of one version of a remote file, resumed when the connection drops.
 import { sameBytes } from "../../format/bytes.ts";
+import { TAIL_LENGTH } from "../../format/constants.ts";
 import { ZipError } from "../../format/zip_error.ts";
 import { cachedTailSource } from "../cached_tail_source.ts";
-import { type Chunks, concatChunks, TAIL_LENGTH } from "../chunks.ts";
+import { type Chunks, concatChunks } from "../chunks.ts";
 import type { Source } from "../source.ts";
 import type { HttpClient } from "./http_client.ts";
 import { changedError, pinnedVersion } from "./pinned_version.ts";

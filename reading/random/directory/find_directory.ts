@@ -1,7 +1,7 @@
 // Finds the central directory from the end of a file, among prefixes, trailers and bytes that look like records.
 import { damageError, noArchiveError, splitError, truncatedError } from "../../../format/archive_errors.ts";
 import { concat, MiB, u32 } from "../../../format/bytes.ts";
-import { CENTRAL_HEADER, END, END_LENGTH } from "../../../format/constants.ts";
+import { CENTRAL_HEADER, END, END_LENGTH, TAIL_LENGTH } from "../../../format/constants.ts";
 import { endLength, type EndRecord } from "../../../format/records/end_records.ts";
 import { looksLikeHeader, signaturesIn } from "../../../format/records/signatures.ts";
 import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../../format/sniff.ts";
@@ -10,7 +10,7 @@ import { COST } from "../../../streams/work_budget.ts";
 import type { ReadContext } from "../../read_context.ts";
 import type { ReadAheadCache } from "../read_ahead_cache.ts";
 import { findEnclosureError } from "./find_enclosure_error.ts";
-import { type PlacedEnd, readEndRecords, type Tail, TAIL_LENGTH } from "./read_end_records.ts";
+import { type PlacedEnd, readEndRecords, type Tail } from "./read_end_records.ts";
 
 /** Each candidate can cost a request. */
 const MAX_CANDIDATES = 8;

@@ -5,13 +5,13 @@ import {
   LOCAL_HEADER,
   SPLIT_MARKER_LENGTH,
   STORED_BLOCK_HEADER_LENGTH,
+  TAIL_LENGTH,
 } from "../../../format/constants.ts";
 import { localLength } from "../../../format/records/headers.ts";
 import { looksLikeHeader, signaturesIn } from "../../../format/records/signatures.ts";
 import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../../format/sniff.ts";
 import type { ZipError } from "../../../format/zip_error.ts";
 import type { ReadAheadCache } from "../read_ahead_cache.ts";
-import { TAIL_LENGTH } from "./read_end_records.ts";
 
 /**
  * An archive that starts at `start`, after other bytes, may be only the content of a tar file, or of a ZIP that is

@@ -18,9 +18,6 @@ import { signaturesIn } from "../../../format/records/signatures.ts";
 import { archiveError, type ZipError } from "../../../format/zip_error.ts";
 import type { ReadAheadCache } from "../read_ahead_cache.ts";
 
-/** Covers the longest comment, the end record and both Zip64 records. */
-export const TAIL_LENGTH = 66_000;
-
 /** The last bytes of the input. */
 export interface Tail {
   bytes: Uint8Array;
