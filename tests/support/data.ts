@@ -88,3 +88,15 @@ export function assertBytes(actual, expected, what = "bytes") {
 
 /** Lets timers and I/O have a turn. */
 export const tick = (ms = 0) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Runs `work` while `Date.now` stands still, as it does on Cloudflare Workers. */
+export async function withStoppedClock(work) {
+  const { now } = Date;
+  const time = now();
+  Date.now = () => time;
+  try {
+    return await work();
+  } finally {
+    Date.now = now;
+  }
+}

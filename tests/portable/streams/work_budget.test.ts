@@ -8,22 +8,11 @@ import { open, plan, read, write } from "../../../mod.ts";
 import { WorkBudget } from "../../../streams/work_budget.ts";
 import { zip } from "../../support/archives.ts";
 import { craft, le } from "../../support/craft.ts";
-import { all, chunked, join, prose } from "../../support/data.ts";
+import { all, chunked, join, prose, withStoppedClock } from "../../support/data.ts";
 
 const MiB = 1 << 20;
 const repeated = (bytes, count) => join(Array(count).fill(bytes));
 const drain = (stream) => stream.pipeTo(new WritableStream({}));
-
-async function withStoppedClock(work) {
-  const { now } = Date;
-  const time = now();
-  Date.now = () => time;
-  try {
-    return await work();
-  } finally {
-    Date.now = now;
-  }
-}
 
 /** `count` copies of one entry. */
 async function archiveOf(count, size) {

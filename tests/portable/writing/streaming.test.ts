@@ -5,7 +5,18 @@ import { compressSegment } from "../../../codecs/deflate/segment.ts";
 import { open, write, ZipWriter } from "../../../mod.ts";
 import { refuses, stalled, texts, zip } from "../../support/archives.ts";
 import { contains } from "../../support/craft.ts";
-import { all, assertBytes, chunked, collect, decode, join, noise, prose, tick } from "../../support/data.ts";
+import {
+  all,
+  assertBytes,
+  chunked,
+  collect,
+  decode,
+  join,
+  noise,
+  prose,
+  tick,
+  withStoppedClock,
+} from "../../support/data.ts";
 
 /** Reads until the stream fails, and returns the bytes so far and the error. */
 async function untilFailure(stream) {
@@ -87,7 +98,10 @@ describe("the writer's flow", () => {
       for (let i = 0; i < 6; i++) yield buffer.fill(i);
     }
     const small = Array.from({ length: 500 }, (_, i) => ({ name: `${i}`, data: "some text" }));
-    const chunks = await all(write([...small, { name: "big", data: reusing() }], { compression: "store" }));
+    // On a busy machine the writer would pause more often, and each pause sends what is buffered.
+    const chunks = await withStoppedClock(() =>
+      all(write([...small, { name: "big", data: reusing() }], { compression: "store" }))
+    );
     assert.ok(chunks.length < 12 && chunks.every((chunk) => chunk.length), `${chunks.length} chunks`);
     const expected = Uint8Array.from({ length: 300_000 }, (_, at) => at / 50_000);
     assertBytes(await (await open(join(chunks))).get("big").bytes(), expected);
