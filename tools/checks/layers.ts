@@ -29,6 +29,9 @@ const READING_LAYERS: Layers = [
   ["reading/content/"],
 ];
 
+/** The same for writing/. */
+const WRITING_LAYERS: Layers = [["writing/plan/"], ["writing/content/"], ["writing/entry/"]];
+
 /** Folders of one layer may import each other, except for these pairs. */
 const KEPT_APART = [["reading/", "writing/"], ["reading/random/", "reading/forward/"]];
 
@@ -108,7 +111,8 @@ function importFault({ from, specifier, to }: Import, library: Library): string 
   if (isRootFile(to) || library.entryPoints.includes(to)) {
     return "which is an entry point, in a higher layer than every folder";
   }
-  return layerFault(LIBRARY_LAYERS, from, to) ?? layerFault(READING_LAYERS, from, to);
+  return layerFault(LIBRARY_LAYERS, from, to) ?? layerFault(READING_LAYERS, from, to) ??
+    layerFault(WRITING_LAYERS, from, to);
 }
 
 function forbiddenImports(imports: Import[], library: Library): string[] {

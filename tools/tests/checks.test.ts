@@ -75,7 +75,8 @@ describe("the layer check", () => {
     ["format"],
   ];
   const READING_LAYERS = [["reading/salvage"], ["reading/random", "reading/forward"], ["reading/content"]];
-  const folders = [...LAYERS.flat(), ...READING_LAYERS.flat(), "tests"];
+  const WRITING_LAYERS = [["writing/plan"], ["writing/content"], ["writing/entry"]];
+  const folders = [...LAYERS.flat(), ...READING_LAYERS.flat(), ...WRITING_LAYERS.flat(), "tests"];
   const LEAF = "export const x = 1; export type X = 1;";
   const leaves = Object.fromEntries(
     [...folders.map((folder) => `${folder}/a.ts`), "sources/source.ts", "sources/mod.ts", "mod.ts", "root.ts"]
@@ -108,9 +109,10 @@ describe("the layer check", () => {
     const [title, table, apart] of [
       ["the library's folders", LAYERS, ["reading", "writing"]],
       ["reading/'s folders", READING_LAYERS, ["reading/random", "reading/forward"]],
+      ["writing/'s folders", WRITING_LAYERS, []],
     ]
   ) {
-    it(`refuses, among ${title}, only imports that point up or join ${apart.join(" and ")}`, async () => {
+    it(`refuses, among ${title}, only imports that point up or join those that stay apart`, async () => {
       const depthOf = (folder) => table.findIndex((line) => line.includes(folder));
       const files = {};
       const expected = [];
