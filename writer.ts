@@ -3,7 +3,8 @@
  *
  * @module
  */
-export { write, ZipWriter, ZipWriter as default, ZipWriter as Writer } from "./writing/zip_writer.ts";
+export { write } from "./writing/write.ts";
+export { ZipWriter, ZipWriter as default, ZipWriter as Writer } from "./writing/zip_writer.ts";
 export type {
   Compression,
   Deflaters,

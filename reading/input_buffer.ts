@@ -58,8 +58,14 @@ export class InputBuffer {
       this.#rest = this.#rest.subarray(piece.length);
       this.budget.count(piece.length);
       const needsOldBytes = this.available > 0 || this.keepFrom < this.offset;
-      if (needsOldBytes) this.#append(piece);
-      else this.#replaceWith(piece);
+      if (needsOldBytes) {
+        this.#append(piece);
+      } else {
+        this.#base = this.offset;
+        this.bytes = piece;
+        this.at = 0;
+        this.#isCopied = false;
+      }
     }
     return true;
   }
@@ -68,13 +74,6 @@ export class InputBuffer {
     if (this.bytes.length + piece.length > this.#ownBuffer.length) this.#moveToOwnBuffer(piece.length);
     this.#ownBuffer.set(piece, this.bytes.length);
     this.bytes = this.#ownBuffer.subarray(0, this.bytes.length + piece.length);
-  }
-
-  #replaceWith(piece: Uint8Array): void {
-    this.#base = this.offset;
-    this.bytes = piece;
-    this.at = 0;
-    this.#isCopied = false;
   }
 
   /** Forgets the rest of the latest chunk, so that work on a long chunk stops soon after the input is cancelled. */

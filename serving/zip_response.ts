@@ -1,7 +1,7 @@
 import { noop } from "../streams/noop.ts";
 import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
-import { write } from "../writing/zip_writer.ts";
+import { write } from "../writing/write.ts";
 import { contentDisposition } from "./content_disposition.ts";
 import { respond } from "./respond.ts";
 

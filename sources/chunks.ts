@@ -1,6 +1,6 @@
 // Generators of chunks, and their conversion from streams and to streams or arrays.
 import type { Bytes } from "../format/bytes.ts";
-import { onAnyAbort, untilAborted } from "../streams/abort.ts";
+import { onAbort, untilAborted } from "../streams/abort.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
 
@@ -31,7 +31,7 @@ export function streamOf(
   };
   return new ReadableStream({
     async pull(controller) {
-      unlisten ??= onAnyAbort([signal], (reason) => {
+      unlisten ??= onAbort(signal, (reason) => {
         controller.error(reason);
         stop(reason);
       });

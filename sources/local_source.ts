@@ -12,7 +12,9 @@ export function localSource(input: unknown): Source | undefined {
   if (isSource) return input as Source;
   const isFileLike = typeof slice === "function" && Number.isFinite(size);
   if (!isFileLike) return;
-  return input instanceof Blob ? blobSource(input, name) : fileLikeSource(input as FileLike, name);
+  if (input instanceof Blob) return blobSource(input, name);
+  const file = input as FileLike;
+  return streamSource(file.size, (offset, length) => file.slice(offset, offset + length).stream(), name);
 }
 
 /** It has no `stream`, since on Bun the stream of a sliced Blob has run past the end of the slice. */
@@ -33,10 +35,6 @@ export function bytesSource(bytes: Uint8Array): Source {
 /** All of a source's bytes, if they are in memory, so that the reader need not wait or copy. */
 export function bytesInMemory(source: Source): Uint8Array | undefined {
   return (source as { [BYTES]?: Uint8Array })[BYTES];
-}
-
-function fileLikeSource(file: FileLike, name: string | undefined): Source {
-  return streamSource(file.size, (offset, length) => file.slice(offset, offset + length).stream(), name);
 }
 
 /** A source made from a function that streams any range. */

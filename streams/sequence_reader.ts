@@ -1,6 +1,7 @@
 // Reads any sequence, and lets go of one that will not be read.
 import { asBytes } from "../format/bytes.ts";
 import { ZipError, type ZipErrorDetails } from "../format/zip_error.ts";
+import type { Failure } from "./failure.ts";
 import { noop } from "./noop.ts";
 import { isAsyncSequence, isStream, type Sequence } from "./sequence.ts";
 
@@ -74,7 +75,7 @@ export class SequenceReader<T> {
   #toError: (cause: unknown) => unknown;
   #reject: (reason: unknown) => void = noop;
   #sourceEnded = false;
-  #cancelled: { reason: unknown } | undefined;
+  #cancelled: Failure | undefined;
 
   /** `toError` turns what the source throws into what a pull rejects with. */
   constructor(source: Sequence<T>, toError: (cause: unknown) => unknown) {

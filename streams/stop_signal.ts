@@ -1,4 +1,5 @@
 import { onAbort } from "./abort.ts";
+import { type Failure, throwIfFailed } from "./failure.ts";
 import { noop } from "./noop.ts";
 
 /**
@@ -9,14 +10,14 @@ export class StopSignal {
   #signal: AbortSignal | undefined;
   #listeners = new Set<(reason: unknown) => void>();
   #detach: () => void = noop;
-  #stopped: { reason: unknown } | undefined;
+  #stopped: Failure | undefined;
 
   constructor(signal?: AbortSignal) {
     this.#signal = signal;
   }
 
   throwIfStopped(): void {
-    if (this.#stopped) throw this.#stopped.reason;
+    throwIfFailed(this.#stopped);
     if (this.#signal?.aborted) throw this.#signal.reason;
   }
 

@@ -9,6 +9,7 @@ import type { Bytes } from "../format/bytes.ts";
 import { writeCentralHeader } from "../format/records/headers.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { onAbort } from "../streams/abort.ts";
+import { type Failure, throwIfFailed } from "../streams/failure.ts";
 import { noop } from "../streams/noop.ts";
 import { discard } from "../streams/sequence_reader.ts";
 import { COST, WorkBudget } from "../streams/work_budget.ts";
@@ -16,7 +17,6 @@ import { ContentEncoder, type EncodedContent } from "./content/content_encoder.t
 import { setCentralFields } from "./entry/central_fields.ts";
 import { prepareEntry } from "./entry/prepare.ts";
 import { isReadForward, SMALL_STREAM } from "./entry/prepared_entry.ts";
-import { type Failure, throwIfFailed } from "./errors.ts";
 import { Layout } from "./layout.ts";
 import { Output } from "./output.ts";
 import { RecordWriter } from "./record_writer.ts";

@@ -4,15 +4,6 @@ import { entryError, type ZipError, type ZipErrorCode } from "../format/zip_erro
 /** The `action` of an error that belongs to no entry. */
 export const WRITE_ARCHIVE = "write the archive";
 
-/** Why work has stopped. The reason is wrapped, since it can be `undefined`. */
-export interface Failure {
-  reason: unknown;
-}
-
-export function throwIfFailed(failure: Failure | undefined): void {
-  if (failure) throw failure.reason;
-}
-
 /** For a mistake in the calling code. */
 export function usageError(action: string, reason: string): TypeError {
   return new TypeError(`Cannot ${action}: ${reason}`);

@@ -1,7 +1,7 @@
 import { ByteBuilder } from "../format/byte_builder.ts";
 import type { Bytes } from "../format/bytes.ts";
+import { type Failure, throwIfFailed } from "../streams/failure.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
-import { type Failure, throwIfFailed } from "./errors.ts";
 
 /** Small writes are merged into chunks of about this size. */
 const CHUNK_SIZE = 64 * 1024;

@@ -1,64 +1,7 @@
-import { sourceError } from "../format/zip_error.ts";
 import { onAbort } from "../streams/abort.ts";
-import { isStream, type Sequence } from "../streams/sequence.ts";
-import { deferFailure, discard, SequenceReader } from "../streams/sequence_reader.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import type { ContentEncoder } from "./content/content_encoder.ts";
-import { usageError, WRITE_ARCHIVE } from "./errors.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
-
-/**
- * Makes an archive of some entries. Nothing is opened until the result is read, and each source is opened
- * when its turn comes. If one fails, the result errors and has no central directory, unless `failures` allows it.
- *
- * @example
- * ```ts
- * import assert from "node:assert/strict";
- * import { open, write } from "@zipgo/zip";
- *
- * const bytes = write([{ name: "hello.txt", data: "Hello" }, new File(["{}"], "data.json")]);
- * const archive = await open(await new Response(bytes).blob());
- * assert.equal(await archive.get("hello.txt")?.text(), "Hello");
- * ```
- */
-export function write(
-  entries: Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
-  options: WriteOptions = {},
-): ReadableStream<Uint8Array<ArrayBuffer>> {
-  if (!isSequence(entries)) {
-    throw usageError(WRITE_ARCHIVE, "entries must be an iterable or a ReadableStream");
-  }
-  for (const data of findOpenSources(entries)) deferFailure(data);
-  const writer = new ArchiveWriter(options);
-  const input = new SequenceReader(entries, (cause) => sourceError("list the entries", cause));
-  writer.attach((reason) => {
-    input.cancel(reason);
-    for (const data of findOpenSources(entries)) discard(data, reason);
-  });
-  (async () => {
-    await writer.ready();
-    for (let step; !(step = await input.next()).done;) await writer.add(writer.accept(step.value));
-    await writer.finish();
-  })().catch((error) => writer.fail(error));
-  return writer.readable;
-}
-
-/**
- * The streams, responses and promises in a list of entries, which can fail or need cancelling before their turn.
- * A `data` that is a getter is not called.
- */
-function* findOpenSources(entries: Sequence<EntryInit>): Generator<unknown> {
-  if (!Array.isArray(entries) && !(entries instanceof Set)) return;
-  for (const entry of entries) {
-    const data = entry && Object.getOwnPropertyDescriptor(entry, "data")?.value;
-    if (typeof data === "object" && !ArrayBuffer.isView(data)) yield data;
-  }
-}
-
-function isSequence(value: unknown): value is Sequence<unknown> {
-  return typeof value === "object" && !!value &&
-    (isStream(value) || Symbol.iterator in value || Symbol.asyncIterator in value);
-}
 
 /**
  * {@linkcode write} as a transform: entries go into `writable`, and the archive comes out of `readable`.

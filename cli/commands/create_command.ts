@@ -7,7 +7,7 @@ import { readSmallFile } from "../../fs/file_content.ts";
 import { type WalkEntry, walkTree } from "../../fs/walk.ts";
 import { deflatePool } from "../../parallel/deflate_pool.ts";
 import type { EntryInit } from "../../writing/types.ts";
-import { write } from "../../writing/zip_writer.ts";
+import { write } from "../../writing/write.ts";
 import { type Invocation, UsageError } from "../arguments.ts";
 import { compileExclusions, entryNameOf } from "../glob.ts";
 import { prepareOutput } from "../output.ts";

@@ -2,7 +2,7 @@ import { splitError } from "../../format/archive_errors.ts";
 import { Cursor } from "../../format/cursor.ts";
 import { forwardSlashes } from "../../format/names.ts";
 import { offsetInPage, RecordPages } from "../../format/record_pages.ts";
-import { countAgrees, type EndRecord } from "../../format/records/end_records.ts";
+import { countAgrees } from "../../format/records/end_records.ts";
 import { type Header, readHeader } from "../../format/records/headers.ts";
 import { archiveError, entryError, type ZipError } from "../../format/zip_error.ts";
 import type { InputBuffer } from "../input_buffer.ts";
@@ -61,7 +61,8 @@ export class DirectoryVerifier {
     // The directory's size may or may not count its digital signature.
     const sizeAgrees = end.size === size || end.size === signedSize;
     if (!sizeAgrees || !countAgrees(end, places.length)) {
-      report(summaryError(end, places.length, size, start));
+      const found = `its central directory has ${places.length} entries in ${size} bytes`;
+      report(archiveError("ambiguous", `${found}, the end record says ${end.count} in ${end.size}`, start));
     }
     this.#centralPlaces = await this.#compareEntries(places, start - end.offset, report);
     this.#localPlaces = [];
@@ -119,13 +120,4 @@ export class DirectoryVerifier {
   #readCentral(place: number): Header {
     return readHeader(this.#centralPages.pageOf(place), offsetInPage(place), true);
   }
-}
-
-function summaryError(end: EndRecord, count: number, size: number, offset: number): ZipError {
-  const stated = `the end record says ${end.count} in ${end.size}`;
-  return archiveError(
-    "ambiguous",
-    `its central directory has ${count} entries in ${size} bytes, ${stated}`,
-    offset,
-  );
 }

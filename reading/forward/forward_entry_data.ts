@@ -59,10 +59,7 @@ export class ForwardEntryData implements EntryRead {
 
   /** The content with no stream, if all of the data has arrived. On any doubt, `open` must find the cause. */
   quickBytes(): Bytes | undefined {
-    return this.sized ? this.#quickSized() : this.#quickWithDescriptor();
-  }
-
-  #quickSized(): Bytes | undefined {
+    if (!this.sized) return this.#quickWithDescriptor();
     const { header, context } = this;
     const { bytes, at, available } = this.#input;
     if (available < header.compressedSize) return;

@@ -127,8 +127,12 @@ export class ForwardReader {
     const start = input.offset;
     await input.fill(start === 0 ? SNIFF_LENGTH : 8);
     const firstBytes = input.bytes.slice(input.at, input.at + SNIFF_LENGTH);
-    if (start === 0) this.#checkHead(firstBytes);
-    const { signature, passedEmptyArchive } = await scanToRecord(
+    if (start === 0) {
+      this.#head = firstBytes;
+      // A tar or gzip file may hold a ZIP as it is, so it is refused before it is searched.
+      if (otherArchiveFormat(firstBytes)) throw this.unfinishedError();
+    }
+    const [signature, passedEmptyArchive] = await scanToRecord(
       input,
       this.entryCount > 0,
       this.isAfterArchive,
@@ -140,12 +144,6 @@ export class ForwardReader {
     if (isTrailer && startsAsZip(firstBytes)) throw cutShortError(input);
     if (signature || isTrailer) this.#warnOfOtherBytes(start);
     return signature;
-  }
-
-  /** A tar or gzip file may hold a ZIP as it is, so it is refused before it is searched. */
-  #checkHead(head: Uint8Array): void {
-    this.#head = head;
-    if (otherArchiveFormat(head)) throw this.unfinishedError();
   }
 
   #warnOfOtherBytes(start: number): void {

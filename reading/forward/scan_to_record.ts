@@ -10,19 +10,15 @@ import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 /** Past this many bytes with no record in them, the input is taken not to be a ZIP. */
 const MAX_GAP = 256 * MiB;
 
-export interface ScanResult {
-  /** The signature of the record that the input is now at, or `undefined` at the end of the input. */
-  signature?: number;
-  /** At the end of the input: whether the last end record that was passed over is that of an empty archive. */
-  passedEmptyArchive?: boolean;
-}
-
-/** `hasEntries` says whether an entry has been read, and `isAfterArchive` whether the last record ended an archive. */
+/**
+ * Moves to the next record, and returns its signature. At the end of the input there is none, and the result says
+ * whether the last end record that was passed over is that of an empty archive.
+ */
 export async function scanToRecord(
   input: InputBuffer,
   hasEntries: boolean,
   isAfterArchive: boolean,
-): Promise<ScanResult> {
+): Promise<[signature: number | undefined, passedEmptyArchive?: boolean]> {
   const start = input.offset;
   let passedEmptyArchive = false;
   let hasMore = true;
@@ -44,7 +40,7 @@ export async function scanToRecord(
       const isRecord = isEmptyArchive ? isAfterArchive : isExpected && looksLikeHeader(bytes, at);
       if (!isRecord) continue;
       input.at = at;
-      return { signature };
+      return [signature];
     }
     input.budget.count(end - input.at, COST.inflate);
     input.at = end;
@@ -56,5 +52,5 @@ export async function scanToRecord(
       );
     }
   }
-  return { passedEmptyArchive };
+  return [undefined, passedEmptyArchive];
 }

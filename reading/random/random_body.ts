@@ -2,6 +2,7 @@ import { inflatesNatively } from "../../codecs/native_choice.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DEFLATE, LOCAL_LENGTH } from "../../format/constants.ts";
 import { quote, type ZipError } from "../../format/zip_error.ts";
+import { type Failure, throwIfFailed } from "../../streams/failure.ts";
 import { noop } from "../../streams/noop.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import { decodeContent } from "../content/decode_content.ts";
@@ -32,13 +33,13 @@ export function randomBody(
   const { entry, cache, context } = span;
   let fetched: Producer<Uint8Array> | undefined;
   let output: Chunks | undefined;
-  let closed: { reason: unknown } | undefined;
+  let closed: Failure | undefined;
 
   const earlyEndError = (): ZipError => readError("truncated", entry, "its data ends early");
 
   /** A short run of bytes comes whole from the cache, and a long one is streamed from the source. */
   const fetchBytes = (start: number, end: number, bounds?: Float64Array): InputBuffer => {
-    if (closed) throw closed.reason;
+    throwIfFailed(closed);
     fetched = cache.canHold(end - start)
       ? singleChunk(() => cache.get(start, end, bounds))
       : rangeReader(cache.requests, start, end);
@@ -85,7 +86,7 @@ export function randomBody(
   if (range) checkRange(range, span);
   return {
     async next() {
-      if (closed) throw closed.reason;
+      throwIfFailed(closed);
       output ??= await open();
       return (await output.next()).value;
     },

@@ -1,5 +1,6 @@
 import { inputError } from "../../format/archive_errors.ts";
 import { MiB } from "../../format/bytes.ts";
+import { type Failure, throwIfFailed } from "../../streams/failure.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import { SequenceReader } from "../../streams/sequence_reader.ts";
 import { EVICTED, type RequestQueue, shortReadError, type SourceRequest } from "./request_queue.ts";
@@ -15,7 +16,7 @@ export function rangeReader(requests: RequestQueue, start: number, end: number):
   let usesStream = !!source.stream;
   let request: SourceRequest | undefined;
   let stream: SequenceReader<Uint8Array> | undefined;
-  let closed: { reason: unknown } | undefined;
+  let closed: Failure | undefined;
 
   const readBlock = (): Promise<Uint8Array> =>
     requests.read(at, Math.min(blockSize, end - at), (blockRequest) => {
@@ -52,7 +53,7 @@ export function rangeReader(requests: RequestQueue, start: number, end: number):
   const endRange = requests.beginRange();
   return {
     async next() {
-      if (closed) throw closed.reason;
+      throwIfFailed(closed);
       if (at >= end) return;
       const chunk = await (usesStream ? readStream() : readBlock());
       at += chunk.length;

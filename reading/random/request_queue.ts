@@ -2,6 +2,7 @@ import { inputError } from "../../format/archive_errors.ts";
 import { asBytes } from "../../format/bytes.ts";
 import { archiveError, type ZipError } from "../../format/zip_error.ts";
 import type { Source } from "../../sources/source.ts";
+import type { Failure } from "../../streams/failure.ts";
 import { noop } from "../../streams/noop.ts";
 import type { StopSignal } from "../../streams/stop_signal.ts";
 
@@ -78,7 +79,7 @@ export function createRequestQueue(source: Source, stopSignal: StopSignal): Requ
       wasActive = true;
       start(controller.signal);
     };
-    const finish = (cancelled?: { reason: unknown }): void => {
+    const finish = (cancelled?: Failure): void => {
       if (hasEnded) return;
       hasEnded = true;
       removeListener();
