@@ -110,11 +110,16 @@ export class EntryPlacer {
   /** The file's content is the link's target. */
   #turnIntoLink(file: ForwardFile, contentPath: string): void {
     const { name } = file.entry;
-    checkTargetSize(name, fs.statSync(contentPath).size);
-    const target = decodeTarget(name, fs.readFileSync(contentPath), this.#options.encoding);
-    fs.unlinkSync(contentPath);
-    if (file.uncommitted) this.#temporaries.delete(file.uncommitted);
-    else this.#unmadeLinks.delete(contentPath);
+    let target: string;
+    try {
+      checkTargetSize(name, fs.statSync(contentPath).size);
+      target = decodeTarget(name, fs.readFileSync(contentPath), this.#options.encoding);
+    } finally {
+      // This cannot wait for `cleanUp`, even if the target is refused: by then a later entry may have the name.
+      fs.unlinkSync(contentPath);
+      if (file.uncommitted) this.#temporaries.delete(file.uncommitted);
+      else this.#unmadeLinks.delete(contentPath);
+    }
     this.placeLink(file, target);
   }
 

@@ -243,6 +243,15 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
       assert.deepEqual([...new Set(lost)], specs.slice(0, -1).map(({ name }) => name));
     });
 
+    it("keeps, with salvage, a file that takes the name of a refused link", async () => {
+      const options = { salvage: true, overwrite: true };
+      for (const target of ["a\0b", "a".repeat(5000), "../outside"]) {
+        assert.deepEqual(await attempt([link("x", target), file("x")], {}, options), [undefined, {
+          x: "new",
+        }]);
+      }
+    });
+
     it("stops, even with salvage, at a limit on size", async () => {
       const options = { salvage: true, limits: { maxTotalSize: 100 } };
       assert.deepEqual(await attempt([file("a", BIG), file("b")], {}, options), ["limit", {}]);
