@@ -1,7 +1,7 @@
 // The entries of an archive's directories, by number and by name. It keeps no object or string for an entry,
 // so that taking one file out of a million costs little more than reading the directory.
+import { lowerBound } from "../../format/lower_bound.ts";
 import type { Entry } from "../entry.ts";
-import { lowerBound } from "./lower_bound.ts";
 import type { RandomStore } from "./random_store.ts";
 
 /** There is one store for each archive, so more than one only under `concatenated`. */

@@ -1,5 +1,6 @@
 import type { Bytes } from "../../format/bytes.ts";
 import { LOCAL_LENGTH, MAX_16 } from "../../format/constants.ts";
+import { lowerBound } from "../../format/lower_bound.ts";
 import { centralSize, type Header, readHeader } from "../../format/records/headers.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import { quickContent } from "../content/quick_content.ts";
@@ -8,7 +9,6 @@ import type { BodyOptions, EntryStore } from "../entry_store.ts";
 import type { ReadContext } from "../read_context.ts";
 import type { StreamedEntry } from "../types.ts";
 import { checkLocalHeader, type EntrySpan, findDataStart, measureLocalHeader } from "./entry_span.ts";
-import { lowerBound } from "./lower_bound.ts";
 import { NameTable } from "./name_table.ts";
 import { randomBody, usesNativeInflater } from "./random_body.ts";
 import type { ReadAheadCache } from "./read_ahead_cache.ts";

@@ -1,8 +1,8 @@
 import { MiB } from "../../format/bytes.ts";
+import { lowerBound } from "../../format/lower_bound.ts";
 import { bytesInMemory } from "../../sources/local_source.ts";
 import type { Source } from "../../sources/source.ts";
 import type { ReadContext } from "../read_context.ts";
-import { lowerBound } from "./lower_bound.ts";
 import type { RequestQueue } from "./request_queue.ts";
 
 /** An entry up to this long, with its headers, is fetched whole. A longer one is streamed. */

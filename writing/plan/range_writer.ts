@@ -2,6 +2,7 @@ import { crc32 } from "../../codecs/crc32.ts";
 import { ByteBuilder } from "../../format/byte_builder.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/constants.ts";
+import { lowerBound } from "../../format/lower_bound.ts";
 import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/records/headers.ts";
 import { onAbort } from "../../streams/abort.ts";
 import { type Failure, throwIfFailed } from "../../streams/failure.ts";
@@ -61,7 +62,8 @@ export class RangeWriter {
     const archive = this.#archive;
     const { count, starts, endRecords } = archive;
     await this.#output.drain();
-    for (let i = findLastAtMost(starts, this.#start); Math.max(starts[i], this.#start) < this.#end; i++) {
+    const recordAtStart = lowerBound(starts, this.#start + 1) - 1;
+    for (let i = recordAtStart; Math.max(starts[i], this.#start) < this.#end; i++) {
       const pause = this.#budget.spend();
       if (pause) await pause;
       if (i < count) await this.#writeEntry(archive.getEntry(i), starts[i + 1], starts[i + count]);
@@ -168,16 +170,4 @@ function wrongSizeError(entry: PreparedEntry, count: number | string, range: Dat
   const reason =
     `stream(range) gave ${count} bytes for ${range.length} at ${range.offset}, and must not ignore its range`;
   return writeError("size-mismatch", entry.name, reason);
-}
-
-/** The index of the last value that is `limit` or less. The first value must be such a one. */
-function findLastAtMost(sorted: number[], limit: number): number {
-  let low = 0;
-  let high = sorted.length;
-  while (high - low > 1) {
-    const middle = low + high >>> 1;
-    if (sorted[middle] <= limit) low = middle;
-    else high = middle;
-  }
-  return low;
 }

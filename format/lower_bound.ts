@@ -1,5 +1,5 @@
 /** The position of the first value that is `value` or more. */
-export function lowerBound(sorted: Float64Array, value: number): number {
+export function lowerBound(sorted: ArrayLike<number>, value: number): number {
   let low = 0;
   for (let high = sorted.length; low < high;) {
     const middle = low + high >>> 1;
