@@ -10,7 +10,8 @@ import { type Encryptor, readHeaderThenPieces, wrongPasswordFault } from "./ciph
 
 const BLOCK_SIZE = 16;
 const VERIFIER_SIZE = 2;
-const AUTH_CODE_SIZE = 10;
+/** The authentication code follows the data. */
+export const AUTH_CODE_SIZE = 10;
 
 function saltSize(strength: number): number {
   if (strength === 1 || strength === 2 || strength === 3) return 4 + 4 * strength;

@@ -1,5 +1,7 @@
 // Traditional PKWARE encryption (APPNOTE 6.1). It is weak, and it has no check of its own beyond one byte.
 import { type Bytes, EMPTY } from "../format/bytes.ts";
+import { HAS_DESCRIPTOR } from "../format/constants.ts";
+import type { Header } from "../format/records/headers.ts";
 import { type Encryptor, readHeaderThenPieces, wrongPasswordFault } from "./cipher.ts";
 
 const HEADER_SIZE = 12;
@@ -8,6 +10,11 @@ const CRC_STEP = /* @__PURE__ */ Int32Array.from({ length: 256 }, (_, crc) => {
   for (let bit = 0; bit < 8; bit++) crc = crc >>> 1 ^ 0xedb88320 & -(crc & 1);
   return crc;
 });
+
+/** The byte that tests a password: one of the CRC, or of the time if the CRC comes after the data. */
+export function checkByteOf({ flags, dosTime, crc32 }: Pick<Header, "flags" | "dosTime" | "crc32">): number {
+  return flags & HAS_DESCRIPTOR ? dosTime >> 8 & 0xff : crc32 >>> 24;
+}
 
 /** Runs the cipher over `input`, and advances `keys`. */
 function applyCipher(keys: Int32Array, input: Uint8Array, encrypting: boolean): Bytes {

@@ -1,7 +1,7 @@
 // Passwords, the rarer methods and the caller's codecs. Loaded on first use.
 import type { Decode } from "../../codecs/decoder.ts";
 import { asBytes, type Bytes } from "../../format/bytes.ts";
-import { AES, ENCRYPTED, HAS_DESCRIPTOR, STRONG_ENCRYPTION } from "../../format/constants.ts";
+import { AES, ENCRYPTED, STRONG_ENCRYPTION } from "../../format/constants.ts";
 import { methodOf, readAesField } from "../../format/records/extra_fields.ts";
 import { DataFault, reasonOf } from "../../format/zip_error.ts";
 import { throughTransform } from "../../streams/through_transform.ts";
@@ -89,9 +89,8 @@ async function decryptChunks(stored: StoredChunks, read: EntryRead): Promise<Sto
   if (!password) throw new TypeError("Cannot use the password: it must be a string or bytes");
   const aes = readAesField(header);
   if (aes) return (await import("../../crypto/winzip_aes.ts")).decrypt(stored, password, aes.strength);
-  // A streaming writer does not know the CRC in time, and checks the password against the DOS time instead.
-  const checkByte = header.flags & HAS_DESCRIPTOR ? header.dosTime >> 8 & 0xff : header.crc32 >>> 24;
-  return (await import("../../crypto/zipcrypto.ts")).decrypt(stored, password, checkByte);
+  const zipCrypto = await import("../../crypto/zipcrypto.ts");
+  return zipCrypto.decrypt(stored, password, zipCrypto.checkByteOf(header));
 }
 
 /** A transform may turn one write into any amount of output, so it is given little at a time. */
