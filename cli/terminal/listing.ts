@@ -61,9 +61,8 @@ export function* formatTable(entries: readonly StreamedEntry[]): Generator<strin
     yield formatEntryRow(entry);
   }
   const legend = entries.some((entry) => entry.encrypted) ? "; * is encrypted" : "";
-  yield `${formatEntryCount(entries.length)}, ${formatSize(size)}, packed to ${
-    formatSize(packed)
-  }${legend}\n`;
+  const sizes = `${formatSize(size)}, packed to ${formatSize(packed)}`;
+  yield `${formatEntryCount(entries.length)}, ${sizes}${legend}\n`;
 }
 
 /** An array with one entry on each line. */

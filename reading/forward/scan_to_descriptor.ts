@@ -19,10 +19,12 @@ import { findDescriptorCandidate } from "./find_descriptor_candidate.ts";
 /** The longest descriptor, and the signature after it. */
 const LOOKAHEAD = 28;
 /** Whether a descriptor has a signature, and whether it has 64-bit sizes. The commonest comes first. */
-const LAYOUTS: [signed: boolean, wide: boolean][] = [[true, false], [true, true], [false, false], [
-  false,
-  true,
-]];
+const LAYOUTS: [signed: boolean, wide: boolean][] = [
+  [true, false],
+  [true, true],
+  [false, false],
+  [false, true],
+];
 
 // An APK signing block starts with its size, and ends with a footer: that size again, and "APK Sig Block 42".
 const SIGNING_FOOTER_LENGTH = 24;

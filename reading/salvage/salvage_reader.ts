@@ -144,9 +144,10 @@ export class SalvageReader extends ForwardReader {
     const { input } = this;
     const canGoBack = input.keepFrom === start;
     // If a header is where the entry's size says, only its content was damaged.
-    if (
-      canGoBack && data?.sized && await this.#moveToHeaderAt(dataStart + data.header.compressedSize, start)
-    ) return;
+    if (canGoBack && data?.sized) {
+      const dataEnd = dataStart + data.header.compressedSize;
+      if (await this.#moveToHeaderAt(dataEnd, start)) return;
+    }
     this.#rereadBytes += input.offset - start;
     if (!canGoBack || this.#rereadBytes > REREAD_ALLOWANCE + start * REREAD_FACTOR) return;
     input.offset = dataStart;
