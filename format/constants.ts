@@ -61,3 +61,9 @@ export const TYPE_MASK = 0o170000;
 export const TYPE_FILE = 0o100000;
 export const TYPE_DIRECTORY = 0o040000;
 export const TYPE_SYMLINK = 0o120000;
+/** The bits below the type: the permissions, with setuid, setgid and the sticky bit. */
+export const ALL_MODE_BITS = 0o7777;
+
+// The bytes that separate the parts of a name (4.4.17). Some DOS writers use the second.
+export const SLASH = 0x2f;
+export const BACKSLASH = 0x5c;

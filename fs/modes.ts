@@ -2,6 +2,5 @@
 
 /** Read, write and execute for all, without setuid, setgid and the sticky bit. */
 export const PERMISSION_BITS = 0o777;
-export const ALL_MODE_BITS = 0o7777;
 export const DEFAULT_FILE_MODE = 0o666;
 export const PRIVATE_FILE_MODE = 0o600;

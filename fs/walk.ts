@@ -1,12 +1,12 @@
 import { lstatSync, readdirSync, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import { basename, join } from "node:path";
+import { ALL_MODE_BITS } from "../format/constants.ts";
 import { LITERAL_BACKSLASHES } from "../format/copying.ts";
 import { forwardSlashes } from "../format/names.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
 import { DiskBudget } from "./blocking_calls.ts";
 import { streamFile, withPathInError } from "./file_content.ts";
-import { ALL_MODE_BITS } from "./modes.ts";
 import { absolutePath, IS_WINDOWS } from "./paths.ts";
 import { isOwnTemporary } from "./temporary_file.ts";
 

@@ -1,6 +1,15 @@
 import { mimes } from "mrmime";
 import type { Bytes } from "../format/bytes.ts";
-import { ENCRYPTED, STORED, TYPE_MASK, TYPE_SYMLINK, UNIX_HOST } from "../format/constants.ts";
+import {
+  ALL_MODE_BITS,
+  BACKSLASH,
+  ENCRYPTED,
+  SLASH,
+  STORED,
+  TYPE_MASK,
+  TYPE_SYMLINK,
+  UNIX_HOST,
+} from "../format/constants.ts";
 import { ORIGIN, type Origin } from "../format/copying.ts";
 import { type ExtraField, listFields, methodOf } from "../format/records/extra_fields.ts";
 import { type Header, nameBytes } from "../format/records/headers.ts";
@@ -13,8 +22,6 @@ import type { BodyOptions, EntryStore } from "./entry_store.ts";
 import type { ByteRange, StreamedEntry } from "./types.ts";
 
 const DARWIN_HOST = 19;
-const SLASH = 0x2f;
-const BACKSLASH = 0x5c;
 
 /** The method that says what `console.log` shows on Deno, Node and Bun. Without it, they leave out getters. */
 export const INSPECT: unique symbol = /* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom");
@@ -144,7 +151,7 @@ export class Entry implements StreamedEntry {
 
   get mode(): number | undefined {
     const unix = unixBits(Entry.#central(this));
-    return unix ? unix & 0o7777 : undefined;
+    return unix ? unix & ALL_MODE_BITS : undefined;
   }
 
   get symlink(): boolean | undefined {

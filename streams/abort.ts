@@ -27,3 +27,6 @@ export function untilAborted<T>(promise: Promise<T>, ...signals: (AbortSignal | 
     promise.then(resolve, reject);
   }).finally(detach);
 }
+
+/** The longest timeout. A timer that is set for longer fires at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;

@@ -1,9 +1,8 @@
+import { MAX_TIMER_MS } from "../../streams/abort.ts";
 import type { Limits } from "../types.ts";
 
 /** A stream has no event for when its reader lets go of it, so during a wait it is checked this often. */
 const RELEASE_CHECK_MS = 50;
-/** A timer that is set for longer fires at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 /** About what it costs to keep a body, beside its bytes. */
 const BODY_OVERHEAD = 1024;
 /** However low the limit, this many bodies may be kept in case they are asked for. */

@@ -1,8 +1,5 @@
-import { onAnyAbort, untilAborted } from "../../streams/abort.ts";
+import { MAX_TIMER_MS, onAnyAbort, untilAborted } from "../../streams/abort.ts";
 import { noop } from "../../streams/noop.ts";
-
-/** `setTimeout` fires at once for a longer delay. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** The body of a response. */
 export interface BodyReader {

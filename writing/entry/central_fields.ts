@@ -1,11 +1,10 @@
-import { TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLINK, UNIX_HOST } from "../../format/constants.ts";
+import { ALL_MODE_BITS, TYPE_DIRECTORY, TYPE_FILE, TYPE_SYMLINK, UNIX_HOST } from "../../format/constants.ts";
 import { encodeHeaderText } from "../encode_text.ts";
 import { checkInteger } from "../errors.ts";
 import { findKeptComment, keepExtraFieldsAndHost } from "./copied_fields.ts";
 import type { PreparedEntry } from "./prepared_entry.ts";
 
 const MAX_MODE = 0o177777;
-const PERMISSION_BITS = 0o7777;
 const DOS_DIRECTORY = 0x10;
 
 /** Sets what only the central directory holds: the host, the attributes and the comment. */
@@ -22,7 +21,7 @@ export function setCentralFields(entry: PreparedEntry): void {
 
 function chooseTypeAndMode({ init, directory }: PreparedEntry): number {
   const isLink = init.linkTarget !== undefined || (init as { symlink?: unknown }).symlink === true;
-  const mode = init.mode && init.mode & PERMISSION_BITS;
+  const mode = init.mode && init.mode & ALL_MODE_BITS;
   if (directory) return TYPE_DIRECTORY | (mode ?? 0o755);
   return isLink ? TYPE_SYMLINK | (mode ?? 0o777) : TYPE_FILE | (mode ?? 0o644);
 }

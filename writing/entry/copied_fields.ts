@@ -3,6 +3,7 @@
 import { concat, EMPTY, sameBytes } from "../../format/bytes.ts";
 import {
   AES_FIELD,
+  BACKSLASH,
   DEFLATE,
   ENCRYPTED,
   HAS_DESCRIPTOR,
@@ -15,14 +16,13 @@ import {
 } from "../../format/constants.ts";
 import type { Origin } from "../../format/copying.ts";
 import { copyField, findField } from "../../format/records/extra_fields.ts";
-import type { EntryFields } from "../../format/records/headers.ts";
+import { type EntryFields, nameBytes } from "../../format/records/headers.ts";
 import { copyTimeFields } from "../../format/records/times.ts";
 import { toBytes } from "../encode_text.ts";
 import { writeError } from "../errors.ts";
 import { isSafeName } from "./name.ts";
 import { type PreparedEntry, VERSION_2_0 } from "./prepared_entry.ts";
 
-const BACKSLASH = 0x5c;
 /** A Unicode Path field's id, length, version and CRC come before its text. */
 const UNICODE_TEXT_AT = 9;
 /** Leaves room for the Zip64, time and AES fields. */
@@ -37,7 +37,7 @@ const METHOD_OPTIONS = 0b110;
 export function findKeptName(name: string, origin: Origin): Uint8Array | undefined {
   if (origin.transcoded) return;
   const { header } = origin;
-  const stored = header.bytes.subarray(header.nameAt, header.extraAt);
+  const stored = nameBytes(header);
   const droppedLength = origin.name.length - name.length;
   const utf8 = toBytes(origin.name)!;
   // The reader has turned the backslashes of DOS into slashes.

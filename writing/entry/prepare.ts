@@ -4,7 +4,7 @@
 // name.ts, time.ts, content.ts and central_fields.ts each check and set their part of the entry. Where the entry
 // comes from a reader, copied_fields.ts says what is kept as it was stored. rename.ts numbers a repeated name.
 import { EMPTY } from "../../format/bytes.ts";
-import { DEFLATE, ENCRYPTED, STORED, UNIX_HOST, UTF8 } from "../../format/constants.ts";
+import { DEFLATE, ENCRYPTED, SLASH, STORED, UNIX_HOST, UTF8 } from "../../format/constants.ts";
 import { LITERAL_BACKSLASHES, type Origin, originOf } from "../../format/copying.ts";
 import { quote } from "../../format/zip_error.ts";
 import { toBytes } from "../encode_text.ts";
@@ -18,7 +18,6 @@ import { cleanCopiedName, cleanNewName, encodeName } from "./name.ts";
 import { type PreparedEntry, VERSION_1_0, VERSION_2_0 } from "./prepared_entry.ts";
 import { setTime } from "./time.ts";
 
-const SLASH = 0x2f;
 const DEFAULT_LEVEL = 6;
 
 export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boolean): PreparedEntry {
