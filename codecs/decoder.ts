@@ -7,7 +7,7 @@
 // output in a `DecoderWindow`.
 import type { Bytes } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
-import type { WorkBudget } from "../streams/work_budget.ts";
+import type { WorkBudget } from "../streams/timing/work_budget.ts";
 
 /** The most that one output chunk holds. */
 export const MAX_CHUNK_SIZE = 256 * 1024;

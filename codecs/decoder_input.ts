@@ -1,6 +1,6 @@
 import { type Bytes, EMPTY } from "../format/bytes.ts";
 import type { DataFault } from "../format/zip_error.ts";
-import { COST, type WorkBudget } from "../streams/work_budget.ts";
+import { COST, type WorkBudget } from "../streams/timing/work_budget.ts";
 import { corruptDataFault } from "./decoder.ts";
 
 /** A hot loop may read this far past `end` before it checks its position. */

@@ -2,7 +2,7 @@ import { crc32 } from "../codecs/crc32.ts";
 import { HeaderTextDecoder } from "../format/names.ts";
 import { archiveError, entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { StopSignal } from "../streams/stop_signal.ts";
-import { WorkBudget } from "../streams/work_budget.ts";
+import { WorkBudget } from "../streams/timing/work_budget.ts";
 import { resolveLimits } from "./limits.ts";
 import type { Limits, ReadOptions } from "./types.ts";
 

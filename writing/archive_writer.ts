@@ -12,7 +12,7 @@ import { onAbort } from "../streams/abort.ts";
 import { type Failure, throwIfFailed } from "../streams/failure.ts";
 import { noop } from "../streams/noop.ts";
 import { discard } from "../streams/sequence_reader.ts";
-import { COST, WorkBudget } from "../streams/work_budget.ts";
+import { COST, WorkBudget } from "../streams/timing/work_budget.ts";
 import { ContentEncoder, type EncodedContent } from "./content/content_encoder.ts";
 import { setCentralFields } from "./entry/central_fields.ts";
 import { prepareEntry } from "./entry/prepare.ts";

@@ -3,7 +3,7 @@ import { type Bytes, hex32 } from "../../format/bytes.ts";
 import { ENCRYPTED } from "../../format/constants.ts";
 import { readAesField } from "../../format/records/extra_fields.ts";
 import { DataFault } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
+import { COST } from "../../streams/timing/work_budget.ts";
 import { type EntryRead, isPlain, toEntryError } from "./entry_read.ts";
 
 /** Passes content on, counts it, and fails unless it has the size and the CRC that its header states. */

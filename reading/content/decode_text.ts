@@ -1,6 +1,6 @@
 import { type Bytes, MiB } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
+import { COST } from "../../streams/timing/work_budget.ts";
 import type { ReadContext } from "../read_context.ts";
 
 /** This much is decoded with no pause. */

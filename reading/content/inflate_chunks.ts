@@ -1,7 +1,7 @@
 import { Inflater } from "../../codecs/inflate/inflater.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
-import { COST, type WorkBudget } from "../../streams/work_budget.ts";
+import { COST, type WorkBudget } from "../../streams/timing/work_budget.ts";
 import type { StoredChunks } from "./stored_chunks.ts";
 
 /** The inflater's next output, counted as work. */

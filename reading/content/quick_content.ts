@@ -3,7 +3,7 @@ import { inflateInto } from "../../codecs/inflate/inflater.ts";
 import { type Bytes, MiB } from "../../format/bytes.ts";
 import { DEFLATE64, STORED } from "../../format/constants.ts";
 import type { Header } from "../../format/records/headers.ts";
-import { COST } from "../../streams/work_budget.ts";
+import { COST } from "../../streams/timing/work_budget.ts";
 import type { ReadContext } from "../read_context.ts";
 import { isPlain } from "./entry_read.ts";
 

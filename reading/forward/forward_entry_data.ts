@@ -9,7 +9,7 @@ import {
   type SizesAndCrc,
 } from "../../format/records/headers.ts";
 import type { ZipError } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
+import { COST } from "../../streams/timing/work_budget.ts";
 import { checkContent } from "../content/check_content.ts";
 import { decodeContent } from "../content/decode_content.ts";
 import { type EntryRead, isPlain, toEntryError } from "../content/entry_read.ts";

@@ -4,7 +4,7 @@ import { END, END_LENGTH, LOCAL_HEADER } from "../../format/constants.ts";
 import { readEnd } from "../../format/records/end_records.ts";
 import { HEADER_SAMPLE, looksLikeHeader } from "../../format/records/signatures.ts";
 import { archiveError } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
+import { COST } from "../../streams/timing/work_budget.ts";
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 
 /** Past this many bytes with no record in them, the input is taken not to be a ZIP. */

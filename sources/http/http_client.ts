@@ -1,12 +1,11 @@
 // Requests to one URL: their headers, the wait before a retry, and errors that leave out the URL's secrets.
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
-import { untilAborted } from "../../streams/abort.ts";
+import { backOff, DEFAULT_RETRIES } from "../../streams/timing/back_off.ts";
 import { type FetchOnce, followRedirects } from "./follow_redirects.ts";
 import type { HttpSourceOptions } from "./options.ts";
 import { type Reply, toReply } from "./reply.ts";
 import { timedRequest } from "./timed_request.ts";
 
-const MAX_RETRY_DELAY_MS = 30_000;
 /** These are retried, as is 5xx. A 200 is an error when a cache ignores a range, as some do while cold. */
 const TRANSIENT_STATUSES = [200, 408, 429];
 
@@ -16,12 +15,12 @@ export interface HttpClient {
   /** Makes one attempt. Any status but 200 and 206 is thrown. */
   send(range?: string, signal?: AbortSignal, method?: string): Promise<Reply>;
   /** Throws `error` if it is final or the retries are used up; otherwise waits until the next may start. */
-  backOff(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean): Promise<void>;
+  throwOrWait(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean): Promise<void>;
   error(reason: string, status?: number, code?: ZipErrorCode): ZipError;
 }
 
 export function httpClient(input: string | URL | Request, options: HttpSourceOptions): HttpClient {
-  const { retries = 3, timeout = 60_000 } = options;
+  const { retries = DEFAULT_RETRIES, timeout = 60_000 } = options;
   const request = (input as Request)?.url ? input as Request : undefined;
   const url = parseUrl(request?.url ?? input as string | URL);
   if (request && request.method !== "GET") {
@@ -67,15 +66,9 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
     return followRedirects(fetchOnce, url, headers, readError);
   }
 
-  async function backOff(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean) {
+  async function throwOrWait(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean) {
     if (!isTransient(error) || failures >= retries) throw error;
-    if (skipWait) return;
-    const delay = Math.max(retryAt - Date.now(), 2 ** failures * (200 + Math.random() * 100));
-    let timer: ReturnType<typeof setTimeout>;
-    const elapsed = new Promise((resolve) => {
-      timer = setTimeout(resolve, Math.min(delay, MAX_RETRY_DELAY_MS));
-    });
-    await untilAborted(elapsed, ...signals, signal).finally(() => clearTimeout(timer));
+    if (!skipWait) await backOff(failures, [...signals, signal], retryAt - Date.now());
   }
 
   function readError(reason: string, status?: number, code: ZipErrorCode = "source"): ZipError {
@@ -89,7 +82,7 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
     return cause instanceof ZipError ? cause : readError(reasonWithoutSecrets(cause));
   }
 
-  return { name: urlWithoutSecrets.split("/").at(-1)!, send, backOff, error: readError };
+  return { name: urlWithoutSecrets.split("/").at(-1)!, send, throwOrWait, error: readError };
 }
 
 /** In a page or a worker, the address may be relative. */

@@ -125,7 +125,7 @@ async function sendUntilAccepted(client: HttpClient, ranges: string[]): Promise<
       }
       // Some servers crash on a suffix range, so the retry goes without it.
       if (isSuffix && status === 500) ranges.shift();
-      await client.backOff(error, failures);
+      await client.throwOrWait(error, failures);
       failures++;
     }
   }

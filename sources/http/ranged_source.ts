@@ -48,7 +48,7 @@ export async function rangedSource(client: HttpClient, size: number, firstReply:
         if (isPastEnd) throw changedError(client, `it has fewer than ${size} bytes`, 416);
         const madeProgress = at > attemptStart;
         if (madeProgress) failures = 0;
-        await client.backOff(error, failures, signal, madeProgress);
+        await client.throwOrWait(error, failures, signal, madeProgress);
         failures++;
       } finally {
         reply?.stop();

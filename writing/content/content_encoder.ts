@@ -12,7 +12,7 @@ import { ByteQueue } from "../../streams/byte_queue.ts";
 import { type Failure, throwIfFailed } from "../../streams/failure.ts";
 import { noop } from "../../streams/noop.ts";
 import { deferFailure, discard } from "../../streams/sequence_reader.ts";
-import { COST, type WorkBudget } from "../../streams/work_budget.ts";
+import { COST, type WorkBudget } from "../../streams/timing/work_budget.ts";
 import { checkCrc, checkSize, takeBytesOrBlob } from "../entry/content.ts";
 import { isDeferred, RESOLVED_CONTENT } from "../entry/content_forms.ts";
 import { isReadWhole, type PreparedEntry, SMALL_STREAM, VERSION_2_0 } from "../entry/prepared_entry.ts";

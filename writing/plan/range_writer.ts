@@ -8,7 +8,7 @@ import { onAbort } from "../../streams/abort.ts";
 import { type Failure, throwIfFailed } from "../../streams/failure.ts";
 import { noop } from "../../streams/noop.ts";
 import { discard } from "../../streams/sequence_reader.ts";
-import { WorkBudget } from "../../streams/work_budget.ts";
+import { WorkBudget } from "../../streams/timing/work_budget.ts";
 import { ContentReader } from "../content/content_reader.ts";
 import { callSource } from "../content/open_source.ts";
 import { splitIntoPieces } from "../content/split_into_pieces.ts";

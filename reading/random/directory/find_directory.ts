@@ -6,7 +6,7 @@ import { endLength, type EndRecord } from "../../../format/records/end_records.t
 import { looksLikeHeader, signaturesIn } from "../../../format/records/signatures.ts";
 import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../../format/sniff.ts";
 import { archiveError, ZipError } from "../../../format/zip_error.ts";
-import { COST } from "../../../streams/work_budget.ts";
+import { COST } from "../../../streams/timing/work_budget.ts";
 import type { ReadContext } from "../../read_context.ts";
 import type { ReadAheadCache } from "../read_ahead_cache.ts";
 import { findEnclosureError } from "./find_enclosure_error.ts";

@@ -5,7 +5,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import pako from "pako";
 import { open, plan, read, write } from "../../../mod.ts";
-import { WorkBudget } from "../../../streams/work_budget.ts";
+import { WorkBudget } from "../../../streams/timing/work_budget.ts";
 import { zip } from "../../support/archives.ts";
 import { craft, le } from "../../support/craft.ts";
 import { all, chunked, join, prose, withStoppedClock } from "../../support/data.ts";

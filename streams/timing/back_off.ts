@@ -1,0 +1,38 @@
+// Waiting before another attempt at a call that failed.
+import { untilAborted } from "../abort.ts";
+
+export const DEFAULT_RETRIES = 3;
+const MAX_DELAY_MS = 30_000;
+
+/** Waits about 250 ms, doubled for each earlier failure, and at least `leastMs`. An abort ends the wait. */
+export async function backOff(
+  earlierFailures: number,
+  signals: (AbortSignal | undefined)[],
+  leastMs = 0,
+): Promise<void> {
+  const delay = Math.max(leastMs, 2 ** earlierFailures * (200 + Math.random() * 100));
+  let timer: ReturnType<typeof setTimeout>;
+  const elapsed = new Promise((resolve) => {
+    timer = setTimeout(resolve, Math.min(delay, MAX_DELAY_MS));
+  });
+  await untilAborted(elapsed, ...signals).finally(() => clearTimeout(timer));
+}
+
+export interface RetryPolicy {
+  /** How many further attempts may follow the first. */
+  retries: number;
+  isTransient(error: unknown): boolean;
+  signal?: AbortSignal;
+}
+
+/** Calls `attempt` until it succeeds, fails for good, or has used up the retries. */
+export async function withRetries<T>(attempt: () => Promise<T>, policy: RetryPolicy): Promise<T> {
+  for (let failures = 0;; failures++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (failures >= policy.retries || !policy.isTransient(error)) throw error;
+      await backOff(failures, [policy.signal]);
+    }
+  }
+}
