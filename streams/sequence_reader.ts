@@ -3,6 +3,7 @@ import { asBytes } from "../format/bytes.ts";
 import { ZipError, type ZipErrorDetails } from "../format/zip_error.ts";
 import type { Failure } from "./failure.ts";
 import { noop } from "./noop.ts";
+import { openReader } from "./open_reader.ts";
 import { isAsyncSequence, isStream, type Sequence } from "./sequence.ts";
 
 /** The body of a response, which must be `ok`. */
@@ -81,7 +82,7 @@ export class SequenceReader<T> {
   constructor(source: Sequence<T>, toError: (cause: unknown) => unknown) {
     this.#toError = toError;
     if (isStream(source)) {
-      const reader = source.getReader();
+      const reader = openReader(source);
       taken.add(source);
       this.#next = () => reader.read() as Promise<IteratorResult<T>>;
       this.#stop = (reason) => reader.cancel(reason);

@@ -1,5 +1,6 @@
 import { MAX_TIMER_MS, onAnyAbort, untilAborted } from "../../streams/abort.ts";
 import { noop } from "../../streams/noop.ts";
+import { openReader, type StreamReader } from "../../streams/open_reader.ts";
 
 /** The body of a response. */
 export interface BodyReader {
@@ -22,7 +23,7 @@ export async function timedRequest(
   throwIfAnyAborted(signals);
   const control = new AbortController();
   const unlisten = onAnyAbort(signals, stop);
-  let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  let reader: StreamReader<Uint8Array> | undefined;
 
   function stop(reason?: unknown): void {
     unlisten();
@@ -53,7 +54,7 @@ export async function timedRequest(
 
   const response = await withTimeout(
     start(control.signal).then((response) => {
-      reader = response.body?.getReader();
+      reader = response.body ? openReader(response.body) : undefined;
       // A custom `fetch` may have ignored the signal.
       if (control.signal.aborted) stop();
       return response;

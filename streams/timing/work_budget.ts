@@ -4,7 +4,8 @@
 // The clock says when the budget is used up. The estimates say how often to look at the clock, and stand in for
 // it where it does not move during work, as on Cloudflare Workers.
 import { noop } from "../noop.ts";
-import { canShareTurns, yieldToEventLoop } from "./yield_to_event_loop.ts";
+import { isWorkerd } from "../runtime.ts";
+import { yieldToEventLoop } from "./yield_to_event_loop.ts";
 
 /** Rough nanoseconds for a byte. `slow` is for the ciphers and the rarer methods. */
 export const COST = { copy: 1, inflate: 3, deflate: 10, slow: 30 } as const;
@@ -87,7 +88,8 @@ export class WorkBudget {
   #start(time: number): void {
     this.#startTime = time;
     this.#lastTime = time;
-    if (canShareTurns()) this.#comingTurn = this.#renewAfterTurn();
+    // On workerd, whoever pauses starts a timer of its own, since this one may be another request's.
+    if (!isWorkerd()) this.#comingTurn = this.#renewAfterTurn();
   }
 
   async #renewAfterTurn(): Promise<void> {

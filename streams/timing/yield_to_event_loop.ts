@@ -2,8 +2,7 @@
 //
 // A browser delays the timers of a hidden tab by a second or more, but not its messages. On workerd and Bun,
 // a timer is used, because a run of messages would keep timers from firing.
-
-const userAgent = (): string => globalThis.navigator?.userAgent ?? "";
+import { isBrowser } from "../runtime.ts";
 
 /** Taken when the module loads, so that a test which fakes timers does not stop the work. */
 const startTimer = /* @__PURE__ */ (() => setTimeout)();
@@ -11,7 +10,7 @@ const startTimer = /* @__PURE__ */ (() => setTimeout)();
 /** Resolves once the event loop has had a turn. */
 export function yieldToEventLoop(): Promise<void> {
   return new Promise((resolve) => {
-    if (userAgent().startsWith("Mozilla/") && globalThis.MessageChannel) return afterMessage(resolve);
+    if (isBrowser() && globalThis.MessageChannel) return afterMessage(resolve);
     try {
       // On workerd the clock moves only with timers and I/O, so with a delay of 0 no other timer would come due.
       startTimer(resolve, 1);
@@ -29,9 +28,4 @@ function afterMessage(resolve: () => void): void {
     resolve();
   };
   port2.postMessage(undefined);
-}
-
-/** On workerd a timer ends with the request that started it, so no other request may wait for it. */
-export function canShareTurns(): boolean {
-  return userAgent() !== "Cloudflare-Workers";
 }

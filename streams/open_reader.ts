@@ -1,0 +1,86 @@
+// A reader for any stream, which on workerd takes bytes in large pieces.
+//
+// A default reader there gets 4 KiB at a time, and each chunk costs as much as many kilobytes of work. `readAtLeast`
+// would hold back the bytes of a slow source, so reads are joined only for as long as they come quickly.
+import type { Bytes } from "../format/bytes.ts";
+import { noop } from "./noop.ts";
+import { isWorkerd } from "./runtime.ts";
+
+const READ_SIZE = 64 * 1024;
+/** Pieces start small, so that a short stream costs little memory. */
+const FIRST_PIECE_SIZE = 16 * 1024;
+const MAX_PIECE_SIZE = 256 * 1024;
+/** How long the first bytes of a piece wait for the others. */
+const MAX_WAIT_MS = 5;
+
+export type StreamReader<T> = Pick<ReadableStreamDefaultReader<T>, "read" | "cancel" | "releaseLock">;
+
+export function openReader<T>(stream: ReadableStream<T>): StreamReader<T> {
+  if (!isWorkerd() || stream.locked) return stream.getReader();
+  try {
+    return new PieceReader(stream.getReader({ mode: "byob" })) as StreamReader<T>;
+  } catch {
+    // Only this shows that it is not a byte stream.
+    return stream.getReader();
+  }
+}
+
+class PieceReader implements StreamReader<Bytes> {
+  #reader: ReadableStreamBYOBReader;
+  #buffer = new ArrayBuffer(FIRST_PIECE_SIZE);
+  #pieceSize = FIRST_PIECE_SIZE;
+  /** A read whose outcome is for the next piece: one that was too late, failed, or found the end. */
+  #nextRead: Promise<Bytes | undefined> | undefined;
+
+  constructor(reader: ReadableStreamBYOBReader) {
+    this.#reader = reader;
+  }
+
+  async read(): Promise<ReadableStreamReadResult<Bytes>> {
+    const first = await (this.#nextRead ?? this.#readUpTo(this.#pieceSize));
+    this.#nextRead = undefined;
+    if (!first) return { done: true, value: undefined };
+    const piece = new Uint8Array(this.#pieceSize);
+    piece.set(first);
+    const length = await this.#fill(piece, first.length);
+    if (length < piece.length) return { done: false, value: piece.slice(0, length) };
+    this.#pieceSize = Math.min(this.#pieceSize * 4, MAX_PIECE_SIZE);
+    return { done: false, value: piece };
+  }
+
+  cancel(reason?: unknown): Promise<void> {
+    return this.#reader.cancel(reason);
+  }
+
+  releaseLock(): void {
+    this.#reader.releaseLock();
+  }
+
+  /** Adds what comes in time, and returns the piece's length. */
+  async #fill(piece: Bytes, length: number): Promise<number> {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const timeout = new Promise<void>((resolve) => {
+      timer = setTimeout(resolve, MAX_WAIT_MS);
+    });
+    while (length < piece.length) {
+      this.#nextRead = this.#readUpTo(piece.length - length);
+      const bytes = await Promise.race([this.#nextRead, timeout]).catch(noop);
+      if (!bytes) break;
+      this.#nextRead = undefined;
+      piece.set(bytes, length);
+      length += bytes.length;
+    }
+    clearTimeout(timer);
+    return length;
+  }
+
+  /** The result is valid until the next read. */
+  async #readUpTo(length: number): Promise<Bytes | undefined> {
+    const size = Math.min(length, READ_SIZE);
+    if (this.#buffer.byteLength < size) this.#buffer = new ArrayBuffer(size);
+    const { done, value } = await this.#reader.read(new Uint8Array(this.#buffer, 0, size));
+    if (done && !value?.length) return;
+    this.#buffer = value!.buffer;
+    return value;
+  }
+}
