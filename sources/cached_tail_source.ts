@@ -1,4 +1,4 @@
-import { type Chunks, concatChunks, streamOf } from "./chunks.ts";
+import { type Chunks, joinChunks, streamOf } from "./chunks.ts";
 import type { Source } from "./source.ts";
 
 /** A source whose last bytes are already in memory. `fetchRange` gets the others, from `start` up to `end`. */
@@ -18,7 +18,7 @@ export function cachedTailSource(
   return {
     name,
     size,
-    read: (offset, length, signal) => concatChunks(readRange(offset, length, signal)),
+    read: (offset, length, signal) => joinChunks(readRange(offset, length, signal), length),
     stream: (offset, length, signal) => streamOf((signal) => readRange(offset, length, signal), signal),
   };
 }

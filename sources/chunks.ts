@@ -1,14 +1,18 @@
 // Generators of chunks, and their conversion from streams and to streams or arrays.
-import type { Bytes } from "../format/bytes.ts";
+import { type Bytes, EMPTY, MiB } from "../format/bytes.ts";
 import { onAbort, untilAborted } from "../streams/abort.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
+import { openReader } from "../streams/open_reader.ts";
+
+/** A length comes from a header or a server, so a larger one is allocated only when its bytes have come. */
+const MAX_BELIEVED_LENGTH = 8 * MiB;
 
 export type Chunks = AsyncGenerator<Uint8Array, void>;
 
 /** The chunks of a stream, which is cancelled if they are not read to the end. */
 export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: AbortSignal): Chunks {
-  const reader = stream.getReader();
+  const reader = openReader(stream);
   try {
     for (let step; !(step = await untilAborted(reader.read(), signal)).done;) yield step.value;
   } finally {
@@ -49,8 +53,19 @@ export function streamOf(
   }, { highWaterMark: 0 });
 }
 
-export async function concatChunks(chunks: Chunks): Promise<Bytes> {
-  const queue = new ByteQueue();
-  for await (const chunk of chunks) queue.push(chunk as Bytes);
-  return queue.takeAll();
+/** Joins chunks that have `length` bytes together, or fail. */
+export async function joinChunks(chunks: Chunks, length: number): Promise<Bytes> {
+  if (length > MAX_BELIEVED_LENGTH) {
+    const queue = new ByteQueue();
+    for await (const chunk of chunks) queue.push(chunk as Bytes);
+    return queue.takeAll();
+  }
+  let joined: Bytes | undefined;
+  let at = 0;
+  for await (const chunk of chunks) {
+    joined ??= new Uint8Array(length);
+    joined.set(chunk, at);
+    at += chunk.length;
+  }
+  return joined?.subarray(0, at) ?? EMPTY;
 }

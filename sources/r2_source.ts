@@ -3,8 +3,10 @@ import { TAIL_LENGTH } from "../format/constants.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
+import { backOff, DEFAULT_RETRIES, withRetries } from "../streams/timing/back_off.ts";
 import { cachedTailSource } from "./cached_tail_source.ts";
-import { type Chunks, chunksOf, concatChunks } from "./chunks.ts";
+import { type Chunks, chunksOf, joinChunks } from "./chunks.ts";
+import { isTransientR2Error } from "./r2_errors.ts";
 import type { Source } from "./source.ts";
 
 /** The part of Cloudflare's `R2Object` and `R2ObjectBody` that {@linkcode r2Source} uses. */
@@ -28,11 +30,19 @@ export interface R2BucketLike {
   }): Promise<R2ObjectLike | null>;
 }
 
+/** Options of {@linkcode r2Source}. */
+export interface R2SourceOptions {
+  /** How often to try again after an error that Cloudflare says to retry, while no byte arrives. Default 3. */
+  retries?: number;
+}
+
+type Answer = Promise<R2ObjectLike | null>;
 type Body = ReadableStream<Uint8Array>;
 
 /**
  * Reads an archive from a Cloudflare R2 binding by ranges. A missing key is a `source` error with status 404,
- * and an object that is replaced or deleted meanwhile is `source-changed`.
+ * and an object that is replaced or deleted meanwhile is `source-changed`. Passing faults of R2 are retried,
+ * and a body that breaks off resumes.
  *
  * @example
  * ```ts
@@ -48,9 +58,17 @@ type Body = ReadableStream<Uint8Array>;
  * assert.equal(await archive.get("a.txt")?.text(), "hello");
  * ```
  */
-export async function r2Source(bucket: R2BucketLike, key: string): Promise<Source> {
+export async function r2Source(
+  bucket: R2BucketLike,
+  key: string,
+  options: R2SourceOptions = {},
+): Promise<Source> {
   if (typeof bucket?.get !== "function" || typeof key !== "string") {
     throw new TypeError("Cannot read from R2: expected a bucket binding and a key");
+  }
+  const { retries = DEFAULT_RETRIES } = options;
+  if (!(retries >= 0)) {
+    throw new RangeError(`Cannot read from R2: retries is ${retries}, not a number from 0 up`);
   }
   const r2Error = (code: ZipErrorCode, reason: string, details?: object) =>
     new ZipError(code, `Cannot read ${quote(key)} from R2: ${reason}`, details);
@@ -59,42 +77,59 @@ export async function r2Source(bucket: R2BucketLike, key: string): Promise<Sourc
   };
 
   // One call gives the size, the etag and the tail. It fails on an empty object, which has no range to give.
-  const first = await bucket.get(key, { range: { suffix: TAIL_LENGTH } })
-    .catch(() => bucket.head(key))
-    .catch(throwAsZipError);
+  const getTail = () =>
+    bucket.get(key, { range: { suffix: TAIL_LENGTH } })
+      .catch((error) => isTransientR2Error(error) ? Promise.reject(error) : bucket.head(key));
+  const first = await withRetries(getTail, { retries, isTransient: isTransientR2Error }).catch(
+    throwAsZipError,
+  );
   if (!first) throw r2Error("source", "the bucket has no such key", { status: 404 });
   const { size, etag } = first;
 
-  /** The body of the answer to a `get`, which must have `length` bytes of the version that was opened. */
-  async function* readBody(
-    answer: Promise<R2ObjectLike | null>,
-    length: number,
-    signal?: AbortSignal,
-  ): Chunks {
-    let received = 0;
+  /** The body of the answer to a `get`, which must be of the version that was opened. */
+  async function bodyOf(answer: Answer, signal?: AbortSignal): Promise<Body> {
     try {
       const object = await untilAborted(answer, signal);
-      if (!object?.body || object.etag !== etag) {
-        throw r2Error("source-changed", `the object has been ${object ? "replaced" : "deleted"}`);
-      }
-      for await (const chunk of chunksOf(object.body as Body, signal)) {
-        received += chunk.length;
-        if (received > length) break;
-        yield chunk;
-      }
-    } catch (cause) {
+      if (object?.body && object.etag === etag) return object.body as Body;
+      throw r2Error("source-changed", `the object has been ${object ? "replaced" : "deleted"}`);
+    } catch (error) {
       // A binding takes no signal, so a body may still arrive after an abort.
       answer.then((object) => (object?.body as Body | undefined)?.cancel()).catch(noop);
-      signal?.throwIfAborted();
-      throwAsZipError(cause);
+      throw error;
     }
-    if (received !== length) throw r2Error("source", `the answer has ${received} bytes, not ${length}`);
   }
 
-  const tailLength = Math.min(size, TAIL_LENGTH);
-  const tail = first.body ? await concatChunks(readBody(Promise.resolve(first), tailLength)) : EMPTY;
-  return cachedTailSource(key, size, tail, (offset, end, signal) => {
-    const range = { offset, length: end - offset };
-    return readBody(bucket.get(key, { range, onlyIf: { etagMatches: etag } }), range.length, signal);
-  });
+  /** The bytes from `start` up to `end`, in as many calls as it takes. A given `answer` stands for the first. */
+  async function* fetchRange(start: number, end: number, signal?: AbortSignal, answer?: Answer): Chunks {
+    let at = start;
+    for (let failures = 0; at < end; failures++) {
+      const range = { offset: at, length: end - at };
+      let body: Body | undefined;
+      try {
+        body = await bodyOf(answer ?? bucket.get(key, { range, onlyIf: { etagMatches: etag } }), signal);
+        for await (const chunk of chunksOf(body, signal)) {
+          at += chunk.length;
+          if (at > end) break;
+          yield chunk;
+        }
+        if (at !== end) throw r2Error("source", `the answer has ${at - start} bytes, not ${end - start}`);
+      } catch (cause) {
+        signal?.throwIfAborted();
+        const madeProgress = at > range.offset;
+        if (madeProgress) failures = 0;
+        // A body that breaks off has no error code.
+        const isTransient = !(cause instanceof ZipError) && (!!body || isTransientR2Error(cause));
+        if (!isTransient || failures >= retries) throwAsZipError(cause);
+        if (!madeProgress) await backOff(failures, [signal]);
+      }
+      answer = undefined;
+    }
+  }
+
+  const tailStart = Math.max(size - TAIL_LENGTH, 0);
+  const firstAnswer = Promise.resolve(first);
+  const tail = first.body
+    ? await joinChunks(fetchRange(tailStart, size, undefined, firstAnswer), size - tailStart)
+    : EMPTY;
+  return cachedTailSource(key, size, tail, fetchRange);
 }

@@ -7,8 +7,9 @@
 /**
  * Random access to the bytes of an archive, in any storage.
  *
- * The reader merges neighbouring reads, reads ahead, and keeps at most four calls open at once, so a
- * source needs no cache and no queue of its own. It never asks for an empty range or one past `size`.
+ * The reader merges neighbouring reads, reads ahead, and makes at most four calls at once for reads that are asked
+ * for together, so a source needs no cache and no queue of its own. It never asks for an empty range or one past
+ * `size`.
  */
 export interface Source {
   /** The length of the archive in bytes. */

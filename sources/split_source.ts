@@ -1,7 +1,7 @@
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { noop } from "../streams/noop.ts";
 import { checkPartNames } from "./check_part_names.ts";
-import { type Chunks, chunksOf, concatChunks, streamOf } from "./chunks.ts";
+import { type Chunks, chunksOf, joinChunks, streamOf } from "./chunks.ts";
 import { localSource } from "./local_source.ts";
 import type { FileLike, Source } from "./source.ts";
 
@@ -84,7 +84,7 @@ function joinParts(parts: Source[]): Source {
     size,
     partOffsets,
     name: parts.at(-1)!.name,
-    read: (offset, length, signal) => concatChunks(readRange(offset, offset + length, signal)),
+    read: (offset, length, signal) => joinChunks(readRange(offset, offset + length, signal), length),
     stream: (offset, length, signal) =>
       streamOf((signal) => readRange(offset, offset + length, signal, true), signal),
   };

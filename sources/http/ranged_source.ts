@@ -3,7 +3,7 @@ import { sameBytes } from "../../format/bytes.ts";
 import { TAIL_LENGTH } from "../../format/constants.ts";
 import { ZipError } from "../../format/zip_error.ts";
 import { cachedTailSource } from "../cached_tail_source.ts";
-import { type Chunks, concatChunks } from "../chunks.ts";
+import { type Chunks, joinChunks } from "../chunks.ts";
 import type { Source } from "../source.ts";
 import type { HttpClient } from "./http_client.ts";
 import { changedError, pinnedVersion } from "./pinned_version.ts";
@@ -58,7 +58,7 @@ export async function rangedSource(client: HttpClient, size: number, firstReply:
   }
 
   async function checkTail(tail: Uint8Array, signal?: AbortSignal): Promise<void> {
-    const currentTail = await concatChunks(fetchRange(tailStart, size, signal));
+    const currentTail = await joinChunks(fetchRange(tailStart, size, signal), tail.length);
     if (!sameBytes(tail, currentTail)) throw changedError(client, "its last bytes differ");
   }
 
@@ -67,7 +67,7 @@ export async function rangedSource(client: HttpClient, size: number, firstReply:
     firstReply.stop();
     version.check(firstReply);
   }
-  tail = await concatChunks(fetchRange(tailStart, size, undefined, tailReply));
+  tail = await joinChunks(fetchRange(tailStart, size, undefined, tailReply), size - tailStart);
   return cachedTailSource(client.name, size, tail, fetchRange);
 }
 

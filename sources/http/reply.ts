@@ -4,6 +4,7 @@ import type { BodyReader } from "./timed_request.ts";
 export interface Reply extends BodyReader {
   /** The range that was asked for, such as "0-99". */
   range?: string;
+  /** 206 for any answer that holds a range. */
   status: number;
   headers: Headers;
   /** CORS may be hiding any header but Content-Length and Last-Modified. */
@@ -28,10 +29,12 @@ export function toReply({ status, headers, type }: Response, body: BodyReader, r
   const encoded = !/^(identity)?$/i.test(headers.get("content-encoding") ?? "");
   const length = headers.get("content-length") ?? "";
   const [, first, last, total] = CONTENT_RANGE.exec(headers.get("content-range") ?? "") ?? [];
+  // rclone's S3 server answers a range with 200. A whole file with a stray Content-Range has the file's length.
+  const isMislabelled = range !== undefined && !!first && (!length || +length === +last + 1 - +first);
   return {
     ...body,
     range,
-    status,
+    status: isMislabelled ? 206 : status,
     headers,
     cors: type === "cors",
     encoded,

@@ -23,6 +23,10 @@ const RANGED = {
     (file, { range }) => range === SUFFIX ? refusal(status) : honest(file, range),
     [SUFFIX, PROBE, TAIL],
   ]])),
+  "answers ranges with 200 and Content-Range, as rclone does": [
+    (file, { range }) => ({ ...honest(file, range), ...file.length && { status: 200 } }),
+    [SUFFIX],
+  ],
   "fails the preflight": [(file, { range }) => range === SUFFIX ? fail() : honest(file, range), [
     SUFFIX,
     PROBE,
@@ -57,6 +61,11 @@ const RANGED = {
 const SEQUENTIAL = {
   "ignores ranges": [(file) => honest(file), 1],
   "ignores ranges and gives no length": [(file) => without(honest(file), "content-length"), 1],
+  "ignores ranges, but echoes them in Content-Range": [
+    (file, { range }) =>
+      plus(honest(file), { "content-range": honest(file, range).headers["content-range"] }),
+    1,
+  ],
   "lies in Accept-Ranges": [(file) => plus(honest(file), { "accept-ranges": "bytes" }), 2],
   "refuses every range": [(file, { range }) => range ? refusal(501) : honest(file), 3],
   "stores the file gzipped": [

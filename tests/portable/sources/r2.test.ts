@@ -15,6 +15,8 @@ function bucketOf(bytes) {
     calls: 0,
     open: 0,
     short: 0,
+    /** After how many bytes each of the next bodies breaks off. */
+    drops: [],
     head() {
       return Promise.resolve(this.bytes ? { size: this.bytes.length, etag: this.etag } : null);
     },
@@ -26,7 +28,10 @@ function bucketOf(bytes) {
       const { offset = Math.max(object.size - range.suffix, 0), length = range.suffix } = range;
       return {
         ...object,
-        body: countedBody(this, { body: this.bytes.subarray(offset, offset + length - this.short) }),
+        body: countedBody(this, {
+          body: this.bytes.subarray(offset, offset + length - this.short),
+          drop: this.drops.shift(),
+        }),
       };
     },
   };
@@ -76,6 +81,44 @@ describe("r2Source", () => {
       assert.equal(bucket.open, 0);
     });
   }
+
+  const failing = (...messages) => () =>
+    messages.length ? Promise.reject(new Error(messages.shift())) : undefined;
+  const INTERNAL = "get: We encountered an internal error. Please try again. (10001)";
+
+  it("tries again where Cloudflare says to, when opening and later", async () => {
+    const bucket = Object.assign(bucketOf(FILE), { before: failing(INTERNAL) });
+    const source = await r2Source(bucket, "a.zip");
+    assertBytes(await source.read(199_000, 1000), FILE.subarray(199_000));
+    for (const message of ["get: Reduce your concurrent request rate. (10058)", "Network connection lost."]) {
+      bucket.before = failing(message);
+      assertBytes(await source.read(3, 4), FILE.subarray(3, 7));
+    }
+    assert.equal(bucket.calls, 6);
+  });
+
+  it("resumes a body that breaks off, as often as it brings bytes", async () => {
+    const bucket = Object.assign(bucketOf(FILE), { drops: [1000] });
+    const source = await r2Source(bucket, "a.zip", { retries: 1 });
+    bucket.drops = [20_000, 1, 30_000];
+    assertBytes(await collect(source.stream(5, 199_995)), FILE.subarray(5));
+    assert.deepEqual([bucket.calls, bucket.open], [6, 0]);
+    bucket.drops = [20_000];
+    const reader = source.stream(0, 100_000).getReader();
+    await reader.read();
+    bucket.etag = "2";
+    await assert.rejects(reader.read().then(() => reader.read()), { code: "source-changed" });
+  });
+
+  it("gives up after `retries`, at once on another error, and on an abort while it waits", async () => {
+    const bucket = bucketOf(FILE), source = await r2Source(bucket, "a.zip", { retries: 1 });
+    bucket.before = failing(INTERNAL, INTERNAL, "get: Access denied (10003)", INTERNAL);
+    await assert.rejects(source.read(0, 1), { code: "source", message: /10001/ });
+    await assert.rejects(source.read(0, 1), { code: "source", message: /10003/ });
+    await assert.rejects(source.read(0, 1, AbortSignal.timeout(20)), { name: "TimeoutError" });
+    assert.equal(bucket.calls, 5);
+    await assert.rejects(r2Source(bucket, "a.zip", { retries: -1 }), RangeError);
+  });
 
   it("cancels the body of a cancelled stream, and one that arrives after an abort", async () => {
     const bucket = bucketOf(FILE), source = await r2Source(bucket, "a.zip");
