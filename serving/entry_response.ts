@@ -4,18 +4,26 @@ import { DEFLATE, STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
 import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
+import { isWorkerd } from "../streams/runtime.ts";
 import { acceptsGzip } from "./accepts_gzip.ts";
+import { checkRequest } from "./request.ts";
 import { type Representation, respond } from "./respond.ts";
 
 /** Options of {@linkcode entryResponse}. */
 export interface EntryResponseOptions {
   /** The request to answer, for its method, conditions, range, encodings and signal. */
   request?: Request;
+  /**
+   * Whether a deflated entry goes to a client that accepts gzip without being inflated. Then return the response as
+   * it is: do not cache, rewrite or rebuild it. The default is `false` on Cloudflare Workers and for HTML on Bun,
+   * and otherwise `true`.
+   */
+  gzip?: boolean;
 }
 
 /**
  * Answers with one entry's content, with its type, length and validators. A stored entry takes ranges, and a
- * deflated one goes to a client that accepts gzip without being inflated. An encrypted entry is decrypted, or
+ * deflated one can go to a client that accepts gzip without being inflated. An encrypted entry is decrypted, or
  * is a `password-required` error if its reader has no password.
  *
  * HTML and SVG can run scripts as the origin that serves them. Serve an archive that you do not trust from an
@@ -33,9 +41,10 @@ export interface EntryResponseOptions {
  * assert.equal(await response.text(), "<h1>Hello</h1>");
  * ```
  */
-export function entryResponse(entry: StreamedEntry, { request }: EntryResponseOptions = {}): Response {
+export function entryResponse(entry: StreamedEntry, { request, gzip }: EntryResponseOptions = {}): Response {
   const origin = entry && originOf(entry);
   if (!origin) throw new TypeError("Cannot serve an entry: it must come from read() or open()");
+  checkRequest(request, "serve an entry");
   const { size, compressedSize, crc32, encrypted, compressionMethod: method } = entry;
   if (encrypted && !origin.unlockable) {
     throw entryError(
@@ -63,11 +72,20 @@ export function entryResponse(entry: StreamedEntry, { request }: EntryResponseOp
   }
   // Some writers mark an empty entry as deflated and store nothing, which is not valid in gzip.
   const canSendAsGzip = !encrypted && method === DEFLATE && !!compressedSize;
-  if (canSendAsGzip) {
+  if (canSendAsGzip && (gzip ?? isGzipSafe(entry))) {
     content.vary = "Accept-Encoding";
     if (request && acceptsGzip(request)) frameAsGzip(content, entry as ZipEntry, version!);
   }
   return respond(request, content);
+}
+
+/**
+ * workerd takes the body of a copied or cached response for plain, and gzips it again. An `HTMLRewriter`, which Bun
+ * has too, finds no elements in gzip.
+ */
+function isGzipSafe({ type }: StreamedEntry): boolean {
+  const mayBeRewritten = type === "text/html" && "HTMLRewriter" in globalThis;
+  return !isWorkerd() && !mayBeRewritten;
 }
 
 /** RFC 1952: gzip is deflate data between a header and the same CRC and size that ZIP keeps. */

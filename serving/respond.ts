@@ -8,6 +8,7 @@ import { pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
 import { StopSignal } from "../streams/stop_signal.ts";
 import { failedPreconditionStatus, type Validators } from "./preconditions.ts";
+import { signalOf } from "./request.ts";
 import { requestedRange } from "./requested_range.ts";
 
 type Body = ReadableStream<Uint8Array>;
@@ -48,10 +49,11 @@ export function respond(request: Request | undefined, content: Representation): 
   let body = null;
   if (request?.method !== "HEAD") {
     const source = range && length !== size ? streamRange(...range) : content.stream();
-    body = withFixedLength(framedBody(source, new StopSignal(request?.signal), content), length);
+    body = withFixedLength(framedBody(source, new StopSignal(signalOf(request)), content), length);
   }
   // Without `encodeBody`, workerd would gzip again what is marked as gzip.
-  return new Response(body, { status: range ? 206 : 200, headers, encodeBody: "manual" } as ResponseInit);
+  const encodeBody = content.frame ? "manual" : "automatic";
+  return new Response(body, { status: range ? 206 : 200, headers, encodeBody } as ResponseInit);
 }
 
 function headersForAnyStatus({ etag, vary, streamRange, modified }: Representation): Headers {

@@ -3,6 +3,7 @@ import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { write } from "../writing/write.ts";
 import { contentDisposition } from "./content_disposition.ts";
+import { checkRequest } from "./request.ts";
 import { respond } from "./respond.ts";
 
 /** Options of {@linkcode zipResponse}. Of the writer's options, only `signal` applies to a plan. */
@@ -34,6 +35,7 @@ export function zipResponse(
   archive: ZipPlan | ZipSlice | Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
   { request, filename, ...options }: ZipResponseOptions = {},
 ): Response {
+  checkRequest(request, "serve the archive");
   const headers = { "Content-Type": "application/zip", "Content-Disposition": contentDisposition(filename) };
   if (isPlanned(archive)) {
     // Ignoring the password would send in the clear what was meant to be encrypted.

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { ungzip } from "pako";
-import { entryResponse, open, read } from "../../../mod.ts";
+import { entryResponse, open, read, zipResponse } from "../../../mod.ts";
 import { loggedSource, zip } from "../../support/archives.ts";
 import { assertBytes, chunked, collect, noise, prose, tick } from "../../support/data.ts";
 import { untilFailure } from "../../support/planned.ts";
@@ -27,7 +27,10 @@ function bytes() {
 // A browser's own Request drops Accept-Encoding.
 const get = (headers = {}, method = "GET") => ({ method, headers: new Headers(headers) });
 const serve = async (name, headers = {}, method = "GET", options = {}) =>
-  entryResponse((await open(await bytes(), options)).get(name), { request: get(headers, method) });
+  entryResponse((await open(await bytes(), options)).get(name), {
+    request: get(headers, method),
+    gzip: true,
+  });
 const head = (name, headers = {}) => serve(name, headers, "HEAD");
 
 describe("entryResponse", () => {
@@ -87,6 +90,20 @@ describe("entryResponse", () => {
     const fresh = await head("a.html", { ...GZIP, ...condition });
     assert.deepEqual([fresh.status, fresh.headers.get("Vary")], [304, "Accept-Encoding"]);
     assert.equal((await head("a.html", condition)).status, 200);
+  });
+
+  it("inflates them unless gzip is asked for, or is safe on the runtime", async () => {
+    const archive = await open(await zip(["a.html", "a.css"].map((name) => ({ name, data: TEXT }))));
+    const encodings = (gzip) =>
+      archive.entries.map((entry) => {
+        const { headers } = entryResponse(entry, { request: get(GZIP, "HEAD"), gzip });
+        assert.equal(headers.has("Vary"), headers.has("Content-Encoding"));
+        return headers.get("Content-Encoding");
+      });
+    const runtime = globalThis.navigator?.userAgent.split("/")[0];
+    const defaults = { "Cloudflare-Workers": [null, null], "Bun": [null, "gzip"] };
+    assert.deepEqual(encodings(undefined), defaults[runtime] ?? ["gzip", "gzip"]);
+    assert.deepEqual([encodings(true), encodings(false)], [["gzip", "gzip"], [null, null]]);
   });
 
   it("weighs Accept-Encoding", async () => {
@@ -152,6 +169,18 @@ describe("entryResponse", () => {
       assertBytes(await collect(body), TEXT);
     }
     assert.deepEqual(lengths, [[200, "100000"], [200, null]]);
+  });
+
+  it("says what it needs when given a framework's request, as zipResponse does", async () => {
+    const entry = (await open(await bytes())).get("a.html");
+    const requests = [
+      [{ method: "GET", url: "/", headers: { range: "bytes=0-1" } }, /new Request\(/],
+      [{ method: "GET", raw: get(), header() {} }, /c\.req\.raw/],
+    ];
+    for (const [request, message] of requests) {
+      assert.throws(() => entryResponse(entry, { request }), { name: "TypeError", message });
+      assert.throws(() => zipResponse([], { request }), { name: "TypeError", message });
+    }
   });
 
   it("refuses what is not an entry", () => {
