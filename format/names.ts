@@ -2,7 +2,7 @@
 import { u32 } from "./bytes.ts";
 import { UNICODE_COMMENT_FIELD, UNICODE_PATH_FIELD, UTF8 } from "./constants.ts";
 import { findField } from "./records/extra_fields.ts";
-import type { Header, Placement } from "./records/headers.ts";
+import { centralFlags, hasCentralField, type Header } from "./records/headers.ts";
 
 /** Code page 437 from 0x80 up. `TextDecoder` does not have it. */
 const CP437 = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐" +
@@ -48,9 +48,15 @@ export class HeaderTextDecoder {
   }
 
   /** Whether an ASCII name in this header decodes to itself: no `encoding` and no Unicode field can change it. */
-  keepsAsciiName(header: Placement): boolean {
+  keepsAsciiName(header: Header): boolean {
     if (header.flags & UTF8) return true;
     return !this.#legacy && !findField(header, UNICODE_PATH_FIELD);
+  }
+
+  /** The same for the central header at `at`, without parsing it. */
+  keepsAsciiNameAt(view: DataView, at: number): boolean {
+    if (centralFlags(view, at) & UTF8) return true;
+    return !this.#legacy && !hasCentralField(view, at, UNICODE_PATH_FIELD);
   }
 
   /** A local header names no host, so it counts as MS-DOS: host 0. */

@@ -8,6 +8,8 @@ export type RandomInput = Blob | Uint8Array | ArrayBuffer | Source | FileLike | 
 export type ForwardInput =
   | ReadableStream<Uint8Array>
   | Response
+  | Request
+  | { readonly body: ReadableStream<Uint8Array> | null }
   | AsyncIterable<Uint8Array>
   | { stream(): ReadableStream<Uint8Array> | Promise<ReadableStream<Uint8Array>> };
 

@@ -7,13 +7,14 @@ import type { Entry } from "./entry.ts";
 import { parseDirectory } from "./random/directory/parse_directory.ts";
 import { readDirectories } from "./random/directory/read_directories.ts";
 import { EntryList } from "./random/entry_list.ts";
-import { ReadAheadCache } from "./random/read_ahead_cache.ts";
-import type { RequestQueue } from "./random/request_queue.ts";
+import { ReadAheadCache } from "./random/fetching/read_ahead_cache.ts";
+import type { SharedSource } from "./random/fetching/shared_source.ts";
 import type { ReadContext } from "./read_context.ts";
 
 /** Reads the directory, and closes the source if that fails. */
-export async function listEntries(requests: RequestQueue, context: ReadContext): Promise<EntryList> {
-  const cache = new ReadAheadCache(requests, context);
+export async function listEntries(shared: SharedSource): Promise<EntryList> {
+  const { context } = shared;
+  const cache = new ReadAheadCache(shared);
   const warnOfDuplicate = ({ offset, name }: Entry): void =>
     context.warn("duplicate-name", "is the name of more than one entry", offset, name);
   try {
@@ -27,7 +28,7 @@ export async function listEntries(requests: RequestQueue, context: ReadContext):
     }
     return list;
   } catch (error) {
-    await requests.close().catch(noop);
+    await shared.close().catch(noop);
     throw error;
   }
 }
@@ -41,7 +42,7 @@ async function salvageOrThrow(
   if (!context.options.salvage) throw explainSplitPart(error, cache.source);
   const { rebuildDirectory } = await import("./salvage/rebuild_directory.ts");
   context.totalSize = 0;
-  const directory = await rebuildDirectory(cache.requests, context, error);
+  const directory = await rebuildDirectory(cache, context, error);
   return new EntryList([await parseDirectory(directory, cache, context)], "");
 }
 

@@ -9,7 +9,7 @@ import type { ZipInput } from "./input.ts";
 import { listEntries } from "./list_entries.ts";
 import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
 import { Archive } from "./random/archive.ts";
-import { createRequestQueue } from "./random/request_queue.ts";
+import { SharedSource } from "./random/fetching/shared_source.ts";
 import type { ReadContext } from "./read_context.ts";
 import type { ReadOptions, ZipArchive } from "./types.ts";
 
@@ -31,8 +31,8 @@ export async function open(input: ZipInput, options: ReadOptions = {}): Promise<
   const context = prepareRead(input, options);
   const opened = await openInput(input, context);
   const source = opened.chunks ? bytesSource(await bufferWholeInput(opened, context)) : opened.source!;
-  const requests = createRequestQueue(source, context.stopSignal);
-  return new Archive(await listEntries(requests, context), requests, context);
+  const shared = new SharedSource(source, context);
+  return new Archive(await listEntries(shared), shared);
 }
 
 async function bufferWholeInput({ chunks, source }: OpenedInput, context: ReadContext): Promise<Bytes> {

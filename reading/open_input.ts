@@ -2,6 +2,7 @@
 import { inputError } from "../format/archive_errors.ts";
 import { STORED } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
+import { archiveError } from "../format/zip_error.ts";
 import { localSource, streamSource } from "../sources/local_source.ts";
 import type { FileLike, Source } from "../sources/source.ts";
 import { noop } from "../streams/noop.ts";
@@ -61,7 +62,7 @@ function checkInput(input: unknown): void {
   throw new TypeError(`Cannot read ${input === null ? input : typeof input}: ${INPUT_HINT}`);
 }
 
-const INPUT_HINT = "pass a Blob, bytes, a URL, a Source, a Response or a stream";
+const INPUT_HINT = "pass a Blob, bytes, a URL, a Source, a Request, a Response or a stream";
 
 async function openByKind(input: unknown, signal?: AbortSignal): Promise<OpenedInput> {
   checkInput(input);
@@ -75,7 +76,24 @@ async function openByKind(input: unknown, signal?: AbortSignal): Promise<OpenedI
   if (isAsyncSequence(input)) return { chunks: input };
   const file = input as Partial<FileLike>;
   if (typeof file.stream === "function") return { chunks: await file.stream() };
-  throw new TypeError(`Cannot read this object: ${INPUT_HINT}`);
+  return { chunks: bodyStream(input as Partial<Request>) };
+}
+
+/** The `body` of a Request, an R2 object or the like. */
+function bodyStream(input: Partial<Request>): Sequence<Uint8Array> {
+  if (input.bodyUsed) throw new TypeError("Cannot read the archive: its body is already used");
+  if (isAsyncSequence(input.body)) return input.body;
+  // What a client sends is bad input, and no mistake of the caller's.
+  if (input.body === null && input.method) {
+    const hint = input.method === "GET" ? "; to fetch it, use httpSource(request)" : "";
+    throw archiveError("not-a-zip", `the request has no body${hint}`);
+  }
+  throw new TypeError(`Cannot read this object: ${hintFor(input)}`);
+}
+
+function hintFor(input: object): string {
+  if ("etag" in input) return "it has no body; for an R2 object, pass what get() gives, or use r2Source()";
+  return "raw" in input ? "with Hono, pass c.req.raw" : INPUT_HINT;
 }
 
 /** A ZIP that is stored in another, neither compressed nor encrypted, can be read by random access too. */

@@ -15,7 +15,7 @@ import type { RandomInput, ZipInput } from "./input.ts";
 import { listEntries } from "./list_entries.ts";
 import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
 import type { EntryList } from "./random/entry_list.ts";
-import { createRequestQueue } from "./random/request_queue.ts";
+import { SharedSource } from "./random/fetching/shared_source.ts";
 import type { ReadContext } from "./read_context.ts";
 import type { ReadOptions, StreamedEntry, ZipEntry } from "./types.ts";
 
@@ -74,7 +74,8 @@ export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream
 }
 
 function randomAccessEntries(source: Source, context: ReadContext): Producer<StreamedEntry> {
-  const requests = createRequestQueue(source, context.stopSignal);
+  const shared = new SharedSource(source, context);
+  const closeWhenIdle = shared.keepOneBatch();
   let list: EntryList | undefined;
   let index = -1;
   const takeNext = (): StreamedEntry | undefined => {
@@ -82,7 +83,7 @@ function randomAccessEntries(source: Source, context: ReadContext): Producer<Str
     return index < list!.count ? list!.entry(index) : undefined;
   };
   const listAndTakeFirst = async (): Promise<StreamedEntry | undefined> => {
-    list = await listEntries(requests, context);
+    list = await listEntries(shared);
     return takeNext();
   };
   return {
@@ -91,7 +92,7 @@ function randomAccessEntries(source: Source, context: ReadContext): Producer<Str
       const pause = context.budget.spend();
       return pause ? pause.then(takeNext) : takeNext();
     },
-    close: requests.closeWhenIdle,
+    close: closeWhenIdle,
   };
 }
 

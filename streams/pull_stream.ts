@@ -37,6 +37,7 @@ export function pullStream<T>(producer: Producer<T>, stopSignal?: StopSignal): R
       },
       async pull(controller) {
         try {
+          stopSignal?.throwIfStopped();
           const value = await producer.next();
           if (!open) return;
           if (value !== undefined) return controller.enqueue(value);

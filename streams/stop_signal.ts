@@ -1,6 +1,13 @@
 import { onAbort } from "./abort.ts";
 import { type Failure, throwIfFailed } from "./failure.ts";
 import { noop } from "./noop.ts";
+import { isWorkerd } from "./runtime.ts";
+
+/**
+ * A request that workerd drops never removes its listeners, which would keep its buffers alive as long as a kept
+ * archive. So only the latest are kept there, and older work finds out about a stop at its next step.
+ */
+const MAX_WORKERD_LISTENERS = 32;
 
 /**
  * Tells its listeners, once, that work is to stop: because `stop` was called, or because the user's signal aborted.
@@ -31,6 +38,9 @@ export class StopSignal {
     }
     if (!this.#listeners.size) this.#detach = onAbort(this.#signal, (reason) => this.stop(reason));
     this.#listeners.add(listener);
+    // A signal belongs to one request, so whatever has a signal is not kept for long.
+    const hasTooMany = this.#listeners.size > MAX_WORKERD_LISTENERS && !this.#signal && isWorkerd();
+    if (hasTooMany) this.#listeners.delete(this.#listeners.values().next().value!);
     return () => {
       const wasListening = this.#listeners.delete(listener);
       if (wasListening && !this.#listeners.size) this.#detach();

@@ -76,6 +76,10 @@ export function localLength(bytes: Uint8Array, at: number): number {
   return LOCAL_LENGTH + u16(bytes, at + 26) + u16(bytes, at + 28);
 }
 
+export function centralFlags(view: DataView, at: number): number {
+  return view.getUint16(at + 8, true);
+}
+
 export function centralNameLength(bytes: Uint8Array, at: number): number {
   return u16(bytes, at + 28);
 }
@@ -135,19 +139,32 @@ export function nameBytes({ bytes, nameAt, extraAt }: Header): Uint8Array {
 }
 
 /** What listing needs of a central header. */
-export type Placement = Pick<Header, "flags" | "compressedSize" | "size" | "disk" | "offset"> & ExtraSpan;
+export type Placement = Pick<Header, "compressedSize" | "size" | "disk" | "offset" | "end">;
 
 /** Fills in `found` from the central header at `at`, with no allocation unless Zip64 is needed. */
-export function readPlacement(view: DataView, at: number, found: Placement): void {
-  found.flags = view.getUint16(at + 8, true);
-  found.compressedSize = view.getUint32(at + 20, true);
-  found.size = view.getUint32(at + 24, true);
-  found.extraAt = at + CENTRAL_LENGTH + view.getUint16(at + 28, true);
-  found.commentAt = found.extraAt + view.getUint16(at + 30, true);
-  found.disk = view.getUint16(at + 34, true);
-  found.offset = view.getUint32(at + 42, true);
-  const needsZip64 = hasLargeSize(found) || found.offset === MAX_32 || found.disk === MAX_16;
-  if (needsZip64) Object.assign(found, readHeader(found.bytes, at, true));
+export function readPlacement(bytes: Uint8Array, view: DataView, at: number, found: Placement): void {
+  const compressedSize = view.getUint32(at + 20, true);
+  const size = view.getUint32(at + 24, true);
+  const disk = view.getUint16(at + 34, true);
+  const offset = view.getUint32(at + 42, true);
+  found.compressedSize = compressedSize;
+  found.size = size;
+  found.disk = disk;
+  found.offset = offset;
+  found.end = at + CENTRAL_LENGTH + view.getUint16(at + 28, true) + view.getUint16(at + 30, true) +
+    view.getUint16(at + 32, true);
+  const needsZip64 = compressedSize === MAX_32 || size === MAX_32 || offset === MAX_32 || disk === MAX_16;
+  if (needsZip64) Object.assign(found, readHeader(bytes, at, true));
+}
+
+/** Whether the central header at `at` has an extra field with this id. It allocates nothing. */
+export function hasCentralField(view: DataView, at: number, id: number): boolean {
+  let fieldAt = at + CENTRAL_LENGTH + view.getUint16(at + 28, true);
+  const lastFieldAt = fieldAt + view.getUint16(at + 30, true) - 4;
+  for (; fieldAt <= lastFieldAt; fieldAt += 4 + view.getUint16(fieldAt + 2, true)) {
+    if (view.getUint16(fieldAt, true) === id) return true;
+  }
+  return false;
 }
 
 /**

@@ -32,5 +32,8 @@ export function looksLikeHeader(bytes: Uint8Array, at: number): boolean {
 
 /** Every position where "PK" starts four bytes, last first. */
 export function* signaturesIn(bytes: Uint8Array): Generator<number> {
-  for (let at = bytes.length - 4; at >= 0; at--) if (bytes[at] === 0x50 && bytes[at + 1] === 0x4b) yield at;
+  for (let at = bytes.length - 4; at >= 0; at--) {
+    at = bytes.lastIndexOf(0x50, at);
+    if (at >= 0 && bytes[at + 1] === 0x4b) yield at;
+  }
 }

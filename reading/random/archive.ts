@@ -2,13 +2,11 @@
 //
 // directory/ finds and parses the central directory. A `RandomStore` keeps it as bytes, with a `NameTable` for the
 // names, and an `EntryList` finds entries in it by number or by name. `Archive` is the public face of that list.
-// `randomBody` reads one entry: a small one through the `ReadAheadCache`, and a large one through a
-// `rangeReader`. Both of those call the source through the `RequestQueue`.
+// `randomBody` reads one entry, and fetching/ gets the bytes from the source.
 import { INSPECT } from "../entry.ts";
-import type { ReadContext } from "../read_context.ts";
 import type { ZipArchive, ZipEntry } from "../types.ts";
 import type { EntryList } from "./entry_list.ts";
-import type { RequestQueue } from "./request_queue.ts";
+import type { SharedSource } from "./fetching/shared_source.ts";
 
 /** Where the symbol is missing, compilers that lower `await using` look for the registered one. */
 const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose");
@@ -16,17 +14,15 @@ const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.f
 export class Archive implements ZipArchive {
   readonly comment: string;
   #list: EntryList;
-  #requests: RequestQueue;
-  #context: ReadContext;
+  #shared: SharedSource;
   #entries: ZipEntry[] | undefined;
   /** What `get` has given before `entries` was asked for, so that an entry stays one object. */
   #given = new Map<number, ZipEntry>();
 
-  constructor(list: EntryList, requests: RequestQueue, context: ReadContext) {
+  constructor(list: EntryList, shared: SharedSource) {
     this.comment = list.comment;
     this.#list = list;
-    this.#requests = requests;
-    this.#context = context;
+    this.#shared = shared;
   }
 
   get entries(): readonly ZipEntry[] {
@@ -52,8 +48,8 @@ export class Archive implements ZipArchive {
   }
 
   close(): Promise<void> {
-    this.#context.stopSignal.stop(new TypeError("Cannot read the archive: it is closed"));
-    return this.#requests.close();
+    this.#shared.context.stopSignal.stop(new TypeError("Cannot read the archive: it is closed"));
+    return this.#shared.close();
   }
 
   [asyncDispose](): Promise<void> {

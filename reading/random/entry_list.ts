@@ -4,6 +4,10 @@ import { lowerBound } from "../../format/lower_bound.ts";
 import type { Entry } from "../entry.ts";
 import type { RandomStore } from "./random_store.ts";
 
+/** An index costs about as much as this many searches through the directory, so the first few lookups search. */
+const MAX_SEARCHES = 8;
+const IS_ASCII = /^[ -~]*$/;
+
 /** There is one store for each archive, so more than one only under `concatenated`. */
 export class EntryList {
   readonly count: number;
@@ -16,6 +20,7 @@ export class EntryList {
   #slots: Int32Array | undefined;
   #hashes!: Int32Array;
   #indexedCount = 0;
+  #searchCount = 0;
   /** Random, so that nobody can prepare names that collide. */
   #seed = Math.random() * 2 ** 32 | 0;
 
@@ -39,8 +44,19 @@ export class EntryList {
 
   /** The number of the last entry with this name, or -1. */
   find(name: string): number {
+    const isWorthIndexing = !!this.#slots || this.#searchCount >= MAX_SEARCHES;
+    if (!isWorthIndexing && IS_ASCII.test(name)) return this.#search(name);
     this.indexUpTo(this.count);
     return this.#slots![this.#findSlot(name, this.#hash(name))] - 1;
+  }
+
+  #search(name: string): number {
+    this.#searchCount++;
+    for (let i = this.#stores.length - 1; i >= 0; i--) {
+      const index = this.#stores[i].names.findLast(name);
+      if (index >= 0) return this.#firstIndexes[i] + index | 0;
+    }
+    return -1;
   }
 
   /** Indexes the names of the entries before `end`. `onDuplicate` gets each entry whose name an earlier one has. */

@@ -8,7 +8,7 @@ import { quote } from "../../format/zip_error.ts";
 import { readError } from "../content/entry_read.ts";
 import type { ReadContext } from "../read_context.ts";
 import type { StreamedEntry } from "../types.ts";
-import type { ReadAheadCache } from "./read_ahead_cache.ts";
+import type { ReadAheadCache } from "./fetching/read_ahead_cache.ts";
 
 /** Enough for nearly every local header. */
 const USUAL_HEADER_LENGTH = 1024;

@@ -2,7 +2,7 @@
 // cost more than all the rest of listing. So ASCII names are joined and decoded a batch at a time, and each is cut
 // out of its batch when it is asked for.
 import { dataViewOf } from "../../format/bytes.ts";
-import { CENTRAL_LENGTH } from "../../format/constants.ts";
+import { BACKSLASH, CENTRAL_LENGTH } from "../../format/constants.ts";
 import type { HeaderTextDecoder } from "../../format/names.ts";
 import { centralNameLength, readHeader } from "../../format/records/headers.ts";
 
@@ -15,6 +15,7 @@ const NOT_ASCII = 0x80808080;
 
 export class NameTable {
   #bytes: Uint8Array;
+  #view: DataView;
   #positions: Uint32Array;
   #decoder: HeaderTextDecoder;
   /** A batch is kept only from its second use, so that one pass leaves nothing behind. `null` marks the first. */
@@ -28,14 +29,10 @@ export class NameTable {
 
   constructor(bytes: Uint8Array, positions: Uint32Array, decoder: HeaderTextDecoder) {
     this.#bytes = bytes;
+    this.#view = dataViewOf(bytes);
     this.#positions = positions;
     this.#decoder = decoder;
     this.#starts = new Int32Array(positions.length);
-  }
-
-  /** Has a name decoded by itself even if it is ASCII, as when a Unicode Path field may replace it. */
-  exclude(index: number): void {
-    this.#starts[index] = NOT_IN_BATCH;
   }
 
   get(index: number): string {
@@ -46,9 +43,27 @@ export class NameTable {
     if (start !== NOT_IN_BATCH) {
       return this.#currentText.slice(start, start + centralNameLength(this.#bytes, at));
     }
-    const name = this.#otherNames.get(index) ?? this.#decoder.name(readHeader(this.#bytes, at, true));
+    const name = this.#otherNames.get(index) ?? this.#decodeAlone(index);
     this.#otherNames.set(index, name);
     return name;
+  }
+
+  /** The last entry with this name, which must be ASCII, or -1. It decodes only the names that could match. */
+  findLast(name: string): number {
+    const bytes = this.#bytes;
+    const positions = this.#positions;
+    const view = this.#view;
+    const decoder = this.#decoder;
+    for (let index = positions.length - 1; index >= 0; index--) {
+      const at = positions[index];
+      const mayMatch = isStoredAs(bytes, at, name) || !decoder.keepsAsciiNameAt(view, at);
+      if (mayMatch && this.#decodeAlone(index) === name) return index;
+    }
+    return -1;
+  }
+
+  #decodeAlone(index: number): string {
+    return this.#decoder.name(readHeader(this.#bytes, this.#positions[index], true));
   }
 
   #selectBatch(batch: number): void {
@@ -66,7 +81,7 @@ export class NameTable {
     const room = positions.reduce((sum, at) => sum + centralNameLength(bytes, at), 0);
     if (room > this.#scratch.length) this.#scratch = new Uint8Array(room * 1.25);
     const joined = this.#scratch;
-    const from = dataViewOf(bytes);
+    const from = this.#view;
     const to = dataViewOf(joined);
     let length = 0;
     for (let i = 0; i < positions.length; i++) {
@@ -86,7 +101,7 @@ export class NameTable {
         joined[out++] = byte;
         bitsSeen |= byte;
       }
-      if (bitsSeen & NOT_ASCII || starts[i] === NOT_IN_BATCH) {
+      if (bitsSeen & NOT_ASCII || !this.#decoder.keepsAsciiNameAt(from, positions[i])) {
         starts[i] = NOT_IN_BATCH;
       } else {
         starts[i] = length;
@@ -98,4 +113,15 @@ export class NameTable {
     if (text.includes("\\")) starts.fill(NOT_IN_BATCH, 0, positions.length);
     return text;
   }
+}
+
+/** Whether the central header at `at` has the bytes of an ASCII name. A backslash may stand for a slash. */
+function isStoredAs(bytes: Uint8Array, at: number, name: string): boolean {
+  if (centralNameLength(bytes, at) !== name.length) return false;
+  // Names in one folder differ at their ends.
+  for (let i = name.length - 1; i >= 0; i--) {
+    const byte = bytes[at + CENTRAL_LENGTH + i];
+    if (byte !== name.charCodeAt(i) && byte !== BACKSLASH) return false;
+  }
+  return true;
 }

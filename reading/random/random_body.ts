@@ -9,10 +9,10 @@ import { decodeContent } from "../content/decode_content.ts";
 import { type EntryRead, isPlain, readError } from "../content/entry_read.ts";
 import { copyChunks, type StoredChunks } from "../content/stored_chunks.ts";
 import type { BodyOptions } from "../entry_store.ts";
-import { InputBuffer, type NextChunk } from "../input_buffer.ts";
+import { InputBuffer } from "../input_buffer.ts";
 import type { ByteRange } from "../types.ts";
 import { checkLocalHeader, type EntrySpan, findDataStart, measureLocalHeader } from "./entry_span.ts";
-import { rangeReader } from "./range_reader.ts";
+import { RangeReader } from "./fetching/range_reader.ts";
 
 /** Only random access uses the runtime's inflater, because naming a fault in the data takes a second read. */
 export function usesNativeInflater({ central, context }: EntrySpan): boolean {
@@ -37,12 +37,9 @@ export function randomBody(
 
   const earlyEndError = (): ZipError => readError("truncated", entry, "its data ends early");
 
-  /** A short run of bytes comes whole from the cache, and a long one is streamed from the source. */
   const fetchBytes = (start: number, end: number, bounds?: Float64Array): InputBuffer => {
     throwIfFailed(closed);
-    fetched = cache.canHold(end - start)
-      ? singleChunk(() => cache.get(start, end, bounds))
-      : rangeReader(cache.requests, start, end);
+    fetched = new RangeReader(cache, start, end, bounds);
     return new InputBuffer(fetched.next, context.budget, start);
   };
 
@@ -95,18 +92,6 @@ export function randomBody(
       fetched?.close(reason);
       output?.return(undefined).catch(noop);
     },
-  };
-}
-
-function singleChunk(getChunk: NextChunk): Producer<Uint8Array> {
-  let isGiven = false;
-  return {
-    next() {
-      if (isGiven) return;
-      isGiven = true;
-      return getChunk();
-    },
-    close: noop,
   };
 }
 

@@ -11,7 +11,7 @@ import type { StreamedEntry } from "../types.ts";
 import { checkLocalHeader, type EntrySpan, findDataStart, measureLocalHeader } from "./entry_span.ts";
 import { NameTable } from "./name_table.ts";
 import { randomBody, usesNativeInflater } from "./random_body.ts";
-import type { ReadAheadCache } from "./read_ahead_cache.ts";
+import type { ReadAheadCache } from "./fetching/read_ahead_cache.ts";
 
 /** A name and an extra field, each of the greatest length, after the fixed part. */
 const MAX_LOCAL_LENGTH = LOCAL_LENGTH + 2 * MAX_16;

@@ -5,8 +5,8 @@ import { MAX_16 } from "../../format/constants.ts";
 import { type EntryFields, nameBytes, writeCentralHeader } from "../../format/records/headers.ts";
 import type { ZipError } from "../../format/zip_error.ts";
 import type { RawDirectory } from "../random/directory/find_directory.ts";
-import { rangeReader } from "../random/range_reader.ts";
-import type { RequestQueue } from "../random/request_queue.ts";
+import { RangeReader } from "../random/fetching/range_reader.ts";
+import type { ReadAheadCache } from "../random/fetching/read_ahead_cache.ts";
 import type { ReadContext } from "../read_context.ts";
 import { SalvageReader, type WholeEntry } from "./salvage_reader.ts";
 
@@ -15,12 +15,12 @@ const MAX_EXTRA_LENGTH = MAX_16 - 28;
 
 /** Reads the whole source forward, and makes a central directory of the entries that are whole. */
 export async function rebuildDirectory(
-  requests: RequestQueue,
+  cache: ReadAheadCache,
   context: ReadContext,
   directoryError: ZipError,
 ): Promise<RawDirectory> {
-  const { size } = requests.source;
-  const input = rangeReader(requests, 0, size);
+  const { size } = cache.source;
+  const input = new RangeReader(cache, 0, size);
   const reader = new SalvageReader(input.next, context);
   const out = new ByteBuilder();
   let count = 0;

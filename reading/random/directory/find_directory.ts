@@ -8,7 +8,7 @@ import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../../format/s
 import { archiveError, ZipError } from "../../../format/zip_error.ts";
 import { COST } from "../../../streams/timing/work_budget.ts";
 import type { ReadContext } from "../../read_context.ts";
-import type { ReadAheadCache } from "../read_ahead_cache.ts";
+import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 import { findEnclosureError } from "./find_enclosure_error.ts";
 import { type PlacedEnd, readEndRecords, type Tail } from "./read_end_records.ts";
 
@@ -16,6 +16,8 @@ import { type PlacedEnd, readEndRecords, type Tail } from "./read_end_records.ts
 const MAX_CANDIDATES = 8;
 /** A directory that is said to be larger has its first signature checked before it is fetched. */
 const LARGE_DIRECTORY = 4 * MiB;
+/** Joining a larger directory to its part in the tail costs more than asking the source for that part again. */
+const MAX_JOINED_SIZE = MiB / 2;
 
 /** A central directory, read but not parsed. */
 export interface RawDirectory {
@@ -150,8 +152,7 @@ async function fetchDirectory(
   const startInTail = start - tail.start;
   let bytes = tail.bytes.subarray(Math.max(startInTail, 0), Math.max(startInTail + size, 0));
   if (bytes.length < size) {
-    // Joining copies the directory, which for a large one costs more than fetching the tail's part again.
-    if (isLarge || cache.memory) bytes = await cache.get(start, start + size);
+    if (size > MAX_JOINED_SIZE || cache.memory) bytes = await cache.get(start, start + size);
     else bytes = concat([await cache.get(start, start + size - bytes.length), bytes]);
   }
   if (size && u32(bytes, 0) !== CENTRAL_HEADER) return;

@@ -11,7 +11,7 @@ import { localLength } from "../../../format/records/headers.ts";
 import { looksLikeHeader, signaturesIn } from "../../../format/records/signatures.ts";
 import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../../format/sniff.ts";
 import type { ZipError } from "../../../format/zip_error.ts";
-import type { ReadAheadCache } from "../read_ahead_cache.ts";
+import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 
 /**
  * An archive that starts at `start`, after other bytes, may be only the content of a tar file, or of a ZIP that is

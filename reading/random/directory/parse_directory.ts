@@ -1,6 +1,7 @@
 // Parses a central directory, and makes sure that its entries do not share bytes.
 //
-// The loops run in batches, so that the event loop gets its turns. Each loop has a function of its own, because V8
+// One pass does all that an ordinary directory needs, since on a cold start each loop costs more to compile than to
+// run. The loops run in batches, so that the event loop gets its turns. Each has a function of its own, because V8
 // is slower with variables that a closure shares.
 import { damageError } from "../../../format/archive_errors.ts";
 import { dataViewOf, u32 } from "../../../format/bytes.ts";
@@ -11,19 +12,34 @@ import {
   LOCAL_LENGTH,
 } from "../../../format/constants.ts";
 import { countAgrees } from "../../../format/records/end_records.ts";
-import { centralLength, type Placement, readHeader, readPlacement } from "../../../format/records/headers.ts";
+import { type Placement, readPlacement } from "../../../format/records/headers.ts";
 import { entryError } from "../../../format/zip_error.ts";
 import type { ReadContext } from "../../read_context.ts";
+import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 import { RandomStore } from "../random_store.ts";
-import type { ReadAheadCache } from "../read_ahead_cache.ts";
 import type { RawDirectory } from "./find_directory.ts";
 
-/** Where the entries are in the input. */
+/** Where the entries are, as far as the directory has been read. */
 interface Placements {
-  /** The start of each local header, and then of the directory. */
+  /** The start of each header in the directory. */
+  positions: Uint32Array;
+  /** The start of each local header in the input, and then of the directory. */
   offsets: Float64Array;
   /** The least that each entry takes up. */
   lengths: Float64Array;
+  count: number;
+  /** Where the next header is. */
+  at: number;
+  totalSize: number;
+  /** Where the last entry ends, if each has begun after the one before it. Otherwise it is `Infinity`. */
+  orderlyEnd: number;
+}
+
+interface CentralHeaders {
+  bytes: Uint8Array;
+  /** Where each part of a split set begins. */
+  parts: readonly number[] | undefined;
+  shift: number;
 }
 
 export async function parseDirectory(
@@ -32,39 +48,75 @@ export async function parseDirectory(
   context: ReadContext,
 ): Promise<RandomStore> {
   const { bytes, end, start, shift } = directory;
-  const { budget } = context;
-  const positions = await findHeaders(directory, context);
-  const count = positions.length;
-  const placements = { offsets: new Float64Array(count + 1), lengths: new Float64Array(count) };
-  const { offsets, lengths } = placements;
-  const store = new RandomStore(bytes, positions, offsets, cache, context);
   const parts = end.disk ? cache.source.partOffsets : undefined;
   const hasWrapped = shift > 0 && shift % 2 ** 32 === 0 && !end.zip64;
-  const headers = { bytes, positions, parts, shift: hasWrapped ? 0 : shift };
-  let totalSize = 0;
-  await budget.inBatches(count, (from, to) => {
-    totalSize += placeEntries(headers, store, placements, from, to);
-  });
+  const placements = await placeAllEntries({ bytes, parts, shift: hasWrapped ? 0 : shift }, context);
+  checkCount(directory, placements, context);
+  const { count, positions, offsets, lengths } = placements;
   offsets[count] = start;
+  const store = new RandomStore(bytes, positions, offsets, cache, context);
   if (hasWrapped) {
     const { unwrapOffsets } = await import("./unwrap_offsets.ts");
     await unwrapOffsets(offsets, lengths, cache, context);
   }
-  if (!isSorted(offsets)) store.bounds = offsets.slice().sort();
-  await budget.inBatches(count, (from, to) => checkOverlap(store, placements, from, to));
-  context.totalSize = (context.totalSize ?? 0) + totalSize;
+  if (hasWrapped || placements.orderlyEnd > start) {
+    if (!isSorted(offsets)) store.bounds = offsets.slice().sort();
+    await context.budget.inBatches(count, (from, to) => checkOverlap(store, placements, from, to));
+  }
+  context.totalSize = (context.totalSize ?? 0) + placements.totalSize;
   return store;
 }
 
-/** Where each header is in the directory. The stated count is only compared with this, since it can wrap or lie. */
-async function findHeaders({ bytes, end, start }: RawDirectory, context: ReadContext): Promise<Uint32Array> {
-  const positions = new Uint32Array(bytes.length / CENTRAL_LENGTH);
-  const reached = { count: 0, at: 0 };
-  await context.budget.inBatches(
-    positions.length,
-    (_from, to) => stepOverHeaders(bytes, positions, reached, to),
-  );
-  const { count, at } = reached;
+async function placeAllEntries(headers: CentralHeaders, { budget }: ReadContext): Promise<Placements> {
+  const most = Math.floor(headers.bytes.length / CENTRAL_LENGTH);
+  const positions = new Uint32Array(most);
+  const offsets = new Float64Array(most + 1);
+  const lengths = new Float64Array(most);
+  const placements = { positions, offsets, lengths, count: 0, at: 0, totalSize: 0, orderlyEnd: 0 };
+  await budget.inBatches(most, (_from, to) => placeEntries(headers, placements, to));
+  const { count } = placements;
+  return {
+    ...placements,
+    positions: positions.subarray(0, count),
+    offsets: offsets.subarray(0, count + 1),
+    lengths: lengths.subarray(0, count),
+  };
+}
+
+/** Goes on until `maxCount` entries are placed, or something other than a header comes. */
+function placeEntries(
+  { bytes, parts, shift }: CentralHeaders,
+  placements: Placements,
+  maxCount: number,
+): void {
+  const view = dataViewOf(bytes);
+  const { positions, offsets, lengths } = placements;
+  let { count, at, totalSize, orderlyEnd } = placements;
+  const lastPosition = bytes.length - CENTRAL_LENGTH;
+  // One object is filled in for each entry in turn.
+  const header: Placement = { compressedSize: 0, size: 0, disk: 0, offset: 0, end: 0 };
+  while (count < maxCount && at <= lastPosition && view.getUint32(at, true) === CENTRAL_HEADER) {
+    readPlacement(bytes, view, at, header);
+    // Outside a split set the disk number means nothing, and some writers leave rubbish in it.
+    const offset = header.offset + (parts ? parts[header.disk] ?? Infinity : shift);
+    const length = LOCAL_LENGTH + header.compressedSize;
+    positions[count] = at;
+    offsets[count] = offset;
+    lengths[count] = length;
+    orderlyEnd = offset >= orderlyEnd ? offset + length : Infinity;
+    totalSize += header.size;
+    at = header.end;
+    count++;
+  }
+  Object.assign(placements, { count, at, totalSize, orderlyEnd });
+}
+
+/** The stated count is only compared with the real one, since it can wrap or lie. */
+function checkCount(
+  { bytes, end, start }: RawDirectory,
+  { count, at }: Placements,
+  context: ReadContext,
+): void {
   context.checkLimit("maxEntries", count);
   if (at !== bytes.length && u32(bytes, at) !== DIRECTORY_SIGNATURE) {
     throw damageError(`its central directory is damaged after ${count} entries`, start + at);
@@ -72,54 +124,6 @@ async function findHeaders({ bytes, end, start }: RawDirectory, context: ReadCon
   if (!countAgrees(end, count)) {
     throw damageError(`its central directory has ${count} entries, the end record says ${end.count}`, start);
   }
-  return positions.subarray(0, count);
-}
-
-function stepOverHeaders(
-  bytes: Uint8Array,
-  positions: Uint32Array,
-  reached: { count: number; at: number },
-  maxCount: number,
-): void {
-  let { count, at } = reached;
-  while (count < maxCount && at + CENTRAL_LENGTH <= bytes.length && u32(bytes, at) === CENTRAL_HEADER) {
-    positions[count++] = at;
-    at += centralLength(bytes, at);
-  }
-  reached.count = count;
-  reached.at = at;
-}
-
-interface CentralHeaders {
-  bytes: Uint8Array;
-  positions: Uint32Array;
-  /** Where each part of a split set begins. */
-  parts: readonly number[] | undefined;
-  shift: number;
-}
-
-/** Fills in the placements of some entries, and returns the sum of their sizes. */
-function placeEntries(
-  { bytes, positions, parts, shift }: CentralHeaders,
-  { names, context: { text } }: RandomStore,
-  { offsets, lengths }: Placements,
-  from: number,
-  to: number,
-): number {
-  const view = dataViewOf(bytes);
-  // One object is filled in for each entry in turn.
-  const header: Placement = readHeader(bytes, positions[from], true);
-  let total = 0;
-  for (let i = from; i < to; i++) {
-    readPlacement(view, positions[i], header);
-    if (!text.keepsAsciiName(header)) names.exclude(i);
-    // Outside a split set the disk number means nothing, and some writers leave rubbish in it.
-    const base = parts ? parts[header.disk] ?? Infinity : shift;
-    offsets[i] = base + header.offset;
-    lengths[i] = LOCAL_LENGTH + header.compressedSize;
-    total += header.size;
-  }
-  return total;
 }
 
 function isSorted(values: Float64Array): boolean {

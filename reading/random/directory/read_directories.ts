@@ -8,7 +8,7 @@ import type { ZipError } from "../../../format/zip_error.ts";
 import type { ReadContext } from "../../read_context.ts";
 import { EntryList } from "../entry_list.ts";
 import type { RandomStore } from "../random_store.ts";
-import type { ReadAheadCache } from "../read_ahead_cache.ts";
+import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 import { findDirectory, type RawDirectory } from "./find_directory.ts";
 import { parseDirectory } from "./parse_directory.ts";
 

@@ -16,7 +16,7 @@ import {
 } from "../../../format/records/end_records.ts";
 import { signaturesIn } from "../../../format/records/signatures.ts";
 import { archiveError, type ZipError } from "../../../format/zip_error.ts";
-import type { ReadAheadCache } from "../read_ahead_cache.ts";
+import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 
 /** The last bytes of the input. */
 export interface Tail {

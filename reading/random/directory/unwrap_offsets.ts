@@ -2,7 +2,7 @@
 import { u32 } from "../../../format/bytes.ts";
 import { LOCAL_HEADER } from "../../../format/constants.ts";
 import type { ReadContext } from "../../read_context.ts";
-import type { ReadAheadCache } from "../read_ahead_cache.ts";
+import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 
 const WRAP = 2 ** 32;
 

@@ -90,9 +90,9 @@ describe("reading a large entry", () => {
     let damaged = false;
     const read = (offset, length) => {
       const bytes = archive.slice(offset, offset + length);
-      if (!damaged && !offset && length > 900_000) {
+      if (!damaged && offset <= 900_000 && 900_000 < offset + length) {
         damaged = true;
-        bytes[900_000] ^= 1;
+        bytes[900_000 - offset] ^= 1;
       }
       return Promise.resolve(bytes);
     };

@@ -159,6 +159,50 @@ describe("read and open", () => {
     await assert.rejects(open(pair(), { limits: { maxEntrys: 1 } }), TypeError);
   });
 
+  it("take a Request, and anything with a body stream", async () => {
+    const post = (body) => new Request("https://example.com/", { method: "POST", body });
+    const r2Object = () => ({ key: "a.zip", size: pair().length, etag: "1", body: chunked(pair()) });
+    for (const input of [() => post(pair()), r2Object]) {
+      assert.equal((await texts(input())).length, 2);
+      assert.equal(await (await open(input())).get("a").text(), "A");
+    }
+    const used = post(pair());
+    await used.arrayBuffer();
+    await assert.rejects(open(used), { name: "TypeError", message: /already used/ });
+    await refuses(texts(post(null)), "not-a-zip", /no body$/);
+    await refuses(open(new Request("https://example.com/a.zip")), "not-a-zip", /httpSource/);
+    await assert.rejects(open({ key: "a.zip", size: 9, etag: "1" }), {
+      name: "TypeError",
+      message: /r2Source/,
+    });
+    await assert.rejects(open({ raw: post(pair()) }), { name: "TypeError", message: /c\.req\.raw/ });
+  });
+
+  it("find the same entry by a first lookup as by a later one", async () => {
+    const unicode = (raw, name) => field(0x7075, le("1 4", 1, crcOf(encode(raw))), encode(name));
+    const bytes = craft([
+      { name: "a/b" },
+      { name: "a\\b", madeBy: 20 },
+      { name: "c/d" },
+      { name: "c\\d" },
+      { name: "old" },
+      { name: "old", extra: join([field(0x5455, le("1 4", 1, 1e9)), unicode("old", "renamed")]) },
+      { name: "é" },
+      { name: "" },
+    ]);
+    const wanted = { "a/b": 1, "a\\b": -1, "c/d": 2, "c\\d": 3, old: 4, renamed: 5, "é": 6, "": 7, ab: -1 };
+    const indexed = await open(bytes, { onWarning() {} });
+    for (const [name, index] of Object.entries(wanted)) {
+      for (const archive of [await open(bytes), indexed]) {
+        const entry = archive.get(name);
+        assert.equal(archive.entries.indexOf(entry), index, name);
+      }
+    }
+    assert.ok((await open(craft([{ name: "a\0" }]), { encoding: "utf-16le" })).get("a"));
+    const joined = await open(join([pair(), craft([{ name: "a", data: "2" }])]), { concatenated: true });
+    assert.deepEqual([await joined.get("a").text(), joined.get("b").size], ["2", 8]);
+  });
+
   it("find an entry by name, and the last of two", async () => {
     const warnings = [];
     const bytes = craft([{ name: "a", data: "1" }, { name: "a", data: "2" }]);

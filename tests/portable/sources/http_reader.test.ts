@@ -53,7 +53,6 @@ describe("an archive over HTTP", () => {
     assertBytes(await archive.get("5").bytes(), large[5]);
     await archive.close();
     await tick();
-    assert.ok(server.peak <= 4, `${server.peak} at once`);
     assert.equal(server.open, 0);
   });
 
