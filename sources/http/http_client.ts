@@ -1,6 +1,7 @@
 // Requests to one URL: their headers, the wait before a retry, and errors that leave out the URL's secrets.
-import { quote, reasonOf, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
+import { quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
 import { backOff, DEFAULT_RETRIES } from "../../streams/timing/back_off.ts";
+import { parseRetryAfter, reasonWithoutSecrets } from "./failure_details.ts";
 import { type FetchOnce, followRedirects } from "./follow_redirects.ts";
 import type { HttpSourceOptions } from "./options.ts";
 import { type Reply, toReply } from "./reply.ts";
@@ -111,12 +112,6 @@ function mergeHeaders(
   return headers;
 }
 
-/** The header holds either a number of seconds or a date. Anything else gives 0. */
-function parseRetryAfter(header: string): number {
-  const seconds = +header;
-  return seconds >= 0 ? Date.now() + seconds * 1000 : Date.parse(header) || 0;
-}
-
 function isTransient(error: unknown): boolean {
   if (!(error instanceof ZipError) || error.code !== "source") return false;
   const { status } = error;
@@ -125,11 +120,4 @@ function isTransient(error: unknown): boolean {
   const isServerError = status >= 500 && status < 600;
   // 501 is Not Implemented, which waiting does not change.
   return isServerError ? status !== 501 : TRANSIENT_STATUSES.includes(status);
-}
-
-/** Runtimes put the URL in their errors, so only the text is kept, less any query string and userinfo. */
-function reasonWithoutSecrets(error: unknown): string {
-  const cause = (error as Error)?.cause;
-  const reason = reasonOf(error) + (cause ? ": " + reasonOf(cause) : "");
-  return reason.replace(/\?\S+|[^\s/]+@/g, "");
 }

@@ -1,0 +1,15 @@
+// What a failed request tells: when to try again, and why it failed.
+import { reasonOf } from "../../format/zip_error.ts";
+
+/** The header holds either a number of seconds or a date. Anything else gives 0. */
+export function parseRetryAfter(header: string): number {
+  const seconds = +header;
+  return seconds >= 0 ? Date.now() + seconds * 1000 : Date.parse(header) || 0;
+}
+
+/** Runtimes put the URL in their errors, so only the text is kept, less any query string and userinfo. */
+export function reasonWithoutSecrets(error: unknown): string {
+  const cause = (error as Error)?.cause;
+  const reason = reasonOf(error) + (cause ? ": " + reasonOf(cause) : "");
+  return reason.replace(/\?\S+|[^\s/]+@/g, "");
+}
