@@ -7,3 +7,4 @@ export * from "./reader.ts";
 export * from "./writer.ts";
 export * from "./serve.ts";
 export * from "./sources/mod.ts";
+export * from "./sinks/mod.ts";

@@ -38,4 +38,10 @@ describe("the released exports", () => {
       }
     }
   });
+
+  it("include the sinks at the root", async () => {
+    const root = await load(".");
+    const sinks = await load("./sinks");
+    for (const name of EXPORTS["./sinks"].values) assert.equal(root[name], sinks[name], name);
+  });
 });

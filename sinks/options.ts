@@ -1,0 +1,60 @@
+import { MiB } from "../format/bytes.ts";
+import { DEFAULT_RETRIES } from "../streams/timing/back_off.ts";
+
+/** Options that {@linkcode r2Sink} and {@linkcode s3Sink} share. */
+export interface SinkOptions {
+  /** The object's media type, such as `"application/zip"`. It overrides one among the other options. */
+  contentType?: string;
+  /**
+   * The length in bytes of each part but the last, from 5 MiB to 5 GiB. A sink holds two parts in memory, and an
+   * object has at most 10,000. Default 5 MiB, which allows 48.8 GiB, or more if `size` needs it.
+   */
+  partSize?: number;
+  /** The expected or greatest length of the object in bytes. It serves only to choose a part size that is enough. */
+  size?: number;
+  /** How often to try each call again after a failure that may pass. Default 3. */
+  retries?: number;
+  /** Aborts the upload, and fails the stream with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** The options, checked and with their defaults. */
+export interface SinkSettings {
+  partSize: number;
+  retries: number;
+  signal?: AbortSignal;
+}
+
+// S3 and R2 have the same limits.
+export const MAX_PARTS = 10_000;
+const MIN_PART_SIZE = 5 * MiB;
+const MAX_PART_SIZE = 5 * 1024 * MiB;
+
+/** `name` completes "Cannot write …". */
+export function sinkSettings(name: string, options: SinkOptions): SinkSettings {
+  const { contentType, size = 0, retries = DEFAULT_RETRIES, signal } = options;
+  if (contentType !== undefined && typeof contentType !== "string") {
+    throw new TypeError(`Cannot write ${name}: contentType is of type ${typeof contentType}, not a string`);
+  }
+  if (signal && typeof signal.addEventListener !== "function") {
+    throw new TypeError(`Cannot write ${name}: signal is not an AbortSignal`);
+  }
+  const rangeError = (reason: string) => new RangeError(`Cannot write ${name}: ${reason}`);
+  if (!(retries >= 0)) throw rangeError(`retries is ${retries}, not 0 or more`);
+  if (!isIntegerBetween(size, 0, MAX_PARTS * MAX_PART_SIZE)) {
+    throw rangeError(`size is ${size}, not a number of bytes that ${MAX_PARTS} parts of 5 GiB can hold`);
+  }
+  const leastPartSize = Math.max(Math.ceil(size / MAX_PARTS), MIN_PART_SIZE);
+  const { partSize = Math.ceil(leastPartSize / MiB) * MiB } = options;
+  if (!isIntegerBetween(partSize, MIN_PART_SIZE, MAX_PART_SIZE)) {
+    throw rangeError(`partSize is ${partSize}, not a number of bytes from 5 MiB to 5 GiB`);
+  }
+  if (partSize < leastPartSize) {
+    throw rangeError(`partSize is ${partSize}, and a size of ${size} needs at least ${leastPartSize}`);
+  }
+  return { partSize, retries, signal };
+}
+
+function isIntegerBetween(value: number, least: number, most: number): boolean {
+  return Number.isInteger(value) && value >= least && value <= most;
+}

@@ -1,0 +1,136 @@
+// One attempt at a request to S3, with its answer read to the end and any error in it thrown.
+import { type Bytes, MiB } from "../../format/bytes.ts";
+import { parseRetryAfter, reasonWithoutSecrets } from "../../sources/http/failure_details.ts";
+import { type BodyReader, timedRequest } from "../../sources/http/timed_request.ts";
+import { printable, StoreFault } from "../store.ts";
+import { type Action, headersFor } from "./request_headers.ts";
+import { elementText, rootName } from "./xml.ts";
+
+const METHODS = { put: "PUT", create: "POST", part: "PUT", complete: "POST", abort: "DELETE" };
+
+/** S3 sends RequestTimeout with a 400, and may send any of these with a 200. */
+const TRANSIENT_CODES = [
+  "InternalError",
+  "ServiceUnavailable",
+  "SlowDown",
+  "RequestTimeout",
+  "OperationAborted",
+];
+
+/** `fetch` does not show how much of a body has been sent, so the default allows for a slow line. */
+const BASE_TIMEOUT_MS = 60_000;
+const TIMEOUT_MS_PER_MIB = 20_000;
+/** S3's answers are far shorter, even with the spaces that keep a slow completion alive. */
+const MAX_ANSWER_LENGTH = 256 * 1024;
+
+export interface S3Connection {
+  /** Its userinfo and its fragment are not sent. */
+  url: URL;
+  headers: Headers;
+  fetch: (url: string, init: RequestInit) => Promise<Response>;
+  timeout: number | undefined;
+}
+
+export interface S3Request {
+  action: Action;
+  query?: string;
+  body?: Bytes | string;
+  signal?: AbortSignal;
+}
+
+export interface S3Answer {
+  status: number;
+  headers: Headers;
+  text: string;
+}
+
+export async function sendToS3(connection: S3Connection, request: S3Request): Promise<S3Answer> {
+  // `fetch` is called unbound, since the runtimes' own refuses any other `this`.
+  const { url, fetch } = connection;
+  const { action, query, body } = request;
+  const headers = headersFor(action, connection.headers);
+  const timeout = connection.timeout ??
+    BASE_TIMEOUT_MS + Math.ceil((body?.length ?? 0) / MiB) * TIMEOUT_MS_PER_MIB;
+
+  // Following a redirect can turn the request into a GET, whose 200 would pass for success.
+  const start = async (signal: AbortSignal) =>
+    await fetch(withQuery(url, query), {
+      method: METHODS[action],
+      headers,
+      body,
+      redirect: "manual",
+      signal,
+    });
+  const toFault = (cause: unknown) => networkFault(url, cause);
+  const [response, reader] = await timedRequest(start, [request.signal], timeout, toFault);
+
+  const { status } = response;
+  const isSuccess = status >= 200 && status < 300 && !response.redirected;
+  const text = await readText(reader).catch((error) => {
+    // The status of a refusal is enough, even if its explanation is lost.
+    if (isSuccess) throw error;
+    return "";
+  });
+  const answer = { status, headers: response.headers, text };
+  if (isRedirect(response)) throw redirectFault(answer);
+  if (!isSuccess || rootName(text) === "Error") throw refusalFault(answer, url, action);
+  return answer;
+}
+
+/** The URL's own query is kept as it is spelt, which `searchParams` would not do. */
+function withQuery({ origin, pathname, search }: URL, query?: string): string {
+  if (!query) return origin + pathname + search;
+  return origin + pathname + (search ? `${search}&` : "?") + query;
+}
+
+async function readText(reader: BodyReader): Promise<string> {
+  const decoder = new TextDecoder();
+  let text = "";
+  try {
+    while (text.length < MAX_ANSWER_LENGTH) {
+      const chunk = await reader.next();
+      if (!chunk) break;
+      text += decoder.decode(chunk, { stream: true });
+    }
+    return text;
+  } finally {
+    reader.stop();
+  }
+}
+
+function networkFault(url: URL, cause: unknown): StoreFault {
+  // Runtimes put the URL in their errors, and a log prints an error's cause.
+  const details = url.search ? {} : { cause };
+  return new StoreFault(printable(reasonWithoutSecrets(cause)), { ...details, isTransient: true });
+}
+
+function isRedirect({ status, type, redirected }: Response): boolean {
+  return (status >= 300 && status < 400) || type === "opaqueredirect" || redirected;
+}
+
+function redirectFault({ status, headers }: S3Answer): StoreFault {
+  const region = headers.get("x-amz-bucket-region");
+  const advice = region ? `use the URL of the region ${printable(region)}` : "use the final URL";
+  // A browser hides the status of a redirect.
+  return new StoreFault(`the server redirects; ${advice}`, { status: status || undefined });
+}
+
+function refusalFault({ status, headers, text }: S3Answer, url: URL, action: Action): StoreFault {
+  const code = elementText(text, "Code");
+  const explanation = [code, elementText(text, "Message")].filter(Boolean).join(": ");
+  let reason = `the server answered ${status}`;
+  if (status < 300) reason += " with an error";
+  if (explanation) reason += ` (${printable(reasonWithoutSecrets(explanation.slice(0, 1000)))})`;
+  if (status === 403 && action === "create" && /[?&](X-Amz-)?Signature=/i.test(url.search)) {
+    reason += "; a presigned URL allows only a body of one part, so sign each request in fetch";
+  }
+  const retryAt = parseRetryAfter(headers.get("retry-after") ?? "");
+  return new StoreFault(reason, { status, retryAt, isTransient: isTransient(status, code) });
+}
+
+function isTransient(status: number, code: string | undefined): boolean {
+  // An error inside a 200 has no code only if it was cut short.
+  if (code === undefined ? status < 300 : TRANSIENT_CODES.includes(code)) return true;
+  // 501 is Not Implemented, which waiting does not change.
+  return status === 408 || status === 429 || (status >= 500 && status !== 501);
+}

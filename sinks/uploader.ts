@@ -1,0 +1,141 @@
+import type { Bytes } from "../format/bytes.ts";
+import { ZipError } from "../format/zip_error.ts";
+import { untilAborted } from "../streams/abort.ts";
+import { noop } from "../streams/noop.ts";
+import { backOff } from "../streams/timing/back_off.ts";
+import { MAX_PARTS, type SinkSettings } from "./options.ts";
+import { type MultipartUpload, type Store, StoreFault, type UploadedPart } from "./store.ts";
+
+/** How long a stop waits for an answer that matters: the id of a new upload, or whether the object was stored. */
+const ANSWER_WAIT_MS = 500;
+/** How long a stop waits for the upload to be aborted. The retries of that call fit into this time. */
+const ABORT_WAIT_MS = 2000;
+const MAX_ABORT_RETRIES = 2;
+
+/** Makes the calls that store one object, one at a time and with retries. */
+export class Uploader {
+  #store: Store;
+  #settings: SinkSettings;
+  #stop: AbortController;
+  /** The latest attempt to create the upload, whose answer may come after a stop. */
+  #creation: Promise<MultipartUpload> | undefined;
+  #upload: MultipartUpload | undefined;
+  #partCount = 0;
+  #uploadedParts: UploadedPart[] = [];
+  /** The part on its way. It never rejects: a failure goes to `#stop`. */
+  #sending: Promise<void> | undefined;
+  /** Whether a put or a completion has failed in a way that leaves open what it did. */
+  #mayBeStored = false;
+
+  /** It obeys `stop`, and aborts it when a part fails. */
+  constructor(store: Store, settings: SinkSettings, stop: AbortController) {
+    this.#store = store;
+    this.#settings = settings;
+    this.#stop = stop;
+  }
+
+  get hasParts(): boolean {
+    return this.#partCount > 0;
+  }
+
+  /** Waits for the part before this one, and then sends this one in the background. */
+  async addPart(bytes: Bytes): Promise<void> {
+    await this.#waitForPart();
+    if (this.#partCount === MAX_PARTS) {
+      const reason = `it needs more than ${MAX_PARTS} parts of ${this.#settings.partSize} bytes`;
+      throw new ZipError(
+        "limit",
+        `Cannot write ${this.#store.name}: ${reason}; raise partSize, or give size`,
+      );
+    }
+    this.#partCount++;
+    this.#sending = this.#sendPart(this.#partCount, bytes).catch((error) => this.#stop.abort(error));
+  }
+
+  /** Stores the object, which ends with `rest`. */
+  async finish(rest: Bytes): Promise<void> {
+    if (!this.hasParts) return await this.#commit((signal) => this.#store.put(rest, signal));
+    if (rest.length) await this.addPart(rest);
+    await this.#waitForPart();
+    await this.#commit((signal) => this.#upload!.complete(this.#uploadedParts, signal));
+  }
+
+  /** Aborts the upload after a stop. Never fails, since the failure that led here is the one to report. */
+  async discard(): Promise<void> {
+    if (!this.#creation) return;
+    const retries = Math.min(this.#settings.retries, MAX_ABORT_RETRIES);
+    // This goes on after the waits below have ended, so an upload whose id comes late is still aborted.
+    const aborted = this.#creation.then((upload) => this.#retry(() => upload.abort(), retries)).catch(noop);
+    if (await succeedsWithin(this.#creation, ANSWER_WAIT_MS)) await succeedsWithin(aborted, ABORT_WAIT_MS);
+  }
+
+  async #waitForPart(): Promise<void> {
+    await this.#sending;
+    this.#stop.signal.throwIfAborted();
+  }
+
+  async #sendPart(partNumber: number, bytes: Bytes): Promise<void> {
+    const { signal } = this.#stop;
+    this.#upload ??= await this.#retryUntilStopped(() => {
+      this.#creation = this.#store.create();
+      return untilAborted(this.#creation, signal);
+    });
+    const attempt = () => untilAborted(this.#upload!.uploadPart(partNumber, bytes, signal), signal);
+    this.#uploadedParts.push(await this.#retryUntilStopped(attempt));
+  }
+
+  /** Makes the call that replaces the old object. A stop may be too late for it, and then it succeeds. */
+  #commit(call: (signal: AbortSignal) => Promise<unknown>): Promise<void> {
+    const { signal } = this.#stop;
+    return this.#retryUntilStopped(async () => {
+      const request = new AbortController();
+      const answer = call(request.signal);
+      try {
+        await untilAborted(answer, signal);
+      } catch (error) {
+        if (signal.aborted && await succeedsWithin(answer, ANSWER_WAIT_MS)) return;
+        request.abort(signal.reason);
+        if (isTransient(error)) this.#mayBeStored = true;
+        throw error;
+      }
+    });
+  }
+
+  #retryUntilStopped<T>(attempt: () => Promise<T>): Promise<T> {
+    return this.#retry(attempt, this.#settings.retries, this.#stop.signal);
+  }
+
+  async #retry<T>(attempt: () => Promise<T>, retries: number, signal?: AbortSignal): Promise<T> {
+    for (let failures = 0;; failures++) {
+      signal?.throwIfAborted();
+      try {
+        return await attempt();
+      } catch (error) {
+        if (!isTransient(error) || failures >= retries) throw this.#toZipError(error);
+        await backOff(failures, [signal], (error.details.retryAt ?? 0) - Date.now());
+      }
+    }
+  }
+
+  #toZipError(error: unknown): unknown {
+    if (!(error instanceof StoreFault)) return error;
+    const doubt = this.#mayBeStored ? "; an attempt to store the object may still have succeeded" : "";
+    return new ZipError(
+      "source",
+      `Cannot write ${this.#store.name}: ${error.message}${doubt}`,
+      error.details,
+    );
+  }
+}
+
+function isTransient(error: unknown): error is StoreFault {
+  return error instanceof StoreFault && error.details.isTransient === true;
+}
+
+function succeedsWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
+  let timer: ReturnType<typeof setTimeout>;
+  return new Promise<boolean>((resolve) => {
+    timer = setTimeout(resolve, ms, false);
+    promise.then(() => resolve(true), () => resolve(false));
+  }).finally(() => clearTimeout(timer));
+}
