@@ -1,0 +1,251 @@
+// @ts-nocheck: tests carry no type annotations.
+import assert from "node:assert/strict";
+import { describe, it } from "node:test";
+import { s3Sink } from "../../../sinks/mod.ts";
+import { tick } from "../../support/data.ts";
+import {
+  errorXml,
+  forever,
+  mockS3,
+  OLD,
+  PART,
+  reasonFrom,
+  RESULT_XML,
+  writeAll,
+} from "../../support/store_mocks.ts";
+
+const OBJECT = "https://s3.test/bucket/a.zip";
+const SECRET_URL = "https://user:secret@s3.test/bucket/a.zip?X-Amz-Signature=secret#secret";
+const TWO_PARTS = new Uint8Array(PART + 1);
+
+const put = (store, options, url = OBJECT) => writeAll(s3Sink(url, { fetch: store.fetch, ...options }));
+const upload = (store, options, url = OBJECT) =>
+  writeAll(s3Sink(url, { fetch: store.fetch, ...options }), TWO_PARTS);
+const firstTime = (answer) => ({ attempt }) => attempt === 1 ? answer : undefined;
+
+describe("s3Sink: requests", () => {
+  it("adds to the URL's own query, and escapes the id and the ETags", async () => {
+    const store = mockS3();
+    await upload(store, {}, new URL(`${OBJECT}?v=a%20b&flag#fragment`));
+    const id = "uploadId=a%2Bb%2Fc%3D%26%3Cd%3E%20%C3%A9";
+    assert.deepEqual(
+      store.calls.map(({ url }) => url),
+      ["uploads", `partNumber=1&${id}`, `partNumber=2&${id}`, id].map((end) =>
+        `${OBJECT}?v=a%20b&flag&${end}`
+      ),
+    );
+    const part = (n) => `<Part><PartNumber>${n}</PartNumber><ETag>"&lt;e${n}&amp;&gt;"</ETag></Part>`;
+    assert.equal(
+      store.calls[3].body,
+      `<CompleteMultipartUpload>${part(1)}${part(2)}</CompleteMultipartUpload>`,
+    );
+    assert.equal(store.open, 0);
+  });
+
+  it("sends each header with the requests that take it", async () => {
+    const routes = {
+      "authorization": "put create part complete abort",
+      "x-api-key": "put create part complete abort",
+      "x-amz-security-token": "put create part complete abort",
+      "x-amz-request-payer": "put create part complete abort",
+      "x-amz-expected-bucket-owner": "put create part complete abort",
+      "x-amz-content-sha256": "put create part complete abort",
+      "x-amz-server-side-encryption-customer-key": "put create part complete",
+      "x-amz-server-side-encryption": "put create",
+      "x-amz-meta-upload-token": "put create",
+      "x-amz-storage-class": "put create",
+      "content-disposition": "put create",
+      "cache-control": "put create",
+      "if-match": "put complete",
+      "if-none-match": "put complete",
+    };
+    const headers = new Headers(Object.keys(routes).map((name) => [name, "UNSIGNED-PAYLOAD"]));
+    const store = mockS3({ complete: () => ({ status: 412 }) });
+    await put(store, { headers });
+    await assert.rejects(upload(store, { headers }), { code: "source", status: 412 });
+    for (const [name, expected] of Object.entries(routes)) {
+      const actions = new Set(store.calls.filter((call) => call.headers[name]).map(({ action }) => action));
+      assert.equal([...actions].join(" "), expected, name);
+    }
+  });
+
+  it("gives contentType to the object, and not to the parts or the completion", async () => {
+    const store = mockS3();
+    const options = { contentType: "application/zip", headers: { "Content-Type": "text/plain" } };
+    await put(store, options);
+    await upload(store, options);
+    assert.deepEqual(
+      store.calls.map(({ headers }) => headers["content-type"]),
+      ["application/zip", "application/zip", undefined, undefined, "application/xml"],
+    );
+  });
+
+  it("sends userinfo as Authorization", async () => {
+    const store = mockS3();
+    await put(store, {}, "https://a:b%40@s3.test/bucket/a.zip");
+    assert.deepEqual([store.calls[0].url, store.calls[0].headers], [OBJECT, {
+      authorization: "Basic YTpiQA==",
+    }]);
+  });
+
+  it("refuses headers that could hold only for a single put", () => {
+    const names = "Content-MD5 content-length x-amz-checksum-crc32 x-amz-content-sha256 x-amz-copy-source";
+    for (const name of names.split(" ")) {
+      const message = new RegExp(`cannot honour the header ${name}$`, "i");
+      assert.throws(() => put(mockS3(), { headers: { [name]: "1" } }), { name: "TypeError", message });
+    }
+  });
+
+  it("refuses a bad URL, fetch or timeout", () => {
+    for (const url of ["https://[?secret", "s3://bucket/a.zip", "https://s3.test/?secret", null]) {
+      const message = "Cannot write to S3: expected the http or https URL of an object, with its key";
+      assert.throws(() => put(mockS3(), {}, url), { name: "TypeError", message });
+    }
+    assert.throws(() => s3Sink(OBJECT), { name: "TypeError", message: /the option fetch/ });
+    assert.throws(() => put(mockS3(), { timeout: 0 }), RangeError);
+  });
+});
+
+describe("s3Sink: answers", () => {
+  it("tries again after what may pass", async () => {
+    const answers = [
+      ...[408, 429, 500, 503].map((status) => ({ status })),
+      { status: 400, text: errorXml("RequestTimeout") },
+      { status: 503, text: errorXml("Other"), drop: 5 },
+      { status: 200, text: errorXml("InternalError") },
+    ];
+    const hooks = [
+      ...answers.map(firstTime),
+      ({ attempt }) => attempt === 1 ? Promise.reject(OLD) : undefined,
+    ];
+    await Promise.all(hooks.map(async (hook, index) => {
+      const store = mockS3({ put: hook });
+      await put(store);
+      assert.deepEqual([index, store.actions(), store.open], [index, "put put", 0]);
+    }));
+  });
+
+  it("does not try again after other statuses, even if their text is lost", async () => {
+    for (const status of [400, 403, 404, 409, 412, 501]) {
+      const store = mockS3({ put: () => ({ status, text: errorXml("Other"), drop: 5 }) });
+      const message = `Cannot write "${OBJECT}": the server answered ${status}`;
+      await assert.rejects(put(store), { code: "source", status, message });
+      assert.deepEqual([store.actions(), store.open], ["put", 0]);
+    }
+  });
+
+  it("waits as long as Retry-After says", async () => {
+    const store = mockS3({ put: firstTime({ status: 503, headers: { "retry-after": "1" } }) });
+    const start = Date.now();
+    await put(store);
+    assert.ok(Date.now() - start >= 900);
+  });
+
+  for (const action of ["create", "part", "complete"]) {
+    it(`finds an error inside the 200 of a ${action}`, async () => {
+      const answer = { text: " \n ".repeat(999) + errorXml("InvalidPart"), headers: { etag: "1" } };
+      const store = mockS3({ [action]: () => answer });
+      const message = /answered 200 with an error \(InvalidPart: No\.\)$/;
+      await assert.rejects(upload(store), { code: "source", status: 200, message });
+      assert.deepEqual([store.callsOf(action).length, store.isUploading, store.open], [1, false, 0]);
+    });
+  }
+
+  for (
+    const [what, answer] of Object.entries({
+      "SlowDown": { text: '<?xml version="1.0"?>\n    <Error><Code>SlowDown</Code></Error>' },
+      "only spaces": { text: "   " },
+      "a page": { text: "<html>Welcome</html>" },
+      "half a result": { text: RESULT_XML.slice(0, -5) },
+      "half an error": { text: "<Error><Code>Inter" },
+      "a dropped connection": { text: RESULT_XML, drop: 30 },
+      "a stalled body": { text: RESULT_XML, stall: 30 },
+      "no end": { text: " ".repeat(300_000) + RESULT_XML, stall: 300_000 },
+    })
+  ) {
+    it(`completes again after a 200 with ${what}`, async () => {
+      const store = mockS3({ complete: firstTime(answer) });
+      await upload(store, { timeout: what === "a stalled body" ? 300 : Infinity });
+      assert.deepEqual([store.actions(), store.open], ["create part part complete complete", 0]);
+    });
+  }
+
+  it("does not take NoSuchUpload after a lost answer for success", async () => {
+    const store = mockS3({
+      complete(call) {
+        if (call.attempt > 1) return;
+        store.apply(call);
+        throw new TypeError("fetch failed");
+      },
+    });
+    await assert.rejects(upload(store), { status: 404, message: /NoSuchUpload.*may still have succeeded/ });
+  });
+
+  it("needs an UploadId, and an ETag for each part", async () => {
+    await assert.rejects(upload(mockS3({ create: () => ({}) })), { message: /without an UploadId/ });
+    const store = mockS3({ part: () => ({}) });
+    await assert.rejects(upload(store), { code: "source", message: /no ETag.*ExposeHeaders.*CORS/ });
+    assert.equal(store.actions(), "create part abort");
+  });
+
+  it("follows no redirect", async () => {
+    for (
+      const [answer, message] of [
+        [{ status: 301, headers: { "x-amz-bucket-region": "eu-west-1" } }, /redirects; .* region eu-west-1$/],
+        [{ status: 307, headers: { location: SECRET_URL } }, /redirects; use the final URL$/],
+        [{ status: 0, type: "opaqueredirect" }, /redirects/],
+        [{ status: 200, redirected: true }, /redirects/],
+      ]
+    ) {
+      const store = mockS3({ put: () => answer });
+      await assert.rejects(put(store), { code: "source", message });
+      assert.deepEqual([store.calls.map(({ redirect }) => redirect), store.open], [["manual"], 0]);
+    }
+  });
+
+  it("drops a request that stalls", async () => {
+    const store = mockS3({ part: forever });
+    await assert.rejects(upload(store, { timeout: 200, retries: 0 }), { message: /timeout \(200 ms\)/ });
+    assert.deepEqual([store.callsOf("part")[0].signal.aborted, store.isUploading], [true, false]);
+  });
+
+  for (const action of ["part", "put"]) {
+    it(`drops the request of a ${action} on an abort`, async () => {
+      const control = new AbortController();
+      const store = mockS3({ [action]: () => tick().then(() => control.abort()).then(forever) });
+      const send = action === "put" ? put : upload;
+      await assert.rejects(send(store, { signal: control.signal }), { name: "AbortError" });
+      assert.equal(store.callsOf(action)[0].signal.aborted, true);
+    });
+  }
+});
+
+describe("s3Sink: messages", () => {
+  it("hold no secret of the URL, and neither does the cause", async () => {
+    const cause = new TypeError(`error sending request for url (${SECRET_URL})`);
+    for (
+      const hook of [() => Promise.reject(cause), () => ({ status: 403, text: errorXml("No", SECRET_URL) })]
+    ) {
+      const error = await reasonFrom(put(mockS3({ put: hook }), { retries: 0 }, SECRET_URL));
+      assert.match(error.message, /^Cannot write "https:\/\/s3\.test\/bucket\/a\.zip": /);
+      assert.doesNotMatch(`${error.message} ${error.cause}`, /secret|user/);
+    }
+  });
+
+  it("keep the cause where the URL has no query", async () => {
+    const cause = new TypeError("fetch failed");
+    const error = await reasonFrom(put(mockS3({ put: () => Promise.reject(cause) }), { retries: 0 }));
+    assert.equal(error.cause, cause);
+  });
+
+  it("cut the server's text, and escape its control characters", async () => {
+    const text = errorXml("Bad", "\x1b[2J&#27;\u202e\r\n&#x110000;" + "long ".repeat(999));
+    const { message } = await reasonFrom(put(mockS3({ put: () => ({ status: 400, text }) })));
+    assert.match(message, /\(Bad: \\u001b\[2J\\u001b\\u202e\\r\\n&#x110000;[a-z ]{100,200}…\)$/);
+  });
+
+  it("say why a presigned URL takes no parts", async () => {
+    const store = mockS3({ create: () => ({ status: 403 }) });
+    await assert.rejects(upload(store, {}, SECRET_URL), { message: /presigned URL/ });
+  });
+});
