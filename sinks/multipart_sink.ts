@@ -6,6 +6,7 @@
 import { asBytes } from "../format/bytes.ts";
 import { onAbort, onAnyAbort } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
+import { canFailWhileIdle } from "./can_fail_while_idle.ts";
 import type { SinkSettings } from "./options.ts";
 import { PartBuffer } from "./part_buffer.ts";
 import type { Store } from "./store.ts";
@@ -22,9 +23,12 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
   function start(controller: WritableStreamDefaultController): void {
     // `abort` is called only after a write has ended, but the controller's signal tells of it at once.
     unlisten = onAnyAbort([settings.signal, controller.signal], (reason) => stop.abort(reason));
-    onAbort(stop.signal, (reason) => {
+    onAbort(stop.signal, async (reason) => {
       // A close reports its own outcome, which may still be a success.
-      if (!isClosing) discard(reason).then(() => controller.error(reason));
+      if (isClosing) return;
+      await discard(reason);
+      // Otherwise the next write or the close reports it.
+      if (await canFailWhileIdle() && !isClosing) controller.error(reason);
     });
   }
 

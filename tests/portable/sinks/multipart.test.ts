@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { ZipError } from "../../../format/zip_error.ts";
+import { canFailWhileIdle } from "../../../sinks/can_fail_while_idle.ts";
 import { r2Sink, s3Sink } from "../../../sinks/mod.ts";
 import { multipartSink } from "../../../sinks/multipart_sink.ts";
 import { sinkSettings } from "../../../sinks/options.ts";
@@ -40,14 +41,10 @@ const BACK_ENDS = {
   },
 };
 
-/** A producer that gives `bytes`, and then stays idle. */
-function idleAfter(bytes, log = {}) {
-  return new ReadableStream({
-    start: (controller) => controller.enqueue(bytes),
-    cancel(reason) {
-      log.reason = reason;
-    },
-  });
+/** Older workerd shows a failure only at the next write or the close. Elsewhere the producer may idle for ever. */
+async function idle() {
+  const isLate = globalThis.navigator?.userAgent === "Cloudflare-Workers" && !await canFailWhileIdle();
+  await (isLate ? tick(100) : forever());
 }
 
 function assertDiscarded(store) {
@@ -185,20 +182,17 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
       });
     }
 
-    it("fails while the producer is idle, once the upload is aborted", async () => {
-      const store = mock({ part: () => tick(10).then(denied), abort: () => tick(10) });
-      const writer = sink(store).getWriter();
-      await writer.write(TWO_PARTS);
-      await assert.rejects(writer.closed, { code: "source" });
-      assertDiscarded(store);
-    });
-
-    it("cancels an idle producer", async () => {
-      const store = mock({ part: () => tick(10).then(denied) }), log = {};
-      const error = await reasonFrom(idleAfter(TWO_PARTS, log).pipeTo(sink(store)));
-      assert.deepEqual([error.code, log.reason], ["source", error]);
-      assertDiscarded(store);
-    });
+    for (const next of ["enqueue", "close"]) {
+      it(`fails a pipe whose producer is idle before its ${next}, once the upload is aborted`, async () => {
+        const store = mock({ part: () => tick(10).then(denied), abort: () => tick(10) });
+        const producer = new ReadableStream({
+          start: (controller) => controller.enqueue(TWO_PARTS),
+          pull: (controller) => idle().then(() => controller[next](first(1))),
+        }, { highWaterMark: 0 });
+        await assert.rejects(producer.pipeTo(sink(store)), { code: "source" });
+        assertDiscarded(store);
+      });
+    }
 
     it("aborts the upload when the producer fails", async () => {
       const store = mock({ abort: () => tick(10) });
