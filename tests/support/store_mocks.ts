@@ -1,5 +1,6 @@
 // @ts-nocheck: tests carry no type annotations.
 // One object store, behind an R2 binding and behind an S3 `fetch`. Web standards only.
+import { after, before } from "node:test";
 import { encode, join } from "./data.ts";
 import { countedBody } from "./http_mock.ts";
 
@@ -9,6 +10,23 @@ export const OLD = encode("the old object");
 /** It needs escaping both in XML and in a query. */
 export const UPLOAD_ID = "a+b/c=&<d> é";
 export const forever = () => new Promise(() => {});
+
+/** In this suite, timers of 0.2 to 2 s run ten times as fast, which keeps their order. Returns their delays. */
+export function shortenWaits() {
+  const { setTimeout } = globalThis;
+  const delays = [];
+  before(() => {
+    globalThis.setTimeout = (callback, ms, ...args) => {
+      const isWait = ms >= 200 && ms <= 2000;
+      if (isWait) delays.push(ms);
+      return setTimeout(callback, isWait ? ms / 10 : ms, ...args);
+    };
+  });
+  after(() => {
+    globalThis.setTimeout = setTimeout;
+  });
+  return delays;
+}
 
 /** A promise, with `open` to resolve it. */
 export function gate() {

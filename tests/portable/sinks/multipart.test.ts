@@ -18,6 +18,7 @@ import {
   OLD,
   PART,
   reasonFrom,
+  shortenWaits,
   writeAll,
 } from "../../support/store_mocks.ts";
 
@@ -44,7 +45,7 @@ const BACK_ENDS = {
 /** Older workerd shows a failure only at the next write or the close. Elsewhere the producer may idle for ever. */
 async function idle() {
   const isLate = globalThis.navigator?.userAgent === "Cloudflare-Workers" && !await canFailWhileIdle();
-  await (isLate ? tick(100) : forever());
+  await (isLate ? tick(50) : forever());
 }
 
 function assertDiscarded(store) {
@@ -146,6 +147,8 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
   });
 
   describe(`${name}: failures`, () => {
+    shortenWaits();
+
     it("tries each call again", async () => {
       const once = ({ attempt }) => attempt === 1 ? busy() : undefined;
       const small = mock({ put: once }), large = mock({ create: once, part: once, complete: once });
@@ -232,6 +235,8 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
   });
 
   describe(`${name}: aborts`, () => {
+    shortenWaits();
+
     it("makes no call after an early abort", async () => {
       const store = mock(), control = new AbortController();
       const writer = sink(store).getWriter();
@@ -291,7 +296,7 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
       const { store, outcome } = abortDuring("create", () => created);
       assert.equal(await reasonFrom(outcome), STOP);
       created.open();
-      await tick(50);
+      await tick(10);
       assertDiscarded(store);
     });
 
@@ -326,6 +331,8 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
 }
 
 describe("an abort call that stalls", () => {
+  shortenWaits();
+
   it("does not hold the error back for ever", async () => {
     const store = mockR2({ part: BACK_ENDS.r2Sink.denied, abort: forever });
     await assert.rejects(writeAll(r2Sink(store.bucket, "a.zip"), TWO_PARTS), { message: /AccessDenied/ });

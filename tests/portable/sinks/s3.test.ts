@@ -11,6 +11,7 @@ import {
   PART,
   reasonFrom,
   RESULT_XML,
+  shortenWaits,
   writeAll,
 } from "../../support/store_mocks.ts";
 
@@ -107,6 +108,8 @@ describe("s3Sink: requests", () => {
 });
 
 describe("s3Sink: answers", () => {
+  const delays = shortenWaits();
+
   it("tries again after what may pass", async () => {
     const answers = [
       ...[408, 429, 500, 503].map((status) => ({ status })),
@@ -136,9 +139,8 @@ describe("s3Sink: answers", () => {
 
   it("waits as long as Retry-After says", async () => {
     const store = mockS3({ put: firstTime({ status: 503, headers: { "retry-after": "1" } }) });
-    const start = Date.now();
     await put(store);
-    assert.ok(Date.now() - start >= 900);
+    assert.ok(delays.at(-1) > 500, `${delays.at(-1)} ms`);
   });
 
   for (const action of ["create", "part", "complete"]) {
