@@ -21,4 +21,8 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 20
+      # For SeaweedFS, the S3 server of the tests. The action puts micromamba on PATH.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: bash .ci/run

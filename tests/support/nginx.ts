@@ -2,17 +2,15 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
-import { connect, createServer } from "node:net";
+import { connect } from "node:net";
 import { join } from "node:path";
 import { tick } from "./data.ts";
+import { freePorts } from "./ports.ts";
 import { which } from "./tools.ts";
 
 /** Serves `folder`, with `locations` added to the server block. Returns `{ url, requests(), close() }`. */
 export async function startNginx(folder, locations = "") {
-  const probe = createServer();
-  await once(probe.listen(0, "127.0.0.1"), "listening");
-  const { port } = probe.address();
-  await once(probe.close(), "close");
+  const [port] = await freePorts(1);
   const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) =>
     `${kind}_temp_path temp;`
   );

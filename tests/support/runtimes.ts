@@ -13,11 +13,13 @@ const { platform, arch } = process;
 /** The versions of Node that come from conda-forge. tools/node/package.json pins the copies from npm. */
 export const CONDA_NODE = { 20: "20.20.2", 24: "24.16.0" };
 
-/** Where conda-forge's Node goes, and the file that marks a finished install. */
-export function condaNode(major) {
-  const prefix = join(process.cwd(), ".cache", `node-${CONDA_NODE[major]}`);
-  return { prefix, stamp: join(prefix, ".installed") };
+/** Where a package of conda-forge goes, and the file that marks a finished install. */
+export function condaPackage(name, version, folderName = name) {
+  const prefix = join(process.cwd(), ".cache", `${folderName}-${version}`);
+  return { name, version, prefix, stamp: join(prefix, ".installed") };
 }
+
+export const condaNode = (major) => condaPackage("nodejs", CONDA_NODE[major], "node");
 
 /** The binary of npm's copy of Node's own build. */
 export const npmNode = (major) => join(TOOLS, `node/node_modules/node${major}-${platform}-${arch}/bin/node`);

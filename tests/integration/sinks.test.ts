@@ -1,0 +1,189 @@
+// The sinks against real stores: Miniflare's R2 on workerd, and SeaweedFS through aws4fetch on Deno and workerd.
+import assert from "node:assert/strict";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after, before, describe, it } from "node:test";
+import { bundle, COMPATIBILITY_DATES, startWorker } from "../support/miniflare.ts";
+import { binaries } from "../support/runtimes.ts";
+import { needsSeaweedfs, startSeaweedfs } from "../support/seaweedfs.ts";
+import { inTemp, needs, run } from "../support/tools.ts";
+
+const WORKER = `
+  import { runJob } from "./tests/support/sink_jobs.ts";
+  export default { fetch: async (request, env) => Response.json(await runJob(await request.json(), env.BUCKET)) };`;
+
+const PROGRAM = `
+  import { runJob } from "./tests/support/sink_jobs.ts";
+  console.log(JSON.stringify(await runJob(JSON.parse(Deno.args[0]))));`;
+
+const CALLS = {
+  small: "put",
+  write: "create part part part complete",
+  plan: "create part part complete",
+  entry: "create part part complete",
+};
+
+/** Each runtime is `{ ask(job), close() }`. */
+async function startWorkerd(compatibilityDate) {
+  const worker = await startWorker(await bundle({ contents: WORKER }), { compatibilityDate });
+  const ask = async (job) => (await fetch(worker.url, { method: "POST", body: JSON.stringify(job) })).json();
+  return { ...worker, ask };
+}
+
+async function startDeno() {
+  const input = await bundle({ contents: PROGRAM });
+  const env = { DENO_NO_UPDATE_CHECK: "1" };
+  const args = ["run", "--no-config", "--allow-net=127.0.0.1", "-"];
+  const ask = (job) =>
+    JSON.parse(run(binaries.deno, [...args, JSON.stringify(job)], { input, env, timeout: 60_000 }));
+  return { ask, close() {} };
+}
+
+async function assertUnzips(body) {
+  const bytes = new Uint8Array(await body.arrayBuffer());
+  await inTemp((folder) => {
+    writeFileSync(join(folder, "a.zip"), bytes);
+    assert.match(String(run("unzip", ["-t", "a.zip"], { cwd: folder })), /No errors detected/);
+  });
+}
+
+for (const date of Object.values(COMPATIBILITY_DATES)) {
+  describe(`r2Sink in a Worker of ${date}`, needs("unzip"), () => {
+    let worker, bucket;
+    before(async () => {
+      worker = await startWorkerd(date);
+      bucket = await worker.bucket();
+    });
+    after(() => worker?.close());
+
+    const ask = (job) => worker.ask({ latency: 30, ...job });
+
+    for (const [producer, calls] of Object.entries(CALLS)) {
+      it(`stores an archive with its metadata: ${producer}`, async () => {
+        const options = { contentType: "application/zip", customMetadata: { by: producer } };
+        const httpHeaders = { "cache-control": "no-store" };
+        assert.deepEqual(await ask({ key: producer, producer, options, httpHeaders }), { calls });
+        const object = await bucket.get(producer);
+        assert.deepEqual(object.httpMetadata, { contentType: "application/zip", cacheControl: "no-store" });
+        assert.deepEqual(object.customMetadata, { by: producer });
+        await assertUnzips(object);
+      });
+    }
+
+    it("tries again after internal errors", async () => {
+      const result = await ask({ key: "again", producer: "plan", failAt: [1, 4, 6] });
+      assert.deepEqual(result, { calls: "create create part part part complete complete" });
+      await assertUnzips(await bucket.get("again"));
+    });
+
+    for (
+      const [what, job, message] of [
+        ["an abort during a part", { producer: "write", abortAt: 3 }, /^stopped$/],
+        ["an abort during the create call", { producer: "write", abortAt: 1 }, /^stopped$/],
+        ["a failed producer", { producer: "failing" }, /gone/],
+        [
+          "a failed part",
+          { producer: "pausing", failAt: [2], options: { retries: 0 } },
+          /"old" to R2: .*10001/,
+        ],
+      ]
+    ) {
+      it(`aborts the upload and leaves the old object after ${what}`, async () => {
+        await bucket.put("old", "old");
+        const { calls, error } = await ask({ key: "old", ...job });
+        assert.match(error.message, message);
+        assert.match(calls, /^create (part )*abort aborted$/);
+        assert.equal(await (await bucket.get("old")).text(), "old");
+      });
+    }
+  });
+}
+
+describe("s3Sink with SeaweedFS", { ...needs("unzip"), ...needsSeaweedfs }, () => {
+  let folder, server;
+  before(async () => {
+    folder = mkdtempSync(join(tmpdir(), "zipgo-"));
+    server = await startSeaweedfs(folder);
+  });
+  after(async () => {
+    await server?.close();
+    rmSync(folder, { recursive: true, force: true });
+  });
+
+  async function countUploads() {
+    const listing = await (await server.aws.fetch(`${server.bucketUrl}?uploads`)).text();
+    assert.match(listing, /<ListMultipartUploadsResult/);
+    return listing.split("<Upload>").length - 1;
+  }
+
+  it("has a server that lists unfinished uploads", async () => {
+    const url = `${server.bucketUrl}/unfinished`;
+    const created = await (await server.aws.fetch(`${url}?uploads`, { method: "POST" })).text();
+    assert.equal(await countUploads(), 1);
+    await server.aws.fetch(`${url}?uploadId=${/<UploadId>(.*?)</.exec(created)[1]}`, { method: "DELETE" });
+    assert.equal(await countUploads(), 0);
+  });
+
+  const runtimes = Object.values(COMPATIBILITY_DATES).map((
+    date,
+  ) => [`workerd ${date}`, () => startWorkerd(date)]);
+  for (const [name, start] of [["Deno", startDeno], ...runtimes]) {
+    describe(`on ${name}`, () => {
+      let runtime;
+      before(async () => {
+        runtime = await start();
+      });
+      after(() => runtime?.close());
+
+      const urlOf = (key) => `${server.bucketUrl}/${encodeURIComponent(name)}/${encodeURIComponent(key)}`;
+      const get = (key) => server.aws.fetch(urlOf(key));
+      async function ask(key, job) {
+        const result = await runtime.ask({ url: urlOf(key), credentials: server.credentials, ...job });
+        assert.equal(await countUploads(), 0);
+        return result;
+      }
+
+      for (const producer of ["small", "write"]) {
+        it(`stores an archive with its metadata: ${producer}`, async () => {
+          const key = `${producer} é&+.zip`;
+          const options = { contentType: "application/zip", headers: { "x-amz-meta-by": producer } };
+          assert.deepEqual(await ask(key, { producer, options }), { calls: CALLS[producer] });
+          const object = await get(key);
+          assert.equal(object.headers.get("content-type"), "application/zip");
+          assert.equal(object.headers.get("x-amz-meta-by"), producer);
+          await assertUnzips(object);
+        });
+      }
+
+      it("tries a part again after a network failure", async () => {
+        const result = await ask("again", { producer: "plan", failAt: [3] });
+        assert.deepEqual(result, { calls: "create part part part complete" });
+        await assertUnzips(await get("again"));
+      });
+
+      const options = { headers: { "if-none-match": "*" } };
+      for (
+        const [what, job, message] of [
+          ["an abort", { producer: "write", abortAt: 3 }, /^stopped$/],
+          ["a failed producer", { producer: "failing" }, /gone/],
+          ["If-None-Match on a put", { producer: "small", options }, /412 \(PreconditionFailed/],
+          ["If-None-Match on a completion", { producer: "plan", options }, /412 \(PreconditionFailed/],
+        ]
+      ) {
+        it(`leaves the old object and no upload after ${what}`, async () => {
+          await server.aws.fetch(urlOf("old"), { method: "PUT", body: "old" });
+          assert.match((await ask("old", job)).error.message, message);
+          assert.equal(await (await get("old")).text(), "old");
+        });
+      }
+
+      it("reports a wrong signature", async () => {
+        const credentials = { ...server.credentials, secretAccessKey: "wrong" };
+        const { calls, error } = await ask("refused", { producer: "small", credentials });
+        assert.deepEqual([calls, error.code, error.status], ["put", "source", 403]);
+        assert.match(error.message, /SignatureDoesNotMatch/);
+      });
+    });
+  }
+});

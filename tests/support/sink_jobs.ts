@@ -1,0 +1,74 @@
+// The uploads that tests/integration/sinks.test.ts runs on workerd and on Deno. Web standards only.
+import { AwsClient } from "aws4fetch";
+import { open, plan, r2Sink, s3Sink, write } from "../../mod.ts";
+import { collect, noise, tick } from "./data.ts";
+
+/** By default it is a little more than one part. */
+const largeEntry = (size = 5_500_000) => ({ name: "large.bin", data: noise(size) });
+
+/** Each gives a stream of a ZIP file, whose length R2 does not know. */
+const PRODUCERS = {
+  small: () => write([{ name: "a.txt", data: "hello" }]),
+  write: () => write([{ name: "a.txt", data: "hello" }, largeEntry(11_000_000)]),
+  plan: async () => (await plan([largeEntry()])).stream(),
+  async entry() {
+    const outer = await collect(write([{ name: "inner.zip", data: write([largeEntry()]) }]));
+    return (await open(outer)).entries[0].stream();
+  },
+  failing: () => write([largeEntry(), { name: "b", data: () => Promise.reject(new Error("gone")) }]),
+  // A part fails in the background meanwhile.
+  pausing: () => write([largeEntry(), { name: "b", data: () => tick(500).then(() => "b") }]),
+};
+
+/** `beforeCall(action)` is awaited before each call to the store, and may throw in its place. */
+function r2SinkOf({ key }, options, beforeCall, bucket) {
+  const watch = (action, call) => (...args) => beforeCall(action).then(() => call(...args));
+  const watched = {
+    put: watch("put", (...args) => bucket.put(...args)),
+    createMultipartUpload: watch("create", async (...args) => {
+      const upload = await bucket.createMultipartUpload(...args);
+      return {
+        uploadPart: watch("part", (...args) => upload.uploadPart(...args)),
+        complete: watch("complete", (parts) => upload.complete(parts)),
+        abort: watch("abort", () => upload.abort().then(() => beforeCall("aborted"))),
+      };
+    }),
+  };
+  return r2Sink(watched, key, options);
+}
+
+function s3SinkOf({ url, credentials }, options, beforeCall) {
+  const aws = new AwsClient(credentials);
+  async function fetch(url, init) {
+    const action = { PUT: url.includes("?") ? "part" : "put", DELETE: "abort" }[init.method];
+    await beforeCall(action ?? (url.endsWith("?uploads") ? "create" : "complete"));
+    return aws.fetch(url, init);
+  }
+  return s3Sink(url, { ...options, fetch });
+}
+
+/**
+ * Pipes a producer to the `key` of `bucket`, or to an S3 `url`. Calls are counted from 1: those in `failAt` fail
+ * with R2's internal error, and the signal aborts during `abortAt`. Gives `{ calls, error }`.
+ */
+export async function runJob(job, bucket?) {
+  const { producer, latency = 0, failAt = [], abortAt, httpHeaders } = job;
+  const control = new AbortController();
+  const calls = [];
+  async function beforeCall(action) {
+    const number = calls.push(action);
+    await tick(latency);
+    if (failAt.includes(number)) {
+      throw new Error("We encountered an internal error. Please try again. (10001)");
+    }
+    if (number === abortAt) setTimeout(() => control.abort(new Error("stopped")), 1);
+  }
+  const options = { ...job.options, signal: control.signal };
+  if (httpHeaders) options.httpMetadata = new Headers(httpHeaders);
+  const sink = (job.url ? s3SinkOf : r2SinkOf)(job, options, beforeCall, bucket);
+  const error = await (await PRODUCERS[producer]()).pipeTo(sink).then(
+    () => undefined,
+    ({ code, status, message }) => ({ code, status, message }),
+  );
+  return { calls: calls.join(" "), error };
+}
