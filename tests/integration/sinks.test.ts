@@ -48,6 +48,20 @@ async function assertUnzips(body) {
   });
 }
 
+// A new SeaweedFS holds writes back for some 15 seconds, so it starts before the tests of R2.
+let serverFolder, starting;
+before(() => {
+  if (needsSeaweedfs.skip) return;
+  serverFolder = mkdtempSync(join(tmpdir(), "zipgo-"));
+  starting = startSeaweedfs(serverFolder);
+  // The suite that needs the server reports this.
+  starting.catch(() => {});
+});
+after(async () => {
+  await starting?.then((server) => server.close(), () => {});
+  if (serverFolder) rmSync(serverFolder, { recursive: true, force: true });
+});
+
 for (const date of Object.values(COMPATIBILITY_DATES)) {
   describe(`r2Sink in a Worker of ${date}`, needs("unzip"), () => {
     let worker, bucket;
@@ -101,14 +115,9 @@ for (const date of Object.values(COMPATIBILITY_DATES)) {
 }
 
 describe("s3Sink with SeaweedFS", { ...needs("unzip"), ...needsSeaweedfs }, () => {
-  let folder, server;
+  let server;
   before(async () => {
-    folder = mkdtempSync(join(tmpdir(), "zipgo-"));
-    server = await startSeaweedfs(folder);
-  });
-  after(async () => {
-    await server?.close();
-    rmSync(folder, { recursive: true, force: true });
+    server = await starting;
   });
 
   async function countUploads() {

@@ -32,8 +32,7 @@ export async function startSeaweedfs(folder) {
     part,
   ) => [`${part}.port`, `${part}.port.grpc`]);
   const ports = await freePorts(portFlags.length);
-  // A new server holds writes back for 15 seconds before it makes a bucket's second volume.
-  const env = { HOME: folder, TMPDIR: folder, WEED_MASTER_VOLUME_GROWTH_COPY_1: "1" };
+  const env = { HOME: folder, TMPDIR: folder };
   const log = openSync(join(folder, "weed.log"), "w");
   const child = spawn(join(SEAWEEDFS.prefix, "bin/weed"), [
     `-logdir=${folder}`,
@@ -43,7 +42,6 @@ export async function startSeaweedfs(folder) {
     "-ip.bind=127.0.0.1",
     ...portFlags.map((flag, index) => `-${flag}=${ports[index]}`),
     "-master.telemetry=false",
-    // This skips the election of a leader, which takes seconds.
     "-master.peers=none",
     "-master.volumeSizeLimitMB=1024",
     "-volume.max=100",

@@ -143,6 +143,21 @@ describe("s3Sink: answers", () => {
     assert.ok(delays.at(-1) > 500, `${delays.at(-1)} ms`);
   });
 
+  it("ends that wait on an abort", async () => {
+    const store = mockS3({ put: () => ({ status: 503, headers: { "retry-after": "30" } }) });
+    const start = Date.now();
+    const control = new AbortController();
+    setTimeout(() => control.abort(), 20);
+    await assert.rejects(put(store, { signal: control.signal }), { name: "AbortError" });
+    assert.ok(Date.now() - start < 10_000);
+  });
+
+  it("cancels an answer that does not end", async () => {
+    const store = mockS3({ create: () => ({ status: 400, text: " ".repeat(300_000), stall: 300_000 }) });
+    await assert.rejects(upload(store), { status: 400 });
+    assert.equal(store.open, 0);
+  });
+
   for (const action of ["create", "part", "complete"]) {
     it(`finds an error inside the 200 of a ${action}`, async () => {
       const answer = { text: " \n ".repeat(999) + errorXml("InvalidPart"), headers: { etag: "1" } };
