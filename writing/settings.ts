@@ -3,6 +3,7 @@ import { END } from "../format/constants.ts";
 import { toDosTime } from "../format/records/times.ts";
 import { encodeHeaderText, toBytes } from "./encode_text.ts";
 import { checkChoice, checkInteger, usageError, WRITE_ARCHIVE } from "./errors.ts";
+import { TimeZone } from "./time_zone.ts";
 import type { WriteOptions } from "./types.ts";
 
 /** In order of WinZip's strength codes, with ZipCrypto as 0. */
@@ -16,6 +17,7 @@ export class Settings {
   readonly aesStrength: number;
   /** The time of entries that give none, unless the archive is reproducible. */
   readonly now: number;
+  readonly timeZone: TimeZone | undefined;
   #lastTime = NaN;
   #lastDosTime = 0;
 
@@ -31,6 +33,7 @@ export class Settings {
     checkInteger(action, "prefetch", prefetch, 0);
     this.aesStrength = ENCRYPTIONS.indexOf(encryption);
     this.now = Date.now();
+    this.timeZone = options.timeZone === undefined ? undefined : new TimeZone(options.timeZone);
     this.comment = encodeHeaderText(action, "comment", comment);
     if (this.comment.some((_, at, bytes) => u32(bytes, at) === END)) {
       throw usageError(action, "readers would take a part of its comment for the end record");
@@ -41,7 +44,9 @@ export class Settings {
   toDosTime(milliseconds: number): number {
     if (milliseconds !== this.#lastTime) {
       this.#lastTime = milliseconds;
-      this.#lastDosTime = toDosTime(milliseconds, !!this.options.reproducible);
+      this.#lastDosTime = this.timeZone
+        ? toDosTime(this.timeZone.toWallClock(milliseconds), true)
+        : toDosTime(milliseconds, !!this.options.reproducible);
     }
     return this.#lastDosTime;
   }

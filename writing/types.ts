@@ -94,6 +94,11 @@ export interface WriteOptions {
   zip64?: "auto" | boolean;
   /** Makes the bytes depend on the entries alone: not on the clock, time zone, runtime or chunking. */
   reproducible?: boolean;
+  /**
+   * An IANA name, such as `"Europe/Paris"`. DOS times, which Windows shows, are written on that zone's clock, and
+   * an ISO time with no offset is read on it. The default is the machine's zone, or UTC with `reproducible`.
+   */
+  timeZone?: string;
   /** How many coming entries to open early, to hide their latency. The default is 0. */
   prefetch?: number;
   /**

@@ -22,7 +22,7 @@ export function setTime(entry: PreparedEntry, settings: Settings, data: unknown)
   }
   const isFixed = given === undefined && reproducible;
   const defaultTime = isFixed ? FIXED_TIME : settings.now;
-  const time = typeof given === "string" ? parseTime(given, !!reproducible) : +(given ?? defaultTime);
+  const time = typeof given === "string" ? parseTime(given, settings) : +(given ?? defaultTime);
   if (!Number.isFinite(time)) {
     throw new RangeError(`Cannot ${entry.action}: lastModified is not a Date, a number or an ISO 8601 date`);
   }
@@ -40,7 +40,7 @@ function timeOfFile(data: unknown): number | undefined {
  * Parses an ISO 8601 date or a number, and gives `NaN` for anything else. `Date.parse` alone would guess at other
  * forms, and at days that do not exist, differently in each engine.
  */
-function parseTime(text: string, utcByDefault: boolean): number {
+function parseTime(text: string, { timeZone, options }: Settings): number {
   const match = ISO_DATE.exec(text);
   if (!match) return text.trim() ? Number(text) : NaN;
   const [, year, month = "01", day = "01", clock, zone, zoneMinutes = "00"] = match;
@@ -48,6 +48,7 @@ function parseTime(text: string, utcByDefault: boolean): number {
   const midnight = Date.parse(date);
   if (new Date(midnight).getUTCDate() !== +day) return NaN;
   if (!clock) return midnight;
-  if (!zone) return Date.parse(`${date}T${clock}${utcByDefault ? "Z" : ""}`);
-  return Date.parse(`${date}T${clock}${/z/i.test(zone) ? "Z" : `${zone}:${zoneMinutes}`}`);
+  if (zone) return Date.parse(`${date}T${clock}${/z/i.test(zone) ? "Z" : `${zone}:${zoneMinutes}`}`);
+  if (timeZone) return timeZone.fromWallClock(Date.parse(`${date}T${clock}Z`));
+  return Date.parse(`${date}T${clock}${options.reproducible ? "Z" : ""}`);
 }

@@ -38,7 +38,8 @@ import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
  * ```
  */
 export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {}): ZipPlan {
-  const { comment, zip64, signal, password, compression, duplicates, onWarning } = options as WriteOptions;
+  const { comment, zip64, signal, password, compression, duplicates, onWarning, timeZone } =
+    options as WriteOptions;
   const action = "plan the archive";
   if (typeof entries !== "object" || !entries?.[Symbol.iterator]) {
     throw usageError(action, "entries must be an array or another iterable");
@@ -47,7 +48,15 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
     throw usageError(action, CANNOT_DEFLATE);
   }
   // The compression stays "auto", since "store" would inflate a deflated entry from a reader.
-  const settings = new Settings({ comment, zip64, password, duplicates, onWarning, reproducible: true });
+  const settings = new Settings({
+    comment,
+    zip64,
+    password,
+    duplicates,
+    onWarning,
+    timeZone,
+    reproducible: true,
+  });
   const archive = new PlannedArchive(entries, settings);
   return {
     ...createSlice(archive, 0, archive.size, signal),

@@ -9,7 +9,10 @@ export interface PlannedEntry extends EntryInit {
 }
 
 /** Options of `plan`. They mean what they do for `write`. */
-export type PlanOptions = Pick<WriteOptions, "comment" | "zip64" | "signal" | "duplicates" | "onWarning">;
+export type PlanOptions = Pick<
+  WriteOptions,
+  "comment" | "zip64" | "signal" | "duplicates" | "onWarning" | "timeZone"
+>;
 
 /** A run of a planned archive's bytes, which are made when they are read. */
 export interface ZipSlice {
