@@ -4,6 +4,7 @@ import { describe, it } from "node:test";
 import fc from "fast-check";
 import { gzip } from "pako";
 import { crc32 } from "../../../codecs/crc32.ts";
+import { joinCrc32 } from "../../../codecs/join_crc32.ts";
 import { u32 } from "../../../format/bytes.ts";
 import { encode, noise } from "../../support/data.ts";
 
@@ -44,5 +45,22 @@ describe("crc32", () => {
       }),
       { seed: 1, numRuns: 40 },
     );
+  });
+});
+
+describe("joinCrc32", () => {
+  it("gives the CRC of two runs together", () => {
+    const data = noise(70_000, 3);
+    for (const at of [0, 1, 4, 255, 4464, 69_999, 70_000]) {
+      const joined = joinCrc32(crc32(data.subarray(0, at)), crc32(data.subarray(at)), data.length - at);
+      assert.equal(joined, reference(data), `at ${at}`);
+    }
+  });
+
+  it("takes a length of more than 32 bits", () => {
+    let zeros = crc32(new Uint8Array(5));
+    for (let length = 5; length < 5 * 2 ** 31; length *= 2) zeros = joinCrc32(zeros, zeros, length);
+    // What Python's zlib.crc32 gives for 10 GiB of zeros.
+    assert.equal(zeros, 0xf41d912f);
   });
 });
