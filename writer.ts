@@ -16,5 +16,5 @@ export type {
   WriteProgress,
 } from "./writing/types.ts";
 export { plan } from "./writing/plan/plan.ts";
-export type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./writing/plan/types.ts";
+export type { PlanChecksum, PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./writing/plan/types.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";

@@ -67,6 +67,9 @@ export interface EntryFields extends SharedFields {
   zip64: boolean;
 }
 
+/** Where each record has the four bytes of its CRC. */
+export const CRC_AT = { local: 14, descriptor: 4, central: 16 } as const;
+
 const ZIP64_VERSION = 45;
 const VERSION = 63;
 export const VERSION_MADE_BY = UNIX_HOST << 8 | VERSION;

@@ -65,6 +65,7 @@ export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boole
     lacksContent: false,
     size: undefined,
     crc32: undefined,
+    ownTime: undefined,
     compression,
     level: level ?? DEFAULT_LEVEL,
     password: raw ? undefined : password,

@@ -32,6 +32,8 @@ export interface PreparedEntry {
   size: number | undefined;
   /** As declared. */
   crc32: number | undefined;
+  /** Its own time in milliseconds, which is finer than that in `fields`. The default time does not count. */
+  ownTime: number | undefined;
   compression: Compression;
   level: number;
   password: Uint8Array | undefined;

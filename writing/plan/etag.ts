@@ -1,10 +1,7 @@
 // The hash behind a plan's ETag, and when that ETag is strong.
-import { u32 } from "../../format/bytes.ts";
+import { hex32, u32 } from "../../format/bytes.ts";
 import { ENCRYPTED } from "../../format/constants.ts";
-import type { PlacedEntry } from "./placed_entry.ts";
-
-/** Any tag that is not empty, and not marked as weak. */
-const STRONG_TAG = /^(?!W\/)./;
+import { hasStrongTag, type PlacedEntry } from "./placed_entry.ts";
 
 /**
  * Adds `length` bytes, and then `text`, to a hash of two words. The bytes are read as whole words, so only zeros
@@ -23,9 +20,14 @@ export function updateEtagHash(hash: Uint32Array, bytes: Uint8Array, length: num
   hash[1] = b;
 }
 
-/** Whether the hash changes whenever the entry's stored bytes do. `tag` is the entry's own ETag. */
-export function allowsStrongEtag({ entry, hasCrc }: PlacedEntry, tag: string): boolean {
+export function hashToHex(hash: Uint32Array): string {
+  return hex32(hash[0]) + hex32(hash[1]);
+}
+
+/** Whether the hash changes whenever the entry's stored bytes do. */
+export function allowsStrongEtag(placed: PlacedEntry): boolean {
+  const { entry, hasCrc } = placed;
   // The same content is encrypted to other bytes each time, so a CRC does not identify those.
   const isIdentifiedByCrc = hasCrc && !(entry.fields.flags & ENCRYPTED);
-  return !!entry.bytes || isIdentifiedByCrc || STRONG_TAG.test(tag);
+  return !!entry.bytes || isIdentifiedByCrc || hasStrongTag(placed);
 }

@@ -6,6 +6,7 @@ import type { PreparedEntry } from "../entry/prepared_entry.ts";
 import type { PlannedEntry } from "./types.ts";
 
 const BLOB_BLOCK = 1024 * 1024;
+const NO_PARAMETERS = /^[^(]*\(\s*\)/;
 
 /** A part of an entry's data as it is stored. */
 export interface DataRange {
@@ -19,6 +20,20 @@ type RangeSource = Required<PlannedEntry> & { rawStream(range?: DataRange): unkn
 /** An entry from a reader that must be decoded has no ranges, and nor has a function that is given as `data`. */
 export function canOpenRange({ origin, raw, data }: PreparedEntry): boolean {
   return (!origin || raw) && typeof data !== "function";
+}
+
+/** Whether the range is cut from bytes, a Blob or a FileLike, and so cannot be ignored. */
+export function isSlicedHere({ init, data, bytes, blob }: PreparedEntry, range?: DataRange): boolean {
+  return !!(bytes || blob || range && typeof data !== "function" && (init as RangeSource).slice);
+}
+
+/** Whether it is worth asking for a range where all of the data would do too. */
+export function takesRange(entry: PreparedEntry): boolean {
+  if (!canOpenRange(entry)) return false;
+  const { stream, slice } = entry.init as RangeSource;
+  if (entry.bytes || entry.blob || entry.raw || slice) return true;
+  // `length` does not count a default or a rest parameter, but the function's text shows one.
+  return typeof stream === "function" && (stream.length > 0 || !NO_PARAMETERS.test(`${stream}`));
 }
 
 /** Gives the content, or a promise of it. Without a `range`, that is all of the content. */

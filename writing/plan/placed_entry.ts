@@ -6,6 +6,10 @@ import { HAS_DESCRIPTOR } from "../../format/constants.ts";
 import { checkCrc } from "../entry/content.ts";
 import { isReadForward, isReadWhole, type PreparedEntry } from "../entry/prepared_entry.ts";
 import { usageError, writeError } from "../errors.ts";
+import { KnownRuns, type Run } from "./checksums/known_runs.ts";
+
+/** Any tag that is not empty, and not marked as weak. */
+const STRONG_TAG = /^(?!W\/)./;
 
 export const CANNOT_DEFLATE = "its deflated size cannot be known; use write()";
 
@@ -16,6 +20,28 @@ export interface PlacedEntry {
   hasCrc: boolean;
   /** Where its data begins. */
   dataAt: number;
+  /** Its place among the plan's entries. */
+  index: number;
+  /** The `etag` that it was given, or `""`. */
+  tag: string;
+  /** The first ETag that its source showed. */
+  shownVersion: string | undefined;
+  /** What is known towards its CRC, until that is. */
+  runs: KnownRuns | undefined;
+}
+
+export function hasStrongTag({ tag }: PlacedEntry): boolean {
+  return STRONG_TAG.test(tag);
+}
+
+/** Whether another plan could tell from the entry that its content has changed. */
+export function hasVersion(placed: PlacedEntry): boolean {
+  return placed.entry.ownTime !== undefined || hasStrongTag(placed);
+}
+
+/** Whether its CRC can come only from reading a source. */
+export function learnsFromRuns({ entry }: PlacedEntry): boolean {
+  return entry.crc32 === undefined && !entry.bytes;
 }
 
 /** Sets the sizes, and the CRC if it is declared. Throws if the entry cannot be part of a plan. */
@@ -43,13 +69,12 @@ function findPlanFault(entry: PreparedEntry): string | undefined {
   if (entry.size === undefined) return "its size is not given";
 }
 
-/** Computes the CRC of a few bytes in memory. Returns whether the entry's fields then hold its CRC. */
+/** Joins the known runs, or sums a few bytes in memory. Returns whether the entry's fields then hold its CRC. */
 export function tryFillCrc(placed: PlacedEntry): boolean {
-  const { bytes, fields } = placed.entry;
-  if (!placed.hasCrc && bytes && bytes.length <= SEGMENT_SIZE) {
-    fields.crc32 = crc32(bytes);
-    placed.hasCrc = true;
-  }
+  if (placed.hasCrc) return true;
+  const { bytes, size } = placed.entry;
+  const crc = bytes && bytes.length <= SEGMENT_SIZE ? crc32(bytes) : placed.runs?.join(size!);
+  if (crc !== undefined) rememberCrc(placed, crc);
   return placed.hasCrc;
 }
 
@@ -63,4 +88,15 @@ export function rememberCrc(placed: PlacedEntry, crc: number): void {
   }
   entry.fields.crc32 = crc;
   placed.hasCrc = true;
+  placed.runs = undefined;
+}
+
+/** Keeps a run that was read. Throws if the same bytes had another CRC before. */
+export function rememberRun(placed: PlacedEntry, run: Run): void {
+  if (placed.hasCrc) return;
+  placed.runs ??= new KnownRuns();
+  if (placed.runs.add(run)) return;
+  placed.runs = undefined;
+  const reason = `its bytes from ${run.start} up to ${run.end} differ from those that were read before`;
+  throw writeError("source-changed", placed.entry.name, reason);
 }

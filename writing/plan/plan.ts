@@ -1,14 +1,17 @@
 // An archive whose size is known in advance, and of which any range can be made on demand.
 //
 // `PlannedArchive` gives every record its position by encoding it as the writer would, and keeps the ETag.
-// Each stream is a `RangeWriter`, which makes the records that its range touches, and reads their entries through
-// open_range.ts. A CRC that is learnt by reading stays in the `PlacedEntry` for later ranges.
-import { usageError } from "../errors.ts";
+// Each stream is a `RangeWriter`, which makes the records that its range touches. Its `DataReader` chooses what to
+// read of their entries, and a `ResumingReader` reads that, with retries. The CRCs of the runs that were read stay
+// in the `PlacedEntry` for later ranges, and checksums/ joins them, and saves them for other plans.
+import { DEFAULT_RETRIES } from "../../streams/timing/back_off.ts";
+import { checkInteger, usageError } from "../errors.ts";
 import { Settings } from "../settings.ts";
 import type { WriteOptions } from "../types.ts";
+import { checkChecksumOptions, SavedChecksums } from "./checksums/saved_checksums.ts";
 import { CANNOT_DEFLATE } from "./placed_entry.ts";
 import { PlannedArchive } from "./planned_archive.ts";
-import { RangeWriter } from "./range_writer.ts";
+import { type PlanContext, RangeWriter } from "./range_writer.ts";
 import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
 
 /**
@@ -16,7 +19,8 @@ import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
  * on any machine. Entries are stored, and those from `open` are copied as they are. The bytes depend on the
  * entries alone: one with neither `lastModified` nor a `File` is dated 1980-01-01.
  *
- * A range opens only the entries inside it, and those without a `crc32` whose CRC it holds. A source that
+ * A range opens only the entries inside it, and those without a `crc32` whose CRC it holds, unless
+ * `checksums` from earlier ranges give that. A source that fails is opened again where it stopped. One that
  * differs from its declared size or CRC fails the stream. A password, deflating, a missing size, or content
  * that can be read only once is a `TypeError`.
  *
@@ -47,6 +51,9 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
   if (compression === "deflate") {
     throw usageError(action, CANNOT_DEFLATE);
   }
+  const { retries = DEFAULT_RETRIES, checksums, onChecksum } = options;
+  checkInteger(action, "retries", retries, 0);
+  checkChecksumOptions(action, options);
   // The compression stays "auto", since "store" would inflate a deflated entry from a reader.
   const settings = new Settings({
     comment,
@@ -58,23 +65,24 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
     reproducible: true,
   });
   const archive = new PlannedArchive(entries, settings);
+  const saved = checksums || onChecksum ? new SavedChecksums(archive, options) : undefined;
   return {
-    ...createSlice(archive, 0, archive.size, signal),
+    ...createSlice({ archive, signal, retries, saved }, 0, archive.size),
     get etag() {
       return archive.etag;
     },
   };
 }
 
-function createSlice(archive: PlannedArchive, offset: number, size: number, signal?: AbortSignal): ZipSlice {
+function createSlice(context: PlanContext, offset: number, size: number): ZipSlice {
   const clamp = (position: number): number => {
     position = Math.round(position) || 0;
     return position < 0 ? Math.max(size + position, 0) : Math.min(position, size);
   };
   return {
     size,
-    stream: () => new RangeWriter(archive, offset, offset + size, signal).readable,
+    stream: () => new RangeWriter(context, offset, offset + size).readable,
     slice: (start = 0, end = size) =>
-      createSlice(archive, offset + clamp(start), Math.max(clamp(end) - clamp(start), 0), signal),
+      createSlice(context, offset + clamp(start), Math.max(clamp(end) - clamp(start), 0)),
   };
 }

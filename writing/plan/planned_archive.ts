@@ -1,5 +1,4 @@
 import { ByteBuilder } from "../../format/byte_builder.ts";
-import { hex32 } from "../../format/bytes.ts";
 import {
   type EntryFields,
   writeCentralHeader,
@@ -10,8 +9,8 @@ import { prepareEntry } from "../entry/prepare.ts";
 import type { PreparedEntry } from "../entry/prepared_entry.ts";
 import { Layout } from "../layout.ts";
 import type { Settings } from "../settings.ts";
-import { allowsStrongEtag, updateEtagHash } from "./etag.ts";
-import { type PlacedEntry, setPlannedSizes } from "./placed_entry.ts";
+import { allowsStrongEtag, hashToHex, updateEtagHash } from "./etag.ts";
+import { hasVersion, learnsFromRuns, type PlacedEntry, setPlannedSizes } from "./placed_entry.ts";
 import type { PlannedEntry } from "./types.ts";
 
 /** Writes one of an entry's records. */
@@ -25,6 +24,8 @@ export class PlannedArchive {
   /** How many entries it has. */
   readonly count: number;
   readonly size: number;
+  /** The name of the first entry that would need saved checksums, but cannot have them. */
+  readonly firstUnversioned: string | undefined;
   #settings: Settings;
   #scratch = new ByteBuilder();
   /** The caller's own objects, as whose methods the sources are called. */
@@ -50,9 +51,9 @@ export class PlannedArchive {
       const { entry } = placed;
       at = placed.dataAt + entry.size! + this.#measure(writeDescriptor, entry);
       centralLengths.push(this.#measure(writeCentralHeader, entry));
-      const tag = `${init.etag ?? ""}`;
-      this.#hashScratch(tag);
-      this.#isEtagStrong &&= allowsStrongEtag(placed, tag);
+      this.#hashScratch(placed.tag);
+      this.#isEtagStrong &&= allowsStrongEtag(placed);
+      if (learnsFromRuns(placed) && !hasVersion(placed)) this.firstUnversioned ??= entry.name;
     }
     const directoryAt = at;
     this.count = starts.length;
@@ -90,7 +91,7 @@ export class PlannedArchive {
     for (const { entry: { bytes } } of this.#placed.values()) {
       if (bytes) updateEtagHash(this.#hash, bytes, bytes.length, "");
     }
-    this.#etag = `${this.#isEtagStrong ? "" : "W/"}"${hex32(this.#hash[0])}${hex32(this.#hash[1])}"`;
+    this.#etag = `${this.#isEtagStrong ? "" : "W/"}"${hashToHex(this.#hash)}"`;
     return this.#etag;
   }
 
@@ -117,7 +118,15 @@ export class PlannedArchive {
     const at = this.starts[index];
     setPlannedSizes(entry);
     layout.place(entry, at);
-    return { entry, hasCrc: entry.crc32 !== undefined, dataAt: at + this.#measure(writeLocalHeader, entry) };
+    return {
+      entry,
+      hasCrc: entry.crc32 !== undefined,
+      dataAt: at + this.#measure(writeLocalHeader, entry),
+      index,
+      tag: `${(entry.init as PlannedEntry).etag ?? ""}`,
+      shownVersion: undefined,
+      runs: undefined,
+    };
   }
 
   /** The length of a record, which is left in the scratch buffer. */

@@ -1,52 +1,53 @@
-import { crc32 } from "../../codecs/crc32.ts";
 import { ByteBuilder } from "../../format/byte_builder.ts";
 import type { Bytes } from "../../format/bytes.ts";
-import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/constants.ts";
+import { HAS_DESCRIPTOR } from "../../format/constants.ts";
 import { lowerBound } from "../../format/lower_bound.ts";
-import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/records/headers.ts";
+import {
+  CRC_AT,
+  writeCentralHeader,
+  writeDescriptor,
+  writeLocalHeader,
+} from "../../format/records/headers.ts";
 import { onAbort } from "../../streams/abort.ts";
 import { type Failure, throwIfFailed } from "../../streams/failure.ts";
 import { noop } from "../../streams/noop.ts";
-import { discard } from "../../streams/sequence_reader.ts";
 import { WorkBudget } from "../../streams/timing/work_budget.ts";
-import { ContentReader } from "../content/content_reader.ts";
-import { callSource } from "../content/open_source.ts";
-import { splitIntoPieces } from "../content/split_into_pieces.ts";
-import { sizeError } from "../entry/content.ts";
-import { isReadWhole, type PreparedEntry } from "../entry/prepared_entry.ts";
-import { writeError } from "../errors.ts";
+import { isReadWhole } from "../entry/prepared_entry.ts";
 import { Output } from "../output.ts";
-import { canOpenRange, type DataRange, openRange, toChunks } from "./open_range.ts";
-import { type PlacedEntry, rememberCrc, tryFillCrc } from "./placed_entry.ts";
+import { DataReader, type PlacedBytes, type ReadSettings, type Sink } from "./data_reader.ts";
+import { type PlacedEntry, tryFillCrc } from "./placed_entry.ts";
 import type { PlannedArchive, WriteRecord } from "./planned_archive.ts";
 
-/** Bytes, and their position in the archive. */
-type PlacedBytes = [bytes: Uint8Array, at: number];
+const CRC_LENGTH = 4;
 
-/** Takes bytes that stay valid until its result resolves. */
-type Sink = (...piece: PlacedBytes) => unknown;
+/** What all streams of a plan share. */
+export interface PlanContext extends ReadSettings {
+  archive: PlannedArchive;
+  signal: AbortSignal | undefined;
+}
 
 /** Makes the bytes of a planned archive from `start` up to `end`. */
 export class RangeWriter {
   readonly readable: ReadableStream<Bytes>;
-  #archive: PlannedArchive;
+  #context: PlanContext;
   #start: number;
   #end: number;
   #output = new Output((reason) => this.#fail(reason));
   #scratch = new ByteBuilder();
-  #reader: ContentReader | undefined;
+  #data: DataReader;
   #budget = new WorkBudget(() => {
     throwIfFailed(this.#failure);
   });
   #failure: Failure | undefined;
   #detachSignal: () => void = noop;
 
-  constructor(archive: PlannedArchive, start: number, end: number, signal: AbortSignal | undefined) {
+  constructor(context: PlanContext, start: number, end: number) {
     this.readable = this.#output.readable;
-    this.#archive = archive;
+    this.#context = context;
+    this.#data = new DataReader(context, this.#budget);
     this.#start = start;
     this.#end = end;
-    this.#detachSignal = onAbort(signal, (reason) => this.#fail(reason));
+    this.#detachSignal = onAbort(context.signal, (reason) => this.#fail(reason));
     this.#writeRange().catch((error) => this.#fail(error));
   }
 
@@ -55,20 +56,20 @@ export class RangeWriter {
     this.#failure = { reason };
     this.#detachSignal();
     this.#output.fail(reason);
-    this.#reader?.cancel(reason);
+    this.#data.cancel(reason);
   }
 
   async #writeRange(): Promise<void> {
-    const archive = this.#archive;
-    const { count, starts, endRecords } = archive;
+    const { count, starts, endRecords } = this.#context.archive;
     await this.#output.drain();
     const recordAtStart = lowerBound(starts, this.#start + 1) - 1;
     for (let i = recordAtStart; Math.max(starts[i], this.#start) < this.#end; i++) {
       const pause = this.#budget.spend();
       if (pause) await pause;
-      if (i < count) await this.#writeEntry(archive.getEntry(i), starts[i + 1], starts[i + count]);
+      if (i < count) await this.#writeEntry(this.#getEntry(i), starts[i + count]);
       else if (i < 2 * count) {
-        await this.#writeRecord(writeCentralHeader, archive.getEntry(i - count), starts[i]);
+        const needsCrc = this.#holdsCrc(starts[i] + CRC_AT.central);
+        await this.#writeRecord(writeCentralHeader, this.#getEntry(i - count), starts[i], needsCrc);
       } else await this.#writeClipped(endRecords, starts[i]);
     }
     this.#output.close();
@@ -82,92 +83,53 @@ export class RangeWriter {
     if (at + bytes.length < this.#end) return this.#output.drain();
   };
 
+  #getEntry(index: number): PlacedEntry {
+    const placed = this.#context.archive.getEntry(index);
+    this.#context.saved?.restore(placed);
+    return placed;
+  }
+
+  /** Whether the range has any byte of the CRC at `at`. The rest of a record can be made without knowing it. */
+  #holdsCrc(at: number): boolean {
+    return this.#start < at + CRC_LENGTH && this.#end > at;
+  }
+
   /** If the record needs a CRC that is not known, the entry is read first in order to learn it. */
-  async #writeRecord(write: WriteRecord, placed: PlacedEntry, at: number, needsCrc = true): Promise<void> {
-    if (needsCrc && !tryFillCrc(placed)) await this.#readData(placed, noop);
+  async #writeRecord(write: WriteRecord, placed: PlacedEntry, at: number, needsCrc: boolean): Promise<void> {
+    if (needsCrc && !tryFillCrc(placed)) await this.#data.learnCrc(placed);
     this.#scratch.length = 0;
     write(this.#scratch, placed.entry.fields);
     await this.#writeClipped(this.#scratch.bytes.subarray(0, this.#scratch.length), at);
   }
 
   /** Writes the local header, the data and the descriptor, as far as the range has them. */
-  async #writeEntry(placed: PlacedEntry, entryEnd: number, centralAt: number): Promise<void> {
+  async #writeEntry(placed: PlacedEntry, centralAt: number): Promise<void> {
     const { entry, dataAt } = placed;
-    const dataEnd = dataAt + entry.size!;
-    const hasDescriptor = entry.fields.flags & HAS_DESCRIPTOR;
+    const { offset: headerAt, flags } = entry.fields;
+    const size = entry.size!;
+    const dataEnd = dataAt + size;
+    const hasDescriptor = !!(flags & HAS_DESCRIPTOR);
+    const hasData = this.#start < dataEnd && this.#end > dataAt;
+    const headerNeedsCrc = !hasDescriptor && this.#holdsCrc(headerAt + CRC_AT.local);
+    const descriptorNeedsCrc = hasDescriptor && this.#holdsCrc(dataEnd + CRC_AT.descriptor);
     let heldData: PlacedBytes[] | undefined;
-    if (this.#start < dataAt) {
-      // The header of a small entry has its CRC. The data is held after it is read for that, to save a second read.
-      if (isReadWhole(entry) && !entry.bytes && !tryFillCrc(placed)) {
-        heldData = [];
-        await this.#readData(placed, (bytes, at) => heldData!.push([bytes.slice(), at]));
-      }
-      await this.#writeRecord(writeLocalHeader, placed, entry.fields.offset, !hasDescriptor);
+    // The header of a small entry has its CRC. The data is held after it is read for that, to save a second read.
+    if (headerNeedsCrc && hasData && isReadWhole(entry) && !entry.bytes && !tryFillCrc(placed)) {
+      heldData = [];
+      const hold: Sink = (bytes, at) => heldData!.push([bytes.slice(), at]);
+      await this.#data.copy(placed, hold, { offset: 0, length: size }, true);
     }
+    if (this.#start < dataAt) await this.#writeRecord(writeLocalHeader, placed, headerAt, headerNeedsCrc);
     if (heldData) {
       for (const piece of heldData) await this.#writeClipped(...piece);
-    } else if (this.#start < dataEnd && this.#end > dataAt) {
-      const range = this.#chooseDataRange(placed, hasDescriptor ? dataEnd : centralAt);
-      await this.#readData(placed, this.#writeClipped, range);
+    } else if (hasData) {
+      const offset = Math.max(this.#start - dataAt, 0);
+      const length = Math.min(this.#end - dataAt, size) - offset;
+      const needsCrc = descriptorNeedsCrc || this.#holdsCrc(centralAt + CRC_AT.central);
+      await this.#data.copy(placed, this.#writeClipped, { offset, length }, needsCrc);
     }
-    if (entryEnd > dataEnd && this.#end > dataEnd) await this.#writeRecord(writeDescriptor, placed, dataEnd);
-  }
-
-  /** The part of the data to read, or `undefined` for all of it. The next record with its CRC is at `crcRecordAt`. */
-  #chooseDataRange(placed: PlacedEntry, crcRecordAt: number): DataRange | undefined {
-    const { entry, dataAt } = placed;
-    const offset = Math.max(this.#start - dataAt, 0);
-    const length = Math.min(this.#end - dataAt, entry.size!) - offset;
-    if (length === entry.size || !canOpenRange(entry)) return;
-    // If the CRC is needed further on, one read of everything gives both that and the data.
-    if (this.#end > crcRecordAt && !tryFillCrc(placed)) return;
-    return { offset, length };
-  }
-
-  /** Reads an entry's data, or a range of it, and checks all that can be checked. */
-  async #readData(placed: PlacedEntry, sink: Sink, range?: DataRange): Promise<void> {
-    const { entry } = placed;
-    const { fields } = entry;
-    const reader = await this.#openData(entry, range);
-    const expectedLength = range?.length ?? entry.size!;
-    const computesCrc = !range && fields.method === STORED && !(fields.flags & ENCRYPTED);
-    let at = placed.dataAt + (range?.offset ?? 0);
-    const sinkEnd = Math.min(at + expectedLength, sink === this.#writeClipped ? this.#end : Infinity);
-    let length = 0;
-    let crc = 0;
-    // The last piece waits for the checks, since an HTTP client takes a body for good once it has every byte.
-    let lastPiece: PlacedBytes | undefined;
-    for (let chunk; (chunk = await reader.nextBytes());) {
-      length += chunk.length;
-      if (length > expectedLength) throw wrongSizeError(entry, `at least ${length}`, range);
-      for (const piece of splitIntoPieces(chunk)) {
-        const pause = this.#budget.spend(piece.length);
-        if (pause) await pause;
-        if (computesCrc) crc = crc32(piece, crc);
-        if (at + piece.length < sinkEnd) await sink(piece, at);
-        else lastPiece ??= [piece.slice(), at];
-        at += piece.length;
-      }
+    if (hasDescriptor && this.#end > dataEnd) {
+      await this.#writeRecord(writeDescriptor, placed, dataEnd, descriptorNeedsCrc);
     }
-    if (length < expectedLength) throw wrongSizeError(entry, length, range);
-    if (computesCrc) rememberCrc(placed, crc);
-    if (lastPiece) await sink(...lastPiece);
   }
-
-  async #openData(entry: PreparedEntry, range: DataRange | undefined): Promise<ContentReader> {
-    const source = await callSource(entry, () => openRange(entry, range));
-    if (this.#failure) {
-      discard(source, this.#failure.reason);
-      throw this.#failure.reason;
-    }
-    this.#reader = new ContentReader(toChunks(source, entry), entry);
-    return this.#reader;
-  }
-}
-
-function wrongSizeError(entry: PreparedEntry, count: number | string, range: DataRange | undefined): Error {
-  if (!range) return sizeError(entry, count);
-  const reason =
-    `stream(range) gave ${count} bytes for ${range.length} at ${range.offset}, and must not ignore its range`;
-  return writeError("size-mismatch", entry.name, reason);
 }

@@ -8,11 +8,31 @@ export interface PlannedEntry extends EntryInit {
   etag?: string;
 }
 
-/** Options of `plan`. They mean what they do for `write`. */
-export type PlanOptions = Pick<
-  WriteOptions,
-  "comment" | "zip64" | "signal" | "duplicates" | "onWarning" | "timeZone"
->;
+/**
+ * The CRC-32 of a run of one entry's bytes, as a short opaque string. Only a plan of the same entries, in the same
+ * versions, accepts it.
+ */
+export type PlanChecksum = string;
+
+/** Options of `plan`. Those that `write` has too mean what they do there. */
+export interface PlanOptions
+  extends Pick<WriteOptions, "comment" | "zip64" | "signal" | "duplicates" | "onWarning" | "timeZone"> {
+  /**
+   * How many times in a row a source that fails is opened again, at the byte that it had reached. Any new byte
+   * starts the count again. The default is 3.
+   */
+  retries?: number;
+  /**
+   * Called for each run that was read of an entry that has no `crc32`, but has an `etag` or a `lastModified`. If it
+   * returns a promise, the stream waits for that. If it throws or rejects, the stream fails.
+   */
+  onChecksum?(checksum: PlanChecksum): unknown;
+  /**
+   * What `onChecksum` was given, by any number of earlier slices, in any order. It spares reading those runs again,
+   * and changes neither the bytes nor the ETag. A value that is damaged, or is of other entries, is ignored.
+   */
+  checksums?: Iterable<PlanChecksum>;
+}
 
 /** A run of a planned archive's bytes, which are made when they are read. */
 export interface ZipSlice {

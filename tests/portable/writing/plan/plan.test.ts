@@ -14,7 +14,7 @@ import {
   seeded,
   tick,
 } from "../../../support/data.ts";
-import { ranged, summed, untilFailure } from "../../../support/planned.ts";
+import { asked, ranged, summed, untilFailure } from "../../../support/planned.ts";
 
 const STORED = { compression: "store", reproducible: true };
 const [A, B, C] = [1, 2, 3].map((seed) => noise(100_000, seed));
@@ -189,9 +189,6 @@ describe("plan: Zip64", () => {
 });
 
 describe("plan: sources", () => {
-  const asked = (opened) =>
-    opened.map(({ name, range }) => range ? [name, range.offset, range.length] : name);
-
   it("opens nothing until it is read", async () => {
     const opened = [];
     const planned = plan(three(ranged, opened));
@@ -212,7 +209,7 @@ describe("plan: sources", () => {
     await collect(planned.slice(50, 60).stream());
     assert.deepEqual(asked(opened.splice(0)), [["a", 10, 10]]);
     await collect(planned.slice(150_000).stream());
-    assert.deepEqual(asked(opened.splice(0)), ["b", "c", "a"]);
+    assert.deepEqual(asked(opened.splice(0)), ["b", "c", ["a", 0, 10], ["a", 20, 99_980]]);
     await collect(planned.slice(-180).stream());
     assert.deepEqual(opened, []);
   });
@@ -226,7 +223,7 @@ describe("plan: sources", () => {
   };
   for (const [what, [code, fault]] of Object.entries(FAULTS)) {
     it(`fails before the last byte if a source is ${what}`, async () => {
-      const planned = plan([summed("a", A, [], fault)]);
+      const planned = plan([summed("a", A, [], fault)], { retries: 0 });
       for (const slice of [planned, planned.slice(0, 100_040)]) {
         const { count, error } = await untilFailure(slice.stream());
         assert.deepEqual([error.code, error.entry], [code, "a"]);
@@ -272,7 +269,7 @@ describe("plan: sources", () => {
   });
 
   it("aborts while a source stalls, is read for its CRC, or is being opened", async () => {
-    for (const [start, delay] of [[0, 0], [-30, 0], [0, 30]]) {
+    for (const [start, delay] of [[0, 0], [-80, 0], [0, 30]]) {
       const log = {};
       const controller = new AbortController();
       const stream = () => tick(delay).then(() => stalled(encode("x"), log));

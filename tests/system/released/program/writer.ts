@@ -8,6 +8,7 @@ import WriterByDefault, {
   type EntryData,
   type EntryInit,
   plan,
+  type PlanChecksum,
   type PlannedEntry,
   type PlanOptions,
   write,
@@ -132,3 +133,16 @@ const planned = some<ZipPlan>();
 planned satisfies ZipSlice;
 planned.etag satisfies string;
 ({ ...slice, etag: some<string>() }) satisfies ZipPlan;
+
+({ timeZone: some<string | undefined>() }) satisfies WriteOptions;
+({
+  timeZone: some<string | undefined>(),
+  retries: some<number | undefined>(),
+  checksums: some<Iterable<PlanChecksum> | undefined>(),
+  onChecksum(checksum) {
+    checksum satisfies PlanChecksum;
+  },
+}) satisfies PlanOptions;
+({ onChecksum: () => some<Promise<number>>() }) satisfies PlanOptions;
+some<PlanChecksum>() satisfies string;
+some<string>() satisfies PlanChecksum;

@@ -1,0 +1,80 @@
+import { crc32 } from "../../../codecs/crc32.ts";
+import { joinCrc32 } from "../../../codecs/join_crc32.ts";
+import type { DataRange } from "../open_range.ts";
+import type { Run } from "./known_runs.ts";
+
+/** A run ends at each multiple of this, since a Worker whose client has gone may get no chance to report. */
+const MAX_RUN = 64 * 1024 * 1024;
+
+/** Sums the bytes of one read, cuts them into runs, and knows which of those can be trusted before the read ends. */
+export class RunRecorder {
+  #range: DataRange;
+  #joint: number;
+  /** The CRC of the runs before the open one. */
+  #earlierCrc = 0;
+  #open: Run;
+  /** The open run as it was after its last trusted byte. */
+  #trustedPart: Run | undefined;
+  #trusted: Run[] = [];
+  #untrusted: Run[] = [];
+
+  /** A run also ends at `joint`, so that the next one goes on from those that are known. */
+  constructor(range: DataRange, joint: number) {
+    this.#range = range;
+    this.#joint = joint;
+    this.#open = { start: range.offset, end: range.offset, crc: 0 };
+  }
+
+  /** The CRC of all that has been added, or `undefined` if that is nothing. */
+  get crc(): number | undefined {
+    const { start, end, crc } = this.#open;
+    return end > this.#range.offset ? joinCrc32(this.#earlierCrc, crc, end - start) : undefined;
+  }
+
+  /** Whether `takeEnded` would give a run. */
+  get hasEndedRun(): boolean {
+    return this.#trusted.length > 0;
+  }
+
+  /** `isInPlace` says whether these bytes, and all before them, are known to come from the right offset. */
+  add(bytes: Uint8Array, isInPlace: boolean): void {
+    const { start, end, crc } = this.#open;
+    const nextMultiple = (Math.floor(end / MAX_RUN) + 1) * MAX_RUN;
+    const room = Math.min(nextMultiple, this.#joint > end ? this.#joint : Infinity) - end;
+    if (bytes.length > room) {
+      this.add(bytes.subarray(0, room), isInPlace);
+      return this.add(bytes.subarray(room), isInPlace);
+    }
+    this.#open = { start, end: end + bytes.length, crc: crc32(bytes, crc) };
+    // The last bytes wait for the checks that follow the read.
+    if (this.#open.end === this.#range.offset + this.#range.length) return;
+    if (isInPlace) this.#trustedPart = this.#open;
+    if (bytes.length === room) this.#endRun(isInPlace ? this.#trusted : this.#untrusted);
+  }
+
+  /** The trusted runs that have ended. No run is given twice, by this or by the methods below. */
+  takeEnded(): Run[] {
+    return this.#trusted.splice(0);
+  }
+
+  /** All that can be trusted of a read that was cut short. */
+  takeTrusted(): Run[] {
+    const part = this.#trustedPart;
+    this.#trustedPart = undefined;
+    return part ? [...this.takeEnded(), part] : this.takeEnded();
+  }
+
+  /** All runs of a read that has passed its checks. */
+  takeAll(): Run[] {
+    this.#trustedPart = undefined;
+    return [...this.takeEnded(), ...this.#untrusted, this.#open];
+  }
+
+  #endRun(runs: Run[]): void {
+    const run = this.#open;
+    runs.push(run);
+    if (this.#trustedPart === run) this.#trustedPart = undefined;
+    this.#earlierCrc = this.crc!;
+    this.#open = { start: run.end, end: run.end, crc: 0 };
+  }
+}

@@ -1,0 +1,208 @@
+import { crc32 } from "../../codecs/crc32.ts";
+import { quote, ZipError } from "../../format/zip_error.ts";
+import { type Failure, throwIfFailed } from "../../streams/failure.ts";
+import { discard } from "../../streams/sequence_reader.ts";
+import { backOff } from "../../streams/timing/back_off.ts";
+import type { WorkBudget } from "../../streams/timing/work_budget.ts";
+import { ContentReader } from "../content/content_reader.ts";
+import { callSource } from "../content/open_source.ts";
+import { splitIntoPieces } from "../content/split_into_pieces.ts";
+import { sizeError } from "../entry/content.ts";
+import type { PreparedEntry } from "../entry/prepared_entry.ts";
+import { writeError } from "../errors.ts";
+import { type DataRange, isSlicedHere, openRange, takesRange, toChunks } from "./open_range.ts";
+import type { PlacedEntry } from "./placed_entry.ts";
+import { findShownVersion, judgeRange, type RangeVerdict } from "./source_labels.ts";
+
+/** Request Timeout and Too Many Requests. Any other 4xx would be the answer again. */
+const TRANSIENT_CLIENT_STATUSES = [408, 429];
+
+export interface ReadPolicy {
+  retries: number;
+  budget: WorkBudget;
+  /** The CRC of every byte that has been given so far, if the caller has summed them. */
+  getCrc(): number | undefined;
+}
+
+/** One call of the source. Positions count from the start of the entry's data. */
+interface Opening {
+  reader: ContentReader;
+  range: DataRange | undefined;
+  start: number;
+  position: number;
+  /** The CRC of the bytes that were skipped, since an earlier opening gave them. */
+  skippedCrc: number;
+  isInPlace: boolean;
+}
+
+/**
+ * Reads an entry's data, or a range of it, and checks its length. A source that fails is opened again for the rest.
+ * One that cannot be trusted with that range is asked for the same as at first, and what it repeats is compared.
+ */
+export class ResumingReader {
+  /** Whether every byte so far is known to come from the right offset. Otherwise only the length will show it. */
+  isInPlace = true;
+  /** Whether a retry would start over, which needs `getCrc`. It is settled before the first chunk is given. */
+  startsOver: boolean;
+  #placed: PlacedEntry;
+  #range: DataRange | undefined;
+  #policy: ReadPolicy;
+  #start: number;
+  #end: number;
+  #position: number;
+  #opening: Opening | undefined;
+  #version: string | undefined;
+  #failuresInRow = 0;
+  #positionAtLastFailure: number;
+  #wait: AbortController | undefined;
+  #cancelled: Failure | undefined;
+
+  constructor(placed: PlacedEntry, range: DataRange | undefined, policy: ReadPolicy) {
+    this.startsOver = !takesRange(placed.entry);
+    this.#placed = placed;
+    this.#range = range;
+    this.#policy = policy;
+    this.#start = range?.offset ?? 0;
+    this.#end = this.#start + (range?.length ?? placed.entry.size!);
+    this.#position = this.#start;
+    this.#positionAtLastFailure = this.#start;
+  }
+
+  /** The next chunk, or `undefined` once the source has ended where it should. */
+  async next(): Promise<Uint8Array | undefined> {
+    for (;;) {
+      try {
+        const opening = this.#opening ?? await this.#open();
+        const chunk = await opening.reader.nextBytes();
+        this.#checkLength(opening, chunk);
+        if (!chunk) return;
+        const fresh = opening.position < this.#position ? await this.#skipRepeated(opening, chunk) : chunk;
+        if (!fresh.length) continue;
+        opening.position += fresh.length;
+        this.#position = opening.position;
+        this.isInPlace &&= opening.isInPlace;
+        return fresh;
+      } catch (error) {
+        await this.#throwOrWait(error);
+      }
+    }
+  }
+
+  cancel(reason: unknown): void {
+    this.#cancelled ??= { reason };
+    this.#opening?.reader.cancel(reason);
+    this.#wait?.abort(reason);
+  }
+
+  async #open(): Promise<Opening> {
+    // If only the source's end is missing, its last byte is asked for, since a range cannot be empty.
+    const offset = Math.min(this.#position, this.#end - 1);
+    if (offset > this.#start && !this.startsOver) {
+      const rest = { offset, length: this.#end - offset };
+      const opening = await this.#tryOpen(rest, ["obeyed", "unknown"]);
+      if (opening) return opening;
+      const canCompare = this.#policy.getCrc() !== undefined;
+      if (!canCompare) throw otherRangeError(this.#placed.entry, rest);
+    }
+    const opening = await this.#tryOpen(this.#range, ["obeyed", "unknown", "doubtful"]);
+    if (opening) return opening;
+    throw otherRangeError(this.#placed.entry, { offset: this.#start, length: this.#end - this.#start });
+  }
+
+  /** Calls the source, and lets go of what it gives unless that has one of the `accepted` verdicts. */
+  async #tryOpen(range: DataRange | undefined, accepted: RangeVerdict[]): Promise<Opening | undefined> {
+    const { entry } = this.#placed;
+    throwIfFailed(this.#cancelled);
+    const source = await callSource(entry, () => openRange(entry, range));
+    try {
+      throwIfFailed(this.#cancelled);
+      this.#checkVersion(findShownVersion(source));
+    } catch (error) {
+      discard(source, error);
+      throw error;
+    }
+    const verdict = isSlicedHere(entry, range) ? "obeyed" : judgeRange(source, range, entry.size!);
+    if (verdict === "doubtful" || verdict === "ignored") this.startsOver = true;
+    if (!accepted.includes(verdict)) {
+      discard(source);
+      return;
+    }
+    const start = range?.offset ?? 0;
+    // A source that ignores its range gives the right bytes from 0, and only from there.
+    const isInPlace = verdict === "obeyed" || verdict === "unknown" && start === 0;
+    const reader = new ContentReader(toChunks(source, entry), entry);
+    this.#opening = { reader, range, start, position: start, skippedCrc: 0, isInPlace };
+    return this.#opening;
+  }
+
+  #checkVersion(version: string | undefined): void {
+    const placed = this.#placed;
+    // While the CRC is unknown, this read's runs may be joined with those of others.
+    this.#version ??= placed.hasCrc ? version : placed.shownVersion ?? version;
+    placed.shownVersion ??= version;
+    if (version === undefined || version === this.#version) return;
+    const reason = `its source has the ETag ${quote(version)}, but had ${quote(this.#version!)} before`;
+    throw writeError("source-changed", placed.entry.name, reason);
+  }
+
+  #checkLength({ range, start, position }: Opening, chunk: Uint8Array | undefined): void {
+    const reached = position + (chunk?.length ?? 0);
+    const isWrong = chunk ? reached > this.#end : reached < this.#end;
+    if (!isWrong) return;
+    throw wrongSizeError(this.#placed.entry, `${chunk ? "at least " : ""}${reached - start}`, range);
+  }
+
+  /** Gives the part of a chunk that is new. */
+  async #skipRepeated(opening: Opening, chunk: Uint8Array): Promise<Uint8Array> {
+    const repeated = chunk.subarray(0, this.#position - opening.position);
+    for (const piece of splitIntoPieces(repeated)) {
+      await this.#policy.budget.spend(piece.length);
+      opening.skippedCrc = crc32(piece, opening.skippedCrc);
+    }
+    opening.position += repeated.length;
+    const hasRepeatedAll = opening.start === this.#start && opening.position === this.#position;
+    const crc = hasRepeatedAll ? this.#policy.getCrc() : undefined;
+    if (crc !== undefined && crc !== opening.skippedCrc) {
+      const reason = `its source failed after ${this.#position - this.#start} bytes, and then gave others`;
+      throw writeError("source-changed", this.#placed.entry.name, reason);
+    }
+    return chunk.subarray(repeated.length);
+  }
+
+  async #throwOrWait(error: unknown): Promise<void> {
+    throwIfFailed(this.#cancelled);
+    const madeProgress = this.#position > this.#positionAtLastFailure;
+    if (madeProgress) this.#failuresInRow = 0;
+    const hasRetryLeft = this.#failuresInRow < this.#policy.retries;
+    if (!hasRetryLeft || !isWorthRetrying(this.#placed.entry, error)) throw error;
+    this.#opening = undefined;
+    this.#positionAtLastFailure = this.#position;
+    if (!madeProgress) {
+      this.#wait = new AbortController();
+      await backOff(this.#failuresInRow, [this.#wait.signal]);
+    }
+    this.#failuresInRow++;
+  }
+}
+
+/** The source of a copied entry retries by itself, and a Blob that cannot be read stays so. */
+function isWorthRetrying({ raw, blob }: PreparedEntry, error: unknown): boolean {
+  if (raw || blob || !(error instanceof ZipError) || error.code !== "source") return false;
+  const cause = error.cause as { name?: unknown; status?: unknown } | undefined;
+  const status = Number(error.status ?? cause?.status);
+  const isRefused = status >= 400 && status < 500 && !TRANSIENT_CLIENT_STATUSES.includes(status);
+  return !isRefused && cause?.name !== "AbortError";
+}
+
+function wrongSizeError(entry: PreparedEntry, count: string, range: DataRange | undefined): ZipError {
+  return range ? ignoredRangeError(entry, `${count} bytes`, range) : sizeError(entry, count);
+}
+
+function otherRangeError(entry: PreparedEntry, range: DataRange): ZipError {
+  return ignoredRangeError(entry, "other bytes", range);
+}
+
+function ignoredRangeError({ name }: PreparedEntry, given: string, { offset, length }: DataRange): ZipError {
+  const reason = `stream(range) gave ${given} for ${length} at ${offset}, and must not ignore its range`;
+  return writeError("size-mismatch", name, reason);
+}
