@@ -192,7 +192,7 @@ describe("plan: checksums are never wrong", () => {
 
   it("fails if what is read differs from the runs", async () => {
     const saved = await checksumsOf([tagged("a", A)], [0, 1000], [1000, A.length]);
-    await refuses(sliceAnew([tagged("a", B)], saved, 20), "source-changed");
+    await refuses(sliceAnew([tagged("a", B)], saved, 0, DATA_AT + A.length), "source-changed");
     await refuses(sliceAnew([tagged("a", B)], saved, DATA_AT, DATA_AT + 1000), "source-changed");
     assert.equal(saved.length, 2);
   });
@@ -204,6 +204,18 @@ describe("plan: checksums are never wrong", () => {
     await collect(planned.slice(0, 1000).stream());
     etag = "2";
     await refuses(collect(planned.slice(1000).stream()), "source-changed", /ETag/);
+  });
+
+  it("forgets the runs of a source that turns out to have another size", async () => {
+    let content = noise(300_001, 2);
+    const planned = plan([ranged("a", A, [], { stream: (range) => ranged("a", content).stream(range) })]);
+    await cancelAfter(planned.stream(), 100_000);
+    await refuses(collect(planned.stream()), "size-mismatch");
+    content = A;
+    assertBytes(
+      await collect(planned.slice(DIRECTORY).stream()),
+      (await wholeOf([ranged("a", A)])).slice(DIRECTORY),
+    );
   });
 
   it("refuses options of the wrong type", () => {
@@ -258,6 +270,20 @@ describe("plan: onChecksum", () => {
     assert.deepEqual(await cutShort(response), [["a", 6000, 294_000]]);
   });
 
+  it("gets nothing that follows bytes of an unknown place, even at the end of a known run", async () => {
+    const first = await checksumsOf([tagged("a", A)], [0, 3000]);
+    const saved = [];
+    const answers = [
+      () => dropping(A.subarray(0, 500)),
+      (range) => ({ range, body: dropping(A.subarray(1500, 9000)) }),
+      () => new Response("", { status: 404 }),
+    ];
+    const entries = [tagged("a", A, [], { stream: (range) => answers.shift()(range) })];
+    const planned = plan(entries, { checksums: first, onChecksum: (value) => saved.push(value) });
+    await refuses(collect(planned.slice(DATA_AT + 1000).stream()), "source");
+    assert.deepEqual([saved, answers], [[], []]);
+  });
+
   it("gets a run for every 64 MiB, while the entry is still being read", async () => {
     const MIB = 2 ** 20, block = noise(MIB), opened = [], saved = [];
     async function* stream(range) {
@@ -292,7 +318,10 @@ describe("plan: onChecksum", () => {
   it("holds up neither a cancel nor an abort", async () => {
     let calls = 0;
     const controller = new AbortController();
-    const onChecksum = () => new Promise(() => calls++);
+    const onChecksum = () => {
+      calls++;
+      return new Promise(() => {});
+    };
     await cancel(plan([tagged("a", A)], { onChecksum }).stream());
     const reading = collect(plan([tagged("a", A)], { onChecksum, signal: controller.signal }).stream());
     while (calls < 2) await tick();

@@ -146,6 +146,12 @@ describe("plan: retries", () => {
     assertBytes(await collect(slice.stream()), A.subarray(1000, 3000));
   });
 
+  it("compares what such a Response repeats, although the CRC is declared", async () => {
+    const bodies = [dropsAfter(500), (range) => chunked(partOf(range, B))];
+    const stream = scripted(...bodies.map((body) => (range) => response(200, {}, body(range))));
+    await refuses(collect(plan([summed("a", A, [], { stream })]).slice(1000).stream()), "source-changed");
+  });
+
   it("writes no byte of another range where it cannot start over", async () => {
     const elsewhere = () =>
       response(206, { "content-range": "bytes 0-149999/200000" }, chunked(A.subarray(0, 150_000)));
