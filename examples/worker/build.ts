@@ -1,73 +1,87 @@
-// Builds a large ZIP in the bucket. Each part is a message, which Queues hands to an invocation of its own,
-// and retries. Any of them can make its part, since the same listing gives the same bytes everywhere.
-import { type Listing, planOf } from "./folder.ts";
-import { listObjects, MIN_PART, uploadWithLength } from "./r2.ts";
+// Builds a large ZIP in the bucket, in steps that each fit into one invocation. A step is a message, which Queues
+// retries. It can go on where another stopped, since the same listing gives the same bytes everywhere.
+import { type Listing, planFolder } from "./folder.js";
 
-export interface Part {
-  id: string;
+interface Job {
+  files: Listing;
   uploadId: string;
-  partSize: number;
-  number: number;
+  parts: R2UploadedPart[];
 }
 
-/** The most that one `sendBatch` takes. */
+/** The least that R2 takes. An upload has at most 10,000 parts, which must be equal. */
+const MIN_PART_SIZE = 5 * 1024 * 1024;
+/** These keep a step within 1,000 calls, and the CPU time that wrangler.json allows. */
+const MAX_FILES = 700;
 const MAX_PARTS = 100;
-/** Fewer than `max_retries` in wrangler.json, so that some retries are left for cleaning up. */
+/** Fewer than `max_retries` in wrangler.json, so that an invocation with nothing else to do can give up. */
 const ATTEMPTS = 3;
 
-export async function startBuild(bucket: R2Bucket, queue: Queue<Part>, files: Listing) {
-  const { size } = planOf(bucket, files);
-  const partSize = Math.max(MIN_PART, Math.ceil(size / MAX_PARTS));
-  const parts = Math.ceil(size / partSize);
+export async function startBuild(bucket: R2Bucket, queue: Queue<string>, files: Listing): Promise<string> {
   const id = crypto.randomUUID();
   const { uploadId } = await bucket.createMultipartUpload(`built/${id}.zip`);
-  await bucket.put(`jobs/${id}/listing`, JSON.stringify(files));
-  await queue.sendBatch(
-    Array.from({ length: parts }, (_, i) => ({ body: { id, uploadId, partSize, number: i + 1 } })),
-  );
-  return { id, size, parts };
+  await bucket.put(`jobs/${id}`, JSON.stringify({ files, uploadId, parts: [] }));
+  await queue.send(id);
+  return id;
 }
 
-export async function consumePart(bucket: R2Bucket, { body, attempts }: Message<Part>): Promise<void> {
-  const { id, uploadId, partSize, number } = body;
-  const upload = bucket.resumeMultipartUpload(`built/${id}.zip`, uploadId);
-  const listing = await bucket.get(`jobs/${id}/listing`);
-  // Without its listing, the build has already finished or been given up.
-  if (!listing) return await deleteBuildState(bucket, id);
-  try {
-    const zip = planOf(bucket, await listing.json());
-    const slice = zip.slice((number - 1) * partSize, number * partSize);
-    const { etag } = await uploadWithLength(
-      slice.stream(),
-      slice.size,
-      (body) => upload.uploadPart(number, body),
-    );
-    await bucket.put(`jobs/${id}/parts/${number}`, "", { customMetadata: { number: `${number}`, etag } });
-
-    // The invocation that finds every part uploaded completes the upload.
-    const parts = [];
-    for await (const { customMetadata: part } of listObjects(bucket, `jobs/${id}/parts/`)) {
-      parts.push({ partNumber: Number(part!.number), etag: part!.etag });
-    }
-    if (parts.length * partSize < zip.size) return;
-    await upload.complete(parts.sort((a, b) => a.partNumber - b.partNumber));
-  } catch (error) {
-    if (attempts < ATTEMPTS) throw error;
-    console.error(`Gave up on build ${id}: ${error}`);
-    await upload.abort();
+export async function buildStep(
+  bucket: R2Bucket,
+  queue: Queue<string>,
+  { body: id, attempts }: Message<string>,
+) {
+  const job = await (await bucket.get(`jobs/${id}`))?.json<Job>();
+  if (!job) return;
+  const upload = bucket.resumeMultipartUpload(`built/${id}.zip`, job.uploadId);
+  if (attempts > ATTEMPTS) {
+    await upload.abort().catch(console.warn);
+  } else if (await uploadSomeParts(bucket, upload, job, `jobs/${id}.begun`)) {
+    await upload.complete(job.parts);
+  } else {
+    await bucket.put(`jobs/${id}`, JSON.stringify(job));
+    return await queue.send(id);
   }
-  await deleteBuildState(bucket, id);
+  await bucket.delete([`jobs/${id}`, `jobs/${id}.begun`]);
 }
 
-async function deleteBuildState(bucket: R2Bucket, id: string): Promise<void> {
-  const keys = [];
-  for await (const { key } of listObjects(bucket, `jobs/${id}/`)) keys.push(key);
-  if (keys.length) await bucket.delete(keys);
+/** Returns whether all parts are there. A part of too many files for one step waits under `begunKey`. */
+async function uploadSomeParts(
+  bucket: R2Bucket,
+  upload: R2MultipartUpload,
+  { files, parts }: Job,
+  begunKey: string,
+) {
+  const saves: Promise<void>[] = [];
+  let opened = 0;
+  const zip = await planFolder(bucket, files, {
+    waitUntil: (save) => saves.push(save),
+    onOpen() {
+      opened++;
+    },
+  });
+  const partSize = Math.max(MIN_PART_SIZE, Math.ceil(zip.size / 10_000));
+  const begun = await bucket.get(begunKey);
+  const chunks: (Blob | Uint8Array)[] = [];
+  if (begun?.customMetadata?.after === `${parts.length}`) chunks.push(await begun.blob());
+  for (let i = 0; i < MAX_PARTS && opened < MAX_FILES / 2 && parts.length * partSize < zip.size; i++) {
+    const part = zip.slice(parts.length * partSize).slice(0, partSize);
+    for await (const chunk of part.slice(new Blob(chunks).size).stream()) {
+      chunks.push(chunk);
+      if (opened >= MAX_FILES) break;
+    }
+    const bytes = new Blob(chunks.splice(0));
+    if (bytes.size === part.size) parts.push(await upload.uploadPart(parts.length + 1, bytes));
+    else await bucket.put(begunKey, bytes, { customMetadata: { after: `${parts.length}` } });
+  }
+  await Promise.all(saves);
+  return parts.length * partSize >= zip.size;
 }
 
 export async function buildStatus(bucket: R2Bucket, id: string): Promise<Response> {
-  if (await bucket.head(`jobs/${id}/listing`)) return Response.json({ state: "building" }, { status: 202 });
+  const job = await bucket.head(`jobs/${id}`);
   const built = await bucket.head(`built/${id}.zip`);
   if (built) return Response.json({ state: "built", key: built.key, size: built.size });
+  // Each step saves the job, so an old one has failed even to give up.
+  const isBuilding = job && Date.now() - job.uploaded.getTime() < 3_600_000;
+  if (isBuilding) return Response.json({ state: "building" }, { status: 202 });
   return Response.json({ state: "failed or unknown" }, { status: 404 });
 }

@@ -1,9 +1,26 @@
 // Serves a site out of site.zip. Its pages can run scripts on this origin, so the archive must be your own.
-import { entryResponse, open, r2Source } from "@zipgo/zip";
+import { entryResponse, open, r2Source, type ZipArchive, ZipError } from "@zipgo/zip";
+
+/** A page that is in memory, or is missing, does not show that the object was replaced. */
+const MAX_AGE_MS = 60_000;
+
+/** All requests share it. It is never closed, since they may be reading it and it has nothing to release. */
+let site: { archive: ZipArchive; openedAt: number } | undefined;
 
 export async function servePage(bucket: R2Bucket, path: string, request: Request): Promise<Response> {
-  // The archive stays open, since the body is read after this returns. An R2 source has nothing to release.
-  const archive = await open(r2Source(bucket, "site.zip"));
-  const entry = archive.get(!path || path.endsWith("/") ? `${path}index.html` : path);
-  return entry ? entryResponse(entry, { request }) : new Response("Not found\n", { status: 404 });
+  if (!site || Date.now() - site.openedAt > MAX_AGE_MS) {
+    site = { archive: await open(r2Source(bucket, "site.zip")), openedAt: Date.now() };
+  }
+  const used = site;
+  const entry = used.archive.get(!path || path.endsWith("/") ? `${path}index.html` : path);
+  if (!entry) return new Response("Not found\n", { status: 404 });
+  try {
+    // This finds a replaced object before the status is sent. The response reuses what it fetches of a small entry.
+    if (request.method === "GET") { for await (const _chunk of entry.rawStream()) break; }
+    return entryResponse(entry, { request });
+  } catch (error) {
+    if (!(error instanceof ZipError && error.code === "source-changed")) throw error;
+    if (site === used) site = undefined;
+    return servePage(bucket, path, request);
+  }
 }

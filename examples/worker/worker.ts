@@ -6,14 +6,14 @@
 //
 // Anybody can GET. A POST needs `Authorization: Bearer TOKEN`; set that with `wrangler secret put TOKEN`.
 import { ZipError, zipResponse } from "@zipgo/zip";
-import { buildStatus, consumePart, type Part, startBuild } from "./build.ts";
-import { listFolder, planOf } from "./folder.ts";
-import { servePage } from "./site.ts";
-import { unpack } from "./unpack.ts";
+import { buildStatus, buildStep, startBuild } from "./build.js";
+import { listFolder, planFolder } from "./folder.js";
+import { servePage } from "./site.js";
+import { unpack } from "./unpack.js";
 
 interface Env {
   BUCKET: R2Bucket;
-  PARTS: Queue<Part>;
+  PARTS: Queue<string>;
   TOKEN?: string;
 }
 
@@ -30,7 +30,7 @@ async function route(request: Request, { BUCKET, PARTS, TOKEN }: Env, ctx: Execu
   if (endpoint === "GET site") return await servePage(BUCKET, path, request);
   if (endpoint === "GET build") return await buildStatus(BUCKET, path);
   if (endpoint === "POST unpack") {
-    const unpacking = unpack(BUCKET, request.body ?? new Blob().stream());
+    const unpacking = unpack(BUCKET, request);
     // This lets a failed upload delete its objects even if the client has gone.
     ctx.waitUntil(unpacking.catch(() => {}));
     return Response.json(await unpacking, { status: 201 });
@@ -41,9 +41,10 @@ async function route(request: Request, { BUCKET, PARTS, TOKEN }: Env, ctx: Execu
   const files = await listFolder(BUCKET, folder);
   if (!files.length) return textResponse(404, "No such folder");
   if (endpoint === "POST build") {
-    return Response.json(await startBuild(BUCKET, PARTS, files), { status: 202 });
+    return Response.json({ id: await startBuild(BUCKET, PARTS, files) }, { status: 202 });
   }
-  return zipResponse(planOf(BUCKET, files), { request, filename: `${folder.split("/").pop()}.zip` });
+  const zip = await planFolder(BUCKET, files, ctx);
+  return zipResponse(zip, { request, filename: `${folder.split("/").pop()}.zip` });
 }
 
 function isAuthorized(request: Request, token?: string): boolean {
@@ -60,6 +61,6 @@ export default {
       return textResponse(error.status ?? (request.method === "POST" ? 400 : 500), error.message);
     }),
   async queue({ messages }, env) {
-    for (const message of messages) await consumePart(env.BUCKET, message);
+    for (const message of messages) await buildStep(env.BUCKET, env.PARTS, message);
   },
-} satisfies ExportedHandler<Env, Part>;
+} satisfies ExportedHandler<Env, string>;

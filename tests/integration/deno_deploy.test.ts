@@ -1,4 +1,4 @@
-// examples/deno_deploy under `deno serve`, with nginx as its origin and curl as its client.
+// examples/deno_deploy under `deno run`, with nginx as its origin and curl as its client.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -7,9 +7,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { after, before, describe, it } from "node:test";
+import { gzipSync } from "node:zlib";
 import { open } from "../../mod.ts";
 import { curl, cutAndResume } from "../support/curl.ts";
-import { assertBytes, encode, noise, prose } from "../support/data.ts";
+import { assertBytes, encode, noise, prose, tick } from "../support/data.ts";
 import { startNginx } from "../support/nginx.ts";
 import { binaries } from "../support/runtimes.ts";
 import { needs } from "../support/tools.ts";
@@ -18,32 +19,43 @@ const FILES = { "a.bin": noise(2_000_000), "d/é #?%.txt": prose(100_000), "empt
 const LOCATIONS = `gzip on; gzip_types *;
   location = /public/moved { return 302 /private; }
   location = /public/unsized { ssi on; ssi_types *; }
+  location = /public/stored.txt { gzip off; add_header Content-Encoding gzip; }
   location = /public/whole { max_ranges 0; }`;
 
 describe("the Deno Deploy example", needs("nginx", "curl", "unzip"), () => {
-  let folder, nginx, child, closed, base;
+  let folder, nginx, child, closed, base, said = "";
   const urlOf = (...names) => `${base}?${new URLSearchParams(names.map((name) => ["file", name]))}`;
 
   before(async () => {
     folder = mkdtempSync(join(tmpdir(), "zipgo-"));
     mkdirSync(join(folder, "public/d"), { recursive: true });
-    const more = { "../private": "secret", "unsized": "text", "whole": FILES["a.bin"] };
+    const more = {
+      "../private": "secret",
+      "unsized": "text",
+      "whole": FILES["a.bin"],
+      "stored.txt": gzipSync("text"),
+    };
     for (const [name, data] of Object.entries({ ...FILES, ...more })) {
       writeFileSync(join(folder, "public", name), data);
     }
     nginx = await startNginx(folder, LOCATIONS);
-    const flags = ["--allow-net=127.0.0.1", "--allow-env=ORIGIN", "--host=127.0.0.1", "--port=0"];
-    const env = { ...process.env, ORIGIN: `${nginx.url}/public`, NO_COLOR: "1", NO_PROXY: "127.0.0.1" };
-    child = spawn(binaries.deno, ["serve", ...flags, "examples/deno_deploy/main.ts"], { env });
+    const flags = ["--allow-net=127.0.0.1", "--allow-env=ORIGIN"];
+    const env = {
+      ...process.env,
+      ORIGIN: `${nginx.url}/public`,
+      DENO_SERVE_ADDRESS: "tcp:127.0.0.1:0",
+      NO_COLOR: "1",
+      NO_PROXY: "127.0.0.1",
+    };
+    child = spawn(binaries.deno, ["run", ...flags, "examples/deno_deploy/main.ts"], { env });
     closed = once(child, "close");
-    let said = "";
     base = await new Promise((resolve, reject) => {
       child.stderr.on("data", (chunk) => {
         said += chunk;
         const url = /Listening on (\S+)\s/.exec(said)?.[1];
         if (url) resolve(url);
       });
-      closed.then(() => reject(new Error(`deno serve ended: ${said}`)));
+      closed.then(() => reject(new Error(`deno run ended: ${said}`)));
     });
   });
   after(async () => {
@@ -69,14 +81,27 @@ describe("the Deno Deploy example", needs("nginx", "curl", "unzip"), () => {
   });
 
   it("sends no byte from an origin that ignores the range", async () => {
-    const { exit, body } = await curl(urlOf("whole"), "-r", "1044-1053");
-    assert.deepEqual([exit !== 0, body.length], [true, 0]);
+    for (const range of ["1044-1053", "1044-1999999"]) {
+      const { exit, body } = await curl(urlOf("whole"), "-r", range);
+      assert.deepEqual([exit !== 0, body.length], [true, 0]);
+    }
   });
 
   it("streams with no length if the origin gives none", async () => {
     const { headers, body } = await curl(urlOf("unsized"));
     assert.equal(headers["accept-ranges"], undefined);
     assertBytes(await (await open(body)).get("unsized").bytes(), encode("text"));
+  });
+
+  it("decodes a file that is stored with a Content-Encoding", async () => {
+    const { body } = await curl(urlOf("stored.txt"));
+    assert.equal(await (await open(body)).get("stored.txt").text(), "text");
+  });
+
+  it("prints no warning", async () => {
+    await curl(urlOf("a.bin"));
+    await tick(100);
+    assert.doesNotMatch(said, /warning|request\.signal/i);
   });
 
   it("stays inside its origin's folder", async () => {

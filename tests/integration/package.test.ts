@@ -147,6 +147,22 @@ for (
       });
     }
 
+    it("type-checks the Worker example as a new wrangler project would", () => {
+      cpSync("examples/worker", join(app, "worker"), { recursive: true });
+      const types = [join(process.cwd(), "tools/node_modules/@cloudflare/workers-types")];
+      const modules = { module: "es2022", moduleResolution: "bundler", isolatedModules: true };
+      const compilerOptions = {
+        ...modules,
+        types,
+        lib: ["es2024"],
+        strict: true,
+        skipLibCheck: true,
+        noEmit: true,
+      };
+      writeFileSync(join(app, "worker/tsconfig.json"), JSON.stringify({ compilerOptions }));
+      assert.equal(inFolder(app, [binaries.node20, TSC, "--project", "worker"]), "");
+    });
+
     it("leaves the reader out of a bundle that only writes", async () => {
       const { metafile } = await loadTool("esbuild").build({
         stdin: { contents: `export { write } from "${name}";`, resolveDir: app },

@@ -4,7 +4,7 @@ import { Buffer } from "node:buffer";
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
-import { crc32, gunzipSync } from "node:zlib";
+import { crc32 } from "node:zlib";
 import { open } from "../../mod.ts";
 import { zip } from "../support/archives.ts";
 import { curl, cutAfter, cutAndResume } from "../support/curl.ts";
@@ -20,58 +20,22 @@ const FILES = {
   empty: noise(0),
 };
 
-// The example, with its use of R2 logged, since the local runtime enforces none of the platform's limits.
-// A fault fails the next get of a key, or replaces the object just before it.
+/** More files than one invocation may get, and so small that they are all in one part. */
+const MANY = 1200;
+
 const WATCHED = `
   import example from "./examples/worker/worker.ts";
-  const log = { invocations: [], fault: undefined };
-
-  function watched(env, kind) {
-    const seen = { kind, gets: [], calls: 0, open: 0, most: 0, parts: [], aborts: 0 };
-    log.invocations.push(seen);
-    const begin = () => (seen.calls++, seen.most = Math.max(seen.most, ++seen.open));
-    const counted = (target) => new Proxy(target, { get: (_, name) => {
-      if (typeof target[name] !== "function") return target[name];
-      if (name === "resumeMultipartUpload") return (...args) => counted(target[name](...args));
-      return async (...args) => {
-        begin();
-        if (name === "uploadPart") seen.parts.push(args[0]);
-        if (name === "abort") seen.aborts++;
-        const file = name === "get" && args[0].startsWith("files/");
-        if (file) seen.gets.push([args[0].split("/").pop(), args[1].range?.offset ?? 0]);
-        if (file && args[0] === log.fault?.key) {
-          const { replace } = log.fault;
-          log.fault = undefined;
-          if (!replace) throw new Error("R2 is down");
-          await target.put(args[0], "new");
-        }
-        const result = await target[name](...args).finally(() => seen.open--);
-        if (name === "createMultipartUpload") return counted(result);
-        if (!file || !result?.body) return result;
-        seen.open++;
-        const reader = result.body.getReader();
-        const body = new ReadableStream({
-          async pull(controller) {
-            const { done, value } = await reader.read();
-            if (done) seen.open--, controller.close();
-            else controller.enqueue(value);
-          },
-          cancel: (reason) => (seen.open--, reader.cancel(reason)),
-        }, { highWaterMark: 0 });
-        return { body };
-      };
-    } });
-    return { ...env, BUCKET: counted(env.BUCKET) };
-  }
+  import { control, watched } from "./tests/support/watched_bucket.ts";
 
   export default {
     async fetch(request, env, ctx) {
-      if (request.url.endsWith("/fault")) return Response.json(log.fault = await request.json());
-      if (request.url.endsWith("/log")) return Response.json(log.invocations);
-      if (request.url.endsWith("/reset")) return Response.json(log.invocations = []);
-      return example.fetch(request, watched(env, "fetch"), ctx);
+      if (!request.url.endsWith("/fill")) {
+        return await control(request) ?? example.fetch(request, { ...env, BUCKET: watched(env.BUCKET) }, ctx);
+      }
+      for (let i = 0; i < ${MANY}; i++) await env.BUCKET.put("files/many/" + i, String(i).repeat(100));
+      return new Response();
     },
-    queue: (batch, env) => example.queue(batch, watched(env, "queue")),
+    queue: (batch, env) => example.queue(batch, { ...env, BUCKET: watched(env.BUCKET, "queue") }),
   };`;
 
 async function until(check) {
@@ -89,8 +53,14 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
   const post = (path, body = undefined) =>
     fetch(at(path), { method: "POST", body, duplex: "half", headers: { Authorization: `Bearer ${TOKEN}` } });
   const keys = async (prefix) => (await bucket.list({ prefix })).objects.map(({ key }) => key);
+  const folders = async () => (await bucket.list({ prefix: "files/", delimiter: "/" })).delimitedPrefixes;
   const stored = async (key) => new Uint8Array(await (await bucket.get(key)).arrayBuffer());
-  const fault = (body) => json("/fault", { method: "POST", body: JSON.stringify(body) });
+  const setRules = (rules = {}) => json("/rules", { method: "POST", body: JSON.stringify(rules) });
+  const sum = (invocations, field) => invocations.reduce((total, seen) => total + seen[field], 0);
+  const contents = async (bytes) =>
+    Object.fromEntries(
+      await Promise.all((await open(bytes)).entries.map(async (entry) => [entry.name, await entry.text()])),
+    );
 
   before(async () => {
     worker = await startExample({ contents: WATCHED });
@@ -100,6 +70,7 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
       await bucket.put(`files/summed/${name}`, bytes, { customMetadata: { crc32: `${crc32(bytes)}` } });
     }
     await bucket.put("files/plain-neighbour/x", "not in the folder");
+    await (await post("/fill")).text();
   });
   after(() => worker?.close());
 
@@ -118,7 +89,7 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
     }
 
     it("gets only what a range holds, one object at a time", async () => {
-      await json("/reset");
+      await setRules({ watchBodies: true });
       const { body } = await curl(at("/zip/summed"), "-r", "7000000-");
       const [{ gets, most }] = await json("/log");
       assert.deepEqual(gets.map(([name]) => name), ["c.bin", "empty"]);
@@ -128,7 +99,7 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
 
     it("answers HEAD and conditions from the listing, and notices a new version", async () => {
       await bucket.put("files/changing/a", "one");
-      await json("/reset");
+      await setRules();
       const url = at("/zip/changing");
       const { headers } = await curl(url, "-I");
       assert.equal((await curl(url, "-H", `If-None-Match: ${headers.etag}`)).status, 304);
@@ -143,8 +114,8 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
     it("cuts the connection if an object is replaced meanwhile, or has a wrong CRC", async () => {
       await bucket.put("files/replaced/a", noise(MiB));
       await bucket.put("files/replaced/b", "old");
-      await fault({ key: "files/replaced/b", replace: true });
-      await bucket.put("files/lying/a", noise(MiB), { customMetadata: { crc32: "1" } });
+      await setRules({ faults: [{ key: "files/replaced/b", replace: true }] });
+      await bucket.put("files/lying/a", noise(MiB), { customMetadata: { crc32: "1000000000" } });
       for (const folder of ["replaced", "lying"]) {
         const { exit, body, headers } = await curl(at(`/zip/${folder}`));
         assert.ok(exit === 18 || exit === 56, `curl exited with ${exit}`);
@@ -154,10 +125,57 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
 
     it("cancels the object being read when the client disconnects", async () => {
       for (let i = 0; i < 4; i++) await bucket.put(`files/long/${i}`, FILES["a.bin"]);
-      await json("/reset");
+      await setRules({ watchBodies: true });
       await cutAfter(at("/zip/long"), 100_000);
       await until(async () => (await json("/log"))[0].open === 0);
       assert.ok((await json("/log"))[0].gets.length < 4);
+    });
+
+    it("outlives an internal error of R2", async () => {
+      const { body } = await curl(at("/zip/plain"));
+      await setRules({ faults: [{ key: "files/plain/c.bin", times: 2 }] });
+      assertBytes((await curl(at("/zip/plain"))).body, body);
+      assert.equal((await json("/log"))[0].gets.filter(([name]) => name === "c.bin").length, 3);
+    });
+
+    it("finishes 1,200 files by resuming, although an invocation may make 1,000 calls", () =>
+      inTemp(async (folder) => {
+        const path = join(folder, "many.zip");
+        await setRules({ latency: 1 });
+        assert.notEqual((await curl(at("/zip/many"), "-o", path)).exit, 0);
+        assert.equal((await curl(at("/zip/many"), "-C", "-", "-o", path)).exit, 0);
+        run("unzip", ["-tq", path]);
+        assert.equal(Object.keys(await contents(readFileSync(path))).length, MANY);
+
+        await tick(1200);
+        await setRules();
+        assertBytes((await curl(at("/zip/many"), "-r", "-70000")).body, readFileSync(path).subarray(-70_000));
+        // The range begins in the last file.
+        assert.deepEqual((await json("/log"))[0].gets.map(([name]) => name), ["999"]);
+      }));
+
+    it("gives odd keys and odd metadata a place", async () => {
+      const keys = ["x/../y", "a//b", "dir/", "C:x", "..", "q\\..\\r", "a/_/b", "sub/"];
+      for (const key of keys) await bucket.put(`files/odd/${key}`, key === "sub/" ? "" : key);
+      await bucket.put("files/odd/", "");
+      for (const crc32 of ["deadbeef", "12345678", "9999999999"]) {
+        await bucket.put(`files/odd/${crc32}`, "sum", { customMetadata: { crc32 } });
+      }
+      await bucket.put("files/odd/p.html", "packed", { httpMetadata: { contentEncoding: "gzip" } });
+      assert.deepEqual(await contents((await curl(at("/zip/odd"))).body), {
+        "x/_/y": "x/../y",
+        "a/_/b": "a//b",
+        "a/_/b (2)": "a/_/b",
+        "dir/_": "dir/",
+        "C_x": "C:x",
+        "_": "..",
+        "q/_/r": "q\\..\\r",
+        "sub/": "",
+        "deadbeef": "sum",
+        "12345678": "sum",
+        "9999999999": "sum",
+        "p.html.gz": "packed",
+      });
     });
 
     it("refuses what it does not have or allow", async () => {
@@ -188,32 +206,33 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
           for (const name in FILES) writeFileSync(join(cwd, "in", name), FILES[name]);
           const piped = flags === "-qr1";
           const output = run("zip", [flags, piped ? "-" : "../a.zip", "."], { cwd: join(cwd, "in") });
-          await json("/reset");
+          await setRules();
           const folder = await assertUnpacked(
             await post("/unpack", piped ? output : readFileSync(join(cwd, "a.zip"))),
             FILES,
           );
           const [{ parts, most }] = await json("/log");
-          assert.deepEqual([parts.sort(), most], [piped ? [1, 1, 2] : [], 1]);
-          assert.equal(
-            (await bucket.head(`files/${folder}/b/é.txt`)).customMetadata.crc32,
-            `${crc32(FILES["b/é.txt"])}`,
-          );
+          assert.deepEqual([parts.sort(), most], [[1, 2], 1]);
+          const { customMetadata, httpMetadata } = await bucket.head(`files/${folder}/b/é.txt`);
+          assert.deepEqual([customMetadata.crc32, httpMetadata.contentType], [
+            piped ? "" : `${crc32(FILES["b/é.txt"])}`,
+            "text/plain",
+          ]);
           await cutAndResume(at(`/zip/${folder}`), 1000);
         }));
     }
 
     it("stores an entry before the upload has ended, and deletes it if the client goes", async () => {
-      const before = await keys("files/");
+      const before = await folders();
       const bytes = await zip([{ name: "first", data: "1" }, { name: "second", data: noise(MiB) }]);
       const { readable, writable } = new TransformStream();
       const writer = writable.getWriter();
       const uploading = post("/unpack", readable);
       await writer.write(bytes.subarray(0, MiB / 2));
-      await until(async () => (await keys("files/")).length > before.length);
+      await until(async () => (await folders()).length > before.length);
       await writer.abort(new Error("gone"));
       await assert.rejects(uploading);
-      await until(async () => (await keys("files/")).length === before.length);
+      await until(async () => (await folders()).length === before.length);
     });
 
     it("keeps names inside the folder", async () => {
@@ -241,7 +260,7 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
       "a wrong CRC": [/CRC-32/, async () => flipped(await withGood({ name: "a", data: noise(MiB) }))],
       "a wrong CRC after a part": [
         /CRC-32/,
-        async () => flipped(await zip([{ name: "a", data: chunked(FILES["a.bin"]) }])),
+        async () => flipped(await zip([{ name: "a", data: chunked(noise(11 * MiB)) }])),
       ],
       "a cut": [
         /Cannot read/,
@@ -256,44 +275,42 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
     };
     for (const [what, [message, make]] of Object.entries(BAD)) {
       it(`refuses an upload with ${what}, and leaves nothing`, async () => {
-        const before = await keys("");
-        await json("/reset");
+        const before = await folders();
+        await setRules();
         const response = await post("/unpack", await make());
         assert.match(await response.text(), message);
         assert.equal(response.status, 400);
-        assert.deepEqual(await keys(""), before);
+        assert.deepEqual(await folders(), before);
         const [{ parts, aborts }] = await json("/log");
-        assert.equal(aborts, parts.length);
+        assert.equal(aborts, Math.min(parts.length, 1));
       });
     }
   });
 
   describe("the site", () => {
     const page = prose(200_000);
+    const other = prose(100_000, 2);
     const video = noise(2 * MiB);
     it("is 404 until there is an archive", async () => {
       assert.equal((await curl(at("/site/"))).status, 404);
       await bucket.put(
         "site.zip",
-        await zip([{ name: "index.html", data: page }, { name: "a b.mp4", data: video }]),
+        await zip([{ name: "index.html", data: page }, { name: "a b.mp4", data: video }, {
+          name: "other.html",
+          data: other,
+        }, { name: "end", data: noise(70_000) }]),
       );
-      assert.equal((await curl(at("/site/"))).status, 200);
+      assertBytes((await curl(at("/site/"))).body, page);
       assert.equal((await curl(at("/site/missing"))).status, 404);
     });
 
-    it("sends deflated bytes as they are, gzipped once, or else inflates them", async () => {
-      const { headers, body } = await curl(at("/site/"), "-H", "Accept-Encoding: gzip");
-      const entry = (await open(await stored("site.zip"))).get("index.html");
-      assertBytes(body.subarray(10, -8), await (await entry.rawBytes()).bytes());
-      assertBytes(gunzipSync(body), page);
-      assert.deepEqual(
-        [headers["content-encoding"], headers["content-length"], headers.vary, headers["content-type"]],
-        ["gzip", `${body.length}`, "Accept-Encoding", "text/html"],
-      );
-      const plain = await curl(at("/site/index.html"));
-      assert.equal(decode(plain.body), decode(page));
-      assert.equal(plain.headers["content-length"], `${page.length}`);
-      assert.notEqual(plain.headers.etag, headers.etag);
+    it("costs one call for a page, and none for HEAD", async () => {
+      const countCalls = async () => sum(await json("/log"), "calls");
+      const before = await countCalls();
+      assert.equal((await curl(at("/site/other.html"), "-I")).headers["content-length"], `${other.length}`);
+      assert.equal(await countCalls(), before);
+      assertBytes((await curl(at("/site/other.html"), "--compressed")).body, other);
+      assert.equal(await countCalls(), before + 1);
     });
 
     it("serves a range of a stored entry", async () => {
@@ -301,47 +318,56 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
       assert.equal(status, 206);
       assertBytes(body, video.subarray(1_000_000, 2_000_000));
     });
+
+    it("opens a replaced archive again, and fails none of the requests that find it so", async () => {
+      await bucket.put("site.zip", await zip([{ name: "a b.mp4", data: "new" }]));
+      const answers = await Promise.all(Array.from({ length: 20 }, () => curl(at("/site/a%20b.mp4"))));
+      assert.deepEqual(answers.map(({ body }) => decode(body)), answers.map(() => "new"));
+    });
   });
 
   describe("building in the bucket", () => {
-    const build = async (folder) => {
-      await json("/reset");
-      const { id, parts } = await (await post(`/build/${folder}`)).json();
-      await until(async () => (await json(`/build/${id}`)).state !== "building");
+    const build = async (folder, rules = {}) => {
+      // Downloads may still be saving checksums, which would spare the build its work.
+      await tick(1100);
+      await bucket.delete(await keys("checksums/"));
+      await setRules(rules);
+      const { id } = await (await post(`/build/${folder}`)).json();
       await until(async () => !(await keys("jobs/")).length);
-      const invocations = (await json("/log")).filter(({ kind }) => kind === "queue");
-      return { parts, invocations, ...await json(`/build/${id}`) };
+      const steps = (await json("/log")).filter(({ kind }) => kind === "queue");
+      return { steps, ...await json(`/build/${id}`) };
     };
 
-    for (const folder of ["plain", "summed"]) {
-      it(`makes the single stream's bytes from parts of ${folder} objects, one to an invocation`, async () => {
-        const { parts, invocations, key } = await build(folder);
-        assert.equal(parts, 3);
-        assert.deepEqual(invocations.map(({ parts }) => parts.join()).filter(Boolean).sort(), [
-          "1",
-          "2",
-          "3",
-        ]);
-        for (const { most } of invocations) assert.ok(most <= 2, `${most} connections`);
-        assertBytes(await stored(key), (await curl(at(`/zip/${folder}`))).body);
-      });
-    }
-
-    it("tries a part again when R2 fails", async () => {
-      await bucket.put("files/flaky/a", noise(100_000));
-      const { body } = await curl(at("/zip/flaky"));
-      await fault({ key: "files/flaky/a" });
-      const { invocations, key } = await build("flaky");
-      assert.equal(invocations.length, 2);
-      assertBytes(await stored(key), body);
+    it("makes the single stream's bytes, and reads each byte once", async () => {
+      const { steps, key } = await build("plain");
+      assert.deepEqual(steps.flatMap(({ parts }) => parts), [1, 2, 3]);
+      assert.equal(
+        sum(steps, "bytes"),
+        Object.values(FILES).reduce((total, { length }) => total + length, 0),
+      );
+      assertBytes(await stored(key), (await curl(at("/zip/plain"))).body);
     });
 
-    it("gives up, leaving no object, when a source has changed", async () => {
+    it("finishes 1,200 files, although an invocation may make 1,000 calls", async () => {
+      const { steps, key } = await build("many", { latency: 1 });
+      assert.equal(steps.length, 2);
+      assert.ok(sum(steps, "calls") < MANY + 30, `${sum(steps, "calls")} calls`);
+      const found = await contents(await stored(key));
+      for (let i = 0; i < MANY; i++) assert.equal(found[i], `${i}`.repeat(100));
+    });
+
+    it("tries a step again when R2 fails", async () => {
+      const { steps, key } = await build("summed", { faults: [{ call: "uploadPart", key: 2 }] });
+      assert.equal(steps.length, 2);
+      assertBytes(await stored(key), (await curl(at("/zip/summed"))).body);
+    });
+
+    it("gives up when a source has changed, and says so even if the abort fails", async () => {
       const before = await keys("built/");
       await bucket.put("files/moving/a", noise(100_000));
-      await fault({ key: "files/moving/a", replace: true });
-      const { state, invocations } = await build("moving");
-      assert.deepEqual([state, invocations.map(({ aborts }) => aborts)], ["failed or unknown", [0, 0, 1]]);
+      const faults = [{ key: "files/moving/a", replace: true }, { call: "abort" }];
+      const { state, steps } = await build("moving", { faults });
+      assert.deepEqual([state, steps.map(({ aborts }) => aborts)], ["failed or unknown", [0, 0, 0, 1]]);
       assert.deepEqual(await keys("built/"), before);
     });
   });

@@ -14,7 +14,7 @@ const WORKER = `
 
   const source = { pulls: 0, cancelled: false };
   const page = async (request) =>
-    entryResponse((await open(write([{ name: "a.html", data: prose(100_000) }]))).entries[0], { request });
+    entryResponse((await open(write([{ name: "a.html", data: prose(100_000) }]))).entries[0], { request, gzip: true });
   const endless = () => new ReadableStream({
     pull: (controller) => scheduler.wait(1).then(() => controller.enqueue(noise(65_536, ++source.pulls))),
     cancel: () => void (source.cancelled = true),
@@ -56,7 +56,7 @@ for (const compatibilityDate of Object.values(COMPATIBILITY_DATES)) {
       assertBytes(part.body, body.subarray(100));
     });
 
-    it("are gzipped once, even when copied", async () => {
+    it("are gzipped once under `gzip: true`, even when copied", async () => {
       for (const route of ["page", "rewrapped"]) {
         assertBytes(
           gunzipSync((await curl(worker.url + route, "-H", "Accept-Encoding: gzip")).body),

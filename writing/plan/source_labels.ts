@@ -28,6 +28,7 @@ export function judgeRange(source: unknown, range: DataRange | undefined, size: 
   const { offset, length } = range ?? { offset: 0, length: size };
   const shown = findShownRange(source);
   if (differs(shown.offset, offset)) return shown.total === size ? "ignored" : "doubtful";
+  if (shown.length === size && length < size) return "ignored";
   if (differs(shown.length, length) || differs(shown.total, size)) return "doubtful";
   if (shown.offset === offset || shown.length === length) return "obeyed";
   return range && isResponse(source) && source.status === 200 ? "doubtful" : "unknown";
