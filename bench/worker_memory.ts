@@ -2,26 +2,18 @@
 // It sends a plan through workerd to a slow curl, and samples workerd's resident memory.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
+import { mkdtempSync, rmSync, statSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { noise, tick } from "../tests/support/data.ts";
 import { run } from "../tests/support/tools.ts";
 import { startExample } from "../tests/support/worker_example.ts";
+import { residentMB, workerdPid } from "./workerd_process.ts";
 
 const MiB = 1024 * 1024;
 const OBJECT_MIB = 64;
 const [total = 1024, rate = 16] = process.argv.slice(2).map(Number);
-
-/** Miniflare's workerd, which is a child of this process. */
-function workerdPid(): string {
-  const children = readFileSync(`/proc/self/task/${process.pid}/children`, "utf8").trim().split(" ");
-  return children.find((pid) => readFileSync(`/proc/${pid}/comm`, "utf8").includes("workerd"))!;
-}
-
-const residentMB = (pid: string) =>
-  +/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))![1] * 1024 / 1e6;
 
 /** Uses a workerd of its own, so that the measured one has no spare memory left from the uploads. */
 async function fillBucket(options: object): Promise<void> {

@@ -2,9 +2,12 @@ import { inputError } from "../format/archive_errors.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { archiveError } from "../format/zip_error.ts";
 import { bytesSource } from "../sources/local_source.ts";
+import { openerOf } from "../sources/reopenable.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
+import { isWorkerd } from "../streams/runtime.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
+import { SharedPromise } from "../streams/shared_promise.ts";
 import type { ZipInput } from "./input.ts";
 import { listEntries } from "./list_entries.ts";
 import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
@@ -15,7 +18,8 @@ import type { ReadOptions, ZipArchive } from "./types.ts";
 
 /**
  * Reads an archive's central directory, for access to its entries by name and in any order. An input that can
- * only be read forward is buffered, up to `limits.maxBufferedBytes`.
+ * only be read forward is buffered, up to `limits.maxBufferedBytes`. A server can keep the archive in a global,
+ * and use it in any number of requests at once.
  *
  * @example
  * ```ts
@@ -27,7 +31,14 @@ import type { ReadOptions, ZipArchive } from "./types.ts";
  * assert.equal(await archive.get("b.txt")?.text(), "B");
  * ```
  */
-export async function open(input: ZipInput, options: ReadOptions = {}): Promise<ZipArchive> {
+export function open(input: ZipInput, options: ReadOptions = {}): Promise<ZipArchive> {
+  const opening = openArchive(input, options);
+  const reopenInput = input instanceof URL ? () => input : openerOf(input);
+  if (!reopenInput || !isWorkerd()) return opening;
+  return new SharedPromise(opening, () => openArchive(reopenInput(), options));
+}
+
+async function openArchive(input: ZipInput, options: ReadOptions): Promise<ZipArchive> {
   const context = prepareRead(input, options);
   const opened = await openInput(input, context);
   const source = opened.chunks ? bytesSource(await bufferWholeInput(opened, context)) : opened.source!;

@@ -7,6 +7,7 @@ import { backOff, DEFAULT_RETRIES, withRetries } from "../streams/timing/back_of
 import { cachedTailSource } from "./cached_tail_source.ts";
 import { type Chunks, chunksOf, joinChunks } from "./chunks.ts";
 import { isTransientR2Error } from "./r2_errors.ts";
+import { reopenable } from "./reopenable.ts";
 import type { Source } from "./source.ts";
 
 /** The part of Cloudflare's `R2Object` and `R2ObjectBody` that {@linkcode r2Source} uses. */
@@ -58,11 +59,11 @@ type Body = ReadableStream<Uint8Array>;
  * assert.equal(await archive.get("a.txt")?.text(), "hello");
  * ```
  */
-export async function r2Source(
-  bucket: R2BucketLike,
-  key: string,
-  options: R2SourceOptions = {},
-): Promise<Source> {
+export function r2Source(bucket: R2BucketLike, key: string, options: R2SourceOptions = {}): Promise<Source> {
+  return reopenable(() => openObject(bucket, key, options));
+}
+
+async function openObject(bucket: R2BucketLike, key: string, options: R2SourceOptions): Promise<Source> {
   if (typeof bucket?.get !== "function" || typeof key !== "string") {
     throw new TypeError("Cannot read from R2: expected a bucket binding and a key");
   }

@@ -4,6 +4,7 @@
 // `PinnedVersion` checks that all ranges come from one version of the file. Otherwise it is a `sequentialSource`
 // over the whole body. Every request goes through the `HttpClient`, which follows redirects, times out a silent
 // connection and gives a `Reply`.
+import { reopenable } from "../reopenable.ts";
 import type { Source } from "../source.ts";
 import { httpClient } from "./http_client.ts";
 import { checkOptions, type HttpSourceOptions } from "./options.ts";
@@ -27,10 +28,12 @@ import { probeServer } from "./probe_server.ts";
  * assert.equal(await archive.get("a.txt")?.text(), "hello");
  * ```
  */
-export async function httpSource(
+export function httpSource(
   input: string | URL | Request,
   options: HttpSourceOptions = {},
 ): Promise<Source> {
-  checkOptions(options);
-  return await probeServer(httpClient(input, options), options.size);
+  return reopenable(async () => {
+    checkOptions(options);
+    return await probeServer(httpClient(input, options), options.size);
+  });
 }

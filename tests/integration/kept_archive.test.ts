@@ -34,6 +34,7 @@ const WORKER = `
   const serve = async (c) => entryResponse(await entryOf(c), { request: c.req.raw });
 
   const app = new Hono();
+  app.onError((error, c) => c.text(error.message, 500));
   app.get("/get/:name", serve);
   // The invocation ends with its reads under way, and none of its code runs again.
   app.get("/die/:name", async (c) => {
@@ -43,6 +44,11 @@ const WORKER = `
     reader.read();
     entry.bytes();
     await scheduler.wait(5);
+    return c.text("gone");
+  });
+  app.get("/die-opening/:name", async (c) => {
+    entryOf(c);
+    await scheduler.wait(20);
     return c.text("gone");
   });
   app.get("/cache/:name", async (c) => {
@@ -120,6 +126,25 @@ describe("a kept archive", needs("nginx"), () => {
           for (const name of ["video.mp4", "56.txt", "index.html"]) await assertServed(name, query);
         });
       }
+
+      for (const source of ["r2", "http"]) {
+        it(`is opened again, once, if the request that was opening it dies: ${source}`, async () => {
+          const query = `source=${source}&keep=promise&id=orphan`;
+          await setRules({});
+          await (await get(`die-opening/index.html?${query}`)).text();
+          await Promise.all(Array.from({ length: 20 }, (_, i) => assertServed(`${i}.txt`, query)));
+          await assertServed("video.mp4", query);
+          if (source === "r2") assert.ok(await countCalls() <= 2 + 21, `${await countCalls()} calls`);
+        });
+      }
+
+      it("gives every request the error, if it cannot be opened", async () => {
+        await setRules({ faults: [{ error: "Access denied (10003)", times: 2 }] });
+        const answer = async () => (await get("get/index.html?keep=promise&id=denied")).text();
+        for (const text of [...await Promise.all([answer(), answer()]), await answer()]) {
+          assert.match(text, /10003/);
+        }
+      });
 
       it("costs one call for a page or a large file, and none for HEAD", async () => {
         await setRules({});
