@@ -33,9 +33,12 @@ const WORKER = `
     },
     store: (bucket, request) => zipResponse(plan(entries(bucket, "noise")), { request }),
     deflate: (bucket, request) => zipResponse(entries(bucket, "text").slice(0, 2), { request }),
-    async unpack(bucket, request, sink) {
+    // Miniflare's uploads cost ten times as much as the unpacking, so the sink gets a bucket that keeps nothing.
+    async unpack(bucket) {
+      const upload = { uploadPart: async (partNumber) => ({ partNumber, etag: "" }), async complete() {} };
+      const nowhere = { async put() {}, createMultipartUpload: async () => upload };
       for await (const entry of read(await bucket.get("text.zip"))) {
-        await entry.stream().pipeTo(sink === "r2" ? r2Sink(bucket, "unpacked") : new WritableStream());
+        await entry.stream().pipeTo(r2Sink(nowhere, entry.name));
       }
       return new Response();
     },
@@ -94,13 +97,7 @@ try {
   const { open, calls } = await medians(["open", "calls"], rounds * 5);
   console.log(`later ones: ${open.toFixed(1)} ms, and their R2 calls alone ${calls.toFixed(1)} ms`);
 
-  const objectCounts = {
-    "pipe": OBJECT_COUNT,
-    "store": OBJECT_COUNT,
-    "deflate": 2,
-    "unpack": 2,
-    "unpack/r2": 2,
-  };
+  const objectCounts = { pipe: OBJECT_COUNT, store: OBJECT_COUNT, deflate: 2, unpack: 2 };
   const times = await medians(Object.keys(objectCounts), rounds);
   for (const [job, count] of Object.entries(objectCounts)) {
     console.log(`${job}: ${(times[job] / 1000 * 1024 * MiB / (count * OBJECT_SIZE)).toFixed(2)} s per GiB`);

@@ -63,8 +63,8 @@ export async function joinChunks(chunks: Chunks, length: number): Promise<Bytes>
   let joined: Bytes | undefined;
   let at = 0;
   for await (const chunk of chunks) {
-    joined ??= new Uint8Array(length);
-    joined.set(chunk, at);
+    joined ??= chunk.length === length ? chunk as Bytes : new Uint8Array(length);
+    if (joined !== chunk) joined.set(chunk, at);
     at += chunk.length;
   }
   return joined?.subarray(0, at) ?? EMPTY;

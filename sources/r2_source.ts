@@ -3,6 +3,7 @@ import { TAIL_LENGTH } from "../format/constants.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
+import { isWorkerd } from "../streams/runtime.ts";
 import { backOff, DEFAULT_RETRIES, withRetries } from "../streams/timing/back_off.ts";
 import { cachedTailSource } from "./cached_tail_source.ts";
 import { type Chunks, chunksOf, joinChunks } from "./chunks.ts";
@@ -36,6 +37,9 @@ export interface R2SourceOptions {
   /** How often to try again after an error that Cloudflare says to retry, while no byte arrives. Default 3. */
   retries?: number;
 }
+
+/** workerd gathers a body faster than it can be read in chunks. A read this long also skips joining it to the tail. */
+const MIN_WHOLE_READ = 512 * 1024;
 
 type Answer = Promise<R2ObjectLike | null>;
 type Body = ReadableStream<Uint8Array>;
@@ -101,14 +105,22 @@ async function openObject(bucket: R2BucketLike, key: string, options: R2SourceOp
   }
 
   /** The bytes from `start` up to `end`, in as many calls as it takes. A given `answer` stands for the first. */
-  async function* fetchRange(start: number, end: number, signal?: AbortSignal, answer?: Answer): Chunks {
+  async function* fetchRange(
+    start: number,
+    end: number,
+    signal?: AbortSignal,
+    isWhole?: boolean,
+    answer?: Answer,
+  ): Chunks {
     let at = start;
     for (let failures = 0; at < end; failures++) {
       const range = { offset: at, length: end - at };
       let body: Body | undefined;
       try {
         body = await bodyOf(answer ?? bucket.get(key, { range, onlyIf: { etagMatches: etag } }), signal);
-        for await (const chunk of chunksOf(body, signal)) {
+        // A retry goes chunk by chunk, so that it keeps what it gets.
+        const chunks = isWhole && !failures ? [await wholeBody(body, signal)] : chunksOf(body, signal);
+        for await (const chunk of chunks) {
           at += chunk.length;
           if (at > end) break;
           yield chunk;
@@ -130,7 +142,16 @@ async function openObject(bucket: R2BucketLike, key: string, options: R2SourceOp
   const tailStart = Math.max(size - TAIL_LENGTH, 0);
   const firstAnswer = Promise.resolve(first);
   const tail = first.body
-    ? await joinChunks(fetchRange(tailStart, size, undefined, firstAnswer), size - tailStart)
+    ? await joinChunks(fetchRange(tailStart, size, undefined, false, firstAnswer), size - tailStart)
     : EMPTY;
-  return cachedTailSource(key, size, tail, fetchRange);
+  const source = cachedTailSource(key, size, tail, fetchRange);
+  const read: Source["read"] = (offset, length, signal) =>
+    length < MIN_WHOLE_READ || !isWorkerd()
+      ? source.read(offset, length, signal)
+      : joinChunks(fetchRange(offset, offset + length, signal, true), length);
+  return { ...source, read };
+}
+
+async function wholeBody(body: Body, signal?: AbortSignal): Promise<Uint8Array> {
+  return new Uint8Array(await untilAborted(new Response(body).arrayBuffer(), signal));
 }

@@ -13,7 +13,11 @@ const MAX_PIECE_SIZE = 256 * 1024;
 /** How long the first bytes of a piece wait for the others. */
 const MAX_WAIT_MS = 5;
 
-export type StreamReader<T> = Pick<ReadableStreamDefaultReader<T>, "read" | "cancel" | "releaseLock">;
+export interface StreamReader<T>
+  extends Pick<ReadableStreamDefaultReader<T>, "read" | "cancel" | "releaseLock"> {
+  /** Whether its chunks are new memory, which the stream cannot reuse. */
+  readonly givesCopies?: boolean;
+}
 
 export function openReader<T>(stream: ReadableStream<T>): StreamReader<T> {
   if (!isWorkerd() || stream.locked) return stream.getReader();
@@ -26,6 +30,7 @@ export function openReader<T>(stream: ReadableStream<T>): StreamReader<T> {
 }
 
 class PieceReader implements StreamReader<Bytes> {
+  readonly givesCopies = true;
   #reader: ReadableStreamBYOBReader;
   #buffer = new ArrayBuffer(FIRST_PIECE_SIZE);
   #pieceSize = FIRST_PIECE_SIZE;

@@ -70,6 +70,8 @@ function destroyNodeStream(stream: NodeStream): void {
  * a cancel is never mistaken for the end.
  */
 export class SequenceReader<T> {
+  /** Whether its chunks may be kept. Otherwise the source may reuse their memory. */
+  readonly givesCopies: boolean = false;
   #next: () => Promise<IteratorResult<T, unknown>> | IteratorResult<T, unknown>;
   #stop: (reason: unknown) => unknown;
   #release: () => void = noop;
@@ -84,6 +86,7 @@ export class SequenceReader<T> {
     if (isStream(source)) {
       const reader = openReader(source);
       taken.add(source);
+      this.givesCopies = !!reader.givesCopies;
       this.#next = () => reader.read() as Promise<IteratorResult<T>>;
       this.#stop = (reason) => reader.cancel(reason);
       this.#release = () => reader.releaseLock();

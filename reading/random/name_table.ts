@@ -54,9 +54,17 @@ export class NameTable {
     const positions = this.#positions;
     const view = this.#view;
     const decoder = this.#decoder;
+    // Names tend to differ at the same place, so that is tried first.
+    let telling = 0;
     for (let index = positions.length - 1; index >= 0; index--) {
       const at = positions[index];
-      const mayMatch = isStoredAs(bytes, at, name) || !decoder.keepsAsciiNameAt(view, at);
+      let isSame = false;
+      if (centralNameLength(bytes, at) === name.length) {
+        const difference = findDifference(bytes, at + CENTRAL_LENGTH, name, telling);
+        isSame = difference < 0;
+        if (!isSame) telling = difference;
+      }
+      const mayMatch = isSame || !decoder.keepsAsciiNameAt(view, at);
       if (mayMatch && this.#decodeAlone(index) === name) return index;
     }
     return -1;
@@ -115,13 +123,12 @@ export class NameTable {
   }
 }
 
-/** Whether the central header at `at` has the bytes of an ASCII name. A backslash may stand for a slash. */
-function isStoredAs(bytes: Uint8Array, at: number, name: string): boolean {
-  if (centralNameLength(bytes, at) !== name.length) return false;
-  // Names in one folder differ at their ends.
-  for (let i = name.length - 1; i >= 0; i--) {
-    const byte = bytes[at + CENTRAL_LENGTH + i];
-    if (byte !== name.charCodeAt(i) && byte !== BACKSLASH) return false;
+/** A place, looked for from `first` on, where the bytes at `at` differ from an ASCII name, or -1. */
+function findDifference(bytes: Uint8Array, at: number, name: string, first: number): number {
+  for (let step = 0; step < name.length; step++) {
+    const i = (first + step) % name.length;
+    // A backslash may stand for a slash.
+    if (bytes[at + i] !== name.charCodeAt(i) && bytes[at + i] !== BACKSLASH) return i;
   }
-  return true;
+  return -1;
 }

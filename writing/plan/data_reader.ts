@@ -11,8 +11,8 @@ import { canOpenRange, type DataRange, takesRange } from "./open_range.ts";
 import { learnsFromRuns, type PlacedEntry, rememberCrc, rememberRun, tryFillCrc } from "./placed_entry.ts";
 import { ResumingReader } from "./resuming_reader.ts";
 
-/** Bytes, and their position in the archive. */
-export type PlacedBytes = [bytes: Uint8Array, at: number];
+/** Bytes, their position in the archive, and whether they may be kept. */
+export type PlacedBytes = [bytes: Uint8Array, at: number, isOwned?: boolean];
 
 /** Takes bytes that stay valid until its result resolves. */
 export type Sink = (...piece: PlacedBytes) => unknown;
@@ -121,8 +121,8 @@ export class DataReader {
         if (pause) await pause;
         if (checksCrc || keepsRuns || reader.startsOver) recorder.add(piece, reader.isInPlace);
         if (recorder.hasEndedRun) await this.#keepRuns(read, recorder.takeEnded());
-        if (offset + piece.length < sinkEnd) await sink(piece, placed.dataAt + offset);
-        else if (offset < sinkEnd) lastPiece = [piece.slice(), placed.dataAt + offset];
+        if (offset + piece.length < sinkEnd) await sink(piece, placed.dataAt + offset, reader.givesCopies);
+        else if (offset < sinkEnd) lastPiece = [piece.slice(), placed.dataAt + offset, true];
         offset += piece.length;
       }
     }

@@ -77,8 +77,8 @@ export class RangeWriter {
   }
 
   /** Writes the part of the bytes that lies inside the range. */
-  #writeClipped: Sink = (bytes, at) => {
-    this.#output.write(bytes.subarray(Math.max(this.#start - at, 0), Math.max(this.#end - at, 0)), false);
+  #writeClipped: Sink = (bytes, at, isOwned = false) => {
+    this.#output.write(bytes.subarray(Math.max(this.#start - at, 0), Math.max(this.#end - at, 0)), isOwned);
     // After the last byte, the stream closes without waiting to be asked.
     if (at + bytes.length < this.#end) return this.#output.drain();
   };
@@ -116,7 +116,7 @@ export class RangeWriter {
     // The header of a small entry has its CRC. The data is held after it is read for that, to save a second read.
     if (headerNeedsCrc && hasData && isReadWhole(entry) && !entry.bytes && !tryFillCrc(placed)) {
       heldData = [];
-      const hold: Sink = (bytes, at) => heldData!.push([bytes.slice(), at]);
+      const hold: Sink = (bytes, at) => heldData!.push([bytes.slice(), at, true]);
       await this.#data.copy(placed, hold, { offset: 0, length: size }, true);
     }
     if (this.#start < dataAt) await this.#writeRecord(writeLocalHeader, placed, headerAt, headerNeedsCrc);

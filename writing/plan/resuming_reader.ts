@@ -68,6 +68,11 @@ export class ResumingReader {
     this.#positionAtLastFailure = this.#start;
   }
 
+  /** Whether the last chunk may be kept. */
+  get givesCopies(): boolean {
+    return !!this.#opening?.reader.givesCopies;
+  }
+
   /** The next chunk, or `undefined` once the source has ended where it should. */
   async next(): Promise<Uint8Array | undefined> {
     for (;;) {
