@@ -5,22 +5,22 @@ import { entryResponse, open, r2Source, type ZipArchive, ZipError } from "@zipgo
 const MAX_AGE_MS = 60_000;
 
 /** All requests share it. It is never closed, since they may be reading it and it has nothing to release. */
-let site: { archive: ZipArchive; openedAt: number } | undefined;
+let site: { opening: Promise<ZipArchive>; since: number } | undefined;
 
 export async function servePage(bucket: R2Bucket, path: string, request: Request): Promise<Response> {
-  if (!site || Date.now() - site.openedAt > MAX_AGE_MS) {
-    site = { archive: await open(r2Source(bucket, "site.zip")), openedAt: Date.now() };
+  if (!site || Date.now() - site.since > MAX_AGE_MS) {
+    site = { opening: open(r2Source(bucket, "site.zip")), since: Date.now() };
   }
   const used = site;
-  const entry = used.archive.get(!path || path.endsWith("/") ? `${path}index.html` : path);
-  if (!entry) return new Response("Not found\n", { status: 404 });
   try {
+    const entry = (await used.opening).get(!path || path.endsWith("/") ? `${path}index.html` : path);
+    if (!entry) return new Response("Not found\n", { status: 404 });
     // This finds a replaced object before the status is sent. The response reuses what it fetches of a small entry.
     if (request.method === "GET") { for await (const _chunk of entry.rawStream()) break; }
     return entryResponse(entry, { request });
   } catch (error) {
-    if (!(error instanceof ZipError && error.code === "source-changed")) throw error;
     if (site === used) site = undefined;
-    return servePage(bucket, path, request);
+    if (error instanceof ZipError && error.code === "source-changed") return servePage(bucket, path, request);
+    throw error;
   }
 }

@@ -27,6 +27,7 @@ import { type Bytes, some } from "./some.ts";
 some<Blob | Uint8Array | ArrayBuffer | Source | FileLike | URL>() satisfies RandomInput;
 some<ReadableStream<Uint8Array> | Response | AsyncIterable<Uint8Array>>() satisfies ForwardInput;
 some<{ stream(): ReadableStream<Uint8Array> | Promise<ReadableStream<Uint8Array>> }>() satisfies ForwardInput;
+some<Request | { body: ReadableStream<Uint8Array> | null }>() satisfies ForwardInput;
 some<RandomInput | ForwardInput | PromiseLike<RandomInput | ForwardInput>>() satisfies ZipInput;
 some<string | Uint8Array>() satisfies Password;
 

@@ -16,6 +16,7 @@ entryResponse(some<StreamedEntry>(), some<EntryResponseOptions | undefined>()) s
 ({
   request: some<Request | undefined>(),
 }) satisfies EntryResponseOptions;
+({ gzip: some<boolean | undefined>() }) satisfies EntryResponseOptions;
 
 const archive = some<
   ZipPlan | ZipSlice | Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>

@@ -7,6 +7,7 @@ import {
   type R2BucketLike,
   type R2ObjectLike,
   r2Source,
+  type R2SourceOptions,
   type Source,
   type SplitPart,
   splitSource,
@@ -16,6 +17,9 @@ import { some } from "./some.ts";
 httpSource(some<string | URL | Request>()) satisfies Promise<Source>;
 httpSource(some<string | URL | Request>(), some<HttpSourceOptions | undefined>()) satisfies Promise<Source>;
 r2Source(some<R2BucketLike>(), some<string>()) satisfies Promise<Source>;
+r2Source(some<R2BucketLike>(), some<string>(), some<R2SourceOptions | undefined>()) satisfies Promise<Source>;
+({}) satisfies R2SourceOptions;
+({ retries: some<number | undefined>() }) satisfies R2SourceOptions;
 splitSource(some<Iterable<SplitPart | PromiseLike<SplitPart>>>()) satisfies Promise<Source>;
 some<Blob | Uint8Array | ArrayBuffer | FileLike | Source>() satisfies SplitPart;
 
