@@ -4,8 +4,8 @@ import { lowerBound } from "../../format/lower_bound.ts";
 import type { Entry } from "../entry.ts";
 import type { RandomStore } from "./random_store.ts";
 
-/** An index costs about as much as this many searches through the directory, so the first few lookups search. */
-const MAX_SEARCHES = 8;
+/** An index costs about ten searches through the directory, so the first few lookups search. */
+const MAX_SEARCHES = 4;
 const IS_ASCII = /^[ -~]*$/;
 
 /** There is one store for each archive, so more than one only under `concatenated`. */

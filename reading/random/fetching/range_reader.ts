@@ -54,13 +54,14 @@ export class RangeReader implements Producer<Uint8Array> {
     this.#chunkSize = Math.max(share, MIN_CHUNK_SIZE);
   }
 
-  next = async (): Promise<Uint8Array | undefined> => {
+  next = (): Uint8Array | undefined | Promise<Uint8Array | undefined> => {
     throwIfFailed(this.#closed);
     this.#endTurn();
     if (this.#at >= this.#end) return;
-    const chunk = this.#findInCache() ?? await this.#fetch();
-    this.#at += chunk.length;
-    return chunk.length ? chunk : this.next();
+    const found = this.#findInCache();
+    return found
+      ? this.#pass(found)
+      : this.#fetch().then((chunk) => chunk.length ? this.#pass(chunk) : this.next());
   };
 
   close(reason?: unknown): void {
@@ -70,6 +71,11 @@ export class RangeReader implements Producer<Uint8Array> {
     this.#request?.cancel(reason);
     this.#endTurn();
     this.#endRange();
+  }
+
+  #pass(chunk: Uint8Array): Uint8Array {
+    this.#at += chunk.length;
+    return chunk;
   }
 
   #endTurn(): void {

@@ -37,7 +37,6 @@ interface Block extends Span {
 
 interface PendingRead extends Span {
   bounds: Float64Array | undefined;
-  batch: Batch;
   resolve(bytes: Uint8Array | Promise<Uint8Array>): void;
 }
 
@@ -51,7 +50,7 @@ export class ReadAheadCache {
   #blocks: Block[] = [];
   /** The last few that are being fetched, the latest first. */
   #coming: Block[] = [];
-  #pending: PendingRead[] = [];
+  #pending = new WeakMap<Batch, PendingRead[]>();
   /** An eighth of `maxBufferedBytes`: two blocks are kept, and a batch has four under way. */
   #maxBlockSize: number;
 
@@ -90,9 +89,12 @@ export class ReadAheadCache {
     return new Promise((resolve) => {
       const block = this.#comingFor(batch).find((block) => block.start <= start && end <= block.end);
       if (block) return resolve(viewOf(block, start, end));
-      this.#pending.push({ start, end, bounds, batch, resolve });
-      // Waiting for a microtask lets reads that are asked for together, as by `Promise.all`, share requests.
-      queueMicrotask(() => this.#fetchPending());
+      if (!this.#pending.has(batch)) {
+        this.#pending.set(batch, []);
+        // Waiting for a microtask lets reads that are asked for together, as by `Promise.all`, share requests.
+        queueMicrotask(() => this.#fetchPending(batch));
+      }
+      this.#pending.get(batch)!.push({ start, end, bounds, resolve });
     });
   }
 
@@ -100,10 +102,11 @@ export class ReadAheadCache {
     return this.#coming.filter(({ owner = batch }) => owner === batch);
   }
 
-  #fetchPending(): void {
-    const groups = groupNeighbours(this.#pending.splice(0), this.#maxBlockSize);
+  #fetchPending(batch: Batch): void {
+    const groups = groupNeighbours(this.#pending.get(batch)!, this.#maxBlockSize);
+    this.#pending.delete(batch);
     for (const group of groups) {
-      const { bounds, batch } = group.reads[0];
+      const { bounds } = group.reads[0];
       // Reads that are scattered over the archive do not show that the caller goes in order.
       const isInOrder = !!bounds && groups.length === 1 && this.#addReadAhead(group, bounds, batch);
       // Tasks that go through an archive together are in separate batches, and would each fetch the same bytes.

@@ -12,6 +12,8 @@ import { WaitingLine } from "./waiting_line.ts";
 
 /** Long enough for a loop with an `await` in it to come to its next read. */
 const BATCH_MICROTASKS = 16;
+/** A request that is stopped at its CPU limit loses its microtasks, and would leave its batch open for ever. */
+const MAX_BATCH_MS = 1000;
 
 /** Reads that are known to come from one request, and so may wait for each other. */
 export interface Batch {
@@ -19,14 +21,20 @@ export interface Batch {
   line: WaitingLine;
 }
 
+/** The batch that new reads join. */
+interface LatestBatch {
+  batch: Batch;
+  since: number;
+  microtasksLeft: number;
+}
+
 export class SharedSource {
   readonly source: Source;
   readonly context: ReadContext;
   #heldBytes: HeldBytes;
   #openStreams = new Set<SourceRequest>();
-  #batch: Batch | undefined;
+  #latest: LatestBatch | undefined;
   #keptBatch: Batch | undefined;
-  #readCount = 0;
   #closing: Promise<void> | undefined;
 
   constructor(source: Source, context: ReadContext) {
@@ -38,9 +46,13 @@ export class SharedSource {
   /** The batch of a read that is asked for now. Nothing else can run between microtasks, so it spans a few. */
   joinBatch(): Batch {
     if (this.#keptBatch) return this.#keptBatch;
-    this.#batch ??= this.#createBatch();
-    this.#endBatchAfterLastRead();
-    return this.#batch;
+    const now = Date.now();
+    if (!this.#latest || now - this.#latest.since > MAX_BATCH_MS) {
+      this.#latest = { batch: this.#createBatch(), since: now, microtasksLeft: BATCH_MICROTASKS };
+      this.#endAfterLastRead(this.#latest);
+    }
+    this.#latest.microtasksLeft = BATCH_MICROTASKS;
+    return this.#latest.batch;
   }
 
   /**
@@ -66,13 +78,8 @@ export class SharedSource {
     return { requests, line: new WaitingLine(this.#heldBytes) };
   }
 
-  async #endBatchAfterLastRead(): Promise<void> {
-    this.#readCount++;
-    const readCount = this.#readCount;
-    for (let i = 0; i < BATCH_MICROTASKS; i++) {
-      await undefined;
-      if (readCount !== this.#readCount) return;
-    }
-    this.#batch = undefined;
+  async #endAfterLastRead(latest: LatestBatch): Promise<void> {
+    for (; latest.microtasksLeft > 0; latest.microtasksLeft--) await undefined;
+    if (this.#latest === latest) this.#latest = undefined;
   }
 }
