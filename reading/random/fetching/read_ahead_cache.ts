@@ -186,7 +186,8 @@ function moveOverSmallEntries(bounds: Float64Array, edge: number, direction: 1 |
   let reached = edge;
   for (let i = lowerBound(bounds, edge); i >= 0 && i < bounds.length; i += direction) {
     if (Math.abs(bounds[i] - reached) > MAX_CACHED_ENTRY || Math.abs(bounds[i] - edge) > room) break;
-    reached = bounds[i];
+    // An edge inside an entry finds the bound behind it first.
+    if ((bounds[i] - edge) * direction > 0) reached = bounds[i];
   }
   return reached;
 }

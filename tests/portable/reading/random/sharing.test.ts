@@ -185,6 +185,20 @@ describe("what an archive fetches for stalled consumers", () => {
 });
 
 describe("reading ahead", () => {
+  it("goes backwards from the middle of an entry, whose start has left the cache", async () => {
+    const { entries, bodies, log } = await opened(3, 300_000, { limits: { maxBufferedBytes: 2e6 } });
+    await entries[1].bytes();
+    const reader = entries[1].rawStream().getReader();
+    const first = (await reader.read()).value;
+    await entries[2].bytes();
+    assertBytes(join([first, (await reader.read()).value]), bodies[1]);
+    assert.deepEqual(log.reads.at(-1), [
+      entries[1].offset + 262_144,
+      entries[2].offset - entries[1].offset - 262_144,
+    ]);
+    assert.equal(log.reads.length, 3);
+  });
+
   it("is as long as the caller's pace is fast", async () => {
     const longestRead = async (msPerEntry) => {
       const { entries, log } = await opened(200, 50_000);
