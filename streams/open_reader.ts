@@ -1,8 +1,8 @@
 // A reader for any stream, which on workerd takes bytes in large pieces.
 //
-// A default reader there gets 4 KiB at a time, and each chunk costs as much as many kilobytes of work. `readAtLeast`
-// would hold back the bytes of a slow source, so reads are joined only for as long as they come quickly.
-import type { Bytes } from "../format/bytes.ts";
+// A default reader there gets 4 KiB at a time, and each chunk costs as much as many kilobytes of work. A read with
+// a minimum would hold back the bytes of a slow source, so reads are joined only for as long as they come quickly.
+import { type Bytes, MiB } from "../format/bytes.ts";
 import { noop } from "./noop.ts";
 import { isWorkerd } from "./runtime.ts";
 
@@ -12,6 +12,9 @@ const FIRST_PIECE_SIZE = 16 * 1024;
 const MAX_PIECE_SIZE = 256 * 1024;
 /** How long the first bytes of a piece wait for the others. */
 const MAX_WAIT_MS = 5;
+/** A source that has given this much with no pause is fast, and whole pieces can be asked of it. */
+const FAST_RUN = 4 * MiB;
+const PAUSE_MS = 50;
 
 export interface StreamReader<T>
   extends Pick<ReadableStreamDefaultReader<T>, "read" | "cancel" | "releaseLock"> {
@@ -19,10 +22,11 @@ export interface StreamReader<T>
   readonly givesCopies?: boolean;
 }
 
-export function openReader<T>(stream: ReadableStream<T>): StreamReader<T> {
+/** A stream of unknown length may be fast at first, and then trickle for ever. */
+export function openReader<T>(stream: ReadableStream<T>, hasKnownLength = false): StreamReader<T> {
   if (!isWorkerd() || stream.locked) return stream.getReader();
   try {
-    return new PieceReader(stream.getReader({ mode: "byob" })) as StreamReader<T>;
+    return new PieceReader(stream.getReader({ mode: "byob" }), hasKnownLength) as StreamReader<T>;
   } catch {
     // Only this shows that it is not a byte stream.
     return stream.getReader();
@@ -32,25 +36,26 @@ export function openReader<T>(stream: ReadableStream<T>): StreamReader<T> {
 class PieceReader implements StreamReader<Bytes> {
   readonly givesCopies = true;
   #reader: ReadableStreamBYOBReader;
+  #hasKnownLength: boolean;
+  #fastBytes = 0;
   #buffer = new ArrayBuffer(FIRST_PIECE_SIZE);
   #pieceSize = FIRST_PIECE_SIZE;
   /** A read whose outcome is for the next piece: one that was too late, failed, or found the end. */
   #nextRead: Promise<Bytes | undefined> | undefined;
 
-  constructor(reader: ReadableStreamBYOBReader) {
+  constructor(reader: ReadableStreamBYOBReader, hasKnownLength: boolean) {
     this.#reader = reader;
+    this.#hasKnownLength = hasKnownLength;
   }
 
   async read(): Promise<ReadableStreamReadResult<Bytes>> {
-    const first = await (this.#nextRead ?? this.#readUpTo(this.#pieceSize));
-    this.#nextRead = undefined;
-    if (!first) return { done: true, value: undefined };
-    const piece = new Uint8Array(this.#pieceSize);
-    piece.set(first);
-    const length = await this.#fill(piece, first.length);
-    if (length < piece.length) return { done: false, value: piece.slice(0, length) };
-    this.#pieceSize = Math.min(this.#pieceSize * 4, MAX_PIECE_SIZE);
-    return { done: false, value: piece };
+    const startedAt = Date.now();
+    const isFast = this.#hasKnownLength && this.#fastBytes >= FAST_RUN && !this.#nextRead;
+    const value = await (isFast ? this.#readWholePiece() : this.#joinPiece());
+    if (!value) return { done: true, value };
+    const wasFast = value.length >= READ_SIZE && Date.now() - startedAt < PAUSE_MS;
+    this.#fastBytes = wasFast ? this.#fastBytes + value.length : 0;
+    return { done: false, value };
   }
 
   cancel(reason?: unknown): Promise<void> {
@@ -59,6 +64,23 @@ class PieceReader implements StreamReader<Bytes> {
 
   releaseLock(): void {
     this.#reader.releaseLock();
+  }
+
+  async #readWholePiece(): Promise<Bytes | undefined> {
+    const { value } = await this.#reader.read(new Uint8Array(MAX_PIECE_SIZE), { min: MAX_PIECE_SIZE });
+    return value?.length ? value : undefined;
+  }
+
+  async #joinPiece(): Promise<Bytes | undefined> {
+    const first = await (this.#nextRead ?? this.#readUpTo(this.#pieceSize));
+    this.#nextRead = undefined;
+    if (!first) return;
+    const piece = new Uint8Array(this.#pieceSize);
+    piece.set(first);
+    const length = await this.#fill(piece, first.length);
+    if (length < piece.length) return piece.slice(0, length);
+    this.#pieceSize = Math.min(this.#pieceSize * 4, MAX_PIECE_SIZE);
+    return piece;
   }
 
   /** Adds what comes in time, and returns the piece's length. */

@@ -81,10 +81,10 @@ export class SequenceReader<T> {
   #cancelled: Failure | undefined;
 
   /** `toError` turns what the source throws into what a pull rejects with. */
-  constructor(source: Sequence<T>, toError: (cause: unknown) => unknown) {
+  constructor(source: Sequence<T>, toError: (cause: unknown) => unknown, hasKnownLength = false) {
     this.#toError = toError;
     if (isStream(source)) {
-      const reader = openReader(source);
+      const reader = openReader(source, hasKnownLength);
       taken.add(source);
       this.givesCopies = !!reader.givesCopies;
       this.#next = () => reader.read() as Promise<IteratorResult<T>>;

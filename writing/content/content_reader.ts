@@ -15,8 +15,8 @@ export class ContentReader extends SequenceReader<unknown> {
   /** The first half of a surrogate pair, if the last string ended with one. */
   #halfCharacter = "";
 
-  constructor(chunks: Sequence<unknown>, { action, name }: PreparedEntry) {
-    super(chunks, (cause) => sourceError(action, cause, { entry: name }));
+  constructor(chunks: Sequence<unknown>, { action, name, size }: PreparedEntry) {
+    super(chunks, (cause) => sourceError(action, cause, { entry: name }), size !== undefined);
     this.#action = action;
   }
 

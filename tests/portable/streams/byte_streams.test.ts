@@ -5,10 +5,10 @@ import { describe, it } from "node:test";
 import { SequenceReader } from "../../../streams/sequence_reader.ts";
 import { assertBytes, join, noise, tick } from "../../support/data.ts";
 
-const DATA = noise(1_000_000);
+const DATA = noise(6_000_000);
 
 /** A byte stream of DATA in chunks of 4 KiB, which calls `atEnd(controller)` after them. */
-function readerOf(atEnd, log = {}) {
+function readerOf(atEnd, log = {}, hasKnownLength = false) {
   log.pulled = 0;
   const stream = new ReadableStream({
     type: "bytes",
@@ -22,7 +22,7 @@ function readerOf(atEnd, log = {}) {
       log.reason = reason;
     },
   });
-  return new SequenceReader(stream, (cause) => cause);
+  return new SequenceReader(stream, (cause) => cause, hasKnownLength);
 }
 
 async function readData(reader) {
@@ -35,10 +35,25 @@ async function readData(reader) {
 }
 
 describe("a byte stream", () => {
-  it("ends when it is closed, although it does not answer the read that waits", async () => {
-    const reader = readerOf((controller) => tick(20).then(() => controller.close()));
-    await readData(reader);
-    assert.equal(await reader.nextBytes(), undefined);
+  for (const hasKnownLength of [false, true]) {
+    const length = hasKnownLength ? "known" : "unknown";
+    it(`of ${length} length ends when it is closed, although it does not answer the read that waits`, async () => {
+      const reader = readerOf((controller) => tick(20).then(() => controller.close()), {}, hasKnownLength);
+      await readData(reader);
+      assert.equal(await reader.nextBytes(), undefined);
+    });
+  }
+
+  it("of known length is not held back if it is slow", async () => {
+    let source;
+    const start = (controller) => {
+      source = controller;
+    };
+    const reader = new SequenceReader(new ReadableStream({ type: "bytes", start }), (cause) => cause, true);
+    for (const length of [1, 5000, 16_384, 3]) {
+      source.enqueue(DATA.slice(0, length));
+      assert.equal((await reader.nextBytes()).length, length);
+    }
   });
 
   it("gives every byte that came before a stall, and can be cancelled then", async () => {
@@ -71,6 +86,6 @@ describe("a byte stream", () => {
   const skip = globalThis.navigator?.userAgent !== "Cloudflare-Workers" && "only workerd needs it";
   it("comes in few pieces", { skip }, async () => {
     const { length } = await readData(readerOf((controller) => controller.close()));
-    assert.ok(length <= 20, `${length} pieces`);
+    assert.ok(length <= 60, `${length} pieces`);
   });
 });
