@@ -3,6 +3,8 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { open, read } from "../../../../mod.ts";
+import { isWorkerd } from "../../../../streams/runtime.ts";
+import { StopSignal } from "../../../../streams/stop_signal.ts";
 import { loggedSource, zip } from "../../../support/archives.ts";
 import { assertBytes, chunked, collect, join, noise, tick } from "../../../support/data.ts";
 
@@ -91,7 +93,7 @@ describe("a caller of a shared archive", () => {
   });
 
   const onWorkerd = {
-    skip: globalThis.navigator?.userAgent === "Cloudflare-Workers" && "it has no such limit",
+    skip: isWorkerd() && "it has no such limit",
   };
   it("gets a connection, if abandoned bodies have all that there are", onWorkerd, async () => {
     const { entries: [entry], bodies, source, flows } = await opened(1, 1_200_000, { streams: true });
@@ -119,6 +121,18 @@ describe("a caller of a shared archive", () => {
       assertBytes((await Promise.all(reads))[499], bodies[499]);
       assert.ok(log.reads.length <= 12, `${log.reads.length} calls`);
     }
+  });
+
+  it("is forgotten on workerd, where it may have been dropped, once many have come after it", () => {
+    const countTold = (signal) => {
+      const stopSignal = new StopSignal(signal);
+      const told = [];
+      for (let i = 0; i < 100; i++) stopSignal.onStop(() => told.push(i));
+      stopSignal.stop();
+      assert.equal(told.at(-1), 99);
+      return told.length;
+    };
+    assert.deepEqual([countTold(), countTold(new AbortController().signal)], [isWorkerd() ? 32 : 100, 100]);
   });
 
   it("fails at its next step once the archive is closed, however many there are", async () => {
@@ -174,6 +188,24 @@ describe("what an archive fetches for stalled consumers", () => {
     log.reads = [];
     assertBytes(await collect(entries[30].stream()), bodies[30]);
     assert.equal(log.reads.length, 1);
+  });
+
+  it("stops counting against others after 30 seconds, since their requests may be gone", async () => {
+    const { entries, log } = await opened(5, 400_000, { limits: { maxBufferedBytes: 2e6 } });
+    await entries[0].stream().getReader().read();
+    const callsFor = async (entry, secondsLater) => {
+      await tick();
+      const { now } = Date;
+      Date.now = () => now() + secondsLater * 1000;
+      log.reads = [];
+      try {
+        await collect(entry.stream());
+      } finally {
+        Date.now = now;
+      }
+      return log.reads.length;
+    };
+    assert.deepEqual([await callsFor(entries[2], 10), await callsFor(entries[4], 31)], [5, 1]);
   });
 
   it("takes few calls when they do not stall", async () => {
