@@ -94,7 +94,7 @@ describe(
 
     it("a deflated entry arrives gzipped once", async () => {
       const [entry] = await open(await zip([{ name: "a.html", data: prose(100_000) }]));
-      await serving((request) => entryResponse(entry, { request }), async (url) => {
+      await serving((request) => entryResponse(entry, { request, gzip: true }), async (url) => {
         const { exit, headers, body } = await curl(url, "--compressed");
         assert.deepEqual([exit, headers["content-encoding"]], [0, "gzip"]);
         assertBytes(body, prose(100_000));
