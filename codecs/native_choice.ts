@@ -4,11 +4,12 @@
 // output vary from run to run. Bun's streams are two to three times as fast as our codecs. Deno's inflater is
 // no faster once its input is sliced to bound its output, and all the others are slower. Whether a native
 // inflater is strict enough is tested by its behaviour, in native/compression_streams.ts.
+import { isBun } from "../streams/runtime.ts";
 
 /** For a smaller entry, starting a native stream costs as much time as it saves. */
 const MIN_INFLATE_SIZE = 1024 * 1024;
 
-const nativeStreamsAreFaster = (): boolean => /^Bun\//.test(globalThis.navigator?.userAgent);
+const nativeStreamsAreFaster = isBun;
 
 /**
  * For an entry of more than one segment. The streams have no levels, and their bytes vary with the runtime.

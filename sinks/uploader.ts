@@ -2,7 +2,8 @@ import type { Bytes } from "../format/bytes.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
-import { backOff } from "../streams/timing/back_off.ts";
+import { withRetries } from "../streams/timing/back_off.ts";
+import { succeedsWithin } from "../streams/timing/succeeds_within.ts";
 import { MAX_PARTS, type SinkSettings } from "./options.ts";
 import { type MultipartUpload, type Store, StoreFault, type UploadedPart } from "./store.ts";
 
@@ -106,14 +107,11 @@ export class Uploader {
   }
 
   async #retry<T>(attempt: () => Promise<T>, retries: number, signal?: AbortSignal): Promise<T> {
-    for (let failures = 0;; failures++) {
-      signal?.throwIfAborted();
-      try {
-        return await attempt();
-      } catch (error) {
-        if (!isTransient(error) || failures >= retries) throw this.#toZipError(error);
-        await backOff(failures, [signal], (error.details.retryAt ?? 0) - Date.now());
-      }
+    const retryAt = (error: unknown) => (error as StoreFault).details.retryAt;
+    try {
+      return await withRetries(attempt, { retries, isTransient, retryAt, signal });
+    } catch (error) {
+      throw this.#toZipError(error);
     }
   }
 
@@ -130,12 +128,4 @@ export class Uploader {
 
 function isTransient(error: unknown): error is StoreFault {
   return error instanceof StoreFault && error.details.isTransient === true;
-}
-
-function succeedsWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
-  let timer: ReturnType<typeof setTimeout>;
-  return new Promise<boolean>((resolve) => {
-    timer = setTimeout(resolve, ms, false);
-    promise.then(() => resolve(true), () => resolve(false));
-  }).finally(() => clearTimeout(timer));
 }

@@ -4,6 +4,8 @@ const userAgent = (): string => globalThis.navigator?.userAgent ?? "";
 
 export const isBrowser = (): boolean => userAgent().startsWith("Mozilla/");
 
+export const isBun = (): boolean => userAgent().startsWith("Bun/");
+
 export const isDeno = (): boolean => userAgent().startsWith("Deno/");
 
 /**

@@ -3,6 +3,7 @@
 // Work ends there with the request that began it, so if that client goes away, a plain promise fails or hangs every
 // later request. Here a request that finds the work dead, or has waited long for it, begins it again.
 import { noop } from "./noop.ts";
+import { succeedsWithin } from "./timing/succeeds_within.ts";
 
 /** At older compatibility dates, only time shows that work is dead. This doubles for each new attempt. */
 const FIRST_PATIENCE_MS = 2000;
@@ -42,7 +43,8 @@ export class SharedPromise<T> extends Promise<T> {
   async #follow(): Promise<T> {
     while (!this.#outcome) {
       const attempt = this.#latestAttempt;
-      await endedWithin(attempt, this.#patienceMs);
+      // workerd rejects the wait for a promise whose request has ended.
+      await succeedsWithin(attempt, this.#patienceMs);
       if (this.#outcome || attempt !== this.#latestAttempt) continue;
       this.#patienceMs *= 2;
       this.#latestAttempt = this.#record(this.#again());
@@ -60,14 +62,4 @@ export class SharedPromise<T> extends Promise<T> {
       };
     }
   }
-}
-
-/** workerd rejects the wait for a promise whose request has ended. */
-async function endedWithin(attempt: Promise<void>, ms: number): Promise<void> {
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const timeout = new Promise((resolve) => {
-    timer = setTimeout(resolve, ms);
-  });
-  await Promise.race([attempt, timeout]).catch(noop);
-  clearTimeout(timer);
 }

@@ -1,4 +1,5 @@
 import { quote } from "../../format/zip_error.ts";
+import { basicAuthorization, tryParseUrl } from "../../sources/http/url.ts";
 import { multipartSink } from "../multipart_sink.ts";
 import { type SinkOptions, sinkSettings } from "../options.ts";
 import { checkHeaders } from "./request_headers.ts";
@@ -59,25 +60,17 @@ export function s3Sink(url: string | URL, options: S3SinkOptions): WritableStrea
   return multipartSink(s3Store(name, { url: address, headers, fetch, timeout }), settings);
 }
 
-/** In a page or a worker, the address may be relative. */
 function parseObjectUrl(address: string | URL): URL {
-  let url: URL | undefined;
-  try {
-    url = new URL(address, (globalThis as { location?: { href: string } }).location?.href);
-  } catch {
-    // The runtime's own error would quote the query string.
-  }
+  const url = tryParseUrl(address);
   const isText = typeof address === "string" || typeof address?.href === "string";
   if (isText && url && /^https?:$/.test(url.protocol) && url.pathname !== "/") return url;
   throw new TypeError("Cannot write to S3: expected the http or https URL of an object, with its key");
 }
 
-/** `fetch` refuses a URL with userinfo, so that is sent as Authorization. */
-function mergeHeaders({ username, password }: URL, options: S3SinkOptions): Headers {
+function mergeHeaders(url: URL, options: S3SinkOptions): Headers {
   const headers = new Headers(options.headers);
   if (options.contentType !== undefined) headers.set("content-type", options.contentType);
-  if ((username || password) && !headers.has("authorization")) {
-    headers.set("authorization", "Basic " + btoa(unescape(`${username}:${password}`)));
-  }
+  const authorization = basicAuthorization(url);
+  if (authorization && !headers.has("authorization")) headers.set("authorization", authorization);
   return headers;
 }

@@ -6,6 +6,7 @@ import { type FetchOnce, followRedirects } from "./follow_redirects.ts";
 import type { HttpSourceOptions } from "./options.ts";
 import { type Reply, toReply } from "./reply.ts";
 import { timedRequest } from "./timed_request.ts";
+import { basicAuthorization, tryParseUrl } from "./url.ts";
 
 /** These are retried, as is 5xx. A 200 is an error when a cache ignores a range, as some do while cold. */
 const TRANSIENT_STATUSES = [200, 408, 429];
@@ -23,7 +24,7 @@ export interface HttpClient {
 export function httpClient(input: string | URL | Request, options: HttpSourceOptions): HttpClient {
   const { retries = DEFAULT_RETRIES, timeout = 60_000 } = options;
   const request = (input as Request)?.url ? input as Request : undefined;
-  const url = parseUrl(request?.url ?? input as string | URL);
+  const url = tryParseUrl(request?.url ?? input as string | URL) ?? throwInvalidUrl();
   if (request && request.method !== "GET") {
     throw new TypeError(`Cannot read ranges by ${request.method}: pass the Response to read()`);
   }
@@ -86,23 +87,18 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
   return { name: urlWithoutSecrets.split("/").at(-1)!, send, throwOrWait, error: readError };
 }
 
-/** In a page or a worker, the address may be relative. */
-function parseUrl(address: string | URL): URL {
-  try {
-    return new URL(address, (globalThis as { location?: URL | Location }).location?.href);
-  } catch {
-    // The runtime's own error would quote the query string.
-    throw new TypeError("Cannot read the URL: it is not valid; for a path, use fileSource()");
-  }
+function throwInvalidUrl(): never {
+  throw new TypeError("Cannot read the URL: it is not valid; for a path, use fileSource()");
 }
 
 /** The URL's userinfo as Authorization, and then each set of headers over what came before, less any Range. */
 function mergeHeaders(
-  { username, password }: URL,
+  url: URL,
   sets: (HeadersInit | undefined)[],
 ): Record<string, string> {
   const headers: Record<string, string> = {};
-  if (username || password) headers.authorization = "Basic " + btoa(unescape(username + ":" + password));
+  const authorization = basicAuthorization(url);
+  if (authorization) headers.authorization = authorization;
   for (const set of sets) {
     new Headers(set).forEach((value, name) => {
       headers[name] = value;

@@ -22,17 +22,20 @@ export interface RetryPolicy {
   /** How many further attempts may follow the first. */
   retries: number;
   isTransient(error: unknown): boolean;
+  /** The earliest time for the attempt after a transient error, in milliseconds since 1970. */
+  retryAt?(error: unknown): number | undefined;
   signal?: AbortSignal;
 }
 
 /** Calls `attempt` until it succeeds, fails for good, or has used up the retries. */
 export async function withRetries<T>(attempt: () => Promise<T>, policy: RetryPolicy): Promise<T> {
   for (let failures = 0;; failures++) {
+    policy.signal?.throwIfAborted();
     try {
       return await attempt();
     } catch (error) {
       if (failures >= policy.retries || !policy.isTransient(error)) throw error;
-      await backOff(failures, [policy.signal]);
+      await backOff(failures, [policy.signal], (policy.retryAt?.(error) ?? 0) - Date.now());
     }
   }
 }
