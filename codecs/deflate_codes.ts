@@ -8,7 +8,7 @@ export const DISTANCES_START = 288;
 /** The number of literal/length and distance symbols together. */
 export const BLOCK_SYMBOLS = 320;
 export const HEADER_START = BLOCK_SYMBOLS;
-export const ALL_SYMBOLS = HEADER_START + 19;
+export const ALL_SYMBOLS = /* @__PURE__ */ (() => HEADER_START + 19)();
 
 // The types of block (3.2.3).
 export const STORED_BLOCK = 0;

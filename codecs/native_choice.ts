@@ -7,7 +7,7 @@
 import { isBun } from "../streams/runtime.ts";
 
 /** For a smaller entry, starting a native stream costs as much time as it saves. */
-const MIN_INFLATE_SIZE = 1024 * 1024;
+const MIN_INFLATE_SIZE = 1_048_576; // 1 MiB
 
 const nativeStreamsAreFaster = isBun;
 

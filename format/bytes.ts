@@ -3,7 +3,7 @@ export type Bytes = Uint8Array<ArrayBuffer>;
 
 export const EMPTY: Bytes = /* @__PURE__ */ new Uint8Array(0);
 
-export const MiB = 1024 * 1024;
+export const MiB = 1_048_576;
 
 /** Joins chunks into a new array. */
 export function concat(chunks: readonly Uint8Array[]): Bytes {

@@ -9,7 +9,7 @@ const CP437 = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒ
   "└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u00a0";
 
 /** One bit for each host that writes backslashes: MS-DOS, OS/2, and three numbers used for Windows. */
-const DOS_HOSTS = 1 << 0 | 1 << 6 | 1 << 10 | 1 << 11 | 1 << 14;
+const DOS_HOSTS = /* @__PURE__ */ (() => 1 << 0 | 1 << 6 | 1 << 10 | 1 << 11 | 1 << 14)();
 
 /** Decodes the text in an archive's headers. */
 export class HeaderTextDecoder {

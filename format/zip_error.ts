@@ -53,6 +53,8 @@ export class ZipError extends Error {
   readonly offset: number | undefined;
   /** The HTTP status that a source answered with, if it did. */
   readonly status: number | undefined;
+  /** The failure underneath, if there is one. */
+  declare cause?: unknown;
 
   /** Makes an error, such as a custom `Source` or codec might throw. */
   constructor(code: ZipErrorCode, message: string, details: ZipErrorDetails = {}) {

@@ -1,3 +1,4 @@
+import type { AsyncDisposableIfKnown, DisposableIfKnown } from "../streams/disposal/types.ts";
 import type { Deflaters } from "../writing/types.ts";
 
 /** A web `Worker`, or one from `node:worker_threads`. */
@@ -16,8 +17,8 @@ export interface PoolOptions {
   worker?(): PoolWorker;
 }
 
-/** Threads that deflate for writers. */
-export interface DeflatePool extends Deflaters, Disposable, AsyncDisposable {
+/** Threads that deflate for writers. `using` and `await using` close it. */
+export interface DeflatePool extends Deflaters, DisposableIfKnown, AsyncDisposableIfKnown {
   /** Ends the threads. A writer that still needs them fails with a `TypeError`. */
   close(): Promise<void>;
 }

@@ -53,200 +53,205 @@ function overrideGetter(entry: Entry, key: string, value: unknown): void {
  * The entry that both readers give. It holds three fields, so that a million are cheap, and asks its store for the
  * rest. Its private methods are static, because V8 adds a field to each object that has private methods.
  */
-export class Entry implements StreamedEntry {
-  // `{ ...entry, name }` has no content. It keeps this own property, so the writer can refuse it by its size.
-  size: number | undefined;
-  #store: EntryStore;
-  #index: number;
+export const Entry = /* @__PURE__ */ (() => {
+  // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
+  return class Entry implements StreamedEntry {
+    // `{ ...entry, name }` has no content. It keeps this own property, so the writer can refuse it by its size.
+    size: number | undefined;
+    #store: EntryStore;
+    #index: number;
 
-  constructor(store: EntryStore, index: number, size: number | undefined) {
-    this.size = size;
-    this.#store = store;
-    this.#index = index;
-  }
+    constructor(store: EntryStore, index: number, size: number | undefined) {
+      this.size = size;
+      this.#store = store;
+      this.#index = index;
+    }
 
-  static #header(entry: Entry): Header {
-    return entry.#store.header(entry.#index);
-  }
+    static #header(entry: Entry): Header {
+      return entry.#store.header(entry.#index);
+    }
 
-  static #central(entry: Entry): Header | undefined {
-    return entry.#store.central(entry.#index);
-  }
+    static #central(entry: Entry): Header | undefined {
+      return entry.#store.central(entry.#index);
+    }
 
-  get name(): string {
-    return this.#store.name(this.#index);
-  }
+    get name(): string {
+      return this.#store.name(this.#index);
+    }
 
-  set name(name: string) {
-    overrideGetter(this, "name", name);
-  }
+    set name(name: string) {
+      overrideGetter(this, "name", name);
+    }
 
-  get lastModified(): number {
-    return readTime(Entry.#header(this));
-  }
+    get lastModified(): number {
+      return readTime(Entry.#header(this));
+    }
 
-  set lastModified(time: number) {
-    overrideGetter(this, "lastModified", time);
-  }
+    set lastModified(time: number) {
+      overrideGetter(this, "lastModified", time);
+    }
 
-  get compressedSize(): number | undefined {
-    return this.#store.sized ? Entry.#header(this).compressedSize : undefined;
-  }
+    get compressedSize(): number | undefined {
+      return this.#store.sized ? Entry.#header(this).compressedSize : undefined;
+    }
 
-  get crc32(): number | undefined {
-    return this.#store.sized ? Entry.#header(this).crc32 : undefined;
-  }
+    get crc32(): number | undefined {
+      return this.#store.sized ? Entry.#header(this).crc32 : undefined;
+    }
 
-  get type(): string {
-    const extension = /\.(\w+)$/.exec(this.name)?.[1];
-    const type = extension && mimes[extension.toLowerCase()];
-    // The table is a plain object, so the extension "constructor" finds a function in it.
-    return typeof type === "string" ? type : "";
-  }
+    get type(): string {
+      const extension = /\.(\w+)$/.exec(this.name)?.[1];
+      const type = extension && mimes[extension.toLowerCase()];
+      // The table is a plain object, so the extension "constructor" finds a function in it.
+      return typeof type === "string" ? type : "";
+    }
 
-  get directory(): boolean {
-    const header = Entry.#header(this);
-    const lastByte = header.bytes[header.extraAt - 1];
-    // The name is decoded to be sure, since the byte of a backslash may be half of a Shift JIS character.
-    const mayBeDirectory = lastByte === SLASH || lastByte === BACKSLASH;
-    return mayBeDirectory && this.#store.context.text.name(header).endsWith("/");
-  }
+    get directory(): boolean {
+      const header = Entry.#header(this);
+      const lastByte = header.bytes[header.extraAt - 1];
+      // The name is decoded to be sure, since the byte of a backslash may be half of a Shift JIS character.
+      const mayBeDirectory = lastByte === SLASH || lastByte === BACKSLASH;
+      return mayBeDirectory && this.#store.context.text.name(header).endsWith("/");
+    }
 
-  get compressionMethod(): number {
-    return methodOf(Entry.#header(this));
-  }
+    get compressionMethod(): number {
+      return methodOf(Entry.#header(this));
+    }
 
-  get encrypted(): boolean {
-    return !!(Entry.#header(this).flags & ENCRYPTED);
-  }
+    get encrypted(): boolean {
+      return !!(Entry.#header(this).flags & ENCRYPTED);
+    }
 
-  get zip64(): boolean {
-    return Entry.#header(this).zip64;
-  }
+    get zip64(): boolean {
+      return Entry.#header(this).zip64;
+    }
 
-  get offset(): number {
-    return this.#store.offset(this.#index);
-  }
+    get offset(): number {
+      return this.#store.offset(this.#index);
+    }
 
-  get rawName(): Uint8Array {
-    return nameBytes(Entry.#header(this)).slice();
-  }
+    get rawName(): Uint8Array {
+      return nameBytes(Entry.#header(this)).slice();
+    }
 
-  get extraFields(): ExtraField[] {
-    return listFields(Entry.#header(this));
-  }
+    get extraFields(): ExtraField[] {
+      return listFields(Entry.#header(this));
+    }
 
-  get versionNeeded(): number {
-    return Entry.#header(this).versionNeeded;
-  }
+    get versionNeeded(): number {
+      return Entry.#header(this).versionNeeded;
+    }
 
-  get bitFlag(): number {
-    return Entry.#header(this).flags;
-  }
+    get bitFlag(): number {
+      return Entry.#header(this).flags;
+    }
 
-  get comment(): string | undefined {
-    const central = Entry.#central(this);
-    return central && this.#store.context.text.comment(central);
-  }
+    get comment(): string | undefined {
+      const central = Entry.#central(this);
+      return central && this.#store.context.text.comment(central);
+    }
 
-  get mode(): number | undefined {
-    const unix = unixBits(Entry.#central(this));
-    return unix ? unix & ALL_MODE_BITS : undefined;
-  }
+    get mode(): number | undefined {
+      const unix = unixBits(Entry.#central(this));
+      return unix ? unix & ALL_MODE_BITS : undefined;
+    }
 
-  get symlink(): boolean | undefined {
-    const central = Entry.#central(this);
-    return central && (unixBits(central) & TYPE_MASK) === TYPE_SYMLINK;
-  }
+    get symlink(): boolean | undefined {
+      const central = Entry.#central(this);
+      return central && (unixBits(central) & TYPE_MASK) === TYPE_SYMLINK;
+    }
 
-  get versionMadeBy(): number | undefined {
-    return Entry.#central(this)?.versionMadeBy;
-  }
+    get versionMadeBy(): number | undefined {
+      return Entry.#central(this)?.versionMadeBy;
+    }
 
-  get externalFileAttributes(): number | undefined {
-    return Entry.#central(this)?.attributes;
-  }
+    get externalFileAttributes(): number | undefined {
+      return Entry.#central(this)?.attributes;
+    }
 
-  static #stream(entry: Entry, options: BodyOptions): ReadableStream<Bytes> {
-    const body = entry.#store.body(entry.#index, entry, { ...options, isLocked: () => stream.locked });
-    const stream = pullStream(body, entry.#store.context.stopSignal);
-    return stream;
-  }
+    static #stream(entry: Entry, options: BodyOptions): ReadableStream<Bytes> {
+      const body = entry.#store.body(entry.#index, entry, { ...options, isLocked: () => stream.locked });
+      const stream = pullStream(body, entry.#store.context.stopSignal);
+      return stream;
+    }
 
-  static #readWhole(entry: Entry, raw: boolean): Promise<Bytes> {
-    const store = entry.#store;
-    const size = store.sized && !raw ? Entry.#header(entry).size : undefined;
-    const body = store.body(entry.#index, entry, { raw, willConsume: always });
-    return readWhole(body, entry.name, store.context, size);
-  }
+    static #readWhole(entry: Entry, raw: boolean): Promise<Bytes> {
+      const store = entry.#store;
+      const size = store.sized && !raw ? Entry.#header(entry).size : undefined;
+      const body = store.body(entry.#index, entry, { raw, willConsume: always });
+      return readWhole(body, entry.name, store.context, size);
+    }
 
-  static async #bytes(entry: Entry): Promise<Bytes> {
-    const quick = entry.#store.quickBytes(entry.#index, entry);
-    // A forward body must be asked for before any await, since the caller may go on to the next entry at once.
-    const bytes = quick instanceof Promise ? await quick : quick;
-    return bytes ?? await Entry.#readWhole(entry, false);
-  }
+    static async #bytes(entry: Entry): Promise<Bytes> {
+      const quick = entry.#store.quickBytes(entry.#index, entry);
+      // A forward body must be asked for before any await, since the caller may go on to the next entry at once.
+      const bytes = quick instanceof Promise ? await quick : quick;
+      return bytes ?? await Entry.#readWhole(entry, false);
+    }
 
-  static async #file(entry: Entry): Promise<File> {
-    const store = entry.#store;
-    const { method, flags, size, compressedSize } = Entry.#header(entry);
-    const isStoredAsIs = method === STORED && !(flags & ENCRYPTED) && size === compressedSize;
-    const slice = isStoredAsIs && store.blobSlice && await store.blobSlice(entry.#index, entry);
-    const content = slice || await Entry.#bytes(entry);
-    return new File([content], entry.name, { type: entry.type, lastModified: entry.lastModified });
-  }
+    static async #file(entry: Entry): Promise<File> {
+      const store = entry.#store;
+      const { method, flags, size, compressedSize } = Entry.#header(entry);
+      const isStoredAsIs = method === STORED && !(flags & ENCRYPTED) && size === compressedSize;
+      const slice = isStoredAsIs && store.blobSlice && await store.blobSlice(entry.#index, entry);
+      const content = slice || await Entry.#bytes(entry);
+      return new File([content], entry.name, { type: entry.type, lastModified: entry.lastModified });
+    }
 
-  static async #rawBytes(entry: Entry): Promise<Blob> {
-    const store = entry.#store;
-    const slice = store.blobSlice && await store.blobSlice(entry.#index, entry);
-    return slice ?? new Blob([await Entry.#readWhole(entry, true)]);
-  }
+    static async #rawBytes(entry: Entry): Promise<Blob> {
+      const store = entry.#store;
+      const slice = store.blobSlice && await store.blobSlice(entry.#index, entry);
+      return slice ?? new Blob([await Entry.#readWhole(entry, true)]);
+    }
 
-  stream(): ReadableStream<Bytes> {
-    return Entry.#stream(this, {});
-  }
+    stream(): ReadableStream<Bytes> {
+      return Entry.#stream(this, {});
+    }
 
-  rawStream(range?: ByteRange): ReadableStream<Bytes> {
-    return Entry.#stream(this, { raw: true, range });
-  }
+    rawStream(range?: ByteRange): ReadableStream<Bytes> {
+      return Entry.#stream(this, { raw: true, range });
+    }
 
-  bytes(): Promise<Bytes> {
-    return allowLateAwait(Entry.#bytes(this));
-  }
+    bytes(): Promise<Bytes> {
+      return allowLateAwait(Entry.#bytes(this));
+    }
 
-  arrayBuffer(): Promise<ArrayBuffer> {
-    return allowLateAwait(Entry.#bytes(this).then((bytes) => bytes.buffer));
-  }
+    arrayBuffer(): Promise<ArrayBuffer> {
+      return allowLateAwait(Entry.#bytes(this).then((bytes) => bytes.buffer));
+    }
 
-  text(): Promise<string> {
-    return allowLateAwait(
-      Entry.#bytes(this).then((bytes) => decodeText(bytes, this.name, this.#store.context)),
-    );
-  }
+    text(): Promise<string> {
+      return allowLateAwait(
+        Entry.#bytes(this).then((bytes) => decodeText(bytes, this.name, this.#store.context)),
+      );
+    }
 
-  file(): Promise<File> {
-    return allowLateAwait(Entry.#file(this));
-  }
+    file(): Promise<File> {
+      return allowLateAwait(Entry.#file(this));
+    }
 
-  rawBytes(): Promise<Blob> {
-    return allowLateAwait(Entry.#rawBytes(this));
-  }
+    rawBytes(): Promise<Blob> {
+      return allowLateAwait(Entry.#rawBytes(this));
+    }
 
-  [INSPECT](): object {
-    const { name, size, compressedSize, lastModified, directory, mode, encrypted } = this;
-    return { name, size, compressedSize, lastModified, directory, mode, encrypted };
-  }
+    [INSPECT](): object {
+      const { name, size, compressedSize, lastModified, directory, mode, encrypted } = this;
+      return { name, size, compressedSize, lastModified, directory, mode, encrypted };
+    }
 
-  [ORIGIN](): Origin {
-    const { sized, forward, context } = this.#store;
-    return {
-      name: this.#store.name(this.#index),
-      transcoded: context.options.encoding !== undefined,
-      central: () => Entry.#central(this),
-      header: Entry.#header(this),
-      sized,
-      unlockable: context.options.password !== undefined,
-      claim: forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
-    };
-  }
-}
+    [ORIGIN](): Origin {
+      const { sized, forward, context } = this.#store;
+      return {
+        name: this.#store.name(this.#index),
+        transcoded: context.options.encoding !== undefined,
+        central: () => Entry.#central(this),
+        header: Entry.#header(this),
+        sized,
+        unlockable: context.options.password !== undefined,
+        claim: forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
+      };
+    }
+  };
+})();
+
+export type Entry = InstanceType<typeof Entry>;

@@ -2,7 +2,7 @@ import { EMPTY } from "../format/bytes.ts";
 import type { WorkBudget } from "../streams/timing/work_budget.ts";
 
 /** Input is taken in pieces of at most this size, which bounds every copy and every stored chunk. */
-export const PIECE_SIZE = 256 * 1024;
+export const PIECE_SIZE = 262_144; // 256 KiB
 
 /** Gives the next chunk, or `undefined` at the end. */
 export type NextChunk = () => Promise<Uint8Array | undefined> | Uint8Array | undefined;

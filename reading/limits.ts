@@ -1,7 +1,7 @@
 import { MiB } from "../format/bytes.ts";
 import type { Limits } from "./types.ts";
 
-const TiB = 2 ** 40;
+const TiB = 0x100_0000_0000;
 
 /** The caller's limits, checked, with the defaults for the rest. */
 export function resolveLimits(given: Limits | undefined): Required<Limits> {

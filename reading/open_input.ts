@@ -5,6 +5,7 @@ import { originOf } from "../format/copying.ts";
 import { archiveError } from "../format/zip_error.ts";
 import { localSource, streamSource } from "../sources/local_source.ts";
 import type { FileLike, Source } from "../sources/source.ts";
+import { findBody } from "../sources/web/body.ts";
 import { noop } from "../streams/noop.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../streams/sequence.ts";
 import { bodyOf, deferFailure, discard } from "../streams/sequence_reader.ts";
@@ -82,9 +83,10 @@ async function openByKind(input: unknown, signal?: AbortSignal): Promise<OpenedI
 /** The `body` of a Request, an R2 object or the like. */
 function bodyStream(input: Partial<Request>): Sequence<Uint8Array> {
   if (input.bodyUsed) throw new TypeError("Cannot read the archive: its body is already used");
-  if (isAsyncSequence(input.body)) return input.body;
+  const body = findBody(input);
+  if (isAsyncSequence(body)) return body;
   // What a client sends is bad input, and no mistake of the caller's.
-  if (input.body === null && input.method) {
+  if (body === null && input.method) {
     const hint = input.method === "GET" ? "; to fetch it, use httpSource(request)" : "";
     throw archiveError("not-a-zip", `the request has no body${hint}`);
   }

@@ -1,5 +1,6 @@
 import type { ExtraField } from "../format/records/extra_fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
+import type { AsyncDisposableIfKnown } from "../streams/disposal/types.ts";
 
 export type { ExtraField };
 
@@ -94,8 +95,8 @@ export interface ZipEntry extends StreamedEntry {
   rawStream(range?: ByteRange): ReadableStream<Uint8Array<ArrayBuffer>>;
 }
 
-/** An archive whose central directory has been read. */
-export interface ZipArchive extends Iterable<ZipEntry>, AsyncDisposable {
+/** An archive whose central directory has been read. `await using` closes it. */
+export interface ZipArchive extends Iterable<ZipEntry>, AsyncDisposableIfKnown {
   /** In the directory's order. */
   readonly entries: readonly ZipEntry[];
   /** The archive's comment, or `""`. */

@@ -1,3 +1,4 @@
+import { openStream } from "../sources/web/blob.ts";
 import { noop } from "../streams/noop.ts";
 import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
@@ -47,8 +48,8 @@ export function zipResponse(
       size: archive.size,
       etag: (archive as Partial<ZipPlan>).etag,
       signal: options.signal,
-      stream: () => archive.stream(),
-      streamRange: (start, end) => archive.slice(start, end).stream(),
+      stream: () => openStream(archive),
+      streamRange: (start, end) => openStream(archive.slice(start, end)),
     });
   }
   const bytes = write(archive, options);

@@ -27,8 +27,8 @@ export interface SinkSettings {
 
 // S3 and R2 have the same limits.
 export const MAX_PARTS = 10_000;
-const MIN_PART_SIZE = 5 * MiB;
-const MAX_PART_SIZE = 5 * 1024 * MiB;
+const MIN_PART_SIZE = 5_242_880; // 5 MiB
+const MAX_PART_SIZE = 5_368_709_120; // 5 GiB
 
 /** `name` completes "Cannot write …". */
 export function sinkSettings(name: string, options: SinkOptions): SinkSettings {

@@ -1,12 +1,12 @@
 // Generators of chunks, and their conversion from streams and to streams or arrays.
-import { type Bytes, EMPTY, MiB } from "../format/bytes.ts";
+import { type Bytes, EMPTY } from "../format/bytes.ts";
 import { onAbort, untilAborted } from "../streams/abort.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
 import { noop } from "../streams/noop.ts";
 import { openReader } from "../streams/open_reader.ts";
 
 /** A length comes from a header or a server, so a larger one is allocated only when its bytes have come. */
-const MAX_BELIEVED_LENGTH = 8 * MiB;
+const MAX_BELIEVED_LENGTH = 8_388_608; // 8 MiB
 
 export type Chunks = AsyncGenerator<Uint8Array, void>;
 

@@ -1,6 +1,7 @@
 import { asBytes } from "../format/bytes.ts";
 import { isStream } from "../streams/sequence.ts";
 import type { FileLike, Source } from "./source.ts";
+import { isBlob, openStream, readBlob } from "./web/blob.ts";
 
 /** Random access to bytes, a `Blob`, a FileLike or a `Source`. Anything else gives `undefined`. */
 export function localSource(input: unknown): Source | undefined {
@@ -12,15 +13,14 @@ export function localSource(input: unknown): Source | undefined {
   if (isSource) return input as Source;
   const isFileLike = typeof slice === "function" && Number.isFinite(size);
   if (!isFileLike) return;
-  if (input instanceof Blob) return blobSource(input, name);
+  if (isBlob(input)) return blobSource(input, name);
   const file = input as FileLike;
-  return streamSource(file.size, (offset, length) => file.slice(offset, offset + length).stream(), name);
+  return streamSource(file.size, (offset, length) => openStream(file.slice(offset, offset + length)), name);
 }
 
-/** It has no `stream`, since on Bun the stream of a sliced Blob has run past the end of the slice. */
+/** It has no `stream`, so a large entry is read in blocks. */
 function blobSource(blob: Blob, name: string | undefined): Source & { blob: Blob } {
-  const read: Source["read"] = async (offset, length) =>
-    new Uint8Array(await blob.slice(offset, offset + length).arrayBuffer());
+  const read: Source["read"] = (offset, length) => readBlob(blob, offset, offset + length);
   return { size: blob.size, name, read, blob };
 }
 

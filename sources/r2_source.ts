@@ -39,7 +39,7 @@ export interface R2SourceOptions {
 }
 
 /** workerd gathers a body faster than it can be read in chunks. A read this long also skips joining it to the tail. */
-const MIN_WHOLE_READ = 512 * 1024;
+const MIN_WHOLE_READ = 524_288; // 512 KiB
 
 type Answer = Promise<R2ObjectLike | null>;
 type Body = ReadableStream<Uint8Array>;

@@ -9,7 +9,7 @@ import type { FileLike, Source } from "./source.ts";
 export type SplitPart = Blob | Uint8Array | ArrayBuffer | FileLike | Source;
 
 /** How much to read at once from a part that cannot stream. */
-const BLOCK_LENGTH = 1 << 20;
+const BLOCK_LENGTH = 1_048_576; // 1 MiB
 
 /**
  * Joins the files of a split set, given in order: `.z01`, `.z02`, … and the `.zip` last, or the `.001`, `.002`,

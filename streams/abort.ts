@@ -29,4 +29,4 @@ export function untilAborted<T>(promise: Promise<T>, ...signals: (AbortSignal | 
 }
 
 /** The longest timeout. A timer that is set for longer fires at once. */
-export const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 0x7fff_ffff;

@@ -3,7 +3,7 @@ import { type Bytes, concat } from "../format/bytes.ts";
 
 /** An array costs some 200 bytes beside its content, so chunks shorter than this are joined. */
 const SMALL_CHUNK = 4096;
-const JOINED_SIZE = 64 * 1024;
+const JOINED_SIZE = 65_536; // 64 KiB
 
 /** Bytes that wait, first in and first out. Its memory and its time follow the bytes, not the number of chunks. */
 export class ByteQueue {

@@ -2,18 +2,18 @@
 //
 // A default reader there gets 4 KiB at a time, and each chunk costs as much as many kilobytes of work. A read with
 // a minimum would hold back the bytes of a slow source, so reads are joined only for as long as they come quickly.
-import { type Bytes, MiB } from "../format/bytes.ts";
+import type { Bytes } from "../format/bytes.ts";
 import { noop } from "./noop.ts";
 import { isWorkerd } from "./runtime.ts";
 
-const READ_SIZE = 64 * 1024;
+const READ_SIZE = 65_536; // 64 KiB
 /** Pieces start small, so that a short stream costs little memory. */
-const FIRST_PIECE_SIZE = 16 * 1024;
-const MAX_PIECE_SIZE = 256 * 1024;
+const FIRST_PIECE_SIZE = 16_384; // 16 KiB
+const MAX_PIECE_SIZE = 262_144; // 256 KiB
 /** How long the first bytes of a piece wait for the others. */
 const MAX_WAIT_MS = 5;
 /** A source that has given this much with no pause is fast, and whole pieces can be asked of it. */
-const FAST_RUN = 4 * MiB;
+const FAST_RUN = 4_194_304; // 4 MiB
 const PAUSE_MS = 50;
 
 export interface StreamReader<T>

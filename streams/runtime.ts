@@ -6,6 +6,9 @@ export const isBrowser = (): boolean => userAgent().startsWith("Mozilla/");
 
 export const isBun = (): boolean => userAgent().startsWith("Bun/");
 
+/** Node 20 has no `navigator`. */
+export const isNode = (): boolean => !userAgent() || userAgent().startsWith("Node.js/");
+
 export const isDeno = (): boolean => userAgent().startsWith("Deno/");
 
 /**

@@ -18,3 +18,7 @@ export function isAsyncSequence(
 export function isResponse(value: unknown): value is Response {
   return typeof (value as Response | undefined)?.ok === "boolean" && "body" in (value as Response);
 }
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
+}

@@ -25,7 +25,7 @@ import type { EntryInit, WriteOptions } from "./types.ts";
 
 /** With a pool, entries in memory are deflated ahead of their turn, up to this many and this much. */
 const POOL_AHEAD = 512;
-const POOL_AHEAD_BYTES = 2 * 1024 * 1024;
+const POOL_AHEAD_BYTES = 2_097_152; // 2 MiB
 
 export class ArchiveWriter {
   readonly readable: ReadableStream<Bytes>;

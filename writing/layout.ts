@@ -14,7 +14,7 @@ const DUPLICATE_NAME = "duplicate-name";
 const NAME_TAKEN = "the archive already has an entry of that name";
 const NO_ZIP64 = "needs Zip64, which `zip64: false` forbids";
 /** Deflating adds far less than this share to data that will not shrink. */
-const MAX_GROWTH = 1 / 256;
+const MAX_GROWTH = /* @__PURE__ */ (() => 1 / 256)();
 
 /**
  * Decides which entries are written, under which names, and which records need Zip64. The writer and `plan`

@@ -4,7 +4,7 @@ import { type Failure, throwIfFailed } from "../streams/failure.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
 
 /** Small writes are merged into chunks of about this size. */
-const CHUNK_SIZE = 64 * 1024;
+const CHUNK_SIZE = 65_536; // 64 KiB
 
 /** Nobody has begun to read, a read is waiting for a chunk, or the last read has had its answer. */
 type Demand = "unread" | "waiting" | "met";

@@ -8,7 +8,7 @@ import type { Output } from "./output.ts";
 import type { WriteOptions } from "./types.ts";
 
 /** The central directory is kept, and written, in pages of about this size. */
-const PAGE_SIZE = 64 * 1024;
+const PAGE_SIZE = 65_536; // 64 KiB
 
 /**
  * Central headers as bytes, or one entry that is read forward. The mode and comment of such an entry are known only

@@ -2,7 +2,7 @@
 import { WRITE_ARCHIVE } from "./errors.ts";
 
 const SECOND = 1000;
-const DAY = 86_400 * SECOND;
+const DAY = 86_400_000;
 const WEEKDAYS = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
 /** A little inside the range of a `Date`, outside which Intl throws. */
 const MAX_TIME = 8.6e15;

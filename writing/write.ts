@@ -26,6 +26,10 @@ export function write(
   if (!isSequence(entries)) {
     throw usageError(WRITE_ARCHIVE, "entries must be an iterable or a ReadableStream");
   }
+  // A page often resets its input straight after this call, which empties the input's list.
+  if (Object.prototype.toString.call(entries) === "[object FileList]") {
+    entries = [...entries as Iterable<File>];
+  }
   for (const data of findOpenSources(entries)) deferFailure(data);
   const writer = new ArchiveWriter(options);
   const input = new SequenceReader(entries, (cause) => sourceError("list the entries", cause));

@@ -15,7 +15,7 @@
 export const MATCH_BASE = 253;
 /** Tokens are counted by their low 9 bits, and from here by their distance symbol. */
 export const DISTANCE_TALLY_START = 512;
-export const TALLY_SIZE = DISTANCE_TALLY_START + 32;
+export const TALLY_SIZE = /* @__PURE__ */ (() => DISTANCE_TALLY_START + 32)();
 /** With its 13 extra bits, a distance then fits in one write. The longer codes would save next to nothing. */
 export const MAX_DISTANCE_CODE_LENGTH = 11;
 

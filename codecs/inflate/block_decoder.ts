@@ -37,10 +37,10 @@ import {
 // The heap has three areas: a piece of input, after what was left of the last piece; the history; and the
 // output of one step.
 export const MAX_PIECE_SIZE = 16384;
-export const OUTPUT_START = MAX_PIECE_SIZE + 1024 + 65536;
-const OUTPUT_LIMIT = OUTPUT_START + 131072;
+export const OUTPUT_START = /* @__PURE__ */ (() => MAX_PIECE_SIZE + 1024 + 65536)();
+const OUTPUT_LIMIT = /* @__PURE__ */ (() => OUTPUT_START + 131072)();
 /** Deflate64's longest match may start just before the limit. */
-const HEAP_SIZE = OUTPUT_LIMIT + 65536 + 64;
+const HEAP_SIZE = /* @__PURE__ */ (() => OUTPUT_LIMIT + 65536 + 64)();
 
 export type BlockDecoder = ReturnType<typeof createBlockDecoder>;
 

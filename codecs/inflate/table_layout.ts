@@ -22,6 +22,6 @@ export const HEADER_ROOT_BITS = 7;
 
 // Each table is followed by room for its subtables. A subtable holds two codes or more.
 export const LENGTH_TABLE = 0;
-export const DISTANCE_TABLE = 1024 + 144 * 32;
-export const HEADER_TABLE = DISTANCE_TABLE + 256 + 16 * 128;
-export const TABLES_SIZE = HEADER_TABLE + 128;
+export const DISTANCE_TABLE = /* @__PURE__ */ (() => 1024 + 144 * 32)();
+export const HEADER_TABLE = /* @__PURE__ */ (() => DISTANCE_TABLE + 256 + 16 * 128)();
+export const TABLES_SIZE = /* @__PURE__ */ (() => HEADER_TABLE + 128)();

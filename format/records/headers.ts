@@ -72,7 +72,7 @@ export const CRC_AT = { local: 14, descriptor: 4, central: 16 } as const;
 
 const ZIP64_VERSION = 45;
 const VERSION = 63;
-export const VERSION_MADE_BY = UNIX_HOST << 8 | VERSION;
+export const VERSION_MADE_BY = /* @__PURE__ */ (() => UNIX_HOST << 8 | VERSION)();
 
 /** The whole length of the local header at `at`, of which the fixed part must be there. */
 export function localLength(bytes: Uint8Array, at: number): number {

@@ -7,7 +7,7 @@ const UNUSED_FLAGS = 0x0780;
 /** How much of a name is looked at. */
 const NAME_SAMPLE = 16;
 /** How many bytes `looksLikeHeader` looks at, at most. */
-export const HEADER_SAMPLE = CENTRAL_LENGTH + NAME_SAMPLE;
+export const HEADER_SAMPLE = /* @__PURE__ */ (() => CENTRAL_LENGTH + NAME_SAMPLE)();
 
 /**
  * Whether a local or central header that some tool could have written is at `at`. Self-extracting stubs hold

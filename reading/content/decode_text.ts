@@ -1,10 +1,10 @@
-import { type Bytes, MiB } from "../../format/bytes.ts";
+import type { Bytes } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
 import { COST } from "../../streams/timing/work_budget.ts";
 import type { ReadContext } from "../read_context.ts";
 
 /** This much is decoded with no pause. */
-const STEP_SIZE = 2 * MiB;
+const STEP_SIZE = 2_097_152; // 2 MiB
 
 let utf8: TextDecoder | undefined;
 

@@ -8,8 +8,8 @@ import type { ReadContext } from "../read_context.ts";
 import { isPlain } from "./entry_read.ts";
 
 /** The most content that is decoded with no pause, and the most deflate data. Each takes a few milliseconds. */
-const MAX_SIZE = 4 * MiB;
-const MAX_DEFLATED_SIZE = MiB / 2;
+const MAX_SIZE = 4_194_304; // 4 MiB
+const MAX_DEFLATED_SIZE = 524_288; // 512 KiB
 
 /**
  * The checked content of a small, plain entry whose stored bytes are all at hand, with no stream. On any doubt

@@ -1,11 +1,11 @@
-import { type Bytes, MiB } from "../../format/bytes.ts";
+import type { Bytes } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import type { ReadContext } from "../read_context.ts";
 
 /** This much is joined with no pause. */
-const MAX_JOINED_AT_ONCE = 2 * MiB;
+const MAX_JOINED_AT_ONCE = 2_097_152; // 2 MiB
 
 /** Reads a body into an array that is all of its buffer. If `size` is given, the body must fail on any other. */
 export function readWhole(

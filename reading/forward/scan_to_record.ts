@@ -1,5 +1,5 @@
 // Looks for the next record among other bytes: a prefix, padding, a trailer or damage.
-import { MiB, u32 } from "../../format/bytes.ts";
+import { u32 } from "../../format/bytes.ts";
 import { END, END_LENGTH, LOCAL_HEADER } from "../../format/constants.ts";
 import { readEnd } from "../../format/records/end_records.ts";
 import { HEADER_SAMPLE, looksLikeHeader } from "../../format/records/signatures.ts";
@@ -8,7 +8,7 @@ import { COST } from "../../streams/timing/work_budget.ts";
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 
 /** Past this many bytes with no record in them, the input is taken not to be a ZIP. */
-const MAX_GAP = 256 * MiB;
+const MAX_GAP = 268_435_456; // 256 MiB
 
 /**
  * Moves to the next record, and returns its signature. At the end of the input there is none, and the result says

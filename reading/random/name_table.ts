@@ -7,7 +7,7 @@ import type { HeaderTextDecoder } from "../../format/names.ts";
 import { centralNameLength, readHeader } from "../../format/records/headers.ts";
 
 const BATCH_BITS = 9;
-const BATCH_SIZE = 1 << BATCH_BITS;
+const BATCH_SIZE = /* @__PURE__ */ (() => 1 << BATCH_BITS)();
 /** In place of a name's start: the name is decoded by itself. */
 const NOT_IN_BATCH = -1;
 /** The high bit of each of four bytes. */

@@ -14,7 +14,7 @@ import { randomBody, usesNativeInflater } from "./random_body.ts";
 import type { ReadAheadCache } from "./fetching/read_ahead_cache.ts";
 
 /** A name and an extra field, each of the greatest length, after the fixed part. */
-const MAX_LOCAL_LENGTH = LOCAL_LENGTH + 2 * MAX_16;
+const MAX_LOCAL_LENGTH = /* @__PURE__ */ (() => LOCAL_LENGTH + 2 * MAX_16)();
 
 /** The fields and bodies of the entries of one central directory. It keeps the directory's bytes, and no entries. */
 export class RandomStore implements EntryStore {

@@ -21,7 +21,7 @@ const TRANSIENT_CODES = [
 const BASE_TIMEOUT_MS = 60_000;
 const TIMEOUT_MS_PER_MIB = 20_000;
 /** S3's answers are far shorter, even with the spaces that keep a slow completion alive. */
-const MAX_ANSWER_LENGTH = 256 * 1024;
+const MAX_ANSWER_LENGTH = 262_144; // 256 KiB
 
 export interface S3Connection {
   /** Its userinfo and its fragment are not sent. */

@@ -3,7 +3,7 @@ export interface HttpSourceOptions {
   /** Makes the requests in place of the global `fetch`, for example to sign them. */
   fetch?: (url: string, init: RequestInit) => Promise<Response>;
   /** Sent with every request, but not after a redirect to another origin. */
-  headers?: HeadersInit;
+  headers?: RequestInit["headers"];
   /** The file's length in bytes, if you know it. Across origins, it saves a preflight and up to three requests. */
   size?: number;
   /** How often to try again after a network failure, 408, 429 or 5xx, while no byte arrives. Default 3. */

@@ -8,6 +8,7 @@ import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
 import { compressSegment } from "../../codecs/deflate/segment.ts";
 import { DEFLATE, HAS_DESCRIPTOR } from "../../format/constants.ts";
 import type { EntryFields } from "../../format/records/headers.ts";
+import { blobChunks } from "../../sources/web/blob.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
 import { type Failure, throwIfFailed } from "../../streams/failure.ts";
 import { noop } from "../../streams/noop.ts";
@@ -110,7 +111,7 @@ export class ContentEncoder {
     const { bytes, blob } = entry;
     if (bytes) return bytes;
     if (blob && isReadWhole(entry)) return new Uint8Array(await callSource(entry, () => blob.arrayBuffer()));
-    if (blob) this.#readFrom(await callSource(entry, () => blob.stream()));
+    if (blob) this.#readFrom(await callSource(entry, () => blobChunks(blob)));
     const reader = this.#reader!;
     if (entry.raw) {
       const first = await reader.nextBytes();

@@ -1,5 +1,6 @@
 // The steps from an entry to the chunks of its content.
 import { sourceError } from "../../format/zip_error.ts";
+import { findBody } from "../../sources/web/body.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../../streams/sequence.ts";
 import { bodyOf, isUsedUp } from "../../streams/sequence_reader.ts";
 import { isStreamed, notContentError, RESOLVED_CONTENT } from "../entry/content_forms.ts";
@@ -26,7 +27,7 @@ export function toSequence(source: unknown, entry: PreparedEntry): Sequence<unkn
   const { action, name } = entry;
   if (isResponse(source) && !(source.ok && source.body)) return bodyOf(source, action, { entry: name });
   if (!isStreamed(source)) throw notContentError(entry, RESOLVED_CONTENT, source);
-  const sequence = isAsyncSequence(source) ? source : (source as Response).body!;
+  const sequence = isAsyncSequence(source) ? source : findBody(source) as Sequence<unknown>;
   // A used stream ends at once, and would pass for an empty file. With a declared size, the size check catches it.
   const isUsed = (source as Response).bodyUsed || entry.size === undefined && isUsedUp(sequence);
   if (isUsed) {

@@ -2,6 +2,7 @@
 import { asBytes } from "../../format/bytes.ts";
 import { SPREAD } from "../../format/copying.ts";
 import { quote } from "../../format/zip_error.ts";
+import { isBlob } from "../../sources/web/blob.ts";
 import { usageError } from "../errors.ts";
 import type { EntryInit } from "../types.ts";
 import { EMPTY_HINT, isStreamed, notContentError } from "./content_forms.ts";
@@ -9,7 +10,7 @@ import type { PreparedEntry } from "./prepared_entry.ts";
 
 export const SPREAD_HINT = "`{ ...entry }` does not copy an entry's content";
 /** The last word of a key under which other libraries and APIs keep content, or the way to it. */
-const CONTENT_WORD = new RegExp(
+const CONTENT_WORD = /* @__PURE__ */ new RegExp(
   "^(base64|blob|body|buf|buffer|bytes|chunks|contents?|csv|data|file|file(data|name|path)|href|html|input|json|" +
     "path|payload|raw|readable|reader|response|source|src|str|stream|string|text|txt|uri|url|value|xml)$",
   "i",
@@ -41,7 +42,7 @@ function findMisplacedContent(init: EntryInit): string | undefined {
   };
   const holdsContent = (key: string): boolean => {
     const value = Reflect.get(init, key);
-    return !!asBytes(value) || value instanceof Blob || isStreamed(value);
+    return !!asBytes(value) || isBlob(value) || isStreamed(value);
   };
   const keys = Object.keys(init);
   return [...keys, ...listClassMembers(init)].find(isNamedAsContent) ?? keys.find(holdsContent);

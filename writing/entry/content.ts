@@ -2,6 +2,7 @@
 import { EMPTY, hex32 } from "../../format/bytes.ts";
 import { MAX_32 } from "../../format/constants.ts";
 import type { ZipError } from "../../format/zip_error.ts";
+import { isBlob } from "../../sources/web/blob.ts";
 import { toBytes } from "../encode_text.ts";
 import { checkInteger, usageError, writeError } from "../errors.ts";
 import { checkMeantEmpty, SPREAD_HINT } from "./check_meant_empty.ts";
@@ -9,7 +10,7 @@ import { isDeferred, isStreamed, notContentError } from "./content_forms.ts";
 import type { PreparedEntry } from "./prepared_entry.ts";
 
 /** Some libraries give a CRC as a signed number. */
-const MIN_SIGNED_CRC = -(2 ** 31);
+const MIN_SIGNED_CRC = -0x8000_0000;
 
 export function setDirectoryContent(entry: PreparedEntry): void {
   const { data, init: { stream, size, directory, linkTarget } } = entry;
@@ -23,7 +24,7 @@ export function setDirectoryContent(entry: PreparedEntry): void {
 
 export function setFileContent(entry: PreparedEntry): void {
   const { init, action } = entry;
-  const data = init.linkTarget ?? entry.data ?? (init instanceof Blob ? init : undefined);
+  const data = init.linkTarget ?? entry.data ?? (isBlob(init) ? init : undefined);
   // The size of an entry from a reader would not match new `data`, and the reader checks its CRC.
   if (!entry.origin || data === undefined) {
     // A FileLike says "unknown" with a size that is not finite.
@@ -58,7 +59,7 @@ function setEmptyContent(entry: PreparedEntry): void {
 /** Sets `bytes` or `blob` if the content is a string, bytes or a Blob. Returns whether it is one of those. */
 export function takeBytesOrBlob(entry: PreparedEntry, data: unknown): boolean {
   entry.bytes = toBytes(data);
-  if (data instanceof Blob) entry.blob = data;
+  if (!entry.bytes && isBlob(data)) entry.blob = data;
   const size = entry.bytes?.length ?? entry.blob?.size;
   if (Number.isFinite(size)) {
     checkSize(entry, size!);

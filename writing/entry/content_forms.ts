@@ -1,5 +1,6 @@
 // Tells the forms apart that an entry's content can take.
-import { isAsyncSequence, isResponse } from "../../streams/sequence.ts";
+import { findBody } from "../../sources/web/body.ts";
+import { isAsyncSequence, isResponse, isThenable } from "../../streams/sequence.ts";
 import { usageError } from "../errors.ts";
 import type { PreparedEntry } from "./prepared_entry.ts";
 
@@ -10,12 +11,12 @@ export const EMPTY_HINT = 'for an empty file, give `data: ""`';
 
 /** Whether it is a function or a promise, and so gives the content only at the entry's turn. */
 export function isDeferred(data: unknown): boolean {
-  return typeof data === "function" || typeof (data as PromiseLike<unknown> | undefined)?.then === "function";
+  return typeof data === "function" || isThenable(data);
 }
 
 /** Whether it is a stream, or has one as its `body`. */
 export function isStreamed(data: unknown): boolean {
-  return isAsyncSequence(data) || isResponse(data) || isAsyncSequence((data as Response | undefined)?.body);
+  return isAsyncSequence(data) || isResponse(data) || isAsyncSequence(findBody(data));
 }
 
 /** The error for a value that is no content. `subject` says where it came from. */

@@ -26,7 +26,7 @@ import { type PreparedEntry, VERSION_2_0 } from "./prepared_entry.ts";
 /** A Unicode Path field's id, length, version and CRC come before its text. */
 const UNICODE_TEXT_AT = 9;
 /** Leaves room for the Zip64, time and AES fields. */
-const MAX_KEPT_EXTRA = MAX_16 - 128;
+const MAX_KEPT_EXTRA = /* @__PURE__ */ (() => MAX_16 - 128)();
 /** Flag bits 1 and 2, whose meaning depends on the method (APPNOTE 4.4.4). */
 const METHOD_OPTIONS = 0b110;
 

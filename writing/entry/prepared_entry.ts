@@ -3,9 +3,9 @@ import type { EntryFields } from "../../format/records/headers.ts";
 import type { Compression, EntryInit } from "../types.ts";
 
 /** A stream up to this long is read before its header is written, so that it needs no descriptor. */
-export const SMALL_STREAM = 64 * 1024;
+export const SMALL_STREAM = 65_536; // 64 KiB
 /** The same for a Blob, which cannot stall, but may be a file on disk. */
-const SMALL_BLOB = 4 * 1024 * 1024;
+const SMALL_BLOB = 4_194_304; // 4 MiB
 
 // The "version needed to extract" (APPNOTE 4.4.3). Folders, deflate and ZipCrypto need 2.0.
 export const VERSION_1_0 = 10;

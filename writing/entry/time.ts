@@ -1,5 +1,6 @@
 // The time that an entry is written with.
 import { FIRST_DOS_TIME, readTime } from "../../format/records/times.ts";
+import { isBlob } from "../../sources/web/blob.ts";
 import type { Settings } from "../settings.ts";
 import type { PreparedEntry } from "./prepared_entry.ts";
 
@@ -35,7 +36,7 @@ export function setTime(entry: PreparedEntry, settings: Settings, data: unknown)
 
 /** A file is known by its name, since Bun gives every Blob a `lastModified`, and its files are no `File`. */
 function timeOfFile(data: unknown): number | undefined {
-  const isFile = data instanceof Blob && typeof (data as File).name === "string";
+  const isFile = isBlob(data) && typeof (data as File).name === "string";
   return isFile ? (data as File).lastModified : undefined;
 }
 

@@ -1,11 +1,11 @@
 // Opens a planned entry's data, or a range of it.
 import { asBytes } from "../../format/bytes.ts";
+import { blobChunks, isBlob, openStream } from "../../sources/web/blob.ts";
 import type { Sequence } from "../../streams/sequence.ts";
 import { toSequence } from "../content/open_source.ts";
 import type { PreparedEntry } from "../entry/prepared_entry.ts";
 import type { PlannedEntry } from "./types.ts";
 
-const BLOB_BLOCK = 1024 * 1024;
 const NO_PARAMETERS = /^[^(]*\(\s*\)/;
 
 /** A part of an entry's data as it is stored. */
@@ -41,23 +41,16 @@ export function openRange({ init, data, bytes, blob, raw, size }: PreparedEntry,
   const start = range?.offset ?? 0;
   const end = start + (range?.length ?? size!);
   if (bytes) return bytes.subarray(start, end);
-  if (blob) return readBlocks(blob, start, end);
+  if (blob) return blobChunks(blob, start, end);
   if (typeof data === "function") return data.call(init);
   const source = init as RangeSource;
   if (raw) return source.rawStream(range);
   // A FileLike's own `stream` takes no range.
-  return range && source.slice ? source.slice(start, end).stream() : source.stream(range);
+  return range && source.slice ? openStream(source.slice(start, end)) : source.stream(range);
 }
 
 /** The chunks of what `openRange` gave. */
 export function toChunks(source: unknown, entry: PreparedEntry): Sequence<unknown> {
   if (typeof source === "string" || asBytes(source)) return [source];
-  return source instanceof Blob ? readBlocks(source, 0, source.size) : toSequence(source, entry);
-}
-
-/** On Bun, the stream of a sliced Blob has run past the end of the slice, so it is not used. */
-async function* readBlocks(blob: Blob, start: number, end: number): AsyncGenerator<ArrayBuffer> {
-  for (let at = start; at < end; at += BLOB_BLOCK) {
-    yield await blob.slice(at, Math.min(at + BLOB_BLOCK, end)).arrayBuffer();
-  }
+  return isBlob(source) ? blobChunks(source) : toSequence(source, entry);
 }

@@ -1,4 +1,5 @@
 // What a Response, an R2 object or a Blob says about itself: which bytes it holds, and of which version.
+import { isBlob } from "../../sources/web/blob.ts";
 import { isResponse } from "../../streams/sequence.ts";
 import type { DataRange } from "./open_range.ts";
 
@@ -43,7 +44,7 @@ export function findShownVersion(source: unknown): string | undefined {
 }
 
 function findShownRange(source: unknown): ShownRange {
-  if (source instanceof Blob) return { length: source.size };
+  if (isBlob(source)) return { length: source.size };
   if (isResponse(source)) return source.ok && source.headers ? readRangeHeaders(source.headers) : {};
   const { size, range } = (source ?? {}) as R2Labels;
   return { offset: range?.offset, length: range?.length, total: typeof size === "number" ? size : undefined };

@@ -15,9 +15,9 @@ import { type PlacedEnd, readEndRecords, type Tail } from "./read_end_records.ts
 /** Each candidate can cost a request. */
 const MAX_CANDIDATES = 8;
 /** A directory that is said to be larger has its first signature checked before it is fetched. */
-const LARGE_DIRECTORY = 4 * MiB;
+const LARGE_DIRECTORY = 4_194_304; // 4 MiB
 /** Joining a larger directory to its part in the tail costs more than asking the source for that part again. */
-const MAX_JOINED_SIZE = MiB / 2;
+const MAX_JOINED_SIZE = 524_288; // 512 KiB
 
 /** A central directory, read but not parsed. */
 export interface RawDirectory {

@@ -1,6 +1,4 @@
-import { MiB } from "../../../format/bytes.ts";
-
-const MAX_HELD = 16 * MiB;
+const MAX_HELD = 16_777_216; // 16 MiB
 /** A request that was dropped gives nothing back, so a hold stops counting after this long. */
 const HOLD_EXPIRY_MS = 30_000;
 

@@ -1,5 +1,5 @@
 import { inputError } from "../../../format/archive_errors.ts";
-import { EMPTY, MiB } from "../../../format/bytes.ts";
+import { EMPTY } from "../../../format/bytes.ts";
 import { type Failure, throwIfFailed } from "../../../streams/failure.ts";
 import { noop } from "../../../streams/noop.ts";
 import type { Producer } from "../../../streams/pull_stream.ts";
@@ -10,9 +10,9 @@ import { EVICTED, shortReadError, type SourceRequest } from "./request_queue.ts"
 import type { Batch } from "./shared_source.ts";
 import type { NoRoom, Turn } from "./waiting_line.ts";
 
-const MAX_BLOCK_SIZE = 4 * MiB;
+const MAX_BLOCK_SIZE = 4_194_304; // 4 MiB
 /** A body that has no room starts with a chunk of this part of `maxBufferedBytes`, or of the least size. */
-const FIRST_CHUNK_SHARE = 1 / 1024;
+const FIRST_CHUNK_SHARE = /* @__PURE__ */ (() => 1 / 1024)();
 const MIN_CHUNK_SIZE = 4096;
 /** Each time that the consumer comes back for more, the next fetch grows by this. */
 const BLOCK_GROWTH = 2;

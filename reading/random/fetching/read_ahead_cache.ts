@@ -9,11 +9,11 @@ import type { Batch, SharedSource } from "./shared_source.ts";
 /** An entry up to this long, with its headers, is fetched whole. A longer one is streamed. */
 const MAX_CACHED_ENTRY = MiB;
 /** Fetching a gap of this size costs less than another request. */
-const MAX_GAP = 128 * 1024;
-const MAX_BLOCK_SIZE = 8 * MiB;
+const MAX_GAP = 131_072; // 128 KiB
+const MAX_BLOCK_SIZE = 8_388_608; // 8 MiB
 const MAX_BLOCKS = 16;
-const FIRST_READ_AHEAD = 128 * 1024;
-const MAX_READ_AHEAD = 6 * MiB;
+const FIRST_READ_AHEAD = 131_072; // 128 KiB
+const MAX_READ_AHEAD = 6_291_456; // 6 MiB
 const READ_AHEAD_GROWTH = 8;
 /** No more is read ahead than the caller, at its last pace, would use in this time. */
 const READ_AHEAD_MS = 2000;

@@ -169,7 +169,8 @@ describe("read and open", () => {
     const used = post(pair());
     await used.arrayBuffer();
     await assert.rejects(open(used), { name: "TypeError", message: /already used/ });
-    await refuses(texts(post(null)), "not-a-zip", /no body$/);
+    // In Firefox, no body cannot be told from an empty one.
+    await refuses(texts(post(null)), "not-a-zip", "body" in used ? /no body$/ : /empty/);
     await refuses(open(new Request("https://example.com/a.zip")), "not-a-zip", /httpSource/);
     await assert.rejects(open({ key: "a.zip", size: 9, etag: "1" }), {
       name: "TypeError",

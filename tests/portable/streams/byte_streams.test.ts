@@ -2,6 +2,7 @@
 // Byte streams are read in large pieces on workerd. Nothing that a caller sees may differ for that.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
+import { isBrowser } from "../../../streams/runtime.ts";
 import { SequenceReader } from "../../../streams/sequence_reader.ts";
 import { assertBytes, join, noise, tick } from "../../support/data.ts";
 
@@ -34,7 +35,9 @@ async function readData(reader) {
   return chunks;
 }
 
-describe("a byte stream", () => {
+const skip = isBrowser() && !globalThis.ReadableByteStreamController && "WebKit has no byte streams";
+
+describe("a byte stream", { skip }, () => {
   for (const hasKnownLength of [false, true]) {
     const length = hasKnownLength ? "known" : "unknown";
     it(`of ${length} length ends when it is closed, although it does not answer the read that waits`, async () => {

@@ -4,7 +4,7 @@ import type { DataRange } from "../open_range.ts";
 import type { Run } from "./known_runs.ts";
 
 /** A run ends at each multiple of this, since a Worker whose client has gone may get no chance to report. */
-const MAX_RUN = 64 * 1024 * 1024;
+const MAX_RUN = 67_108_864; // 64 MiB
 
 /** Sums the bytes of one read, cuts them into runs, and knows which of those can be trusted before the read ends. */
 export class RunRecorder {

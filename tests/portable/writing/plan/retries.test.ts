@@ -90,7 +90,10 @@ describe("plan: retries", () => {
 
   it("leaves Blobs and copied entries alone", () =>
     withoutWaits(async (waits) => {
-      const blob = Object.assign(new Blob([A]), { slice: () => ({ arrayBuffer: rejects() }) });
+      const blob = Object.assign(new Blob([A]), {
+        slice: () => ({ arrayBuffer: rejects() }),
+        stream: () => new ReadableStream({ pull: rejects() }),
+      });
       const [copied] = await open(await zip([{ name: "a", data: A }]));
       copied.rawStream = rejects();
       for (const entry of [{ name: "a", data: blob }, copied]) {

@@ -1,0 +1,52 @@
+// Reads a Blob by slices. Its own stream cannot be trusted: in WebKit it has no backpressure, and loads a whole
+// file, and on Bun the stream of a slice has run past the end of the slice.
+import { MiB } from "../../format/bytes.ts";
+import { noop } from "../../streams/noop.ts";
+import { isNode } from "../../streams/runtime.ts";
+import { type Chunks, streamOf } from "../chunks.ts";
+
+const BLOCK_SIZE = MiB;
+
+/** A Blob or a File of any realm, such as one that was picked in another frame. */
+export function isBlob(value: unknown): value is Blob {
+  if (value instanceof Blob) return true;
+  const tag = (value as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag];
+  return (tag === "File" || tag === "Blob") && typeof (value as Blob).arrayBuffer === "function";
+}
+
+/** The bytes from `start` up to `end`. */
+export async function readBlob(blob: Blob, start: number, end: number): Promise<Uint8Array> {
+  return new Uint8Array(await blob.slice(start, end).arrayBuffer());
+}
+
+/** The bytes of a Blob, or of a range of it. */
+export function blobChunks(blob: Blob, start = 0, end = blob.size): Chunks | ReadableStream<Uint8Array> {
+  const isPart = start > 0 || end < blob.size;
+  return !isPart && mayOutrunSize(blob) ? blob.stream() : readBlocks(blob, start, end);
+}
+
+/** The stream of a Blob, or of anything else that has `stream()`. */
+export function openStream(holder: { stream(): ReadableStream<Uint8Array> }): ReadableStream<Uint8Array> {
+  if (!isBlob(holder) || mayOutrunSize(holder)) return holder.stream();
+  return streamOf(() => readBlocks(holder, 0, holder.size));
+}
+
+/** Each block is read while the one before it is used. */
+async function* readBlocks(blob: Blob, start: number, end: number): Chunks {
+  const readBlock = (at: number) => at < end ? readBlob(blob, at, Math.min(at + BLOCK_SIZE, end)) : undefined;
+  let coming = readBlock(start);
+  for (let next = start + BLOCK_SIZE; coming; next += BLOCK_SIZE) {
+    const block = await coming;
+    coming = readBlock(next);
+    coming?.catch(noop);
+    yield block;
+  }
+}
+
+/**
+ * Whether slices could miss the end, which only the stream would show. A pipe on Bun has no size, and Node gives
+ * that of a file modulo 4 GiB.
+ */
+function mayOutrunSize(blob: Blob): boolean {
+  return !Number.isFinite(blob.size) || isNode() && blob.stream === Blob.prototype.stream;
+}
