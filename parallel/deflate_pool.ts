@@ -7,6 +7,11 @@ import { Pool } from "./pool.ts";
 import { defaultPoolSize, defaultWorkerFactory } from "./runtime.ts";
 import type { DeflatePool, PoolOptions } from "./types.ts";
 
+// JSR, `deno pack`, `deno compile` and Deno's cache take only modules that are imported, and a worker's is named by
+// URL. They count this import, which never runs. Bundlers drop it, so the worker stays out of the main chunk.
+// deno-lint-ignore no-constant-condition
+if (false) import("./deflate_worker.ts");
+
 /**
  * Makes a pool of threads that any number of writers can share. A `reproducible` archive is the same with
  * it as without. Threads start when there is work for them, and keep the process alive only while they have some.

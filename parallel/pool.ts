@@ -2,137 +2,139 @@
 import { compressSegment, type Segment } from "../codecs/deflate/segment.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { reasonOf, ZipError } from "../format/zip_error.ts";
+import { asyncDispose, dispose } from "../streams/disposal/symbols.ts";
 import { noop } from "../streams/noop.ts";
 import { type Task, Thread } from "./thread.ts";
 import type { DeflatePool, PoolWorker } from "./types.ts";
 
 /** A batch ends at either bound. It is large enough to hide a message's cost, yet lets work spread over threads. */
-const MAX_BATCH_BYTES = 128 * 1024;
+const MAX_BATCH_BYTES = 131_072; // 128 KiB
 const MAX_BATCH_SEGMENTS = 64;
 /** Batches sent to a thread at once, so that it has the next while an answer travels. */
 const MAX_BATCHES_PER_THREAD = 2;
 
-/** Where the symbols are missing, compilers that lower `using` look for the registered ones. */
-const dispose: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for("Symbol.dispose");
-const asyncDispose: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose");
-
 const closedError = () => new TypeError("Cannot deflate on the pool: it is closed");
 
-export class Pool implements DeflatePool {
-  readonly size: number;
-  #spawn: (() => PoolWorker) | undefined;
-  #threads: Thread[] = [];
-  /** Batches that no thread has yet. The last one may still grow. */
-  #queue: Task[][] = [];
-  #lastBatchBytes = 0;
-  #dispatchScheduled = false;
-  /** Set by `close`. It resolves when the threads have ended. */
-  #closed: Promise<void> | undefined;
+export const Pool = /* @__PURE__ */ (() => {
+  // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
+  return class Pool implements DeflatePool {
+    readonly size: number;
+    #spawn: (() => PoolWorker) | undefined;
+    #threads: Thread[] = [];
+    /** Batches that no thread has yet. The last one may still grow. */
+    #queue: Task[][] = [];
+    #lastBatchBytes = 0;
+    #dispatchScheduled = false;
+    /** Set by `close`. It resolves when the threads have ended. */
+    #closed: Promise<void> | undefined;
 
-  /** Without `spawn`, it deflates on the calling thread. */
-  constructor(size: number, spawn: (() => PoolWorker) | undefined) {
-    this.size = size;
-    this.#spawn = spawn;
-  }
-
-  deflate(segment: Segment): Promise<Bytes> {
-    return new Promise((resolve, reject) => {
-      if (this.#closed) throw closedError();
-      if (this.#spawn) this.#enqueue({ segment, resolve, reject });
-      else resolve(compressSegment(segment));
-    });
-  }
-
-  close(): Promise<void> {
-    const reason = closedError();
-    this.#rejectQueue(reason);
-    this.#closed ??= Promise.all(this.#threads.splice(0).map((thread) => thread.stop(reason))).then(
-      noop,
-      noop,
-    );
-    return this.#closed;
-  }
-
-  [dispose](): void {
-    this.close();
-  }
-
-  [asyncDispose](): Promise<void> {
-    return this.close();
-  }
-
-  #enqueue(task: Task): void {
-    const lastBatch = this.#queue.at(-1);
-    const { length } = task.segment.data;
-    const fitsLastBatch = lastBatch !== undefined && lastBatch.length < MAX_BATCH_SEGMENTS &&
-      this.#lastBatchBytes + length <= MAX_BATCH_BYTES;
-    if (fitsLastBatch) {
-      lastBatch.push(task);
-      this.#lastBatchBytes += length;
-    } else {
-      this.#queue.push([task]);
-      this.#lastBatchBytes = length;
+    /** Without `spawn`, it deflates on the calling thread. */
+    constructor(size: number, spawn: (() => PoolWorker) | undefined) {
+      this.size = size;
+      this.#spawn = spawn;
     }
-    if (this.#dispatchScheduled) return;
-    this.#dispatchScheduled = true;
-    // It waits for a microtask, so that other segments of this turn can join the batch.
-    Promise.resolve().then(() => {
-      this.#dispatchScheduled = false;
-      this.#dispatch();
-    });
-  }
 
-  /** Gives batches to idle threads first, starts threads for those that are left, and then tops up busy threads. */
-  #dispatch(): void {
-    this.#sendBatches(1);
-    let starting = this.#threads.reduce((count, { state }) => state === "starting" ? count + 1 : count, 0);
-    while (starting < this.#queue.length && this.#threads.length < this.size) {
-      this.#startThread();
-      starting++;
-    }
-    this.#sendBatches(MAX_BATCHES_PER_THREAD);
-  }
-
-  /** Sends from the queue until every thread that is ready has `limit` batches. */
-  #sendBatches(limit: number): void {
-    while (this.#queue.length) {
-      const thread = this.#threads.find(({ state, batches }) => state === "ready" && batches.length < limit);
-      if (!thread) return;
-      thread.send(this.#queue.shift()!);
-    }
-  }
-
-  #startThread(): void {
-    try {
-      const thread: Thread = new Thread(this.#spawn!(), {
-        onAvailable: () => this.#dispatch(),
-        onFailure: (cause) => this.#handleFailure(cause, thread),
-        onIdle: () => this.#removeThread(thread),
+    deflate(segment: Segment): Promise<Bytes> {
+      return new Promise((resolve, reject) => {
+        if (this.#closed) throw closedError();
+        if (this.#spawn) this.#enqueue({ segment, resolve, reject });
+        else resolve(compressSegment(segment));
       });
-      this.#threads.push(thread);
-    } catch (cause) {
-      this.#handleFailure(cause);
     }
-  }
 
-  /** Later work gets a new thread. If this one never started, the queue fails too, so that none is tried for ever. */
-  #handleFailure(cause: unknown, thread?: Thread): void {
-    const hadStarted = thread?.state === "ready";
-    const reason = hadStarted
-      ? `a worker failed: ${reasonOf(cause)}`
-      : `a worker did not start: ${reasonOf(cause)}; the \`worker\` option supplies another`;
-    const error = new ZipError("source", `Cannot deflate on the pool: ${reason}`, { cause });
-    if (!hadStarted) this.#rejectQueue(error);
-    if (thread) this.#removeThread(thread, error);
-    this.#dispatch();
-  }
+    close(): Promise<void> {
+      const reason = closedError();
+      this.#rejectQueue(reason);
+      this.#closed ??= Promise.all(this.#threads.splice(0).map((thread) => thread.stop(reason))).then(
+        noop,
+        noop,
+      );
+      return this.#closed;
+    }
 
-  #removeThread(thread: Thread, reason?: unknown): void {
-    this.#threads = this.#threads.filter((other) => other !== thread);
-    thread.stop(reason).catch(noop);
-  }
+    [dispose](): void {
+      this.close();
+    }
 
-  #rejectQueue(reason: unknown): void {
-    for (const task of this.#queue.splice(0).flat()) task.reject(reason);
-  }
-}
+    [asyncDispose](): Promise<void> {
+      return this.close();
+    }
+
+    #enqueue(task: Task): void {
+      const lastBatch = this.#queue.at(-1);
+      const { length } = task.segment.data;
+      const fitsLastBatch = lastBatch !== undefined && lastBatch.length < MAX_BATCH_SEGMENTS &&
+        this.#lastBatchBytes + length <= MAX_BATCH_BYTES;
+      if (fitsLastBatch) {
+        lastBatch.push(task);
+        this.#lastBatchBytes += length;
+      } else {
+        this.#queue.push([task]);
+        this.#lastBatchBytes = length;
+      }
+      if (this.#dispatchScheduled) return;
+      this.#dispatchScheduled = true;
+      // It waits for a microtask, so that other segments of this turn can join the batch.
+      Promise.resolve().then(() => {
+        this.#dispatchScheduled = false;
+        this.#dispatch();
+      });
+    }
+
+    /** Gives batches to idle threads first, starts threads for those that are left, and then tops up busy threads. */
+    #dispatch(): void {
+      this.#sendBatches(1);
+      let starting = this.#threads.reduce((count, { state }) => state === "starting" ? count + 1 : count, 0);
+      while (starting < this.#queue.length && this.#threads.length < this.size) {
+        this.#startThread();
+        starting++;
+      }
+      this.#sendBatches(MAX_BATCHES_PER_THREAD);
+    }
+
+    /** Sends from the queue until every thread that is ready has `limit` batches. */
+    #sendBatches(limit: number): void {
+      while (this.#queue.length) {
+        const thread = this.#threads.find(({ state, batches }) =>
+          state === "ready" && batches.length < limit
+        );
+        if (!thread) return;
+        thread.send(this.#queue.shift()!);
+      }
+    }
+
+    #startThread(): void {
+      try {
+        const thread: Thread = new Thread(this.#spawn!(), {
+          onAvailable: () => this.#dispatch(),
+          onFailure: (cause) => this.#handleFailure(cause, thread),
+          onIdle: () => this.#removeThread(thread),
+        });
+        this.#threads.push(thread);
+      } catch (cause) {
+        this.#handleFailure(cause);
+      }
+    }
+
+    /** Later work gets a new thread. If this one never started, the queue fails too, so that none is tried for ever. */
+    #handleFailure(cause: unknown, thread?: Thread): void {
+      const hadStarted = thread?.state === "ready";
+      const reason = hadStarted
+        ? `a worker failed: ${reasonOf(cause)}`
+        : `a worker did not start: ${reasonOf(cause)}; the \`worker\` option supplies another`;
+      const error = new ZipError("source", `Cannot deflate on the pool: ${reason}`, { cause });
+      if (!hadStarted) this.#rejectQueue(error);
+      if (thread) this.#removeThread(thread, error);
+      this.#dispatch();
+    }
+
+    #removeThread(thread: Thread, reason?: unknown): void {
+      this.#threads = this.#threads.filter((other) => other !== thread);
+      thread.stop(reason).catch(noop);
+    }
+
+    #rejectQueue(reason: unknown): void {
+      for (const task of this.#queue.splice(0).flat()) task.reject(reason);
+    }
+  };
+})();

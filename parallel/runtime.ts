@@ -1,4 +1,5 @@
 // What differs between runtimes: how to count cores and how to start a thread.
+import { isDeno, isWorkerd } from "../streams/runtime.ts";
 import type { PoolWorker } from "./types.ts";
 
 export interface NodePort {
@@ -9,13 +10,13 @@ export interface NodePort {
 interface Builtins {
   "node:os": { availableParallelism(): number };
   "node:worker_threads": {
-    Worker: new (module: URL) => PoolWorker;
+    Worker: new (module: URL, options: { env?: Record<string, string> }) => PoolWorker;
     parentPort: NodePort | null;
   };
 }
 
 interface Globals {
-  navigator?: { hardwareConcurrency?: number; userAgent?: string };
+  navigator?: { hardwareConcurrency?: number };
   process?: { getBuiltinModule?<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined };
 }
 
@@ -36,10 +37,11 @@ export function defaultPoolSize(): number {
 /** How to start the built-in worker, or `undefined` where there are no threads. */
 export function defaultWorkerFactory(): (() => PoolWorker) | undefined {
   // With `nodejs_compat`, workerd has a `Worker` class that only throws.
-  if ((globalThis as Globals).navigator?.userAgent === "Cloudflare-Workers") return undefined;
+  if (isWorkerd()) return undefined;
   // Node's threads are preferred on Deno too, whose web workers cannot be told to let the process end.
   const threads = builtinModule("node:worker_threads");
-  if (threads) return () => new threads.Worker(bootstrapModuleUrl());
+  // Deno would ask for a permission to copy the environment. Node finds the user's loaders there, in NODE_OPTIONS.
+  if (threads) return () => new threads.Worker(bootstrapModuleUrl(), isDeno() ? { env: {} } : {});
   if (typeof Worker !== "function") return undefined;
   // Bundlers look for exactly this expression, and they are given the package's JavaScript.
   return () => new Worker(new URL("./deflate_worker.js", import.meta.url), { type: "module" });
