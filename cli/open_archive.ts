@@ -8,9 +8,10 @@ import type { ReadOptions, StreamedEntry, ZipArchive } from "../reading/types.ts
 import { httpSource } from "../sources/http/http_source.ts";
 import { onAbort, untilAborted } from "../streams/abort.ts";
 import { type Invocation, UsageError } from "./arguments.ts";
+import { readOrAsk } from "./process/environment.ts";
 import type { Session } from "./session.ts";
 import { type ArchiveLocation, openWithParts } from "./split_set.ts";
-import { askWithoutEcho, passwordFromEnvironment } from "./terminal/password.ts";
+import { askWithoutEcho } from "./terminal/password.ts";
 
 export interface OpenedArchive {
   entries: Iterable<StreamedEntry> | AsyncIterable<StreamedEntry>;
@@ -26,7 +27,7 @@ export async function openArchive(
   let prompt: Promise<string[] | undefined> | undefined;
   const getPassword = async (): Promise<string | undefined> => {
     // The environment is read only when a password is needed, so that Deno asks for no permission otherwise.
-    const password = passwordFromEnvironment();
+    const password = readOrAsk("ZIPGO_PASSWORD");
     if (password) return password;
     prompt ??= askWithoutEcho(["Password: "], session);
     return (await prompt)?.[0];

@@ -4,6 +4,7 @@ import { errnoOf, systemReason } from "../fs/system_errors.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/noop.ts";
 import type { PatternSet } from "./glob.ts";
+import { permissionToRead, readIfPermitted } from "./process/environment.ts";
 import { Progress } from "./terminal/progress.ts";
 import { escapeUnprintable } from "./terminal/text.ts";
 
@@ -13,13 +14,18 @@ export const STDOUT_FD = 1;
 export const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 export type SignalName = typeof SIGNALS[number];
 
-export const NO_TERMINAL = "there is no terminal to ask for the password; set ZIPGO_PASSWORD";
+/** Why there is no password, and what helps. */
+export function noTerminal(): string {
+  const flag = permissionToRead("ZIPGO_PASSWORD") === "granted"
+    ? ""
+    : ", and give Deno --allow-env=ZIPGO_PASSWORD";
+  return `there is no terminal to ask for the password; set ZIPGO_PASSWORD${flag}`;
+}
 
 /** The library's messages name its options, where a user of the command needs the flags. */
 const REWORDINGS: [RegExp, string][] = [
   [/`(salvage|concatenated|overwrite): true`/, "--$1"],
   [/`unsafeLinks: true`/, "--unsafe-links"],
-  [/no `password` was given$/, NO_TERMINAL],
   [/pass all the parts to splitSource\(\)$/, "name its last part, with the others beside it"],
 ];
 
@@ -61,7 +67,7 @@ export class Session {
   }
 
   showProgress(total: number | undefined): void {
-    const wantsBar = !this.quiet && process.stderr.isTTY && process.env.TERM !== "dumb";
+    const wantsBar = !this.quiet && process.stderr.isTTY && readIfPermitted("TERM") !== "dumb";
     if (wantsBar) this.progress.show(process.stderr, total);
   }
 
@@ -73,6 +79,11 @@ export class Session {
   warn = ({ message }: { message: string }): void => {
     if (!this.quiet) this.#printToStderr(`zipgo: warning: ${rewordForCommand(message)}`);
   };
+
+  /** Warns a person even under `--quiet`. A script that has asked for no warnings gets none. */
+  insist(message: string): void {
+    if (!this.quiet || process.stderr.isTTY) this.#printToStderr(`zipgo: warning: ${message}`);
+  }
 
   warnOfUnused(exclusions: PatternSet): void {
     for (const pattern of exclusions.unused) this.warn({ message: `-x ${quote(pattern)} matched nothing` });
@@ -90,5 +101,6 @@ export class Session {
 }
 
 function rewordForCommand(message: string): string {
-  return REWORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
+  const reworded = REWORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
+  return reworded.replace(/no `password` was given$/, noTerminal);
 }

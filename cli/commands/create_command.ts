@@ -1,6 +1,5 @@
 import type { Stats } from "node:fs";
 import { resolve } from "node:path";
-import process from "node:process";
 import { quote } from "../../format/zip_error.ts";
 import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
 import { readSmallFile } from "../../fs/file_content.ts";
@@ -11,8 +10,9 @@ import { write } from "../../writing/write.ts";
 import { type Invocation, UsageError } from "../arguments.ts";
 import { compileExclusions, entryNameOf } from "../glob.ts";
 import { prepareOutput } from "../output.ts";
-import { NO_TERMINAL, type Session } from "../session.ts";
-import { askWithoutEcho, passwordFromEnvironment } from "../terminal/password.ts";
+import { permissionToRead, readIfPermitted, readOrAsk, type Variable } from "../process/environment.ts";
+import { noTerminal, type Session } from "../session.ts";
+import { askWithoutEcho } from "../terminal/password.ts";
 import { formatEntryCount, formatSize } from "../terminal/text.ts";
 import { totalSize } from "../total_size.ts";
 
@@ -24,17 +24,16 @@ const EXECUTABLE_MODE = 0o755;
 export async function createCommand(invocation: Invocation, session: Session): Promise<void> {
   const { flags } = invocation;
   const { reproducible, store } = flags;
-  if (reproducible && (flags.encrypt || passwordFromEnvironment())) {
+  if (reproducible && (flags.encrypt || readIfPermitted("ZIPGO_PASSWORD"))) {
     throw new UsageError("--reproducible cannot go with --encrypt or ZIPGO_PASSWORD, since a salt is random");
   }
-  const fixedFields = reproducible ? { lastModified: readSourceDate() } : undefined;
+  const fixedFields = reproducible ? { lastModified: readSourceDate(session) } : undefined;
   const output = prepareOutput(invocation, session);
   // Everything is listed first, to know the bar's total and to fail before anything is written.
   const entries = await listEntries(invocation, output.existing, session);
   await output.check(entries);
   if (!entries.length) session.warn({ message: "There is nothing to pack, so the archive is empty" });
-  const password = passwordFromEnvironment() ??
-    (flags.encrypt ? await askForNewPassword(session) : undefined);
+  const password = reproducible ? undefined : await choosePassword(invocation, session);
   const total = totalSize(entries);
   const pool = total >= MIN_SIZE_FOR_POOL && !store ? deflatePool() : undefined;
   let written = 0;
@@ -115,17 +114,32 @@ function reproducibleMode({ mode = 0, size }: WalkEntry): number | undefined {
   return isFile && mode & OWNER_CAN_RUN ? EXECUTABLE_MODE : undefined;
 }
 
-function readSourceDate(): number | undefined {
-  const seconds = process.env.SOURCE_DATE_EPOCH;
+function readSourceDate(session: Session): number | undefined {
+  const seconds = readOrWarn("SOURCE_DATE_EPOCH", "Times are 1980-01-01", session);
   if (!seconds) return;
   if (/^\d{1,11}$/.test(seconds)) return +seconds * 1000;
   throw new UsageError(`SOURCE_DATE_EPOCH is ${quote(seconds)}, not a number of seconds`);
 }
 
+async function choosePassword({ flags }: Invocation, session: Session): Promise<string | undefined> {
+  if (flags.encrypt) return readOrAsk("ZIPGO_PASSWORD") ?? await askForNewPassword(session);
+  return readOrWarn("ZIPGO_PASSWORD", "The archive is not encrypted", session);
+}
+
+/** Without Deno's permission nothing shows whether a variable is set, so the user must hear that it has no effect. */
+function readOrWarn(variable: Variable, outcome: string, session: Session): string | undefined {
+  if (permissionToRead(variable) === "prompt") {
+    session.insist(
+      `${outcome}, even if ${variable} is set: give Deno --allow-env=${variable} to use it, or --deny-env to hide this`,
+    );
+  }
+  return readIfPermitted(variable);
+}
+
 async function askForNewPassword(session: Session): Promise<string> {
   const cannotEncrypt = (reason: string): Error => new Error(`Cannot encrypt: ${reason}`);
   const answers = await askWithoutEcho(["Password: ", "Again: "], session);
-  if (!answers) throw cannotEncrypt(NO_TERMINAL);
+  if (!answers) throw cannotEncrypt(noTerminal());
   const [password, repeated] = answers;
   if (password !== repeated) throw cannotEncrypt("the two passwords differ");
   if (!password) throw cannotEncrypt("the password is empty");

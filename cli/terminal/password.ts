@@ -11,10 +11,6 @@ const BACKSPACE_KEYS = "\x7f\b";
 /** Return, line feed and Ctrl-D. */
 const END_OF_ANSWER_KEYS = "\r\n\x04";
 
-export function passwordFromEnvironment(): string | undefined {
-  return process.env.ZIPGO_PASSWORD || undefined;
-}
-
 /** The keyboard, also when standard input is the archive. */
 function openKeyboard(): { keys: ReadStream; close(): void } | undefined {
   if (isatty(0)) return { keys: process.stdin as ReadStream, close: () => process.stdin.pause() };

@@ -1,0 +1,28 @@
+// Environment variables. Deno asks for a permission to read one, or fails, even if the variable is not set.
+import process from "node:process";
+
+export type Variable = "ZIPGO_PASSWORD" | "SOURCE_DATE_EPOCH" | "TERM";
+type Permission = "granted" | "prompt" | "denied";
+
+interface Globals {
+  Deno?: { permissions: { querySync(wanted: { name: "env"; variable: string }): { state: Permission } } };
+}
+
+/** "prompt" means that Deno was told neither to allow nor to deny it. Other runtimes allow everything. */
+export function permissionToRead(variable: Variable): Permission {
+  return (globalThis as Globals).Deno?.permissions.querySync({ name: "env", variable }).state ?? "granted";
+}
+
+/** For a variable that the command can do without. It never makes Deno ask. */
+export function readIfPermitted(variable: Variable): string | undefined {
+  return permissionToRead(variable) === "granted" ? readOrAsk(variable) : undefined;
+}
+
+/** Lets Deno ask on a terminal. A variable that is empty, or may not be read, counts as not set. */
+export function readOrAsk(variable: Variable): string | undefined {
+  try {
+    return process.env[variable] || undefined;
+  } catch {
+    return undefined;
+  }
+}

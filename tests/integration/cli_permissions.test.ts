@@ -1,0 +1,117 @@
+// What the command asks of Deno. Deno prompts only on a terminal, and fails elsewhere, so both are tried.
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, it } from "node:test";
+import { open } from "../../mod.ts";
+import { zip } from "../support/archives.ts";
+import { CLI, commandIn, DENO_ARGS } from "../support/cli.ts";
+import { honest } from "../support/http_mock.ts";
+import { withServer } from "../support/http_server.ts";
+import { binaries } from "../support/runtimes.ts";
+import { inTemp, needs } from "../support/tools.ts";
+import { plant } from "../support/trees.ts";
+
+const TREE = { "d/a.txt": "A", "d/link": { link: "a.txt" } };
+const PASSWORD = { env: { ZIPGO_PASSWORD: "pw" } };
+const NOT_ENCRYPTED = /zipgo: warning: The archive is not encrypted.*--allow-env=ZIPGO_PASSWORD/;
+const onTerminals = needs("python3", "bash");
+
+/** Runs `body` in a new folder, with a command that may read, write, and do what `flags` allow. */
+function within(flags, body, tree = TREE) {
+  const args = DENO_ARGS.flatMap((arg) => arg === "-A" ? ["--allow-read", "--allow-write", ...flags] : arg);
+  return inTemp((cwd) => body(commandIn(plant(cwd, tree), [binaries.deno, ...args, CLI]), cwd));
+}
+
+const fileIn = async (bytes) => (await open(bytes)).get("d/a.txt");
+
+describe("zipgo, with only --allow-read and --allow-write", () => {
+  it(
+    "runs every command on a terminal with no prompt, also on several cores",
+    onTerminals,
+    () =>
+      within([], async ({ onTerminal }, cwd) => {
+        const lines = [
+          "create a.zip d --reproducible",
+          "create a.zip d large",
+          "list a.zip",
+          "test a.zip",
+          "cat a.zip d/a.txt > a.txt",
+          "extract a.zip -d out",
+          "extract - -d out --overwrite < a.zip",
+        ];
+        // A prompt would wait until the process is killed.
+        const { status, stdout } = await onTerminal(lines.map((line) => `"$@" ${line}`).join(" && "));
+        assert.doesNotMatch(stdout, /Deno requests/);
+        assert.equal(status, 0, stdout);
+        assert.equal(readFileSync(join(cwd, "out/d/link"), "utf8"), "A");
+      }, { ...TREE, large: "a".repeat(16 << 20) }),
+  );
+
+  it("reads a URL with --allow-net as well", async () => {
+    const bytes = await zip([{ name: "a", data: "A" }]);
+    await withServer(
+      ({ range }) => honest(bytes, range),
+      ({ url }) =>
+        within(["--allow-net=127.0.0.1"], async ({ ok }) => {
+          assert.equal((await ok(["cat", `${url}/a.zip`, "a"])).stdout, "A");
+        }),
+    );
+  });
+
+  it(
+    "warns that ZIPGO_PASSWORD has no effect, and on a terminal even with --quiet",
+    onTerminals,
+    () =>
+      within([], async ({ any, ok, onTerminal }) => {
+        const { status, stderr, bytes } = await any(["create", "-", "d"], PASSWORD);
+        assert.deepEqual([status, (await fileIn(bytes)).encrypted], [0, false]);
+        assert.match(stderr, NOT_ENCRYPTED);
+        assert.match((await onTerminal('ZIPGO_PASSWORD=pw "$@" create -q a.zip d')).stdout, NOT_ENCRYPTED);
+        await ok(["create", "-q", "a.zip", "d"]);
+      }),
+  );
+
+  it("warns that SOURCE_DATE_EPOCH has no effect", () =>
+    within([], async ({ any }) => {
+      const { stderr, bytes } = await any(["create", "-", "d", "--reproducible"], {
+        env: { SOURCE_DATE_EPOCH: "1000000000" },
+      });
+      assert.match(stderr, /^zipgo: warning: Times are 1980-01-01.*--allow-env=SOURCE_DATE_EPOCH.*\n$/);
+      assert.equal(new Date((await fileIn(bytes)).lastModified + 86_400_000).getFullYear(), 1980);
+    }));
+
+  it("names the permission when it needs a password and has no terminal", async () => {
+    const secret = await zip([{ name: "a", data: "A" }], { password: "pw" });
+    await within([], async ({ fails }) => {
+      await fails(
+        ["create", "a.zip", "d", "--encrypt"],
+        /Cannot encrypt.*--allow-env=ZIPGO_PASSWORD/,
+        PASSWORD,
+      );
+      await fails(["cat", "-", "a"], /--allow-env=ZIPGO_PASSWORD/, { ...PASSWORD, input: secret });
+    });
+  });
+});
+
+describe("zipgo, when Deno is told about the environment", () => {
+  it("gives no warning under --deny-env", () =>
+    within(["--deny-env"], async ({ ok }) => {
+      assert.equal(await (await fileIn((await ok(["create", "-", "d"])).bytes)).text(), "A");
+    }));
+
+  it(
+    "uses each variable that it may read",
+    onTerminals,
+    () =>
+      within(["--allow-env=ZIPGO_PASSWORD,SOURCE_DATE_EPOCH,TERM"], async ({ ok, onTerminal }) => {
+        assert.ok((await fileIn((await ok(["create", "-", "d"], PASSWORD)).bytes)).encrypted);
+        const { bytes } = await ok(["create", "-", "d", "--reproducible"], {
+          env: { SOURCE_DATE_EPOCH: "1000000000" },
+        });
+        assert.equal((await fileIn(bytes)).lastModified, 1e12);
+        assert.match((await onTerminal('"$@" create a.zip d')).stdout, /%/);
+        assert.doesNotMatch((await onTerminal('TERM=dumb "$@" create a.zip d')).stdout, /%/);
+      }),
+  );
+});
