@@ -17,6 +17,8 @@ interface PickedEntry {
 const PREFETCH = 8;
 
 const picked = new Map<string, PickedEntry>();
+const nameField = byId<HTMLInputElement>("zip-name");
+const passwordField = byId<HTMLInputElement>("zip-password");
 const removeButton = byId<HTMLButtonElement>("remove");
 const list = new FileList<PickedEntry>(byId("files"), (item) => {
   removeButton.disabled = !item;
@@ -35,23 +37,32 @@ function add(items: PickedEntry[]): void {
 
 function showDraft(replaced = 0): void {
   const items = [...picked.values()];
-  const size = items.reduce((sum, item) => sum + (item.size ?? 0), 0);
   const roots = new Set(items.map(({ name }) => name.split("/")[0]));
-  const name = fileName(`${roots.size === 1 ? [...roots][0] : "archive"}.zip`);
+  nameField.placeholder = fileName(`${roots.size === 1 ? [...roots][0] : "archive"}.zip`);
   byId("create-start").hidden = items.length > 0;
   byId("draft").hidden = !items.length;
-  byId("draft-name").textContent = name;
-  byId("draft-facts").textContent = `${count(items.length, "item")} · ${byteSize(size)}` +
+  byId("draft-facts").textContent = `${count(items.length, "item")} · ${byteSize(totalSize(items))}` +
     (replaced ? ` · replaced ${count(replaced, "item")} of the same name` : "");
-  byId("save-zip").onclick = () =>
-    save(
-      name,
-      size,
-      (report, signal) =>
-        write(items, { signal, prefetch: PREFETCH, onProgress: ({ loaded }) => report(loaded) }),
-    );
   list.show(items);
   byId(items.length ? "files" : "choose-files").focus();
+}
+
+function totalSize(items: PickedEntry[]): number {
+  return items.reduce((sum, item) => sum + (item.size ?? 0), 0);
+}
+
+function saveDraft(event: Event): void {
+  event.preventDefault();
+  const items = [...picked.values()];
+  const typed = nameField.value.trim();
+  const name = typed ? fileName(typed.replace(/(\.zip)?$/i, ".zip")) : nameField.placeholder;
+  const password = passwordField.value || undefined;
+  save(name, {
+    size: totalSize(items),
+    reportsProgress: true,
+    stream: (report) =>
+      write(items, { password, prefetch: PREFETCH, onProgress: ({ loaded }) => report(loaded) }),
+  });
 }
 
 function removeSelected(): void {
@@ -98,11 +109,17 @@ async function collectTree(entry: FileSystemEntry, items: PickedEntry[]): Promis
 const addFiles = (files: File[]) => add(files.map((file) => fromFile(file)));
 onPick("files-input", ["choose-files", "add-files"], addFiles);
 onPick("folder-input", ["choose-folder", "add-folder"], addFiles);
+byId("save-form").onsubmit = saveDraft;
+byId("show-password").onchange = ({ target }) => {
+  passwordField.type = (target as HTMLInputElement).checked ? "text" : "password";
+};
 removeButton.onclick = removeSelected;
 byId("files").addEventListener("keydown", ({ key }) => {
   if (key === "Delete" || key === "Backspace") removeSelected();
 });
 byId("clear").onclick = () => {
   picked.clear();
+  byId<HTMLFormElement>("save-form").reset();
+  passwordField.type = "password";
   showDraft();
 };

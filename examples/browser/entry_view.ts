@@ -72,26 +72,13 @@ function showFacts(entry: ZipEntry, session: Session): void {
   saveButton.disabled = entry.encrypted;
   saveButton.onclick = () => {
     const { signal } = previewAbort;
-    const saving = save(fileName(entry.name), entry.size, (report) => withProgress(entry.stream(), report));
+    const saving = save(fileName(entry.name), { size: entry.size, stream: () => entry.stream() });
     session.saving = Promise.all([session.saving, saving]);
     // ZipCrypto lets some wrong passwords through until the end of the entry.
     saving.then((error) => {
       if (needsPassword(error) && !signal.aborted) askPassword(entry, session, true);
     });
   };
-}
-
-function withProgress(stream: ReadableStream<Uint8Array>, report: (loaded: number) => void) {
-  let loaded = 0;
-  return stream.pipeThrough(
-    new TransformStream<Uint8Array, Uint8Array>({
-      transform(chunk, controller) {
-        loaded += chunk.length;
-        report(loaded);
-        controller.enqueue(chunk);
-      },
-    }),
-  );
 }
 
 /** The prompt takes the focus only after a wrong password, so the arrow keys still move through the list. */

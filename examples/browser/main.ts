@@ -1,6 +1,6 @@
 // The page's entry point: the tabs, and drops, which go to the tab that is showing.
+import { removeStaleDownloads } from "@zipgo/zip/browser";
 import { addDropped } from "./create_view.ts";
-import { removeStaleSaves } from "./disk.ts";
 import { byId } from "./dom.ts";
 import { openArchive, showProblem } from "./open_view.ts";
 
@@ -44,4 +44,4 @@ document.ondrop = (event) => {
   else showProblem("Drop one ZIP at a time", "To pack a folder or several files, use the Create tab.");
 };
 
-removeStaleSaves();
+removeStaleDownloads();

@@ -1,9 +1,15 @@
 // The bar at the foot of the page: one save at a time, with its progress, Cancel button and outcome.
-import { download, pickFile, writeFile } from "./disk.ts";
+import { download } from "@zipgo/zip/browser";
 import { byId } from "./dom.ts";
 import { byteSize, explain } from "./text.ts";
 
-type MakeStream = (report: (loaded: number) => void, signal: AbortSignal) => ReadableStream<Uint8Array>;
+/** What to save. `stream` is called once the user has chosen where. */
+interface Content {
+  stream(report: (loaded: number) => void): ReadableStream<Uint8Array>;
+  /** The size of what is saved, or else the total of what `stream` reports. */
+  size: number;
+  reportsProgress?: boolean;
+}
 
 const PROGRESS_INTERVAL_MS = 100;
 
@@ -22,28 +28,32 @@ export function showStatus(title: string, detail: string, { failed = false } = {
   button.textContent = running ? "Cancel" : "Dismiss";
 }
 
-/** Saves the stream, whose progress is reported out of `total` bytes. Resolves to the error shown, if any. */
-export async function save(name: string, total: number, makeStream: MakeStream): Promise<unknown> {
+/** Resolves to the error shown, if any. */
+export async function save(name: string, content: Content): Promise<unknown> {
   if (running) return button.focus();
   running = new AbortController();
   const { signal } = running;
   focusedBeforeSave = document.activeElement as HTMLElement;
-  let started = false;
-  try {
-    const handle = await pickFile(name);
-    started = true;
-    name = handle?.name ?? name;
+  const report = progressReporter(content.size, signal);
+  const stream = () => {
     showStatus(`Saving ${name}`, "Starting…");
     bar.removeAttribute("value");
     button.focus();
-    const openStream = () => makeStream(progressReporter(total, signal), signal);
-    await (handle ? writeFile(handle, openStream, signal) : download(name, openStream, signal));
+    return content.stream(report);
+  };
+  try {
+    await download({ stream }, name, {
+      signal,
+      onProgress({ loaded }) {
+        if (!content.reportsProgress) report(loaded);
+      },
+    });
     running = undefined;
-    showStatus(handle ? `Saved ${name}` : `Sent ${name} to your downloads`, "");
+    showStatus(`Saved ${name}`, "");
   } catch (error) {
     running = undefined;
     if (signal.aborted) return showStatus("Cancelled", "Nothing was saved.");
-    const dialogDismissed = !started && (error as Error).name === "AbortError";
+    const dialogDismissed = (error as Error).name === "AbortError";
     if (dialogDismissed) return;
     showStatus(`Cannot save ${name}`, explain(error).detail, { failed: true });
     return error;
@@ -53,7 +63,7 @@ export async function save(name: string, total: number, makeStream: MakeStream):
 function progressReporter(total: number, signal: AbortSignal): (loaded: number) => void {
   let lastShown = -Infinity;
   return (loaded) => {
-    if (!running || signal.aborted || !total) return;
+    if (!running || signal.aborted || !total || !loaded) return;
     const isTooSoon = loaded < total && performance.now() - lastShown < PROGRESS_INTERVAL_MS;
     if (isTooSoon) return;
     lastShown = performance.now();

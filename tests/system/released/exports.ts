@@ -176,6 +176,17 @@ export const EXPORTS: Record<string, { values: string[]; types: string[] }> = {
       "Segment",
     ],
   },
+  "./browser": {
+    values: [
+      "download",
+      "removeStaleDownloads",
+    ],
+    types: [
+      "DownloadOptions",
+      "DownloadProgress",
+      "DownloadSource",
+    ],
+  },
   "./fs": {
     values: [
       "extract",
