@@ -43,7 +43,7 @@ const CHECKS: Record<string, () => string[] | Promise<string[]>> = {
   "types": () => deno(["check", ...sourceFiles()]),
   "doc": () => deno(["doc", "--lint", ...entryPoints]),
   "publish": () => deno(["publish", "--dry-run", "--allow-dirty"], checkPublishedFiles),
-  "web-only": () => webOnly(),
+  "web-only": async () => [...await webOnly(), ...await webOnly("browser.ts")],
   "layers": () => layers(),
   "manifests": () => manifests(),
 };

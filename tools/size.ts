@@ -1,17 +1,12 @@
 // `deno task size`: what each subpath costs a bundle before any lazily loaded part is asked for.
 import { gzipSync } from "node:zlib";
-import { bundle } from "../tests/support/runtimes_bundle.ts";
+import { bundle, leaveOutLazyParts } from "../tests/support/runtimes_bundle.ts";
 
-const SUBPATHS = { "./reader": "reader.ts", "./writer": "writer.ts", ".": "mod.ts" };
-
-const leaveOutLazyParts = {
-  name: "leave-out-lazy-parts",
-  setup(build) {
-    build.onResolve(
-      { filter: /./ },
-      ({ kind }) => kind === "dynamic-import" ? { external: true } : undefined,
-    );
-  },
+const SUBPATHS = {
+  "./reader": "reader.ts",
+  "./writer": "writer.ts",
+  "./browser": "browser.ts",
+  ".": "mod.ts",
 };
 
 const kB = (bytes: number) => `${(bytes / 1000).toFixed(1)} kB`;

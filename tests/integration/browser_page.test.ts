@@ -1,4 +1,5 @@
-// Drives examples/browser in Chromium, as its own server serves it. Archives come from Python and Info-ZIP.
+// Drives examples/browser, mostly in Chromium, as its own server serves it.
+// Archives come from Python and Info-ZIP.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { spawn, spawnSync } from "node:child_process";
@@ -8,11 +9,13 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, afterEach, before, beforeEach, describe, it } from "node:test";
 import { launchChromium, needsChromium } from "../support/browser.ts";
+import { needsBrowsers, openTab } from "../support/browsers/open_tab.ts";
 import { noise } from "../support/data.ts";
 import { honest, refusal } from "../support/http_mock.ts";
 import { withServer } from "../support/http_server.ts";
 import { binaries } from "../support/runtimes.ts";
 import { needs, run } from "../support/tools.ts";
+import { until } from "../support/until.ts";
 
 const SERVE = ["run", "-A", "examples/browser/serve.ts"];
 const FIXTURES = String.raw`
@@ -87,7 +90,8 @@ async function saved(picker, label, name) {
   await setPicker(picker);
   const download = picker || page.waitForEvent("download");
   await button(label).click();
-  await sees("#transfer", picker ? `Saved ${name}` : `Sent ${name}`);
+  await sees("#transfer", `Saved ${name}`);
+  await button("Dismiss").click();
   if (!picker) {
     assert.equal((await download).suggestedFilename(), name);
     return (await download).path();
@@ -106,7 +110,7 @@ async function startLongSave(picker) {
   await page.getByRole("tab", { name: "Create" }).click();
   await drop("sparse.bin");
   await button("Save as ZIP…").click();
-  await sees("#transfer", /[1-9].* [MG]B of 50\.0 GB/);
+  await sees("#transfer-detail", /^(\d\d.* M|.* G)B of 50\.0 GB/);
 }
 
 async function openUrl(url) {
@@ -121,22 +125,26 @@ function shared(answer) {
   return answer;
 }
 
+before(async () => {
+  server = spawn(binaries.deno, [...SERVE, "0"], { stdio: ["ignore", "pipe", "inherit"] });
+  const [said] = await Promise.race([once(server.stdout, "data"), once(server, "exit")]);
+  address = /http:\/\/127\.0\.0\.1:\d+\//.exec(said)[0];
+});
+after(() => server?.kill());
+
 describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unzip", "7z", "diff") }, () => {
   before(async () => {
     folder = mkdtempSync(join(tmpdir(), "zipgo-"));
     mkdirSync(at("tree/sub/hollow"), { recursive: true });
     writeFileSync(at("tree/noise.bin"), noise(1_000_000));
     for (let i = 0; i < 120; i++) writeFileSync(at(`tree/sub/é${i}.txt`), `text ${i}`);
-    writeFileSync(at("sparse.bin"), "");
+    // Its start does not shrink, so that the archive soon outgrows memory.
+    writeFileSync(at("sparse.bin"), noise(8_000_000));
     truncateSync(at("sparse.bin"), 50e9);
     run("python3", ["-c", FIXTURES], { cwd: folder });
-    server = spawn(binaries.deno, [...SERVE, "0"], { stdio: ["ignore", "pipe", "inherit"] });
-    const [said] = await Promise.race([once(server.stdout, "data"), once(server, "exit")]);
-    address = /http:\/\/127\.0\.0\.1:\d+\//.exec(said)[0];
     browser = await launchChromium();
   });
   after(async () => {
-    server?.kill();
     await browser?.close();
     rmSync(folder, { recursive: true, force: true });
   });
@@ -288,7 +296,7 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
     }
   });
 
-  for (const [way, picker] of [["the save dialog", true], ["OPFS", false]]) {
+  for (const [way, picker] of [["the save dialog", true], ["the downloads folder", false]]) {
     it(`saves an entry through ${way}`, async () => {
       await drop("plain.zip");
       await choose("noise.bin");
@@ -311,7 +319,7 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
       await startLongSave(picker);
       const value = await page.locator("#transfer-progress").evaluate((bar) => bar.value);
       assert.ok(value > 0 && value < 1, `progress is ${value}`);
-      assert.notDeepEqual(await stored(), []);
+      await until(stored, (paths) => paths.length);
       await page.keyboard.press("Enter");
       await sees("#transfer", "Cancelled");
       assert.deepEqual(await stored(), []);
@@ -348,30 +356,65 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
     assert.match(`${run("unzip", ["-t", await saved(true, "Save as ZIP…", "tree.zip")])}`, /tree\/sub\/é119/);
   });
 
-  it("sweeps up after a closed tab, but not under a live one", async () => {
+  it("saves under the name and password that are typed, as 7-Zip agrees", async () => {
+    await page.getByRole("tab", { name: "Create" }).click();
+    await drop("tree");
+    await page.getByLabel("Name", { exact: true }).fill("Été 2026");
+    await page.getByLabel("Password, for AES-256").fill("open sesame");
+    await page.getByLabel("Show").check();
+    assert.equal(await page.locator("#zip-password").getAttribute("type"), "text");
+    const path = await saved(false, "Save as ZIP…", "Été 2026.zip");
+    assert.match(`${run("7z", ["l", "-slt", path])}`, /Method = AES-256/);
+    run("7z", ["x", "-popen sesame", `-o${at("secret")}`, path]);
+    run("diff", ["-r", at("tree"), at("secret/tree")]);
+  });
+
+  it("says nothing when the save dialog is dismissed", async () => {
+    await page.evaluate(() => {
+      globalThis.showSaveFilePicker = () => Promise.reject(new DOMException("Dismissed", "AbortError"));
+    });
+    await drop("plain.zip");
+    await choose("a.txt");
+    await button("Save…").click();
+    assert.ok(await page.locator("#transfer").isHidden());
+    await saved(true, "Save…", "a.txt");
+  });
+
+  it("sweeps up after a closed tab as it loads", async () => {
     await startLongSave(false);
     const writer = page;
     page = await writer.context().newPage();
     await page.goto(address);
-    const live = await stored();
-    await drop("plain.zip");
-    await choose("empty");
-    await saved(false, "Save…", "empty"); // Every save ends with a sweep.
-    assert.ok(live.length);
-    assert.deepEqual(await stored(), live);
+    const [live] = await until(stored, (paths) => paths.length);
     await writer.close();
-    await page.evaluate((id) => navigator.locks.request(id, () => {}), live[0].split("/")[2]);
+    await page.evaluate((name) => navigator.locks.request(name, () => {}), live.split("/")[2]);
     await page.reload();
     await emptied();
   });
-
-  it("removes a staged file once its download has had its time", async () => {
-    await page.clock.install();
-    await drop("plain.zip");
-    await choose("a.txt");
-    await saved(false, "Save…", "a.txt");
-    assert.equal((await stored()).length, 1);
-    await page.clock.fastForward("11:00");
-    await emptied();
-  });
 });
+
+for (const [name, options] of [["webkit", {}], ["firefox", { isPrivate: true }]]) {
+  const title = `the browser page, in ${name} with no storage`;
+  describe(title, { ...needsBrowsers(name), ...needs("7z", "diff") }, () => {
+    it("saves a picked file of 10 MB, with a name and a password", async () => {
+      const tab = await openTab(name, options);
+      try {
+        const path = join(tab.home, "noise.bin");
+        writeFileSync(path, noise(10_000_000));
+        await tab.goto(address);
+        await tab.click("#create-tab");
+        await tab.setFiles("#files-input", [path]);
+        await until(() => tab.evaluate('!document.querySelector("#draft").hidden'));
+        await tab.evaluate(() => {
+          document.querySelector("#zip-name").value = "mine.ZIP";
+          document.querySelector("#zip-password").value = "sesame";
+        });
+        await tab.click("#save-zip");
+        run("7z", ["x", "-psesame", `-o${tab.home}/out`, await tab.downloaded("mine.zip")]);
+        run("diff", [path, join(tab.home, "out/noise.bin")]);
+      } finally {
+        await tab.close();
+      }
+    });
+  });
+}

@@ -8,18 +8,22 @@ import { which } from "./tools.ts";
 
 export { bundle } from "./runtimes_bundle.ts";
 
-const executablePath = process.env.CHROMIUM ||
+export const CHROMIUM = process.env.CHROMIUM ||
   ["chromium", "chromium-browser", "google-chrome"].map(which).find(Boolean);
 const MISSING = "Chromium is not on PATH, and the CHROMIUM variable does not name it";
 
 /** Test options that skip, with a reason, where there is no browser. In CI the test runs, and fails. */
-export const needsChromium = executablePath || process.env.CI === "true" ? {} : { skip: MISSING };
+export const needsChromium = CHROMIUM || process.env.CI === "true" ? {} : { skip: MISSING };
 
 /** A Playwright `Browser` that can resolve no name but loopback's. Close it when done. */
-export function launchChromium({ args = [] as string[], ...options } = {}) {
-  if (!executablePath) throw new Error(`Cannot launch a browser: ${MISSING}`);
-  return loadTool("playwright-core").chromium.launch({
-    executablePath,
+export function launchChromium(options = {}) {
+  return loadTool("playwright-core").chromium.launch(chromiumOptions(options));
+}
+
+export function chromiumOptions({ args = [] as string[], ...options }) {
+  if (!CHROMIUM) throw new Error(`Cannot launch a browser: ${MISSING}`);
+  return {
+    executablePath: CHROMIUM,
     ...options,
     args: [
       "--disable-background-networking",
@@ -32,7 +36,7 @@ export function launchChromium({ args = [] as string[], ...options } = {}) {
       "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
       ...args,
     ],
-  });
+  };
 }
 
 /** Serves `{ "/a.js": text }`, and an empty page at "/" unless one is given. Returns `{ url, close() }`. */
@@ -41,7 +45,8 @@ export async function serveFiles(files: Record<string, string | Uint8Array> = {}
   const server = createServer((request, response) => {
     const path = request.url!.split("?")[0];
     const type = path.endsWith(".js") ? "text/javascript" : "text/html";
-    response.writeHead(bodies.has(path) ? 200 : 404, { "content-type": `${type}; charset=utf-8` });
+    response.statusCode = bodies.has(path) ? 200 : 404;
+    response.setHeader("content-type", `${type}; charset=utf-8`);
     response.end(bodies.get(path));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");

@@ -30,3 +30,14 @@ export async function bundle(entry: string | { contents: string }, options = {})
     : { stdin: { ...entry, loader: "ts", resolveDir: resolve(".") } };
   return (await build({ ...input, write: false, ...options })).outputFiles[0].text;
 }
+
+/** An esbuild plugin that follows no `import()`. */
+export const leaveOutLazyParts = {
+  name: "leave-out-lazy-parts",
+  setup(build) {
+    build.onResolve(
+      { filter: /./ },
+      ({ kind }) => kind === "dynamic-import" ? { external: true } : undefined,
+    );
+  },
+};

@@ -14,7 +14,11 @@ export function which(tool) {
 
 /** Test options that skip, with a reason, where a tool is missing. In CI the test runs, and fails. */
 export function needs(...tools) {
-  const missing = tools.filter((tool) => !which(tool));
+  return skipWithout(tools.filter((tool) => !which(tool)));
+}
+
+/** The same, given the names of what is missing. */
+export function skipWithout(missing) {
   return missing.length && process.env.CI !== "true" ? { skip: `not installed: ${missing.join(", ")}` } : {};
 }
 

@@ -1,6 +1,7 @@
 // Makes and describes folders on disk.
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
+import { until } from "./until.ts";
 
 /** A key that ends in `/` is a folder, and a value `{ link }` is a symbolic link. */
 export function plant(root, tree) {
@@ -59,12 +60,4 @@ export function openUnder(root) {
 export const onLinux = fs.existsSync("/proc/self/fd") ? {} : { skip: "needs /proc" };
 
 /** Waits until `condition` holds, for at most 20 seconds. */
-export async function eventually(condition) {
-  for (
-    const end = Date.now() + 20_000;
-    !condition();
-    await new Promise((resolve) => setTimeout(resolve, 5))
-  ) {
-    if (Date.now() > end) throw new Error(`Still not true: ${condition}`);
-  }
-}
+export const eventually = (condition) => until(condition, Boolean, 20_000);

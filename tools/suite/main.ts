@@ -5,7 +5,7 @@ import { parseArgs } from "node:util";
 import { COMPATIBILITY_DATES } from "../../tests/support/miniflare.ts";
 import { runOnBun, runOnDeno, runOnNode } from "./native.ts";
 import type { Outcome, RunOptions } from "./outcome.ts";
-import { runOnChromium, runOnWorkerd } from "./web.ts";
+import { runAsOldSafari, runInBrowser, runOnWorkerd } from "./web.ts";
 
 const CONCURRENCY = 2;
 
@@ -14,8 +14,10 @@ const RUNTIMES: Record<string, (options: RunOptions) => Promise<Outcome>> = {
   "node20": (options) => runOnNode("node20", options),
   "node24": (options) => runOnNode("node24", options),
   "deno": runOnDeno,
-  "chromium": (options) => runOnChromium(options, { oldSafari: false }),
-  "old-safari": (options) => runOnChromium(options, { oldSafari: true }),
+  "firefox": (options) => runInBrowser(options, "firefox"),
+  "webkit": (options) => runInBrowser(options, "webkit"),
+  "chromium": (options) => runInBrowser(options, "chromium"),
+  "old-safari": runAsOldSafari,
   "workerd": (options) => runOnWorkerd(options, COMPATIBILITY_DATES.current),
   "workerd-old": (options) => runOnWorkerd(options, COMPATIBILITY_DATES.old),
   "bun": runOnBun,

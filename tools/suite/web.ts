@@ -1,6 +1,7 @@
-// Runs the portable tests in workerd and Chromium, bundled with stand-ins for node:test and node:assert.
+// Runs the portable tests in workerd and browsers, bundled with stand-ins for node:test and node:assert.
 import { relative, resolve } from "node:path";
-import { launchChromium, serveFiles } from "../../tests/support/browser.ts";
+import { serveFiles } from "../../tests/support/browser.ts";
+import { openTab } from "../../tests/support/browsers/open_tab.ts";
 import { startWorker } from "../../tests/support/miniflare.ts";
 import { bundle } from "../../tests/support/runtimes_bundle.ts";
 import type { Outcome, RunOptions } from "./outcome.ts";
@@ -59,22 +60,21 @@ export async function runOnWorkerd(options: RunOptions, compatibilityDate: strin
   }
 }
 
-export async function runOnChromium(
-  options: RunOptions,
-  { oldSafari }: { oldSafari: boolean },
-): Promise<Outcome> {
+export async function runInBrowser(options: RunOptions, name: string, tabOptions = {}): Promise<Outcome> {
   const script = await bundleSuite(options, "export { run };");
-  const browser = await launchChromium();
+  const tab = await openTab(name, tabOptions);
   const server = await serveFiles({ "/suite.js": script });
   try {
-    const page = await browser.newPage();
-    if (oldSafari) await page.addInitScript({ path: here("old_safari.js") });
     return await runEachFile(options, async (file) => {
-      await page.goto(server.url);
-      return page.evaluate(`import("/suite.js").then(({ run }) => run(${JSON.stringify(file)}))`);
+      await tab.goto(server.url);
+      return tab.evaluate(`import("/suite.js").then(({ run }) => run(${JSON.stringify(file)}))`);
     });
   } finally {
-    await browser.close();
+    await tab.close();
     await server.close();
   }
+}
+
+export function runAsOldSafari(options: RunOptions): Promise<Outcome> {
+  return runInBrowser(options, "chromium", { initScript: here("old_safari.js") });
 }

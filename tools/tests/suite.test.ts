@@ -5,12 +5,12 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { describe, it } from "node:test";
-import { needsChromium } from "../../tests/support/browser.ts";
+import { needsBrowsers } from "../../tests/support/browsers/open_tab.ts";
 import { inTemp } from "../../tests/support/tools.ts";
 
-const ALL = ["deno", "node20", "node24", "bun", "workerd", "workerd-old", "chromium", "old-safari"];
-/** The other two passes differ from these only in what the platform offers. */
-const RUNNERS = ALL.filter((name) => !name.includes("old"));
+const RUNNERS = ["deno", "node20", "node24", "bun", "workerd", "chromium"];
+/** The other passes share a runner with one of those. */
+const ALL = [...RUNNERS, "workerd-old", "old-safari", "firefox", "webkit"];
 const HEAD = `import assert from "node:assert/strict";
   import { after, afterEach, before, beforeEach, describe, it } from "node:test";
   it("passes", () => {});`;
@@ -30,7 +30,7 @@ function expectOn(runtimes, code, line, timeout = 60_000) {
   });
 }
 
-describe("test:all", needsChromium, () => {
+describe("test:all", needsBrowsers("chromium", "firefox", "webkit"), () => {
   it("runs hooks in order, and counts tests but not groups", async () => {
     const code = `${HEAD}
       describe("outer", () => {
@@ -47,7 +47,7 @@ describe("test:all", needsChromium, () => {
       });`;
     assert.match(
       await expectOn(ALL, code, "ok %3 passed, 0 failed, 1 skipped"),
-      /\n24 passed, 0 failed, 8 skipped\n$/,
+      /\n30 passed, 0 failed, 10 skipped\n$/,
     );
   });
 
@@ -60,7 +60,7 @@ describe("test:all", needsChromium, () => {
 
   it("fails on an unhandled rejection in the last test", () => {
     const code = `${HEAD} it("strays", () => void Promise.reject(new Error("stray")));`;
-    return expectOn([...RUNNERS, "workerd-old"], code, "FAIL %");
+    return expectOn([...RUNNERS, "workerd-old", "firefox", "webkit"], code, "FAIL %");
   });
 
   it("fails on a test that never settles", () => {
