@@ -14,8 +14,9 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 20
     env:
-      # Ubuntu packages Chromium only as a snap, and the runner comes with Chrome.
+      # Ubuntu packages these only as snaps, and the runner comes with Chrome and Firefox.
       CHROMIUM: /usr/bin/google-chrome
+      FIREFOX: /usr/bin/firefox
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
@@ -26,3 +27,15 @@ jobs:
         with:
           init-shell: none
       - run: bash .ci/run
+
+  # These tests fetch @std from JSR, which .ci/run does not count on.
+  std:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 5
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      - name: Test with Deno's standard library, on the pinned Deno
+        run: npx -y "$(grep -o 'deno@[0-9.]*' package.json)" task test:std
