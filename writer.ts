@@ -1,5 +1,24 @@
 /**
- * Writes ZIP archives as streams.
+ * Writes ZIP archives as streams. Memory does not grow with the size of an entry, and Zip64 is used where needed.
+ *
+ * - {@linkcode write} turns entries into a stream of bytes. An entry is a `File`, an entry of another archive, or
+ *   a name with data, such as a string, bytes, a `Blob`, a `Response` or a stream.
+ * - {@linkcode ZipWriter} is `write` in the form that `pipeThrough` takes.
+ * - {@linkcode plan} lays out an archive before reading its data, so that its size is known and any range of it
+ *   can be made.
+ *
+ * @example Write an encrypted archive
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { open } from "@zipgo/zip/reader";
+ * import { write } from "@zipgo/zip/writer";
+ *
+ * const entries = [new File(["a,b"], "table.csv"), { name: "notes/a.txt", data: "Hello" }];
+ * const blob = await new Response(write(entries, { password: "secret" })).blob();
+ *
+ * await using archive = await open(blob, { password: "secret" });
+ * assert.equal(await archive.get("table.csv")?.text(), "a,b");
+ * ```
  *
  * @module
  */
