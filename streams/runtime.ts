@@ -4,6 +4,8 @@ const userAgent = (): string => globalThis.navigator?.userAgent ?? "";
 
 export const isBrowser = (): boolean => userAgent().startsWith("Mozilla/");
 
+export const isFirefox = (): boolean => userAgent().includes("Firefox/");
+
 export const isBun = (): boolean => userAgent().startsWith("Bun/");
 
 /** Node 20 has no `navigator`. */

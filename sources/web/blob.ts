@@ -1,8 +1,8 @@
 // Reads a Blob by slices. Its own stream cannot be trusted: in WebKit it has no backpressure, and loads a whole
 // file, and on Bun the stream of a slice has run past the end of the slice.
-import { MiB } from "../../format/bytes.ts";
+import { type Bytes, MiB } from "../../format/bytes.ts";
 import { noop } from "../../streams/noop.ts";
-import { isNode } from "../../streams/runtime.ts";
+import { isFirefox, isNode } from "../../streams/runtime.ts";
 import { type Chunks, streamOf } from "../chunks.ts";
 
 const BLOCK_SIZE = MiB;
@@ -14,9 +14,17 @@ export function isBlob(value: unknown): value is Blob {
   return (tag === "File" || tag === "Blob") && typeof (value as Blob).arrayBuffer === "function";
 }
 
+/** All the bytes of a Blob that is small enough to hold. */
+export async function readWholeBlob(blob: Blob): Promise<Bytes> {
+  const buffer: ArrayBuffer & { transfer?(): ArrayBuffer } = await blob.arrayBuffer();
+  // Firefox keeps the promise, and so its buffer, until a cycle collection, which a busy page puts off for hundreds
+  // of megabytes. A transfer copies nothing, and leaves the promise an empty buffer.
+  return new Uint8Array(isFirefox() && buffer.transfer ? buffer.transfer() : buffer);
+}
+
 /** The bytes from `start` up to `end`. */
 export async function readBlob(blob: Blob, start: number, end: number): Promise<Uint8Array> {
-  return new Uint8Array(await blob.slice(start, end).arrayBuffer());
+  return await readWholeBlob(blob.slice(start, end));
 }
 
 /** The bytes of a Blob, or of a range of it. */

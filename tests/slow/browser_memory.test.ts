@@ -15,6 +15,8 @@ import { needs, run } from "../support/tools.ts";
 
 const MB = 1e6;
 const SIZE = 2 ** 31;
+/** An eighth of the file. */
+const FLAT_MB = SIZE / MB / 8;
 const PIECES = 128;
 const TIMEOUT_MS = 600_000;
 /** Time for a browser to finish starting, and for one that reads on regardless to show it. */
@@ -75,7 +77,7 @@ describe("a picked file of 2 GiB", needs("unzip", "cmp"), () => {
         await tab.click("button");
         await checkDownload(tab);
       });
-      assert.ok(Math.max(...peaks) < SIZE / MB / 4);
+      assert.ok(Math.max(...peaks) < FLAT_MB);
     });
   }
 
@@ -89,7 +91,7 @@ describe("a picked file of 2 GiB", needs("unzip", "cmp"), () => {
         });
         await checkDownload(tab);
       });
-      assert.ok(Math.max(...peaks) < SIZE / MB / 4);
+      assert.ok(Math.max(...peaks) < FLAT_MB);
     });
   }
 

@@ -8,7 +8,7 @@ import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
 import { compressSegment } from "../../codecs/deflate/segment.ts";
 import { DEFLATE, HAS_DESCRIPTOR } from "../../format/constants.ts";
 import type { EntryFields } from "../../format/records/headers.ts";
-import { blobChunks } from "../../sources/web/blob.ts";
+import { blobChunks, readWholeBlob } from "../../sources/web/blob.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
 import { type Failure, throwIfFailed } from "../../streams/failure.ts";
 import { noop } from "../../streams/noop.ts";
@@ -110,7 +110,7 @@ export class ContentEncoder {
     if (!entry.bytes && !entry.blob && !this.#reader) await this.#open();
     const { bytes, blob } = entry;
     if (bytes) return bytes;
-    if (blob && isReadWhole(entry)) return new Uint8Array(await callSource(entry, () => blob.arrayBuffer()));
+    if (blob && isReadWhole(entry)) return await callSource(entry, () => readWholeBlob(blob));
     if (blob) this.#readFrom(await callSource(entry, () => blobChunks(blob)));
     const reader = this.#reader!;
     if (entry.raw) {

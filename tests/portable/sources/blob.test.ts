@@ -24,7 +24,11 @@ function watchedFile(bytes, log) {
     size: bytes.length,
     lastModified: Date.UTC(2020, 0, 1),
     slice: (start, end) => watchedFile(bytes.subarray(start, end), log),
-    arrayBuffer: async () => (await load()).buffer,
+    async arrayBuffer() {
+      const { buffer } = await load();
+      log.buffers?.push(buffer);
+      return buffer;
+    },
     stream: () =>
       new ReadableStream({
         async start(controller) {
@@ -90,6 +94,17 @@ describe("a large Blob", () => {
     await reader.read();
     await reader.cancel();
     assert.ok(log.read < DATA.length / 2, `${log.read} bytes were read`);
+  });
+
+  it("leaves no bytes in the promises that Firefox keeps", async () => {
+    const isFirefox = /Firefox\//.test(globalThis.navigator?.userAgent);
+    for (const size of [1000, 3_000_000]) {
+      const log = { read: 0, buffers: [] };
+      const bytes = DATA.subarray(0, size);
+      assertBytes(await contentOf(await zip([watchedFile(bytes, log)], STORE)), bytes);
+      const kept = log.buffers.reduce((sum, buffer) => sum + buffer.byteLength, 0);
+      assert.equal(kept, isFirefox ? 0 : size);
+    }
   });
 
   it("from another frame is an entry, with its name and date", async () => {
