@@ -1,11 +1,11 @@
 // growth_run.js FOLDER JOB SIZE: does one job at one size, once, in a process of its own.
 import { createReadStream, openSync, readFileSync, writeSync } from "node:fs";
 import process from "node:process";
+import { open, read, write } from "@zipgo/zip";
+import { fileSource } from "@zipgo/zip/fs";
 import { peakRss } from "./memory.js";
-import { drain, load, streamOf } from "./streams.js";
+import { drain, streamOf } from "./streams.js";
 
-const { open, read, write } = await load("mod");
-const { fileSource } = await load("fs");
 const [folder, job] = process.argv.slice(2);
 const size = Number(process.argv[4]);
 const many = `${folder}/many-${size}.zip`;

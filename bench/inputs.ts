@@ -2,10 +2,10 @@
 // written by yazl, with zlib at level 6, by 7-Zip and by Python: none is our own.
 import { Buffer } from "node:buffer";
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import { crc32, deflateRawSync } from "node:zlib";
+import { deflateRawSync } from "node:zlib";
 import { MiB, PASSWORD } from "./jobs.js";
 import { zipWith } from "./libraries/yazl.js";
 
@@ -43,6 +43,7 @@ export async function makeInputs(folder) {
     readFileSync("bench/inputs.ts", "utf8");
   const stampFile = join(folder, "stamp");
   if (existsSync(stampFile) && readFileSync(stampFile, "utf8") === stamp) return;
+  rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
   const save = (name, data) => writeFileSync(join(folder, name), data);
   const saveZip = async (name, add) => {
@@ -56,8 +57,6 @@ export async function makeInputs(folder) {
   ).subarray(0, 16 * MiB);
   const deflated = deflateRawSync(text);
   save("text", text);
-  save("text.deflated", deflated);
-  save("crc", String(crc32(text)));
   // Its repeats are megabytes apart, far beyond deflate's window.
   save("noise", Buffer.alloc(16 * MiB, deflateRawSync(deflated)));
   await saveZip(
@@ -75,12 +74,13 @@ export async function makeInputs(folder) {
   ], { cwd: folder });
 
   const files = smallFiles();
-  save("files", Buffer.concat(files.map(({ data }) => data)));
-  save("files.json", JSON.stringify(indexOf(files)));
-  await saveZip(
-    "small.zip",
-    (zip) => files.forEach(({ name, data }) => zip.addBuffer(data, name)),
-  );
+  const few = files.filter((_, i) => i % 25 === 0);
+  const typical = [...few.slice(1), { name: "bundle.js", data: text.subarray(0, MiB) }];
+  for (const [name, list] of Object.entries({ small: files, few, typical })) {
+    save(`${name}.files`, Buffer.concat(list.map(({ data }) => data)));
+    save(`${name}.files.json`, JSON.stringify(indexOf(list)));
+    await saveZip(`${name}.zip`, (zip) => list.forEach(({ name, data }) => zip.addBuffer(data, name)));
+  }
   await saveZip(
     "streamed.zip",
     (zip) => files.forEach(({ name, data }) => zip.addReadStream(Readable.from([data]), name)),

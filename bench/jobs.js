@@ -5,96 +5,108 @@ export const PASSWORD = "a password for the benchmark";
 
 /**
  * `input` and `content` name files that inputs.ts makes: what the library is given, and what must come out.
- * `output` says how it comes out. `targets` is the fastest peer's time over ours, on Deno, Node and Bun.
+ * `output` says how it comes out, and `as` names another job whose function does this one too.
+ * With `alsoFromJsr`, our unbundled form is measured beside the npm package.
+ * `first` and `warm` are the targets: the fastest peer's time over ours, on Deno, Node and Bun.
  */
 export const JOBS = {
-  store: {
-    title: "store a 256 MiB stream",
-    input: "text",
-    repeat: 16,
+  readTypical: {
+    title: "read a typical archive",
+    as: "readSmall",
+    input: "typical.zip",
+    content: "typical.files",
+    alsoFromJsr: true,
+    first: [2, 1, 0.2],
+  },
+  writeTypical: {
+    title: "write a typical archive",
+    as: "writeSmall",
+    input: "few.files",
     output: "archive",
-    targets: [1.5, 1.5, 1.5],
+    alsoFromJsr: true,
+    first: [2, 0.8, 0.2],
+  },
+  readSmall: {
+    title: "read 5,000 small files",
+    input: "small.zip",
+    content: "small.files",
+    first: [1.8, 1.5, 0.45],
+    warm: [2, 1.8, 0.8],
+  },
+  writeSmall: {
+    title: "write 5,000 small files",
+    input: "small.files",
+    output: "archive",
+    first: [3, 2, 0.45],
+    warm: [undefined, undefined, 0.7],
+  },
+  readLarge: {
+    title: "read one entry of 64 MiB",
+    input: "large.zip",
+    content: "text",
+    repeat: 4,
+    first: [1.2, 1.8, 1],
+    warm: [1.2, 2, 1.2],
   },
   deflate: {
     title: "deflate 16 MiB of source text",
     input: "text",
     output: "archive",
-    targets: [1, 1.2, 0.95],
+    first: [2, 3, 0.8],
+    warm: [undefined, undefined, 0.6],
   },
-  writeSmall: {
-    title: "write 5,000 small source files",
-    input: "files",
+  store: {
+    title: "store a stream of 256 MiB",
+    input: "text",
+    repeat: 16,
     output: "archive",
-    targets: [2, 2, 1],
-  },
-  readLarge: {
-    title: "read one 64 MiB deflated entry",
-    input: "large.zip",
-    content: "text",
-    repeat: 4,
-    targets: [1, 1.5, 0.95],
-  },
-  readSmall: {
-    title: "read 5,000 small files",
-    input: "small.zip",
-    content: "files",
-    targets: [2, 2, 2],
+    warm: [3.5, 1.2, 0.8],
   },
   readForward: {
-    title: "the same, forward, with descriptors",
+    title: "read 5,000 small files as they arrive",
     input: "streamed.zip",
-    content: "files",
-    targets: [3, 3, 3],
+    content: "small.files",
+    warm: [4, 4, 4],
   },
   list: {
     title: "list 200,000 entries",
     input: "many.zip",
     content: "names",
-    targets: [1, 1, 1],
+    warm: [2, 2, 2],
   },
   scan: {
     title: "look at 200,000 names, keeping none",
     input: "many.zip",
     content: "names",
-    targets: [1, 1, 1],
   },
   encrypt: {
     title: "store 16 MiB under AES-256",
     input: "text",
     output: "encrypted",
-    targets: [0.6, 0.6, 0.6],
   },
   decrypt: {
-    title: "read it back",
+    title: "read 16 MiB under AES-256",
     input: "aes.zip",
     content: "text",
-    targets: [0.6, 0.6, 0.6],
-  },
-  rawDeflate: {
-    title: "codec: deflate 16 MiB",
-    input: "text",
-    output: "deflated",
-    targets: [2, 2, 2],
-  },
-  rawInflate: {
-    title: "codec: inflate 16 MiB",
-    input: "text.deflated",
-    content: "text",
-    targets: [2, 2, 2],
-  },
-  crc: {
-    title: "codec: CRC-32 of 16 MiB",
-    input: "text",
-    content: "crc",
-    targets: [5, 5, 5],
   },
   // These compare two variants of our own library: `base` is the variant to beat.
+  engineRead: {
+    title: '`engine: "auto"` over `"js"`, reading a typical archive',
+    input: "typical.zip",
+    content: "typical.files",
+    base: "js",
+  },
+  engineWrite: {
+    title: '`engine: "auto"` over `"js"`, writing 5,000 small files',
+    input: "small.files",
+    output: "archive",
+    base: "js",
+  },
   auto: {
-    title: '"auto" over "deflate", 16 MiB of compressed data',
+    title: '`compression: "auto"` over `"deflate"`, 16 MiB of compressed data',
     input: "noise",
     output: "archive",
     base: "deflate",
-    targets: [5, 5, 5],
   },
   pool: {
     title: "a pool over one thread, 64 MiB",
@@ -102,11 +114,10 @@ export const JOBS = {
     repeat: 4,
     output: "archive",
     base: "one thread",
-    targets: [1.6, 1.6, 1.6],
   },
   poolSmall: {
     title: "a pool over one thread, 5,000 small files",
-    input: "files",
+    input: "small.files",
     output: "archive",
     base: "one thread",
   },

@@ -1,9 +1,9 @@
-// deno task bench [--job NAME]... [--runtime NAME]... [--library NAME]... [--runs N] [--write]
+// deno task bench [--job NAME]... [--runtime NAME]... [--library NAME]... [--processes N] [--write]
 // `--write` puts the figures and the chart into docs/. The method is in docs/performance.md.
 import { parseArgs } from "node:util";
 import { JOBS } from "./jobs.js";
-import { contenders, LIBRARIES, measure, prepare, RUNTIMES } from "./measure.ts";
-import { resultLine, summary, writeReport } from "./report.ts";
+import { checkOutput, contenders, LIBRARIES, measure, prepare, RUNTIMES } from "./measure.ts";
+import { resultLine, summaryWithTargets, writeReport } from "./report.ts";
 
 const choice = (table) => ({
   type: "string",
@@ -14,7 +14,7 @@ const options = {
   job: choice(JOBS),
   runtime: choice(RUNTIMES),
   library: choice(LIBRARIES),
-  runs: { type: "string", default: "21" },
+  processes: { type: "string", default: "7" },
   write: { type: "boolean" },
 };
 const { values } = parseArgs({ options });
@@ -30,24 +30,29 @@ for (const key of ["job", "runtime", "library"]) {
 
 await prepare();
 
+/** A peer that fails is left out, and named. */
+function works(runtime, job, entrant) {
+  try {
+    checkOutput(runtime, job, entrant);
+    return true;
+  } catch (error) {
+    if (entrant.library === "zipgo") throw error;
+    const name = `${LIBRARIES[entrant.library]} ${entrant.variant}`;
+    console.log(`  ${runtime} ${name} failed: ${error.message.split("\n")[0]}`);
+    return false;
+  }
+}
+
 const results = [];
 for (const job of values.job) {
   console.log(`\n${JOBS[job].title}`);
-  const entrants = (await contenders(job)).filter(([library]) => values.library.includes(library));
   for (const runtime of values.runtime) {
-    for (const [library, variant] of entrants) {
-      try {
-        results.push(measure(runtime, job, library, variant, values.runs));
-        console.log(resultLine(results.at(-1)));
-      } catch (error) {
-        if (library === "zipgo") throw error;
-        results.push({ runtime, job, library, variant, failed: true });
-        console.log(
-          `  ${runtime} ${LIBRARIES[library]} ${variant} failed: ${error.message.split("\n")[0]}`,
-        );
-      }
-    }
+    const entrants = (await contenders(job, runtime))
+      .filter((entrant) => values.library.includes(entrant.library) && works(runtime, job, entrant));
+    const measured = measure(runtime, job, entrants, Number(values.processes));
+    for (const result of measured) console.log(resultLine(result));
+    results.push(...measured);
   }
 }
-console.log(`\n${summary(results)}`);
+console.log(`\n${summaryWithTargets(results)}`);
 if (values.write) writeReport(results);

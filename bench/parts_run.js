@@ -4,13 +4,13 @@ import { once } from "node:events";
 import { createReadStream, readFileSync, statSync } from "node:fs";
 import { createServer } from "node:http";
 import process from "node:process";
+import { edit, open, write } from "@zipgo/zip";
+import { fileSink, fileSource } from "@zipgo/zip/fs";
 import { peakRss } from "./memory.js";
-import { load, streamOf } from "./streams.js";
+import { streamOf } from "./streams.js";
 
 const GiB = 2 ** 30;
 
-const { edit, open, write } = await load("mod");
-const { fileSink, fileSource } = await load("fs");
 const [folder, job, ...args] = process.argv.slice(2);
 const inputOf = (name) => new Uint8Array(readFileSync(`${folder}/${name}`));
 

@@ -14,78 +14,103 @@ export const count = (number) => number.toLocaleString("en");
 export const table = (head, rows) =>
   [head, head.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 
-export function resultLine({ runtime, library, variant, ms, first, size, rss }) {
+export const times = (ratio) => `${ratio.toFixed(ratio < 1 ? 2 : 1)}×`;
+
+export function resultLine({ runtime, library, variant, fromJsr, importMs, first, warm, size, rss }) {
   const figures = [
-    time(ms),
+    `import ${time(importMs)}`,
     `first ${time(first)}`,
+    `warm ${time(warm)}`,
     mebibytes(rss),
     `${count(size)} B`,
   ];
-  return `  ${runtime.padEnd(5)}${`${LIBRARIES[library]} ${variant}`.padEnd(22)}` +
+  return `  ${runtime.padEnd(5)}${`${LIBRARIES[library]} ${fromJsr ? "from JSR" : variant}`.padEnd(22)}` +
     figures.map((figure) => figure.padStart(15)).join("");
 }
 
-const fastest = (results) => results.filter(({ failed }) => !failed).sort((a, b) => a.ms - b.ms)[0];
-
-/** The fastest rival, and its time over ours. `cold` compares first runs. */
-function compareWithRival(results, job, runtime) {
-  const all = results.filter((result) => result.job === job && result.runtime === runtime);
-  const isOurs = ({ library, variant }) => library === "zipgo" && variant !== JOBS[job].base;
-  const ours = all.find(isOurs);
-  const others = all.filter((result) => !isOurs(result) && !result.failed);
-  if (!ours || !others.length) return;
-  const rival = fastest(others);
-  return {
-    rival,
-    ratio: rival.ms / ours.ms,
-    cold: Math.min(...others.map(({ first }) => first)) / ours.first,
-  };
+/** Our result, the fastest rival's, and its time over ours. `run` is "first" or "warm". */
+function compareWithRival(results, job, runtime, run) {
+  const all = results.filter((result) => result.job === job && result.runtime === runtime && !result.fromJsr);
+  const ours = all.find(({ library, variant }) => library === "zipgo" && variant !== JOBS[job].base);
+  const [rival] = all.filter((result) => result !== ours).sort((a, b) => a[run] - b[run]);
+  if (ours && rival) return { ours, rival, ratio: rival[run] / ours[run] };
 }
 
-/** One figure, unless the runtimes have different targets. */
-function formatTargets(targets = []) {
-  return new Set(targets).size > 1 ? targets.join(" / ") : targets[0] ?? "";
-}
-
-export function summary(results) {
-  const jobs = Object.keys(JOBS).filter((job) => results.some((result) => result.job === job));
-  const cell = (job, runtime, i) => {
-    const { ratio, cold } = compareWithRival(results, job, runtime) ?? {};
+/** For the terminal: every ratio, with its target if it has one. */
+export function summaryWithTargets(results) {
+  const cell = (job, run, runtime, i) => {
+    const ratio = compareWithRival(results, job, runtime, run)?.ratio;
+    const target = JOBS[job][run]?.[i];
     if (!ratio) return "";
-    const warm = ratio < JOBS[job].targets?.[i] ? `**${ratio.toFixed(2)}, missed**` : ratio.toFixed(2);
-    return `${warm} (${cold.toFixed(1)})`;
+    return ratio.toFixed(2) + (target ? ` (${ratio < target ? "MISSED " : ""}${target})` : "");
   };
-  const rows = jobs.map((job) => [
-    JOBS[job].title,
-    ...runtimes.map((runtime, i) => cell(job, runtime, i)),
-    formatTargets(JOBS[job].targets),
-  ]);
-  return table(["job", ...runtimes, "target"], rows);
+  const jobs = [...new Set(results.map(({ job }) => job))];
+  const rows = ["first", "warm"].flatMap((run) =>
+    jobs.map((job) => [`${run}: ${job}`, ...runtimes.map((runtime, i) => cell(job, run, runtime, i))])
+  );
+  return table(["job", ...runtimes], rows);
 }
 
-/** One row for each library, at its fastest variant; and one for each of our own variants. */
-function details(results) {
-  const nameOf = ({ job, library, variant }) => JOBS[job].base ? variant : LIBRARIES[library];
-  const rows = Object.entries(JOBS).flatMap(([job, { title, output }]) => {
-    const groups = Map.groupBy(
-      results.filter((result) => result.job === job),
-      nameOf,
+const PEER_JOBS = Object.keys(JOBS).filter((job) => !JOBS[job].base);
+const OPTION_JOBS = Object.keys(JOBS).filter((job) => JOBS[job].base);
+
+function peerTable(results, run) {
+  const cell = (job, runtime) => {
+    const { ours, rival, ratio } = compareWithRival(results, job, runtime, run);
+    return `**${times(ratio)}** ${LIBRARIES[rival.library]}, ${time(ours[run])}`;
+  };
+  const rows = PEER_JOBS.map((job) => [JOBS[job].title, ...runtimes.map((runtime) => cell(job, runtime))]);
+  return table(["job", ...runtimes], rows);
+}
+
+/** What the import takes in each form, and what that does to the first run of the short jobs. */
+function importTable(results) {
+  const find = (job, runtime, library, fromJsr) =>
+    results.find((result) =>
+      result.job === job && result.runtime === runtime && result.library === library &&
+      result.fromJsr === fromJsr
     );
-    return [...groups].map(([name, group], i) => {
-      const best = runtimes.map((runtime) => fastest(group.filter((result) => result.runtime === runtime)));
-      const sizes = new Set(
-        best.filter(Boolean).map(({ size }) => count(size)),
-      );
-      const cells = best.map((result) => result ? `${time(result.ms)}, ${mebibytes(result.rss)}` : "failed");
-      return [
-        i ? "" : title,
-        name,
-        ...cells,
-        output ? [...sizes].join(" / ") : "",
-      ];
-    });
-  });
-  return table(["job", "library", ...runtimes, "bytes written"], rows);
+  const importRow = (title, ...which) => [
+    title,
+    ...runtimes.map((runtime) => time(find("readTypical", runtime, ...which).importMs)),
+  ];
+  const jobRows = PEER_JOBS.filter((job) => JOBS[job].alsoFromJsr).map((job) => [
+    `${JOBS[job].title}, from JSR`,
+    ...runtimes.map((runtime) => {
+      const { rival } = compareWithRival(results, job, runtime, "first");
+      const { first } = find(job, runtime, "zipgo", true);
+      return `**${times(rival.first / first)}** ${LIBRARIES[rival.library]}, ${time(first)}`;
+    }),
+  ]);
+  return table(["", ...runtimes], [
+    importRow("import fflate", "fflate"),
+    importRow("import the npm package", "zipgo"),
+    importRow("import from JSR", "zipgo", true),
+    ...jobRows,
+  ]);
+}
+
+function optionTable(results) {
+  const cell = (job, runtime) =>
+    ["first", "warm"].map((run) => times(compareWithRival(results, job, runtime, run).ratio)).join(" / ");
+  const rows = OPTION_JOBS.map((job) => [JOBS[job].title, ...runtimes.map((runtime) => cell(job, runtime))]);
+  return table(["first / warm", ...runtimes], rows);
+}
+
+/** The peak memory on Node, and the size of what is written, at each library's fastest variant. */
+function memoryTable(results) {
+  const libraries = Object.keys(LIBRARIES);
+  const cell = (job, library) => {
+    const [best] = results
+      .filter((result) => result.job === job && result.library === library && result.runtime === "Node")
+      .sort((a, b) => a.warm - b.warm);
+    if (!best) return "";
+    const isDeflated = ["deflate", "writeSmall"].includes(job);
+    return mebibytes(best.rss) + (isDeflated ? ` (${(best.size / 1e6).toFixed(2)} MB)` : "");
+  };
+  const rows = ["readSmall", "writeSmall", "readLarge", "deflate", "store", "list"]
+    .map((job) => [JOBS[job].title, ...libraries.map((library) => cell(job, library))]);
+  return table(["job", ...Object.values(LIBRARIES)], rows);
 }
 
 function describeMachine() {
@@ -95,7 +120,7 @@ function describeMachine() {
   const versionOf = (binary) => /[\d.]+/.exec(execFileSync(binary, ["--version"], { encoding: "utf8" }))[0];
   const versions = [
     ...runtimes.map((runtime) => `${runtime} ${versionOf(RUNTIMES[runtime][0])}`),
-    ...Object.values(LIBRARIES).slice(1).map((name) =>
+    ...Object.values(LIBRARIES).slice(2).map((name) =>
       `${name} ${dependencies[name] ?? dependencies["@zip.js/zip.js"]}`
     ),
   ];
@@ -118,16 +143,17 @@ export function writeSections(sections) {
 
 export function writeReport(results) {
   writeSections({
-    summary: summary(results),
-    details: details(results),
+    first: peerTable(results, "first"),
+    warm: peerTable(results, "warm"),
+    imports: importTable(results),
+    options: optionTable(results),
+    memory: memoryTable(results),
     machine: describeMachine(),
   });
-  // The chart leaves out the bare codecs, and the jobs that have no peer.
-  const charted = Object.entries(JOBS).filter(([job, { base }]) => !base && !/^(raw|crc)/.test(job));
-  const groups = charted.map(([job, { title }]) => ({
-    title,
+  const groups = PEER_JOBS.map((job) => ({
+    title: JOBS[job].title,
     bars: runtimes.map((runtime) => {
-      const { ratio, rival } = compareWithRival(results, job, runtime);
+      const { ratio, rival } = compareWithRival(results, job, runtime, "first");
       return { runtime, ratio, rival: LIBRARIES[rival.library] };
     }),
   }));

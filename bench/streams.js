@@ -1,8 +1,4 @@
-// How every library gets its input and gives its output, and how ours is loaded.
-import process from "node:process";
-
-/** `ZIPGO` is the URL of a module, with `*` for its name. */
-export const load = (name) => import(process.env.ZIPGO.replace("*", name));
+// How every library gets its input and gives its output.
 
 const CHUNK_SIZE = 64 * 1024;
 

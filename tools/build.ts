@@ -2,7 +2,7 @@
 // It changes nothing in them: JSR builds its own package from the source, and would lack whatever was mended here.
 // npm runs this as `prepare` in a git install, so it needs Deno and `tar` and nothing from tools/package.json.
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
@@ -34,10 +34,20 @@ export function denoPack(out: string, deno = process.execPath): void {
 }
 
 /** Writes the built modules to `out`, in place of what was there. */
-export function buildDist(out: string): void {
-  denoPack(out);
+function buildDist(out: string, deno: string): void {
+  denoPack(out, deno);
   for (const file of FILES_OF_THE_ROOT) rmSync(join(out, file));
   writeFileSync(join(out, "zipgo.js"), LAUNCHER, { mode: 0o755 });
 }
 
-if (import.meta.main) buildDist("dist");
+/** Writes the whole npm package to `out`, as it is installed. */
+export function buildPackage(out: string, deno = process.execPath): void {
+  buildDist(join(out, "dist"), deno);
+  for (const file of ["README.md", "LICENSE"]) cpSync(file, join(out, file));
+  // It is built already, and has no source: its manifest needs no script and no source condition.
+  const drop = (key: string, value: unknown) => ["scripts", "zipgo-source"].includes(key) ? undefined : value;
+  const manifest = JSON.parse(readFileSync("package.json", "utf8"), drop);
+  writeFileSync(join(out, "package.json"), JSON.stringify(manifest, null, 2) + "\n");
+}
+
+if (import.meta.main) buildDist("dist", process.execPath);

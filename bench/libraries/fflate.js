@@ -1,5 +1,5 @@
 import * as fflate from "fflate";
-import { chunksOf, drain, streamOf } from "../streams.js";
+import { drain, streamOf } from "../streams.js";
 
 const orThrow = (sink) => (error, chunk) => {
   if (error) throw error;
@@ -63,16 +63,4 @@ export function scan(zip, sink) {
       return false;
     },
   });
-}
-
-export const rawDeflate = (bytes, sink) => sink(fflate.deflateSync(bytes));
-export const rawInflate = (bytes, sink) => sink(fflate.inflateSync(bytes));
-
-/** fflate does not export its CRC. Storing a file and dropping the output does no other work. */
-export function crc(bytes, sink) {
-  const file = new fflate.ZipPassThrough("a");
-  file.ondata = () => {};
-  for (const chunk of chunksOf(bytes)) file.push(chunk);
-  file.push(new Uint8Array(0), true);
-  sink(String(file.crc >>> 0));
 }

@@ -1,9 +1,10 @@
+import { Buffer } from "node:buffer";
 import yauzl from "yauzl";
-import { bufferOf } from "./yazl.js";
 
 const eachEntry = (visit) => (bytes, sink) =>
   new Promise((resolve, reject) => {
-    yauzl.fromBuffer(bufferOf(bytes), { lazyEntries: true }, (error, zip) => {
+    const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    yauzl.fromBuffer(buffer, { lazyEntries: true }, (error, zip) => {
       if (error) return reject(error);
       const next = (error) => error ? reject(error) : zip.readEntry();
       zip.on("entry", (entry) => visit(zip, entry, sink, next));

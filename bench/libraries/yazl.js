@@ -4,7 +4,7 @@ import { finished } from "node:stream/promises";
 import yazl from "yazl";
 import { chunksOf } from "../streams.js";
 
-export const bufferOf = (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+const bufferOf = (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 export function zipWith(add, sink) {
   const zip = new yazl.ZipFile();

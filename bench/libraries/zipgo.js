@@ -1,13 +1,6 @@
+import { open, read, write } from "@zipgo/zip";
 import { PASSWORD } from "../jobs.js";
-import { drain, load, streamOf } from "../streams.js";
-
-const { open, read, write } = await load("mod");
-const { deflatePool } = await load("parallel");
-const { crc32 } = await load("codecs/crc32");
-const { SEGMENT_SIZE, WINDOW_SIZE, deflateSegment } = await load(
-  "codecs/deflate/deflate_segment",
-);
-const { Inflater } = await load("codecs/inflate/inflater");
+import { drain, streamOf } from "../streams.js";
 
 const streamed = (options) => (bytes, sink, repeat) =>
   drain(
@@ -15,7 +8,15 @@ const streamed = (options) => (bytes, sink, repeat) =>
     sink,
   );
 const each = (options) => (files, sink) => drain(write(files, options), sink);
-const shared = deflatePool();
+const readAll = (options) => async (zip, sink) => {
+  for (const entry of await open(zip, options)) sink(await entry.bytes());
+};
+
+let sharedPool;
+const pooled = (make) => async (...args) => {
+  sharedPool ??= (await import("@zipgo/zip/parallel")).deflatePool();
+  await make({ pool: sharedPool })(...args);
+};
 
 export const store = streamed({ compression: "store" });
 export const deflate = streamed();
@@ -27,10 +28,12 @@ export const auto = {
 };
 // With `reproducible`, the one thread is our own deflater on Bun too.
 export const pool = {
-  pool: streamed({ pool: shared }),
+  pool: pooled(streamed),
   "one thread": streamed({ reproducible: true }),
 };
-export const poolSmall = { pool: each({ pool: shared }), "one thread": each() };
+export const poolSmall = { pool: pooled(each), "one thread": each() };
+export const engineRead = { auto: readAll(), js: readAll({ engine: "js" }) };
+export const engineWrite = { auto: each(), js: each({ engine: "js" }) };
 
 export async function readLarge(zip, sink) {
   await drain(
@@ -41,9 +44,7 @@ export async function readLarge(zip, sink) {
 
 export const decrypt = readLarge;
 
-export async function readSmall(zip, sink) {
-  for (const entry of await open(zip)) sink(await entry.bytes());
-}
+export const readSmall = readAll();
 
 export async function readForward(zip, sink) {
   for await (const entry of read(streamOf(zip))) sink(await entry.bytes());
@@ -54,25 +55,3 @@ export async function list(zip, sink) {
 }
 
 export const scan = list;
-
-export function rawDeflate(bytes, sink) {
-  for (let at = 0; at < bytes.length; at += SEGMENT_SIZE) {
-    const history = Math.min(at, WINDOW_SIZE), end = at + SEGMENT_SIZE;
-    sink(
-      deflateSegment(
-        bytes.subarray(at - history, end),
-        history,
-        6,
-        end >= bytes.length,
-      ),
-    );
-  }
-}
-
-export function rawInflate(bytes, sink) {
-  const inflater = new Inflater();
-  inflater.push(bytes);
-  for (let output; (output = inflater.read());) sink(output);
-}
-
-export const crc = (bytes, sink) => sink(String(crc32(bytes)));

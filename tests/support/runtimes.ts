@@ -11,7 +11,7 @@ const MODULES = join(TOOLS, "node_modules");
 const { platform, arch } = process;
 
 /** The versions of Node that come from conda-forge. tools/node/package.json pins the copies from npm. */
-export const CONDA_NODE = { 20: "20.20.2", 24: "24.16.0" };
+export const CONDA_NODE = { 20: "20.20.2", 24: "24.16.0", 26: "26.10.0" };
 
 /** Where a package of conda-forge goes, and the file that marks a finished install. */
 export function condaPackage(name, version, folderName = name) {
@@ -34,6 +34,7 @@ export const binaries = {
   deno: process.versions.deno ? process.execPath : process.env.DENO ?? which("deno") ?? "deno",
   node20: node(20),
   node24: node(24),
+  node26: node(26),
   bun: join(MODULES, `@oven/bun-${platform}-${arch === "arm64" ? "aarch64" : arch}/bin/bun`),
 };
 
