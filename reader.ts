@@ -31,5 +31,6 @@ export { ZipReaderStream } from "./reading/zip_reader_stream.ts";
 export type * from "./reading/types.ts";
 export type { ForwardInput, RandomInput, ZipInput } from "./reading/input.ts";
 export type { FileLike, Source } from "./sources/source.ts";
+export type { Engine } from "./codecs/engine.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";
 export { safePath } from "./format/safe_path.ts";

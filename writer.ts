@@ -37,4 +37,5 @@ export type {
 } from "./writing/types.ts";
 export { plan } from "./writing/plan/plan.ts";
 export type { PlanChecksum, PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./writing/plan/types.ts";
+export type { Engine } from "./codecs/engine.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";

@@ -2,11 +2,14 @@
 // x^300 + x^155 + x^117 + x^89 + 1 is a multiple of the CRC polynomial, and so is its 32nd power, so a
 // 32-bit word can be removed by XORing it into the words 145, 183, 211 and 300 places later. That leaves
 // the last 300 words for the tables. XOR works on each byte alone, so byte order does not matter.
+import { type Engine, kernelsFor } from "./engine.ts";
 
 let update: ((bytes: Uint8Array, crc: number) => number) | undefined;
 
 /** The CRC-32 of `bytes`, unsigned. To go on from earlier bytes, pass their CRC as `previous`. */
-export function crc32(bytes: Uint8Array, previous = 0): number {
+export function crc32(bytes: Uint8Array, previous = 0, engine?: Engine): number {
+  const kernels = kernelsFor(engine);
+  if (kernels) return kernels.crc32(bytes, previous);
   update ??= createUpdate();
   return ~update(bytes, ~previous) >>> 0;
 }

@@ -5,7 +5,7 @@ import { type Bytes, concat } from "../format/bytes.ts";
 export const READY = "zipgo:ready";
 
 /** A segment's length, start, level, last and auto. Numbers are cloned far faster than objects. */
-const FIELDS_PER_SEGMENT = 5;
+const FIELDS_PER_SEGMENT = 6;
 
 /** It holds no typed array, since Deno's `node:worker_threads` visits every element of one in a message. */
 export interface Batch {
@@ -30,8 +30,8 @@ export function packBatch(segments: Segment[], spare: ArrayBuffer | undefined): 
   const bytes = new Uint8Array(spare && spare.byteLength >= length ? spare : new ArrayBuffer(length));
   const fields = new Int32Array(segments.length * FIELDS_PER_SEGMENT);
   let at = 0;
-  segments.forEach(({ data, start, level, last, auto }, index) => {
-    fields.set([data.length, start, level, +last, +auto], index * FIELDS_PER_SEGMENT);
+  segments.forEach(({ data, start, level, last, auto, engine }, index) => {
+    fields.set([data.length, start, level, +last, +auto, +(engine === "js")], index * FIELDS_PER_SEGMENT);
     bytes.set(data, at);
     at += data.length;
   });
@@ -52,6 +52,7 @@ export function deflateBatch(batch: Batch): Answer {
       level: fields[i + 2],
       last: !!fields[i + 3],
       auto: !!fields[i + 4],
+      engine: fields[i + 5] ? "js" : "auto",
     }));
     at = end;
   }

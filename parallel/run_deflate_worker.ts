@@ -1,3 +1,5 @@
+import { offerKernels } from "../codecs/engine.ts";
+import { compileKernels } from "../codecs/wasm/kernels.ts";
 import { type Batch, deflateBatch, READY } from "./batch.ts";
 import { builtinModule } from "./runtime.ts";
 
@@ -25,6 +27,8 @@ export function runDeflateWorker(): void {
   if (!parent && !scope.WorkerGlobalScope) {
     throw new TypeError("Cannot serve a pool: runDeflateWorker() must be called inside a worker");
   }
+  // Imported at once, since a bundler may give a worker a format that has no `import()`.
+  offerKernels(compileKernels);
   const port = parent ?? scope;
   const answerBatch = (batch: Batch) => {
     const answer = deflateBatch(batch);

@@ -1,4 +1,5 @@
 // Tells the kinds of input apart, and makes sure that each is released whatever happens.
+import { loadKernels } from "../codecs/engine.ts";
 import { inputError } from "../format/archive_errors.ts";
 import { STORED } from "../format/constants.ts";
 import { type Origin, originOf } from "../format/copying.ts";
@@ -34,18 +35,23 @@ export function prepareRead(input: ZipInput, options: ReadOptions): ReadContext 
   }
 }
 
-/** Opens an input. If the reader is stopped first, this rejects at once, and releases the input when it comes. */
+/**
+ * Opens an input, and loads the kernels meanwhile. If the reader is stopped first, this rejects at once, and releases
+ * the input when it comes.
+ */
 export function openInput(input: ZipInput, context: ReadContext): Promise<OpenedInput> {
   const opening = Promise.resolve(input).then(
     (value) => openByKind(value, context.options.signal),
     (cause) => Promise.reject(inputError(cause)),
   );
+  const loading = loadKernels(context.options.engine);
   return new Promise((resolve, reject) => {
     const removeListener = context.stopSignal.onStop((reason) => {
       reject(reason);
       opening.then((opened) => releaseInput(opened, reason)).catch(noop);
     });
-    opening.finally(removeListener).then(resolve, reject);
+    const ready = loading ? opening.finally(() => loading) : opening;
+    ready.finally(removeListener).then(resolve, reject);
   });
 }
 

@@ -1,3 +1,4 @@
+import { checkEngine } from "../codecs/engine.ts";
 import type { HeaderTextDecoder } from "../format/names.ts";
 import { archiveError, entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { StopSignal } from "../streams/stop_signal.ts";
@@ -23,6 +24,7 @@ export class ReadContext {
   /** A reader that needs a second context, as salvage does, passes its `first`. The two share budget and text. */
   constructor(options: ReadOptions, first?: ReadContext) {
     this.options = { ...options };
+    checkEngine(options.engine);
     this.limits = resolveLimits(options.limits);
     this.codePages = first?.codePages ??
       new CodePageChooser(options.encoding, (oddity) => this.warn("ambiguous", oddity));

@@ -1,3 +1,4 @@
+import type { Engine } from "../codecs/engine.ts";
 import type { ExtraField } from "../format/records/extra_fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
 import type { AsyncDisposableIfKnown } from "../streams/disposal/types.ts";
@@ -179,6 +180,8 @@ export interface ReadOptions {
    * a `TextDecoder` label. Without it, the code page is guessed from the names.
    */
   encoding?: string;
+  /** `"js"` never compiles WebAssembly, for a page that reports Content-Security-Policy violations. */
+  engine?: Engine;
   /** Fails the listing and every read with the signal's reason. */
   signal?: AbortSignal;
   /** Called after each piece of content is produced. */

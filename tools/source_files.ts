@@ -1,8 +1,17 @@
 import { readdirSync } from "node:fs";
 import { join, posix } from "node:path";
 
-/** Top-level folders that are no part of the library. */
-const OUTSIDE = ["bench", "dist", "docs", "examples", "node_modules", "tests", "tools"];
+/** Folders that hold no module of the library. The AssemblyScript is published only in its compiled form. */
+const OUTSIDE = [
+  "bench",
+  "codecs/wasm/assembly",
+  "dist",
+  "docs",
+  "examples",
+  "node_modules",
+  "tests",
+  "tools",
+];
 
 /** The library's modules, as paths from `root` with forward slashes. */
 export function sourceFiles(root = ".", folder = ""): string[] {

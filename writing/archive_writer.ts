@@ -5,6 +5,7 @@
 // `RecordWriter` puts its records and data into `Output`, which makes everything wait for whoever reads the archive.
 // plan/ uses the same parts to make any range of an archive on demand, and editing/ to put entries between the
 // records of another archive.
+import { loadKernels } from "../codecs/engine.ts";
 import type { Encryptor } from "../crypto/cipher.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { writeCentralHeader } from "../format/records/headers.ts";
@@ -40,6 +41,7 @@ export class ArchiveWriter {
   /** The entry being written, then those that were taken early. */
   #queue: { encoder: ContentEncoder; heldBytes: number }[] = [];
   #queuedBytes = 0;
+  #isReady = false;
   #isWritingQueue = false;
   #onQueueChange: () => void = noop;
   /** Whether no entry but the root folder, which is never written, has been accepted. */
@@ -62,9 +64,12 @@ export class ArchiveWriter {
     this.#detachSignal = onAbort(this.settings.options.signal, (reason) => this.fail(reason));
   }
 
-  /** Resolves when the output is first read. */
+  /** Resolves when the output is first read, and the kernels have loaded. */
   async ready(): Promise<void> {
     await this.output.drain();
+    await loadKernels(this.settings.options.engine);
+    throwIfFailed(this.#failure);
+    this.#isReady = true;
   }
 
   /** Checks an entry and takes charge of its source, without opening it. */
@@ -85,7 +90,7 @@ export class ArchiveWriter {
 
   /** Writes or queues an accepted entry, and resolves when there is room for another. */
   async add(encoder: ContentEncoder): Promise<void> {
-    if (this.output.demand === "unread") await this.output.drain();
+    if (!this.#isReady) await this.ready();
     const pause = this.#budget.spend();
     if (pause) await pause;
     if (this.#tryWriteAtOnce(encoder)) return;

@@ -1,3 +1,4 @@
+import { checkEngine } from "../codecs/engine.ts";
 import { u32 } from "../format/bytes.ts";
 import { END } from "../format/constants.ts";
 import { MAX_ALIGNMENT } from "../format/records/alignment.ts";
@@ -32,6 +33,7 @@ export class Settings {
     checkChoice(action, "duplicates", options.duplicates ?? "error", ["error", "rename", "skip"]);
     checkChoice(action, "failures", options.failures ?? "error", ["error", "skip"]);
     checkInteger(action, "prefetch", prefetch, 0);
+    checkEngine(options.engine);
     this.aesStrength = ENCRYPTIONS.indexOf(encryption);
     this.now = Date.now();
     this.timeZone = options.timeZone === undefined ? undefined : new TimeZone(options.timeZone);

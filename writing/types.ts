@@ -1,4 +1,5 @@
 import type { Segment } from "../codecs/deflate/segment.ts";
+import type { Engine } from "../codecs/engine.ts";
 import type { ExtraField } from "../format/records/extra_fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
 
@@ -130,6 +131,8 @@ export interface WriteOptions {
   failures?: "error" | "skip";
   /** Deflates on several cores. */
   pool?: Deflaters;
+  /** `"js"` never compiles WebAssembly, for a page that reports Content-Security-Policy violations. */
+  engine?: Engine;
   /** Fails the output with the signal's reason, and cancels every open source. */
   signal?: AbortSignal;
   /** Called after each piece of an entry is deflated or written. */

@@ -1,4 +1,5 @@
 import type { Bytes } from "../../format/bytes.ts";
+import type { Engine } from "../engine.ts";
 import { deflateSegment } from "./deflate_segment.ts";
 import { looksIncompressible } from "./looks_incompressible.ts";
 
@@ -14,6 +15,8 @@ export interface Segment {
   last: boolean;
   /** Whether bytes that will not shrink are to be left in stored blocks without trying. */
   auto: boolean;
+  /** The writer's `engine`. It does not change the result. */
+  engine?: Engine;
 }
 
 /** Whether a segment is to be stored without trying. */
@@ -22,5 +25,6 @@ export function isLeftStored({ data, start, auto }: Segment): boolean {
 }
 
 export function compressSegment(segment: Segment): Bytes {
-  return deflateSegment(segment.data, segment.start, isLeftStored(segment) ? 0 : segment.level, segment.last);
+  const { data, start, level, last, engine } = segment;
+  return deflateSegment(data, start, isLeftStored(segment) ? 0 : level, last, engine);
 }

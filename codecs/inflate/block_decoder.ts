@@ -1,4 +1,5 @@
 // Walks deflate blocks (RFC 1951, 3.2.3) in the one heap that all inflaters share.
+import { crc32 } from "../crc32.ts";
 import {
   ALL_SYMBOLS,
   BLOCK_SYMBOLS,
@@ -13,15 +14,28 @@ import {
   STORED_BLOCK,
 } from "../deflate_codes.ts";
 import {
-  AT_HEADER,
+  type BlockDecoder,
   type BlockState,
+  HEAP_SIZE,
+  OUTPUT_LIMIT,
+  type StopReason,
+} from "./block_state.ts";
+import {
+  AT_HEADER,
   FINISHED,
   IN_CODES,
   IN_STORED,
+  INVALID_BLOCK_TYPE,
+  INVALID_DISTANCE_LENGTHS,
+  INVALID_HEADER_CODE,
+  INVALID_LITERAL_LENGTHS,
+  INVALID_REPEAT,
+  INVALID_STORED_LENGTH,
   NEEDS_INPUT,
+  NO_END_OF_BLOCK,
   OUTPUT_FULL,
-  type StopReason,
-} from "./block_state.ts";
+  TOO_MANY_SYMBOLS,
+} from "./stop_reasons.ts";
 import { createSymbolDecoder } from "./symbol_decoder.ts";
 import { createSymbolEntries, createTableBuilder } from "./table_builder.ts";
 import {
@@ -34,18 +48,8 @@ import {
   TABLES_SIZE,
 } from "./table_layout.ts";
 
-// The heap has three areas: a piece of input, after what was left of the last piece; the history; and the
-// output of one step.
-export const MAX_PIECE_SIZE = 16384;
-export const OUTPUT_START = /* @__PURE__ */ (() => MAX_PIECE_SIZE + 1024 + 65536)();
-const OUTPUT_LIMIT = /* @__PURE__ */ (() => OUTPUT_START + 131072)();
-/** Deflate64's longest match may start just before the limit. */
-const HEAP_SIZE = /* @__PURE__ */ (() => OUTPUT_LIMIT + 65536 + 64)();
-
-export type BlockDecoder = ReturnType<typeof createBlockDecoder>;
-
 /** Runs once: engines compile the arrays of a closure that is made only once as constants. */
-export function createBlockDecoder() {
+export function createBlockDecoder(): BlockDecoder {
   const heap = new Uint8Array(HEAP_SIZE);
   const view = new DataView(heap.buffer);
   const lengths = new Uint8Array(ALL_SYMBOLS);
@@ -59,15 +63,14 @@ export function createBlockDecoder() {
 
   const peekBits = (bit: number) => view.getInt32(bit >> 3, true) >> (bit & 7);
 
-  /** Builds a block's tables from `lengths`. */
   function buildTables(deflate64: boolean): StopReason {
     const entries = deflate64 ? deflate64Entries : deflateEntries;
     fixedTablesAreDeflate64 = undefined;
     if (!buildTable(entries, 0, DISTANCES_START, LENGTH_TABLE, LENGTH_ROOT_BITS)) {
-      return "invalid literal/length code lengths";
+      return INVALID_LITERAL_LENGTHS;
     }
     if (!buildTable(entries, DISTANCES_START, BLOCK_SYMBOLS, DISTANCE_TABLE, DISTANCE_ROOT_BITS)) {
-      return "invalid distance code lengths";
+      return INVALID_DISTANCE_LENGTHS;
     }
     return FINISHED;
   }
@@ -81,7 +84,7 @@ export function createBlockDecoder() {
     const headerSymbolCount = 4 + (counts >> 10 & 15);
     if (bit > end) return NEEDS_INPUT;
     if (literalCount > 286 || distanceCount > 30 && !state.deflate64) {
-      return "too many length or distance symbols";
+      return TOO_MANY_SYMBOLS;
     }
     if (bit + 3 * headerSymbolCount > end) return NEEDS_INPUT;
     fixedTablesAreDeflate64 = undefined;
@@ -91,7 +94,7 @@ export function createBlockDecoder() {
       bit += 3;
     }
     if (!buildTable(deflateEntries, HEADER_START, ALL_SYMBOLS, HEADER_TABLE, HEADER_ROOT_BITS)) {
-      return "an invalid code-length code";
+      return INVALID_HEADER_CODE;
     }
     return readCodeLengths(state, bit, end, literalCount, distanceCount);
   }
@@ -116,7 +119,7 @@ export function createBlockDecoder() {
         const runEnd = at + (symbol < 18 ? 3 : 11) + (peekBits(bit) & (1 << extraBits) - 1);
         bit += extraBits;
         if (runEnd > total || repeatsPrevious && !at) {
-          return bit > end ? NEEDS_INPUT : "an invalid code length repeat";
+          return bit > end ? NEEDS_INPUT : INVALID_REPEAT;
         }
         // The other runs are of zeros, which `lengths` already holds.
         if (repeatsPrevious) {
@@ -131,7 +134,7 @@ export function createBlockDecoder() {
       lengths[DISTANCES_START + i] = lengths[literalCount + i];
       lengths[literalCount + i] = 0;
     }
-    if (!lengths[END_OF_BLOCK]) return "no end-of-block code";
+    if (!lengths[END_OF_BLOCK]) return NO_END_OF_BLOCK;
     const stop = buildTables(state.deflate64);
     if (!stop) state.bit = bit;
     return stop;
@@ -146,7 +149,7 @@ export function createBlockDecoder() {
       const at = state.bit + 10 >> 3;
       if (8 * at + 32 > end) return NEEDS_INPUT;
       state.storedLeft = view.getUint16(at, true);
-      if (state.storedLeft + view.getUint16(at + 2, true) !== 0xffff) return "an invalid stored block length";
+      if (state.storedLeft + view.getUint16(at + 2, true) !== 0xffff) return INVALID_STORED_LENGTH;
       state.bit = 8 * at + 32;
     } else if (type === FIXED_BLOCK) {
       if (fixedTablesAreDeflate64 !== state.deflate64) {
@@ -158,7 +161,7 @@ export function createBlockDecoder() {
     } else if (type === DYNAMIC_BLOCK) {
       const stop = readDynamicHeader(state, end);
       if (stop) return stop;
-    } else return "an invalid block type";
+    } else return INVALID_BLOCK_TYPE;
     state.final = (header & 1) === 1;
     state.phase = type === STORED_BLOCK ? IN_STORED : IN_CODES;
     return FINISHED;
@@ -175,7 +178,6 @@ export function createBlockDecoder() {
     return state.storedLeft ? NEEDS_INPUT : FINISHED;
   }
 
-  /** Decodes the input up to bit `end`. FINISHED means that the final block has ended. */
   function decode(state: BlockState, end: number): StopReason {
     while (state.phase !== AT_HEADER || !state.final) {
       if (state.phase === AT_HEADER) {
@@ -191,17 +193,8 @@ export function createBlockDecoder() {
     return FINISHED;
   }
 
-  /** Copies what a stream has in the heap, and returns the function that puts it back. */
-  function save(state: BlockState): () => void {
-    const history = heap.slice(state.historyStart, state.out);
-    const codeLengths = lengths.slice();
-    return () => {
-      heap.set(history, state.historyStart);
-      if (state.phase !== IN_CODES) return;
-      lengths.set(codeLengths);
-      buildTables(state.deflate64);
-    };
-  }
+  const sum = (start: number, end: number, previous: number) =>
+    crc32(heap.subarray(start, end), previous, "js");
 
-  return { heap, decode, save };
+  return { heap, lengths: lengths.subarray(0, BLOCK_SYMBOLS), buildTables, decode, sum };
 }

@@ -1,10 +1,17 @@
-// What the inflater's parts tell each other about a stream: where it is, and why decoding stopped.
+// What the inflater's parts tell each other: how the heap is divided, and where a stream is in it.
+import type { Bytes } from "../../format/bytes.ts";
 
-/** Why decoding stopped: one of the numbers below, or what is wrong with the data. Only FINISHED is falsy. */
-export type StopReason = number | string;
-export const FINISHED = 0;
-export const NEEDS_INPUT = 1;
-export const OUTPUT_FULL = 2;
+// The heap has three areas: a piece of input, after what was left of the last piece; the history; and the
+// output of one step.
+export const MAX_PIECE_SIZE = 16384;
+export const OUTPUT_START = /* @__PURE__ */ (() => MAX_PIECE_SIZE + 1024 + 65536)();
+/** No symbol is begun at or after this. */
+export const OUTPUT_LIMIT = /* @__PURE__ */ (() => OUTPUT_START + 131072)();
+/** Deflate64's longest match may start just before the limit. */
+export const HEAP_SIZE = /* @__PURE__ */ (() => OUTPUT_LIMIT + 65536 + 64)();
+
+/** One of the numbers in stop_reasons.ts. */
+export type StopReason = number;
 
 /** A place in the heap. */
 export interface HeapPosition {
@@ -13,10 +20,6 @@ export interface HeapPosition {
   /** The next byte of output. */
   out: number;
 }
-
-export const AT_HEADER = 0;
-export const IN_STORED = 1;
-export const IN_CODES = 2;
 
 /** Where one stream is among its blocks. */
 export interface BlockState extends HeapPosition {
@@ -29,4 +32,17 @@ export interface BlockState extends HeapPosition {
   storedLeft: number;
   /** Where the stream's history starts in the heap. */
   historyStart: number;
+}
+
+/** Walks the blocks of one stream at a time. There is one in TypeScript, and one in WebAssembly. */
+export interface BlockDecoder {
+  heap: Bytes;
+  /** The code lengths of the current block. */
+  lengths: Bytes;
+  /** Builds a block's tables from `lengths`. */
+  buildTables(deflate64: boolean): StopReason;
+  /** Decodes the input up to bit `end`. FINISHED means that the final block has ended. */
+  decode(state: BlockState, end: number): StopReason;
+  /** The CRC-32 of a part of the heap, after bytes whose CRC is `previous`. */
+  sum(start: number, end: number, previous: number): number;
 }

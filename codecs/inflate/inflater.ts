@@ -2,21 +2,38 @@
 // window or tables. A stream that is interrupted by another has its history copied out, and back in later.
 //
 // This file copies input into that heap and output out of it. block_decoder.ts owns the heap and reads block
-// headers, table_builder.ts turns their code lengths into tables, and symbol_decoder.ts is the hot loop.
+// headers, table_builder.ts turns their code lengths into tables, and symbol_decoder.ts is the hot loop. Where the
+// kernels of ../wasm/ run, they take the place of those three, with a heap of their own.
 import { type Bytes, EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
-import { type BlockDecoder, createBlockDecoder, MAX_PIECE_SIZE, OUTPUT_START } from "./block_decoder.ts";
+import { type Engine, kernelsFor } from "../engine.ts";
+import { createBlockDecoder } from "./block_decoder.ts";
 import {
-  AT_HEADER,
+  type BlockDecoder,
   type BlockState,
-  FINISHED,
-  NEEDS_INPUT,
-  OUTPUT_FULL,
+  MAX_PIECE_SIZE,
+  OUTPUT_START,
   type StopReason,
 } from "./block_state.ts";
+import { AT_HEADER, FINISHED, FIRST_FAULT, IN_CODES, NEEDS_INPUT, OUTPUT_FULL } from "./stop_reasons.ts";
 
 /** The input may run far past a short stream, so the pieces that are copied start small. */
 const FIRST_PIECE_SIZE = 4096;
+
+/** In the order of their numbers in stop_reasons.ts. */
+const FAULTS = [
+  "an invalid block type",
+  "an invalid stored block length",
+  "too many length or distance symbols",
+  "an invalid code-length code",
+  "an invalid code length repeat",
+  "no end-of-block code",
+  "invalid literal/length code lengths",
+  "invalid distance code lengths",
+  "an invalid literal/length code",
+  "an invalid distance code",
+  "a distance that reaches before its start",
+];
 
 interface StreamState extends BlockState {
   input: Uint8Array;
@@ -25,12 +42,20 @@ interface StreamState extends BlockState {
   /** The unfinished symbol or header that earlier input ended with. */
   carry: Uint8Array;
   pieceSize: number;
-  /** Set while another stream has the heap. It puts back this one's history and tables. */
-  restore: (() => void) | undefined;
+  /** Set while another stream has the heap. */
+  saved: SavedHeap | undefined;
 }
 
+/** What a stream has in a heap. Either engine can go on from it. */
+interface SavedHeap {
+  history: Bytes;
+  lengths: Bytes;
+}
+
+let typeScriptDecoder: BlockDecoder | undefined;
+/** The decoder of the latest step. */
 let decoder: BlockDecoder;
-/** The unfinished stream whose history and tables are in the heap. */
+/** The unfinished stream whose history and tables are in that decoder's heap. */
 let streamInHeap: StreamState | undefined;
 
 function createStreamState(deflate64: boolean, input: Uint8Array): StreamState {
@@ -46,17 +71,36 @@ function createStreamState(deflate64: boolean, input: Uint8Array): StreamState {
     at: 0,
     carry: EMPTY,
     pieceSize: FIRST_PIECE_SIZE,
-    restore: undefined,
+    saved: undefined,
   };
 }
 
+function chooseDecoder(engine: Engine | undefined): BlockDecoder {
+  const kernels = kernelsFor(engine);
+  if (kernels) return kernels.blockDecoder;
+  typeScriptDecoder ??= createBlockDecoder();
+  return typeScriptDecoder;
+}
+
+function saveHeap({ historyStart, out }: BlockState): SavedHeap {
+  return { history: decoder.heap.slice(historyStart, out), lengths: decoder.lengths.slice() };
+}
+
+function restoreHeap({ historyStart, phase, deflate64 }: BlockState, { history, lengths }: SavedHeap): void {
+  decoder.heap.set(history, historyStart);
+  if (phase !== IN_CODES) return;
+  decoder.lengths.set(lengths);
+  decoder.buildTables(deflate64);
+}
+
 /** Gives the heap to a stream, with room for a step's output. Returns where that output will start. */
-function prepareHeap(stream: StreamState): number {
-  decoder ??= createBlockDecoder();
-  if (streamInHeap !== stream) {
-    if (streamInHeap) streamInHeap.restore = decoder.save(streamInHeap);
-    stream.restore?.();
-    stream.restore = undefined;
+function prepareHeap(stream: StreamState, engine: Engine | undefined): number {
+  const chosen = chooseDecoder(engine);
+  if (streamInHeap !== stream || decoder !== chosen) {
+    if (streamInHeap) streamInHeap.saved = saveHeap(streamInHeap);
+    decoder = chosen;
+    if (stream.saved) restoreHeap(stream, stream.saved);
+    stream.saved = undefined;
     streamInHeap = stream;
   }
   const windowSize = stream.deflate64 ? 65536 : 32768;
@@ -101,9 +145,14 @@ function countUnusedBytes({ input, at, bit }: StreamState): number {
 
 /** A stream between two steps, from which any number of inflaters can go on. */
 export interface InflaterState extends BlockState {
-  restore: () => void;
+  saved: SavedHeap;
   /** How many bytes at the end of the input so far must be given again. */
   unreadLength: number;
+}
+
+/** The CRC-32 of some content so far. */
+export interface RunningSum {
+  crc32: number;
 }
 
 /** Inflates one stream from input in any chunking, a bounded step at a time. */
@@ -113,8 +162,13 @@ export class Inflater {
   /** Once done, how many bytes at the end of the last input are not part of the stream. */
   unused = 0;
   #stream: StreamState | undefined;
+  readonly #engine: Engine | undefined;
+  readonly #sum: RunningSum | undefined;
 
-  constructor(deflate64 = false) {
+  /** It adds its output to `sum`, which costs less in the heap than after the copy. */
+  constructor(deflate64 = false, engine?: Engine, sum?: RunningSum) {
+    this.#engine = engine;
+    this.#sum = sum;
     this.#stream = createStreamState(deflate64, EMPTY);
   }
 
@@ -122,7 +176,7 @@ export class Inflater {
   saveState(): InflaterState {
     const { input, at, bit, out, deflate64, phase, final, storedLeft, historyStart } = this.#stream!;
     const state = { bit, out, deflate64, phase, final, storedLeft, historyStart };
-    return { ...state, restore: decoder.save(state), unreadLength: input.length - at };
+    return { ...state, saved: saveHeap(state), unreadLength: input.length - at };
   }
 
   /** Makes a new inflater go on from a saved state. */
@@ -142,15 +196,18 @@ export class Inflater {
   read(): Bytes | undefined {
     const stream = this.#stream;
     if (!stream?.input.length) return;
-    const start = prepareHeap(stream);
+    const start = prepareHeap(stream, this.#engine);
     const stop = decodeStep(stream);
+    if (this.#sum) this.#sum.crc32 = decoder.sum(start, stream.out, this.#sum.crc32);
     if (stop === FINISHED) {
       this.done = true;
       this.unused = countUnusedBytes(stream);
       this.release();
     }
     if (stream.out > start) return decoder.heap.slice(start, stream.out);
-    if (typeof stop === "string") throw new DataFault("corrupt", `the deflate data has ${stop}`);
+    if (stop >= FIRST_FAULT) {
+      throw new DataFault("corrupt", `the deflate data has ${FAULTS[stop - FIRST_FAULT]}`);
+    }
   }
 
   /** Drops the stream's state. It gives no more output. */
@@ -162,30 +219,39 @@ export class Inflater {
 }
 
 /** Inflates a valid stream that `input` starts with, if it is all there and takes only one step. */
-export function inflateInOneStep(input: Uint8Array): { output: Bytes; used: number } | undefined {
+export function inflateInOneStep(
+  input: Uint8Array,
+  engine?: Engine,
+): { output: Bytes; crc32: number; used: number } | undefined {
   const stream = createStreamState(false, input);
-  const start = prepareHeap(stream);
+  const start = prepareHeap(stream, engine);
   const stop = decodeStep(stream);
   streamInHeap = undefined;
   if (stop !== FINISHED) return;
-  return { output: decoder.heap.slice(start, stream.out), used: input.length - countUnusedBytes(stream) };
+  return {
+    output: decoder.heap.slice(start, stream.out),
+    crc32: decoder.sum(start, stream.out, 0),
+    used: input.length - countUnusedBytes(stream),
+  };
 }
 
 /**
- * Inflates into `output`. True only if `input` is one whole, valid deflate stream of exactly that many
- * bytes; an {@linkcode Inflater} can tell what is wrong otherwise.
+ * Inflates into `output`, and returns its CRC-32, but only if `input` is one whole, valid deflate stream of exactly
+ * that many bytes. An {@linkcode Inflater} can tell what is wrong otherwise.
  */
-export function inflateInto(input: Uint8Array, output: Uint8Array): boolean {
+export function inflateInto(input: Uint8Array, output: Uint8Array, engine?: Engine): number | undefined {
   const stream = createStreamState(false, input);
   let filled = 0;
+  let crc = 0;
   let stop: StopReason;
   do {
-    const start = prepareHeap(stream);
+    const start = prepareHeap(stream, engine);
     stop = decodeStep(stream);
+    crc = decoder.sum(start, stream.out, crc);
     const at = filled;
     filled += stream.out - start;
     if (filled <= output.length) output.set(decoder.heap.subarray(start, stream.out), at);
   } while (stop === OUTPUT_FULL && filled <= output.length);
   streamInHeap = undefined;
-  return stop === FINISHED && filled === output.length && !countUnusedBytes(stream);
+  if (stop === FINISHED && filled === output.length && !countUnusedBytes(stream)) return crc;
 }

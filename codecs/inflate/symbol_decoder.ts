@@ -6,7 +6,15 @@
 //   leaves it there too.
 // - The layout of a table's entries is in table_layout.ts.
 // - `| 0` after a sum spares the engine an overflow check.
-import { FINISHED, type HeapPosition, NEEDS_INPUT, OUTPUT_FULL, type StopReason } from "./block_state.ts";
+import type { HeapPosition, StopReason } from "./block_state.ts";
+import {
+  DISTANCE_TOO_FAR,
+  FINISHED,
+  INVALID_DISTANCE_CODE,
+  INVALID_LENGTH_CODE,
+  NEEDS_INPUT,
+  OUTPUT_FULL,
+} from "./stop_reasons.ts";
 import {
   BLOCK_END,
   DISTANCE_ROOT_BITS,
@@ -70,6 +78,7 @@ export function createSymbolDecoder(heapBytes: Uint8Array, allTables: Int32Array
         heap[out] = entry >> 16;
         out = out + 1 | 0;
         bit = next;
+        if (out >= limit) break;
         // The same load holds the next code too.
         entry = tables[bits >> entry & (1 << LENGTH_BITS) - 1];
         next = bit + (entry & 31) | 0;
@@ -103,7 +112,7 @@ export function createSymbolDecoder(heapBytes: Uint8Array, allTables: Int32Array
         if (entry & IS_SPECIAL) {
           if (length !== LONG_LENGTH) {
             if (length === BLOCK_END) bit = next;
-            stop = length === BLOCK_END ? FINISHED : "an invalid literal/length code";
+            stop = length === BLOCK_END ? FINISHED : INVALID_LENGTH_CODE;
             break;
           }
           length = 3 + (peekBits(next) & 0xffff);
@@ -121,7 +130,7 @@ export function createSymbolDecoder(heapBytes: Uint8Array, allTables: Int32Array
           entry = tables[(entry >>> 16) + (bits & ~(-1 << entry)) | 0];
         }
         if (entry & IS_SPECIAL) {
-          if (next + (entry & 31) <= end) stop = "an invalid distance code";
+          if (next + (entry & 31) <= end) stop = INVALID_DISTANCE_CODE;
           break;
         }
       }
@@ -130,7 +139,7 @@ export function createSymbolDecoder(heapBytes: Uint8Array, allTables: Int32Array
       const distance = valueOf(entry, bits);
       let from = out - distance | 0;
       if (from < historyStart) {
-        stop = "a distance that reaches before its start";
+        stop = DISTANCE_TOO_FAR;
         break;
       }
       bit = next;

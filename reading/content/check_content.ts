@@ -1,4 +1,5 @@
 import { crc32 } from "../../codecs/crc32.ts";
+import type { RunningSum } from "../../codecs/inflate/inflater.ts";
 import { type Bytes, hex32 } from "../../format/bytes.ts";
 import { ENCRYPTED } from "../../format/constants.ts";
 import { readAesField } from "../../format/records/extra_fields.ts";
@@ -6,23 +7,26 @@ import { DataFault } from "../../format/zip_error.ts";
 import { COST } from "../../streams/timing/work_budget.ts";
 import { type EntryRead, isPlain, toEntryError } from "./entry_read.ts";
 
-/** Passes content on, counts it, and fails unless it has the size and the CRC that its header states. */
+/**
+ * Passes content on, counts it, and fails unless it has the size and the CRC that its header states. If whatever makes
+ * the chunks sums them too, `summed` is where it keeps the result.
+ */
 export async function* checkContent(
   chunks: AsyncIterable<Bytes>,
   read: EntryRead,
-  checksCrc = true,
+  summed?: RunningSum,
 ): AsyncGenerator<Bytes> {
   const { header, context, sized, counted, reportedLength = 0, entry: { name } } = read;
   const cost = isPlain(header, context) ? COST.copy : COST.slow;
   let size = 0;
-  let crc = 0;
+  const sum = summed ?? { crc32: 0 };
   let lastChunk: Bytes | undefined;
   try {
     for await (const chunk of chunks) {
       size += chunk.length;
       if (sized && size > header.size) break;
       if (!sized && !counted) context.countAgainstLimits(name, size, chunk.length);
-      if (checksCrc) crc = crc32(chunk, crc);
+      if (!summed) sum.crc32 = crc32(chunk, sum.crc32, context.options.engine);
       if (size > reportedLength) context.reportProgress(name, Math.min(chunk.length, size - reportedLength));
       const pause = context.budget.spend(chunk.length, cost);
       if (pause) await pause;
@@ -33,7 +37,7 @@ export async function* checkContent(
     if (size !== header.size) throw sizeFault(size, header.size, sized && size > header.size);
     // WinZip's AE-2 stores no CRC, and relies on its authentication code.
     const isAe2 = header.flags & ENCRYPTED && readAesField(header)?.version === 2;
-    if (checksCrc && !isAe2 && crc !== header.crc32) throw crcFault(crc, header.crc32);
+    if (!isAe2 && sum.crc32 !== header.crc32) throw crcFault(sum.crc32, header.crc32);
   } catch (error) {
     throw toEntryError(error, read);
   }

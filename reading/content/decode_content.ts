@@ -16,7 +16,8 @@ export function decodeContent(stored: StoredChunks, read: EntryRead): AsyncGener
   const { header, context } = read;
   if (!isPlain(header, context)) return checkContent(loadAndDecode(stored, read), read);
   if (header.method === STORED) return checkContent(copyChunks(stored), read);
-  return checkContent(inflateChunks(stored, read), read);
+  const sum = { crc32: 0 };
+  return checkContent(inflateChunks(stored, read, sum), read, sum);
 }
 
 async function* loadAndDecode(stored: StoredChunks, read: EntryRead): AsyncGenerator<Bytes> {

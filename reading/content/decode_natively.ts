@@ -1,5 +1,6 @@
 // The content of a large deflated entry, by the runtime's inflater. Loaded on first use.
 import { crc32 } from "../../codecs/crc32.ts";
+import type { Engine } from "../../codecs/engine.ts";
 import { inflateNatively, nativeInflaterIsStrict } from "../../codecs/native/compression_streams.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DataFault, ZipError } from "../../format/zip_error.ts";
@@ -12,6 +13,7 @@ import type { StoredChunks } from "./stored_chunks.ts";
 interface Taken {
   length: number;
   crc: number;
+  engine: Engine | undefined;
 }
 
 /**
@@ -24,7 +26,7 @@ export async function* decodeNatively(
   readAgain: () => Promise<StoredChunks>,
 ): AsyncGenerator<Bytes> {
   if (!await nativeInflaterIsStrict()) return yield* decodeContent(stored, read);
-  const taken: Taken = { length: 0, crc: 0 };
+  const taken: Taken = { length: 0, crc: 0, engine: read.context.options.engine };
   let inflatedLength = 0;
   let givenLength = 0;
   async function* inflate(): AsyncGenerator<Bytes> {
@@ -35,7 +37,7 @@ export async function* decodeNatively(
   }
   try {
     // The native inflater checks the CRC of the content itself.
-    for await (const chunk of checkContent(inflate(), read, false)) {
+    for await (const chunk of checkContent(inflate(), read, { crc32: read.header.crc32 })) {
       givenLength += chunk.length;
       yield chunk;
     }
@@ -55,7 +57,7 @@ export async function* decodeNatively(
 async function* noting(stored: StoredChunks, taken: Taken): StoredChunks {
   for await (const chunk of stored) {
     taken.length += chunk.length;
-    taken.crc = crc32(chunk, taken.crc);
+    taken.crc = crc32(chunk, taken.crc, taken.engine);
     yield chunk;
   }
 }
@@ -65,7 +67,7 @@ async function* comparing(stored: StoredChunks, taken: Taken): StoredChunks {
   let length = 0;
   let crc = 0;
   for await (const chunk of stored) {
-    if (length < taken.length) crc = crc32(chunk.subarray(0, taken.length - length), crc);
+    if (length < taken.length) crc = crc32(chunk.subarray(0, taken.length - length), crc, taken.engine);
     length += chunk.length;
     if (length >= taken.length && crc !== taken.crc) {
       throw new DataFault("checksum", "its data was damaged on the way: a second read gave other bytes");

@@ -1,4 +1,4 @@
-import { Inflater } from "../../codecs/inflate/inflater.ts";
+import { Inflater, type RunningSum } from "../../codecs/inflate/inflater.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DEFLATE64, MAX_SPARE_BYTES } from "../../format/constants.ts";
 import { methodOf } from "../../format/records/extra_fields.ts";
@@ -20,9 +20,13 @@ export function warnOfSpareBytes({ context, entry }: EntryRead, count: number): 
 }
 
 /** Inflates data that must end where its input does, or a few bytes before. */
-export async function* inflateChunks(stored: StoredChunks, read: EntryRead): AsyncGenerator<Bytes> {
-  const { budget } = read.context;
-  const inflater = new Inflater(methodOf(read.header) === DEFLATE64);
+export async function* inflateChunks(
+  stored: StoredChunks,
+  read: EntryRead,
+  sum?: RunningSum,
+): AsyncGenerator<Bytes> {
+  const { budget, options } = read.context;
+  const inflater = new Inflater(methodOf(read.header) === DEFLATE64, options.engine, sum);
   let hasInput = false;
   let spareCount = 0;
   try {

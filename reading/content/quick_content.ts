@@ -19,17 +19,15 @@ export function quickContent(stored: Uint8Array, header: Header, context: ReadCo
   const { method, size } = header;
   if (!isPlain(header, context) || method === DEFLATE64 || size > MAX_SIZE) return;
   const isStored = method === STORED;
-  if (isStored && stored.length !== size) return;
-  const content = isStored ? stored.slice() : inflateExactly(stored, size);
-  if (!content) return;
+  if (isStored ? stored.length !== size : !isLikelyDeflated(stored, size)) return;
+  const { engine } = context.options;
+  const content = isStored ? stored.slice() : new Uint8Array(size);
+  const crc = isStored ? crc32(content, 0, engine) : inflateInto(stored, content, engine);
   context.budget.count(size + stored.length, isStored ? COST.copy : COST.inflate);
-  if (crc32(content) === header.crc32) return content;
+  if (crc === header.crc32) return content;
 }
 
-function inflateExactly(stored: Uint8Array, size: number): Bytes | undefined {
-  // A header can lie, so its size is allocated only if the bytes that are really there make it likely.
-  const isLikelySize = size <= stored.length * 16 + MiB / 4;
-  if (!isLikelySize || stored.length > MAX_DEFLATED_SIZE) return;
-  const content = new Uint8Array(size);
-  if (inflateInto(stored, content)) return content;
+/** A header can lie, so its size is allocated only if the bytes that are really there make it likely. */
+function isLikelyDeflated(stored: Uint8Array, size: number): boolean {
+  return size <= stored.length * 16 + MiB / 4 && stored.length <= MAX_DEFLATED_SIZE;
 }

@@ -1,5 +1,4 @@
-import { crc32 } from "../../codecs/crc32.ts";
-import { inflateInOneStep, Inflater } from "../../codecs/inflate/inflater.ts";
+import { inflateInOneStep, Inflater, type RunningSum } from "../../codecs/inflate/inflater.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DEFLATE, DEFLATE64, HAS_DESCRIPTOR } from "../../format/constants.ts";
 import {
@@ -77,13 +76,14 @@ export class ForwardEntryData implements EntryRead {
     const { header, context } = this;
     const { bytes, at, available } = this.#input;
     if (header.method !== DEFLATE || !isPlain(header, context)) return;
-    const { output, used = 0 } = inflateInOneStep(bytes.subarray(at, at + PIECE_SIZE)) ?? {};
+    const piece = bytes.subarray(at, at + PIECE_SIZE);
+    const { output, crc32, used = 0 } = inflateInOneStep(piece, context.options.engine) ?? {};
     context.budget.count(used + (output?.length ?? 0), COST.inflate);
     const length = used + descriptorLength(true, false);
     if (!output?.length || length > available) return;
     const descriptor = readDescriptor(bytes, at + used, true, false);
     const sizesAgree = descriptor?.compressedSize === used && descriptor.size === output.length;
-    if (!sizesAgree || descriptor.crc32 !== crc32(output)) return;
+    if (!sizesAgree || descriptor.crc32 !== crc32) return;
     this.#acceptQuick(output, length);
     this.#applyDescriptor(descriptor);
     return output;
@@ -101,9 +101,10 @@ export class ForwardEntryData implements EntryRead {
   open(raw: boolean): AsyncGenerator<Bytes> {
     // What is inflated to find the end is the content, so it need not be inflated again.
     const givesContent = !raw && this.#inflatesToEnd && isPlain(this.header, this.context);
-    const chunks = leftOpen(this.#startOnce(givesContent));
+    const sum = givesContent ? { crc32: 0 } : undefined;
+    const chunks = leftOpen(this.#startOnce(givesContent, sum));
     // The read gets a copy of these fields, because its `sized` must not change when the descriptor comes.
-    if (givesContent) return checkContent(chunks as AsyncIterable<Bytes>, { ...this });
+    if (givesContent) return checkContent(chunks as AsyncIterable<Bytes>, { ...this }, sum);
     return raw ? copyChunks(chunks) : this.decode(chunks);
   }
 
@@ -125,22 +126,24 @@ export class ForwardEntryData implements EntryRead {
     if (this.#state === "failed") throw this.#failure;
   }
 
-  #startOnce(givesContent: boolean): AsyncGenerator<Uint8Array> {
-    this.#chunks ??= this.#readToEnd(givesContent);
+  #startOnce(givesContent: boolean, sum?: RunningSum): AsyncGenerator<Uint8Array> {
+    this.#chunks ??= this.#readToEnd(givesContent, sum);
     return this.#chunks;
   }
 
   /** Yields the stored bytes or, with `givesContent`, what they inflate to. */
-  async *#readToEnd(givesContent: boolean): AsyncGenerator<Uint8Array> {
+  async *#readToEnd(givesContent: boolean, sum?: RunningSum): AsyncGenerator<Uint8Array> {
     const input = this.#input;
-    const { header, context: { budget, options: { salvage } } } = this;
+    const { header, context: { budget, options } } = this;
     const earlyEndError = (): ZipError => cutShortError(input, this.entry.name);
-    const inflater = this.#inflatesToEnd ? new Inflater(header.method === DEFLATE64) : undefined;
+    const inflater = this.#inflatesToEnd
+      ? new Inflater(header.method === DEFLATE64, options.engine, sum)
+      : undefined;
     try {
       if (this.sized) {
         yield* input.pieces(header.compressedSize, earlyEndError);
       } else if (!inflater) {
-        this.#applyDescriptor(yield* scanToDescriptor(input, header, salvage, earlyEndError));
+        this.#applyDescriptor(yield* scanToDescriptor(input, header, options, earlyEndError));
       } else {
         const start = input.offset;
         let size = 0;

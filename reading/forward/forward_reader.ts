@@ -118,7 +118,7 @@ export class ForwardReader {
     if (loading) await loading;
     const data = new ForwardEntryData(header, input, context);
     if (!data.sized && mayEndAsFolder(header)) {
-      data.hasContent = await hasContentAhead(header, input, context.options.salvage);
+      data.hasContent = await hasContentAhead(header, input, context.options);
     }
     if (context.options.onWarning) warnOfUnicodePath(header, offset, context);
     this.current = new ForwardStore(data, offset, this.#verifier, this.#backlog);

@@ -1,4 +1,4 @@
-import { inflatesNatively } from "../../codecs/native_choice.ts";
+import { inflatesNatively } from "../../codecs/engine.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DEFLATE, LOCAL_LENGTH } from "../../format/constants.ts";
 import { quote, type ZipError } from "../../format/zip_error.ts";

@@ -1,7 +1,9 @@
 // deno task fuzz [MINUTES] [SEED]: checks the suite's properties at length, and also watches for hangs and for
 // large allocations. A failure prints the seed that repeats it.
 import fc from "fast-check";
+import { loadKernels } from "../../codecs/engine.ts";
 import { editsLikeAMap, editSurvivesDamage } from "../support/edit_properties.ts";
+import { enginesDeflateAlike, enginesInflateAlike, enginesSumAlike } from "../support/engine_properties.ts";
 import {
   anyName,
   legacyRoundTrip,
@@ -25,6 +27,9 @@ const ROUND = [
   ["edits of damaged archives", editSurvivesDamage, 1000],
   ["slices", slicesAgree, 50],
   ["damage to seek indexes", survivesBadIndex, 1000],
+  ["CRCs on both engines", enginesSumAlike, 500],
+  ["deflating on both engines", enginesDeflateAlike, 500],
+  ["inflating damaged data on both engines", enginesInflateAlike, 3000],
 ];
 /** The damaged archives are a few kilobytes. The largest honest need is a bzip2 block's tables. */
 const MAX_ALLOCATION = 20 * 1024 * 1024;
@@ -42,6 +47,7 @@ for (const name of ["Uint8Array", "Uint16Array", "Int32Array", "Uint32Array", "F
   globalThis[name] = measured;
 }
 
+await loadKernels("auto");
 let cases = 0;
 for (const end = Date.now() + minutes * 60_000; Date.now() < end; seed++) {
   for (const [name, property, numRuns] of ROUND) {

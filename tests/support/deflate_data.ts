@@ -21,11 +21,13 @@ export function patchwork(length, seed = 1) {
 }
 
 /** Deflates data of any length into one stream. */
-export function deflateAll(data, level) {
+export function deflateAll(data, level, engine) {
   const segments = [];
   for (let at = 0; at === 0 || at < data.length; at += SEGMENT_SIZE) {
     const history = Math.min(at, WINDOW_SIZE), end = at + SEGMENT_SIZE;
-    segments.push(deflateSegment(data.subarray(at - history, end), history, level, end >= data.length));
+    segments.push(
+      deflateSegment(data.subarray(at - history, end), history, level, end >= data.length, engine),
+    );
   }
   return join(segments);
 }
@@ -34,8 +36,8 @@ export function deflateAll(data, level) {
  * Inflates `input` in chunks of the given sizes, in turn, spoiling each chunk once it has been read.
  * `used` is the stream's length, or undefined if it did not end.
  */
-export function inflateAll(input, sizes = [Infinity], deflate64 = false) {
-  const inflater = new Inflater(deflate64);
+export function inflateAll(input, sizes = [Infinity], deflate64 = false, engine = "auto") {
+  const inflater = new Inflater(deflate64, engine);
   const outputs = [];
   let at = 0;
   for (let turn = 0; !inflater.done && at < input.length; turn++) {

@@ -88,9 +88,9 @@ export class ContentEncoder {
   start(): EncodedContent | Promise<EncodedContent> {
     if (this.#content) return this.#content;
     try {
-      const { bytes } = this.entry;
+      const { bytes, engine } = this.entry;
       if (bytes && bytes.length <= SEGMENT_SIZE) {
-        this.#setSizeAndCrc(bytes.length, crc32(bytes));
+        this.#setSizeAndCrc(bytes.length, crc32(bytes, 0, engine));
         this.#content = this.#encodeWhole(bytes);
       } else this.#content = this.#readAndEncode();
     } catch (error) {
@@ -187,7 +187,7 @@ export class ContentEncoder {
   async #computeCrc(bytes: Uint8Array): Promise<void> {
     let crc = 0;
     for (const piece of splitIntoPieces(bytes)) {
-      crc = crc32(piece, crc);
+      crc = crc32(piece, crc, this.entry.engine);
       await this.#spendBudget(piece.length, COST.copy);
     }
     this.#setSizeAndCrc(bytes.length, crc);
@@ -293,7 +293,7 @@ export class ContentEncoder {
       for (let chunk; (chunk = head.shift() ?? await this.#reader!.nextBytes());) {
         checkSize(this.entry, this.#taken + chunk.length, true);
         for (const piece of splitIntoPieces(chunk)) {
-          if (this.#computesCrc) crc = crc32(piece, crc);
+          if (this.#computesCrc) crc = crc32(piece, crc, this.entry.engine);
           this.#taken += piece.length;
           this.entry.fields.size = this.#taken;
           const pause = this.#spendBudget(piece.length, cost);

@@ -1,7 +1,7 @@
 import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
 import { WINDOW_SIZE } from "../../codecs/deflate/match_finder.ts";
 import { compressSegment, isLeftStored, type Segment } from "../../codecs/deflate/segment.ts";
-import { deflatesNatively } from "../../codecs/native_choice.ts";
+import { deflatesNatively } from "../../codecs/engine.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { noop } from "../../streams/noop.ts";
 import { type PreparedEntry, SEEK_CHUNK_SIZE } from "../entry/prepared_entry.ts";
@@ -20,12 +20,12 @@ export function segmentSizeOf(entry: PreparedEntry): number {
 }
 
 export function createSegment(
-  { level, compression }: PreparedEntry,
+  { level, compression, engine }: PreparedEntry,
   data: Uint8Array,
   start: number,
   last: boolean,
 ): Segment {
-  return { data, start, level, last, auto: compression === "auto" };
+  return { data, start, level, last, auto: compression === "auto", engine };
 }
 
 /**

@@ -73,6 +73,7 @@ export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boole
     ownTime: undefined,
     compression,
     level: level ?? DEFAULT_LEVEL,
+    engine: options.engine,
     password: raw ? undefined : password,
     seekable,
     chunkOffsets: undefined,

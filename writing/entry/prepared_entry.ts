@@ -1,3 +1,4 @@
+import type { Engine } from "../../codecs/engine.ts";
 import { ENCRYPTED } from "../../format/constants.ts";
 import { type Origin, REREADABLE } from "../../format/copying.ts";
 import type { EntryFields } from "../../format/records/headers.ts";
@@ -40,6 +41,7 @@ export interface PreparedEntry {
   ownTime: number | undefined;
   compression: Compression;
   level: number;
+  engine: Engine | undefined;
   password: Uint8Array | undefined;
   /** Whether it is to be deflated in chunks, with an index. */
   seekable: boolean;

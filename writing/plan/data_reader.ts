@@ -79,7 +79,11 @@ export class DataReader {
     const { retries, saved } = this.#settings;
     // What is read whole is compared with the CRC that the runs give.
     if (!range && placed.runs) tryFillCrc(placed);
-    const recorder = new RunRecorder(range ?? { offset: 0, length: placed.entry.size! }, joint);
+    const recorder = new RunRecorder(
+      range ?? { offset: 0, length: placed.entry.size! },
+      joint,
+      placed.entry.engine,
+    );
     const reader = new ResumingReader(placed, range, {
       retries,
       budget: this.#budget,

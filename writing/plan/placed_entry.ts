@@ -72,8 +72,8 @@ function findPlanFault(entry: PreparedEntry): string | undefined {
 /** Joins the known runs, or sums a few bytes in memory. Returns whether the entry's fields then hold its CRC. */
 export function tryFillCrc(placed: PlacedEntry): boolean {
   if (placed.hasCrc) return true;
-  const { bytes, size } = placed.entry;
-  const crc = bytes && bytes.length <= SEGMENT_SIZE ? crc32(bytes) : placed.runs?.join(size!);
+  const { bytes, size, engine } = placed.entry;
+  const crc = bytes && bytes.length <= SEGMENT_SIZE ? crc32(bytes, 0, engine) : placed.runs?.join(size!);
   if (crc !== undefined) rememberCrc(placed, crc);
   return placed.hasCrc;
 }

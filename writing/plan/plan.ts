@@ -43,7 +43,7 @@ import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
  * ```
  */
 export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {}): ZipPlan {
-  const { comment, zip64, align, signal, password, compression, duplicates, onWarning, timeZone } =
+  const { comment, zip64, align, signal, password, compression, duplicates, onWarning, timeZone, engine } =
     options as WriteOptions;
   const action = "plan the archive";
   if (typeof entries !== "object" || !entries?.[Symbol.iterator]) {
@@ -64,12 +64,13 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
     duplicates,
     onWarning,
     timeZone,
+    engine,
     reproducible: true,
   });
   const archive = new PlannedArchive(entries, settings);
   const saved = checksums || onChecksum ? new SavedChecksums(archive, options) : undefined;
   return {
-    ...createSlice({ archive, signal, retries, saved }, 0, archive.size),
+    ...createSlice({ archive, signal, engine, retries, saved }, 0, archive.size),
     get etag() {
       return archive.etag;
     },

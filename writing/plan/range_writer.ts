@@ -1,3 +1,4 @@
+import { type Engine, loadKernels } from "../../codecs/engine.ts";
 import { ByteBuilder } from "../../format/byte_builder.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { HAS_DESCRIPTOR } from "../../format/constants.ts";
@@ -24,6 +25,7 @@ const CRC_LENGTH = 4;
 export interface PlanContext extends ReadSettings {
   archive: PlannedArchive;
   signal: AbortSignal | undefined;
+  engine: Engine | undefined;
 }
 
 /** Makes the bytes of a planned archive from `start` up to `end`. */
@@ -62,6 +64,8 @@ export class RangeWriter {
   async #writeRange(): Promise<void> {
     const { count, starts, endRecords } = this.#context.archive;
     await this.#output.drain();
+    await loadKernels(this.#context.engine);
+    throwIfFailed(this.#failure);
     const recordAtStart = lowerBound(starts, this.#start + 1) - 1;
     for (let i = recordAtStart; Math.max(starts[i], this.#start) < this.#end; i++) {
       const pause = this.#budget.spend();

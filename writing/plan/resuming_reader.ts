@@ -162,7 +162,7 @@ export class ResumingReader {
     const repeated = chunk.subarray(0, this.#position - opening.position);
     for (const piece of splitIntoPieces(repeated)) {
       await this.#policy.budget.spend(piece.length);
-      opening.skippedCrc = crc32(piece, opening.skippedCrc);
+      opening.skippedCrc = crc32(piece, opening.skippedCrc, this.#placed.entry.engine);
     }
     opening.position += repeated.length;
     const hasRepeatedAll = opening.start === this.#start && opening.position === this.#position;

@@ -15,9 +15,11 @@ export interface PlannedEntry extends EntryInit {
 export type PlanChecksum = string;
 
 /** Options of `plan`. Those that `write` has too mean what they do there. */
-export interface PlanOptions
-  extends
-    Pick<WriteOptions, "comment" | "zip64" | "align" | "signal" | "duplicates" | "onWarning" | "timeZone"> {
+export interface PlanOptions extends
+  Pick<
+    WriteOptions,
+    "comment" | "zip64" | "align" | "signal" | "duplicates" | "onWarning" | "timeZone" | "engine"
+  > {
   /**
    * How many times in a row a source that fails is opened again, at the byte that it had reached. Any new byte
    * starts the count again. The default is 3.

@@ -100,7 +100,7 @@ async function findFault(
     for await (const chunk of content) {
       size += chunk.length;
       if (size > TRIAL_LENGTH) return;
-      crc = crc32(chunk, crc);
+      crc = crc32(chunk, crc, context.options.engine);
       await context.budget.spend(chunk.length, COST.slow);
     }
   } catch (error) {

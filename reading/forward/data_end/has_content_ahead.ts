@@ -3,6 +3,7 @@ import { DEFLATE64 } from "../../../format/constants.ts";
 import { hasContent, type Header, isBareDeflate } from "../../../format/records/headers.ts";
 import { DataFault } from "../../../format/zip_error.ts";
 import type { InputBuffer } from "../../input_buffer.ts";
+import type { ReadOptions } from "../../types.ts";
 import { scanToDescriptor } from "./scan_to_descriptor.ts";
 
 /** No method and no cipher needs more bytes than this for an empty entry. */
@@ -15,13 +16,13 @@ const MAX_EMPTY_LENGTH = 256;
 export async function hasContentAhead(
   header: Header,
   input: InputBuffer,
-  salvaging: boolean | undefined,
+  options: ReadOptions,
 ): Promise<boolean> {
   const start = input.offset;
   input.keepFrom = start;
   try {
-    if (isBareDeflate(header)) return await inflatesToAnything(header, input);
-    return await isDescribedAsContent(header, input, salvaging);
+    if (isBareDeflate(header)) return await inflatesToAnything(header, input, options);
+    return await isDescribedAsContent(header, input, options);
   } catch (error) {
     if (error instanceof DataFault) return true;
     throw error;
@@ -31,8 +32,12 @@ export async function hasContentAhead(
   }
 }
 
-async function inflatesToAnything({ method }: Header, input: InputBuffer): Promise<boolean> {
-  const inflater = new Inflater(method === DEFLATE64);
+async function inflatesToAnything(
+  { method }: Header,
+  input: InputBuffer,
+  { engine }: ReadOptions,
+): Promise<boolean> {
+  const inflater = new Inflater(method === DEFLATE64, engine);
   try {
     // One byte at a time, so that the answer does not depend on how many have arrived.
     for (let count = 0; count < MAX_EMPTY_LENGTH; count++) {
@@ -50,10 +55,10 @@ async function inflatesToAnything({ method }: Header, input: InputBuffer): Promi
 async function isDescribedAsContent(
   header: Header,
   input: InputBuffer,
-  salvaging: boolean | undefined,
+  options: ReadOptions,
 ): Promise<boolean> {
   const start = input.offset;
-  const scan = scanToDescriptor(input, header, salvaging, () => new DataFault("truncated", "it ends early"));
+  const scan = scanToDescriptor(input, header, options, () => new DataFault("truncated", "it ends early"));
   while (input.offset - start <= MAX_EMPTY_LENGTH) {
     const step = await scan.next();
     if (step.done) return hasContent(step.value);

@@ -14,6 +14,7 @@ import {
 import type { DataFault } from "../../../format/zip_error.ts";
 import { crcFault } from "../../content/check_content.ts";
 import { type InputBuffer, PIECE_SIZE } from "../../input_buffer.ts";
+import type { ReadOptions } from "../../types.ts";
 import { findDescriptorCandidate } from "./find_descriptor_candidate.ts";
 
 /** The longest descriptor, and the signature after it. */
@@ -32,13 +33,13 @@ const SIGNING_MAGIC_END = 0x3234206b;
 const MAX_SIGNING_BLOCK = MiB;
 
 /**
- * Yields the data, consumes its descriptor, and returns what that says. When `salvaging`, the next record may
+ * Yields the data, consumes its descriptor, and returns what that says. With `salvage`, the next record may
  * be the damaged one, so a descriptor with a signature needs none after it.
  */
 export async function* scanToDescriptor(
   input: InputBuffer,
   header: Header,
-  salvaging: boolean | undefined,
+  { salvage, engine }: ReadOptions,
   earlyEndError: () => Error,
 ): AsyncGenerator<Uint8Array, SizesAndCrc> {
   const isStoredAsIs = header.method === STORED && !(header.flags & ENCRYPTED);
@@ -62,7 +63,7 @@ export async function* scanToDescriptor(
     if (candidate > at) {
       const data = input.take(candidate - at);
       count += data.length;
-      if (isStoredAsIs) crc = crc32(data, crc);
+      if (isStoredAsIs) crc = crc32(data, crc, engine);
       yield data;
     }
     tried = candidate === end ? 0 : 1;
@@ -72,7 +73,7 @@ export async function* scanToDescriptor(
       const length = descriptorLength(signed, wide);
       if (length > input.available || found?.compressedSize !== (wide ? count : count % 2 ** 32)) continue;
       if (isStoredAsIs && found.size !== found.compressedSize) continue;
-      const needsNoRecordAfter = salvaging && signed && (count > 0 || !wide);
+      const needsNoRecordAfter = salvage && signed && (count > 0 || !wide);
       if (!await isFollowedByRecord(input, length) && !needsNoRecordAfter) continue;
       if (isStoredAsIs && found.crc32 !== crc) {
         nearMiss ??= crcFault(crc, found.crc32);

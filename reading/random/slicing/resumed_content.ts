@@ -31,8 +31,8 @@ async function* inflateFrom(
   slice: SliceRead,
   landmarks: Landmarks,
 ): AsyncGenerator<Bytes> {
-  const { central, context: { budget } } = slice.span;
-  const inflater = new Inflater(central.method === DEFLATE64);
+  const { central, context: { budget, options } } = slice.span;
+  const inflater = new Inflater(central.method === DEFLATE64, options.engine);
   if (start) inflater.loadState(start.state);
   let position = start?.position ?? 0;
   let offset = start?.offset ?? landmarks.dataStart;

@@ -7,6 +7,7 @@ import { crc32 } from "../../../codecs/crc32.ts";
 import { joinCrc32 } from "../../../codecs/join_crc32.ts";
 import { u32 } from "../../../format/bytes.ts";
 import { encode, noise } from "../../support/data.ts";
+import { describeOnEachEngine } from "../../support/engines.ts";
 
 /** zlib's CRC-32, from a gzip trailer. */
 function reference(bytes) {
@@ -14,19 +15,21 @@ function reference(bytes) {
   return u32(member, member.length - 8);
 }
 
-describe("crc32", () => {
+describeOnEachEngine("crc32", (engine) => {
+  const sum = (bytes, previous) => crc32(bytes, previous, engine);
+
   it("gives the published check value, unsigned", () => {
-    assert.equal(crc32(encode("123456789")), 0xcbf43926);
-    assert.equal(crc32(new Uint8Array(0)), 0);
-    assert.equal(crc32(new Uint8Array(0), 0xcbf43926), 0xcbf43926);
+    assert.equal(sum(encode("123456789")), 0xcbf43926);
+    assert.equal(sum(new Uint8Array(0)), 0);
+    assert.equal(sum(new Uint8Array(0), 0xcbf43926), 0xcbf43926);
   });
 
   it("agrees with zlib around each change of method, at every alignment", () => {
-    const data = noise(40_000);
-    for (const around of [9, 3500, 1200 + 16384, 2400 + 16384, 1200 + 32768]) {
+    const data = noise(70_000);
+    for (const around of [9, 600, 3500, 14_400, 65_536, 1200 + 16384, 2400 + 16384, 1200 + 32768]) {
       for (let length = around - 9; length <= around + 9; length++) {
         const bytes = data.subarray(length % 5, length % 5 + length);
-        assert.equal(crc32(bytes), reference(bytes), `${length} bytes`);
+        assert.equal(sum(bytes), reference(bytes), `${length} bytes`);
       }
     }
   });
@@ -38,10 +41,10 @@ describe("crc32", () => {
       fc.property(fc.array(fc.oneof(fc.nat(40), fc.nat(5000), fc.nat(70_000))), (sizes) => {
         let at = 0, crc = 0;
         for (const size of sizes) {
-          crc = crc32(data.subarray(at, at + size), crc);
+          crc = sum(data.subarray(at, at + size), crc);
           at += size;
         }
-        assert.equal(crc32(data.subarray(at), crc), expected);
+        assert.equal(sum(data.subarray(at), crc), expected);
       }),
       { seed: 1, numRuns: 40 },
     );

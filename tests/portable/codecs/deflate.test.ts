@@ -9,23 +9,26 @@ import { createCodeBuilder } from "../../../codecs/deflate/code_builder.ts";
 import { looksIncompressible } from "../../../codecs/deflate/looks_incompressible.ts";
 import { deflateAll, patchwork } from "../../support/deflate_data.ts";
 import { assertBytes, encode, join, noise, prose, seeded } from "../../support/data.ts";
+import { describeOnEachEngine } from "../../support/engines.ts";
 
 const filled = (length, byteAt) => new Uint8Array(length).map((_, at) => byteAt(at));
-const roundTrip = (data, level) => {
-  const deflated = deflateAll(data, level);
-  assertBytes(inflateRaw(deflated), data);
-  return deflated;
-};
 
-describe("deflateSegment", () => {
+describeOnEachEngine("deflateSegment", (engine) => {
+  const deflate = (...args) => deflateSegment(...args, engine);
+  const roundTrip = (data, level) => {
+    const deflated = deflateAll(data, level, engine);
+    assertBytes(inflateRaw(deflated), data);
+    return deflated;
+  };
+
   it("makes what zlib inflates, at every level, however the segments are cut", () => {
     const size = fc.oneof(fc.nat(12), fc.nat(600), fc.nat(40_000));
     fc.assert(
       fc.property(fc.nat(), size, size, fc.nat(9), (seed, first, second, level) => {
         const data = patchwork(first + second, seed);
         const history = Math.min(first, WINDOW_SIZE);
-        const head = deflateSegment(data.subarray(0, first), 0, level, false);
-        const tail = deflateSegment(data.subarray(first - history), history, level, true);
+        const head = deflate(data.subarray(0, first), 0, level, false);
+        const tail = deflate(data.subarray(first - history), history, level, true);
         assertBytes(inflateRaw(join([head, tail])), data);
       }),
       { seed: 1, numRuns: 150 },
@@ -35,7 +38,7 @@ describe("deflateSegment", () => {
   it("writes the smallest kind of block", () => {
     const kind = (data) => roundTrip(data, 6)[0] >> 1 & 3;
     assert.deepEqual([noise(300), encode("hello"), prose(3000)].map(kind), [0, 1, 2]);
-    assertBytes(deflateSegment(new Uint8Array(0), 0, 6, true), [3, 0]);
+    assertBytes(deflate(new Uint8Array(0), 0, 6, true), [3, 0]);
   });
 
   it("adds only the headers to what it stores", () => {
@@ -71,17 +74,17 @@ describe("deflateSegment", () => {
   it("does not depend on what it deflated before", () => {
     const data = patchwork(9000, 3);
     const cuts = [5, 300, 4000, 8997];
-    const expected = cuts.map((cut) => deflateSegment(data.slice(0, cut), 0, 6, false));
+    const expected = cuts.map((cut) => deflate(data.slice(0, cut), 0, 6, false));
     cuts.forEach((cut, i) => {
       for (const earlier of [data, data.subarray(1), new Uint8Array(9000).fill(255)]) {
-        deflateSegment(earlier, 0, 9, true);
-        assertBytes(deflateSegment(data.subarray(0, cut), 0, 6, false), expected[i]);
+        deflate(earlier, 0, 9, true);
+        assertBytes(deflate(data.subarray(0, cut), 0, 6, false), expected[i]);
       }
     });
     // Enough calls for the hash table's positions to start over.
     const short = encode("abcdabcdabcd, abcd");
-    const first = deflateSegment(short, 0, 6, true);
-    for (let i = 0; i < 8300; i++) assertBytes(deflateSegment(short, 0, 6, true), first);
+    const first = deflate(short, 0, 6, true);
+    for (let i = 0; i < 8300; i++) assertBytes(deflate(short, 0, 6, true), first);
   });
 
   it("gives the same bytes on every runtime", () => {
@@ -94,7 +97,7 @@ describe("deflateSegment", () => {
   });
 
   it("refuses more than a segment", () => {
-    assert.throws(() => deflateSegment(new Uint8Array(SEGMENT_SIZE + 1), 0, 6, true), RangeError);
+    assert.throws(() => deflate(new Uint8Array(SEGMENT_SIZE + 1), 0, 6, true), RangeError);
   });
 });
 

@@ -1,12 +1,14 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
-import { describe, it } from "node:test";
+import { it } from "node:test";
 import fc from "fast-check";
 import { deflateRaw, Inflate } from "pako";
 import { inflateInto, Inflater } from "../../../codecs/inflate/inflater.ts";
 import { DataFault } from "../../../format/zip_error.ts";
+import { crcOf } from "../../support/craft.ts";
 import { assertBytes, encode, join, noise, prose, seeded } from "../../support/data.ts";
-import { inflateAll, patchwork } from "../../support/deflate_data.ts";
+import { inflateAll as inflateAllOn, patchwork } from "../../support/deflate_data.ts";
+import { describeOnEachEngine } from "../../support/engines.ts";
 
 // Streams are written by hand as strings of bits, in the order in which they are read.
 const code = (value, count) => value.toString(2).padStart(count, "0");
@@ -36,16 +38,18 @@ function zlibVerdict(input) {
   return inflate.ended && !inflate.err ? { output: inflate.result, used: inflate.strm.next_in } : undefined;
 }
 
-function ourVerdict(input, sizes) {
-  try {
-    const result = inflateAll(input, sizes);
-    return result.used === undefined ? undefined : result;
-  } catch (error) {
-    if (!(error instanceof DataFault)) throw error;
-  }
-}
+describeOnEachEngine("Inflater", (engine) => {
+  const inflateAll = (input, sizes, deflate64) => inflateAllOn(input, sizes, deflate64, engine);
 
-describe("Inflater", () => {
+  function ourVerdict(input, sizes) {
+    try {
+      const result = inflateAll(input, sizes);
+      return result.used === undefined ? undefined : result;
+    } catch (error) {
+      if (!(error instanceof DataFault)) throw error;
+    }
+  }
+
   it("reads what zlib writes, in any chunking, and says where it ends", () => {
     const options = fc.record({
       level: fc.nat(9),
@@ -63,7 +67,7 @@ describe("Inflater", () => {
         assertBytes(output, data);
         assert.equal(used, stream.length);
         const target = new Uint8Array(length);
-        assert.equal(inflateInto(input, target), !trailing);
+        assert.equal(inflateInto(input, target, engine), trailing ? undefined : crcOf(data));
         assertBytes(target, data);
       }),
       { seed: 1, numRuns: 80 },
@@ -74,7 +78,7 @@ describe("Inflater", () => {
     const data = join([prose(700), noise(150), encode("abcabcabc")]);
     for (const options of [{ memLevel: 1 }, { level: 0 }, { strategy: 4 }]) {
       const stream = deflateRaw(data, options);
-      const inflater = new Inflater();
+      const inflater = new Inflater(false, engine);
       const zlib = new Inflate({ raw: true });
       const outputs = [];
       let size = 0;
@@ -93,7 +97,13 @@ describe("Inflater", () => {
   it("keeps long streams apart when they take turns", () => {
     const streams = [{ level: 1 }, { level: 0 }, { level: 1, strategy: 4 }].map((options, seed) => {
       const data = patchwork(330_000, seed);
-      return { data, input: deflateRaw(data, options), inflater: new Inflater(), at: 0, outputs: [] };
+      return {
+        data,
+        input: deflateRaw(data, options),
+        inflater: new Inflater(false, engine),
+        at: 0,
+        outputs: [],
+      };
     });
     const other = deflateRaw(prose(2000));
     const next = seeded(1);
@@ -108,7 +118,12 @@ describe("Inflater", () => {
         stream.at += next() % (2 << next() % 18);
         stream.inflater.push(stream.input.subarray(start, stream.at));
       }
-      if (next() % 4 === 0) assert.equal(inflateInto(other, new Uint8Array(2000)), true);
+      if (next() % 4 === 0) {
+        assert.equal(
+          inflateInto(other, new Uint8Array(2000), next() % 2 ? engine : "js"),
+          crcOf(prose(2000)),
+        );
+      }
     }
     for (const { outputs, data } of streams) assertBytes(join(outputs), data);
   });
@@ -191,12 +206,12 @@ describe("Inflater", () => {
           message: `the deflate data has ${reason}`,
         }, reason);
       }
-      for (const size of [0, 1, 4]) assert.equal(inflateInto(input, new Uint8Array(size)), false);
+      for (const size of [0, 1, 4]) assert.equal(inflateInto(input, new Uint8Array(size), engine), undefined);
     }
   });
 
   it("returns what comes before a fault, then throws every time", () => {
-    const inflater = new Inflater();
+    const inflater = new Inflater(false, engine);
     inflater.push(pack(FIXED + FIXED_A + code(0xc6, 8)));
     assertBytes(inflater.read(), [97]);
     for (let i = 0; i < 2; i++) assert.throws(() => inflater.read(), DataFault);
@@ -223,19 +238,19 @@ describe("Inflater", () => {
   });
 });
 
-describe("inflateInto", () => {
-  it("is true only for a whole stream of exactly that size, and writes nowhere else", () => {
+describeOnEachEngine("inflateInto", (engine) => {
+  it("gives the CRC only for a whole stream of exactly that size, and writes nowhere else", () => {
     for (const size of [1, 100, 131_072, 300_000]) {
       const data = patchwork(size, 2);
       const stream = deflateRaw(data, { level: 1 });
       const room = new Uint8Array(size + 6).fill(7);
-      assert.equal(inflateInto(stream, room.subarray(3, -3)), true);
+      assert.equal(inflateInto(stream, room.subarray(3, -3), engine), crcOf(data));
       assertBytes(room, join([[7, 7, 7], data, [7, 7, 7]]));
-      assert.equal(inflateInto(stream, new Uint8Array(size - 1)), false);
-      assert.equal(inflateInto(stream, new Uint8Array(size + 1)), false);
-      assert.equal(inflateInto(stream.subarray(0, -1), new Uint8Array(size)), false);
+      assert.equal(inflateInto(stream, new Uint8Array(size - 1), engine), undefined);
+      assert.equal(inflateInto(stream, new Uint8Array(size + 1), engine), undefined);
+      assert.equal(inflateInto(stream.subarray(0, -1), new Uint8Array(size), engine), undefined);
     }
-    assert.equal(inflateInto(Uint8Array.of(3, 0), new Uint8Array(0)), true);
-    assert.equal(inflateInto(new Uint8Array(0), new Uint8Array(0)), false);
+    assert.equal(inflateInto(Uint8Array.of(3, 0), new Uint8Array(0), engine), 0);
+    assert.equal(inflateInto(new Uint8Array(0), new Uint8Array(0), engine), undefined);
   });
 });

@@ -10,8 +10,10 @@ import { SEGMENT_SIZE } from "../../../codecs/deflate/deflate_segment.ts";
 import { looksIncompressible } from "../../../codecs/deflate/looks_incompressible.ts";
 import { inflateInto } from "../../../codecs/inflate/inflater.ts";
 import { u16, u32 } from "../../../format/bytes.ts";
+import { crcOf } from "../../support/craft.ts";
 import { assertBytes, join, noise, prose } from "../../support/data.ts";
 import { deflateAll, inflateAll, patchwork } from "../../support/deflate_data.ts";
+import "../../support/engines.ts";
 import { inTemp, needs, run, which } from "../../support/tools.ts";
 
 /** Real source files that we did not write. */
@@ -51,7 +53,7 @@ describe("the codecs beside node:zlib", () => {
         const deflated = deflateAll(file, 6), reference = deflateRawSync(file);
         assertBytes(inflateRawSync(deflated), file);
         const output = new Uint8Array(file.length);
-        assert.equal(inflateInto(reference, output), true);
+        assert.equal(inflateInto(reference, output), crcOf(file));
         assertBytes(output, file);
         ours += deflated.length;
         theirs += reference.length;
@@ -83,6 +85,6 @@ describe("Deflate64", () => {
         assertBytes(output, data);
         assert.equal(used, u32(archive, 18));
       }
-      assert.equal(inflateInto(input, new Uint8Array(data.length)), false);
+      assert.equal(inflateInto(input, new Uint8Array(data.length)), undefined);
     }));
 });

@@ -1,4 +1,5 @@
 import { crc32 } from "../../../codecs/crc32.ts";
+import type { Engine } from "../../../codecs/engine.ts";
 import { joinCrc32 } from "../../../codecs/join_crc32.ts";
 import type { DataRange } from "../open_range.ts";
 import type { Run } from "./known_runs.ts";
@@ -12,6 +13,7 @@ export class RunRecorder {
   #joint: number;
   /** The CRC of the runs before the open one. */
   #earlierCrc = 0;
+  #engine: Engine | undefined;
   #open: Run;
   /** The open run as it was after its last trusted byte. */
   #trustedPart: Run | undefined;
@@ -19,7 +21,8 @@ export class RunRecorder {
   #untrusted: Run[] = [];
 
   /** A run also ends at `joint`, so that the next one goes on from those that are known. */
-  constructor(range: DataRange, joint: number) {
+  constructor(range: DataRange, joint: number, engine: Engine | undefined) {
+    this.#engine = engine;
     this.#range = range;
     this.#joint = joint;
     this.#open = { start: range.offset, end: range.offset, crc: 0 };
@@ -45,7 +48,7 @@ export class RunRecorder {
       this.add(bytes.subarray(0, room), isInPlace);
       return this.add(bytes.subarray(room), isInPlace);
     }
-    this.#open = { start, end: end + bytes.length, crc: crc32(bytes, crc) };
+    this.#open = { start, end: end + bytes.length, crc: crc32(bytes, crc, this.#engine) };
     // The last bytes wait for the checks that follow the read.
     if (this.#open.end === this.#range.offset + this.#range.length) return;
     if (isInPlace) this.#trustedPart = this.#open;
