@@ -3,6 +3,7 @@ import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { posix, resolve } from "node:path";
+import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { binaries, npmNode } from "../tests/support/runtimes.ts";
 import { buildPackage } from "../tools/build.ts";
@@ -30,15 +31,15 @@ export async function prepare() {
 export const RUNTIMES = {
   Deno: [binaries.deno, "run", "-A", "--no-config", "--node-modules-dir=manual"],
   // Not conda-forge's build: its system zlib is slower, which would count against the peers.
-  Node: [npmNode(26), "--expose-gc", "--no-warnings"],
+  Node: [npmNode(26), "--expose-gc"],
   Bun: [binaries.bun],
 };
 
 /** The flag that loads the library as JSR gives it: the source on Deno, and unbundled modules elsewhere. */
 const AS_FROM_JSR = {
   Deno: `--import-map=${IMPORT_MAP}`,
-  Node: "--conditions=module",
-  Bun: "--conditions=module",
+  Node: "--conditions=development",
+  Bun: "--conditions=development",
 };
 
 export const LIBRARIES = {
@@ -51,7 +52,12 @@ export const LIBRARIES = {
   yauzl: "yauzl",
 };
 
-const capture = ([command, ...args]) => execFileSync(command, args, { maxBuffer: 2 ** 30, timeout: 600_000 });
+const capture = ([command, ...args]) =>
+  execFileSync(command, args, {
+    maxBuffer: 2 ** 30,
+    timeout: 600_000,
+    env: { ...process.env, NODE_NO_WARNINGS: "1" },
+  });
 
 /** Runs a script of this folder, and returns the JSON that it prints. */
 export function runScript(runtime, script, ...args) {

@@ -1,5 +1,6 @@
 // Builds dist/, the JavaScript and declarations of the npm package, with `deno pack`.
 // It changes nothing in them: JSR builds its own package from the source, and would lack whatever was mended here.
+// dist/bundled/ has the same modules again, joined so that they load sooner.
 // npm runs this as `prepare` in a git install, so it needs Deno and `tar` and nothing from tools/package.json.
 import { execFileSync } from "node:child_process";
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
@@ -13,7 +14,7 @@ const FILES_OF_THE_ROOT = ["package.json", "README.md", "LICENSE"];
 /** The `zipgo` bin, which needs a `#!` line for Node. */
 const LAUNCHER = `#!/usr/bin/env node
 import process from "node:process";
-import { main } from "./cli.js";
+import { main } from "./bundled/cli.js";
 
 process.exitCode = await main(process.argv.slice(2));
 `;
@@ -37,6 +38,15 @@ export function denoPack(out: string, deno = process.execPath): void {
 function buildDist(out: string, deno: string): void {
   denoPack(out, deno);
   for (const file of FILES_OF_THE_ROOT) rmSync(join(out, file));
+  const bundle = [
+    "run",
+    "-qA",
+    "--no-config",
+    "--no-lock",
+    "--node-modules-dir=none",
+    "tools/bundle_for_node.ts",
+  ];
+  execFileSync(deno, [...bundle, out], { stdio: ["ignore", "ignore", "inherit"] });
   writeFileSync(join(out, "zipgo.js"), LAUNCHER, { mode: 0o755 });
 }
 

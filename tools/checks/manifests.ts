@@ -8,6 +8,20 @@ import { sourceFiles } from "../source_files.ts";
 const LOCKS = ["deno.lock", "tools/package-lock.json"];
 const VERSION_FILE = "cli/version.ts";
 
+/** Runtimes get the bundled form. Bundlers, which match "module", get the modules, as does anyone who is debugging. */
+function conditionsFor(file: string): Record<string, string> {
+  const name = file.slice("./".length, -".ts".length);
+  const modules = `./dist/${name}.js`;
+  return {
+    "zipgo-source": file,
+    "types": `./dist/${name}.d.ts`,
+    "module": modules,
+    "development": modules,
+    "node": `./dist/bundled/${name}.js`,
+    "default": modules,
+  };
+}
+
 export function manifests(root = "."): string[] {
   const text = (file: string) => readFileSync(join(root, file), "utf8");
   const deno = JSON.parse(text("deno.json"));
@@ -23,7 +37,7 @@ export function manifests(root = "."): string[] {
     exports: Object.fromEntries(
       Object.entries<string>(deno.exports).map(([subpath, file]) => [
         subpath,
-        { "zipgo-source": file, default: file.replace(/^\.\/(.*)\.ts$/, "./dist/$1.js") },
+        conditionsFor(file),
       ]),
     ),
     dependencies: Object.fromEntries(
