@@ -8,7 +8,7 @@ import { LIBRARIES, RUNTIMES } from "./measure.ts";
 
 const PAGE = "docs/performance.md";
 const runtimes = Object.keys(RUNTIMES);
-const time = (ms) => `${ms.toFixed(ms < 10 ? 1 : 0)} ms`;
+export const time = (ms) => `${ms.toFixed(ms < 10 ? 1 : 0)} ms`;
 export const mebibytes = (bytes) => `${Math.round(bytes / MiB)} MiB`;
 export const count = (number) => number.toLocaleString("en");
 export const table = (head, rows) =>

@@ -20,13 +20,22 @@ export class ByteBuilder {
 
   u16(value: number): this {
     this.#makeRoom(2);
-    this.bytes[this.length++] = value;
-    this.bytes[this.length++] = value >>> 8;
+    const { bytes, length } = this;
+    bytes[length] = value;
+    bytes[length + 1] = value >>> 8;
+    this.length += 2;
     return this;
   }
 
   u32(value: number): this {
-    return this.u16(value).u16(value >>> 16);
+    this.#makeRoom(4);
+    const { bytes, length } = this;
+    bytes[length] = value;
+    bytes[length + 1] = value >>> 8;
+    bytes[length + 2] = value >>> 16;
+    bytes[length + 3] = value >>> 24;
+    this.length += 4;
+    return this;
   }
 
   u64(value: number): this {

@@ -3,6 +3,9 @@ import { entryError } from "./zip_error.ts";
 /** Matches `C:/a` and `C:a`. It leaves out `Q: notes.txt`, which is an ordinary name on every system but Windows. */
 export const MEANT_AS_DRIVE = /^[a-z]:(?! )/i;
 
+/** Most names have none of this: a backslash, a NUL, a colon, or a part that is empty, `.` or `..`, spaces aside. */
+export const UNUSUAL_IN_PATH = /[\\\0:]|(^|\/)\.{0,2} *(\/|$)/;
+
 /**
  * Turns an entry's name into a relative path that cannot leave the folder it is joined to, on any system.
  * Backslashes count as separators. Leading, repeated and final separators and `.` parts are dropped, so the
@@ -25,6 +28,7 @@ export function safePath(name: string): string {
 
 /** {@linkcode safePath}, with another rule for what counts as a drive. */
 export function relativePath(name: string, drive: RegExp): string {
+  if (!UNUSUAL_IN_PATH.test(name)) return name;
   const parts = name.split(/[/\\]/).filter((part) => part && part !== ".");
   const unsafe = (fault: string): Error => entryError("unsafe-path", "use", name, `its name ${fault}`);
   if (name.includes("\0")) throw unsafe("has a NUL character");

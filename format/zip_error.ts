@@ -68,6 +68,8 @@ export class ZipError extends Error {
 
 /** Quotes a name for a message, so that no character of it can steer a terminal or reorder a line. */
 export function quote(text: string): string {
+  // The writer quotes every name, and few need an escape.
+  if (!/[^ !#-[\]-~]/.test(text)) return `"${text}"`;
   return JSON.stringify(text).replace(
     /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
     (char) => "\\u" + char.charCodeAt(0).toString(16).padStart(4, "0"),

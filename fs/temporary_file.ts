@@ -1,7 +1,8 @@
 import * as fs from "node:fs";
 import { type FileHandle, open, rename, rm } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { noop } from "../streams/noop.ts";
+import { pathIn } from "./paths.ts";
 
 /** Fails if the name is taken, so nothing is ever written through a link. */
 const CREATE_NEW = "wx";
@@ -25,7 +26,7 @@ export class TemporaryFile {
   /** Only chooses the name. */
   constructor(target: string) {
     namePrefix ??= `.zipgo-${crypto.randomUUID().slice(-12)}-`;
-    this.path = join(dirname(target), `${namePrefix}${namesGiven.toString(36)}.tmp`);
+    this.path = pathIn(dirname(target), `${namePrefix}${namesGiven.toString(36)}.tmp`);
     this.#target = target;
     namesGiven++;
   }

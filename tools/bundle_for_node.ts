@@ -25,16 +25,7 @@ const inlineMimeTypes = {
   writeBundle: () => cpSync("node_modules/mrmime/license", join(out, "mrmime.license")),
 };
 
-/** Every word of the subpaths' `export { … }` lists. */
-const publicWords = entryNames.flatMap((name) =>
-  readFileSync(pathOf(name), "utf8").match(/^export \{.*?\}/gms) ?? []
-)
-  .flatMap((list) => list.match(/\w+/g));
-
-/**
- * Classes and exported functions keep their names. Lines are short, because Node prints the line of an uncaught
- * error.
- */
+/** Classes keep their names. Lines are short, because Node prints the line of an uncaught error. */
 const shorten = {
   name: "shorten",
   renderChunk: (code: string) =>
@@ -42,7 +33,6 @@ const shorten = {
       module: true,
       compress: false,
       keep_classnames: true,
-      keep_fnames: new RegExp(`^(${publicWords.join("|")})$`),
       format: { ascii_only: true, max_line_len: 200 },
     }),
 };
@@ -50,6 +40,7 @@ const shorten = {
 /** Each chunk has these modules, and all that they import at once and no earlier chunk has. */
 const CHUNKS = {
   "core": [pathOf("mod"), pathOf("codecs/wasm/kernels")],
+  "native": [pathOf("reading/content/decode_natively")],
   "files": [pathOf("fs")],
   "threads": [pathOf("parallel")],
   // started_as_command.ts finds cli.js from its own place, which is two folders down.

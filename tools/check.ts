@@ -7,6 +7,7 @@ import { fileURLToPath } from "node:url";
 import { binaries } from "../tests/support/runtimes.ts";
 import { layers } from "./checks/layers.ts";
 import { manifests } from "./checks/manifests.ts";
+import { staleKernels } from "./checks/stale_kernels.ts";
 import { webOnly } from "./checks/web_only.ts";
 import { sourceFiles } from "./source_files.ts";
 
@@ -44,6 +45,7 @@ const CHECKS: Record<string, () => string[] | Promise<string[]>> = {
   "doc": () => deno(["doc", "--lint", ...entryPoints]),
   "publish": () => deno(["publish", "--dry-run", "--allow-dirty"], checkPublishedFiles),
   "web-only": async () => [...await webOnly(), ...await webOnly("browser.ts")],
+  "wasm": () => staleKernels(),
   "layers": () => layers(),
   "manifests": () => manifests(),
 };

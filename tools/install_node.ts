@@ -1,4 +1,4 @@
-// Installs Node 20 and 24 for the tests: conda-forge's builds where micromamba has them, or else npm's copies.
+// Installs Node 20, 24 and 26 for the tests: conda-forge's builds where micromamba has them, or else npm's copies.
 import { CONDA_NODE, condaNode } from "../tests/support/runtimes.ts";
 import { install } from "./install.ts";
 import { installFromConda } from "./install_conda.ts";

@@ -1,7 +1,7 @@
 import { lstatSync, mkdirSync, unlinkSync } from "node:fs";
-import { join } from "node:path";
 import { entryError, quote, ZipError } from "../../format/zip_error.ts";
 import { PERMISSION_BITS } from "../modes.ts";
+import { pathIn } from "../paths.ts";
 import { errnoOf, systemReason } from "../system_errors.ts";
 
 const OWNER_ACCESS = 0o700;
@@ -53,13 +53,13 @@ export class Destination {
   /** Makes the folders above `path`, and says whether it is one itself. */
   hasFolderAt(name: string, path: string): boolean {
     this.ensureFolder(name, parentOf(path));
-    return !!lstatSync(join(this.root, path), { throwIfNoEntry: false })?.isDirectory();
+    return !!lstatSync(pathIn(this.root, path), { throwIfNoEntry: false })?.isDirectory();
   }
 
   /** Makes the folders above a file or a link, and throws if it may not go there. Returns whether it replaces one. */
   prepareFor(name: string, path: string): boolean {
     this.ensureFolder(name, parentOf(path));
-    const stats = lstatSync(join(this.root, path), { throwIfNoEntry: false });
+    const stats = lstatSync(pathIn(this.root, path), { throwIfNoEntry: false });
     if (!stats) return false;
     if (stats.isDirectory()) throw folderInPlaceError(name);
     if (this.#overwrite) return true;
@@ -80,7 +80,7 @@ export class Destination {
 
   /** Returns false if a real folder is there already. */
   #makeFolder(name: string, path: string, mode: number): boolean {
-    const fullPath = join(this.root, path);
+    const fullPath = pathIn(this.root, path);
     if (this.#doubtfulFiles.delete(path)) unlinkSync(fullPath);
     try {
       // Its owner must be able to fill it. The exact mode is set at the end of the extraction.

@@ -19,10 +19,14 @@ export function entryPath(name: string, isFolder: boolean, isWindows = IS_WINDOW
 
 function findFault(path: string, isFolder: boolean, isWindows: boolean): string | undefined {
   if (!path && !isFolder) return "is empty";
-  const parts = path.split("/");
-  const isTooLong = path.length > MAX_PATH_LENGTH || parts.some((part) => part.length > MAX_PART_LENGTH);
-  if (isTooLong) return "is too long";
-  if (isWindows && parts.some((part) => WINDOWS_SPECIAL.test(part))) return "means something else on Windows";
+  if (isTooLong(path)) return "is too long";
+  const isSpecial = isWindows && path.split("/").some((part) => WINDOWS_SPECIAL.test(part));
+  if (isSpecial) return "means something else on Windows";
+}
+
+function isTooLong(path: string): boolean {
+  if (path.length <= MAX_PART_LENGTH) return false;
+  return path.length > MAX_PATH_LENGTH || path.split("/").some((part) => part.length > MAX_PART_LENGTH);
 }
 
 /** The error for a path that is too deep. Without a limit, a few bytes of archive could make thousands of folders. */
@@ -32,7 +36,8 @@ export function depthError(
   isFolder: boolean,
   maxDepth: number,
 ): ZipError | undefined {
-  const partCount = path ? path.split("/").length : 0;
+  if (path.length <= maxDepth) return;
+  const partCount = path.split("/").length;
   const depth = isFolder ? partCount : partCount - 1;
   if (depth <= maxDepth) return;
   const reason = `its name has ${depth} folders, more than limits.maxDepth, which is ${maxDepth}`;

@@ -1,9 +1,9 @@
 import * as fs from "node:fs";
-import { join } from "node:path";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import { SMALL_FILE_SIZE } from "../blocking_calls.ts";
 import { DEFAULT_FILE_MODE, PERMISSION_BITS, PRIVATE_FILE_MODE } from "../modes.ts";
+import { pathIn } from "../paths.ts";
 import { errnoOf, systemReason } from "../system_errors.ts";
 import { removeQuietly, TemporaryFile } from "../temporary_file.ts";
 import type { Destination } from "./destination.ts";
@@ -136,7 +136,7 @@ export class EntryPlacer {
   }
 
   #fullPath(path: string): string {
-    return join(this.#destination.root, path);
+    return pathIn(this.#destination.root, path);
   }
 
   #newTemporary(path: string): TemporaryFile {

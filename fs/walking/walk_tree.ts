@@ -7,7 +7,7 @@ import { basename, dirname, join } from "node:path";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import { DiskBudget } from "../blocking_calls.ts";
 import { withPathInError } from "../file_content.ts";
-import { splitPath } from "../paths.ts";
+import { pathIn, splitPath } from "../paths.ts";
 import { examine, type Place } from "./examine.ts";
 import { realPathOf } from "./follow_link.ts";
 import { listFolder, putMimetypeFirst } from "./list_folder.ts";
@@ -87,7 +87,7 @@ async function listChildren(folder: Place, options: WalkTreeOptions, budget: Dis
     const isFolder = listed.endsWith("/");
     const child = isFolder ? listed.slice(0, -1) : listed;
     const name = folder.name ? `${folder.name}/${child}` : child;
-    return { path: join(folder.path, child), name, isFolder, linksAbove: folder.linksAbove };
+    return { path: pathIn(folder.path, child), name, isFolder, linksAbove: folder.linksAbove };
   });
 }
 

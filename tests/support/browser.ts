@@ -39,9 +39,14 @@ export function chromiumOptions({ args = [] as string[], ...options }) {
   };
 }
 
+const EMPTY_PAGE = '<!doctype html><link rel="icon" href="data:,">';
+/** An empty page that may not compile WebAssembly. */
+export const STRICT_PAGE =
+  `${EMPTY_PAGE}<meta http-equiv="Content-Security-Policy" content="script-src 'self'">`;
+
 /** Serves `{ "/a.js": text }`, and an empty page at "/" unless one is given. Returns `{ url, close() }`. */
 export async function serveFiles(files: Record<string, string | Uint8Array> = {}) {
-  const bodies = new Map(Object.entries({ "/": '<!doctype html><link rel="icon" href="data:,">', ...files }));
+  const bodies = new Map(Object.entries({ "/": EMPTY_PAGE, ...files }));
   const server = createServer((request, response) => {
     const path = request.url!.split("?")[0];
     const type = path.endsWith(".js") ? "text/javascript" : "text/html";

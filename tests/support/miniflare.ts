@@ -3,8 +3,15 @@ import { loadTool } from "./runtimes.ts";
 
 export { bundle } from "./runtimes_bundle.ts";
 
-/** The newest date that the pinned workerd knows, and one from before most of its stream fixes. */
-export const COMPATIBILITY_DATES = { old: "2023-03-01", current: loadTool("workerd").compatibilityDate };
+/**
+ * The newest date that the pinned workerd knows, one from before most of its stream fixes, and the first at which it
+ * compiles WebAssembly from bytes.
+ */
+export const COMPATIBILITY_DATES = {
+  old: "2023-03-01",
+  compilesKernels: "2025-06-01",
+  current: loadTool("workerd").compatibilityDate,
+};
 
 /**
  * Runs `script` (see `bundle`) as a module Worker, without `nodejs_compat`, with an R2 bucket as `env.BUCKET`.

@@ -17,6 +17,8 @@ const BANNED = [
   "eval",
   "Function",
 ];
+/** The one module that may compile WebAssembly. Each of its kernels has a twin in TypeScript. */
+const ALLOWED = "codecs/wasm/kernels.ts: uses WebAssembly";
 const MARK = "NOT_WEB_";
 
 /** esbuild's `define` replaces globals only, so a local or a property of the same name is left alone. */
@@ -46,6 +48,7 @@ async function problemsInBundle(entry: string): Promise<string[]> {
       problems.add(`${file}: imports what cannot be bundled`);
     }
   }
+  problems.delete(ALLOWED);
   return [...problems];
 }
 

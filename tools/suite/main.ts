@@ -13,6 +13,7 @@ const CONCURRENCY = 2;
 const RUNTIMES: Record<string, (options: RunOptions) => Promise<Outcome>> = {
   "node20": (options) => runOnNode("node20", options),
   "node24": (options) => runOnNode("node24", options),
+  "node26": (options) => runOnNode("node26", options),
   "deno": runOnDeno,
   "firefox": (options) => runInBrowser(options, "firefox"),
   "webkit": (options) => runInBrowser(options, "webkit"),

@@ -32,7 +32,7 @@ export function runOnBun(options: RunOptions): Promise<Outcome> {
   );
 }
 
-export function runOnNode(name: "node20" | "node24", options: RunOptions): Promise<Outcome> {
+export function runOnNode(name: "node20" | "node24" | "node26", options: RunOptions): Promise<Outcome> {
   // Through the environment, so that the workers and processes that a test starts can load TypeScript too.
   const loader = name === "node20" ? ` --import=${new URL("node20_register.js", import.meta.url)}` : "";
   // Each test file is a process, and would otherwise strip the types from the whole library again.

@@ -1,8 +1,8 @@
 // Runs the portable tests in workerd and browsers, bundled with stand-ins for node:test and node:assert.
 import { relative, resolve } from "node:path";
-import { serveFiles } from "../../tests/support/browser.ts";
+import { serveFiles, STRICT_PAGE } from "../../tests/support/browser.ts";
 import { openTab } from "../../tests/support/browsers/open_tab.ts";
-import { startWorker } from "../../tests/support/miniflare.ts";
+import { COMPATIBILITY_DATES, startWorker } from "../../tests/support/miniflare.ts";
 import { bundle } from "../../tests/support/runtimes_bundle.ts";
 import type { Outcome, RunOptions } from "./outcome.ts";
 
@@ -10,17 +10,20 @@ const here = (file: string) => resolve(import.meta.dirname!, file);
 const isPortable = (file: string) => !relative(".", file).startsWith("tests/system/");
 
 /** A module with `run(file)`, which loads one test file and runs it. `rest` is more code for it. */
-function bundleSuite({ files, timeout }: RunOptions, rest = ""): Promise<string> {
+function bundleSuite({ files, timeout }: RunOptions, refusesKernels: boolean, rest: string): Promise<string> {
   const loaders = files.filter(isPortable)
     .map((file) => `${JSON.stringify(file)}: () => import(${JSON.stringify(resolve(file))})`);
   const contents = `
     import { runFile } from "node:test";
+    // At the top, as in a real Worker: workerd compiles the kernels only while it starts.
+    import "./codecs/engine.ts";
     const loaders = { ${loaders.join(",")} };
     const run = (file) => runFile(file, loaders[file], ${timeout});
     ${rest}`;
   const assert = here("web_assert.js");
   return bundle({ contents }, {
     alias: { "node:test": here("web_test.js"), "node:assert/strict": assert },
+    define: { "globalThis.KERNELS_ARE_REFUSED": String(refusesKernels) },
     keepNames: true,
   });
 }
@@ -48,7 +51,8 @@ async function runEachFile(options: RunOptions, run: (file: string) => Promise<O
 export async function runOnWorkerd(options: RunOptions, compatibilityDate: string): Promise<Outcome> {
   const handler =
     "export default { fetch: async (request) => Response.json(await run(await request.text())) };";
-  const worker = await startWorker(await bundleSuite(options, handler), { compatibilityDate, r2Buckets: [] });
+  const script = await bundleSuite(options, compatibilityDate < COMPATIBILITY_DATES.compilesKernels, handler);
+  const worker = await startWorker(script, { compatibilityDate, r2Buckets: [] });
   try {
     return await runEachFile(options, async (file) => {
       const response = await fetch(worker.url, { method: "POST", body: file });
@@ -60,10 +64,15 @@ export async function runOnWorkerd(options: RunOptions, compatibilityDate: strin
   }
 }
 
-export async function runInBrowser(options: RunOptions, name: string, tabOptions = {}): Promise<Outcome> {
-  const script = await bundleSuite(options, "export { run };");
+/** With `isStrict`, the page's Content-Security-Policy forbids WebAssembly. */
+export async function runInBrowser(
+  options: RunOptions,
+  name: string,
+  { isStrict = false, ...tabOptions } = {},
+): Promise<Outcome> {
+  const script = await bundleSuite(options, isStrict, "export { run };");
   const tab = await openTab(name, tabOptions);
-  const server = await serveFiles({ "/suite.js": script });
+  const server = await serveFiles({ "/suite.js": script, ...isStrict && { "/": STRICT_PAGE } });
   try {
     return await runEachFile(options, async (file) => {
       await tab.goto(server.url);
@@ -76,5 +85,5 @@ export async function runInBrowser(options: RunOptions, name: string, tabOptions
 }
 
 export function runAsOldSafari(options: RunOptions): Promise<Outcome> {
-  return runInBrowser(options, "chromium", { initScript: here("old_safari.js") });
+  return runInBrowser(options, "chromium", { initScript: here("old_safari.js"), isStrict: true });
 }

@@ -1,11 +1,13 @@
 // Each static check is shown code that it must refuse, and code like it that it must accept.
 import assert from "node:assert/strict";
-import { mkdirSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { describe, it } from "node:test";
 import { inTemp } from "../../tests/support/tools.ts";
+import { MODULE_FILE } from "../build_wasm.ts";
 import { layers } from "../checks/layers.ts";
 import { manifests } from "../checks/manifests.ts";
+import { staleKernels } from "../checks/stale_kernels.ts";
 import { webOnly } from "../checks/web_only.ts";
 
 function inProject(files, check) {
@@ -191,7 +193,7 @@ describe("the manifest check", () => {
   const shared = { name: "a", version: "1.0.0", license: "MIT" };
   const npm = {
     ...shared,
-    exports: { ".": { "zipgo-source": "./mod.ts", default: "./dist/mod.js" } },
+    exports: { ".": JSON.parse(readFileSync("package.json", "utf8")).exports["."] },
     dependencies: { used: "^1" },
   };
   const project = {
@@ -231,5 +233,17 @@ describe("the manifest check", () => {
   it("refuses a lock file that names a host", async () => {
     const files = { ...project, "deno.lock": { tarball: "https://registry.example/a.tgz" } };
     assert.match(await inProject(files, manifests), /deno\.lock: names/);
+  });
+});
+
+describe("the check of the kernels", () => {
+  it("refuses a module that is older than its source", async () => {
+    const problems = await inProject({}, (root) => {
+      cpSync("codecs", join(root, "codecs"), { recursive: true });
+      const file = join(root, "codecs/wasm/assembly/deflate/match_finder.ts");
+      writeFileSync(file, readFileSync(file, "utf8").replace("MAX_MATCH = 258", "MAX_MATCH = 257"));
+      return staleKernels(root);
+    });
+    assert.equal(problems, `${MODULE_FILE} is stale: run \`deno task wasm\``);
   });
 });

@@ -2,17 +2,14 @@
 import { latin1 } from "../../format/bytes.ts";
 import { UTF8 } from "../../format/constants.ts";
 import { forwardSlashes, tidyPath } from "../../format/names.ts";
-import { MEANT_AS_DRIVE } from "../../format/safe_path.ts";
+import { MEANT_AS_DRIVE, UNUSUAL_IN_PATH } from "../../format/safe_path.ts";
 import { encodeHeaderText } from "../encode_text.ts";
 import { writeError } from "../errors.ts";
 import type { PreparedEntry } from "./prepared_entry.ts";
 
-/** Most names have none of this: a backslash, a NUL, a colon, or a part that is empty, `.` or `..`. */
-const UNUSUAL = /[\\\0:]|(^|\/)\.{0,2}(\/|$)/;
-
 /** Brings a name that the caller made into the form of APPNOTE 4.4.17. The root folder's is `""`. */
 export function cleanNewName(given: string, keepsBackslashes: boolean): string {
-  if (!UNUSUAL.test(given)) return given;
+  if (!UNUSUAL_IN_PATH.test(given)) return given;
   // A UNC path keeps its backslashes too, so that it is refused as a drive is.
   const path = keepsBackslashes || given.startsWith("\\\\") ? given : forwardSlashes(given);
   const name = tidyPath(path);

@@ -6,10 +6,19 @@ import { describe, it } from "node:test";
 import { sourceFiles } from "../../../tools/source_files.ts";
 import { binaries } from "../../support/runtimes.ts";
 import { needs } from "../../support/tools.ts";
-import { filesIn, fromGit, fromGitUnderNpm10, fromJsr, fromTarball, inFolder, packed } from "./apps.ts";
+import {
+  bundleIn,
+  filesIn,
+  fromGit,
+  fromGitUnderNpm10,
+  fromJsr,
+  fromTarball,
+  inFolder,
+  packed,
+} from "./apps.ts";
 import { dependencies, exported, IMPORT_ALL, name, subpaths } from "./manifest.ts";
 
-const RUNTIME_ARGS = { node20: [], node24: [], bun: ["--no-install"], deno: ["run", "-A"] };
+const RUNTIME_ARGS = { node20: [], node24: [], node26: [], bun: ["--no-install"], deno: ["run", "-A"] };
 const FILES_OF_THE_ROOT = ["LICENSE", "README.md", "package.json"];
 
 const PROGRAM = `${IMPORT_ALL}
@@ -69,11 +78,14 @@ for (
   ]
 ) {
   describe(`the package, installed from ${title}`, needs("git", "npm", "unzip"), () => {
-    it("holds the files of a plain deno pack unchanged, a launcher, and no test, tool or source", () => {
+    it("holds the files of a plain deno pack unchanged, their bundled form, a launcher, and no test, tool or source", () => {
       const installed = join(getApp(), "node_modules", name);
       const built = filesIn(packed()).filter((file) => !FILES_OF_THE_ROOT.includes(file));
       const expected = [...built.map((file) => `dist/${file}`), "dist/zipgo.js", ...FILES_OF_THE_ROOT];
-      assert.deepEqual(filesIn(installed), expected.sort());
+      const isBundled = (file) => file.startsWith("dist/bundled/");
+      assert.deepEqual(filesIn(installed).filter((file) => !isBundled(file)), expected.sort());
+      const bundledIn = (app) => filesIn(join(app, "node_modules", name)).filter(isBundled);
+      assert.deepEqual(bundledIn(getApp()), bundledIn(fromTarball()));
       for (const file of built) {
         assert.ok(
           readFileSync(join(installed, "dist", file)).equals(readFileSync(join(packed(), file))),
@@ -95,3 +107,51 @@ for (
     });
   });
 }
+
+describe("the bundled form of the npm tarball", needs("npm"), () => {
+  function onNode(program, ...flags) {
+    writeFileSync(join(fromTarball(), "bundled_form.js"), program);
+    return inFolder(fromTarball(), [binaries.node26, ...flags, "bundled_form.js"]).trim();
+  }
+
+  const LIST_LOADED = `
+    import { registerHooks } from "node:module";
+    registerHooks({ load: (url, context, next) => (console.log(url.split("/dist/")[1]), next(url, context)) });
+    const { open, write } = await import("@zipgo/zip");
+    await (await open(write([{ name: "a", data: "a".repeat(99) }]))).get("a").text();`;
+
+  it("is two files, for a job that writes and reads", () => {
+    assert.deepEqual(onNode(LIST_LOADED).split("\n"), ["bundled/mod.js", "bundled/core.js"]);
+  });
+
+  it("gives way to the modules under --conditions=development, and for a bundler", async () => {
+    assert.match(onNode(LIST_LOADED, "--conditions=development"), /^codecs\/crc32\.js$/m);
+    const code = await bundleIn(fromTarball(), `export * from "${name}";`, {
+      platform: "node",
+      minify: false,
+    });
+    assert.match(code, /dist\/codecs\/crc32\.js/);
+  });
+
+  it("has one ZipError for all subpaths, and keeps the names of its classes", () => {
+    const program = `
+      import * as root from "@zipgo/zip";
+      import { ZipError } from "@zipgo/zip/writer";
+      import { fileSource } from "@zipgo/zip/fs";
+      console.log(await fileSource("missing").catch((error) => error instanceof ZipError), ZipError === root.ZipError);
+      console.log(ZipError.name, root.ZipWriter.name, root.ZipReaderStream.name);`;
+    assert.deepEqual(onNode(program).split("\n"), ["true true", "ZipError ZipWriter ZipReaderStream"]);
+  });
+
+  it("does not flood the terminal with its code when an error is not caught", () => {
+    assert.throws(
+      () => onNode('import { write } from "@zipgo/zip"; write(1);'),
+      ({ message }) => /entries must be/.test(message) && message.length < 3000,
+    );
+  });
+
+  it("runs as a command when Node 20 is given the file of ./cli", () => {
+    const file = onNode('console.log(decodeURIComponent(import.meta.resolve("@zipgo/zip/cli").slice(7)))');
+    assert.match(inFolder(fromTarball(), [binaries.node20, file, "--version"]), /^zipgo \d/);
+  });
+});
