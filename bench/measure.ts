@@ -101,8 +101,13 @@ export async function contenders(job, runtime) {
 
 /** Throws unless a contender does the job right. This run also fills the runtime's caches of compiled code. */
 export function checkOutput(runtime, job, entrant) {
-  const { input, content = input, output = "content", repeat } = JOBS[job];
   runJob(runtime, job, entrant, "check");
+  checkSavedOutput(job);
+}
+
+/** Throws unless FOLDER/output is what the job must give. */
+export function checkSavedOutput(job) {
+  const { input, content = input, output = "content", repeat } = JOBS[job];
   const actual = digest(UNPACK[output](`${FOLDER}/output`));
   const expected = digest(readFileSync(`${FOLDER}/${content}`), repeat);
   if (actual !== expected) throw new Error("its output is wrong");

@@ -5,10 +5,10 @@
 import { quote } from "../format/zip_error.ts";
 import { isBlob } from "../sources/web/blob.ts";
 import { untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { isThenable } from "../streams/sequence.ts";
 import { deferFailure, discard } from "../streams/sequence_reader.ts";
-import { succeedsWithin } from "../streams/timing/succeeds_within.ts";
+import { succeedsWithin } from "../streams/timing/waiting.ts";
 import { copyBlocks } from "./copy_blocks.ts";
 import type { Destination, Job } from "./destination.ts";
 import { awaitSource, type CheckedSource, checkSource } from "./download_source.ts";

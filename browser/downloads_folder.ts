@@ -2,7 +2,7 @@
 // then on in OPFS, if the window has that.
 import type { Bytes } from "../format/bytes.ts";
 import { ZipError } from "../format/zip_error.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { type Destination, type Job, storageError } from "./destination.ts";
 import { removeStaleDownloads, StagedFile } from "./staging.ts";
 import { startDownload } from "./start_download.ts";

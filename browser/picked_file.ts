@@ -1,7 +1,7 @@
 // The file that the user chooses in a save dialog.
 import type { Bytes } from "../format/bytes.ts";
 import { untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { type Destination, type Job, storageError } from "./destination.ts";
 import { type FileHandle, type FileWriter, page } from "./page.ts";
 

@@ -5,7 +5,7 @@
 // any tab can tell a live download from that of a tab which was closed.
 import type { Bytes } from "../format/bytes.ts";
 import { MAX_TIMER_MS } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { type FileHandle, type FileWriter, type FolderHandle, page } from "./page.ts";
 
 const ROOT = "zipgo-downloads";

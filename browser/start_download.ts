@@ -1,6 +1,6 @@
 // Hands a whole file to the browser's downloads.
 import { untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import type { Job } from "./destination.ts";
 import { page } from "./page.ts";
 

@@ -2,7 +2,7 @@ import process from "node:process";
 import { quote } from "../format/zip_error.ts";
 import { errnoOf, systemReason } from "../fs/system_errors.ts";
 import { untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import type { PatternSet } from "./pattern_set.ts";
 import { permissionToRead, readIfPermitted } from "./process/environment.ts";
 import { Progress } from "./terminal/progress.ts";

@@ -2,7 +2,7 @@ import { writeCentralHeader } from "../format/records/headers.ts";
 import { type NewName, rewriteCentralHeader } from "../format/records/rewriting.ts";
 import { DataFault } from "../format/zip_error.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
-import type { BufferPool } from "../streams/memory/buffer_pool.ts";
+import type { BufferPool } from "../streams/lending.ts";
 import type { ArchiveWriter } from "../writing/archive_writer.ts";
 import type { ContentEncoder } from "../writing/content/content_encoder.ts";
 import { writeError } from "../writing/errors.ts";

@@ -1,6 +1,6 @@
 // Small system calls are synchronous, because through the thread pool each would cost several times as much.
 // A loop that makes them counts its time against a `DiskBudget`, so that timers and signals get their turn.
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { WorkBudget } from "../streams/timing/work_budget.ts";
 
 /** Content up to this long is read or written synchronously. */

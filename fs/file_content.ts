@@ -2,7 +2,7 @@
 import { closeSync, constants, fstatSync, openSync, read, readSync, type Stats } from "node:fs";
 import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { SMALL_FILE_SIZE } from "./blocking_calls.ts";
 import { errnoOf, systemReason } from "./system_errors.ts";

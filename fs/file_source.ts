@@ -7,7 +7,7 @@ import { type Chunks, streamOf } from "../sources/chunks.ts";
 import { type Fill, fillable } from "../sources/fillable.ts";
 import type { Source } from "../sources/source.ts";
 import { untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { systemReason } from "./system_errors.ts";
 
 /** Deno first reads into a buffer of its own, of the size that the call asks for, so one call must not be huge. */

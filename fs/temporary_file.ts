@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { type FileHandle, open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { pathIn } from "./paths.ts";
 
 /** Fails if the name is taken, so nothing is ever written through a link. */

@@ -3,7 +3,7 @@ import { compressSegment, type Segment } from "../codecs/deflate/segment.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { reasonOf, ZipError } from "../format/zip_error.ts";
 import { asyncDispose, dispose } from "../streams/disposal/symbols.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { type Task, Thread } from "./thread.ts";
 import type { DeflatePool, PoolWorker } from "./types.ts";
 

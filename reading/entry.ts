@@ -16,7 +16,7 @@ import { type ExtraField, listFields, methodOf } from "../format/records/extra_f
 import { type Header, isStoredAsIs, nameBytes } from "../format/records/headers.ts";
 import { readTime } from "../format/records/times.ts";
 import { quote } from "../format/zip_error.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { decodeText } from "./content/decode_text.ts";
 import { readWhole } from "./content/read_whole.ts";

@@ -2,7 +2,7 @@
 import { isDamage, splitError } from "../format/archive_errors.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import type { Source } from "../sources/source.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import type { Entry } from "./entry.ts";
 import { parseDirectory } from "./random/directory/parse_directory.ts";
 import { readDirectories } from "./random/directory/read_directories.ts";

@@ -4,7 +4,7 @@ import { archiveError } from "../format/zip_error.ts";
 import { bytesSource } from "../sources/local_source.ts";
 import { openerOf } from "../sources/reopenable.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { isWorkerd } from "../streams/runtime.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
 import { SharedPromise } from "../streams/shared_promise.ts";

@@ -7,7 +7,7 @@ import { archiveError } from "../format/zip_error.ts";
 import { localSource, streamSource } from "../sources/local_source.ts";
 import type { FileLike, Source } from "../sources/source.ts";
 import { findBody } from "../sources/web/body.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../streams/sequence.ts";
 import { bodyOf, deferFailure, discard } from "../streams/sequence_reader.ts";
 import type { ZipInput } from "./input.ts";

@@ -7,7 +7,7 @@
 import { inputError } from "../format/archive_errors.ts";
 import { archiveError } from "../format/zip_error.ts";
 import type { Source } from "../sources/source.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
 import { ForwardReader } from "./forward/forward_reader.ts";

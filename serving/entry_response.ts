@@ -6,7 +6,6 @@ import { isStoredAsIs } from "../format/records/headers.ts";
 import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
 import { isWorkerd } from "../streams/runtime.ts";
-import { acceptsGzip } from "./accepts_gzip.ts";
 import { checkRequest } from "./request.ts";
 import { type Representation, respond } from "./respond.ts";
 
@@ -104,4 +103,20 @@ function frameAsGzip(content: Representation, entry: ZipEntry, version: string):
   content.frame = [header, trailer];
   content.streamRange = undefined;
   content.stream = () => entry.rawStream();
+}
+
+/** Whether the client accepts gzip, and does not prefer plain content, by RFC 9110, section 12.5.3. */
+function acceptsGzip(request: Request): boolean {
+  // Cloudflare replaces the header, and keeps the client's own here.
+  const { cf } = request as { cf?: { clientAcceptEncoding?: string } };
+  const header = cf?.clientAcceptEncoding ?? request.headers.get("Accept-Encoding") ?? "";
+  const gzipWeight = weightOf("(?:x-)?gzip", header) ?? weightOf("\\*", header) ?? 0;
+  const identityWeight = weightOf("identity", header) ?? 0;
+  return gzipWeight > 0 && gzipWeight >= identityWeight;
+}
+
+/** The `q` of a coding, which is 1 by default, or `undefined` if the header does not list the coding. */
+function weightOf(codingPattern: string, header: string): number | undefined {
+  const match = new RegExp(`(?:^|,)\\s*${codingPattern}\\s*(?:;\\s*q=([^,]*))?(?:,|$)`, "i").exec(header);
+  return match ? +(match[1] ?? 1) : undefined;
 }

@@ -3,13 +3,14 @@
 // `zipResponse` and `entryResponse` each describe their content as a `Representation`, and `respond` does the
 // rest. preconditions.ts, requested_range.ts and accepts_gzip.ts read the request's headers, by RFC 9110.
 import { onAbort } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
 import { StopSignal } from "../streams/stop_signal.ts";
-import { failedPreconditionStatus, type Validators } from "./preconditions.ts";
+import { failedPreconditionStatus, matchesStrongly, type Validators } from "./preconditions.ts";
 import { signalOf } from "./request.ts";
-import { requestedRange } from "./requested_range.ts";
+
+const SINGLE_RANGE = /^bytes=[\s,]*(\d*)-(\d*)[\s,]*$/i;
 
 type Body = ReadableStream<Uint8Array>;
 
@@ -99,4 +100,29 @@ function withFixedLength(body: Body, length: number | undefined): Body {
   const { readable, writable } = new FixedLengthStream(length);
   body.pipeTo(writable).catch(noop);
   return readable;
+}
+
+/**
+ * The range to send, by RFC 9110, section 14. It holds no byte if it cannot be satisfied. A request for several
+ * ranges gets `undefined`, which means the whole, as does a malformed one.
+ */
+function requestedRange(
+  { method, headers }: Request,
+  size: number,
+  etag?: string,
+): [start: number, end: number] | undefined {
+  const [, first, last] = SINGLE_RANGE.exec(headers.get("Range") ?? "") ?? [];
+  if (method !== "GET" || !(first || last)) return;
+  const ifRange = headers.get("If-Range");
+  // A date never matches, since two versions of an entry can well have the same one.
+  if (ifRange !== null && !matchesStrongly(ifRange, etag)) return;
+
+  if (!first) {
+    const suffixLength = +last;
+    // The last bytes of empty content are satisfiable, but Content-Range has no way to name them.
+    if (!size && suffixLength) return;
+    return [Math.max(size - suffixLength, 0), size];
+  }
+  if (!last) return [+first, size];
+  if (+last >= +first) return [+first, Math.min(+last + 1, size)];
 }

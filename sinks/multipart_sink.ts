@@ -5,8 +5,7 @@
 // only after the upload has been discarded, because a Worker's invocation may end as soon as it does.
 import { asBytes } from "../format/bytes.ts";
 import { onAbort, onAnyAbort } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
-import { canFailWhileIdle } from "./can_fail_while_idle.ts";
+import { noop } from "../streams/failure.ts";
 import type { SinkSettings } from "./options.ts";
 import { PartBuffer } from "./part_buffer.ts";
 import type { Store } from "./store.ts";
@@ -74,4 +73,19 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
     close: () => close().catch(fail),
     abort: discard,
   });
+}
+
+/**
+ * Whether a pipe rejects when its destination fails between two writes. On workerd, at all but the latest
+ * compatibility dates, a pipe that is waiting for a chunk resolves then, as if everything had been written.
+ */
+export function canFailWhileIdle(): Promise<boolean> {
+  let destination: WritableStreamDefaultController;
+  const sink = new WritableStream({
+    start(controller) {
+      destination = controller;
+    },
+  });
+  const pull = () => Promise.resolve().then(() => destination.error(new Error("A test of the runtime")));
+  return new ReadableStream({ pull }, { highWaterMark: 0 }).pipeTo(sink).then(() => false, () => true);
 }

@@ -1,5 +1,5 @@
 import { MiB } from "../format/bytes.ts";
-import { DEFAULT_RETRIES } from "../streams/timing/back_off.ts";
+import { DEFAULT_RETRIES } from "../streams/timing/waiting.ts";
 
 /** Options that {@linkcode r2Sink} and {@linkcode s3Sink} share. */
 export interface SinkOptions {

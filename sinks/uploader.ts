@@ -1,9 +1,8 @@
 import type { Bytes } from "../format/bytes.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/noop.ts";
-import { withRetries } from "../streams/timing/back_off.ts";
-import { succeedsWithin } from "../streams/timing/succeeds_within.ts";
+import { noop } from "../streams/failure.ts";
+import { succeedsWithin, withRetries } from "../streams/timing/waiting.ts";
 import { MAX_PARTS, type SinkSettings } from "./options.ts";
 import { type MultipartUpload, type Store, StoreFault, type UploadedPart } from "./store.ts";
 

@@ -2,7 +2,7 @@
 import { type Bytes, EMPTY } from "../format/bytes.ts";
 import { onAbort, untilAborted } from "../streams/abort.ts";
 import { ByteQueue } from "../streams/byte_queue.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { openReader } from "../streams/open_reader.ts";
 
 /** A length comes from a header or a server, so a larger one is allocated only when its bytes have come. */

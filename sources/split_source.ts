@@ -1,5 +1,5 @@
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
-import { noop } from "../streams/noop.ts";
+import { noop } from "../streams/failure.ts";
 import { checkPartNames } from "./check_part_names.ts";
 import { type Chunks, chunksOf, joinChunks, streamOf } from "./chunks.ts";
 import { localSource } from "./local_source.ts";

@@ -1,5 +1,5 @@
 // Listening to an `AbortSignal`.
-import { noop } from "./noop.ts";
+import { noop } from "./failure.ts";
 
 /** Calls `listener` when the signal aborts, or now if it has. Returns a function that stops listening. */
 export function onAbort(signal: AbortSignal | undefined, listener: (reason: unknown) => void): () => void {

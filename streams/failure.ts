@@ -6,3 +6,6 @@ export interface Failure {
 export function throwIfFailed(failure: Failure | undefined): void {
   if (failure) throw failure.reason;
 }
+
+/** For a failure that is reported elsewhere, and for a callback that is not set. */
+export function noop(): void {}

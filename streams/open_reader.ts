@@ -3,7 +3,7 @@
 // A default reader there gets 4 KiB at a time, and each chunk costs as much as many kilobytes of work. A read with
 // a minimum would hold back the bytes of a slow source, so reads are joined only for as long as they come quickly.
 import type { Bytes } from "../format/bytes.ts";
-import { noop } from "./noop.ts";
+import { noop } from "./failure.ts";
 import { isWorkerd } from "./runtime.ts";
 
 const READ_SIZE = 65_536; // 64 KiB

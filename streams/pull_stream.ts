@@ -3,7 +3,7 @@
 // Input comes in through a `SequenceReader`, which reads any stream or iterable. Inside, bytes and entries pass
 // from one `Producer` to the next, waiting in a `ByteQueue` where they must. Output leaves through `pullStream`.
 // A `StopSignal` ends all of that at once, and a `WorkBudget` pauses long work so that the event loop can run.
-import { noop } from "./noop.ts";
+import { noop } from "./failure.ts";
 import type { StopSignal } from "./stop_signal.ts";
 
 /** Makes values on demand. */

@@ -1,8 +1,7 @@
 // Reads any sequence, and lets go of one that will not be read.
 import { asBytes } from "../format/bytes.ts";
 import { ZipError, type ZipErrorDetails } from "../format/zip_error.ts";
-import type { Failure } from "./failure.ts";
-import { noop } from "./noop.ts";
+import { type Failure, noop } from "./failure.ts";
 import { openReader } from "./open_reader.ts";
 import { isAsyncSequence, isStream, type Sequence } from "./sequence.ts";
 

@@ -2,8 +2,8 @@
 //
 // Work ends there with the request that began it, so if that client goes away, a plain promise fails or hangs every
 // later request. Here a request that finds the work dead, or has waited long for it, begins it again.
-import { noop } from "./noop.ts";
-import { succeedsWithin } from "./timing/succeeds_within.ts";
+import { noop } from "./failure.ts";
+import { succeedsWithin } from "./timing/waiting.ts";
 
 /** At older compatibility dates, only time shows that work is dead. This doubles for each new attempt. */
 const FIRST_PATIENCE_MS = 2000;

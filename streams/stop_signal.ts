@@ -1,6 +1,5 @@
 import { onAbort } from "./abort.ts";
-import { type Failure, throwIfFailed } from "./failure.ts";
-import { noop } from "./noop.ts";
+import { type Failure, noop, throwIfFailed } from "./failure.ts";
 import { isWorkerd } from "./runtime.ts";
 
 /**

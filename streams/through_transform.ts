@@ -1,4 +1,4 @@
-import { noop } from "./noop.ts";
+import { noop } from "./failure.ts";
 import { SequenceReader } from "./sequence_reader.ts";
 
 interface Transform {

@@ -2,10 +2,10 @@ import { concat, EMPTY } from "../../format/bytes.ts";
 import { RangeReader } from "../../reading/random/fetching/range_reader.ts";
 import type { ReadAheadCache } from "../../reading/random/fetching/read_ahead_cache.ts";
 import { type Fill, fillerOf } from "../../sources/fillable.ts";
-import type { BufferPool } from "../../streams/memory/buffer_pool.ts";
+import { type Failure, noop, throwIfFailed } from "../../streams/failure.ts";
+import type { BufferPool } from "../../streams/lending.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import type { Output } from "../../writing/output.ts";
-import { pooledReader } from "./pooled_reader.ts";
 
 /**
  * Goes forward through the input, and copies parts of it to the output. Parts that follow each other are read together
@@ -136,4 +136,29 @@ export class InputCopier {
     this.#copyFrom = 0;
     this.#at = 0;
   }
+}
+
+/** Reads a range into a pool's buffers, each while the one before it is used. The blocks are the caller's own. */
+function pooledReader(fill: Fill, pool: BufferPool, at: number, end: number): Producer<Uint8Array> {
+  let closed: Failure | undefined;
+  let coming: Promise<Uint8Array> | undefined;
+  const readBlock = (): Promise<Uint8Array> | undefined => {
+    if (at >= end) return;
+    const block = pool.take(Math.min(end - at, pool.bufferSize));
+    const filling = fill(block, at).then(() => block);
+    filling.catch(noop);
+    at += block.length;
+    return filling;
+  };
+  return {
+    next() {
+      throwIfFailed(closed);
+      const current = coming ?? readBlock();
+      coming = readBlock();
+      return current;
+    },
+    close(reason) {
+      closed = { reason };
+    },
+  };
 }

@@ -3,19 +3,21 @@
 // `Fates` removes and renames. `takePuts` takes in the new entries, and each that has an old one's name is set to
 // replace it, and to `inherit` from it. find_names.ts does the matching for both.
 import { sameBytes } from "../../format/bytes.ts";
+import type { ReadContext } from "../../reading/read_context.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import type { SequenceReader } from "../../streams/sequence_reader.ts";
 import type { ArchiveWriter } from "../../writing/archive_writer.ts";
 import type { ContentEncoder } from "../../writing/content/content_encoder.ts";
-import type { PreparedEntry } from "../../writing/entry/prepared_entry.ts";
+import { setCentralFields } from "../../writing/entry/central_fields.ts";
+import { isReadForward, type PreparedEntry } from "../../writing/entry/prepared_entry.ts";
+import { writeError } from "../../writing/errors.ts";
 import type { EntryInit } from "../../writing/types.ts";
 import { type Alignment, findAlignment } from "../alignment.ts";
 import type { CheckedChanges } from "../check_changes.ts";
 import type { OldArchive } from "../old_archive.ts";
 import { Fates } from "./fates.ts";
-import { findNames } from "./find_names.ts";
+import { findNames, pathOf } from "./find_names.ts";
 import { inherit } from "./inherit.ts";
-import { takePuts } from "./take_puts.ts";
 
 export interface EditPlan {
   fates: Fates;
@@ -99,4 +101,39 @@ async function warnOfPlainEntry(
   });
   const oddity = "stays unencrypted, since an edit encrypts only the entries that it puts";
   if (plain) old.context.warn("unsupported", oddity, plain.offset, plain.name);
+}
+
+/**
+ * An entry that is put may take the place of any other, so all must be known before the first is written. This checks
+ * them, and opens none that can wait. `firstName` is that of the first old entry that stays.
+ */
+async function takePuts(
+  entries: SequenceReader<EntryInit>,
+  areLazy: boolean,
+  firstName: string | undefined,
+  writer: ArchiveWriter,
+  { limits, budget }: ReadContext,
+): Promise<ContentEncoder[]> {
+  const encoders: ContentEncoder[] = [];
+  let heldBytes = 0;
+  for (let step; !(step = await entries.next()).done;) {
+    const isFirst = firstName === undefined ? !encoders.length : pathOf(firstName) === "mimetype";
+    const encoder = writer.accept(step.value, isFirst);
+    const { entry } = encoder;
+    if (entry.name) encoders.push(encoder);
+    if (areLazy && entry.bytes && typeof entry.data === "object") entry.bytes = entry.bytes.slice();
+    await encoder.holdBody((length) => {
+      heldBytes += length;
+      if (heldBytes <= limits.maxBufferedBytes) return;
+      const reason = "entries that are read forward must wait in memory, and are over " +
+        `limits.maxBufferedBytes (${limits.maxBufferedBytes}); take them from open()`;
+      throw writeError("limit", entry.name, reason);
+    });
+    await budget.spend();
+  }
+  // Their archive has ended by now, which gives them their modes and comments.
+  for (const { entry } of encoders) {
+    if (isReadForward(entry)) setCentralFields(entry);
+  }
+  return encoders;
 }

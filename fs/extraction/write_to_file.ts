@@ -1,5 +1,5 @@
 import { write, writeSync } from "node:fs";
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 import { SMALL_FILE_SIZE } from "../blocking_calls.ts";
 
 export function writeBytesToFile(fd: number, bytes: Uint8Array): void {

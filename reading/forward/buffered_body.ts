@@ -1,7 +1,7 @@
 import { type Bytes, MiB } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import type { StoredChunks } from "../content/stored_chunks.ts";
 import type { BodyOptions } from "../entry_store.ts";

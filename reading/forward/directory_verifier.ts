@@ -4,7 +4,7 @@ import { forwardSlashes } from "../../format/names.ts";
 import { offsetInPage, RecordPages } from "../../format/record_pages.ts";
 import { type Header, readHeader } from "../../format/records/headers.ts";
 import { archiveError, entryError, type ZipError } from "../../format/zip_error.ts";
-import { acceptsCount } from "../archive_end/accepts_count.ts";
+import { acceptsCount } from "../archive_end/check_end.ts";
 import type { InputBuffer } from "../input_buffer.ts";
 import type { ReadContext } from "../read_context.ts";
 import { findDisagreements } from "./find_disagreements.ts";

@@ -2,7 +2,7 @@ import type { Bytes } from "../../format/bytes.ts";
 import { SPREAD } from "../../format/copying.ts";
 import type { Header } from "../../format/records/headers.ts";
 import { quote } from "../../format/zip_error.ts";
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import { readError } from "../content/entry_read.ts";
 import { Entry } from "../entry.ts";

@@ -3,7 +3,7 @@
 import { concat, MiB } from "../../format/bytes.ts";
 import { type Header, isPadding } from "../../format/records/headers.ts";
 import { announcesIndexOf, INDEX_HEADER_LENGTH, readIndexLayout } from "../../format/records/sozip.ts";
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 import { InputBuffer } from "../input_buffer.ts";
 import type { ReadContext } from "../read_context.ts";
 import type { Backlog } from "./backlog.ts";

@@ -37,9 +37,9 @@ import {
   statesSizes,
 } from "../../format/records/headers.ts";
 import { DataFault, type ZipError } from "../../format/zip_error.ts";
+import { warnOfOddComment } from "../archive_end/check_end.ts";
 import type { EntryRead } from "../content/entry_read.ts";
 import type { InputBuffer } from "../input_buffer.ts";
-import { warnOfOddComment } from "../archive_end/warn_of_odd_comment.ts";
 import type { ReadContext } from "../read_context.ts";
 
 /** The error for input that has ended too soon. */

@@ -9,7 +9,7 @@ import { END, LOCAL_HEADER, STORED_BLOCK_HEADER_LENGTH } from "../../format/cons
 import type { Header } from "../../format/records/headers.ts";
 import { looksLikeHeader } from "../../format/records/signatures.ts";
 import { ZipError } from "../../format/zip_error.ts";
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 import type { Entry } from "../entry.ts";
 import { Backlog } from "../forward/backlog.ts";
 import { DirectoryVerifier, type ReportError } from "../forward/directory_verifier.ts";

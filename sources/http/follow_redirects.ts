@@ -1,4 +1,4 @@
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 
 /** Headers that carry no credential, and so may follow a redirect to another origin. */
 const PUBLIC_HEADER = /^(accept(-.*)?|range|user-agent)$/;

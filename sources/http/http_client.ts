@@ -1,6 +1,6 @@
 // Requests to one URL: their headers, the wait before a retry, and errors that leave out the URL's secrets.
 import { quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
-import { backOff, DEFAULT_RETRIES } from "../../streams/timing/back_off.ts";
+import { backOff, DEFAULT_RETRIES } from "../../streams/timing/waiting.ts";
 import { parseRetryAfter, reasonWithoutSecrets } from "./failure_details.ts";
 import { type FetchOnce, followRedirects } from "./follow_redirects.ts";
 import type { HttpSourceOptions } from "./options.ts";

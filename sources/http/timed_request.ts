@@ -1,5 +1,5 @@
 import { MAX_TIMER_MS, onAnyAbort, untilAborted } from "../../streams/abort.ts";
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 import { openReader, type StreamReader } from "../../streams/open_reader.ts";
 
 /** The body of a response. */

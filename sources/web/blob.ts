@@ -1,7 +1,7 @@
 // Reads a Blob by slices. Its own stream cannot be trusted: in WebKit it has no backpressure, and loads a whole
 // file, and on Bun the stream of a slice has run past the end of the slice.
 import { type Bytes, MiB } from "../../format/bytes.ts";
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 import { isFirefox, isNode } from "../../streams/runtime.ts";
 import { type Chunks, streamOf } from "../chunks.ts";
 

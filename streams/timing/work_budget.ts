@@ -3,7 +3,7 @@
 //
 // The clock says when the budget is used up. The estimates say how often to look at the clock, and stand in for
 // it where it does not move during work, as on Cloudflare Workers.
-import { noop } from "../noop.ts";
+import { noop } from "../failure.ts";
 import { isWorkerd } from "../runtime.ts";
 import { yieldToEventLoop } from "./yield_to_event_loop.ts";
 

@@ -10,8 +10,7 @@ import { DEFLATE, HAS_DESCRIPTOR } from "../../format/constants.ts";
 import type { EntryFields } from "../../format/records/headers.ts";
 import { blobChunks, readWholeBlob } from "../../sources/web/blob.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
-import { type Failure, throwIfFailed } from "../../streams/failure.ts";
-import { noop } from "../../streams/noop.ts";
+import { type Failure, noop, throwIfFailed } from "../../streams/failure.ts";
 import { deferFailure, discard } from "../../streams/sequence_reader.ts";
 import { COST, type WorkBudget } from "../../streams/timing/work_budget.ts";
 import { checkCrc, checkSize, takeBytesOrBlob } from "../entry/content.ts";
@@ -26,12 +25,11 @@ import {
 import { setTime } from "../entry/time.ts";
 import { writeError } from "../errors.ts";
 import type { Settings } from "../settings.ts";
-import { ContentReader } from "./content_reader.ts";
+import { ContentReader, splitIntoPieces } from "./content_reader.ts";
 import { createSegment, deflateChunks, segmentSizeOf } from "./deflate_chunks.ts";
 import { callSource, openSource, toSequence } from "./open_source.ts";
 import { expectSameData } from "./same_data.ts";
 import { isCutIntoChunks } from "./seekable.ts";
-import { splitIntoPieces } from "./split_into_pieces.ts";
 
 /** Deflating cannot shrink content that is shorter than this. */
 const MIN_SHRINKABLE = 6;

@@ -1,3 +1,4 @@
+import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
 import { asBytes, concat, EMPTY } from "../../format/bytes.ts";
 import { sourceError } from "../../format/zip_error.ts";
 import type { Sequence } from "../../streams/sequence.ts";
@@ -47,4 +48,12 @@ export class ContentReader extends SequenceReader<unknown> {
     if (!this.#halfCharacter) return bytes;
     return concat([this.#encode("\ufffd"), bytes]);
   }
+}
+
+/** Views of a bounded size, so that backpressure holds inside one large chunk. */
+export function splitIntoPieces(bytes: Uint8Array): Uint8Array[] {
+  if (bytes.length <= SEGMENT_SIZE) return [bytes];
+  const pieces = [];
+  for (let at = 0; at < bytes.length; at += SEGMENT_SIZE) pieces.push(bytes.subarray(at, at + SEGMENT_SIZE));
+  return pieces;
 }

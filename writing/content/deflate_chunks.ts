@@ -3,7 +3,7 @@ import { WINDOW_SIZE } from "../../codecs/deflate/match_finder.ts";
 import { compressSegment, isLeftStored, type Segment } from "../../codecs/deflate/segment.ts";
 import { deflatesNatively } from "../../codecs/engine.ts";
 import type { Bytes } from "../../format/bytes.ts";
-import { noop } from "../../streams/noop.ts";
+import { noop } from "../../streams/failure.ts";
 import { type PreparedEntry, SEEK_CHUNK_SIZE } from "../entry/prepared_entry.ts";
 import type { WriteOptions } from "../types.ts";
 import { isCutIntoChunks, markChunks } from "./seekable.ts";

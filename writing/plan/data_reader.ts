@@ -1,9 +1,8 @@
 import { ENCRYPTED, STORED } from "../../format/constants.ts";
 import { ZipError } from "../../format/zip_error.ts";
-import { type Failure, throwIfFailed } from "../../streams/failure.ts";
-import { noop } from "../../streams/noop.ts";
+import { type Failure, noop, throwIfFailed } from "../../streams/failure.ts";
 import type { WorkBudget } from "../../streams/timing/work_budget.ts";
-import { splitIntoPieces } from "../content/split_into_pieces.ts";
+import { splitIntoPieces } from "../content/content_reader.ts";
 import type { Run } from "./checksums/known_runs.ts";
 import { RunRecorder } from "./checksums/run_recorder.ts";
 import type { SavedChecksums } from "./checksums/saved_checksums.ts";

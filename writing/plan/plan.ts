@@ -5,7 +5,7 @@
 // read of their entries, and a `ResumingReader` reads that, with retries. The CRCs of the runs that were read stay
 // in the `PlacedEntry` for later ranges, and checksums/ joins them, and saves them for other plans.
 import { sliceRange } from "../../format/bytes.ts";
-import { DEFAULT_RETRIES } from "../../streams/timing/back_off.ts";
+import { DEFAULT_RETRIES } from "../../streams/timing/waiting.ts";
 import { checkInteger, usageError } from "../errors.ts";
 import { Settings } from "../settings.ts";
 import type { WriteOptions } from "../types.ts";

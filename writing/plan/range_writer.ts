@@ -10,8 +10,7 @@ import {
   writeLocalHeader,
 } from "../../format/records/headers.ts";
 import { onAbort } from "../../streams/abort.ts";
-import { type Failure, throwIfFailed } from "../../streams/failure.ts";
-import { noop } from "../../streams/noop.ts";
+import { type Failure, noop, throwIfFailed } from "../../streams/failure.ts";
 import { WorkBudget } from "../../streams/timing/work_budget.ts";
 import { isReadWhole } from "../entry/prepared_entry.ts";
 import { Output } from "../output.ts";

@@ -7,7 +7,7 @@ import { looksLikeHeader, signaturesIn } from "../../../format/records/signature
 import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../../format/sniff.ts";
 import { archiveError, ZipError } from "../../../format/zip_error.ts";
 import { COST } from "../../../streams/timing/work_budget.ts";
-import { warnOfOddComment } from "../../archive_end/warn_of_odd_comment.ts";
+import { warnOfOddComment } from "../../archive_end/check_end.ts";
 import type { ReadContext } from "../../read_context.ts";
 import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 import { findEnclosureError } from "./find_enclosure_error.ts";

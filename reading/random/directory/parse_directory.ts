@@ -20,7 +20,7 @@ import {
 } from "../../../format/records/headers.ts";
 import { isSurelyAscii, isUtf8 } from "../../../format/text/utf8.ts";
 import { entryError } from "../../../format/zip_error.ts";
-import { acceptsCount } from "../../archive_end/accepts_count.ts";
+import { acceptsCount } from "../../archive_end/check_end.ts";
 import type { ReadContext } from "../../read_context.ts";
 import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 import { RandomStore } from "../random_store.ts";

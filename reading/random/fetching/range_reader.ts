@@ -1,7 +1,6 @@
 import { inputError } from "../../../format/archive_errors.ts";
 import { EMPTY } from "../../../format/bytes.ts";
-import { type Failure, throwIfFailed } from "../../../streams/failure.ts";
-import { noop } from "../../../streams/noop.ts";
+import { type Failure, noop, throwIfFailed } from "../../../streams/failure.ts";
 import type { Producer } from "../../../streams/pull_stream.ts";
 import { SequenceReader } from "../../../streams/sequence_reader.ts";
 import { PIECE_SIZE } from "../../input_buffer.ts";

@@ -2,7 +2,7 @@ import { MiB } from "../../../format/bytes.ts";
 import { lowerBound } from "../../../format/lower_bound.ts";
 import { bytesInMemory } from "../../../sources/local_source.ts";
 import type { Source } from "../../../sources/source.ts";
-import { noop } from "../../../streams/noop.ts";
+import { noop } from "../../../streams/failure.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
 import type { Batch, SharedSource } from "./shared_source.ts";
 

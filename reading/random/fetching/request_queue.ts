@@ -2,8 +2,7 @@ import { inputError } from "../../../format/archive_errors.ts";
 import { asBytes } from "../../../format/bytes.ts";
 import { archiveError, type ZipError } from "../../../format/zip_error.ts";
 import type { Source } from "../../../sources/source.ts";
-import type { Failure } from "../../../streams/failure.ts";
-import { noop } from "../../../streams/noop.ts";
+import { type Failure, noop } from "../../../streams/failure.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
 import type { StopSignal } from "../../../streams/stop_signal.ts";
 

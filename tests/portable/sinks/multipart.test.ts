@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { ZipError } from "../../../format/zip_error.ts";
-import { canFailWhileIdle } from "../../../sinks/can_fail_while_idle.ts";
+import { canFailWhileIdle } from "../../../sinks/multipart_sink.ts";
 import { r2Sink, s3Sink } from "../../../sinks/mod.ts";
 import { multipartSink } from "../../../sinks/multipart_sink.ts";
 import { sinkSettings } from "../../../sinks/options.ts";

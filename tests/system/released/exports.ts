@@ -30,6 +30,7 @@ export const EXPORTS: Record<string, { values: string[]; types: string[] }> = {
       "EditChanges",
       "EditOptions",
       "Encryption",
+      "Engine",
       "EntryData",
       "EntryInit",
       "EntryResponseOptions",
@@ -83,6 +84,7 @@ export const EXPORTS: Record<string, { values: string[]; types: string[] }> = {
     types: [
       "ByteRange",
       "Codec",
+      "Engine",
       "EntrySlice",
       "ExtraField",
       "FileLike",
@@ -114,6 +116,7 @@ export const EXPORTS: Record<string, { values: string[]; types: string[] }> = {
       "Compression",
       "Deflaters",
       "Encryption",
+      "Engine",
       "EntryData",
       "EntryInit",
       "ExtraField",

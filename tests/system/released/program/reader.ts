@@ -52,6 +52,7 @@ transform.writable.getWriter().write(some<Uint8Array>());
 ({}) satisfies ReadOptions;
 ({
   password: some<Password | undefined>(),
+  engine: some<"auto" | "js" | undefined>(),
   encoding: some<string | undefined>(),
   signal: some<AbortSignal | undefined>(),
   concatenated: some<boolean | undefined>(),

@@ -5,6 +5,7 @@ import WriterByDefault, {
   type Compression,
   type Deflaters,
   type Encryption,
+  type Engine,
   type EntryData,
   type EntryInit,
   type ExtraField,
@@ -136,6 +137,8 @@ planned.etag satisfies string;
 ({ ...slice, etag: some<string>() }) satisfies ZipPlan;
 
 ({ timeZone: some<string | undefined>() }) satisfies WriteOptions;
+some<"auto" | "js">() satisfies Engine;
+({ engine: some<Engine | undefined>() }) satisfies WriteOptions & PlanOptions;
 ({
   timeZone: some<string | undefined>(),
   retries: some<number | undefined>(),

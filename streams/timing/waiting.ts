@@ -1,4 +1,4 @@
-// Waiting before another attempt at a call that failed.
+// Waiting by the clock: before another attempt at a call that failed, or for a call that may never end.
 import { untilAborted } from "../abort.ts";
 
 export const DEFAULT_RETRIES = 3;
@@ -38,4 +38,13 @@ export async function withRetries<T>(attempt: () => Promise<T>, policy: RetryPol
       await backOff(failures, [policy.signal], (policy.retryAt?.(error) ?? 0) - Date.now());
     }
   }
+}
+
+/** Waits until the promise settles or the time is up, and says whether it has been fulfilled. */
+export function succeedsWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
+  let timer: ReturnType<typeof setTimeout>;
+  return new Promise<boolean>((resolve) => {
+    timer = setTimeout(resolve, ms, false);
+    promise.then(() => resolve(true), () => resolve(false));
+  }).finally(() => clearTimeout(timer));
 }

@@ -1,0 +1,97 @@
+// deno task bench:browsers [--write]: a file that a user has picked goes in, and a stream comes out.
+// Each library is bundled with code splitting, as an app would be, and each sample is a new page of a new origin.
+import { Buffer } from "node:buffer";
+import { writeFileSync } from "node:fs";
+import { basename, resolve } from "node:path";
+import process from "node:process";
+import { serveFiles } from "../../tests/support/browser.ts";
+import { openTab } from "../../tests/support/browsers/open_tab.ts";
+import { loadTool } from "../../tests/support/runtimes.ts";
+import { JOBS } from "../jobs.js";
+import { checkSavedOutput, FOLDER, LIBRARIES, median, prepare } from "../measure.ts";
+import { table, time, writeSections } from "../report.ts";
+
+const PAGES = 7;
+/** A slow library gets no more pages after this long. */
+const ENOUGH_MS = 12_000;
+const BROWSERS = { chromium: "Chromium", firefox: "Firefox" };
+const BROWSER_JOBS = ["deflate", "readLarge", "readSmall"];
+/** Where a peer has several variants, the fastest counts. */
+const COLUMNS = [
+  ["@zipgo/zip", "zipgo", ["auto"]],
+  ['with `engine: "js"`', "zipgo", ["js"]],
+  [LIBRARIES.zipjs, "zipjs", ["workers", "one thread"]],
+  [LIBRARIES.fflate, "fflate", ["workers", "one thread"]],
+];
+
+async function buildSite() {
+  const { outputFiles } = await loadTool("esbuild").build({
+    entryPoints: ["page", "zipgo", "zipjs", "fflate"].map((name) => `bench/browsers/${name}.js`),
+    bundle: true,
+    splitting: true,
+    minify: true,
+    format: "esm",
+    outdir: "out",
+    write: false,
+  });
+  const scripts = Object.fromEntries(outputFiles.map(({ path, text }) => [`/${basename(path)}`, text]));
+  return { ...scripts, "/": '<!doctype html><link rel="icon" href="data:,"><input type="file">' };
+}
+
+/** Calls a function of page.js in a new page, which has the job's input picked. */
+async function inNewPage(tab, site, job, call, ...args) {
+  const server = await serveFiles(site);
+  try {
+    await tab.goto(server.url);
+    await tab.setFiles("input", [resolve(FOLDER, JOBS[job].input)]);
+    return await tab.evaluate(
+      `import("/page.js").then((page) => page.${call}(...${JSON.stringify([job, ...args])}))`,
+    );
+  } finally {
+    await server.close();
+  }
+}
+
+async function measureVariant(tab, site, job, library, variant) {
+  const output = await inNewPage(tab, site, job, "outputOf", library, variant);
+  writeFileSync(`${FOLDER}/output`, Buffer.concat(output.map((part) => Buffer.from(part, "base64"))));
+  checkSavedOutput(job);
+  const samples = [];
+  for (const start = performance.now(); samples.length < PAGES && performance.now() - start < ENOUGH_MS;) {
+    samples.push(await inNewPage(tab, site, job, "timesOf", library, variant));
+  }
+  const first = median(samples.map((times) => times[0]));
+  const warm = median(samples.map((times) => median(times.slice(1))));
+  console.error(`${job}, ${library} ${variant}: first ${time(first)}, warm ${time(warm)}`);
+  return { first, warm };
+}
+
+async function measureRow(tab, site, job) {
+  const cells = [];
+  for (const [, library, variants] of COLUMNS) {
+    const results = [];
+    for (const variant of variants) results.push(await measureVariant(tab, site, job, library, variant));
+    const [first, warm] = ["first", "warm"].map((run) => Math.min(...results.map((result) => result[run])));
+    cells.push(`${first.toFixed(0)} / ${time(warm)}`);
+  }
+  return cells;
+}
+
+await prepare();
+const site = await buildSite();
+const rows = [];
+for (const [browser, title] of Object.entries(BROWSERS)) {
+  const tab = await openTab(browser);
+  try {
+    await tab.goto("about:blank");
+    const [version] = /(?<=(Chrome|Firefox)\/)\d+/.exec(await tab.evaluate("navigator.userAgent"));
+    for (const job of BROWSER_JOBS) {
+      rows.push([`${title} ${version}: ${JOBS[job].title}`, ...await measureRow(tab, site, job)]);
+    }
+  } finally {
+    await tab.close();
+  }
+}
+const browsers = table(["first / warm", ...COLUMNS.map(([title]) => title)], rows);
+console.log(browsers);
+if (process.argv.includes("--write")) writeSections({ browsers });
