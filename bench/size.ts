@@ -19,9 +19,9 @@ const IMPORTS = [
   ["ZipReader, BlobReader", "@zip.js/zip.js"],
   ["download", "@zipgo/zip/browser"],
 ];
-const ENTRY = resolve("bench/node_modules/.size_entry.js");
+const ENTRY = resolve("bench/node_modules/size_entry.js");
 
-/** Each gives the chunks of a minified bundle for a browser, as `{ name, code, imports }`, the entry first. */
+/** Each gives the chunks of a minified bundle for a browser, as `{ name, code, imports }`. */
 const BUNDLERS = {
   async Rolldown(splits) {
     const build = await rolldown({ input: ENTRY, platform: "browser", logLevel: "silent" });
@@ -53,12 +53,13 @@ const BUNDLERS = {
 
 /** The gzipped size of the entry and of every chunk that it imports at once, each compressed alone. */
 function firstLoad(chunks): string {
+  const findChunk = (name) => chunks.find((chunk) => chunk.name === name);
   // A Set's iterator also visits what is added on the way.
-  const loaded = new Set([chunks[0]]);
+  const loaded = new Set([findChunk(basename(ENTRY))]);
   let bytes = 0;
   for (const { code, imports } of loaded) {
     bytes += gzipSync(code, { level: 9 }).length;
-    for (const name of imports) loaded.add(chunks.find((chunk) => chunk.name === name));
+    for (const name of imports) loaded.add(findChunk(name));
   }
   return `${(bytes / 1000).toFixed(1)} kB`;
 }

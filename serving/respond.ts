@@ -1,7 +1,7 @@
 // Answers a request with one representation: whole, in part, or not at all.
 //
 // `zipResponse` and `entryResponse` each describe their content as a `Representation`, and `respond` does the
-// rest. preconditions.ts, requested_range.ts and accepts_gzip.ts read the request's headers, by RFC 9110.
+// rest. It and preconditions.ts read the request's headers by RFC 9110.
 import { onAbort } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
 import { pullStream } from "../streams/pull_stream.ts";

@@ -1,11 +1,13 @@
 // deno task bench:browsers [--write]: a file that a user has picked goes in, and a stream comes out.
 // Each library is bundled with code splitting, as an app would be, and each sample is a new page of a new origin.
-import { Buffer } from "node:buffer";
-import { writeFileSync } from "node:fs";
+import { once } from "node:events";
+import { createWriteStream } from "node:fs";
+import { createServer } from "node:http";
 import { basename, resolve } from "node:path";
 import process from "node:process";
 import { serveFiles } from "../../tests/support/browser.ts";
 import { openTab } from "../../tests/support/browsers/open_tab.ts";
+import { tick } from "../../tests/support/data.ts";
 import { loadTool } from "../../tests/support/runtimes.ts";
 import { JOBS } from "../jobs.js";
 import { checkSavedOutput, FOLDER, LIBRARIES, median, prepare } from "../measure.ts";
@@ -13,7 +15,7 @@ import { table, time, writeSections } from "../report.ts";
 
 const PAGES = 7;
 /** A slow library gets no more pages after this long. */
-const ENOUGH_MS = 12_000;
+const ENOUGH_MS = 8_000;
 const BROWSERS = { chromium: "Chromium", firefox: "Firefox" };
 const BROWSER_JOBS = ["deflate", "readLarge", "readSmall"];
 /** Where a peer has several variants, the fastest counts. */
@@ -23,6 +25,13 @@ const COLUMNS = [
   [LIBRARIES.zipjs, "zipjs", ["workers", "one thread"]],
   [LIBRARIES.fflate, "fflate", ["workers", "one thread"]],
 ];
+
+/** Saves what a page sends it, to be checked. */
+const receiver = createServer((request, response) => {
+  request.pipe(createWriteStream(`${FOLDER}/output`)).on("close", () => response.end());
+});
+await once(receiver.listen(0, "127.0.0.1").unref(), "listening");
+const receiverUrl = `http://127.0.0.1:${receiver.address().port}/`;
 
 async function buildSite() {
   const { outputFiles } = await loadTool("esbuild").build({
@@ -45,7 +54,7 @@ async function inNewPage(tab, site, job, call, ...args) {
     await tab.goto(server.url);
     await tab.setFiles("input", [resolve(FOLDER, JOBS[job].input)]);
     return await tab.evaluate(
-      `import("/page.js").then((page) => page.${call}(...${JSON.stringify([job, ...args])}))`,
+      `import("/page.js").then((page) => page.${call}(...${JSON.stringify(args)}))`,
     );
   } finally {
     await server.close();
@@ -53,12 +62,11 @@ async function inNewPage(tab, site, job, call, ...args) {
 }
 
 async function measureVariant(tab, site, job, library, variant) {
-  const output = await inNewPage(tab, site, job, "outputOf", library, variant);
-  writeFileSync(`${FOLDER}/output`, Buffer.concat(output.map((part) => Buffer.from(part, "base64"))));
+  await inNewPage(tab, site, job, "sendOutput", receiverUrl, job, library, variant);
   checkSavedOutput(job);
   const samples = [];
   for (const start = performance.now(); samples.length < PAGES && performance.now() - start < ENOUGH_MS;) {
-    samples.push(await inNewPage(tab, site, job, "timesOf", library, variant));
+    samples.push(await inNewPage(tab, site, job, "timesOf", job, library, variant));
   }
   const first = median(samples.map((times) => times[0]));
   const warm = median(samples.map((times) => median(times.slice(1))));
@@ -83,6 +91,8 @@ const rows = [];
 for (const [browser, title] of Object.entries(BROWSERS)) {
   const tab = await openTab(browser);
   try {
+    // A browser that has just started keeps both cores busy for a while.
+    await tick(5000);
     await tab.goto("about:blank");
     const [version] = /(?<=(Chrome|Firefox)\/)\d+/.exec(await tab.evaluate("navigator.userAgent"));
     for (const job of BROWSER_JOBS) {

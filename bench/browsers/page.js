@@ -3,7 +3,6 @@
 const RUNS = 6;
 /** A slow library stops after this long, once it has had two runs. */
 const ENOUGH_MS = 2500;
-const PART_SIZE = 4 * 1024 * 1024;
 
 async function load(job, library, variant) {
   const run = (await import(new URL(`${library}.js`, location.href)))[job];
@@ -24,12 +23,10 @@ export async function timesOf(...contender) {
   return times;
 }
 
-/** The output, as parts in base64. */
-export async function outputOf(...contender) {
+/** Sends the output to `url`. */
+export async function sendOutput(url, ...contender) {
   const chunks = [];
   const run = await load(...contender);
   await run((chunk) => chunks.push(chunk.slice()));
-  const bytes = new Uint8Array(await new Blob(chunks).arrayBuffer());
-  const partAt = (_, i) => bytes.subarray(i * PART_SIZE, (i + 1) * PART_SIZE).toBase64();
-  return Array.from({ length: Math.ceil(bytes.length / PART_SIZE) }, partAt);
+  await fetch(url, { method: "POST", mode: "no-cors", body: new Blob(chunks) });
 }

@@ -1,4 +1,4 @@
-import { BlobReader, ZipReader, ZipWriter } from "@zip.js/zip.js";
+import { BlobReader, Uint8ArrayReader, ZipReader, ZipWriter } from "@zip.js/zip.js";
 
 const optionsOf = (variant) => ({ useWebWorkers: variant === "workers" });
 const writableOf = (sink) => new WritableStream({ write: (chunk) => void sink(chunk) });
@@ -9,10 +9,13 @@ export async function deflate(file, sink, variant) {
   await writer.close();
 }
 
-export async function readSmall(file, sink, variant) {
-  for (const entry of await new ZipReader(new BlobReader(file), optionsOf(variant)).getEntries()) {
+async function readAll(input, sink, variant) {
+  for (const entry of await new ZipReader(input, optionsOf(variant)).getEntries()) {
     await entry.getData(writableOf(sink));
   }
 }
 
-export const readLarge = readSmall;
+export const readLarge = (file, ...rest) => readAll(new BlobReader(file), ...rest);
+
+/** It gets the whole file in memory, because it takes over ten seconds to fetch so many entries from a Blob. */
+export const readSmall = async (file, ...rest) => readAll(new Uint8ArrayReader(await file.bytes()), ...rest);
