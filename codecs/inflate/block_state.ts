@@ -5,8 +5,9 @@ import type { Bytes } from "../../format/bytes.ts";
 // output of one step.
 export const MAX_PIECE_SIZE = 16384;
 export const OUTPUT_START = /* @__PURE__ */ (() => MAX_PIECE_SIZE + 1024 + 65536)();
+export const STEP_SIZE = 131072;
 /** No symbol is begun at or after this. */
-export const OUTPUT_LIMIT = /* @__PURE__ */ (() => OUTPUT_START + 131072)();
+export const OUTPUT_LIMIT = /* @__PURE__ */ (() => OUTPUT_START + STEP_SIZE)();
 /** Deflate64's longest match may start just before the limit. */
 export const HEAP_SIZE = /* @__PURE__ */ (() => OUTPUT_LIMIT + 65536 + 64)();
 

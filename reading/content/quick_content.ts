@@ -1,5 +1,7 @@
 import { crc32 } from "../../codecs/crc32.ts";
-import { inflateInto } from "../../codecs/inflate/inflater.ts";
+import type { Engine } from "../../codecs/engine.ts";
+import { STEP_SIZE } from "../../codecs/inflate/block_state.ts";
+import { inflateInOneStep, inflateInto } from "../../codecs/inflate/inflater.ts";
 import { type Bytes, MiB } from "../../format/bytes.ts";
 import { DEFLATE64, STORED } from "../../format/constants.ts";
 import type { Header } from "../../format/records/headers.ts";
@@ -19,15 +21,26 @@ export function quickContent(stored: Uint8Array, header: Header, context: ReadCo
   const { method, size } = header;
   if (!isPlain(header, context) || method === DEFLATE64 || size > MAX_SIZE) return;
   const isStored = method === STORED;
-  if (isStored ? stored.length !== size : !isLikelyDeflated(stored, size)) return;
-  const { engine } = context.options;
-  const content = isStored ? stored.slice() : new Uint8Array(size);
-  const crc = isStored ? crc32(content, 0, engine) : inflateInto(stored, content, engine);
-  context.budget.count(size + stored.length, isStored ? COST.copy : COST.inflate);
-  if (crc === header.crc32) return content;
+  const content = (isStored ? copyExactly : inflateExactly)(stored, header, context.options.engine);
+  if (content) context.budget.count(size + stored.length, isStored ? COST.copy : COST.inflate);
+  return content;
 }
 
-/** A header can lie, so its size is allocated only if the bytes that are really there make it likely. */
-function isLikelyDeflated(stored: Uint8Array, size: number): boolean {
-  return size <= stored.length * 16 + MiB / 4 && stored.length <= MAX_DEFLATED_SIZE;
+function copyExactly(stored: Uint8Array, header: Header, engine?: Engine): Bytes | undefined {
+  if (stored.length !== header.size) return;
+  const content = stored.slice();
+  if (crc32(content, 0, engine) === header.crc32) return content;
+}
+
+function inflateExactly(stored: Uint8Array, { size, crc32 }: Header, engine?: Engine): Bytes | undefined {
+  if (stored.length > MAX_DEFLATED_SIZE) return;
+  if (size < STEP_SIZE) {
+    const step = inflateInOneStep(stored, engine);
+    const agrees = step?.crc32 === crc32 && step.used === stored.length && step.output.length === size;
+    return agrees ? step.output : undefined;
+  }
+  // A header can lie, so its size is allocated only if the bytes that are really there make it likely.
+  if (size > stored.length * 16 + MiB / 4) return;
+  const content = new Uint8Array(size);
+  if (inflateInto(stored, content, engine) === crc32) return content;
 }
