@@ -13,13 +13,7 @@ import {
   setFixedLengths,
   STORED_BLOCK,
 } from "../deflate_codes.ts";
-import {
-  type BlockDecoder,
-  type BlockState,
-  HEAP_SIZE,
-  OUTPUT_LIMIT,
-  type StopReason,
-} from "./block_state.ts";
+import { type BlockDecoder, type BlockState, HEAP_SIZE, type StopReason } from "./block_state.ts";
 import {
   AT_HEADER,
   FINISHED,
@@ -167,8 +161,8 @@ export function createBlockDecoder(): BlockDecoder {
     return FINISHED;
   }
 
-  function copyStored(state: BlockState, end: number): StopReason {
-    if (state.storedLeft && state.out >= OUTPUT_LIMIT) return OUTPUT_FULL;
+  function copyStored(state: BlockState, end: number, limit: number): StopReason {
+    if (state.storedLeft && state.out >= limit) return OUTPUT_FULL;
     const at = state.bit >> 3;
     const count = Math.min(state.storedLeft, (end >> 3) - at);
     heap.copyWithin(state.out, at, at + count);
@@ -178,15 +172,15 @@ export function createBlockDecoder(): BlockDecoder {
     return state.storedLeft ? NEEDS_INPUT : FINISHED;
   }
 
-  function decode(state: BlockState, end: number): StopReason {
+  function decode(state: BlockState, end: number, limit: number): StopReason {
     while (state.phase !== AT_HEADER || !state.final) {
       if (state.phase === AT_HEADER) {
         const stop = readHeader(state, end);
         if (stop) return stop;
       }
       const stop = state.phase === IN_STORED
-        ? copyStored(state, end)
-        : decodeSymbols(state, end, state.historyStart, OUTPUT_LIMIT);
+        ? copyStored(state, end, limit)
+        : decodeSymbols(state, end, state.historyStart, limit);
       if (stop) return stop;
       state.phase = AT_HEADER;
     }

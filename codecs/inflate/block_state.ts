@@ -42,8 +42,8 @@ export interface BlockDecoder {
   lengths: Bytes;
   /** Builds a block's tables from `lengths`. */
   buildTables(deflate64: boolean): StopReason;
-  /** Decodes the input up to bit `end`. FINISHED means that the final block has ended. */
-  decode(state: BlockState, end: number): StopReason;
+  /** Decodes up to bit `end` of the input, or `limit` of the output. FINISHED means that the final block has ended. */
+  decode(state: BlockState, end: number, limit: number): StopReason;
   /** The CRC-32 of a part of the heap, after bytes whose CRC is `previous`. */
   sum(start: number, end: number, previous: number): number;
 }

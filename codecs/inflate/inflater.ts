@@ -12,6 +12,7 @@ import {
   type BlockDecoder,
   type BlockState,
   MAX_PIECE_SIZE,
+  OUTPUT_LIMIT,
   OUTPUT_START,
   type StopReason,
 } from "./block_state.ts";
@@ -123,7 +124,7 @@ function decodeStep(stream: StreamState): StopReason {
     const to = Math.min(from + pieceSize, input.length);
     if (at < 0) heap.set(carry.subarray(at));
     heap.set(to - from < input.length ? input.subarray(from, to) : input, from - at);
-    const stop = decode(stream, 8 * (to - at));
+    const stop = decode(stream, 8 * (to - at), OUTPUT_LIMIT);
     const used = stream.bit >> 3;
     stream.at += used;
     stream.bit &= 7;

@@ -1,8 +1,10 @@
 // Compiles the kernels of assembly/, and moves bytes in and out of their memory. Loaded on first use.
 // No other file may name WebAssembly, and only engine.ts decides whether this one is used.
+//
+// It shares no code with the rest of the library. A bundler could put that code into the app's entry, and an entry
+// that awaits a job at its top level would then wait for ever for this module.
 import type { Bytes } from "../../format/bytes.ts";
-import { BLOCK_SYMBOLS } from "../deflate_codes.ts";
-import { type BlockDecoder, type BlockState, OUTPUT_LIMIT } from "../inflate/block_state.ts";
+import type { BlockDecoder, BlockState } from "../inflate/block_state.ts";
 import { MODULE_BASE64 } from "./module_base64.ts";
 
 /** The twins of `crc32`, of the function inside `deflateSegment`, and of `createBlockDecoder`'s result. */
@@ -12,13 +14,14 @@ export interface Kernels {
   blockDecoder: BlockDecoder;
 }
 
-/** What assembly/mod.ts exports. The names in capitals are those of assembly/memory_layout.ts. */
+/** What assembly/mod.ts exports. */
 interface Exports {
   memory: { buffer: ArrayBuffer };
   crc32(address: number, length: number, previous: number): number;
   deflate(start: number, end: number, depth: number, last: boolean): number;
   inflate(end: number, historyStart: number, limit: number, deflate64: boolean): number;
   buildTables(deflate64: boolean): number;
+  BLOCK_SYMBOLS: Constant;
   CRC_PIECE: Constant;
   CRC_PIECE_SIZE: Constant;
   DEFLATE_INPUT: Constant;
@@ -79,15 +82,15 @@ function wrapBlockDecoder(wasm: Exports): BlockDecoder {
   const position = new Int32Array(buffer, wasm.INFLATE_POSITION.value, 5);
   return {
     heap: new Uint8Array(buffer, heapAddress, wasm.INFLATE_HEAP_SIZE.value),
-    lengths: new Uint8Array(buffer, wasm.INFLATE_LENGTHS.value, BLOCK_SYMBOLS),
+    lengths: new Uint8Array(buffer, wasm.INFLATE_LENGTHS.value, wasm.BLOCK_SYMBOLS.value),
     buildTables,
-    decode(state: BlockState, end: number): number {
+    decode(state: BlockState, end: number, limit: number): number {
       position[0] = state.bit;
       position[1] = state.out;
       position[2] = state.phase;
       position[3] = Number(state.final);
       position[4] = state.storedLeft;
-      const stop = inflate(end, state.historyStart, OUTPUT_LIMIT, state.deflate64);
+      const stop = inflate(end, state.historyStart, limit, state.deflate64);
       state.bit = position[0];
       state.out = position[1];
       state.phase = position[2];

@@ -13,6 +13,7 @@ import { prepareSymbolEntries } from "./inflate/table_builder.ts";
 
 export { crc32 } from "./crc32.ts";
 export { deflate } from "./deflate/deflate_segment.ts";
+export { BLOCK_SYMBOLS } from "./deflate_codes.ts";
 export { buildTables, inflate } from "./inflate/block_decoder.ts";
 export {
   CRC_PIECE,

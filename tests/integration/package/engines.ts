@@ -81,6 +81,15 @@ for (const [title, getApp] of [["the npm tarball", fromTarball], ["JSR", fromJsr
   });
 }
 
+describe("the chunk of the kernels", needs("npm"), () => {
+  // Rollup 3 would have it import the entry, and an entry that awaits a job at its top level would wait for ever.
+  it("imports nothing", async () => {
+    const chunks = await splitBundle(withJob(fromJsr()), 'export { job } from "./job.js";');
+    const [, code] = Object.entries(chunks).find(([file]) => file.startsWith("kernels"));
+    assert.doesNotMatch(code, /^import .* from/ms);
+  });
+});
+
 describe("the engine of a pool's threads", needs("npm"), () => {
   it("is that of the writer", async () => {
     const app = withJob(fromTarball());
