@@ -1,7 +1,7 @@
 import { BlobReader, Uint8ArrayReader, ZipReader, ZipWriter } from "@zip.js/zip.js";
 
 const optionsOf = (variant) => ({ useWebWorkers: variant === "workers" });
-const writableOf = (sink) => new WritableStream({ write: (chunk) => void sink(chunk) });
+const writableOf = (sink) => new WritableStream({ write: sink });
 
 export async function deflate(file, sink, variant) {
   const writer = new ZipWriter(writableOf(sink), optionsOf(variant));

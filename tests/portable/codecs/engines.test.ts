@@ -4,6 +4,7 @@ import { describe, it } from "node:test";
 import fc from "fast-check";
 import { deflateRaw } from "pako";
 import { kernelsFor } from "../../../codecs/engine.ts";
+import { createBlockDecoder } from "../../../codecs/inflate/block_decoder.ts";
 import { HEAP_SIZE } from "../../../codecs/inflate/block_state.ts";
 import { Inflater } from "../../../codecs/inflate/inflater.ts";
 import { edit, open, plan, read, write, ZipWriter } from "../../../mod.ts";
@@ -15,6 +16,9 @@ import {
   enginesSumAlike,
 } from "../../support/engine_properties.ts";
 import { hasKernels, needsKernels } from "../../support/engines.ts";
+
+/** zlib's strategy that finds no matches. */
+const HUFFMAN_ONLY = 2;
 
 /** Runs `work`, and gives the names of the kernels that it called. */
 async function kernelsCalledBy(work) {
@@ -100,6 +104,32 @@ describe("the kernels and their twins", needsKernels, () => {
     fc.assert(enginesInflateAlike, { seed: 3, numRuns: 300 }));
 
   it("have heaps of one size", () => assert.equal(kernelsFor("auto").blockDecoder.heap.length, HEAP_SIZE));
+
+  it("end each step at the same byte in a long run of literals", () => {
+    const input = deflateRaw(prose(300_001), { strategy: HUFFMAN_ONLY, memLevel: 9 });
+    for (const engine of ["auto", "js"]) {
+      const inflater = new Inflater(false, engine);
+      inflater.push(input);
+      assert.deepEqual([1, 2, 3].map(() => inflater.read().length), [131_072, 131_072, 37_857]);
+    }
+  });
+
+  it("let a stream change over when the kernels arrive in the middle of it", () => {
+    const data = patchwork(400_000, 2);
+    const kernels = kernelsFor("auto");
+    const { blockDecoder } = kernels;
+    const inflater = new Inflater();
+    inflater.push(deflateRaw(data));
+    kernels.blockDecoder = createBlockDecoder();
+    const outputs = [];
+    try {
+      outputs.push(inflater.read());
+    } finally {
+      kernels.blockDecoder = blockDecoder;
+    }
+    while (!inflater.done) outputs.push(inflater.read());
+    assertBytes(join(outputs), data);
+  });
 
   it("can each go on with a stream that the other began", () => {
     const data = patchwork(700_000, 2);

@@ -128,6 +128,19 @@ describeOnEachEngine("Inflater", (engine) => {
     for (const { outputs, data } of streams) assertBytes(join(outputs), data);
   });
 
+  it("keeps a fixed block's codes when another stream has stopped inside a dynamic header", () => {
+    const stopInHeader = () => inflateAll(pack(dynamic({ 97: 1, 256: 1 }, [0])).subarray(0, 40));
+    const input = pack(FIXED + FIXED_A.repeat(4) + FIXED_END);
+    inflateAll(input);
+    stopInHeader();
+    const inflater = new Inflater(false, engine);
+    inflater.push(input.subarray(0, 3));
+    const start = inflater.read();
+    stopInHeader();
+    inflater.push(input.subarray(3));
+    assertBytes(join([start, inflater.read()]), encode("aaaa"));
+  });
+
   it("gives a bomb in bounded steps", () => {
     const { output } = inflateAll(pack(FIXED + FIXED_A + (FIXED_285 + code(0, 5)).repeat(4000) + FIXED_END));
     assertBytes(output, new Uint8Array(1 + 258 * 4000).fill(97));
