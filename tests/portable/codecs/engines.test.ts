@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import fc from "fast-check";
-import { deflateRaw } from "pako";
+import { constants, Deflate, deflateRaw } from "pako";
 import { kernelsFor } from "../../../codecs/engine.ts";
 import { createBlockDecoder } from "../../../codecs/inflate/block_decoder.ts";
-import { HEAP_SIZE } from "../../../codecs/inflate/block_state.ts";
+import { HEAP_SIZE, STEP_SIZE } from "../../../codecs/inflate/block_state.ts";
 import { Inflater } from "../../../codecs/inflate/inflater.ts";
 import { edit, open, plan, read, write, ZipWriter } from "../../../mod.ts";
 import { assertBytes, chunked, collect, join, prose } from "../../support/data.ts";
@@ -16,9 +16,6 @@ import {
   enginesSumAlike,
 } from "../../support/engine_properties.ts";
 import { hasKernels, needsKernels } from "../../support/engines.ts";
-
-/** zlib's strategy that finds no matches. */
-const HUFFMAN_ONLY = 2;
 
 /** Runs `work`, and gives the names of the kernels that it called. */
 async function kernelsCalledBy(work) {
@@ -106,15 +103,20 @@ describe("the kernels and their twins", needsKernels, () => {
   it("have heaps of one size", () => assert.equal(kernelsFor("auto").blockDecoder.heap.length, HEAP_SIZE));
 
   it("end each step at the same byte in a long run of literals", () => {
-    const input = deflateRaw(prose(300_001), { strategy: HUFFMAN_ONLY, memLevel: 9 });
-    for (const engine of ["auto", "js"]) {
-      const inflater = new Inflater(false, engine);
-      inflater.push(input);
-      assert.deepEqual([1, 2, 3].map(() => inflater.read().length), [131_072, 131_072, 37_857]);
+    // The loops take several literals a round, and the length of a block decides which of them meets the limit.
+    for (const length of [1, 2, 3, 4, 5, 6]) {
+      const deflate = new Deflate({ raw: true, strategy: constants.Z_HUFFMAN_ONLY });
+      deflate.push(prose(STEP_SIZE - length), constants.Z_SYNC_FLUSH);
+      deflate.push(prose(900), true);
+      for (const engine of ["auto", "js"]) {
+        const inflater = new Inflater(false, engine);
+        inflater.push(deflate.result);
+        assert.equal(inflater.read().length, STEP_SIZE);
+      }
     }
   });
 
-  it("let a stream change over when the kernels arrive in the middle of it", () => {
+  it("let a stream change over when the kernels arrive in the middle of it", async () => {
     const data = patchwork(400_000, 2);
     const kernels = kernelsFor("auto");
     const { blockDecoder } = kernels;
@@ -127,7 +129,10 @@ describe("the kernels and their twins", needsKernels, () => {
     } finally {
       kernels.blockDecoder = blockDecoder;
     }
-    while (!inflater.done) outputs.push(inflater.read());
+    const called = await kernelsCalledBy(() => {
+      while (!inflater.done) outputs.push(inflater.read());
+    });
+    assert.deepEqual(called, ["decode"]);
     assertBytes(join(outputs), data);
   });
 

@@ -136,6 +136,7 @@ describeOnEachEngine("Inflater", (engine) => {
     const inflater = new Inflater(false, engine);
     inflater.push(input.subarray(0, 3));
     const start = inflater.read();
+    assert.equal(inflater.read(), undefined);
     stopInHeader();
     inflater.push(input.subarray(3));
     assertBytes(join([start, inflater.read()]), encode("aaaa"));
