@@ -129,15 +129,14 @@ describeOnEachEngine("Inflater", (engine) => {
   });
 
   it("keeps a fixed block's codes when another stream has stopped inside a dynamic header", () => {
-    const stopInHeader = () => inflateAll(pack(dynamic({ 97: 1, 256: 1 }, [0])).subarray(0, 40));
     const input = pack(FIXED + FIXED_A.repeat(4) + FIXED_END);
     inflateAll(input);
-    stopInHeader();
+    inflateAll(pack(dynamic({ 97: 1, 256: 1 }, [0])).subarray(0, 40));
     const inflater = new Inflater(false, engine);
     inflater.push(input.subarray(0, 3));
     const start = inflater.read();
     assert.equal(inflater.read(), undefined);
-    stopInHeader();
+    inflateAll(deflateRaw(prose(3000)));
     inflater.push(input.subarray(3));
     assertBytes(join([start, inflater.read()]), encode("aaaa"));
   });
