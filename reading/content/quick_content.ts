@@ -21,7 +21,8 @@ export function quickContent(stored: Uint8Array, header: Header, context: ReadCo
   const { method, size } = header;
   if (!isPlain(header, context) || method === DEFLATE64 || size > MAX_SIZE) return;
   const isStored = method === STORED;
-  const content = (isStored ? copyExactly : inflateExactly)(stored, header, context.options.engine);
+  const { engine } = context.options;
+  const content = isStored ? copyExactly(stored, header, engine) : inflateExactly(stored, header, engine);
   if (content) context.budget.count(size + stored.length, isStored ? COST.copy : COST.inflate);
   return content;
 }
