@@ -129,11 +129,19 @@ export function measure(runtime, job, entrants, processes) {
   return entrants.map((entrant, i) => ({ runtime, job, ...entrant, ...summarize(samples[i]) }));
 }
 
+/** Each sample is the times of one process or page, in the order of its runs. */
+export function firstAndWarm(samples) {
+  return {
+    first: median(samples.map((times) => times[0])),
+    warm: median(samples.map((times) => median(times.slice(1)))),
+  };
+}
+
 function summarize(samples) {
+  const withImport = ({ importMs, times: [first, ...later] }) => [importMs + first, ...later];
   return {
     importMs: median(samples.map(({ importMs }) => importMs)),
-    first: median(samples.map(({ importMs, times }) => importMs + times[0])),
-    warm: median(samples.map(({ times }) => median(times.slice(1)))),
+    ...firstAndWarm(samples.map(withImport)),
     rss: median(samples.map(({ rss }) => rss)),
     size: samples[0].size,
   };

@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { closeSync, fsyncSync, openSync, rmSync } from "node:fs";
 import process from "node:process";
-import { FOLDER, prepare, runScript, RUNTIMES } from "./measure.ts";
+import { FOLDER, median, prepare, runScript, RUNTIMES } from "./measure.ts";
 import { count, mebibytes, table, writeSections } from "./report.ts";
 
 const RUNS = 21;
@@ -10,7 +10,6 @@ const INPUT = `${FOLDER}/parts.zip`;
 const OUTPUT = `${FOLDER}/parts-out.zip`;
 
 const job = (runtime, ...args) => runScript(runtime, "parts_run.js", FOLDER, ...args);
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** The time of `cp`, and that time with the sync that `fileSink` also makes. */
 function copy() {

@@ -16,6 +16,8 @@ export const table = (head, rows) =>
 
 export const times = (ratio) => `${ratio.toFixed(ratio < 1 ? 2 : 1)}×`;
 
+export const bothTimes = ({ first, warm }) => `${first.toFixed(0)} / ${time(warm)}`;
+
 export function resultLine({ runtime, library, variant, fromJsr, importMs, first, warm, size, rss }) {
   const figures = [
     `import ${time(importMs)}`,

@@ -7,8 +7,8 @@ import { tick } from "../tests/support/data.ts";
 import { startWorker } from "../tests/support/miniflare.ts";
 import { loadTool } from "../tests/support/runtimes.ts";
 import { JOBS } from "./jobs.js";
-import { checkSavedOutput, FOLDER, LIBRARIES, median, prepare } from "./measure.ts";
-import { table, time, writeSections } from "./report.ts";
+import { checkSavedOutput, firstAndWarm, FOLDER, LIBRARIES, prepare } from "./measure.ts";
+import { bothTimes, table, writeSections } from "./report.ts";
 import { cpuMs, workerdPid } from "./workerd_process.ts";
 
 const PROCESSES = 7;
@@ -88,12 +88,7 @@ for (const job of ["readTypical", "writeTypical"]) {
   for (let round = 0; round < PROCESSES; round++) {
     for (const [i, script] of scripts.entries()) samples[i].push(await sample(job, script));
   }
-  const cells = samples.map((all) => {
-    const first = median(all.map((times) => times[0]));
-    const warm = median(all.map((times) => median(times.slice(1))));
-    return `${first.toFixed(0)} / ${time(warm)}`;
-  });
-  rows.push([JOBS[job].title, ...cells]);
+  rows.push([JOBS[job].title, ...samples.map(firstAndWarm).map(bothTimes)]);
 }
 const worker = table(["first / warm", ...COLUMNS.map(([title]) => title)], rows);
 console.log(worker);

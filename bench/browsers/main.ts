@@ -10,8 +10,8 @@ import { openTab } from "../../tests/support/browsers/open_tab.ts";
 import { tick } from "../../tests/support/data.ts";
 import { loadTool } from "../../tests/support/runtimes.ts";
 import { JOBS } from "../jobs.js";
-import { checkSavedOutput, FOLDER, LIBRARIES, median, prepare } from "../measure.ts";
-import { table, time, writeSections } from "../report.ts";
+import { checkSavedOutput, firstAndWarm, FOLDER, LIBRARIES, prepare } from "../measure.ts";
+import { bothTimes, table, writeSections } from "../report.ts";
 
 const PAGES = 7;
 /** A slow library gets no more pages after this long. */
@@ -68,10 +68,9 @@ async function measureVariant(tab, site, job, library, variant) {
   for (const start = performance.now(); samples.length < PAGES && performance.now() - start < ENOUGH_MS;) {
     samples.push(await inNewPage(tab, site, job, "timesOf", job, library, variant));
   }
-  const first = median(samples.map((times) => times[0]));
-  const warm = median(samples.map((times) => median(times.slice(1))));
-  console.error(`${job}, ${library} ${variant}: first ${time(first)}, warm ${time(warm)}`);
-  return { first, warm };
+  const result = firstAndWarm(samples);
+  console.error(`${job}, ${library} ${variant}: ${bothTimes(result)}`);
+  return result;
 }
 
 async function measureRow(tab, site, job) {
@@ -80,7 +79,7 @@ async function measureRow(tab, site, job) {
     const results = [];
     for (const variant of variants) results.push(await measureVariant(tab, site, job, library, variant));
     const [first, warm] = ["first", "warm"].map((run) => Math.min(...results.map((result) => result[run])));
-    cells.push(`${first.toFixed(0)} / ${time(warm)}`);
+    cells.push(bothTimes({ first, warm }));
   }
   return cells;
 }
