@@ -4,7 +4,7 @@ import { type Bytes, concat } from "../format/bytes.ts";
 
 export const READY = "zipgo:ready";
 
-/** A segment's length, start, level, last and auto. Numbers are cloned far faster than objects. */
+/** A segment's length, start, level, last, auto and engine. Numbers are cloned far faster than objects. */
 const FIELDS_PER_SEGMENT = 6;
 
 /** It holds no typed array, since Deno's `node:worker_threads` visits every element of one in a message. */
