@@ -15,6 +15,7 @@ export async function removeCommand(invocation: Invocation, session: Session): P
   checkIsPath(invocation);
   const source = await openToEdit(invocation, session);
   const { entries } = await open(source, { encoding, signal });
+  for (const operand of operands) checkBrackets(operand, entries);
   const selected = compileSelection(operands);
   const excluded = compileExclusions(exclude);
   for (const { name } of entries) {
@@ -35,4 +36,17 @@ export async function removeCommand(invocation: Invocation, session: Session): P
     onProgress: ({ loaded }) => session.progress.update(loaded),
   }).pipeTo(fileSink(archive));
   session.summarize(`Removed ${formatEntryCount(count)}`);
+}
+
+/** `app/[id]` is a name, and also a pattern that matches `app/d`. If it finds both, either may be the one to keep. */
+function checkBrackets(operand: string, entries: readonly ZipEntry[]): void {
+  const escaped = operand.replaceAll("[", "[[]");
+  if (escaped === operand) return;
+  const asName = compileSelection([escaped]);
+  if (!entries.some(({ name }) => asName.matches(name))) return;
+  const asPattern = compileSelection([operand]);
+  const other = entries.find(({ name }) => asPattern.matches(name) && !asName.matches(name));
+  if (!other) return;
+  const reason = `it is a name, and also a pattern that matches ${quote(other.name)}`;
+  throw new Error(`Cannot remove ${quote(operand)}: ${reason}; for the name alone, write ${quote(escaped)}`);
 }

@@ -103,6 +103,14 @@ describe("an edited archive", needs("unzip", "zip", "7z", "python3", "jar", "jav
 });
 
 describe("zipgo add and remove", () => {
+  it("take brackets as a name, as a set, or escaped, where that is clear", () =>
+    inTemp(async (cwd) => {
+      const entries = ["[ab]", "a", "b", "c", "[xy]"].map((name) => ({ name, data: "" }));
+      const { ok } = commandIn(plant(cwd, { "x.zip": await zip(entries) }), ZIPGO);
+      await ok(["remove", "x.zip", "[xy]", "[bc]", "[[]ab]"]);
+      assert.deepEqual(await texts(readFileSync(join(cwd, "x.zip"))), [["a", ""]]);
+    }));
+
   it("create what is missing or empty, replace in place, and keep the file's mode", () =>
     inTemp(async (cwd) => {
       const { ok } = commandIn(plant(cwd, { a: "1", "d/b.map": "2", "d/c": "3", "empty.tmp": "" }), ZIPGO);
@@ -138,7 +146,7 @@ describe("zipgo add and remove", () => {
 
   it("change nothing when they fail", () =>
     inTemp(async (cwd) => {
-      const bytes = await zip([{ name: "a", data: "A" }]);
+      const bytes = await zip(["a", "[id]/a.ts", "d/a.ts"].map((name) => ({ name, data: "A" })));
       const files = {
         "a.zip": bytes,
         "notes.txt": "text",
@@ -147,6 +155,7 @@ describe("zipgo add and remove", () => {
       };
       const { fails } = commandIn(plant(cwd, files), ZIPGO);
       await fails(["remove", "a.zip", "a", "b*"], /Cannot remove "b\*": no entry matches it/);
+      await fails(["remove", "a.zip", "[id]/*.ts"], /also a pattern that matches "d\/a\.ts".*\[\[\]id\]/);
       await fails(["remove", "gone.zip", "a"], /gone\.zip/);
       await fails(["add", "a.zip", "gone"], /gone/);
       await fails(["add", "notes.txt", "a.zip"], /not a ZIP/);
