@@ -15,7 +15,8 @@
  *
  * async function handle(request: Request): Promise<Response> {
  *   const entry = site.get(new URL(request.url).pathname.slice(1));
- *   return entry ? await entryResponse(entry, { request }) : new Response("Not found", { status: 404 });
+ *   if (!entry || entry.directory) return new Response("Not found", { status: 404 });
+ *   return await entryResponse(entry, { request });
  * }
  *
  * const response = await handle(new Request("https://example.com/a.css"));

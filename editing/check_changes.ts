@@ -2,6 +2,7 @@
 import { endsAsFolder } from "../format/names.ts";
 import { quote } from "../format/zip_error.ts";
 import type { ZipEntry } from "../reading/types.ts";
+import { isSequence } from "../streams/sequence.ts";
 import { cleanNewName } from "../writing/entry/name.ts";
 import { usageError } from "../writing/errors.ts";
 import type { EditChanges } from "./types.ts";
@@ -30,6 +31,7 @@ export function checkChanges(changes: EditChanges): CheckedChanges {
     );
   }
   const { remove = [], rename = {}, put } = changes;
+  if (put !== undefined && !isSequence(put)) throw usageError(ACTION, "`put` must be a list of entries");
   return { remove: checkRemove(remove), rename: checkRename(rename), arePutsLazy: !Array.isArray(put) };
 }
 

@@ -17,8 +17,8 @@ export interface EditChanges {
 }
 
 /**
- * Options of `edit`. Those of `write` are for the entries that are put, except that `align` and `zip64` are for the
- * whole archive.
+ * Options of `edit`. Those of `write` are for the entries that are put, except that `align` is for the whole
+ * archive, and `zip64: false` fails if any entry needs Zip64.
  */
 export interface EditOptions
   extends WriteOptions, Pick<ReadOptions, "encoding" | "concatenated" | "salvage" | "codecs" | "limits"> {}

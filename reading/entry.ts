@@ -240,6 +240,9 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     rawStream(range?: ByteRange): ReadableStream<Bytes> {
+      if (typeof range === "number") {
+        throw new TypeError(`Cannot read a range of ${quote(this.name)}: give it as { offset, length }`);
+      }
       return Entry.#stream(this, { raw: true, range });
     }
 

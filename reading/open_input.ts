@@ -103,6 +103,7 @@ function bodyStream(input: Partial<Request>): Sequence<Uint8Array> {
 
 function hintFor(input: object): string {
   if ("etag" in input) return "it has no body; for an R2 object, pass what get() gives, or use r2Source()";
+  if ("entries" in input && "close" in input) return "it is an open archive; pass what it was opened from";
   return "raw" in input ? "with Hono, pass c.req.raw" : INPUT_HINT;
 }
 

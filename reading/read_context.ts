@@ -25,7 +25,7 @@ export class ReadContext {
   constructor(options: ReadOptions, first?: ReadContext) {
     this.options = { ...options };
     checkEngine(options.engine);
-    this.limits = resolveLimits(options.limits);
+    this.limits = resolveLimits(options);
     this.codePages = first?.codePages ??
       new CodePageChooser(options.encoding, (oddity) => this.warn("ambiguous", oddity));
     this.text = this.codePages.text;

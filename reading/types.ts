@@ -20,7 +20,7 @@ export interface ByteRange {
  * holds is `undefined` until the stream of entries has ended, and is filled in then.
  */
 export interface StreamedEntry {
-  /** The path in the archive, exactly as stored: pass it through `safePath` before using it on a disk. */
+  /** The path in the archive, which may lead anywhere: pass it through `safePath` before using it on a disk. */
   name: string;
   /** Milliseconds since 1970. An entry with only a DOS time is taken to be in the local time zone. */
   lastModified: number;

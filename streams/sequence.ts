@@ -7,6 +7,11 @@ export function isStream(value: unknown): value is ReadableStream {
   return typeof (value as ReadableStream | undefined)?.getReader === "function";
 }
 
+export function isSequence(value: unknown): value is Sequence<unknown> {
+  return typeof value === "object" && !!value &&
+    (isStream(value) || Symbol.iterator in value || Symbol.asyncIterator in value);
+}
+
 /** Whether a value is a stream or an async iterable. */
 export function isAsyncSequence(
   value: unknown,

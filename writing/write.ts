@@ -1,5 +1,5 @@
 import { sourceError } from "../format/zip_error.ts";
-import { isStream, type Sequence } from "../streams/sequence.ts";
+import { isSequence, type Sequence } from "../streams/sequence.ts";
 import { deferFailure, discard, SequenceReader } from "../streams/sequence_reader.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import { usageError, WRITE_ARCHIVE } from "./errors.ts";
@@ -65,9 +65,4 @@ function* findOpenSources(entries: Sequence<EntryInit>): Generator<unknown> {
     const data = entry && Object.getOwnPropertyDescriptor(entry, "data")?.value;
     if (typeof data === "object" && !ArrayBuffer.isView(data)) yield data;
   }
-}
-
-function isSequence(value: unknown): value is Sequence<unknown> {
-  return typeof value === "object" && !!value &&
-    (isStream(value) || Symbol.iterator in value || Symbol.asyncIterator in value);
 }

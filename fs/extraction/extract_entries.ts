@@ -43,7 +43,7 @@ export async function extractEntries(
   const extraction = new Extraction(destination, placer, options);
   try {
     for await (const entry of entries) {
-      if (!options.filter || options.filter(entry)) await extraction.add(entry);
+      if (!options.filter || await options.filter(entry)) await extraction.add(entry);
     }
     await extraction.finish();
     return extraction.lostCount;
@@ -66,7 +66,7 @@ class Extraction {
     this.#destination = destination;
     this.#placer = placer;
     this.#options = options;
-    this.#maxDepth = resolveLimits(options.limits).maxDepth;
+    this.#maxDepth = resolveLimits(options).maxDepth;
   }
 
   add(entry: StreamedEntry): Promise<void> {

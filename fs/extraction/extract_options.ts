@@ -4,8 +4,11 @@ import type { ReadOptions, StreamedEntry } from "../../reading/types.ts";
 export interface ExtractOptions extends ReadOptions {
   /** Replaces files and links that are in the way. A folder is never replaced, nor a file by a folder. */
   overwrite?: boolean;
-  /** Returns whether to extract an entry. It may assign `name`, to put the entry somewhere else in the folder. */
-  filter?(entry: StreamedEntry): boolean;
+  /**
+   * Returns whether to extract an entry, or a promise of that. It may assign `name`, to put the entry somewhere else
+   * in the folder.
+   */
+  filter?(entry: StreamedEntry): boolean | PromiseLike<boolean>;
   /** Also makes symbolic links that point outside the folder. Nothing is ever written through a link. */
   unsafeLinks?: boolean;
 }

@@ -32,11 +32,11 @@ export interface WalkOptions {
    */
   name?: string;
   /**
-   * Returns whether to keep an entry. A folder that is not kept is not entered, and what is not kept never causes
-   * a failure or a warning. A file or folder that cannot be examined is shown as empty and modified just now, and
-   * the walk fails only if it is kept.
+   * Returns whether to keep an entry, or a promise of that. A folder that is not kept is not entered, and what is not
+   * kept never causes a failure or a warning. A file or folder that cannot be examined is shown as empty and modified
+   * just now, and the walk fails only if it is kept.
    */
-  filter?(entry: WalkEntry): boolean;
+  filter?(entry: WalkEntry): boolean | PromiseLike<boolean>;
   /**
    * Gives the file or folder that each symbolic link leads to, under the link's name. A link that leads nowhere,
    * or in a cycle, is left out with a warning. By default links are kept as links.

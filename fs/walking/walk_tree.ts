@@ -22,7 +22,7 @@ export interface GivenRoot extends Root {
 
 export interface WalkTreeOptions extends Omit<WalkOptions, "name" | "filter"> {
   /** It also gets the `Stats`, to recognise one file under two names. */
-  filter?(entry: WalkEntry, stats?: Stats): boolean;
+  filter?(entry: WalkEntry, stats?: Stats): boolean | PromiseLike<boolean>;
   /** Whether the filter would leave out all that is in a folder, which is asked if that cannot be listed. */
   excludesAllIn?(name: string): boolean;
 }
@@ -46,7 +46,7 @@ export async function* walkTree(
     // The caller may change the entry.
     const { path, linkTarget } = entry;
     // The name is empty for a root folder whose content goes at the top. It has no entry of its own.
-    if (place.name && filter && !filter(entry, stats)) continue;
+    if (place.name && filter && !await filter(entry, stats)) continue;
     if (!stats) throw failure;
     if (omission) {
       onWarning?.(omission);

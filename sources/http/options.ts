@@ -1,3 +1,5 @@
+import { quote } from "../../format/zip_error.ts";
+
 /** Options of {@linkcode httpSource}. */
 export interface HttpSourceOptions {
   /** Makes the requests in place of the global `fetch`, for example to sign them. */
@@ -18,8 +20,12 @@ export function checkOptions({ size, retries, timeout }: HttpSourceOptions): voi
   const isValidSize = Number.isSafeInteger(size ?? 0) && (size ?? 0) >= 0;
   const isValidRetries = retries === undefined || retries >= 0;
   const isValidTimeout = timeout === undefined || timeout > 0;
-  if (isValidSize && isValidRetries && isValidTimeout) return;
-  throw new RangeError(
-    `Cannot use size ${size}, retries ${retries}, timeout ${timeout}: one is out of range`,
-  );
+  if (!isValidSize) throw optionError("size", size, "a whole number from 0 up");
+  if (!isValidRetries) throw optionError("retries", retries, "a number from 0 up");
+  if (!isValidTimeout) throw optionError("timeout", timeout, "a number above 0");
+}
+
+function optionError(option: string, value: unknown, expected: string): RangeError {
+  const shown = typeof value === "string" ? quote(value) : value;
+  return new RangeError(`Cannot read over HTTP: ${option} is ${shown}, not ${expected}`);
 }

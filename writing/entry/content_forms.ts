@@ -24,5 +24,15 @@ export function notContentError({ action }: PreparedEntry, subject: string, valu
   if (value === null || value === undefined) {
     return usageError(action, `${subject} ${value}, not ${FORMS}; ${EMPTY_HINT}`);
   }
-  return usageError(action, `${subject} of type ${typeof value}, but \`data\` must be ${FORMS}`);
+  return usageError(
+    action,
+    `${subject} of type ${typeof value}, but \`data\` must be ${FORMS}${hintFor(Object(value))}`,
+  );
+}
+
+function hintFor(value: { stream?: unknown; httpEtag?: unknown }): string {
+  if (typeof value.stream === "function") return "; pass what its stream() gives";
+  return value.httpEtag
+    ? "; an R2 object has no body if it is only listed, or if its `onlyIf` has failed"
+    : "";
 }

@@ -23,7 +23,7 @@ import { setTime } from "./time.ts";
 const DEFAULT_LEVEL = 6;
 
 export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boolean): PreparedEntry {
-  if (typeof init?.name !== "string") throw usageError("write an entry", "it has no name");
+  if (typeof init?.name !== "string") throw namelessError(init);
   const { options } = settings;
   const origin = originOf(init);
   const { name, directory, keptName } = chooseName(init, origin);
@@ -150,4 +150,11 @@ function gainsFromIndex({ header, sized }: Origin): boolean {
 function commentNeedsUtf8Flag(entry: PreparedEntry): boolean {
   const { fields: { comment }, init } = entry;
   return comment.length > 0 && !findKeptComment(entry) && comment.length !== init.comment!.length;
+}
+
+function namelessError(init: unknown): TypeError {
+  const reason = ArrayBuffer.isView(init)
+    ? "it is bytes with no name; pass the entries, and not an archive that is already written"
+    : "it has no name";
+  return usageError("write an entry", reason);
 }

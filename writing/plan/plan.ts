@@ -5,6 +5,7 @@
 // read of their entries, and a `ResumingReader` reads that, with retries. The CRCs of the runs that were read stay
 // in the `PlacedEntry` for later ranges, and checksums/ joins them, and saves them for other plans.
 import { sliceRange } from "../../format/bytes.ts";
+import { isAsyncSequence } from "../../streams/sequence.ts";
 import { DEFAULT_RETRIES } from "../../streams/timing/waiting.ts";
 import { checkInteger, usageError } from "../errors.ts";
 import { Settings } from "../settings.ts";
@@ -47,8 +48,10 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
     options as WriteOptions;
   const action = "plan the archive";
   if (typeof entries !== "object" || !entries?.[Symbol.iterator]) {
-    throw usageError(action, "entries must be an array or another iterable");
+    const hint = isAsyncSequence(entries) ? "; these come one by one, so collect them in an array first" : "";
+    throw usageError(action, `entries must be an array or another iterable${hint}`);
   }
+  if (password !== undefined) throw usageError(action, "a password needs a random salt; use write()");
   if (compression === "deflate") {
     throw usageError(action, CANNOT_DEFLATE);
   }
@@ -60,7 +63,6 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
     comment,
     zip64,
     align,
-    password,
     duplicates,
     onWarning,
     timeZone,

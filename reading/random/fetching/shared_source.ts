@@ -3,7 +3,7 @@
 // A request can end at any moment, on workerd with no clean-up, so no request may wait for another. What the
 // requests share is plain data: the blocks in the `ReadAheadCache`, and the count in `HeldBytes`. All that waits is
 // in a `Batch`, the reads that were asked for together: its `RequestQueue` makes their calls a few at a time, and
-// its `WaitingLine` holds them back while their consumers have no use for more. `rangeReader` reads one body.
+// its `WaitingLine` holds them back while their consumers have no use for more. A `RangeReader` reads one body.
 import type { Source } from "../../../sources/source.ts";
 import type { ReadContext } from "../../read_context.ts";
 import { HeldBytes } from "./held_bytes.ts";

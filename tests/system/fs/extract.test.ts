@@ -89,6 +89,8 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
         return true;
       };
       assert.deepEqual(await attempt(specs, {}, { filter }), [undefined, { a: "new" }]);
+      const later = (entry) => Promise.resolve(entry).then(filter);
+      assert.deepEqual(await attempt(specs, {}, { filter: later }), [undefined, { a: "new" }]);
       assert.deepEqual(await attempt(specs, {}, { filter: moveOutside }), ["unsafe-path", {}]);
     });
 

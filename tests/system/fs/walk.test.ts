@@ -60,6 +60,8 @@ describe("walk", () => {
       assert.deepEqual(await names(join(root, "a"), { name: "x/y" }), ["x/y"]);
       const filter = ({ name }) => name !== "top/skip/";
       assert.deepEqual(await names(root, { name: "top/", filter }), ["top/", "top/a"]);
+      const later = (entry) => Promise.resolve(entry).then(filter);
+      assert.deepEqual(await names(root, { name: "top/", filter: later }), ["top/", "top/a"]);
     }));
 
   it("makes an archive that unzip restores exactly", needs("unzip", "diff"), () =>
