@@ -1,4 +1,4 @@
-// `download`, and the recipes of docs/browser.md, as real downloads in real browsers.
+// `download`, and the manual's recipes for a page, as real downloads in real browsers.
 // Each function that is given to `tab.evaluate` runs in support/browsers/download_page.js.
 import assert from "node:assert/strict";
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
@@ -11,6 +11,7 @@ import { needsBrowsers, openTab } from "../support/browsers/open_tab.ts";
 import { assertBytes, noise } from "../support/data.ts";
 import { recipeSite } from "../support/browsers/recipe_site.ts";
 import { needs, run } from "../support/tools.ts";
+import { plant } from "../support/trees.ts";
 import { until } from "../support/until.ts";
 
 /** More than is gathered in memory where there is storage. */
@@ -45,24 +46,28 @@ const WINDOWS = [
 ];
 
 for (const [title, browser, options, groups] of WINDOWS) {
-  describe(`download, in ${title}`, { ...needsBrowsers(browser), ...needs("unzip", "7z", "diff") }, () => {
-    before(async () => {
-      tab = await openTab(browser, options);
-    });
-    after(() => tab?.close());
-    beforeEach(async () => {
-      await tab.goto(server.url);
-      await tab.evaluate(async () => {
-        const root = await navigator.storage?.getDirectory().catch(() => {});
-        for await (const name of root?.keys() ?? []) await root.removeEntry(name, { recursive: true });
+  describe(
+    `download, in ${title}`,
+    { ...needsBrowsers(browser), ...needs("zip", "unzip", "7z", "diff") },
+    () => {
+      before(async () => {
+        tab = await openTab(browser, options);
       });
-    });
-    afterEach(async () => {
-      for (const name of readdirSync(tab.downloads)) rmSync(join(tab.downloads, name));
-      assert.deepEqual(await tab.evaluate("globalThis.strayErrors ?? []"), []);
-    });
-    for (const addTests of [everywhere, ...groups, recipes]) addTests();
-  });
+      after(() => tab?.close());
+      beforeEach(async () => {
+        await tab.goto(server.url);
+        await tab.evaluate(async () => {
+          const root = await navigator.storage?.getDirectory().catch(() => {});
+          for await (const name of root?.keys() ?? []) await root.removeEntry(name, { recursive: true });
+        });
+      });
+      afterEach(async () => {
+        for (const name of readdirSync(tab.downloads)) rmSync(join(tab.downloads, name));
+        assert.deepEqual(await tab.evaluate("globalThis.strayErrors ?? []"), []);
+      });
+      for (const addTests of [everywhere, ...groups, recipes]) addTests();
+    },
+  );
 }
 
 async function assertDownloaded(name, expected) {
@@ -428,6 +433,17 @@ function recipes() {
     await tab.setFiles("input", [join(plantFolder(), "día 1/a.txt")]);
     await tab.click("button");
     assertBytes(run("unzip", ["-p", await tab.downloaded("files.zip"), "a.txt"]), noise(LARGE));
+  });
+
+  it("by the recipe that lists a picked archive, whose names stay text", async () => {
+    const files = { "<b>a.txt": "Hello", "b.bin": "12" };
+    run("zip", ["-q", "picked.zip", ...Object.keys(files)], { cwd: plant(tab.home, files) });
+    await visit("list_files");
+    await tab.setFiles("input", [join(tab.home, "picked.zip")]);
+    const labels = () => tab.evaluate('[...document.querySelectorAll("button")].map((it) => it.textContent)');
+    assert.deepEqual(await until(labels, ({ length }) => length), ["<b>a.txt (5 bytes)", "b.bin (2 bytes)"]);
+    await tab.click("li:last-child button");
+    assert.equal(readFileSync(await tab.downloaded("b.bin", { size: 2 }), "utf8"), "12");
   });
 
   it("by the recipe for a service worker, with a password, and with no storage", async () => {

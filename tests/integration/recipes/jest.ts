@@ -1,0 +1,41 @@
+// The recipes for Jest, in both of its ways to load modules.
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { describe, it } from "node:test";
+import { start } from "../../support/cli.ts";
+import { binaries } from "../../support/runtimes.ts";
+import { newProject } from "./project.ts";
+
+const RECIPES = { "web_environment.js": {}, "zip.test.js": {} };
+
+/** It uses a part that is loaded on demand, and the ciphers. */
+const PASSWORD_TEST = `import { open, write } from "@zipgo/zip";
+  test("encrypts", async () => {
+    const archive = await open(write([{ name: "a", data: "A" }], { password: "p" }), { password: "p" });
+    expect(await archive.get("a").text()).toBe("A");
+  });`;
+
+const FILES = {
+  "package.json": '{ "type": "module" }',
+  "node.test.js": PASSWORD_TEST,
+  "jsdom.test.js": `/** @jest-environment ./web_environment.js */\n${PASSWORD_TEST}`,
+};
+
+async function assertJestPasses(cwd, env) {
+  const jest = [binaries.node20, "node_modules/jest/bin/jest.js", "--runInBand"];
+  const { status, stderr } = await start([...jest, "--cacheDirectory", join(cwd, "cache")], { cwd, env })
+    .done;
+  assert.equal(status, 0, stderr);
+  assert.match(stderr, /Tests: +3 passed, 3 total/);
+}
+
+describe("the recipes for Jest", () => {
+  it("pass as ES modules", () =>
+    assertJestPasses(newProject(RECIPES, FILES), { NODE_OPTIONS: "--experimental-vm-modules" }));
+
+  it("pass as CommonJS, through Babel", () => {
+    const babel = { presets: [["@babel/preset-env", { targets: { node: "current" } }]] };
+    const files = { ...FILES, "babel.config.json": JSON.stringify(babel) };
+    return assertJestPasses(newProject({ ...RECIPES, "jest.config.js": {} }, files));
+  });
+});

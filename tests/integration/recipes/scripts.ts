@@ -1,0 +1,140 @@
+// The recipes that work on files.
+import assert from "node:assert/strict";
+import { chmodSync, existsSync, renameSync, truncateSync, utimesSync } from "node:fs";
+import { join } from "node:path";
+import { describe, it } from "node:test";
+import { fileSink } from "../../../fs.ts";
+import { write } from "../../../mod.ts";
+import { zip } from "../../support/archives.ts";
+import { prose } from "../../support/data.ts";
+import { needs, run } from "../../support/tools.ts";
+import { attributesOf, plant, treeOf } from "../../support/trees.ts";
+import {
+  assertHoldsPhotos,
+  assertIsPhotos,
+  namesIn,
+  newProject,
+  newProjectWithPhotos,
+  runScript,
+  RUNTIMES,
+  startScript,
+} from "./project.ts";
+
+const SITE = { "run.sh": "echo hi", [`${"long/".repeat(30)}é.txt`]: prose(300_000), "empty/": null };
+
+/** Makes the folder `site`, with a link, a mode and a time that are not the defaults. */
+function plantSite(cwd) {
+  const site = plant(join(cwd, "site"), { ...SITE, "none.txt": "", "latest": { link: "run.sh" } });
+  chmodSync(join(site, "run.sh"), 0o750);
+  utimesSync(join(site, "run.sh"), 1e9, 1e9);
+  return site;
+}
+
+function assertSameTree(actual, expected) {
+  assert.deepEqual(treeOf(actual), treeOf(expected));
+  assert.deepEqual(attributesOf(actual), attributesOf(expected));
+}
+
+for (const runtime of Object.keys(RUNTIMES)) {
+  describe(`the recipes for files, on ${runtime}`, needs("zip", "unzip", "7z", "tar", "diff"), () => {
+    it("zip a folder", async () => {
+      const cwd = newProjectWithPhotos({ "zip_folder.js": {} });
+      await runScript(runtime, cwd, "zip_folder.js");
+      assertHoldsPhotos(cwd, "photos.zip");
+    });
+
+    it("zip and open bytes in memory", async () => {
+      const cwd = newProject({ "in_memory.js": {} });
+      assert.equal(await runScript(runtime, cwd, "in_memory.js"), "hello.txt 5\ndata/bytes.bin 3\nHello\n");
+    });
+
+    it("change one file of a docx", async () => {
+      const parts = { "[Content_Types].xml": "<Types/>", "word/document.xml": "<w:t>Dear {{name}},</w:t>" };
+      const cwd = newProject({ "letter.js": {} }, parts);
+      run("zip", ["-q", "-nw", "template.docx", ...Object.keys(parts)], { cwd });
+      await runScript(runtime, cwd, "letter.js");
+      assert.equal(String(run("unzip", ["-p", "letter.docx"], { cwd })), "<Types/><w:t>Dear Ada,</w:t>");
+    });
+
+    it("turn a tar into a ZIP, and leave nothing of one that is cut", async () => {
+      const cwd = newProject({ "tar_to_zip.js": {} });
+      const site = plantSite(cwd);
+      run("tar", ["-cf", "site.tar", "-C", "site", "."], { cwd });
+      run("gzip", ["--keep", "site.tar"], { cwd });
+      await runScript(runtime, cwd, "tar_to_zip.js");
+      run("unzip", ["-q", "site.zip", "-d", "out"], { cwd });
+      assertSameTree(join(cwd, "out"), site);
+
+      renameSync(join(cwd, "site.zip"), join(cwd, "whole.zip"));
+      truncateSync(join(cwd, "site.tar"), 200_000);
+      run("gzip", ["--force", "site.tar"], { cwd });
+      assert.equal((await startScript(runtime, cwd, "tar_to_zip.js").done).status, 1);
+      assert.ok(!existsSync(join(cwd, "site.zip")));
+    });
+
+    it("turn a ZIP into a tar", async () => {
+      const cwd = newProject({ "zip_to_tar.js": {} }, { "out/": null });
+      const site = plantSite(cwd);
+      run("zip", ["-qry", "../site.zip", "."], { cwd: site });
+      await runScript(runtime, cwd, "zip_to_tar.js");
+      run("tar", ["-xpf", "site.tar.gz", "-C", "out"], { cwd });
+      assertSameTree(join(cwd, "out"), site);
+    });
+
+    it("encrypt and decrypt a folder", async () => {
+      const cwd = newProjectWithPhotos({ "passwords.js": {} });
+      await runScript(runtime, cwd, "passwords.js", { ZIP_PASSWORD: "sesame" });
+      assertIsPhotos(cwd, "decrypted");
+      assert.match(String(run("7z", ["l", "-slt", "secret.zip"], { cwd })), /AES-256/);
+      run("7z", ["x", "-psesame", "-oby7z", "secret.zip"], { cwd });
+      assertIsPhotos(cwd, "by7z");
+    });
+
+    it("remove a password, and keep all else", async () => {
+      const cwd = newProject({ "remove_password.js": {} });
+      const site = plantSite(cwd);
+      run("zip", ["-qry", "-P", "sesame", "../secret.zip", "."], { cwd: site });
+      await runScript(runtime, cwd, "remove_password.js", { ZIP_PASSWORD: "sesame" });
+      run("unzip", ["-q", "plain.zip", "-d", "out"], { cwd });
+      assertSameTree(join(cwd, "out"), site);
+    });
+
+    it("show progress", async () => {
+      const cwd = newProjectWithPhotos({ "progress.js": {} });
+      renameSync(join(cwd, "given.zip"), join(cwd, "photos.zip"));
+      assert.match(await runScript(runtime, cwd, "progress.js"), /^(\r\d\d?%)+(\r100%)+ done\n$/);
+      assertIsPhotos(cwd, "unpacked");
+    });
+
+    it("stop on Ctrl-C, with no file half-written", async () => {
+      // The script signals itself at its first output, so that the test does not race with it.
+      const main = `const { write } = process.stdout;
+        process.stdout.write = () => {
+          process.stdout.write = write;
+          process.kill(process.pid, "SIGINT");
+        };
+        await import("./progress.js");`;
+      const cwd = newProject({ "progress.js": {} }, { "main.js": main });
+      const data = new Blob(Array(400).fill(new Blob([new Uint8Array(1e6)])));
+      await write([{ name: "large", data }], { level: 1 }).pipeTo(fileSink(join(cwd, "photos.zip")));
+      assert.match(await runScript(runtime, cwd, "main.js"), / cancelled\n$/);
+      assert.deepEqual(namesIn(cwd, "unpacked"), []);
+    });
+
+    it("unpack a stranger's archive whole, or not at all", async () => {
+      const good = await zip([{ name: "a", data: "A" }, { name: "link", linkTarget: "/etc" }]);
+      const cwd = newProject({ "untrusted.js": {} }, {
+        "good.zip": good,
+        "joined.zip": new Uint8Array([...good, ...good]),
+        "many.zip": await zip(Array.from({ length: 10_001 }, (_, i) => ({ name: `${i}`, data: "" }))),
+        "out/": null,
+        "main.js": `import { unpackUntrusted } from "./untrusted.js";
+          for (const name of ["good", "joined", "many"]) {
+            console.log(await unpackUntrusted(name + ".zip", "out/" + name).then(() => "ok", ({ code }) => code));
+          }`,
+      });
+      assert.equal(await runScript(runtime, cwd, "main.js"), "ok\nambiguous\nlimit\n");
+      assert.deepEqual(treeOf(join(cwd, "out")), { "good/a": "A" });
+    });
+  });
+}
