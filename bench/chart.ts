@@ -23,7 +23,7 @@ export function drawChart(groups) {
     text(
       12,
       24,
-      "The first run: the fastest peer's time over ours. Right of 1× is a win",
+      "The first run: how many times as fast as the fastest other library",
       'font-size="15" font-weight="600"',
     ),
   ];

@@ -20,7 +20,7 @@ const rows = JOBS.map(([job, title, size]) => {
   const cells = Object.keys(RUNTIMES).map((runtime) => {
     const [small, large] = [size, size * 10].map((n) => runScript(runtime, "growth_run.js", FOLDER, job, n));
     held ??= large.held;
-    const time = `${(large.ms / 1000).toFixed(1)} s (×${(large.ms / small.ms).toFixed(1)})`;
+    const time = `${(large.ms / 1000).toFixed(1)} s (${(large.ms / small.ms).toFixed(1)}×)`;
     const cell = `${time}, ${Math.round(small.rss / MiB)} → ${mebibytes(large.rss)}`;
     console.error(`${title}, ${runtime}: ${cell}`);
     return cell;

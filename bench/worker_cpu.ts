@@ -1,4 +1,4 @@
-// CPU time on workerd: `deno run -A tools/node24.ts bench/worker_cpu.ts [rounds]`. Linux only.
+// CPU time on workerd: `deno task bench:worker-cpu [rounds]`. Linux only.
 // The jobs take turns in one process, and each figure is the median of its rounds.
 import { spawn } from "node:child_process";
 import { once } from "node:events";

@@ -1,4 +1,4 @@
-// The memory of the Worker example: `deno run -A tools/node24.ts bench/worker_memory.ts [MiB] [MiB a second]`. Linux only.
+// The memory of the Worker example: `deno task bench:worker-memory [MiB] [MiB a second]`. Linux only.
 // It sends a plan through workerd to a slow curl, and samples workerd's resident memory.
 import { spawn } from "node:child_process";
 import { once } from "node:events";

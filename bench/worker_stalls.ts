@@ -1,4 +1,4 @@
-// What stalled consumers hold on workerd: `deno run -A tools/node24.ts bench/worker_stalls.ts`.
+// What stalled consumers hold on workerd: `deno task bench:worker-stalls`.
 // Each consumer is a request that reads a little and then waits, inside the Worker, so that no socket's buffer takes
 // the bytes. The figure is the growth of the isolate's heap and buffers, after a garbage collection.
 import { once } from "node:events";
