@@ -5,6 +5,7 @@ import { relative } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { binaries } from "../tests/support/runtimes.ts";
+import { brokenLinks } from "./checks/broken_links.ts";
 import { layers } from "./checks/layers.ts";
 import { manifests } from "./checks/manifests.ts";
 import { staleKernels } from "./checks/stale_kernels.ts";
@@ -47,6 +48,7 @@ const CHECKS: Record<string, () => string[] | Promise<string[]>> = {
   "web-only": async () => [...await webOnly(), ...await webOnly("browser.ts")],
   "wasm": () => staleKernels(),
   "layers": () => layers(),
+  "links": () => brokenLinks(),
   "manifests": () => manifests(),
 };
 

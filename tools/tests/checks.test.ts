@@ -5,6 +5,7 @@ import { dirname, join, relative } from "node:path";
 import { describe, it } from "node:test";
 import { inTemp } from "../../tests/support/tools.ts";
 import { MODULE_FILE } from "../build_wasm.ts";
+import { brokenLinks } from "../checks/broken_links.ts";
 import { layers } from "../checks/layers.ts";
 import { manifests } from "../checks/manifests.ts";
 import { staleKernels } from "../checks/stale_kernels.ts";
@@ -245,5 +246,25 @@ describe("the check of the kernels", () => {
       return staleKernels(root);
     });
     assert.equal(problems, `${MODULE_FILE} is stale: run \`deno task wasm\``);
+  });
+});
+
+describe("the links check", () => {
+  const linking = (link) =>
+    inProject(
+      { "README.md": `# Top\n\n[a](${link})`, "docs/a.md": "# A\n\n## The `node:http` way" },
+      brokenLinks,
+    );
+
+  it("accepts links to files, to headings and to the web", async () => {
+    for (const link of ["docs/a.md", "docs/a.md#the-nodehttp-way", "#top", "https://example.com/#b"]) {
+      assert.equal(await linking(link), "");
+    }
+  });
+
+  it("refuses a missing file, and a missing heading", async () => {
+    for (const link of ["docs/b.md", "docs/a.md#top", "#a"]) {
+      assert.equal(await linking(link), `README.md links to ${link}, which is not there`);
+    }
   });
 });
