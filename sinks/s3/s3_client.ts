@@ -1,6 +1,10 @@
 // One attempt at a request to S3, with its answer read to the end and any error in it thrown.
 import { type Bytes, MiB } from "../../format/bytes.ts";
-import { parseRetryAfter, reasonWithoutSecrets } from "../../sources/http/failure_details.ts";
+import {
+  isTransientStatus,
+  parseRetryAfter,
+  reasonWithoutSecrets,
+} from "../../sources/http/failure_details.ts";
 import { type BodyReader, timedRequest } from "../../sources/http/timed_request.ts";
 import { printable, StoreFault } from "../store.ts";
 import { type Action, headersFor } from "./request_headers.ts";
@@ -131,6 +135,5 @@ function refusalFault({ status, headers, text }: S3Answer, url: URL, action: Act
 function isTransient(status: number, code: string | undefined): boolean {
   // An error inside a 200 has no code only if it was cut short.
   if (code === undefined ? status < 300 : TRANSIENT_CODES.includes(code)) return true;
-  // 501 is Not Implemented, which waiting does not change.
-  return status === 408 || status === 429 || (status >= 500 && status !== 501);
+  return isTransientStatus(status);
 }

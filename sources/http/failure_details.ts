@@ -13,3 +13,9 @@ export function reasonWithoutSecrets(error: unknown): string {
   const reason = reasonOf(error) + (cause ? ": " + reasonOf(cause) : "");
   return reason.replace(/\?\S+|[^\s/]+@/g, "");
 }
+
+/** Whether the same request may succeed later. 501 is Not Implemented, which waiting does not change. */
+export function isTransientStatus(status: number): boolean {
+  const isServerError = status >= 500 && status < 600;
+  return isServerError ? status !== 501 : status === 408 || status === 429;
+}

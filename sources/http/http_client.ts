@@ -1,15 +1,12 @@
 // Requests to one URL: their headers, the wait before a retry, and errors that leave out the URL's secrets.
 import { quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
 import { backOff, DEFAULT_RETRIES } from "../../streams/timing/waiting.ts";
-import { parseRetryAfter, reasonWithoutSecrets } from "./failure_details.ts";
+import { isTransientStatus, parseRetryAfter, reasonWithoutSecrets } from "./failure_details.ts";
 import { type FetchOnce, followRedirects } from "./follow_redirects.ts";
 import type { HttpSourceOptions } from "./options.ts";
 import { type Reply, toReply } from "./reply.ts";
 import { timedRequest } from "./timed_request.ts";
 import { basicAuthorization, tryParseUrl } from "./url.ts";
-
-/** These are retried, as is 5xx. A 200 is an error when a cache ignores a range, as some do while cold. */
-const TRANSIENT_STATUSES = [200, 408, 429];
 
 export interface HttpClient {
   /** The last segment of the URL's path. */
@@ -113,7 +110,6 @@ function isTransient(error: unknown): boolean {
   const { status } = error;
   // There is no status when the connection failed.
   if (status === undefined) return true;
-  const isServerError = status >= 500 && status < 600;
-  // 501 is Not Implemented, which waiting does not change.
-  return isServerError ? status !== 501 : TRANSIENT_STATUSES.includes(status);
+  // A 200 is an error when a cache ignores a range, as some do while cold.
+  return status === 200 || isTransientStatus(status);
 }

@@ -38,13 +38,6 @@ export const binaries = {
   bun: join(MODULES, `@oven/bun-${platform}-${arch === "arm64" ? "aarch64" : arch}/bin/bun`),
 };
 
-/** Test options that skip, with a reason, where a runtime is missing. In CI the test runs, and fails. */
-export function needsRuntimes(...names: (keyof typeof binaries)[]) {
-  const missing = names.filter((name) => !existsSync(binaries[name]));
-  if (!missing.length || process.env.CI === "true") return {};
-  return { skip: `not installed: ${missing.join(", ")} (run \`deno task tools\`)` };
-}
-
 /** Loads a package of tools/package.json, such as "aws4fetch". */
 export function loadTool(name: string) {
   return createRequire(join(TOOLS, "package.json"))(name);

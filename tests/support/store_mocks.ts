@@ -8,7 +8,7 @@ export const MiB = 1024 * 1024;
 export const PART = 5 * MiB;
 export const OLD = encode("the old object");
 /** It needs escaping both in XML and in a query. */
-export const UPLOAD_ID = "a+b/c=&<d> é";
+const UPLOAD_ID = "a+b/c=&<d> é";
 export const forever = () => new Promise(() => {});
 
 /** In this suite, timers of 0.2 to 2 s run ten times as fast, which keeps their order. Returns their delays. */

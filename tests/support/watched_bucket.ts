@@ -1,7 +1,7 @@
 // An R2 binding that behaves more like the platform's than Miniflare's does: it is slow, it fails, and it allows
 // only so many calls. It runs inside a test Worker.
 
-export const INTERNAL_ERROR = "We encountered an internal error. Please try again. (10001)";
+const INTERNAL_ERROR = "We encountered an internal error. Please try again. (10001)";
 
 /**
  * The tests change this through `/rules`. A fault is `{ call, key, times }` with an `error` to throw, or with

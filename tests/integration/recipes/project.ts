@@ -16,7 +16,7 @@ export const RUNTIMES = {
   "Bun": [binaries.bun, "--no-install"],
 };
 
-export const PHOTOS = { "a.txt": "A", "día 1/b.jpg": noise(3_000_000), "empty/": null };
+const PHOTOS = { "a.txt": "A", "día 1/b.jpg": noise(3_000_000), "empty/": null };
 
 /** Makes a folder with `files`, and with each of the `recipes` as a file. A recipe's value is its `swaps`. */
 export function newProject(recipes, files = {}) {
