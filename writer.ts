@@ -16,7 +16,7 @@
  * const entries = [new File(["a,b"], "table.csv"), { name: "notes/a.txt", data: "Hello" }];
  * const blob = await new Response(write(entries, { password: "secret" })).blob();
  *
- * await using archive = await open(blob, { password: "secret" });
+ * const archive = await open(blob, { password: "secret" });
  * assert.equal(await archive.get("table.csv")?.text(), "a,b");
  * ```
  *

@@ -27,7 +27,7 @@ import type { ReadOptions, ZipArchive } from "./types.ts";
  * import { open, write } from "@zipgo/zip";
  *
  * const blob = await new Response(write([{ name: "a.txt", data: "A" }, { name: "b.txt", data: "B" }])).blob();
- * await using archive = await open(blob);
+ * const archive = await open(blob);
  * assert.equal(await archive.get("b.txt")?.text(), "B");
  * ```
  */

@@ -21,7 +21,7 @@
  * const url = "https://bucket.s3.example.com/a.zip";
  * await write([{ name: "a.txt", data: "Hello" }]).pipeTo(s3Sink(url, { fetch }));
  *
- * await using archive = await open(objects.get(url)!);
+ * const archive = await open(objects.get(url)!);
  * assert.equal(await archive.get("a.txt")?.text(), "Hello");
  * ```
  *

@@ -13,7 +13,7 @@
  * import { httpSource } from "@zipgo/zip/sources";
  *
  * const headers = { Authorization: `Bearer ${token}` };
- * await using archive = await open(httpSource("https://example.com/huge.zip", { headers }));
+ * const archive = await open(httpSource("https://example.com/huge.zip", { headers }));
  * const readme = await archive.get("README.md")?.text();
  * ```
  *
@@ -25,7 +25,7 @@
  *
  * const whole = await new Response(write([{ name: "a.txt", data: "Hello" }])).blob();
  *
- * await using archive = await open(splitSource([whole.slice(0, 50), whole.slice(50)]));
+ * const archive = await open(splitSource([whole.slice(0, 50), whole.slice(50)]));
  * assert.equal(await archive.get("a.txt")?.text(), "Hello");
  * ```
  *

@@ -59,7 +59,7 @@ type Body = ReadableStream<Uint8Array>;
  * const object = () => Promise.resolve({ size: zip.size, etag: "1", body: zip.stream() });
  * const bucket = { head: object, get: object };
  *
- * await using archive = await open(r2Source(bucket, "uploads/a.zip"));
+ * const archive = await open(r2Source(bucket, "uploads/a.zip"));
  * assert.equal(await archive.get("a.txt")?.text(), "hello");
  * ```
  */

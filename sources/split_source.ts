@@ -24,7 +24,7 @@ const BLOCK_LENGTH = 1_048_576; // 1 MiB
  * const zip = await new Response(write([{ name: "a.txt", data: "hello" }])).blob();
  * const parts = [new File([zip.slice(0, 50)], "a.zip.001"), new File([zip.slice(50)], "a.zip.002")];
  *
- * await using archive = await open(splitSource(parts));
+ * const archive = await open(splitSource(parts));
  * assert.equal(await archive.get("a.txt")?.text(), "hello");
  * ```
  */

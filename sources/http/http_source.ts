@@ -21,7 +21,7 @@ import { probeServer } from "./probe_server.ts";
  * import { httpSource, open, write } from "@zipgo/zip";
  *
  * const zip = await new Response(write([{ name: "a.txt", data: "hello" }])).blob();
- * await using archive = await open(httpSource("https://example.com/a.zip", {
+ * const archive = await open(httpSource("https://example.com/a.zip", {
  *   headers: { authorization: "Bearer token" },
  *   fetch: () => Promise.resolve(new Response(zip)), // Stands in for the network.
  * }));

@@ -6,7 +6,7 @@ import { start } from "../../support/cli.ts";
 import { binaries } from "../../support/runtimes.ts";
 import { newProject } from "./project.ts";
 
-const RECIPES = { "web_environment.js": {}, "zip.test.js": {} };
+const RECIPES = { "web_environment.js": {}, "jest.config.js": {}, "zip.test.js": {} };
 
 /** It uses a part that is loaded on demand, and the ciphers. */
 const PASSWORD_TEST = `import { open, write } from "@zipgo/zip";
@@ -17,8 +17,8 @@ const PASSWORD_TEST = `import { open, write } from "@zipgo/zip";
 
 const FILES = {
   "package.json": '{ "type": "module" }',
-  "node.test.js": PASSWORD_TEST,
-  "jsdom.test.js": `/** @jest-environment ./web_environment.js */\n${PASSWORD_TEST}`,
+  "jsdom.test.js": PASSWORD_TEST,
+  "node.test.js": `/** @jest-environment node */\n${PASSWORD_TEST}`,
 };
 
 async function assertJestPasses(cwd, env) {
@@ -36,6 +36,6 @@ describe("the recipes for Jest", () => {
   it("pass as CommonJS, through Babel", () => {
     const babel = { presets: [["@babel/preset-env", { targets: { node: "current" } }]] };
     const files = { ...FILES, "babel.config.json": JSON.stringify(babel) };
-    return assertJestPasses(newProject({ ...RECIPES, "jest.config.js": {} }, files));
+    return assertJestPasses(newProject(RECIPES, files));
   });
 });
