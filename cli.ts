@@ -1,11 +1,11 @@
 /**
  * The `zipgo` command: create, add, remove, list, extract, cat and test. `--help` describes it.
  *
- * On Deno, run this module. Add `--allow-net` for an archive at a URL, and `--allow-env` if you set
- * `ZIPGO_PASSWORD` or `SOURCE_DATE_EPOCH`.
+ * On Deno, run this module. It needs `--allow-env` to see `ZIPGO_PASSWORD` and `SOURCE_DATE_EPOCH`, or else
+ * `--deny-env`, which says that there are none. Add `--allow-net` for an archive at a URL.
  *
  * ```sh
- * deno run --allow-read --allow-write jsr:@zipgo/zip/cli create site.zip public
+ * deno run --allow-read --allow-write --allow-env jsr:@zipgo/zip/cli create site.zip public
  * ```
  *
  * On Node and Bun, add the package with `npx jsr add @zipgo/zip` or `bunx jsr add @zipgo/zip`, and run its file:

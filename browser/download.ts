@@ -2,6 +2,7 @@
 //
 // download_source.ts checks the source, and copy_blocks.ts copies it to a `Destination`: the file that the user
 // picks (picked_file.ts), or else the browser's downloads (downloads_folder.ts, with staging.ts for large files).
+import { checkOptions, type Rules, SIGNAL } from "../format/options.ts";
 import { quote } from "../format/zip_error.ts";
 import { isBlob } from "../sources/web/blob.ts";
 import { untilAborted } from "../streams/abort.ts";
@@ -21,6 +22,13 @@ import type { DownloadOptions, DownloadSource } from "./types.ts";
 const DEFAULT_MAX_BLOB_SIZE = 1_073_741_824; // 1 GiB
 /** A disk that is stuck must not hold up a failure. The clean-up goes on after this. */
 const MAX_CLEANUP_WAIT_MS = 2000;
+
+const RULES: Rules<DownloadOptions> = {
+  signal: SIGNAL,
+  onProgress: "function",
+  picker: "boolean",
+  maxBlobSize: { least: 0, isReal: true },
+};
 
 /**
  * Saves a stream, a plan, a `Response`, an entry or a `Blob`, or a promise of one, to the user's disk. The user gets
@@ -75,13 +83,13 @@ function prepareJob(filename: string, options: DownloadOptions): Job {
     throw new TypeError('Cannot download: the second argument must be a file name, such as "photos.zip"');
   }
   const action = `download ${quote(filename)}`;
-  const { signal, onProgress = noop, maxBlobSize = DEFAULT_MAX_BLOB_SIZE } = options;
+  const { signal, onProgress = noop, maxBlobSize = DEFAULT_MAX_BLOB_SIZE } = checkOptions(
+    action,
+    options,
+    RULES,
+  );
   if (!page().document) {
     throw new TypeError(`Cannot ${action}: there is no page; in a worker or on a server, use zipResponse()`);
-  }
-  if (typeof onProgress !== "function") throw new TypeError(`Cannot ${action}: onProgress is not a function`);
-  if (typeof maxBlobSize !== "number" || !(maxBlobSize >= 0)) {
-    throw new RangeError(`Cannot ${action}: maxBlobSize is ${String(maxBlobSize)}, not a number of bytes`);
   }
   signal?.throwIfAborted();
   return { filename, action, signal, onProgress, maxBlobSize };

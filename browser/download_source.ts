@@ -1,4 +1,5 @@
 // Tells the kinds of source apart.
+import { safeCause } from "../format/secrets.ts";
 import { sourceError } from "../format/zip_error.ts";
 import { openStream } from "../sources/web/blob.ts";
 import { untilAborted } from "../streams/abort.ts";
@@ -65,5 +66,6 @@ function networkError(action: string, cause: unknown): unknown {
 
 /** The stream of `write` fails with a `TypeError` or a `RangeError` for a wrong entry. */
 function streamError(action: string, cause: unknown): unknown {
-  return cause instanceof TypeError || cause instanceof RangeError ? cause : networkError(action, cause);
+  const isMisuse = cause instanceof TypeError || cause instanceof RangeError;
+  return isMisuse ? safeCause(cause) : networkError(action, cause);
 }

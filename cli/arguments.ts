@@ -19,6 +19,7 @@ const FLAGS = {
   "follow-links": { type: "boolean" },
   reproducible: { type: "boolean" },
   encrypt: { type: "boolean" },
+  "no-encrypt": { type: "boolean" },
   seekable: { type: "boolean" },
   exclude: { type: "string", short: "x", multiple: true },
   overwrite: { type: "boolean", short: "o" },
@@ -45,6 +46,7 @@ const PACKING_FLAGS: Flag[] = [
   "follow-links",
   "reproducible",
   "encrypt",
+  "no-encrypt",
   "seekable",
   "exclude",
 ];
@@ -179,7 +181,8 @@ function chooseLevel({ level, store }: Flags, tokens: Token[]): string | undefin
   return first?.level;
 }
 
-function checkValues({ level, encoding }: Flags): void {
+function checkValues({ level, encoding, encrypt, "no-encrypt": noEncrypt }: Flags): void {
+  if (encrypt && noEncrypt) throw new UsageError("--encrypt and --no-encrypt exclude each other");
   if (level && !/^\d$/.test(level)) throw new UsageError(`--level is ${quote(level)}, not 0 to 9`);
   try {
     if (encoding) codePageName(encoding);

@@ -21,6 +21,7 @@ Options of create and add:
   --follow-links       pack what symbolic links lead to, in their place
   --reproducible       fixed times and modes: the same files, the same bytes
   --encrypt            ask for a password, and encrypt with AES-256
+  --no-encrypt         use no password, even in an encrypted archive
   --seekable           let readers seek in large entries (SOZip)
   -x, --exclude GLOB   leave out what matches; quote it; can be repeated
   -r                   accepted as in zip; folders are always packed whole

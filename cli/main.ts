@@ -41,7 +41,7 @@ const SIGNAL_WAIT_MS = 1000;
  * ```
  */
 export async function main(args: readonly string[]): Promise<number> {
-  const session = new Session();
+  const session = new Session(args);
   // Each signal is handled once, so a second ends the process at once if cleaning up is stuck.
   const listeners = SIGNALS.map((name) => [name, () => session.interrupt(name)] as const);
   for (const [name, listener] of listeners) process.once(name, listener);

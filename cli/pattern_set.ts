@@ -104,6 +104,7 @@ function outermostMatch(test: NameTest, parts: string[]): string {
   return parts.slice(0, high).join("/");
 }
 
+/** A backslash is a separator too, as it is for `archive.get`, `edit` and `extract`. */
 export function splitName(name: string): string[] {
-  return name.split("/").filter((part) => part && part !== ".");
+  return name.split(/[/\\]/).filter((part) => part && part !== ".");
 }

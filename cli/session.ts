@@ -1,4 +1,5 @@
 import process from "node:process";
+import { withoutSecrets } from "../format/secrets.ts";
 import { quote } from "../format/zip_error.ts";
 import { errnoOf, systemReason } from "../fs/system_errors.ts";
 import { untilAborted } from "../streams/abort.ts";
@@ -26,7 +27,7 @@ export function noTerminal(): string {
 const REWORDINGS: [RegExp, string][] = [
   [/`(salvage|concatenated|overwrite): true`/, "--$1"],
   [/`encoding`/, "--encoding"],
-  [/`password` encrypts/, "--encrypt encrypts"],
+  [/; `duplicates: "rename"` keeps both/, ""],
   [/`unsafeLinks: true`/, "--unsafe-links"],
   [/`followLinks: true`/, "--follow-links"],
   [/pass all the parts to splitSource\(\)$/, "name its last part, with the others beside it"],
@@ -42,7 +43,10 @@ export class Session {
   #controller = new AbortController();
   readonly signal: AbortSignal = this.#controller.signal;
 
-  constructor() {
+  #hasUrl: boolean;
+
+  constructor(args: readonly string[]) {
+    this.#hasUrl = args.some((arg) => arg.includes("://"));
     // A failed write is reported to its callback. Without a listener, it would also end the process with a trace.
     for (const stream of [process.stdout, process.stderr]) stream.off("error", noop).on("error", noop);
   }
@@ -83,11 +87,6 @@ export class Session {
     if (!this.quiet) this.#printToStderr(`zipgo: warning: ${rewordForCommand(message)}`);
   };
 
-  /** Warns a person even under `--quiet`. A script that has asked for no warnings gets none. */
-  insist(message: string): void {
-    if (!this.quiet || process.stderr.isTTY) this.#printToStderr(`zipgo: warning: ${message}`);
-  }
-
   warnOfUnused(exclusions: PatternSet): void {
     for (const pattern of exclusions.unused) this.warn({ message: `-x ${quote(pattern)} matched nothing` });
   }
@@ -99,7 +98,8 @@ export class Session {
 
   #printToStderr(line: string): void {
     this.progress.clear();
-    process.stderr.write(escapeUnprintable(line) + "\n");
+    // Any message may quote an argument. Where none is a URL, a name with a question mark is left whole.
+    process.stderr.write(escapeUnprintable(this.#hasUrl ? withoutSecrets(line) : line) + "\n");
   }
 }
 

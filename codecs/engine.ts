@@ -14,6 +14,8 @@ import type { Kernels } from "./wasm/kernels.ts";
  */
 export type Engine = "auto" | "js";
 
+export const ENGINES: readonly Engine[] = ["auto", "js"];
+
 let kernels: Kernels | undefined;
 /** Set from when the kernels have loaded until they are first needed. */
 let compile: (() => Kernels) | undefined;
@@ -21,11 +23,6 @@ let compile: (() => Kernels) | undefined;
 let loading: Promise<void> | undefined =
   /* @__PURE__ */ (() => isWorkerd() ? importKernels().then(compileOnce) : undefined)();
 let isSettled = false;
-
-export function checkEngine(engine: unknown): void {
-  if (engine === undefined || engine === "auto" || engine === "js") return;
-  throw new TypeError(`Cannot use the engine ${String(engine)}: it is not one of auto, js`);
-}
 
 function importKernels(): Promise<void> {
   return import("./wasm/kernels.ts").then(({ compileKernels }) => offerKernels(compileKernels)).catch(noop);

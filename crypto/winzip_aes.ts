@@ -18,6 +18,11 @@ function saltSize(strength: number): number {
   throw new DataFault("unsupported", `AES strength ${strength} is not 1, 2 or 3 (128, 192 or 256 bits)`);
 }
 
+/** The length of the salt and the verifier, which come before the data. */
+export function headerSizeOf(strength: number): number {
+  return saltSize(strength) + VERIFIER_SIZE;
+}
+
 async function deriveKeys(password: Uint8Array, salt: Bytes, length: number): Promise<Uint8Array> {
   const iterations = 1000;
   try {
@@ -97,7 +102,7 @@ export async function* decrypt(
   let cipher: EntryCipher | undefined;
   // The latest 10 bytes may turn out to be the authentication code, so at least that many are held back.
   let heldBack = EMPTY;
-  for await (const piece of readHeaderThenPieces(input, saltSize(strength) + VERIFIER_SIZE)) {
+  for await (const piece of readHeaderThenPieces(input, headerSizeOf(strength))) {
     if (!cipher) {
       cipher = await createEntryCipher(password, piece.slice(0, -VERIFIER_SIZE));
       if (!equalBytes(cipher.verifier, piece.subarray(-VERIFIER_SIZE))) throw wrongPasswordFault();
@@ -126,6 +131,16 @@ export async function* decrypt(
     );
   }
   if (last.length) yield cipher.crypt(last);
+}
+
+/** Decrypts the bytes at any position of an entry's data. It checks nothing, so the entry must be known to be authentic. */
+export async function createRangeDecryptor(
+  password: Uint8Array,
+  header: Uint8Array,
+): Promise<(position: number, ciphertext: Uint8Array) => Bytes> {
+  const salt = header.slice(0, -VERIFIER_SIZE);
+  const roundKeys = aes.expandKeyLE(await deriveKeys(password, salt, 2 * salt.length));
+  return (position, ciphertext) => applyKeyStream(roundKeys, position, ciphertext);
 }
 
 /** `strength` is 1, 2 or 3, as in the 0x9901 extra field. Each call draws a new salt. */

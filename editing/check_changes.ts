@@ -1,54 +1,91 @@
-// Finds the mistakes in `changes` that show without the archive, so that they fail at the call.
+// Finds the mistakes in the changes and the options that show without the archive, so that they fail at the call.
 import { endsAsFolder } from "../format/names.ts";
+import { checkOptions, OBJECT, pickOptions, type Rules, usageError } from "../format/options.ts";
 import { quote } from "../format/zip_error.ts";
-import type { ZipEntry } from "../reading/types.ts";
+import { limitHints, READ_RULES } from "../reading/options.ts";
+import type { ReadOptions, ZipEntry } from "../reading/types.ts";
 import { isSequence } from "../streams/sequence.ts";
 import { cleanNewName } from "../writing/entry/name.ts";
-import { usageError } from "../writing/errors.ts";
-import type { EditChanges } from "./types.ts";
+import { WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
+import type { WriteOptions } from "../writing/types.ts";
+import type { EditChanges, EditOptions } from "./types.ts";
 
-const ACTION = "edit the archive";
-const KEYS = ["put", "remove", "rename", "comment"];
+export const EDIT_ARCHIVE = "edit the archive";
+
+const CHANGE_RULES: Rules<EditChanges> = {
+  put: { expected: "a list of entries", test: isSequence },
+  remove: {
+    expected: "a list of names, or a function of the entry",
+    test: (remove) => typeof remove === "function" || Symbol.iterator in Object(remove),
+  },
+  rename: OBJECT,
+  comment: "string",
+};
+
+/** These say how content is stored, and an edit stores only what it puts. */
+const NEEDING_PUTS = ["compression", "level", "seekable", "encryption"] as const;
 
 /** The changes, with the names copied from the caller's objects. */
 export interface CheckedChanges {
   remove: string[] | ((entry: ZipEntry) => unknown);
   rename: [from: string, to: string][];
+  hasPuts: boolean;
   /** Whether the entries to put are made one by one, by code that may refill one buffer for each. */
   arePutsLazy: boolean;
 }
 
-export function checkChanges(changes: EditChanges): CheckedChanges {
-  if (typeof changes !== "object" || !changes || Symbol.iterator in changes) {
-    throw usageError(ACTION, `the changes must be an object with ${KEYS.join(", ")}`);
-  }
-  // A misspelt key would otherwise change nothing, in silence.
-  const unknown = Object.keys(changes).find((key) => !KEYS.includes(key));
-  if (unknown !== undefined) {
+/** Gives the options for the reader and for the writer. */
+export function checkEditOptions(given: EditOptions): [ReadOptions, WriteOptions] {
+  const { encoding, concatenated, salvage, codecs, limits } = READ_RULES;
+  const rules = { ...WRITE_RULES, encoding, concatenated, salvage, codecs, limits };
+  const hints = {
+    ...WRITE_HINTS,
+    ...limitHints(),
+    "put remove rename": "it goes in the changes, before the options",
+  };
+  const options = checkOptions(EDIT_ARCHIVE, given, rules, hints);
+  const readOptions = pickOptions({ ...options, onProgress: undefined }, READ_RULES);
+  return [{ ...readOptions, password: options.password || undefined }, pickOptions(options, WRITE_RULES)];
+}
+
+export function checkChanges(changes: EditChanges, options: WriteOptions): CheckedChanges {
+  const optionKeys = [...Object.keys(WRITE_RULES), ...Object.keys(READ_RULES)].join(" ");
+  const hints = { [optionKeys]: "options come after the changes", "add": "did you mean `put`?" };
+  const { remove = [], rename = {}, put } = checkOptions(
+    `${EDIT_ARCHIVE} with these changes`,
+    changes,
+    CHANGE_RULES,
+    hints,
+  );
+  const idle = !put && NEEDING_PUTS.find((key) => options[key] !== undefined && options[key] !== false);
+  if (idle) {
+    const advice = "to change the entries that stay, copy the archive with write()";
     throw usageError(
-      ACTION,
-      `${quote(unknown)} is not one of ${KEYS.join(", ")}; options come after the changes`,
+      EDIT_ARCHIVE,
+      `\`${idle}\` is only for the entries in \`put\`, and there are none; ${advice}`,
     );
   }
-  const { remove = [], rename = {}, put } = changes;
-  if (put !== undefined && !isSequence(put)) throw usageError(ACTION, "`put` must be a list of entries");
-  return { remove: checkRemove(remove), rename: checkRename(rename), arePutsLazy: !Array.isArray(put) };
+  return {
+    remove: checkRemove(remove),
+    rename: checkRename(rename),
+    hasPuts: !!put,
+    arePutsLazy: !Array.isArray(put),
+  };
 }
 
 function checkRemove(remove: NonNullable<EditChanges["remove"]>): CheckedChanges["remove"] {
   if (typeof remove === "function") return remove;
   // A string is an iterable of strings too, so the types let it through.
-  const names = typeof remove === "string" ? [remove] : remove?.[Symbol.iterator] && [...remove];
-  if (names?.every(isName)) return names;
-  throw usageError(ACTION, "`remove` must be a list of names, or a function of the entry");
+  const names = typeof remove === "string" ? [remove] : [...remove];
+  if (names.every(isName)) return names;
+  throw usageError(EDIT_ARCHIVE, "`remove` must be a list of names, or a function of the entry");
 }
 
 function checkRename(rename: NonNullable<EditChanges["rename"]>): CheckedChanges["rename"] {
-  const isObject = typeof rename === "object" && !!rename;
-  const pairs = isObject && (Symbol.iterator in rename ? [...rename] : Object.entries(rename));
+  const pairs = Symbol.iterator in rename ? [...rename] : Object.entries(rename);
   const isPair = (pair: unknown): boolean => Array.isArray(pair) && isName(pair[0]) && isName(pair[1]);
-  if (!pairs || !pairs.every(isPair)) {
-    throw usageError(ACTION, "`rename` must be names by names, as in { from: to }");
+  if (!pairs.every(isPair)) {
+    throw usageError(EDIT_ARCHIVE, "`rename` must be names by names, as in { from: to }");
   }
   return pairs.map(([from, to]) => {
     const cleaned = cleanNewName(to, false);

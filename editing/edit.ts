@@ -7,11 +7,11 @@
 import type { ZipInput } from "../reading/input.ts";
 import { listEntries } from "../reading/list_entries.ts";
 import { openForRandomAccess } from "../reading/open.ts";
-import { prepareRead } from "../reading/open_input.ts";
+import { checkOrAbandon, prepareRead } from "../reading/open_input.ts";
 import { noop } from "../streams/failure.ts";
 import { BufferPool, lendChunks } from "../streams/lending.ts";
 import { startWriter } from "../writing/write.ts";
-import { checkChanges } from "./check_changes.ts";
+import { checkChanges, checkEditOptions } from "./check_changes.ts";
 import { Editor } from "./editor.ts";
 import { OldArchive } from "./old_archive.ts";
 import { planEdit } from "./planning/plan_edit.ts";
@@ -25,8 +25,9 @@ const BLOCK_SIZE = 4_194_304; // 4 MiB
  * with no password needed: names, times, attributes, extra fields, comments, order, a launcher before the archive,
  * alignment and seek indexes. Memory does not grow with the size of an entry.
  *
- * A name to remove or rename that is not there fails the result with a `RangeError`, before its first byte. An input
- * that can only be read forward is buffered, as by `open`.
+ * A name to remove or rename that is not there fails the result with a `RangeError`, before its first byte. To put
+ * content into an encrypted archive, give its `password`, which is checked. An input that can only be read forward is
+ * buffered, as by `open`.
  *
  * @example
  * ```ts
@@ -45,7 +46,8 @@ export function edit(
   changes: EditChanges = {},
   options: EditOptions = {},
 ): ReadableStream<Uint8Array<ArrayBuffer>> {
-  const context = prepareRead(input, { ...options, onProgress: undefined });
+  const [readOptions, writeOptions] = checkOrAbandon(input, () => checkEditOptions(options));
+  const context = prepareRead(input, readOptions);
   const opening = openForRandomAccess(input, context);
   opening.catch(noop);
   const releaseInput = (reason: unknown): void => {
@@ -53,10 +55,10 @@ export function edit(
     opening.then((shared) => shared.close()).catch(noop);
   };
   try {
-    const checked = checkChanges(changes);
-    const { put = [], comment = options.comment } = changes;
+    const checked = checkChanges(changes, writeOptions);
+    const { put = [], comment = writeOptions.comment } = changes;
     const pool = new BufferPool(BLOCK_SIZE);
-    const result = startWriter(put, { ...options, comment }, async (writer, entries) => {
+    const result = startWriter(put, { ...writeOptions, comment }, async (writer, entries) => {
       const shared = await opening;
       const old = new OldArchive(await listEntries(shared));
       const plan = await planEdit(old, checked, entries, writer);

@@ -1,5 +1,5 @@
 import { writeCentralHeader } from "../format/records/headers.ts";
-import { type NewName, rewriteCentralHeader } from "../format/records/rewriting.ts";
+import { rewriteCentralHeader } from "../format/records/rewriting.ts";
 import { DataFault } from "../format/zip_error.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
 import type { BufferPool } from "../streams/lending.ts";
@@ -8,7 +8,7 @@ import type { ContentEncoder } from "../writing/content/content_encoder.ts";
 import { writeError } from "../writing/errors.ts";
 import { copyEntry } from "./copying/copy_entry.ts";
 import { InputCopier } from "./copying/input_copier.ts";
-import { encodeNewName } from "./copying/new_name.ts";
+import { rewriteOf } from "./copying/rewrite.ts";
 import type { OldArchive, Run } from "./old_archive.ts";
 import type { EditPlan } from "./planning/plan_edit.ts";
 
@@ -109,11 +109,11 @@ export class Editor {
     const offset = copier.outputOffset;
     this.#currentName = name;
     this.#offsets[index] = offset;
-    this.#writer.layout.placeKept(name, span.central, offset);
+    this.#writer.layout.checkLimitsOf(name, span.central, offset);
     // EPUB and ODF allow it no extra field.
     const alignment = offset === 0 && name === "mimetype" ? undefined : plan.alignment;
     try {
-      await copyEntry(copier, span, this.#old.ends[index], newNameOf(index, span, plan), alignment);
+      await copyEntry(copier, span, this.#old.ends[index], rewriteOf(index, span, plan), alignment);
     } catch (error) {
       throw toWriteError(error, span);
     }
@@ -145,17 +145,12 @@ export class Editor {
         this.#writer.output.buffer,
         span.central,
         this.#offsets[index],
-        newNameOf(index, span, plan),
+        rewriteOf(index, span, plan),
       );
     } catch (error) {
       throw toWriteError(error, span);
     }
   }
-}
-
-function newNameOf(index: number, span: EntrySpan, { fates }: EditPlan): NewName | undefined {
-  const name = fates.newNames.get(index);
-  return name === undefined ? undefined : encodeNewName(name, span);
 }
 
 function toWriteError(error: unknown, { entry }: EntrySpan): unknown {

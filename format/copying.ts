@@ -4,9 +4,6 @@ import type { Header } from "./records/headers.ts";
 /** A registered symbol, so that it also works between two bundled copies of the library. */
 export const ORIGIN: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip origin");
 
-/** Marks what `{ ...entry }` makes of an entry of unknown size, which would pass for an empty file. */
-export const SPREAD: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip spread");
-
 /** Marks a file whose name on disk has a backslash, which is then no separator. */
 export const LITERAL_BACKSLASHES: unique symbol = /* @__PURE__ */ Symbol.for(
   "@zipgo/zip literal backslashes",

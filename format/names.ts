@@ -111,6 +111,15 @@ export function tidyPath(path: string): string {
   return tidy && path.endsWith("/") ? tidy + "/" : tidy;
 }
 
+/**
+ * The form in which names are compared, so that `./a/b`, `/a//b` and `a\b` all find `a/b`. A folder's ends in `/`, but
+ * the root's is `""`.
+ */
+export function pathOf(name: string): string {
+  // Most names have no backslash, and no part that is empty or `.`.
+  return /\\|(^|\/)\.?\/|(^|\/)\.$/.test(name) ? tidyPath(forwardSlashes(name)) : name;
+}
+
 export function endsAsFolder(name: string): boolean {
   return name.endsWith("/") || name.endsWith("\\");
 }

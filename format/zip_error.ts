@@ -1,3 +1,5 @@
+import { safeCause, withoutSecrets } from "./secrets.ts";
+
 /** Why a {@linkcode ZipError} was thrown. Tell errors apart by this, never by their text. */
 export type ZipErrorCode =
   | "not-a-zip"
@@ -113,8 +115,6 @@ export function reasonOf(error: unknown): string {
 /** A failure of somebody else's stream or storage, as a `ZipError`. `action` completes "Cannot …". */
 export function sourceError(action: string, cause: unknown, details?: ZipErrorDetails): ZipError {
   if (cause instanceof ZipError) return cause;
-  return new ZipError("source", `Cannot ${action}: the source failed: ${reasonOf(cause)}`, {
-    cause,
-    ...details,
-  });
+  const message = `Cannot ${action}: the source failed: ${withoutSecrets(reasonOf(cause))}`;
+  return new ZipError("source", message, { cause: safeCause(cause), ...details });
 }

@@ -3,7 +3,10 @@
 // `walk` lists files as entries for the writer, and `fileSink` saves what the writer makes. `fileSource` gives an
 // archive to the reader, and `extract` puts its entries on disk, with the parts in extraction/. Both `fileSink`
 // and `extract` write through a `TemporaryFile`, so neither leaves a file half-written.
+import { checkOptions, FILTER_HINTS, pickOptions } from "../format/options.ts";
 import type { ZipInput } from "../reading/input.ts";
+import { checkOrAbandon } from "../reading/open_input.ts";
+import { limitHints, READ_RULES } from "../reading/options.ts";
 import { read } from "../reading/read.ts";
 import { extractEntries } from "./extraction/extract_entries.ts";
 import type { ExtractOptions } from "./extraction/extract_options.ts";
@@ -37,6 +40,9 @@ export async function extract(
   folder: string | URL,
   options: ExtractOptions = {},
 ): Promise<void> {
-  const root = absolutePath(folder, "extract");
-  await extractEntries(read(input, options), root, options);
+  const rules = { ...READ_RULES, overwrite: "boolean", filter: "function", unsafeLinks: "boolean" } as const;
+  const hints = { ...limitHints(), ...FILTER_HINTS };
+  const root = checkOrAbandon(input, () => absolutePath(folder, "extract"));
+  const checked = checkOrAbandon(input, () => checkOptions("extract", options, rules, hints));
+  await extractEntries(read(input, pickOptions(checked, READ_RULES)), root, checked);
 }

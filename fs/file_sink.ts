@@ -3,6 +3,7 @@ import { type FileHandle, open } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { asBytes } from "../format/bytes.ts";
 import { ALL_MODE_BITS } from "../format/constants.ts";
+import { checkNoOptions } from "../format/options.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import { noop } from "../streams/failure.ts";
 import { type Borrower, registerBorrower } from "../streams/lending.ts";
@@ -43,6 +44,7 @@ const SYNC_INTERVAL = 33_554_432; // 32 MiB
  * ```
  */
 export function fileSink(path: string | URL): WritableStream<Uint8Array> {
+  checkNoOptions("write a file", arguments[1], "fileSink takes no options");
   const file = new SinkFile(absolutePath(path, "write a file"));
   // A stream does not call `abort` after its own write or close has failed, so this discards the file.
   const fail = async (cause: unknown): Promise<never> => {

@@ -2,6 +2,7 @@ import type { Stats } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { checkNoOptions } from "../format/options.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Chunks, streamOf } from "../sources/chunks.ts";
 import { type Fill, fillable } from "../sources/fillable.ts";
@@ -36,6 +37,7 @@ const PIPE_CHUNK_SIZE = 1 << 16;
  * ```
  */
 export async function fileSource(path: string | URL): Promise<Source> {
+  checkNoOptions("read a file", arguments[1], "fileSource takes no options; give them to read() or open()");
   const givenPath = typeof path === "string" ? path : fileURLToPath(path);
   // The path is made absolute, so that a later change of the working directory does not matter.
   const file = resolve(givenPath);

@@ -1,7 +1,15 @@
 import { forwardSlashes } from "../format/names.ts";
+import { checkOptions, FILTER_HINTS, type Rules, WARNING_LISTENER } from "../format/options.ts";
 import { absolutePath } from "./paths.ts";
 import type { WalkEntry, WalkOptions } from "./walking/types.ts";
 import { walkTree } from "./walking/walk_tree.ts";
+
+const RULES: Rules<WalkOptions> = {
+  name: "string",
+  filter: "function",
+  followLinks: "boolean",
+  onWarning: WARNING_LISTENER,
+};
 
 /**
  * Lists a folder, or one file, as entries for `write`: sorted by name, with modes, times and empty folders.
@@ -26,9 +34,12 @@ import { walkTree } from "./walking/walk_tree.ts";
  * ```
  */
 export function walk(path: string | URL, options: WalkOptions = {}): AsyncGenerator<WalkEntry, void> {
-  const { filter, followLinks, onWarning } = options;
-  const name = forwardSlashes(options.name ?? "").replace(/\/+$/, "");
-  const root = { path: absolutePath(path, "walk"), name, isFollowed: true };
+  const { name = "", filter, followLinks, onWarning } = checkOptions("walk", options, RULES, FILTER_HINTS);
+  const root = {
+    path: absolutePath(path, "walk"),
+    name: forwardSlashes(name).replace(/\/+$/, ""),
+    isFollowed: true,
+  };
   // The caller's filter is not given the `Stats`.
   return walkTree([root], { filter: filter && ((entry) => filter(entry)), followLinks, onWarning });
 }

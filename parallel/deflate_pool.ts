@@ -3,6 +3,7 @@
 // A `Pool` groups the segments that writers give it into batches, and hands each batch to a `Thread`, which
 // wraps one worker. The worker's module, deflate_worker.ts, calls `runDeflateWorker`. batch.ts has the messages
 // between the two sides, and runtime.ts has what differs between runtimes.
+import { checkOptions } from "../format/options.ts";
 import { Pool } from "./pool.ts";
 import { defaultPoolSize, defaultWorkerFactory } from "./runtime.ts";
 import type { DeflatePool, PoolOptions } from "./types.ts";
@@ -29,14 +30,8 @@ if (false) import("./deflate_worker.ts");
  * assert.equal(await archive.get("a.log")?.text(), data);
  * ```
  */
-export function deflatePool(
-  { size = defaultPoolSize(), worker = defaultWorkerFactory() }: PoolOptions = {},
-): DeflatePool {
-  if (!Number.isInteger(size) || size < 1) {
-    throw new RangeError(`Cannot make a pool: size is ${String(size)}, and must be a whole number from 1`);
-  }
-  if (worker !== undefined && typeof worker !== "function") {
-    throw new TypeError("Cannot make a pool: worker must be a function that starts a Worker");
-  }
+export function deflatePool(options: PoolOptions = {}): DeflatePool {
+  const checked = checkOptions("make a pool", options, { size: { least: 1 }, worker: "function" });
+  const { size = defaultPoolSize(), worker = defaultWorkerFactory() } = checked;
   return new Pool(worker ? size : 1, worker);
 }

@@ -12,6 +12,7 @@ import {
 } from "../format/constants.ts";
 import { ORIGIN, type Origin } from "../format/copying.ts";
 import { endsAsFolder } from "../format/names.ts";
+import { checkNoOptions } from "../format/options.ts";
 import { type ExtraField, listFields, methodOf } from "../format/records/extra_fields.ts";
 import { type Header, isStoredAsIs, nameBytes } from "../format/records/headers.ts";
 import { readTime } from "../format/records/times.ts";
@@ -67,7 +68,6 @@ function overrideGetter(entry: Entry, key: string, value: unknown): void {
 export const Entry = /* @__PURE__ */ (() => {
   // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
   return class Entry implements StreamedEntry {
-    // `{ ...entry, name }` has no content. It keeps this own property, so the writer can refuse it by its size.
     size: number | undefined;
     #store: EntryStore;
     #index: number;
@@ -201,6 +201,8 @@ export const Entry = /* @__PURE__ */ (() => {
       const store = entry.#store;
       const slice = isStoredAsIs(Entry.#header(entry)) && store.blobSlice &&
         await store.blobSlice(entry.#index, entry);
+      // The check holds one chunk at a time, and the File then needs no memory at all.
+      if (slice) { for await (const _ of entry.stream()); }
       const content = slice || await Entry.#bytes(entry);
       return new File([content], entry.name, { type: entry.type, lastModified: entry.lastModified });
     }
@@ -215,8 +217,9 @@ export const Entry = /* @__PURE__ */ (() => {
     static #slice(entry: Entry, outer: ByteRange, start?: number, end?: number): EntrySlice {
       const { offset, length } = sliceRange(outer.length, start, end);
       const range = { offset: outer.offset + offset, length };
-      // All of the content can be checked.
-      const options = length === Entry.#header(entry).size ? {} : { range };
+      // All of the content can be checked as it is read. A slice of encrypted content is checked before that.
+      const isWhole = length === Entry.#header(entry).size && !entry.encrypted;
+      const options = isWhole ? {} : { range };
       const bytes = (): Promise<Bytes> => Entry.#readWhole(entry, options);
       return {
         size: length,
@@ -236,6 +239,7 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     stream(): ReadableStream<Bytes> {
+      checkNoOptions("read an entry", arguments[0], "stream() takes no range; use slice()");
       return Entry.#stream(this, {});
     }
 
@@ -255,6 +259,7 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     text(): Promise<string> {
+      checkNoOptions("read an entry", arguments[0], "text() reads UTF-8; for any other form, decode bytes()");
       return allowLateAwait(
         Entry.#bytes(this).then((bytes) => decodeText(bytes, this.name, this.#store.context)),
       );
@@ -282,7 +287,7 @@ export const Entry = /* @__PURE__ */ (() => {
         central: () => Entry.#central(this),
         header: Entry.#header(this),
         sized,
-        unlockable: context.options.password !== undefined,
+        unlockable: context.hasPassword,
         claim: forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
         seemsSeekable: () => !!this.#store.seemsSeekable?.(this.#index, this),
         isSeekable: () => this.#store.isSeekable?.(this.#index, this) ?? Promise.resolve(false),

@@ -11,6 +11,7 @@ import { noop } from "../streams/failure.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../streams/sequence.ts";
 import { bodyOf, deferFailure, discard } from "../streams/sequence_reader.ts";
 import type { ZipInput } from "./input.ts";
+import { checkReadOptions } from "./options.ts";
 import { ReadContext } from "./read_context.ts";
 import type { ReadOptions, ZipEntry } from "./types.ts";
 
@@ -25,9 +26,14 @@ export interface OpenedInput {
 /** Checks the arguments of `read` and `open`, and makes the reader's context. */
 export function prepareRead(input: ZipInput, options: ReadOptions): ReadContext {
   checkInput(input);
+  return checkOrAbandon(input, () => new ReadContext(checkReadOptions(options)));
+}
+
+/** Runs the checks of a call that takes this input. */
+export function checkOrAbandon<T>(input: ZipInput, check: () => T): T {
   deferFailure(input);
   try {
-    return new ReadContext(options);
+    return check();
   } catch (error) {
     // A caller who passed a promise never sees the source that it gives, so cannot close it.
     if (input instanceof Promise) input.then(openByKind).then(releaseInput).catch(noop);

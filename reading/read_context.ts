@@ -1,9 +1,8 @@
-import { checkEngine } from "../codecs/engine.ts";
 import type { HeaderTextDecoder } from "../format/names.ts";
 import { archiveError, entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { StopSignal } from "../streams/stop_signal.ts";
 import { WorkBudget } from "../streams/timing/work_budget.ts";
-import { resolveLimits } from "./limits.ts";
+import { resolveLimits } from "./options.ts";
 import { CodePageChooser } from "./text/code_page_chooser.ts";
 import type { Limits, ReadOptions } from "./types.ts";
 
@@ -23,14 +22,17 @@ export class ReadContext {
 
   /** A reader that needs a second context, as salvage does, passes its `first`. The two share budget and text. */
   constructor(options: ReadOptions, first?: ReadContext) {
-    this.options = { ...options };
-    checkEngine(options.engine);
-    this.limits = resolveLimits(options);
+    this.options = options;
+    this.limits = resolveLimits(options.limits);
     this.codePages = first?.codePages ??
       new CodePageChooser(options.encoding, (oddity) => this.warn("ambiguous", oddity));
     this.text = this.codePages.text;
     this.stopSignal = new StopSignal(options.signal);
     this.budget = first?.budget ?? new WorkBudget(() => this.stopSignal.throwIfStopped());
+  }
+
+  get hasPassword(): boolean {
+    return !!this.options.password || this.options.password === "";
   }
 
   /** Throws if `value` is past a limit. */

@@ -68,7 +68,7 @@ export interface StreamedEntry {
   arrayBuffer(): Promise<ArrayBuffer>;
   /** The whole content, checked, as UTF-8. */
   text(): Promise<string>;
-  /** The content as a `File`. For a stored entry of a `Blob` it is a slice of that Blob, and not checksummed. */
+  /** The content as a `File`. It is checked. For a stored entry of a `Blob`, it is a slice of that Blob. */
   file(): Promise<File>;
   /** The bytes as stored: not decrypted, decompressed or checksummed. */
   rawStream(): ReadableStream<Uint8Array<ArrayBuffer>>;
@@ -101,7 +101,10 @@ export interface ZipEntry extends StreamedEntry {
   slice(start?: number, end?: number): EntrySlice;
 }
 
-/** A part of an entry's content. It can be read more than once. Unless it is the whole, no CRC checks it. */
+/**
+ * A part of an entry's content. It can be read more than once. No CRC can check a part, but an encrypted entry is
+ * authenticated whole before its first part is given.
+ */
 export interface EntrySlice {
   /** The length in bytes. */
   readonly size: number;
@@ -123,7 +126,10 @@ export interface ZipArchive extends Iterable<ZipEntry>, AsyncDisposableIfKnown {
   readonly entries: readonly ZipEntry[];
   /** The archive's comment, or `""`. */
   readonly comment: string;
-  /** The entry with this name or, failing that, with the same name in another Unicode form. Of several, the last. */
+  /**
+   * The entry with this name. Failing that, the one with the same path, as `./a/b` and `a\b` have that of `a/b`, or
+   * with the same path in another Unicode form. Of several, the last.
+   */
   get(name: string): ZipEntry | undefined;
   /** Fails every read in progress and closes the source. The entries cannot be read afterwards. */
   close(): Promise<void>;
@@ -186,9 +192,9 @@ export interface ReadOptions {
   signal?: AbortSignal;
   /** Called after each piece of content is produced. */
   onProgress?(progress: ReadProgress): void;
-  /** Called for each oddity that is tolerated, and for each loss under `salvage`. */
+  /** Called for each oddity that is tolerated, and for each loss under `salvage`. It must not be async. */
   onWarning?(warning: ZipError): void;
-  /** Reads archives that were joined end to end as one. */
+  /** Reads archives that were joined end to end as one. Without it, they are `ambiguous`. */
   concatenated?: boolean;
   /** Gives the entries that are whole when the central directory is missing or damaged. */
   salvage?: boolean;

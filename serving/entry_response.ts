@@ -2,6 +2,7 @@ import { ByteBuilder } from "../format/byte_builder.ts";
 import { hex32 } from "../format/bytes.ts";
 import { DEFLATE } from "../format/constants.ts";
 import { originOf } from "../format/copying.ts";
+import { checkOptions, OBJECT, usageError } from "../format/options.ts";
 import { isStoredAsIs } from "../format/records/headers.ts";
 import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
@@ -24,7 +25,7 @@ export interface EntryResponseOptions {
 /**
  * Answers with one entry's content, with its type, length and validators. A stored or seekable entry takes ranges,
  * and a deflated one can go to a client that accepts gzip without being inflated. An encrypted entry is decrypted,
- * or is a `password-required` error if its reader has no password.
+ * or is a `password-required` error if its reader has no password. A folder is answered with 404.
  *
  * HTML and SVG can run scripts as the origin that serves them. Serve an archive that you do not trust from an
  * origin of its own, or set `Content-Security-Policy: sandbox` on the response.
@@ -41,10 +42,13 @@ export interface EntryResponseOptions {
  * assert.equal(await response.text(), "<h1>Hello</h1>");
  * ```
  */
-export function entryResponse(entry: StreamedEntry, { request, gzip }: EntryResponseOptions = {}): Response {
+export function entryResponse(entry: StreamedEntry, options: EntryResponseOptions = {}): Response {
+  const action = "serve an entry";
   const origin = entry && originOf(entry);
-  if (!origin) throw new TypeError("Cannot serve an entry: it must come from read() or open()");
-  checkRequest(request, "serve an entry");
+  if (!origin) throw usageError(action, "it must come from read() or open()");
+  const { request, gzip } = checkOptions(action, options, { request: OBJECT, gzip: "boolean" });
+  checkRequest(request, action);
+  if (entry.directory) return new Response(null, { status: 404 });
   const { size, compressedSize, crc32, encrypted, compressionMethod: method } = entry;
   if (encrypted && !origin.unlockable) {
     throw entryError(

@@ -1,17 +1,20 @@
+import { checkOptions, OBJECT, SIGNAL } from "../format/options.ts";
 import { openStream } from "../sources/web/blob.ts";
 import { noop } from "../streams/failure.ts";
 import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
+import { NO_PASSWORD, WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { write } from "../writing/write.ts";
 import { checkRequest } from "./request.ts";
 import { respond } from "./respond.ts";
 
+const ACTION = "serve the archive";
 /** Controls, lone surrogates, the marks that can disguise an extension, and path separators. */
 const UNSAFE_CHARACTERS = /[\p{Cc}\p{Cs}\p{Bidi_Control}/\\]/gu;
 /** Captures what is kept of a name of over 250 characters: its start, and its end with the extension. */
 const LONG_NAME = /^(.{200}).+(.{50})$/su;
 
-/** Options of {@linkcode zipResponse}. Of the writer's options, only `signal` applies to a plan. */
+/** Options of {@linkcode zipResponse}. Of the writer's options, a plan takes only `signal`. */
 export interface ZipResponseOptions extends WriteOptions {
   /** The request to answer, for its method, conditions, range and signal. */
   request?: Request;
@@ -38,29 +41,38 @@ export interface ZipResponseOptions extends WriteOptions {
  */
 export function zipResponse(
   archive: ZipPlan | ZipSlice | Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
-  { request, filename, ...options }: ZipResponseOptions = {},
+  options: ZipResponseOptions = {},
 ): Response {
-  checkRequest(request, "serve the archive");
+  const { request, filename, ...writeOptions } = checkResponseOptions(options, isPlanned(archive));
+  checkRequest(request, ACTION);
   const headers = { "Content-Type": "application/zip", "Content-Disposition": contentDisposition(filename) };
   if (isPlanned(archive)) {
-    // Ignoring the password would send in the clear what was meant to be encrypted.
-    if (options.password !== undefined) {
-      throw new TypeError("Cannot serve a plan with a password: pass entries");
-    }
     return respond(request, {
       headers,
       size: archive.size,
       etag: (archive as Partial<ZipPlan>).etag,
-      signal: options.signal,
+      signal: writeOptions.signal,
       stream: () => openStream(archive),
       streamRange: (start, end) => openStream(archive.slice(start, end)),
     });
   }
-  const bytes = write(archive, options);
+  const bytes = write(archive, writeOptions);
   const response = respond(request, { headers, stream: () => bytes });
   // The entries may hold streams that are already open, and that nothing else would close.
   if (!response.body) bytes.cancel().catch(noop);
   return response;
+}
+
+function checkResponseOptions(options: ZipResponseOptions, isForPlan: boolean): ZipResponseOptions {
+  const rules = { request: OBJECT, filename: "string", signal: SIGNAL } as const;
+  if (!isForPlan) return checkOptions(ACTION, options, { ...WRITE_RULES, ...rules }, WRITE_HINTS);
+  const hints = {
+    [Object.keys(WRITE_RULES).join(" ")]: "a plan is laid out already; give it to plan(), or pass entries",
+  };
+  return checkOptions<Pick<ZipResponseOptions, keyof typeof rules | "password">>("serve a plan", options, {
+    ...rules,
+    password: NO_PASSWORD,
+  }, hints);
 }
 
 function isPlanned(archive: unknown): archive is ZipSlice {

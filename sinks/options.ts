@@ -1,4 +1,5 @@
 import { MiB } from "../format/bytes.ts";
+import { RETRIES, type Rules, SIGNAL } from "../format/options.ts";
 import { DEFAULT_RETRIES } from "../streams/timing/waiting.ts";
 
 /** Options that {@linkcode r2Sink} and {@linkcode s3Sink} share. */
@@ -30,31 +31,22 @@ export const MAX_PARTS = 10_000;
 const MIN_PART_SIZE = 5_242_880; // 5 MiB
 const MAX_PART_SIZE = 5_368_709_120; // 5 GiB
 
-/** `name` completes "Cannot write …". */
+export const SINK_RULES: Rules<SinkOptions> = {
+  contentType: "string",
+  partSize: { least: MIN_PART_SIZE, most: MAX_PART_SIZE },
+  size: { least: 0, most: 53_687_091_200_000 }, // The most parts, of the greatest size.
+  retries: RETRIES,
+  signal: SIGNAL,
+};
+
+/** The options have been checked one by one. `name` completes "Cannot write …". */
 export function sinkSettings(name: string, options: SinkOptions): SinkSettings {
-  const { contentType, size = 0, retries = DEFAULT_RETRIES, signal } = options;
-  if (contentType !== undefined && typeof contentType !== "string") {
-    throw new TypeError(`Cannot write ${name}: contentType is of type ${typeof contentType}, not a string`);
-  }
-  if (signal && typeof signal.addEventListener !== "function") {
-    throw new TypeError(`Cannot write ${name}: signal is not an AbortSignal`);
-  }
-  const rangeError = (reason: string) => new RangeError(`Cannot write ${name}: ${reason}`);
-  if (!(retries >= 0)) throw rangeError(`retries is ${retries}, not 0 or more`);
-  if (!isIntegerBetween(size, 0, MAX_PARTS * MAX_PART_SIZE)) {
-    throw rangeError(`size is ${size}, not a number of bytes that ${MAX_PARTS} parts of 5 GiB can hold`);
-  }
+  const { size = 0, retries = DEFAULT_RETRIES, signal } = options;
   const leastPartSize = Math.max(Math.ceil(size / MAX_PARTS), MIN_PART_SIZE);
   const { partSize = Math.ceil(leastPartSize / MiB) * MiB } = options;
-  if (!isIntegerBetween(partSize, MIN_PART_SIZE, MAX_PART_SIZE)) {
-    throw rangeError(`partSize is ${partSize}, not a number of bytes from 5 MiB to 5 GiB`);
-  }
   if (partSize < leastPartSize) {
-    throw rangeError(`partSize is ${partSize}, and a size of ${size} needs at least ${leastPartSize}`);
+    const reason = `partSize is ${partSize}, and a size of ${size} needs at least ${leastPartSize}`;
+    throw new RangeError(`Cannot write ${name}: ${reason}`);
   }
   return { partSize, retries, signal };
-}
-
-function isIntegerBetween(value: number, least: number, most: number): boolean {
-  return Number.isInteger(value) && value >= least && value <= most;
 }

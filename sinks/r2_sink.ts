@@ -1,12 +1,23 @@
+import { asBytes } from "../format/bytes.ts";
+import { checkOptions, type Hints, OBJECT, type Rules } from "../format/options.ts";
 import { quote, reasonOf } from "../format/zip_error.ts";
 import { isTransientR2Error } from "../sources/r2_errors.ts";
 import { multipartSink } from "./multipart_sink.ts";
-import { sinkSettings } from "./options.ts";
+import { SINK_RULES, sinkSettings } from "./options.ts";
 import type { R2ObjectOptions, R2SinkOptions, R2UploadBucketLike } from "./r2_types.ts";
 import { type MultipartUpload, printable, type Store, StoreFault } from "./store.ts";
 
-const OBJECT_OPTIONS = ["httpMetadata", "customMetadata", "storageClass", "ssecKey"];
-const PUT_ONLY_OPTIONS = ["onlyIf", "md5", "sha1", "sha256", "sha384", "sha512"];
+const OBJECT_RULES: Rules<R2ObjectOptions> = {
+  httpMetadata: OBJECT,
+  customMetadata: OBJECT,
+  storageClass: "string",
+  ssecKey: { expected: "a string or bytes", test: (key) => typeof key === "string" || !!asBytes(key) },
+};
+
+const HINTS: Hints = {
+  "onlyIf md5 sha1 sha256 sha384 sha512": "a multipart upload cannot honour it",
+  "headers": "R2 takes `httpMetadata` and `customMetadata`",
+};
 
 /**
  * Stores a stream of any length through a Cloudflare R2 binding, whole or not at all. A body of up to one part is
@@ -41,17 +52,13 @@ export function r2Sink(
     throw new TypeError("Cannot write to R2: expected a bucket binding and a key");
   }
   const name = `${quote(key)} to R2`;
-  const settings = sinkSettings(name, options);
-  return multipartSink(r2Store(name, bucket, key, objectOptions(name, options)), settings);
+  const checked = checkOptions(`write ${name}`, options, { ...SINK_RULES, ...OBJECT_RULES }, HINTS);
+  return multipartSink(r2Store(name, bucket, key, objectOptions(checked)), sinkSettings(name, checked));
 }
 
-function objectOptions(name: string, options: R2SinkOptions): R2ObjectOptions {
-  const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  const refused = given.find(([option]) => PUT_ONLY_OPTIONS.includes(option));
-  if (refused) throw new TypeError(`Cannot write ${name}: a multipart upload cannot honour ${refused[0]}`);
-
+function objectOptions(options: R2SinkOptions): R2ObjectOptions {
   const chosen: R2ObjectOptions = Object.fromEntries(
-    given.filter(([option]) => OBJECT_OPTIONS.includes(option)),
+    Object.entries(options).filter(([option, value]) => option in OBJECT_RULES && value !== undefined),
   );
   const { contentType, httpMetadata } = options;
   if (contentType === undefined) return chosen;

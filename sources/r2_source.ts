@@ -1,5 +1,6 @@
 import { EMPTY } from "../format/bytes.ts";
 import { TAIL_LENGTH } from "../format/constants.ts";
+import { checkOptions, RETRIES } from "../format/options.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
@@ -71,10 +72,7 @@ async function openObject(bucket: R2BucketLike, key: string, options: R2SourceOp
   if (typeof bucket?.get !== "function" || typeof key !== "string") {
     throw new TypeError("Cannot read from R2: expected a bucket binding and a key");
   }
-  const { retries = DEFAULT_RETRIES } = options;
-  if (!(retries >= 0)) {
-    throw new RangeError(`Cannot read from R2: retries is ${retries}, not a number from 0 up`);
-  }
+  const { retries = DEFAULT_RETRIES } = checkOptions("read from R2", options, { retries: RETRIES });
   const r2Error = (code: ZipErrorCode, reason: string, details?: object) =>
     new ZipError(code, `Cannot read ${quote(key)} from R2: ${reason}`, details);
   const throwAsZipError = (cause: unknown): never => {

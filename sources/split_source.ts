@@ -1,3 +1,4 @@
+import { checkNoOptions } from "../format/options.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { noop } from "../streams/failure.ts";
 import { checkPartNames } from "./check_part_names.ts";
@@ -39,6 +40,7 @@ export async function splitSource(parts: Iterable<SplitPart | PromiseLike<SplitP
   const close = () => Promise.all(pending.map(async (part) => (await part).close?.())).then(noop);
   try {
     const sources = await Promise.all(pending);
+    checkNoOptions("join a split set", arguments[1], "it takes no options; give them to read() or open()");
     if (!sources.length) throw new TypeError("Cannot join a split set: it has no parts");
     checkPartNames(sources.map((source) => source.name ?? ""));
     return { ...joinParts(sources), close };

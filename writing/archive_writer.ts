@@ -8,6 +8,7 @@
 import { loadKernels } from "../codecs/engine.ts";
 import type { Encryptor } from "../crypto/cipher.ts";
 import type { Bytes } from "../format/bytes.ts";
+import { usageError } from "../format/options.ts";
 import { writeCentralHeader } from "../format/records/headers.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { onAbort } from "../streams/abort.ts";
@@ -17,7 +18,8 @@ import { COST, WorkBudget } from "../streams/timing/work_budget.ts";
 import { ContentEncoder, type EncodedContent } from "./content/content_encoder.ts";
 import { setCentralFields } from "./entry/central_fields.ts";
 import { prepareEntry } from "./entry/prepare.ts";
-import { isReadForward, SMALL_STREAM } from "./entry/prepared_entry.ts";
+import { isReadForward, type PreparedEntry, SMALL_STREAM } from "./entry/prepared_entry.ts";
+import { WRITE_ARCHIVE } from "./errors.ts";
 import { Layout } from "./layout.ts";
 import { Output } from "./output.ts";
 import { RecordWriter } from "./record_writer.ts";
@@ -27,6 +29,7 @@ import type { EntryInit, WriteOptions } from "./types.ts";
 /** With a pool, entries in memory are deflated ahead of their turn, up to this many and this much. */
 const POOL_AHEAD = 512;
 const POOL_AHEAD_BYTES = 2_097_152; // 2 MiB
+const NO_PASSWORD = "`encryption` is given, but no `password`";
 
 export class ArchiveWriter {
   readonly readable: ReadableStream<Bytes>;
@@ -45,16 +48,29 @@ export class ArchiveWriter {
   #onQueueChange: () => void = noop;
   /** Whether no entry but the root folder, which is never written, has been accepted. */
   #isAtFirstEntry = true;
+  /** Whether `encryption` is given, and no password is known yet, of the writer or of any entry. */
+  #lacksPassword: boolean;
   #failure: Failure | undefined;
   #stopInput: (reason: unknown) => void = noop;
   #detachSignal: () => void = noop;
 
-  constructor(options: WriteOptions) {
+  /** `entries` are all that it will be given, if those are known already. */
+  constructor(options: WriteOptions, entries?: Iterable<EntryInit>) {
     this.settings = new Settings(options);
     this.layout = new Layout(this.settings);
     this.output = new Output((reason) => this.fail(reason));
     this.records = new RecordWriter(this.settings.options, this.layout, this.output);
     this.readable = this.output.readable;
+    const { encryption, password } = this.settings.options;
+    this.#lacksPassword = !!encryption && !password;
+    if (!this.#lacksPassword || !entries) return;
+    for (const entry of entries) if (entry?.password) this.#lacksPassword = false;
+    this.checkHasPassword();
+  }
+
+  /** For when all entries are known. */
+  checkHasPassword(): void {
+    if (this.#lacksPassword) throw usageError(WRITE_ARCHIVE, NO_PASSWORD);
   }
 
   /** Begins to listen to the signal. On any failure, `stopInput` is to stop whatever supplies the entries. */
@@ -76,6 +92,7 @@ export class ArchiveWriter {
     try {
       throwIfFailed(this.#failure);
       const entry = prepareEntry(init, this.settings, isFirst);
+      if (this.#lacksPassword) this.#checkMeantPlain(entry);
       if (entry.name) this.#isAtFirstEntry = false;
       const willConsume = (): boolean => this.output.demand !== "unread";
       const encoder = new ContentEncoder(entry, this.settings, this.#budget, willConsume);
@@ -108,6 +125,7 @@ export class ArchiveWriter {
   /** Writes what is queued, then the central directory. */
   async finish(): Promise<void> {
     await this.idle();
+    this.checkHasPassword();
     const output = this.output;
     const directoryAt = output.offset;
     await output.drain();
@@ -115,6 +133,7 @@ export class ArchiveWriter {
       const isEncoded = page instanceof Uint8Array;
       if (isEncoded) output.write(page, true);
       else {
+        this.layout.checkKind(page);
         setCentralFields(page);
         writeCentralHeader(output.buffer, page.fields);
       }
@@ -139,6 +158,13 @@ export class ArchiveWriter {
     for (const encoder of this.#unfinished) encoder.cancel(reason);
     this.#stopInput(reason);
     this.#onQueueChange();
+  }
+
+  /** Plaintext that has been sent cannot be taken back, so this does not wait for a password that may never come. */
+  #checkMeantPlain({ password, directory, init, action }: PreparedEntry): void {
+    if (password) this.#lacksPassword = false;
+    if (password || directory || (init.password ?? this.settings.options.password) === false) return;
+    throw usageError(action, `${NO_PASSWORD}; \`password: false\` leaves an entry plain`);
   }
 
   /** Queues an entry, and may start it early. Returns how many entries may be queued when the next is asked for. */

@@ -1,6 +1,6 @@
 import { asBytes, EMPTY } from "../format/bytes.ts";
 import { MAX_16 } from "../format/constants.ts";
-import { checkInteger, usageError } from "./errors.ts";
+import { checkValue, usageError } from "../format/options.ts";
 
 /** V8 makes arrays up to this long on its heap, far faster than `TextEncoder` makes any. */
 const SHORT_TEXT = 64;
@@ -34,6 +34,6 @@ export function encodeHeaderText(action: string, what: string, text: string | un
   if (text === undefined || text === "") return EMPTY;
   if (typeof text !== "string") throw usageError(action, `${what} must be a string`);
   const bytes = encodeText(text);
-  checkInteger(action, `the length of the ${what}`, bytes.length, 0, MAX_16);
+  checkValue(action, `the length of the ${what}`, bytes.length, { least: 0, most: MAX_16 });
   return bytes;
 }

@@ -1,17 +1,19 @@
 import type { ByteBuilder } from "../format/byte_builder.ts";
-import { HAS_DESCRIPTOR, MAX_32 } from "../format/constants.ts";
+import { latin1 } from "../format/bytes.ts";
+import { BACKSLASH, HAS_DESCRIPTOR, MAX_32 } from "../format/constants.ts";
 import { type DirectorySummary, needsZip64, writeEnd } from "../format/records/end_records.ts";
 import { hasLargeSize, type SizesAndCrc } from "../format/records/headers.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { toBytes } from "./encode_text.ts";
-import { isEncrypted, type PreparedEntry } from "./entry/prepared_entry.ts";
+import { isEncrypted, isReadForward, type PreparedEntry } from "./entry/prepared_entry.ts";
 import { copyWithNumber } from "./entry/rename.ts";
 import { WRITE_ARCHIVE, writeError } from "./errors.ts";
-import { NameSet } from "./name_set.ts";
+import { FILE, FOLDER, type Found, isSurelyFile, MAY_BE_FOLDER, NameTree, PARENT } from "./name_tree.ts";
 import type { Settings } from "./settings.ts";
 
 const DUPLICATE_NAME = "duplicate-name";
 const NAME_TAKEN = "the archive already has an entry of that name";
+const FOLDER_IN_PLACE = "the archive has a folder of that name";
 const NO_ZIP64 = "needs Zip64, which `zip64: false` forbids";
 /** Deflating adds far less than this share to data that will not shrink. */
 const MAX_GROWTH = /* @__PURE__ */ (() => 1 / 256)();
@@ -29,36 +31,46 @@ interface EditedEnd {
  */
 export class Layout {
   #settings: Settings;
-  #names = new NameSet();
-  /** For each name that has been repeated, the last number that it was given. */
-  #lastNumbers = new Map<string, number>();
+  #names = new NameTree();
+  #count = 0;
+  /** For each file or folder that has been renamed, the number to try first the next time. */
+  #nextNumbers = new Map<string, number>();
 
   constructor(settings: Settings) {
     this.#settings = settings;
   }
 
-  /** Whether an entry whose turn has come is to be written. A repeated name is an error, unless it is allowed. */
+  /** Whether an entry whose turn has come is to be written. A name that is taken is an error, unless it is allowed. */
   admit(entry: PreparedEntry): boolean {
     if (!entry.name) return false;
-    const canRename = this.#settings.options.duplicates === "rename" && !entry.directory;
-    if (!canRename && this.#names.has(nameKeyOf(entry))) {
-      if (!entry.directory) this.#reportDuplicate(entry.name);
-      return false;
-    }
-    if (entry.lacksContent) {
-      this.#warn("ambiguous", entry.name, 'has no `data` or `stream`, so it is empty; `data: ""` says so');
-    }
-    if (entry.seekable && isEncrypted(entry)) {
+    const { duplicates } = this.#settings.options;
+    // A folder is renamed now, since it may then turn out to be a repeated one.
+    if (entry.directory && duplicates === "rename") this.#renameIfTaken(entry);
+    const found = this.#find(entry);
+    if (entry.directory && found.marks & FOLDER && found.blockedPart === undefined) return false;
+    const clash = duplicates === "rename" ? undefined : describeClash(entry.name, marksOf(entry), found);
+    if (clash && duplicates !== "skip") throw clashError(entry, clash);
+    if (clash) this.#warn(DUPLICATE_NAME, entry.name, `is left out: ${clash}`);
+    else if (entry.seekable && isEncrypted(entry)) {
       this.#warn("unsupported", entry.name, "is encrypted, so it is not seekable");
     }
-    return true;
+    return !clash;
+  }
+
+  /** Throws now if `admit` would, given the names so far. */
+  checkName(entry: PreparedEntry): void {
+    if ((this.#settings.options.duplicates ?? "error") !== "error") return;
+    const clash = describeClash(entry.name, marksOf(entry), this.#find(entry));
+    if (clash) throw clashError(entry, clash);
   }
 
   /** Places an entry, whose sizes are set as far as they are known, before its local header is written. */
   place(entry: PreparedEntry, offset: number): void {
     const { fields } = entry;
-    const { zip64 } = this.#settings.options;
-    if (!this.#names.add(nameKeyOf(entry))) this.#rename(entry);
+    const { zip64, duplicates } = this.#settings.options;
+    if (duplicates === "rename") this.#renameIfTaken(entry);
+    this.#names.add(nameKeyOf(entry), marksOf(entry));
+    this.#count++;
     fields.offset = offset;
     const isStillToDeflate = fields.flags & HAS_DESCRIPTOR && !entry.raw && entry.compression !== "store";
     const mayGrowTooLarge = !!isStillToDeflate && fields.size * (1 + MAX_GROWTH) >= MAX_32;
@@ -67,20 +79,35 @@ export class Layout {
     this.checkLimits(entry);
   }
 
+  /** For an entry that is read forward, once it has ended. Only then may it be known to be empty. */
+  noteSize(entry: PreparedEntry): void {
+    if (entry.init.size === 0) this.#names.add(nameKeyOf(entry), marksOf(entry));
+  }
+
+  /** For an entry that is read forward, once its archive has ended. Only then is it known not to be a folder. */
+  checkKind(entry: PreparedEntry): void {
+    if (entry.init.size !== 0 || entry.init.directory || entry.directory) return;
+    if (this.#names.find(nameKeyOf(entry)).marks & (FOLDER | PARENT)) {
+      throw writeError(DUPLICATE_NAME, entry.name, FOLDER_IN_PLACE);
+    }
+  }
+
+  /** Takes the name of an entry that `edit` keeps. If a file and a folder then share a name, it says how. */
+  reserve(name: string, isFolder: boolean): string | undefined {
+    const key = toBytes(name)!;
+    const marks = isFolder ? FOLDER : FILE;
+    const clash = describeClash(name, marks, this.#names.find(key));
+    this.#names.add(key, marks);
+    return clash === NAME_TAKEN ? undefined : clash;
+  }
+
   /** Refuses an entry that needs Zip64, if the options forbid it. */
   checkLimits({ name, fields }: PreparedEntry): void {
-    this.#checkLimits(name, fields, fields.offset);
+    this.checkLimitsOf(name, fields, fields.offset);
   }
 
-  /** Places an entry that `edit` keeps. */
-  placeKept(name: string, sums: SizesAndCrc, offset: number): void {
-    // An entry that is put replaces the one of its name, so only these two options can bring it to a name that is kept.
-    const { duplicates, failures } = this.#settings.options;
-    if (duplicates === "rename" || failures === "skip") this.#names.add(toBytes(name)!);
-    this.#checkLimits(name, sums, offset);
-  }
-
-  #checkLimits(name: string, sums: SizesAndCrc, offset: number): void {
+  /** The same for an entry that `edit` keeps. */
+  checkLimitsOf(name: string, sums: SizesAndCrc, offset: number): void {
     if (this.#settings.options.zip64 !== false) return;
     const isLarge = hasLargeSize(sums);
     if (isLarge || offset >= MAX_32) {
@@ -91,7 +118,7 @@ export class Layout {
   /** Writes the records that follow a central directory of `size` bytes at `offset`. */
   writeEnd(out: ByteBuilder, offset: number, size: number, edited?: EditedEnd): void {
     const { options } = this.#settings;
-    const { count = this.#names.size, comment = this.#settings.comment, hadZip64 } = edited ?? {};
+    const { count = this.#count, comment = this.#settings.comment, hadZip64 } = edited ?? {};
     const summary: DirectorySummary = { count, offset, size };
     const needed = needsZip64(summary);
     if (needed && options.zip64 === false) {
@@ -102,28 +129,37 @@ export class Layout {
     writeEnd(out, summary, comment, needed || wanted);
   }
 
-  /** Throws, or only warns if duplicates are to be skipped. */
-  #reportDuplicate(name: string): void {
-    if (this.#settings.options.duplicates !== "skip") {
-      throw writeError(DUPLICATE_NAME, name, `${NAME_TAKEN}; \`duplicates: "rename"\` keeps both`);
-    }
-    this.#warn(DUPLICATE_NAME, name, `is left out: ${NAME_TAKEN}`);
+  #find(entry: PreparedEntry): Found {
+    return entry.isReplacement ? { marks: 0 } : this.#names.find(nameKeyOf(entry));
   }
 
-  /** Gives the entry the next numbered name that is free. */
-  #rename(entry: PreparedEntry): void {
+  /** Gives the entry, or the folder of it that a file is in the way of, the next numbered name that is free. */
+  #renameIfTaken(entry: PreparedEntry): void {
     const { name, fields } = entry;
-    let number = this.#lastNumbers.get(name) ?? 1;
-    let renamed;
-    do {
-      number++;
-      renamed = copyWithNumber(entry, number);
-    } while (!this.#names.add(nameKeyOf(renamed)));
-    this.#lastNumbers.set(name, number);
-    // The writer holds on to the entry and to its fields, so both are changed in place.
-    Object.assign(fields, renamed.fields);
-    Object.assign(entry, renamed, { fields });
+    for (;;) {
+      const found = this.#find(entry);
+      if (!describeClash(entry.name, marksOf(entry), found)) break;
+      // The writer holds on to the entry and to its fields, so both are changed in place.
+      const renamed = this.#withFreeNumber(entry, found.blockedPart);
+      Object.assign(fields, renamed.fields);
+      Object.assign(entry, renamed, { fields });
+    }
+    if (entry.name === name) return;
     this.#warn(DUPLICATE_NAME, name, `is taken, so this entry is written as ${quote(entry.name)}`);
+  }
+
+  #withFreeNumber(entry: PreparedEntry, part: number | undefined): PreparedEntry {
+    // A folder keeps its number, so that all that is in it stays together.
+    const taken = part === undefined ? entry.name : `${firstParts(entry.name, part)}/`;
+    for (let number = this.#nextNumbers.get(taken) ?? 2;; number++) {
+      const renamed = copyWithNumber(entry, number, part);
+      const found = this.#find(renamed);
+      const isFree = found.blockedPart !== part && part !== undefined ||
+        !describeClash(renamed.name, marksOf(renamed), found);
+      if (!isFree) continue;
+      this.#nextNumbers.set(taken, number);
+      return renamed;
+    }
   }
 
   #warn(code: ZipErrorCode, name: string, message: string): void {
@@ -131,10 +167,38 @@ export class Layout {
   }
 }
 
+function marksOf(entry: PreparedEntry): number {
+  if (entry.directory) return FOLDER;
+  return isReadForward(entry) && entry.init.size === 0 ? FILE | MAY_BE_FOLDER : FILE;
+}
+
+/** Why a name with these marks cannot be added, if it cannot. No disk can hold a file `a` beside `a/b`. */
+function describeClash(name: string, marks: number, found: Found): string | undefined {
+  if (found.blockedPart !== undefined) {
+    return `${
+      quote(firstParts(name, found.blockedPart))
+    } is a file in the archive, so it cannot be a folder too`;
+  }
+  if (marks & FOLDER) return isSurelyFile(found.marks) ? "the archive has a file of that name" : undefined;
+  if (found.marks & FILE) return NAME_TAKEN;
+  if (found.marks && isSurelyFile(marks)) return FOLDER_IN_PLACE;
+}
+
+function firstParts(name: string, lastPart: number): string {
+  return name.split("/", lastPart + 1).join("/");
+}
+
+function clashError({ name }: PreparedEntry, clash: string): ZipError {
+  return writeError(DUPLICATE_NAME, name, `${clash}; \`duplicates: "rename"\` keeps both`);
+}
+
 /**
- * The bytes by which names are compared. A copied name may be in any encoding, so its text is compared, unless it
- * could not be decoded.
+ * The bytes by which names are compared. A name that is kept as it was stored may be in any encoding, so its text is
+ * compared. That is not so if it could not be decoded, or if a slash in it may be a wrong reading of half a character.
  */
 function nameKeyOf({ name, fields, origin }: PreparedEntry): Uint8Array {
-  return origin && !name.includes("\ufffd") ? toBytes(name)! : fields.name;
+  if (!origin || name.includes("\ufffd")) return fields.name;
+  const hasOtherSlashes = fields.name.includes(BACKSLASH) &&
+    latin1(fields.name).split("/").length !== name.split("/").length;
+  return hasOtherSlashes ? fields.name : toBytes(name)!;
 }

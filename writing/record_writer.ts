@@ -86,6 +86,7 @@ export class RecordWriter {
 
   #addToDirectory(entry: PreparedEntry): void {
     if (isReadForward(entry)) {
+      this.#layout.noteSize(entry);
       this.#closePage();
       this.#pages.push(entry);
     } else {

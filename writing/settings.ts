@@ -1,15 +1,75 @@
-import { checkEngine } from "../codecs/engine.ts";
+import { ENGINES } from "../codecs/engine.ts";
 import { u32 } from "../format/bytes.ts";
 import { END } from "../format/constants.ts";
+import {
+  checkOptions,
+  type Hints,
+  type Rule,
+  type Rules,
+  SIGNAL,
+  usageError,
+  WARNING_LISTENER,
+} from "../format/options.ts";
 import { MAX_ALIGNMENT } from "../format/records/alignment.ts";
 import { toDosTime } from "../format/records/times.ts";
 import { encodeHeaderText, toBytes } from "./encode_text.ts";
-import { checkChoice, checkInteger, usageError, WRITE_ARCHIVE } from "./errors.ts";
+import { WRITE_ARCHIVE } from "./errors.ts";
 import { TimeZone } from "./time_zone.ts";
-import type { WriteOptions } from "./types.ts";
+import type { Deflaters, WriteOptions } from "./types.ts";
 
 /** In order of WinZip's strength codes, with ZipCrypto as 0. */
 const ENCRYPTIONS = ["zipcrypto", "aes-128", "aes-192", "aes-256"];
+
+/** The options that say in what form content is stored. An entry can override each. */
+export type Form = Pick<WriteOptions, "compression" | "level" | "password" | "align" | "seekable">;
+
+export const FORM_RULES: Rules<Form> = {
+  compression: ["auto", "deflate", "store"],
+  level: { least: 0, most: 9 },
+  password: {
+    expected: "a string or bytes that are not empty, or false for none",
+    test: (password) => password === false || !!toBytes(password)?.length,
+    isNeverUndefined: true,
+  },
+  align: { least: 1, most: MAX_ALIGNMENT },
+  seekable: "boolean",
+};
+
+/** For a plan, whose bytes must be the same each time. */
+export const NO_PASSWORD: Rule = {
+  expected: "false, since a plan cannot hold a random salt (to encrypt, use write())",
+  test: (password) => password === false,
+  isNeverUndefined: true,
+};
+
+// A bundler cannot drop a spread, unless a pure call makes it.
+export const WRITE_RULES: Rules<WriteOptions> = /* @__PURE__ */ Object.assign(
+  {
+    comment: "string",
+    encryption: ENCRYPTIONS,
+    zip64: ["auto", true, false],
+    reproducible: "boolean",
+    timeZone: "string",
+    prefetch: { least: 0 },
+    duplicates: ["error", "rename", "skip"],
+    failures: ["error", "skip"],
+    pool: {
+      expected: "what deflatePool() gives",
+      test: (pool: unknown) => typeof (pool as Deflaters | null)?.deflate === "function",
+    },
+    engine: ENGINES,
+    signal: SIGNAL,
+    onProgress: "function",
+    onWarning: WARNING_LISTENER,
+  } as const,
+  FORM_RULES,
+);
+
+export const WRITE_HINTS: Hints = {
+  "filter ignore exclude include": "leave entries out of the list, or give walk() a `filter`",
+  "store": 'write `compression: "store"`',
+  "zlib compressionOptions": "did you mean `level`?",
+};
 
 /** A writer's options, checked, with what is derived from them. */
 export class Settings {
@@ -23,17 +83,12 @@ export class Settings {
   #lastTime = NaN;
   #lastDosTime = 0;
 
-  constructor(options: WriteOptions) {
-    this.options = { ...options };
-    const { comment, encryption = "aes-256", zip64 = "auto", prefetch = 0, reproducible } = this.options;
+  constructor(given: WriteOptions) {
     const action = WRITE_ARCHIVE;
-    checkSharedOptions(action, options, reproducible);
-    checkChoice(action, "encryption", encryption, ENCRYPTIONS);
-    checkChoice(action, "zip64", zip64, ["auto", true, false]);
-    checkChoice(action, "duplicates", options.duplicates ?? "error", ["error", "rename", "skip"]);
-    checkChoice(action, "failures", options.failures ?? "error", ["error", "skip"]);
-    checkInteger(action, "prefetch", prefetch, 0);
-    checkEngine(options.engine);
+    const options = checkOptions(action, given, WRITE_RULES, WRITE_HINTS);
+    const { comment, encryption = "aes-256" } = options;
+    checkForm(action, options, options.reproducible);
+    this.options = options;
     this.aesStrength = ENCRYPTIONS.indexOf(encryption);
     this.now = Date.now();
     this.timeZone = options.timeZone === undefined ? undefined : new TimeZone(options.timeZone);
@@ -55,23 +110,19 @@ export class Settings {
   }
 }
 
-/** Checks the options that a writer and an entry both have. */
-export function checkSharedOptions(
+/** Refuses the options of a writer, or of an entry, of which one would undo another. */
+export function checkForm(
   action: string,
-  { compression, level, password, align, seekable }: WriteOptions,
-  reproducible: boolean | undefined,
+  { compression, level, password }: Form,
+  reproducible?: boolean,
 ): void {
-  if (compression !== undefined) {
-    checkChoice(action, "compression", compression, ["auto", "deflate", "store"]);
+  if (compression === "store" && level || compression === "deflate" && level === 0) {
+    throw usageError(
+      action,
+      `compression is "${compression}", so level cannot be ${level}; give one of them`,
+    );
   }
-  checkInteger(action, "level", level, 0, 9);
-  checkInteger(action, "align", align, 1, MAX_ALIGNMENT);
-  if (seekable !== undefined) checkChoice(action, "seekable", seekable, [true, false]);
-  if (password === undefined) return;
-  if (!toBytes(password)?.length) {
-    throw usageError(action, "password must be a string or bytes, and not empty");
-  }
-  if (reproducible) {
+  if (password && reproducible) {
     throw usageError(action, "a password needs a random salt, so it cannot be reproducible");
   }
 }

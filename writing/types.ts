@@ -32,7 +32,7 @@ export interface EntryInit {
   name: string;
   /**
    * The content, a promise of it, or a function that is called when the entry's turn comes. For an empty file,
-   * give `""`. With neither this nor `stream`, the entry is empty too, and `onWarning` is told.
+   * give `""`. A file must have this or `stream`, and not both.
    */
   data?: EntryData | PromiseLike<EntryData> | (() => EntryData | PromiseLike<EntryData>);
   /** Opens the content. It is called when the entry's turn comes. */
@@ -58,8 +58,8 @@ export interface EntryInit {
   compression?: Compression;
   /** Overrides the writer's option. */
   level?: number;
-  /** Overrides the writer's option. */
-  password?: string | Uint8Array;
+  /** Overrides the writer's option, so `false` leaves this entry plain. */
+  password?: string | Uint8Array | false;
   /** Overrides the writer's option. */
   align?: number;
   /** Overrides the writer's option. */
@@ -97,9 +97,12 @@ export interface WriteOptions {
   level?: number;
   /** The archive's comment. */
   comment?: string;
-  /** Encrypts every file. A string is used as UTF-8. Names stay readable. */
-  password?: string | Uint8Array;
-  /** The default is `"aes-256"`. */
+  /**
+   * Encrypts every file. A string is used as UTF-8. Names stay readable. `false` means none, on purpose, and decrypts
+   * the entries that are copied. If the key is there, `undefined` is a `TypeError`.
+   */
+  password?: string | Uint8Array | false;
+  /** The default is `"aes-256"`. It is a `TypeError` if neither the writer nor an entry has a password. */
   encryption?: Encryption;
   /** `"auto"`, the default, uses Zip64 only where a number needs it. With `false`, that is a `limit` error. */
   zip64?: "auto" | boolean;
@@ -107,7 +110,7 @@ export interface WriteOptions {
   align?: number;
   /**
    * Deflates each entry of over 128 KiB in chunks, with a SOZip index, so that `entry.slice` can read any part of it
-   * quickly. The archive grows by a few percent. An encrypted entry gets no index, and `onWarning` is told.
+   * quickly. The archive grows by a few percent. It cannot go with a `password`.
    */
   seekable?: boolean;
   /** Makes the bytes depend on the entries alone: not on the clock, time zone, runtime or chunking. */
@@ -120,8 +123,8 @@ export interface WriteOptions {
   /** How many coming entries to open early, to hide their latency. The default is 0. */
   prefetch?: number;
   /**
-   * What becomes of a file whose name an earlier entry has. `"rename"` writes it as `r (2).pdf`, and `"skip"`
-   * leaves it out; both tell `onWarning`. The default is `"error"`.
+   * What becomes of an entry whose name is taken, also as the file `a` takes that of `a/b`. `"rename"` writes it as
+   * `r (2).pdf`, and `"skip"` leaves it out; both tell `onWarning`. The default is `"error"`.
    */
   duplicates?: "error" | "rename" | "skip";
   /**
@@ -137,6 +140,6 @@ export interface WriteOptions {
   signal?: AbortSignal;
   /** Called after each piece of an entry is deflated or written. */
   onProgress?(progress: WriteProgress): void;
-  /** Called for each entry that is renamed, left out, or not written as asked. Throw to fail the archive. */
+  /** Called for each entry that is renamed, left out, or not seekable. Throw to fail the archive. Not async. */
   onWarning?(warning: ZipError): void;
 }

@@ -1,8 +1,9 @@
+import { usageError } from "../format/options.ts";
 import { sourceError } from "../format/zip_error.ts";
 import { isSequence, type Sequence } from "../streams/sequence.ts";
 import { deferFailure, discard, SequenceReader } from "../streams/sequence_reader.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
-import { usageError, WRITE_ARCHIVE } from "./errors.ts";
+import { WRITE_ARCHIVE } from "./errors.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
 
 /**
@@ -44,7 +45,7 @@ export function startWriter(
     entries = [...entries as Iterable<File>];
   }
   for (const data of findOpenSources(entries)) deferFailure(data);
-  const writer = new ArchiveWriter(options);
+  const writer = new ArchiveWriter(options, isList(entries) ? entries : undefined);
   const input = new SequenceReader(entries, (cause) => sourceError("list the entries", cause));
   writer.attach((reason) => {
     input.cancel(reason);
@@ -55,12 +56,17 @@ export function startWriter(
   return writer.readable;
 }
 
+/** Whether the entries can be looked at before their turn. */
+function isList(entries: Sequence<EntryInit>): entries is EntryInit[] | Set<EntryInit> {
+  return Array.isArray(entries) || entries instanceof Set;
+}
+
 /**
  * The streams, responses and promises in a list of entries, which can fail or need cancelling before their turn.
  * A `data` that is a getter is not called.
  */
 function* findOpenSources(entries: Sequence<EntryInit>): Generator<unknown> {
-  if (!Array.isArray(entries) && !(entries instanceof Set)) return;
+  if (!isList(entries)) return;
   for (const entry of entries) {
     const data = entry && Object.getOwnPropertyDescriptor(entry, "data")?.value;
     if (typeof data === "object" && !ArrayBuffer.isView(data)) yield data;

@@ -1,10 +1,11 @@
 import { edit } from "../../editing/edit.ts";
 import { fileSink } from "../../fs/file_sink.ts";
+import { open } from "../../reading/open.ts";
 import type { Invocation } from "../arguments.ts";
 import { listEntries } from "../packing/list_entries.ts";
-import { checkIsPath, openToEdit, warnWhileEditing } from "../packing/open_to_edit.ts";
+import { checkIsPath, openToEdit } from "../packing/open_to_edit.ts";
 import { examineOutput } from "../packing/output.ts";
-import { entryMaker, withWriteOptions } from "../packing/pack.ts";
+import { choosePassword, entryMaker, withWriteOptions } from "../packing/pack.ts";
 import type { Session } from "../session.ts";
 import { formatEntryCount, formatSize } from "../terminal/text.ts";
 import { totalSize } from "../total_size.ts";
@@ -16,18 +17,26 @@ export async function addCommand(invocation: Invocation, session: Session): Prom
   const existing = examineOutput(archive);
   // `mktemp` leaves an empty file.
   if (!existing || existing.isFile() && !existing.size) return createCommand(invocation, session);
-  const makeEntry = entryMaker(invocation, session);
+  const makeEntry = entryMaker(invocation);
   const source = await openToEdit(invocation, session);
   const entries = await listEntries(invocation, existing, session);
   if (!entries.length) {
     return session.warn({ message: "There is nothing to add, so the archive is unchanged" });
   }
   const total = totalSize(entries);
-  const isEncrypted = await withWriteOptions(invocation, total, session, (options) => {
+  const old = await open(source, { encoding, signal: session.signal });
+  const isEncrypted = old.entries.some((entry) => entry.encrypted && !entry.directory);
+  const password = await choosePassword(invocation, session, isEncrypted);
+  if (password && !isEncrypted) {
+    session.warn({ message: "The entries that are there already stay unencrypted" });
+  }
+  // As an option, the password is checked against the archive. A plain archive has none, so each file brings its own.
+  const asOption = isEncrypted ? { password } : {};
+  const put = entries.map((entry) => isEncrypted ? makeEntry(entry) : { ...makeEntry(entry), password });
+  await withWriteOptions(invocation, total, session, (options) => {
     session.showProgress(source.size + total);
-    const editOptions = { ...options, encoding, onWarning: warnWhileEditing(session) };
-    return edit(source, { put: entries.map(makeEntry) }, editOptions).pipeTo(fileSink(archive));
+    return edit(source, { put }, { ...options, ...asOption, encoding }).pipeTo(fileSink(archive));
   });
   const amount = `${formatEntryCount(entries.length)}, ${formatSize(total)}`;
-  session.summarize(`Added ${amount}${isEncrypted ? ", encrypted" : ""}`);
+  session.summarize(`Added ${amount}${password ? ", encrypted" : ""}`);
 }

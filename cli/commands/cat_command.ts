@@ -1,4 +1,5 @@
 import { fstatSync } from "node:fs";
+import { pathOf } from "../../format/names.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
 import type { StreamedEntry, ZipArchive } from "../../reading/types.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
@@ -19,7 +20,7 @@ export async function catCommand(invocation: Invocation, session: Session): Prom
 function findEntry(archive: ZipArchive, name: string): StreamedEntry {
   for (const wanted of [name, name + "/"]) {
     const entry = archive.get(wanted);
-    if (entry?.name === wanted) return entry;
+    if (entry && pathOf(entry.name) === pathOf(wanted)) return entry;
   }
   return onlyMatch(archive.entries.filter((entry) => isNamedAlike(entry.name, name)), name);
 }
@@ -81,15 +82,15 @@ function isNamed(entryName: string, name: string): boolean {
   return entryName === name || entryName === name + "/";
 }
 
-/** macOS decomposes names, so its "é" is "e" and an accent, where a keyboard gives one character. */
+/** By the rule of `archive.get`: as paths, and in Unicode's composed form. */
 function isNamedAlike(entryName: string, name: string): boolean {
-  return isNamed(entryName.normalize(), name.normalize());
+  return isNamed(pathOf(entryName).normalize(), pathOf(name).normalize());
 }
 
 function onlyMatch(alike: StreamedEntry[], name: string): StreamedEntry {
   if (alike.length === 1) return alike[0];
   if (!alike.length) throw new Error(`Cannot read ${quote(name)}: the archive has no such entry`);
-  const reason = `no entry has exactly that name, and ${alike.length} have it in other Unicode forms`;
+  const reason = `no entry has exactly that name, and ${alike.length} have it in other spellings`;
   throw entryError("ambiguous", "read", name, reason);
 }
 
@@ -98,8 +99,7 @@ function checkIsFile(entry: StreamedEntry, name: string): void {
 }
 
 function printedTooSoonError(name: string): Error {
-  const reason =
-    "an entry with that name in another Unicode form was printed, but a later entry is an exact " +
+  const reason = "an entry with that name in another spelling was printed, but a later entry is an exact " +
     "match; read the archive from a file";
   return entryError("ambiguous", "read", name, reason);
 }

@@ -6,13 +6,13 @@ import { write } from "../../writing/write.ts";
 import type { Invocation } from "../arguments.ts";
 import { listEntries } from "../packing/list_entries.ts";
 import { prepareOutput } from "../packing/output.ts";
-import { entryMaker, withWriteOptions } from "../packing/pack.ts";
+import { choosePassword, entryMaker, withWriteOptions } from "../packing/pack.ts";
 import type { Session } from "../session.ts";
 import { formatEntryCount, formatSize } from "../terminal/text.ts";
 import { totalSize } from "../total_size.ts";
 
 export async function createCommand(invocation: Invocation, session: Session): Promise<void> {
-  const makeEntry = entryMaker(invocation, session);
+  const makeEntry = entryMaker(invocation);
   const output = prepareOutput(invocation, session);
   // Everything is listed first, to know the bar's total and to fail before anything is written.
   const entries = await listEntries(invocation, output.existing, session);
@@ -26,12 +26,15 @@ export async function createCommand(invocation: Invocation, session: Session): P
       controller.enqueue(chunk);
     },
   });
-  const isEncrypted = await withWriteOptions(invocation, total, session, (options) => {
+  const password = await choosePassword(invocation, session);
+  await withWriteOptions(invocation, total, session, (options) => {
     session.showProgress(total);
-    return output.save(write(loadSmallFiles(entries, makeEntry), options).pipeThrough(byteCounter));
+    return output.save(
+      write(loadSmallFiles(entries, makeEntry), { ...options, password }).pipeThrough(byteCounter),
+    );
   });
   const amount = `${formatEntryCount(entries.length)}, ${formatSize(total)}`;
-  session.summarize(`Packed ${amount}, into ${formatSize(written)}${isEncrypted ? ", encrypted" : ""}`);
+  session.summarize(`Packed ${amount}, into ${formatSize(written)}${password ? ", encrypted" : ""}`);
 }
 
 /** Small files go to the writer as bytes, which costs it least and lets a pool work on many at once. */
@@ -42,7 +45,7 @@ async function* loadSmallFiles(
   const budget = new DiskBudget();
   for (const entry of entries) {
     const data = entry.size! <= SMALL_FILE_SIZE ? readSmallFile(entry.path, entry.size!) : undefined;
-    yield { ...makeEntry(entry), data };
+    yield data ? { ...makeEntry(entry), stream: undefined, data } : makeEntry(entry);
     await budget.spendElapsed();
   }
 }

@@ -5,7 +5,7 @@ import { open } from "../../reading/open.ts";
 import type { ZipEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { compileExclusions, compileSelection } from "../glob.ts";
-import { checkIsPath, openToEdit, warnWhileEditing } from "../packing/open_to_edit.ts";
+import { checkIsPath, openToEdit } from "../packing/open_to_edit.ts";
 import type { Session } from "../session.ts";
 import { formatEntryCount } from "../terminal/text.ts";
 
@@ -32,7 +32,7 @@ export async function removeCommand(invocation: Invocation, session: Session): P
   await edit(source, { remove }, {
     encoding,
     signal,
-    onWarning: warnWhileEditing(session),
+    onWarning: session.warn,
     onProgress: ({ loaded }) => session.progress.update(loaded),
   }).pipeTo(fileSink(archive));
   session.summarize(`Removed ${formatEntryCount(count)}`);

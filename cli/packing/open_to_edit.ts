@@ -1,5 +1,5 @@
 // Opens the ARCHIVE operand of add and remove.
-import { quote, type ZipError } from "../../format/zip_error.ts";
+import { quote } from "../../format/zip_error.ts";
 import { fileSource } from "../../fs/file_source.ts";
 import type { Source } from "../../sources/source.ts";
 import { untilAborted } from "../../streams/abort.ts";
@@ -18,10 +18,4 @@ export async function openToEdit({ archive }: Invocation, session: Session): Pro
   if (source.sequential) throw new Error(`Cannot change ${quote(archive)}: it is a pipe or a device`);
   if (source.partOffsets) throw new Error(`Cannot change ${quote(archive)}: it is part of a split set`);
   return source;
-}
-
-/** The reader's warning of a launcher names a flag that these commands do not have. */
-export function warnWhileEditing(session: Session): (warning: ZipError) => void {
-  return ({ message }) =>
-    session.warn({ message: message.replace(/; if they are an archive, .*/, ", which are kept") });
 }

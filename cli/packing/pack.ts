@@ -1,10 +1,10 @@
 // What create and add share: turning the PATH operands and the flags into entries and options for a writer.
-import { quote } from "../../format/zip_error.ts";
+import { quote, ZipError } from "../../format/zip_error.ts";
 import type { WalkEntry } from "../../fs/walking/types.ts";
 import { deflatePool } from "../../parallel/deflate_pool.ts";
 import type { EntryInit, WriteOptions } from "../../writing/types.ts";
-import { type Invocation, UsageError } from "../arguments.ts";
-import { permissionToRead, readIfPermitted, readOrAsk, type Variable } from "../process/environment.ts";
+import { type Flags, type Invocation, UsageError } from "../arguments.ts";
+import { readForCertain, readOrAsk } from "../process/environment.ts";
 import { noTerminal, type Session } from "../session.ts";
 import { askWithoutEcho } from "../terminal/password.ts";
 
@@ -14,33 +14,30 @@ const OWNER_CAN_RUN = 0o100;
 const EXECUTABLE_MODE = 0o755;
 
 /** Gives the function that makes an entry of a walk ready for the writer. It fails now if the flags cannot be met. */
-export function entryMaker({ flags }: Invocation, session: Session): (entry: WalkEntry) => EntryInit {
+export function entryMaker({ flags }: Invocation): (entry: WalkEntry) => EntryInit {
   if (!flags.reproducible) return (entry) => entry;
-  if (flags.encrypt || readIfPermitted("ZIPGO_PASSWORD")) {
+  if (flags.encrypt || passwordFromEnvironment(flags)) {
     throw new UsageError("--reproducible cannot go with --encrypt or ZIPGO_PASSWORD, since a salt is random");
   }
-  const lastModified = readSourceDate(session);
+  const lastModified = readSourceDate();
   return (entry) => ({ ...entry, lastModified, mode: reproducibleMode(entry) });
 }
 
-/** Runs `save` with the options that the flags ask for. Returns whether they encrypt. */
+/** Runs `save` with the options that the flags ask for, but for the password. */
 export async function withWriteOptions(
-  invocation: Invocation,
+  { flags }: Invocation,
   contentSize: number,
   session: Session,
   save: (options: WriteOptions) => Promise<void>,
-): Promise<boolean> {
-  const { flags } = invocation;
+): Promise<void> {
   const { reproducible, seekable } = flags;
   const level = flags.level ? +flags.level : undefined;
-  const password = reproducible ? undefined : await choosePassword(invocation, session);
   const pool = contentSize >= MIN_SIZE_FOR_POOL && level !== 0 ? deflatePool() : undefined;
   try {
     await save({
       level,
       reproducible,
       seekable,
-      password,
       pool,
       signal: session.signal,
       onWarning: session.warn,
@@ -49,7 +46,6 @@ export async function withWriteOptions(
   } finally {
     pool?.close();
   }
-  return !!password;
 }
 
 /** As in git, only whether a file can be run is kept, so that the umask does not matter. */
@@ -58,26 +54,41 @@ function reproducibleMode({ mode = 0, size }: WalkEntry): number | undefined {
   return isFile && mode & OWNER_CAN_RUN ? EXECUTABLE_MODE : undefined;
 }
 
-function readSourceDate(session: Session): number | undefined {
-  const seconds = readOrWarn("SOURCE_DATE_EPOCH", "Times are 1980-01-01", session);
+function readSourceDate(): number | undefined {
+  const seconds = readForCertain("SOURCE_DATE_EPOCH");
   if (!seconds) return;
   if (/^\d{1,11}$/.test(seconds)) return +seconds * 1000;
   throw new UsageError(`SOURCE_DATE_EPOCH is ${quote(seconds)}, not a number of seconds`);
 }
 
-async function choosePassword({ flags }: Invocation, session: Session): Promise<string | undefined> {
-  if (flags.encrypt) return readOrAsk("ZIPGO_PASSWORD") ?? await askForNewPassword(session);
-  return readOrWarn("ZIPGO_PASSWORD", "The archive is not encrypted", session);
+/** The password for what is packed, or `false`. An archive that `isEncrypted` has one already, which is asked for. */
+export async function choosePassword(
+  { flags }: Invocation,
+  session: Session,
+  isEncrypted = false,
+): Promise<string | false> {
+  const ask = isEncrypted ? askForOldPassword : askForNewPassword;
+  const needsOne = flags.encrypt || isEncrypted && !flags["no-encrypt"];
+  const password = needsOne
+    ? readOrAsk("ZIPGO_PASSWORD") ?? await ask(session)
+    : passwordFromEnvironment(flags);
+  if (password && flags.seekable) throw new UsageError("--seekable cannot go with a password");
+  return password;
 }
 
-/** Without Deno's permission nothing shows whether a variable is set, so the user must hear that it has no effect. */
-function readOrWarn(variable: Variable, outcome: string, session: Session): string | undefined {
-  if (permissionToRead(variable) === "prompt") {
-    session.insist(
-      `${outcome}, even if ${variable} is set: give Deno --allow-env=${variable} to use it, or --deny-env to hide this`,
-    );
-  }
-  return readIfPermitted(variable);
+/** An empty variable is one that a script has failed to fill, and must not pass for no password. */
+function passwordFromEnvironment(flags: Flags): string | false {
+  const password = flags["no-encrypt"] ? undefined : readForCertain("ZIPGO_PASSWORD");
+  if (password !== "") return password ?? false;
+  throw new Error("Cannot encrypt: ZIPGO_PASSWORD is empty; for no password, unset it or give --no-encrypt");
+}
+
+async function askForOldPassword(session: Session): Promise<string> {
+  const answers = await askWithoutEcho(["Password: "], session);
+  if (answers?.[0]) return answers[0];
+  const reason = answers ? "the password is empty" : noTerminal();
+  const message = `Cannot add to the archive: it is encrypted, and ${reason}; --no-encrypt adds plain files`;
+  throw new ZipError("password-required", message);
 }
 
 async function askForNewPassword(session: Session): Promise<string> {

@@ -26,3 +26,14 @@ export function readOrAsk(variable: Variable): string | undefined {
     return undefined;
   }
 }
+
+/** For a variable that changes the archive. It throws unless it is certain whether the user has meant to set it. */
+export function readForCertain(variable: Variable): string | undefined {
+  const permission = permissionToRead(variable);
+  if (permission === "denied") return;
+  if (permission === "prompt") {
+    const advice = `give Deno --allow-env=${variable}, or --deny-env to say that there is none`;
+    throw new Error(`Cannot tell whether ${variable} is set: ${advice}`);
+  }
+  return process.env[variable];
+}

@@ -1,12 +1,13 @@
 // Removing and renaming, which decide under what name each old entry stays, if it does.
-import { endsAsFolder } from "../../format/names.ts";
+import { endsAsFolder, pathOf } from "../../format/names.ts";
+import { checkAnswer } from "../../format/options.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
 import type { ZipEntry } from "../../reading/types.ts";
 import { isThenable } from "../../streams/sequence.ts";
 import { cleanCopiedName } from "../../writing/entry/name.ts";
-import type { CheckedChanges } from "../check_changes.ts";
+import { type CheckedChanges, EDIT_ARCHIVE } from "../check_changes.ts";
 import type { OldArchive } from "../old_archive.ts";
-import { findNames, pathOf } from "./find_names.ts";
+import { findNames } from "./find_names.ts";
 
 export class Fates {
   /** For each entry, 1 if it goes. */
@@ -37,8 +38,15 @@ export class Fates {
   async #removeWhere(test: (entry: ZipEntry) => unknown): Promise<void> {
     const { list, context } = this.#old;
     for (let index = 0; index < list.count; index++) {
-      const answer = test(list.entry(index) as ZipEntry);
-      if (isThenable(answer) ? await answer : answer) this.removed[index] = 1;
+      const entry = list.entry(index) as ZipEntry;
+      const answer = test(entry);
+      const goes = checkAnswer(
+        EDIT_ARCHIVE,
+        "remove",
+        entry.name,
+        isThenable(answer) ? await answer : answer,
+      );
+      if (goes) this.removed[index] = 1;
       context.stopSignal.throwIfStopped();
       const pause = context.budget.spend();
       if (pause) await pause;

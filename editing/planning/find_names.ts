@@ -1,14 +1,6 @@
 // Finds the entries that names mean. Names are compared as paths, so `./a`, `/a` and `a` are the same.
-import { endsAsFolder, forwardSlashes, tidyPath } from "../../format/names.ts";
+import { endsAsFolder, pathOf } from "../../format/names.ts";
 import type { OldArchive } from "../old_archive.ts";
-
-/** Most names have none of this: a backslash, or a part that is empty or `.`. */
-const UNUSUAL = /\\|(^|\/)\.?\/|(^|\/)\.$/;
-
-/** A name without its empty and `.` parts. A folder's ends in `/`, but the root's is `""`. */
-export function pathOf(name: string): string {
-  return UNUSUAL.test(name) ? tidyPath(forwardSlashes(name)) : name;
-}
 
 interface Matches {
   path: string;

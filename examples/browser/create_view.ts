@@ -56,12 +56,16 @@ function saveDraft(event: Event): void {
   const items = [...picked.values()];
   const typed = nameField.value.trim();
   const name = typed ? fileName(typed.replace(/(\.zip)?$/i, ".zip")) : nameField.placeholder;
-  const password = passwordField.value || undefined;
+  const password = passwordField.value || false;
   save(name, {
     size: totalSize(items),
     reportsProgress: true,
     stream: (report) =>
-      write(items, { password, prefetch: PREFETCH, onProgress: ({ loaded }) => report(loaded) }),
+      write(items, {
+        password,
+        prefetch: PREFETCH,
+        onProgress: ({ loaded }) => report(loaded),
+      }),
   });
 }
 

@@ -4,8 +4,9 @@
 // `Destination` makes the folders and checks what is in the way, and `EntryPlacer` makes the file or the link.
 // Three things wait for the end of the archive: files that were read forward, links that cannot be judged
 // earlier, and the modes and times of folders.
+import { checkAnswer } from "../../format/options.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
-import { resolveLimits } from "../../reading/limits.ts";
+import { resolveLimits } from "../../reading/options.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import { DiskBudget } from "../blocking_calls.ts";
 import { Destination, folderInPlaceError } from "./destination.ts";
@@ -38,12 +39,14 @@ export async function extractEntries(
   root: string,
   options: ExtractOptions,
 ): Promise<number> {
+  const { filter } = options;
   const destination = new Destination(root, !!options.overwrite);
   const placer = new EntryPlacer(destination, options);
   const extraction = new Extraction(destination, placer, options);
   try {
     for await (const entry of entries) {
-      if (!options.filter || await options.filter(entry)) await extraction.add(entry);
+      const isWanted = !filter || checkAnswer("extract", "filter", entry.name, await filter(entry));
+      if (isWanted) await extraction.add(entry);
     }
     await extraction.finish();
     return extraction.lostCount;
@@ -66,7 +69,7 @@ class Extraction {
     this.#destination = destination;
     this.#placer = placer;
     this.#options = options;
-    this.#maxDepth = resolveLimits(options).maxDepth;
+    this.#maxDepth = resolveLimits(options.limits).maxDepth;
   }
 
   add(entry: StreamedEntry): Promise<void> {

@@ -5,8 +5,8 @@ export interface ExtractOptions extends ReadOptions {
   /** Replaces files and links that are in the way. A folder is never replaced, nor a file by a folder. */
   overwrite?: boolean;
   /**
-   * Returns whether to extract an entry, or a promise of that. It may assign `name`, to put the entry somewhere else
-   * in the folder.
+   * Returns whether to extract an entry, or a promise of that; `undefined` is a `TypeError`. It may assign `name`, to
+   * put the entry somewhere else in the folder.
    */
   filter?(entry: StreamedEntry): boolean | PromiseLike<boolean>;
   /** Also makes symbolic links that point outside the folder. Nothing is ever written through a link. */

@@ -3,6 +3,7 @@ import { lstatSync, readlinkSync, type Stats } from "node:fs";
 import { ALL_MODE_BITS } from "../../format/constants.ts";
 import { LITERAL_BACKSLASHES, REREADABLE } from "../../format/copying.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
+import { isDecimalByMistake } from "../../writing/entry/check_entry.ts";
 import { ListedFile, withPathInError } from "../file_content.ts";
 import { IS_WINDOWS } from "../paths.ts";
 import { followLink } from "./follow_link.ts";
@@ -50,7 +51,9 @@ function examineOrThrow({ path, name, linksAbove }: Place, options: WalkOptions)
 function describe(path: string, name: string, { onWarning }: WalkOptions): Finding {
   const stats = withPathInError(path, () => lstatSync(path));
   const entry = createEntry(path, name, stats.isDirectory(), stats.mtimeMs);
-  if (!IS_WINDOWS) entry.mode = stats.mode & ALL_MODE_BITS;
+  const mode = stats.mode & ALL_MODE_BITS;
+  // With the file's type, the writer takes even a mode that a program has made by mistake.
+  if (!IS_WINDOWS) entry.mode = isDecimalByMistake(mode) ? stats.mode : mode;
   if (stats.isFile()) {
     const file = new ListedFile(path, name, stats, onWarning);
     entry.size = stats.size;

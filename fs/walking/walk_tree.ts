@@ -4,6 +4,7 @@
 // any failure or warning about it is reported. `Tree` knows whether a link leads out of what is being packed.
 import { lstatSync, type Stats } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { checkAnswer } from "../../format/options.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import { DiskBudget } from "../blocking_calls.ts";
 import { withPathInError } from "../file_content.ts";
@@ -46,7 +47,9 @@ export async function* walkTree(
     // The caller may change the entry.
     const { path, linkTarget } = entry;
     // The name is empty for a root folder whose content goes at the top. It has no entry of its own.
-    if (place.name && filter && !await filter(entry, stats)) continue;
+    if (place.name && filter && !checkAnswer("walk", "filter", entry.name, await filter(entry, stats))) {
+      continue;
+    }
     if (!stats) throw failure;
     if (omission) {
       onWarning?.(omission);

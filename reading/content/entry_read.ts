@@ -10,7 +10,7 @@ import {
   type ZipErrorDetails,
 } from "../../format/zip_error.ts";
 import type { ReadContext } from "../read_context.ts";
-import type { StreamedEntry } from "../types.ts";
+import type { Password, StreamedEntry } from "../types.ts";
 
 /** One read of one entry. */
 export interface EntryRead {
@@ -24,6 +24,10 @@ export interface EntryRead {
   counted?: boolean;
   /** How much of the content an earlier attempt has reported as progress. */
   reportedLength?: number;
+  /** The password to use, if the caller has been asked for it already. */
+  password?: Password;
+  /** Set by decryption: the bytes that it has taken for the password. */
+  spelling?: Uint8Array;
 }
 
 /** Whether an entry needs no password, no lazily loaded decoder and none of the caller's codecs. */

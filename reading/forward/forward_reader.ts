@@ -8,7 +8,7 @@ import { noArchiveError } from "../../format/archive_errors.ts";
 import { EMPTY } from "../../format/bytes.ts";
 import { CENTRAL_HEADER, END, LOCAL_HEADER, SPLIT_MARKER_LENGTH, ZIP64_END } from "../../format/constants.ts";
 import { mayEndAsFolder } from "../../format/names.ts";
-import type { Header } from "../../format/records/headers.ts";
+import { type Header, nameBytes } from "../../format/records/headers.ts";
 import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
 import { archiveError, type ZipError } from "../../format/zip_error.ts";
 import type { Entry } from "../entry.ts";
@@ -128,7 +128,7 @@ export class ForwardReader {
   #learnFromName(header: Header): Promise<void> | undefined {
     const { codePages, text } = this.context;
     if (!codePages.wantsNames || !text.needsCodePage(header)) return;
-    return codePages.consider(header).then(() => codePages.choose());
+    return codePages.consider(nameBytes(header)).then(() => codePages.choose());
   }
 
   /** An entry that was passed over as a hidden record, until the directory listed it. */

@@ -1,5 +1,4 @@
 import type { Bytes } from "../../format/bytes.ts";
-import { SPREAD } from "../../format/copying.ts";
 import type { Header } from "../../format/records/headers.ts";
 import { quote } from "../../format/zip_error.ts";
 import { noop } from "../../streams/failure.ts";
@@ -55,7 +54,6 @@ export class ForwardStore implements EntryStore {
     this.#name = context.text.name(header, hasContent);
     this.entry = new Entry(this, verifier.count, sized ? header.size : undefined);
     data.entry = this.entry;
-    if (!sized) (this.entry as { [SPREAD]?: true })[SPREAD] = true;
   }
 
   get sized(): boolean {

@@ -3,6 +3,7 @@
 // directory/ finds and parses the central directory. A `RandomStore` keeps it as bytes, with a `NameTable` for the
 // names, and an `EntryList` finds entries in it by number or by name. `Archive` is the public face of that list.
 // `randomBody` reads one entry, and fetching/ gets the bytes from the source.
+import { checkNoOptions } from "../../format/options.ts";
 import { asyncDispose } from "../../streams/disposal/symbols.ts";
 import { INSPECT } from "../entry.ts";
 import type { ZipArchive, ZipEntry } from "../types.ts";
@@ -36,6 +37,7 @@ export const Archive = /* @__PURE__ */ (() => {
     }
 
     get(name: string): ZipEntry | undefined {
+      checkNoOptions("get an entry", arguments[1]);
       const index = typeof name === "string" ? this.#list.find(name) : -1;
       if (index < 0) return;
       if (this.#entries) return this.#entries[index];

@@ -1,6 +1,7 @@
 // The entries of an archive's directories, by number and by name. It keeps no object or string for an entry,
 // so that taking one file out of a million costs little more than reading the directory.
 import { lowerBound } from "../../format/lower_bound.ts";
+import { pathOf } from "../../format/names.ts";
 import type { Entry } from "../entry.ts";
 import type { EntrySpan } from "./entry_span.ts";
 import type { RandomStore } from "./random_store.ts";
@@ -22,8 +23,8 @@ export class EntryList {
   #hashes!: Int32Array;
   #indexedCount = 0;
   #searchCount = 0;
-  /** The entries whose names are not in Unicode's composed form, by that form. */
-  #decomposed: Map<string, number> | undefined;
+  /** The entries whose names are spelt otherwise than as their paths, and than as those in Unicode's composed form. */
+  #respelt: { byPath: Map<string, number>; byComposed: Map<string, number> } | undefined;
   /** Random, so that nobody can prepare names that collide. */
   #seed = Math.random() * 2 ** 32 | 0;
 
@@ -57,23 +58,32 @@ export class EntryList {
     return store.span(indexInStore, store.entry(indexInStore));
   }
 
-  /** The number of the last entry with this name, or -1. macOS stores `é` as `e` and an accent, so forms may differ. */
+  /**
+   * The number of the last entry with this name, or else with its path, or -1. macOS stores `é` as `e` and an accent,
+   * so at last the Unicode form may differ too.
+   */
   find(name: string): number {
     const index = this.#findExactly(name);
-    if (index >= 0 || IS_ASCII.test(name)) return index;
-    const composed = name.normalize();
-    this.#decomposed ??= this.#listDecomposed();
-    return Math.max(this.#findExactly(composed), this.#decomposed.get(composed) ?? -1);
+    if (index >= 0) return index;
+    const { byPath, byComposed } = this.#listRespelt();
+    const findAs = (form: string, others: Map<string, number>): number =>
+      Math.max(form === name ? -1 : this.#findExactly(form), others.get(form) ?? -1);
+    const path = pathOf(name);
+    const withPath = findAs(path, byPath);
+    return withPath >= 0 ? withPath : findAs(path.normalize(), byComposed);
   }
 
-  #listDecomposed(): Map<string, number> {
-    const found = new Map<string, number>();
+  #listRespelt(): { byPath: Map<string, number>; byComposed: Map<string, number> } {
+    if (this.#respelt) return this.#respelt;
+    this.#respelt = { byPath: new Map(), byComposed: new Map() };
     for (let index = 0; index < this.count; index++) {
       const { name } = this.entry(index);
-      const composed = name.normalize();
-      if (composed !== name) found.set(composed, index);
+      const path = pathOf(name);
+      const composed = path.normalize();
+      if (path !== name) this.#respelt.byPath.set(path, index);
+      if (composed !== name && !IS_ASCII.test(path)) this.#respelt.byComposed.set(composed, index);
     }
-    return found;
+    return this.#respelt;
   }
 
   #findExactly(name: string): number {

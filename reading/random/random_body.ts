@@ -76,7 +76,7 @@ export function randomBody(
 
   const openSlice = async (range: ByteRange): Promise<Chunks> => {
     const { sliceContent } = await import("./slicing/slice_content.ts");
-    return sliceContent({ span, range, fetchBytes, earlyEndError }, openData);
+    return sliceContent({ span, range, fetchBytes, openData, earlyEndError });
   };
 
   const open = async (): Promise<Chunks> => {

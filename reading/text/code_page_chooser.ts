@@ -6,7 +6,6 @@ import type { Guesser } from "../../codecs/code_pages/guess/guesser.ts";
 import { codePageName } from "../../codecs/code_pages/labels.ts";
 import { crc32 } from "../../codecs/crc32.ts";
 import { CP437, HeaderTextDecoder, type LegacyEncoding } from "../../format/names.ts";
-import { type Header, nameBytes } from "../../format/records/headers.ts";
 import { reasonOf, ZipError } from "../../format/zip_error.ts";
 
 /** Names may repeat the same few words for ever, so their number is bounded too. */
@@ -53,14 +52,14 @@ export class CodePageChooser {
   }
 
   /** Takes as evidence a name that `needsCodePage`. It has no effect on the text until `choose` is called. */
-  async consider(header: Header): Promise<void> {
+  async consider(name: Uint8Array): Promise<void> {
     this.#nameCount++;
     try {
       this.#guesser ??= await loadGuesser();
     } catch {
       this.#nameCount = MAX_NAMES;
     }
-    this.#guesser?.add(nameBytes(header));
+    this.#guesser?.add(name);
   }
 
   /** Chooses by all the names so far, and warns if that is news. */

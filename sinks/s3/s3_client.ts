@@ -1,5 +1,6 @@
 // One attempt at a request to S3, with its answer read to the end and any error in it thrown.
 import { type Bytes, MiB } from "../../format/bytes.ts";
+import { safeCause } from "../../format/secrets.ts";
 import {
   isTransientStatus,
   parseRetryAfter,
@@ -65,8 +66,7 @@ export async function sendToS3(connection: S3Connection, request: S3Request): Pr
       redirect: "manual",
       signal,
     });
-  const toFault = (cause: unknown) => networkFault(url, cause);
-  const [response, reader] = await timedRequest(start, [request.signal], timeout, toFault);
+  const [response, reader] = await timedRequest(start, [request.signal], timeout, networkFault);
 
   const { status } = response;
   const isSuccess = status >= 200 && status < 300 && !response.redirected;
@@ -102,10 +102,11 @@ async function readText(reader: BodyReader): Promise<string> {
   }
 }
 
-function networkFault(url: URL, cause: unknown): StoreFault {
-  // Runtimes put the URL in their errors, and a log prints an error's cause.
-  const details = url.search ? {} : { cause };
-  return new StoreFault(printable(reasonWithoutSecrets(cause)), { ...details, isTransient: true });
+function networkFault(cause: unknown): StoreFault {
+  return new StoreFault(printable(reasonWithoutSecrets(cause)), {
+    cause: safeCause(cause),
+    isTransient: true,
+  });
 }
 
 function isRedirect({ status, type, redirected }: Response): boolean {

@@ -1,7 +1,9 @@
+import { checkOptions, type Hints, OBJECT, usageError } from "../../format/options.ts";
 import { quote } from "../../format/zip_error.ts";
-import { basicAuthorization, tryParseUrl } from "../../sources/http/url.ts";
+import { TIMEOUT } from "../../sources/http/options.ts";
+import { basicAuthorization, parseHeaders, tryParseUrl } from "../../sources/http/url.ts";
 import { multipartSink } from "../multipart_sink.ts";
-import { type SinkOptions, sinkSettings } from "../options.ts";
+import { SINK_RULES, type SinkOptions, sinkSettings } from "../options.ts";
 import { checkHeaders } from "./request_headers.ts";
 import { s3Store } from "./s3_store.ts";
 
@@ -17,6 +19,11 @@ export interface S3SinkOptions extends SinkOptions {
    */
   timeout?: number;
 }
+
+const HINTS: Hints = {
+  "ssecKey": "S3 takes the key in `headers`, as x-amz-server-side-encryption-customer-key",
+  "httpMetadata customMetadata storageClass onlyIf": "S3 takes that in `headers`",
+};
 
 /**
  * Stores a stream of any length as the S3 object at `url`, whole or not at all. A body of up to one part is one
@@ -45,17 +52,15 @@ export interface S3SinkOptions extends SinkOptions {
 export function s3Sink(url: string | URL, options: S3SinkOptions): WritableStream<Uint8Array> {
   const address = parseObjectUrl(url);
   const name = quote((address.origin + address.pathname).slice(0, 200));
-  if (typeof options?.fetch !== "function") {
-    throw new TypeError(
-      `Cannot write ${name}: expected the option fetch, a function that signs and sends a request`,
-    );
+  const action = `write ${name}`;
+  const rules = { ...SINK_RULES, fetch: "function", headers: OBJECT, timeout: TIMEOUT } as const;
+  const checked = checkOptions(action, options, rules, HINTS);
+  const { fetch, timeout } = checked;
+  if (!fetch) {
+    throw usageError(action, "expected the option fetch, a function that signs and sends a request");
   }
-  const { fetch, timeout } = options;
-  if (timeout !== undefined && !(timeout > 0)) {
-    throw new RangeError(`Cannot write ${name}: timeout is ${timeout}, not more than 0`);
-  }
-  const settings = sinkSettings(name, options);
-  const headers = mergeHeaders(address, options);
+  const settings = sinkSettings(name, checked);
+  const headers = mergeHeaders(action, address, checked);
   checkHeaders(name, headers);
   return multipartSink(s3Store(name, { url: address, headers, fetch, timeout }), settings);
 }
@@ -67,8 +72,8 @@ function parseObjectUrl(address: string | URL): URL {
   throw new TypeError("Cannot write to S3: expected the http or https URL of an object, with its key");
 }
 
-function mergeHeaders(url: URL, options: S3SinkOptions): Headers {
-  const headers = new Headers(options.headers);
+function mergeHeaders(action: string, url: URL, options: S3SinkOptions): Headers {
+  const headers = parseHeaders(action, options.headers);
   if (options.contentType !== undefined) headers.set("content-type", options.contentType);
   const authorization = basicAuthorization(url);
   if (authorization && !headers.has("authorization")) headers.set("authorization", authorization);

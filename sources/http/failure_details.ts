@@ -1,4 +1,5 @@
 // What a failed request tells: when to try again, and why it failed.
+import { withoutSecrets } from "../../format/secrets.ts";
 import { reasonOf } from "../../format/zip_error.ts";
 
 /** The header holds either a number of seconds or a date. Anything else gives 0. */
@@ -11,7 +12,7 @@ export function parseRetryAfter(header: string): number {
 export function reasonWithoutSecrets(error: unknown): string {
   const cause = (error as Error)?.cause;
   const reason = reasonOf(error) + (cause ? ": " + reasonOf(cause) : "");
-  return reason.replace(/\?\S+|[^\s/]+@/g, "");
+  return withoutSecrets(reason);
 }
 
 /** Whether the same request may succeed later. 501 is Not Implemented, which waiting does not change. */

@@ -3,10 +3,10 @@ import { quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
 import { backOff, DEFAULT_RETRIES } from "../../streams/timing/waiting.ts";
 import { isTransientStatus, parseRetryAfter, reasonWithoutSecrets } from "./failure_details.ts";
 import { type FetchOnce, followRedirects } from "./follow_redirects.ts";
-import type { HttpSourceOptions } from "./options.ts";
+import { type HttpSourceOptions, READ_OVER_HTTP } from "./options.ts";
 import { type Reply, toReply } from "./reply.ts";
 import { timedRequest } from "./timed_request.ts";
-import { basicAuthorization, tryParseUrl } from "./url.ts";
+import { basicAuthorization, parseHeaders, tryParseUrl } from "./url.ts";
 
 export interface HttpClient {
   /** The last segment of the URL's path. */
@@ -97,7 +97,7 @@ function mergeHeaders(
   const authorization = basicAuthorization(url);
   if (authorization) headers.authorization = authorization;
   for (const set of sets) {
-    new Headers(set).forEach((value, name) => {
+    parseHeaders(READ_OVER_HTTP, set).forEach((value, name) => {
       headers[name] = value;
     });
   }

@@ -4,10 +4,11 @@
 // `PinnedVersion` checks that all ranges come from one version of the file. Otherwise it is a `sequentialSource`
 // over the whole body. Every request goes through the `HttpClient`, which follows redirects, times out a silent
 // connection and gives a `Reply`.
+import { checkOptions } from "../../format/options.ts";
 import { reopenable } from "../reopenable.ts";
 import type { Source } from "../source.ts";
 import { httpClient } from "./http_client.ts";
-import { checkOptions, type HttpSourceOptions } from "./options.ts";
+import { HTTP_RULES, type HttpSourceOptions, READ_OVER_HTTP } from "./options.ts";
 import { probeServer } from "./probe_server.ts";
 
 /**
@@ -33,7 +34,7 @@ export function httpSource(
   options: HttpSourceOptions = {},
 ): Promise<Source> {
   return reopenable(async () => {
-    checkOptions(options);
-    return await probeServer(httpClient(input, options), options.size);
+    const checked = checkOptions(READ_OVER_HTTP, options, HTTP_RULES);
+    return await probeServer(httpClient(input, checked), checked.size);
   });
 }

@@ -1,4 +1,4 @@
-import { quote } from "../../format/zip_error.ts";
+import { OBJECT, RETRIES, type Rule, type Rules, SIGNAL } from "../../format/options.ts";
 
 /** Options of {@linkcode httpSource}. */
 export interface HttpSourceOptions {
@@ -16,16 +16,15 @@ export interface HttpSourceOptions {
   signal?: AbortSignal;
 }
 
-export function checkOptions({ size, retries, timeout }: HttpSourceOptions): void {
-  const isValidSize = Number.isSafeInteger(size ?? 0) && (size ?? 0) >= 0;
-  const isValidRetries = retries === undefined || retries >= 0;
-  const isValidTimeout = timeout === undefined || timeout > 0;
-  if (!isValidSize) throw optionError("size", size, "a whole number from 0 up");
-  if (!isValidRetries) throw optionError("retries", retries, "a number from 0 up");
-  if (!isValidTimeout) throw optionError("timeout", timeout, "a number above 0");
-}
+export const READ_OVER_HTTP = "read over HTTP";
 
-function optionError(option: string, value: unknown, expected: string): RangeError {
-  const shown = typeof value === "string" ? quote(value) : value;
-  return new RangeError(`Cannot read over HTTP: ${option} is ${shown}, not ${expected}`);
-}
+export const TIMEOUT: Rule = { least: 1, isReal: true };
+
+export const HTTP_RULES: Rules<HttpSourceOptions> = {
+  fetch: "function",
+  headers: OBJECT,
+  size: { least: 0 },
+  retries: RETRIES,
+  timeout: TIMEOUT,
+  signal: SIGNAL,
+};

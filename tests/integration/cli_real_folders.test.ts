@@ -118,7 +118,10 @@ describe("zipgo, on names that macOS has decomposed", () => {
     "extracts and excludes by the composed spelling, and fails where a pipe has misled it",
     onLinux,
     async () => {
-      const [one, both] = [await zip([decomposed, { name: "b" }]), await zip([decomposed, composed])];
+      const [one, both] = [
+        await zip([decomposed, { name: "b", data: "" }]),
+        await zip([decomposed, composed]),
+      ];
       await within({ "both.zip": both }, async ({ ok, fails }, cwd) => {
         await ok(["extract", "-", NFC, "-d", "out/1"], { input: one });
         await ok(["extract", "-", "-x", NFC, "-d", "out/2"], { input: one });

@@ -250,13 +250,13 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
     const BAD = {
       "a name that climbs": [
         /"\.\." part/,
-        async () => renamed(await withGood({ name: "XX/site.zip" }), "XX/", "../"),
+        async () => renamed(await withGood({ name: "XX/site.zip", data: "" }), "XX/", "../"),
       ],
       "a repeated name": [
         /repeated/,
-        async () => renamed(await withGood({ name: "Xgood" }), "Xgood", "/good"),
+        async () => renamed(await withGood({ name: "Xgood", data: "" }), "Xgood", "/good"),
       ],
-      "a long name": [/too long/, () => withGood({ name: "é".repeat(600) })],
+      "a long name": [/too long/, () => withGood({ name: "é".repeat(600), data: "" })],
       "a wrong CRC": [/CRC-32/, async () => flipped(await withGood({ name: "a", data: noise(MiB) }))],
       "a wrong CRC after a part": [
         /CRC-32/,

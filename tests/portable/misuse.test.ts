@@ -7,7 +7,7 @@ import { zip } from "../support/archives.ts";
 import { collect } from "../support/data.ts";
 
 const ENTRIES = [{ name: "a.txt", data: "Hello" }];
-const misuse = (message, name = "TypeError") => ({ name, message });
+const misuse = (message) => ({ name: "TypeError", message });
 
 describe("a near miss", () => {
   it("with a limit that would protect nothing is refused", async () => {
@@ -15,7 +15,7 @@ describe("a near miss", () => {
     const advice = misuse(/maxTotalSize.*limits: \{ maxTotalSize/);
     await assert.rejects(open(bytes, { maxTotalSize: 1 }), advice);
     assert.throws(() => read(bytes, { maxTotalSize: 1 }), advice);
-    await assert.rejects(open(bytes, { limits: 1 }), misuse(/limits.*must be an object/));
+    await assert.rejects(open(bytes, { limits: 1 }), misuse(/limits must be an object/));
     assert.equal((await open(bytes, { maxTotalSize: undefined })).entries.length, 1);
   });
 
@@ -51,11 +51,11 @@ describe("a near miss", () => {
   it("with an edit names the input, or `put`", async () => {
     const bytes = await zip(ENTRIES);
     await assert.rejects(collect(edit(await open(bytes), {})), misuse(/what it was opened from/));
-    assert.throws(() => edit(bytes, { put: ENTRIES[0] }), misuse(/`put` must be a list of entries/));
+    assert.throws(() => edit(bytes, { put: ENTRIES[0] }), misuse(/put must be a list of entries/));
   });
 
   it("with a size as the text of a header shows that it is text", async () => {
     const opening = httpSource("http://127.0.0.1/a.zip", { size: "100", fetch: assert.fail });
-    await assert.rejects(opening, misuse(/size is "100", not a/, "RangeError"));
+    await assert.rejects(opening, misuse(/size is "100", not a/));
   });
 });

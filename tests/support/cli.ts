@@ -19,7 +19,10 @@ export const ZIPGO = [
 
 /** Starts a process. `done` gives how it ended, and what it printed. */
 export function start([program, ...args], { env, ...options } = {}) {
-  const child = spawn(program, args, { ...options, env: { ...process.env, ZIPGO_PASSWORD: "", ...env } });
+  const child = spawn(program, args, {
+    ...options,
+    env: { ...process.env, ZIPGO_PASSWORD: undefined, ...env },
+  });
   const out = [], err = [];
   child.stdin.on("error", () => {});
   child.stdout.on("data", (chunk) => out.push(chunk));

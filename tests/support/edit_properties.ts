@@ -138,7 +138,9 @@ export const editsLikeAMap = fc.asyncProperty(
     const before = await describeEntries(archive, password);
     const changes = mostlyPresent(anyOf, [...before.keys()], luck === 0);
     const expected = applyToMap(before, changes);
-    const editing = collect(edit(RANDOM_INPUTS[input](archive), changes, { align }));
+    const editing = collect(
+      edit(RANDOM_INPUTS[input](archive), changes, { align, password: password ?? false }),
+    );
     if (typeof expected === "string") return await assert.rejects(editing, { name: expected });
     const bytes = await editing;
     const after = await describeEntries(bytes, password);
@@ -176,7 +178,7 @@ export const editSurvivesDamage = fc.asyncProperty(
     const changes = { put: [{ name: "new", data: "" }], rename: renames ? { "/": "é/" } : {} };
     const edited = await collect(edit(bytes, changes, options)).catch((error) => error);
     if (edited instanceof ZipError) return;
-    const before = await contents(bytes, options);
+    const before = await contents(bytes, { salvage: options.salvage, concatenated: options.concatenated });
     if (edited instanceof RangeError && !before.length) return;
     if (edited instanceof Error) throw edited;
     const after = await contents(edited);

@@ -24,7 +24,7 @@ function evaluate(script, env = {}, heap = 32) {
 describe("time zones", () => {
   it("change the DOS time, except with reproducible, and never the time that is read back", () => {
     const script = `
-      const make = (options) => new Response(zip.write([{ name: "a", lastModified: 1e12 }], options)).bytes();
+      const make = (options) => new Response(zip.write([{ name: "a", data: "", lastModified: 1e12 }], options)).bytes();
       const [local, fixed] = [await make(), await make({ reproducible: true })];
       return { hour: local[11] >> 3, time: (await zip.open(local)).entries[0].lastModified, fixed: [...fixed] };`;
     const [tokyo, lima] = ["Asia/Tokyo", "America/Lima"].map((TZ) => evaluate(script, { TZ }));

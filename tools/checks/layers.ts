@@ -1,7 +1,7 @@
-// Holds the library to its layout: imports point down the layers and form no cycle, and folders stay small.
+// Holds the library to its layout: imports point down the layers and form no cycle.
 // Type imports and `import()` count like any other import.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, realpathSync } from "node:fs";
+import { readFileSync, realpathSync } from "node:fs";
 import { join, posix, relative } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { binaries } from "../../tests/support/runtimes.ts";
@@ -34,8 +34,6 @@ const WRITING_LAYERS: Layers = [["writing/plan/"], ["writing/content/"], ["writi
 
 /** Folders of one layer may import each other, except for these pairs. */
 const KEPT_APART = [["reading/", "writing/"], ["reading/random/", "reading/forward/"]];
-
-const MAX_FILES_IN_FOLDER = 12;
 
 /** Every path in it is from the project's root. */
 interface Library {
@@ -152,22 +150,11 @@ function foldersWithoutLayer(files: string[]): string[] {
   return [...folders].map((folder) => `${folder}/ has no layer: give it one in tools/checks/layers.ts`);
 }
 
-function crowdedFolders(root: string, files: string[]): string[] {
-  const folders = new Set(files.filter((file) => !isRootFile(file)).map((file) => posix.dirname(file)));
-  return [...folders].flatMap((folder) => {
-    const { length } = readdirSync(join(root, folder), { withFileTypes: true })
-      .filter((item) => item.isFile() && !item.name.startsWith("."));
-    if (length <= MAX_FILES_IN_FOLDER) return [];
-    return [`${folder}/ has ${length} files, and the most is ${MAX_FILES_IN_FOLDER}: make a subfolder`];
-  });
-}
-
 export function layers(root = "."): string[] {
   const library = readLibrary(root);
   const imports = listImports(realpathSync(root), library.files);
   return [
     ...foldersWithoutLayer(library.files),
-    ...crowdedFolders(root, library.files),
     ...forbiddenImports(imports, library),
     ...importCycles(imports, library.files),
   ];

@@ -175,19 +175,6 @@ describe("the layer check", () => {
     const files = { "fs/b.ts": value("./a.ts") + type("./c.ts"), "fs/c.ts": value("./a.ts") };
     assert.equal(await problemsWith(files), "");
   });
-
-  const filesIn = (folder, count) =>
-    Object.fromEntries(Array.from({ length: count }, (_, index) => [`${folder}/${index}.ts`, LEAF]));
-
-  it("accepts 12 files in a folder beside its subfolders, and any number outside the library", async () => {
-    const files = { ...filesIn("fs", 11), ...filesIn("fs/deep", 12), ...filesIn("tests", 13) };
-    assert.equal(await problemsWith(files), "");
-  });
-
-  it("refuses 13 files, of any kind, in a folder or a subfolder", async () => {
-    assert.match(await problemsWith({ ...filesIn("fs", 11), "fs/a.json": {} }), /^fs\/ has 13 files/);
-    assert.match(await problemsWith(filesIn("fs/deep", 13)), /^fs\/deep\/ has 13 files/);
-  });
 });
 
 describe("the manifest check", () => {

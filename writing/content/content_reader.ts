@@ -1,11 +1,11 @@
 import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
 import { asBytes, concat, EMPTY } from "../../format/bytes.ts";
+import { usageError } from "../../format/options.ts";
 import { sourceError } from "../../format/zip_error.ts";
 import type { Sequence } from "../../streams/sequence.ts";
 import { SequenceReader } from "../../streams/sequence_reader.ts";
 import { encodeText } from "../encode_text.ts";
 import type { PreparedEntry } from "../entry/prepared_entry.ts";
-import { usageError } from "../errors.ts";
 
 const SURROGATE_MASK = 0xfc00;
 const HIGH_SURROGATE = 0xd800;

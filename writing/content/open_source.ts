@@ -1,11 +1,11 @@
 // The steps from an entry to the chunks of its content.
+import { usageError } from "../../format/options.ts";
 import { sourceError } from "../../format/zip_error.ts";
 import { findBody } from "../../sources/web/body.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../../streams/sequence.ts";
 import { bodyOf, isUsedUp } from "../../streams/sequence_reader.ts";
 import { isStreamed, notContentError, RESOLVED_CONTENT } from "../entry/content_forms.ts";
 import type { PreparedEntry } from "../entry/prepared_entry.ts";
-import { usageError } from "../errors.ts";
 
 /** Opens the content, and gives it or a promise of it. Functions are called as methods of their entry. */
 export function openSource({ init, data, raw }: PreparedEntry): unknown {

@@ -7,18 +7,14 @@ import {
   UNIX_HOST,
 } from "../../format/constants.ts";
 import { encodeHeaderText } from "../encode_text.ts";
-import { checkInteger } from "../errors.ts";
 import type { EntryInit } from "../types.ts";
 import { findKeptComment, keepExtraFieldsAndHost } from "./copied_fields.ts";
 import { checkExtraLength } from "./extra_fields.ts";
 import type { PreparedEntry } from "./prepared_entry.ts";
 
-const MAX_MODE = 0o177777;
-
 /** Sets what only the central directory holds: the host, the attributes and the comment. */
 export function setCentralFields(entry: PreparedEntry): void {
   const { init, fields, action } = entry;
-  checkInteger(action, "mode", init.mode, 0, MAX_MODE);
   // Read forward, an entry that only its attributes mark as a folder was written before that was known.
   const isMarkedFolder = !!entry.origin && entry.data === undefined && init.directory &&
     !entry.name.endsWith("/");

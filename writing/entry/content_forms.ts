@@ -1,7 +1,7 @@
 // Tells the forms apart that an entry's content can take.
+import { usageError } from "../../format/options.ts";
 import { findBody } from "../../sources/web/body.ts";
 import { isAsyncSequence, isResponse, isThenable } from "../../streams/sequence.ts";
-import { usageError } from "../errors.ts";
 import type { PreparedEntry } from "./prepared_entry.ts";
 
 const FORMS = "a string, bytes, a Blob, a Response or a stream";

@@ -9,8 +9,9 @@ import {
   TIMESTAMP_FIELD,
   ZIP64_FIELD,
 } from "../../format/constants.ts";
+import { checkValue, usageError } from "../../format/options.ts";
 import { type ExtraField, makeField } from "../../format/records/extra_fields.ts";
-import { checkInteger, usageError, writeError } from "../errors.ts";
+import { writeError } from "../errors.ts";
 import type { PreparedEntry } from "./prepared_entry.ts";
 
 /** Leaves room for the Zip64, time and AES fields, and for the alignment field without its padding. */
@@ -39,7 +40,7 @@ function encodeField(action: string, field: ExtraField | undefined): Uint8Array 
   if (!data || field?.id === undefined) {
     throw usageError(action, "an extra field must have an `id`, and bytes as its `data`");
   }
-  checkInteger(action, "the id of an extra field", field.id, 0, MAX_16);
+  checkValue(action, "the id of an extra field", field.id, { least: 0, most: MAX_16 });
   const [, option] = WRITERS_OWN.find(([id]) => id === field.id) ?? [];
   if (option) {
     const id = field.id.toString(16).padStart(4, "0");

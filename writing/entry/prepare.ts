@@ -1,18 +1,23 @@
 // Turns every form of input into one, a `PreparedEntry`: the fields of its headers, and a way to its content.
 // Nothing in this folder opens a source or waits.
 //
-// name.ts, time.ts, content.ts, extra_fields.ts and central_fields.ts each check and set their part of the entry.
+// check_entry.ts refuses keys that would be ignored. name.ts, time.ts,
+// content.ts, extra_fields.ts and central_fields.ts each check and set their part of the entry.
 // Where it comes from a reader, copied_fields.ts says what is kept as it was stored. rename.ts numbers a repeated name.
 import { EMPTY } from "../../format/bytes.ts";
 import { DEFLATE, ENCRYPTED, SLASH, STORED, UNIX_HOST, UTF8 } from "../../format/constants.ts";
 import { LITERAL_BACKSLASHES, type Origin, originOf } from "../../format/copying.ts";
 import { endsAsFolder } from "../../format/names.ts";
+import { usageError } from "../../format/options.ts";
+import { methodOf, readAesField } from "../../format/records/extra_fields.ts";
+import type { Header } from "../../format/records/headers.ts";
 import { quote } from "../../format/zip_error.ts";
 import { toBytes } from "../encode_text.ts";
-import { usageError, writeError } from "../errors.ts";
-import { checkSharedOptions, type Settings } from "../settings.ts";
+import { writeError } from "../errors.ts";
+import type { Form, Settings } from "../settings.ts";
 import type { Compression, EntryInit, WriteOptions } from "../types.ts";
 import { setCentralFields } from "./central_fields.ts";
+import { checkEntry } from "./check_entry.ts";
 import { setDirectoryContent, setFileContent } from "./content.ts";
 import { findKeptComment, findKeptName, hasUnmarkedName, keepDataFields } from "./copied_fields.ts";
 import { addGivenFields } from "./extra_fields.ts";
@@ -28,16 +33,22 @@ export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boole
   const origin = originOf(init);
   const { name, directory, keptName } = chooseName(init, origin);
   const action = `write ${quote(name || init.name)}`;
-  checkSharedOptions(action, init, options.reproducible);
+  checkEntry(action, init, !!origin, options.reproducible);
   const { data } = init;
   const password = directory ? undefined : toBytes(init.password ?? options.password);
   const isMimetype = isFirst && name === "mimetype" && !password && init.compression !== "deflate";
   const compression = isMimetype || directory ? "store" : chooseCompression(init, options);
-  const level = (init.level ?? options.level) || undefined;
+  const level = compression === "store" ? undefined : (init.level ?? options.level) || undefined;
   const seekable = !!(init.seekable ?? options.seekable) && compression !== "store";
+  // An entry's own password may override the writer's `seekable`, as any of its options may.
+  if (seekable && password && (init.seekable || !init.password)) {
+    throw usageError(action, "encrypted content cannot be seekable; leave out `seekable`, or store it");
+  }
   const hasOriginalContent = !!origin && !directory && data === undefined;
-  const raw = hasOriginalContent && canCopyRaw(origin, compression, level, !!password, isMimetype) &&
-    !(seekable && gainsFromIndex(origin));
+  const isEncryptedCopy = hasOriginalContent && !!(origin.header.flags & ENCRYPTED);
+  const raw = isEncryptedCopy
+    ? keepsEncryption(init, origin, settings, action)
+    : hasOriginalContent && !password && !isMimetype && canCopyRaw(origin, compression, level, seekable);
   const entry: PreparedEntry = {
     init,
     name,
@@ -67,17 +78,17 @@ export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boole
     data,
     bytes: undefined,
     blob: undefined,
-    lacksContent: false,
     size: undefined,
     crc32: undefined,
     ownTime: undefined,
     compression,
     level: level ?? DEFAULT_LEVEL,
     engine: options.engine,
-    password: raw ? undefined : password,
+    password,
     seekable,
     chunkOffsets: undefined,
     avoidsDescriptor: false,
+    isReplacement: false,
     hasGivenTimeField: false,
     origin,
     keepsName: !!keptName,
@@ -116,34 +127,47 @@ function chooseName(
   return { name: directory && !name.endsWith("/") ? name + "/" : name, directory };
 }
 
-/** Level 0 stores. The entry's own options come before the writer's. */
+/** Level 0 and "store" mean the same. The entry's own options come before the writer's. */
 function chooseCompression(init: EntryInit, options: WriteOptions): Compression {
-  if (init.level === 0) return "store";
-  if (init.compression !== undefined) return init.compression;
-  if (init.level === undefined && options.level === 0) return "store";
-  return options.compression ?? "auto";
+  const compressionOf = ({ level, compression }: Form) => level === 0 ? "store" : compression;
+  const general = compressionOf(options) ?? "auto";
+  return compressionOf(init) ?? (general === "store" && init.level ? "auto" : general);
 }
 
 /** Whether the options leave the data of an entry from a reader as it is stored. */
 function canCopyRaw(
-  origin: Origin,
+  { header, sized }: Origin,
   compression: Compression,
   level: number | undefined,
-  hasPassword: boolean,
-  isMimetype: boolean,
+  seekable: boolean,
 ): boolean {
-  const { method, flags } = origin.header;
-  // An entry is decrypted only in order to be encrypted again.
-  if (flags & ENCRYPTED) return !(hasPassword && origin.unlockable);
-  if (hasPassword || isMimetype || level !== undefined) return false;
-  if (compression === "auto") return origin.sized || method !== STORED;
-  return method === (compression === "store" ? STORED : DEFLATE);
+  // A stored entry is seekable already.
+  const gainsFromIndex = header.method !== STORED && (!sized || header.size > SEEK_CHUNK_SIZE);
+  if (level !== undefined || seekable && gainsFromIndex) return false;
+  return compression === "auto" ? sized || header.method !== STORED : hasMethod(header, compression);
 }
 
-/** Whether an entry from a reader must be deflated anew in order to be seekable. A stored one is so already. */
-function gainsFromIndex({ header, sized }: Origin): boolean {
-  const isCompressed = header.method !== STORED && !(header.flags & ENCRYPTED);
-  return isCompressed && (!sized || header.size > SEEK_CHUNK_SIZE);
+function hasMethod(header: Header, compression: "store" | "deflate"): boolean {
+  return methodOf(header) === (compression === "store" ? STORED : DEFLATE);
+}
+
+/** Whether an encrypted entry from a reader is copied as it is. It throws for an option that cannot be applied. */
+function keepsEncryption(init: EntryInit, origin: Origin, settings: Settings, action: string): boolean {
+  const { options, aesStrength } = settings;
+  const { header, unlockable } = origin;
+  if ((init.password ?? options.password) !== undefined) {
+    if (unlockable) return false;
+    const reason =
+      "it is encrypted, so its password can be changed only if its reader has the old `password`";
+    throw writeError("password-required", init.name, reason);
+  }
+  const compression = chooseCompression(init, options);
+  const asksOtherMethod = compression !== "auto" && !hasMethod(header, compression);
+  const asksLevel = compression !== "store" && !!(init.level ?? options.level);
+  const asksOtherCipher = !!options.encryption && aesStrength !== (readAesField(header)?.strength ?? 0);
+  if (!asksOtherMethod && !asksLevel && !asksOtherCipher) return true;
+  const advice = "give its reader the `password`, and the writer one too, or `password: false`";
+  throw usageError(action, `it is encrypted, so its cipher, compression and level cannot change; ${advice}`);
 }
 
 /** Whether its comment has been encoded here, and is not ASCII. */

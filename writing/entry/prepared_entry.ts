@@ -31,8 +31,6 @@ export interface PreparedEntry {
   data: unknown;
   bytes: Uint8Array | undefined;
   blob: Blob | undefined;
-  /** Whether it is an empty file only because it has no content of any kind. */
-  lacksContent: boolean;
   /** As declared, or as known from `bytes` or `blob`. */
   size: number | undefined;
   /** As declared. */
@@ -49,6 +47,8 @@ export interface PreparedEntry {
   chunkOffsets: number[] | undefined;
   /** Whether a data descriptor is to be avoided, even if that takes reading the content twice. */
   avoidsDescriptor: boolean;
+  /** Whether it takes the place of another entry, whose name the layout has already. */
+  isReplacement: boolean;
   /** Whether the caller's extra fields hold its exact time. */
   hasGivenTimeField: boolean;
   /** Set on an entry from a reader. */

@@ -3,15 +3,14 @@ import { crc32 } from "../../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
 import { hex32 } from "../../format/bytes.ts";
 import { HAS_DESCRIPTOR } from "../../format/constants.ts";
+import { usageError } from "../../format/options.ts";
 import { checkCrc } from "../entry/content.ts";
 import { isReadForward, isReadWhole, type PreparedEntry } from "../entry/prepared_entry.ts";
-import { usageError, writeError } from "../errors.ts";
+import { writeError } from "../errors.ts";
 import { KnownRuns, type Run } from "./checksums/known_runs.ts";
 
 /** Any tag that is not empty, and not marked as weak. */
 const STRONG_TAG = /^(?!W\/)./;
-
-export const CANNOT_DEFLATE = "its deflated size cannot be known; use write()";
 
 export interface PlacedEntry {
   /** Its `size` is that of the bytes as they are stored. */
@@ -63,7 +62,10 @@ export function setPlannedSizes(entry: PreparedEntry): void {
 function findPlanFault(entry: PreparedEntry): string | undefined {
   const { data } = entry;
   if (isReadForward(entry)) return "it is read forward; use open(), or write()";
-  if (entry.compression === "deflate" && !entry.raw) return CANNOT_DEFLATE;
+  const asksToDeflate = entry.compression === "deflate" || entry.init.level || entry.seekable;
+  if (asksToDeflate && !entry.raw && !entry.directory) {
+    return "its deflated size cannot be known; use write()";
+  }
   const isSingleUse = data && typeof data !== "function" && !entry.bytes && !entry.blob;
   if (isSingleUse) return "its data can be read only once; give stream(range) instead";
   if (entry.size === undefined) return "its size is not given";

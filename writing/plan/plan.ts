@@ -5,16 +5,22 @@
 // read of their entries, and a `ResumingReader` reads that, with retries. The CRCs of the runs that were read stay
 // in the `PlacedEntry` for later ranges, and checksums/ joins them, and saves them for other plans.
 import { sliceRange } from "../../format/bytes.ts";
+import { checkOptions, type Hints, pickOptions, type Rules, usageError } from "../../format/options.ts";
 import { isAsyncSequence } from "../../streams/sequence.ts";
 import { DEFAULT_RETRIES } from "../../streams/timing/waiting.ts";
-import { checkInteger, usageError } from "../errors.ts";
-import { Settings } from "../settings.ts";
+import { NO_PASSWORD, Settings, WRITE_RULES } from "../settings.ts";
 import type { WriteOptions } from "../types.ts";
-import { checkChecksumOptions, SavedChecksums } from "./checksums/saved_checksums.ts";
-import { CANNOT_DEFLATE } from "./placed_entry.ts";
+import { SavedChecksums } from "./checksums/saved_checksums.ts";
 import { PlannedArchive } from "./planned_archive.ts";
 import { type PlanContext, RangeWriter } from "./range_writer.ts";
 import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
+
+const HINTS: Hints = {
+  "compression level seekable pool":
+    "a plan stores new content, since a deflated size cannot be known; use write()",
+  "reproducible": "a plan always is",
+  "encryption failures onProgress": "only write() takes it",
+};
 
 /**
  * Lays out an archive with no I/O, so that its exact size is known and any range of it can be made on demand,
@@ -44,37 +50,36 @@ import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
  * ```
  */
 export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {}): ZipPlan {
-  const { comment, zip64, align, signal, password, compression, duplicates, onWarning, timeZone, engine } =
-    options as WriteOptions;
   const action = "plan the archive";
   if (typeof entries !== "object" || !entries?.[Symbol.iterator]) {
     const hint = isAsyncSequence(entries) ? "; these come one by one, so collect them in an array first" : "";
     throw usageError(action, `entries must be an array or another iterable${hint}`);
   }
-  if (password !== undefined) throw usageError(action, "a password needs a random salt; use write()");
-  if (compression === "deflate") {
-    throw usageError(action, CANNOT_DEFLATE);
-  }
-  const { retries = DEFAULT_RETRIES, checksums, onChecksum } = options;
-  checkInteger(action, "retries", retries, 0);
-  checkChecksumOptions(action, options);
+  const checked = checkOptions(action, options, planRules(), HINTS);
+  const { signal, engine, retries = DEFAULT_RETRIES, checksums, onChecksum } = checked;
   // The compression stays "auto", since "store" would inflate a deflated entry from a reader.
-  const settings = new Settings({
-    comment,
-    zip64,
-    align,
-    duplicates,
-    onWarning,
-    timeZone,
-    engine,
-    reproducible: true,
-  });
+  const settings = new Settings({ ...pickOptions(checked as WriteOptions, WRITE_RULES), reproducible: true });
   const archive = new PlannedArchive(entries, settings);
-  const saved = checksums || onChecksum ? new SavedChecksums(archive, options) : undefined;
+  const saved = checksums || onChecksum ? new SavedChecksums(archive, checked) : undefined;
   return {
     ...createSlice({ archive, signal, engine, retries, saved }, 0, archive.size),
     get etag() {
       return archive.etag;
+    },
+  };
+}
+
+function planRules(): Rules<PlanOptions> {
+  const { comment, zip64, align, signal, duplicates, onWarning, timeZone, engine } = WRITE_RULES;
+  return {
+    ...{ comment, zip64, align, signal, duplicates, onWarning, timeZone, engine },
+    password: NO_PASSWORD,
+    retries: { least: 0 },
+    onChecksum: "function",
+    checksums: {
+      expected: "an array or another iterable",
+      // A string is iterable too, but it is one value that was meant to be in a list.
+      test: (value) => typeof value === "object" && !!value && Symbol.iterator in value,
     },
   };
 }

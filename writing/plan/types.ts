@@ -20,6 +20,8 @@ export interface PlanOptions extends
     WriteOptions,
     "comment" | "zip64" | "align" | "signal" | "duplicates" | "onWarning" | "timeZone" | "engine"
   > {
+  /** A plan cannot encrypt. With `false`, it decrypts the entries that it copies. */
+  password?: false;
   /**
    * How many times in a row a source that fails is opened again, at the byte that it had reached. Any new byte
    * starts the count again. The default is 3.

@@ -6,6 +6,7 @@ import { readAesField } from "../../../format/records/extra_fields.ts";
 import type { Header } from "../../../format/records/headers.ts";
 import { DataFault } from "../../../format/zip_error.ts";
 import { COST } from "../../../streams/timing/work_budget.ts";
+import type { Password } from "../../types.ts";
 import { crcFault } from "../check_content.ts";
 import { type EntryRead, readError } from "../entry_read.ts";
 import type { StoredChunks } from "../stored_chunks.ts";
@@ -28,17 +29,22 @@ export async function decryptChunks(
   read: EntryRead,
   decompress: Decompress,
 ): Promise<StoredChunks> {
-  const { header, entry, context: { options } } = read;
-  const given = typeof options.password === "function" ? await options.password(entry) : options.password;
-  if (given === undefined || given === null) {
-    throw readError("password-required", entry, "it is encrypted, and no `password` was given");
-  }
-  const password = typeof given === "string" ? new TextEncoder().encode(given) : asBytes(given);
-  if (!password) throw new TypeError("Cannot use the password: it must be a string or bytes");
-  const decrypt = await loadCipher(header);
-  const hasOneSpelling = typeof given !== "string" || password.length === given.length;
-  if (hasOneSpelling) return decrypt(stored, password);
+  const given = read.password ?? await askPassword(read);
+  const decrypt = await loadCipher(read.header);
+  read.spelling = typeof given === "string" ? new TextEncoder().encode(given) : given;
+  const hasOneSpelling = typeof given !== "string" || read.spelling.length === given.length;
+  if (hasOneSpelling) return decrypt(stored, read.spelling);
   return decryptWithAnySpelling(new Rereadable(stored), given, read, decrypt, decompress);
+}
+
+/** The caller's password for an entry. */
+export async function askPassword({ entry, context: { options } }: EntryRead): Promise<Password> {
+  const given = typeof options.password === "function" ? await options.password(entry) : options.password;
+  if (typeof given === "string") return given;
+  if (!given) throw readError("password-required", entry, "it is encrypted, and no `password` was given");
+  const bytes = asBytes(given);
+  if (!bytes) throw new TypeError("Cannot use the password: it must be a string or bytes");
+  return bytes;
 }
 
 async function loadCipher(header: Header): Promise<Decrypt> {
@@ -68,6 +74,7 @@ async function* decryptWithAnySpelling(
       if (fault?.code !== "wrong-password") damage ??= fault;
       if (fault) continue;
     }
+    read.spelling = spelling;
     try {
       for await (const chunk of decrypt(stored.read(MAX_HEADER_LENGTH), spelling)) {
         spellings.preferred = spelling;

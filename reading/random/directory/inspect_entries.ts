@@ -1,7 +1,7 @@
 // Looks through a parsed directory for what only its entries show: their code page, and oddities to warn of.
 import { u32 } from "../../../format/bytes.ts";
 import { LOCAL_HEADER } from "../../../format/constants.ts";
-import { localLength } from "../../../format/records/headers.ts";
+import { localLength, nameBytes } from "../../../format/records/headers.ts";
 import { warnOfUnicodePath } from "../../text/warn_of_unicode_path.ts";
 import type { RandomStore } from "../random_store.ts";
 import { warnOfUnlistedEntry } from "../unlisted_entries.ts";
@@ -12,7 +12,7 @@ export async function chooseCodePage(store: RandomStore, first: number): Promise
   const { codePages, text, budget } = store.context;
   for (let index = first; index < store.count && codePages.wantsNames; index++) {
     const header = store.header(index);
-    if (text.needsCodePage(header)) await codePages.consider(header);
+    if (text.needsCodePage(header)) await codePages.consider(nameBytes(header));
     const pause = budget.spend();
     if (pause) await pause;
   }

@@ -3,8 +3,10 @@
 // `findDirectory` tries each thing that looks like an end record. For each, `readEndRecords` says where the
 // directory should be, and `findEnclosureError` rules out a ZIP that only lies inside some other file.
 // `parseDirectory` then places every entry, and makes sure that no two share bytes.
-import { SPLIT_MARKER_LENGTH } from "../../../format/constants.ts";
-import type { ZipError } from "../../../format/zip_error.ts";
+import { isDamage } from "../../../format/archive_errors.ts";
+import { u32 } from "../../../format/bytes.ts";
+import { LOCAL_HEADER, SPLIT_MARKER_LENGTH } from "../../../format/constants.ts";
+import { archiveError, type ZipError } from "../../../format/zip_error.ts";
 import type { ReadContext } from "../../read_context.ts";
 import { EntryList } from "../entry_list.ts";
 import type { RandomStore } from "../random_store.ts";
@@ -36,8 +38,23 @@ export async function readDirectories(cache: ReadAheadCache, context: ReadContex
     context.checkLimit("maxEntries", entryCount);
   } while (concatenated && unreadLength > SPLIT_MARKER_LENGTH);
   if (unreadLength > SPLIT_MARKER_LENGTH) {
-    const hint = concatenated ? "" : "; if they are an archive, `concatenated: true` reads it too";
-    context.warn("ambiguous", `has ${unreadLength} other bytes before it${hint}`, 0);
+    const mayLoseEntries = !concatenated && !context.options.salvage;
+    if (mayLoseEntries && await isArchive(cache, context, unreadLength)) {
+      throw archiveError("ambiguous", "another archive comes before it; `concatenated: true` reads both", 0);
+    }
+    context.warn("ambiguous", `has ${unreadLength} other bytes before it`, 0);
   }
   return new EntryList(stores.reverse(), context.text.unmarked(comment!));
+}
+
+/** Whether the first `length` bytes are an archive themselves, and not a program that may hold one. */
+async function isArchive(cache: ReadAheadCache, context: ReadContext, length: number): Promise<boolean> {
+  if (u32(await cache.get(0, SPLIT_MARKER_LENGTH), 0) !== LOCAL_HEADER) return false;
+  try {
+    await findDirectory(cache, context, length);
+    return true;
+  } catch (error) {
+    if (isDamage(error)) return false;
+    throw error;
+  }
 }

@@ -2,6 +2,7 @@
 // the entries that were sliced longest ago are forgotten first.
 import { crc32 } from "../../../codecs/crc32.ts";
 import type { InflaterState } from "../../../codecs/inflate/inflater.ts";
+import type { Bytes } from "../../../format/bytes.ts";
 import { type IndexLayout, readIndexLayout } from "../../../format/records/sozip.ts";
 import { findEntryRecords, type IndexRecord } from "../entry_records.ts";
 import { type EntrySpan, findDataStart, seemsSeekable } from "../entry_span.ts";
@@ -34,6 +35,8 @@ export interface Landmarks {
   index: SeekIndex | undefined;
   /** By the number of the stretch of content that each lies in. */
   checkpoints: Map<number, Checkpoint>;
+  /** For a stored AES entry that has been authenticated. */
+  decryptAt?(position: number, ciphertext: Uint8Array): Bytes;
 }
 
 /** For each archive, its entries by their offsets, the one sliced longest ago first. */

@@ -2,30 +2,32 @@
 //
 // `sliceContent` starts as near to the part as the entry allows: at the very byte if it is stored, at a chunk if it
 // has a seek index (indexed_content.ts), at a checkpoint if it is deflated (resumed_content.ts), and otherwise at its
-// start. landmarks.ts keeps what a slice has learnt of an entry for the next.
+// start. An encrypted entry is authenticated first (encrypted_content.ts). landmarks.ts keeps what a slice has learnt
+// of an entry for the next.
 import type { Bytes } from "../../../format/bytes.ts";
+import { ENCRYPTED } from "../../../format/constants.ts";
 import { isBareDeflate, isStoredAsIs } from "../../../format/records/headers.ts";
 import { sizeFault } from "../../content/check_content.ts";
 import { decodeContent } from "../../content/decode_content.ts";
-import { type EntryRead, isPlain, toEntryError } from "../../content/entry_read.ts";
-import { copyChunks, type StoredChunks } from "../../content/stored_chunks.ts";
+import { isPlain, toEntryError } from "../../content/entry_read.ts";
+import { copyChunks } from "../../content/stored_chunks.ts";
 import { indexedContent } from "./indexed_content.ts";
 import { findLandmarks } from "./landmarks.ts";
 import { resumedContent } from "./resumed_content.ts";
 import { entryReadOf, type PlacedContent, type SliceRead } from "./slice_read.ts";
 
-/** `openData` opens all of the entry's stored bytes. */
-export async function* sliceContent(
-  slice: SliceRead,
-  openData: () => Promise<[StoredChunks, EntryRead]>,
-): AsyncGenerator<Bytes> {
+export async function* sliceContent(slice: SliceRead): AsyncGenerator<Bytes> {
   const { span, range } = slice;
   const { central, context, entry } = span;
   if (!range.length) return;
   try {
+    if (central.flags & ENCRYPTED) {
+      const { encryptedContent } = await import("./encrypted_content.ts");
+      return yield* cutOut(await encryptedContent(slice), slice);
+    }
     const canStartLate = isPlain(central, context) && (isStoredAsIs(central) || isBareDeflate(central));
     if (!canStartLate) {
-      return yield* cutOut({ position: 0, chunks: decodeContent(...await openData()) }, slice);
+      return yield* cutOut({ position: 0, chunks: decodeContent(...await slice.openData()) }, slice);
     }
     for await (const part of cutOut(await startNearRange(slice), slice)) {
       context.reportProgress(entry.name, part.length);

@@ -1,5 +1,6 @@
 import type { Bytes } from "../../../format/bytes.ts";
 import type { EntryRead } from "../../content/entry_read.ts";
+import type { StoredChunks } from "../../content/stored_chunks.ts";
 import type { InputBuffer } from "../../input_buffer.ts";
 import type { ByteRange } from "../../types.ts";
 import type { EntrySpan } from "../entry_span.ts";
@@ -10,6 +11,8 @@ export interface SliceRead {
   range: ByteRange;
   /** Starts to fetch a range of the input, in place of the last one. Closing the body stops it. */
   fetchBytes(start: number, end: number): InputBuffer;
+  /** Opens all of the entry's stored bytes, in the same way. */
+  openData(): Promise<[StoredChunks, EntryRead]>;
   earlyEndError(): Error;
 }
 

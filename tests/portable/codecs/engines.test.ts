@@ -85,7 +85,7 @@ describe("the engine option", () => {
 
   it("refuses any other value", async () => {
     const options = { engine: "wasm" };
-    const error = { name: "TypeError", message: /engine wasm.*auto, js/ };
+    const error = { name: "TypeError", message: /engine is "wasm".*"auto", "js"/ };
     assert.throws(() => write([], options), error);
     assert.throws(() => new ZipWriter(options), error);
     assert.throws(() => plan([], options), error);

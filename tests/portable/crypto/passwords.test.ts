@@ -111,8 +111,8 @@ for (const [way, read] of READERS) {
 
     it("are not needed to copy an entry, which stays as it was", async () => {
       for (const sample of locked) {
-        for (const [readWith, writeWith] of [[], [password], [undefined, "other"]]) {
-          const archive = await zip(read(sample.archive, { password: readWith }), { password: writeWith });
+        for (const readWith of [undefined, password]) {
+          const archive = await zip(read(sample.archive, { password: readWith }));
           assertBytes(storedPart({ archive }).bytes, storedPart(sample).bytes, sample.name);
           assertBytes((await each(read(archive, { password })))[0], content, sample.name);
         }

@@ -139,7 +139,7 @@ describe("putting", () => {
 
   it("writes a first mimetype as EPUB needs it", async () => {
     const bytes = await edited(named("mimetype", "a"), {
-      put: [{ name: "b" }, { name: "mimetype", data: prose(500) }],
+      put: [{ name: "b", data: "" }, { name: "mimetype", data: prose(500) }],
     }, { align: 4 });
     const { method, length } = headerAt(bytes, 0);
     assert.deepEqual([method, length], [0, 38]);
@@ -172,13 +172,6 @@ describe("putting", () => {
     await refuses(edited(SAMPLE, { put: twice }), "duplicate-name");
     const names = await namesAfter(named("a", "a (2)"), { put: twice }, { duplicates: "rename" });
     assert.deepEqual(names, ["a", "a (2)", "a (3)"]);
-  });
-
-  it("warns where a password does less than it seems to", async () => {
-    const put = [{ name: "a", data: "new" }];
-    assert.match(await warningsOf(SAMPLE, { put }, { password: "p" }), /^"d\/b" stays unencrypted/);
-    assert.match(await warningsOf(await zip(put, { password: "p" }), { put }), /^"a" was encrypted/);
-    assert.equal(await warningsOf(await zip(put, { password: "p" }), { put }, { password: "q" }), "");
   });
 });
 

@@ -101,7 +101,10 @@ describe("an edit keeps", () => {
 
   it("encrypted entries and other methods, with no password", async () => {
     for (const { archive, content, password } of methodSamples) {
-      const bytes = await edited(archive, { rename: { "prose.txt": "ü/p" }, put: [NEW] });
+      const bytes = await edited(archive, {
+        rename: { "prose.txt": "ü/p" },
+        put: [{ ...NEW, password: false }],
+      });
       assert.deepEqual((await texts(chunked(bytes), { password }))[0], ["ü/p", decode(content)]);
     }
   });

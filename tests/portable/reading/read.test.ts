@@ -191,7 +191,7 @@ describe("read and open", () => {
       { name: "é" },
       { name: "" },
     ]);
-    const wanted = { "a/b": 1, "a\\b": -1, "c/d": 2, "c\\d": 3, old: 4, renamed: 5, "é": 6, "": 7, ab: -1 };
+    const wanted = { "a/b": 1, "a\\b": 1, "c/d": 2, "c\\d": 3, old: 4, renamed: 5, "é": 6, "": 7, ab: -1 };
     const indexed = await open(bytes, { onWarning() {} });
     for (const [name, index] of Object.entries(wanted)) {
       for (const archive of [await open(bytes), indexed]) {

@@ -191,15 +191,7 @@ for (const [kind, input] of Object.entries({ ...RANDOM_INPUTS, ...FORWARD_INPUTS
       const joined = join([craft([A]), craft([]), craft([B], { zip64: true })]);
       assert.deepEqual(await texts(input(joined), { concatenated: true }), EXPECTED);
       await refuses(texts(input(joined.subarray(0, -130)), { concatenated: true }), "truncated");
-      if (forward) {
-        await refuses(texts(input(joined)), "ambiguous", /concatenated: true/);
-        return;
-      }
-      const warnings = [];
-      assert.deepEqual(await texts(input(joined), { onWarning: (warning) => warnings.push(warning) }), [
-        EXPECTED[1],
-      ]);
-      assert.match(warnings[0].message, /concatenated: true/);
+      await refuses(texts(input(joined)), "ambiguous", /concatenated: true/);
     });
 
     it("warns of oddities, and of nothing in a plain archive", async () => {
@@ -285,7 +277,7 @@ describe("random access alone", () => {
 
 describe("65,535 entries and more", () => {
   it("are written with Zip64 from exactly there, and read with a count that wrapped", async () => {
-    const entries = Array.from({ length: 65537 }, (_, i) => ({ name: i.toString(36) }));
+    const entries = Array.from({ length: 65537 }, (_, i) => ({ name: i.toString(36), data: "" }));
     const locator = (bytes) => decode(bytes.subarray(-42, -38)) === "PK\x06\x07";
     assert.equal(locator(await zip(entries.slice(0, 65534), { zip64: false })), false);
     assert.equal(locator(await zip(entries.slice(0, 65535))), true);

@@ -18,7 +18,7 @@ function bytes() {
   made ??= zip([
     { name: "a.mp4", data: VIDEO, lastModified },
     { name: "a.html", data: TEXT, lastModified },
-    { name: "empty", lastModified: 4e12 },
+    { name: "empty", data: "", lastModified: 4e12 },
     { name: "secret.txt", data: TEXT, password: "p" },
   ]);
   return made;

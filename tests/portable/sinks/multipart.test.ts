@@ -142,7 +142,10 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
         assert.throws(() => sink(mock(), options), { name: "RangeError", message });
       }
       assert.throws(() => sink(mock(), { contentType: 1 }), { name: "TypeError", message: /contentType/ });
-      assert.throws(() => sink(mock(), { signal: {} }), { name: "TypeError", message: /not an AbortSignal/ });
+      assert.throws(() => sink(mock(), { signal: {} }), {
+        name: "TypeError",
+        message: /must be an AbortSignal/,
+      });
     });
   });
 

@@ -46,7 +46,8 @@ describe("r2Sink", () => {
 
   it("refuses the options that only a put has", () => {
     for (const option of ["onlyIf", "md5", "sha1", "sha256", "sha384", "sha512"]) {
-      const message = `Cannot write "a.zip" to R2: a multipart upload cannot honour ${option}`;
+      const message =
+        `Cannot write "a.zip" to R2: there is no option "${option}"; a multipart upload cannot honour it`;
       assert.throws(() => r2Sink(mockR2().bucket, "a.zip", { [option]: "x" }), {
         name: "TypeError",
         message,

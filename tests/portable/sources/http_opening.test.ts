@@ -204,7 +204,7 @@ describe("httpSource, opening", () => {
     const { fetch } = mockServer(() => refusal(404));
     await assert.rejects(httpSource("https://?sig=1", { fetch }), { name: "TypeError", message: /^[^?]*$/ });
     await assert.rejects(httpSource(new Request(URL_, { method: "POST" }), { fetch }), TypeError);
-    for (const bad of [{ size: -1 }, { size: 1.5 }, { size: "9" }, { retries: NaN }, { timeout: 0 }]) {
+    for (const bad of [{ size: -1 }, { size: 1.5 }, { retries: NaN }, { timeout: 0 }]) {
       await assert.rejects(httpSource(URL_, { fetch, ...bad }), RangeError);
     }
   });

@@ -40,7 +40,7 @@ describe("content that would be lost", () => {
       name = "a";
       getFile() {}
     }
-    await misuse(zip([new Handle()]), /"getFile"/);
+    await misuse(zip([new Handle()]), /"a": it has no content/);
     await misuse(zip([{ name: "a", stream: chunked(encode("x")) }]), /must be a function.*`data`/);
   });
 
@@ -76,17 +76,38 @@ describe("content that would be lost", () => {
     assert.deepEqual(await texts(await zip(again)), [["a", "x"]]);
   });
 
+  it("is refused where there is none at all", async () => {
+    const file = new File(["content"], "a");
+    for (const more of [{}, { data: undefined }, { dta: "x" }, { ...file }, { size: 0 }, { mode: 0o755 }]) {
+      await misuse(zip([{ ...more, name: "a" }]), /"a": it has no content.*`data: ""`/);
+      assert.throws(() => plan([{ ...more, name: "a" }]), { name: "TypeError", message: /no content/ });
+    }
+  });
+
+  it("is refused where there are two", async () => {
+    const stream = () => "other";
+    await misuse(zip([{ name: "a", data: "x", stream }]), /both `data` and `stream`/);
+    await misuse(zip([{ name: "a", linkTarget: "b", data: "x" }]), /both `linkTarget` and content/);
+    await misuse(zip([{ name: "a", linkTarget: "b", stream }]), /both `linkTarget` and content/);
+  });
+
   it("is told apart from an empty file, and from fields that are the caller's own", async () => {
     const { bytes, warnings } = await zipWithWarnings([
-      { name: "bare" },
-      { name: "undefined", data: undefined, id: "7", contentType: "text/plain", metadata: {} },
+      {
+        name: "stream",
+        data: undefined,
+        stream: () => "s",
+        id: "7",
+        contentType: "text/plain",
+        metadata: {},
+      },
       { name: "empty", data: "" },
       { name: "folder/", path: "/srv/folder" },
       { name: "link", linkTarget: "bare" },
       { name: "full", data: "x", path: "/srv/full" },
     ]);
-    assert.deepEqual((await texts(bytes)).map(([, text]) => text), ["", "", "", "", "bare", "x"]);
-    assert.deepEqual(warnings, [["ambiguous", "bare"], ["ambiguous", "undefined"]]);
+    assert.deepEqual((await texts(bytes)).map(([, text]) => text), ["s", "", "", "bare", "x"]);
+    assert.deepEqual(warnings, []);
   });
 });
 

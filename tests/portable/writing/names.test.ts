@@ -157,7 +157,8 @@ describe("the writer's warnings", () => {
     const onWarning = (warning) => {
       throw warning;
     };
-    await refuses(zip([{ name: "a" }], { onWarning }), "ambiguous", /data: ""/);
+    const twins = [{ name: "a", data: "" }, { name: "a", data: "" }];
+    await refuses(zip(twins, { duplicates: "skip", onWarning }), "duplicate-name", /left out/);
     await refuses(zip([{ name: "a", data: () => null }], { failures: "skip", onWarning }), "source");
   });
 

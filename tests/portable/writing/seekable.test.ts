@@ -69,10 +69,15 @@ describe("seekable", () => {
     assert.equal(hasIndex(await zip(entries, SEEKABLE)), false);
   });
 
-  it("gives none to an encrypted entry, and says so", async () => {
-    const { bytes, warnings } = await zipWithWarnings([{ name: "a", data: DATA }], {
+  it("cannot go with a password, unless that is one entry's own", async () => {
+    const misuse = { name: "TypeError", message: /encrypted content cannot be seekable/ };
+    await assert.rejects(
+      zipWithWarnings([{ name: "a", data: DATA }], { seekable: true, password: "p" }),
+      misuse,
+    );
+    await assert.rejects(zipWithWarnings([{ name: "a", data: DATA, ...SEEKABLE, password: "p" }]), misuse);
+    const { bytes, warnings } = await zipWithWarnings([{ name: "a", data: DATA, password: "p" }], {
       seekable: true,
-      password: "p",
     });
     assert.deepEqual([hasIndex(bytes), warnings], [false, [["unsupported", "a"]]]);
   });

@@ -70,7 +70,7 @@ describe("the writer's flow", () => {
 
   it("lets a timer abort an endless run of small entries", async () => {
     function* endless() {
-      for (let i = 0;; i++) yield { name: `${i}` };
+      for (let i = 0;; i++) yield { name: `${i}`, data: "" };
     }
     const control = new AbortController();
     setTimeout(() => control.abort("enough"));

@@ -49,7 +49,7 @@ describe("timeZone", () => {
     const [piped] = await Promise.all([collect(writer.readable), input.write(entries[0]), input.close()]);
     assertBytes(piped, written);
     assertBytes(await collect(zipResponse(entries, options).body), written);
-    assertBytes(await collect(plan(entries, options).stream()), written);
+    assertBytes(await collect(plan(entries, { timeZone: options.timeZone }).stream()), written);
   });
 
   it("reads an ISO time with no offset on the zone's clock", async () => {
@@ -80,7 +80,7 @@ describe("timeZone", () => {
   });
 
   it("refuses an unknown zone at the call", () => {
-    for (const timeZone of ["Mars/Olympus", "", null]) {
+    for (const timeZone of ["Mars/Olympus", ""]) {
       for (const call of [write, plan, zipResponse, (_, options) => new ZipWriter(options)]) {
         assert.throws(() => call([], { timeZone }), { name: "RangeError", message: /timeZone is/ });
       }

@@ -67,7 +67,7 @@ describe("what the writer takes", () => {
   });
 
   it("drops a leading / or ./, and refuses names that could escape", async () => {
-    assert.equal((await only({ name: "/.//./a/..b" })).name, "a/..b");
+    assert.equal((await only({ name: "/.//./a/..b", data: "" })).name, "a/..b");
     for (
       const name of ["", ".", "..", "a/../b", "a\\..\\b", "a/..", "a\0", "C:/a", "/c:a", "\\\\host\\a"]
     ) {
@@ -76,8 +76,8 @@ describe("what the writer takes", () => {
   });
 
   it("refuses a repeated name, however it is spelt", async () => {
-    await refuses(zip([{ name: "a" }, { name: "/a" }]), "duplicate-name", /"a"/);
-    await refuses(zip([{ name: "\ud800" }, { name: "\ufffd" }]), "duplicate-name");
+    await refuses(zip([{ name: "a", data: "" }, { name: "/a", data: "" }]), "duplicate-name", /"a"/);
+    await refuses(zip([{ name: "\ud800", data: "" }, { name: "\ufffd", data: "" }]), "duplicate-name");
   });
 
   it("calls misuse a TypeError or RangeError", async () => {
@@ -100,7 +100,7 @@ describe("what the writer takes", () => {
       await assert.rejects(zip([{ name: "a", ...entry }]), TypeError);
     }
     for (const entry of [{ name: "a".repeat(65536) }, { mode: -1 }, { lastModified: NaN }, { size: 1.5 }]) {
-      await assert.rejects(zip([{ name: "a", ...entry }]), RangeError);
+      await assert.rejects(zip([{ name: "a", data: "", ...entry }]), RangeError);
     }
   });
 
@@ -117,7 +117,7 @@ describe("what the writer takes", () => {
 
   it("does not write a spread entry, which has lost its content, as an empty file", async () => {
     const entry = await only({ name: "a", data: "content" });
-    await refuses(zip([{ ...entry, name: "b" }]), "size-mismatch");
+    await assert.rejects(zip([{ ...entry, name: "b" }]), { name: "TypeError", message: /no content/ });
   });
 });
 
@@ -167,9 +167,9 @@ describe("what the writer makes", () => {
   it("writes modes, links, directories and comments", async () => {
     const archive = await open(
       await zip([
-        { name: "file" },
+        { name: "file", data: "" },
         { name: "dir", directory: true },
-        { name: "tool", mode: 0o100750, comment: "größe" },
+        { name: "tool", data: "", mode: 0o100750, comment: "größe" },
         { name: "link", linkTarget: "dir/é" },
       ], { comment: "全部" }),
     );
@@ -199,7 +199,9 @@ describe("what the writer makes", () => {
       ["2500-06-01T00:00:00Z", 0xff9fbf7d],
     ];
     for (const [date, dos] of cases) {
-      const bytes = await zip([{ name: "a", lastModified: new Date(date) }], { reproducible: true });
+      const bytes = await zip([{ name: "a", data: "", lastModified: new Date(date) }], {
+        reproducible: true,
+      });
       assert.equal(headerAt(bytes, 0).time, dos, date);
       assert.equal((await open(bytes)).entries[0].lastModified, Date.parse(date), date);
     }

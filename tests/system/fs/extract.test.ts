@@ -58,7 +58,7 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
 
     it("takes a time before 1970", () =>
       inTemp(async (root) => {
-        const entries = ["a", "b/"].map((name) => ({ name, lastModified: -1e9 }));
+        const entries = ["a", "b/"].map((name) => ({ name, data: "", lastModified: -1e9 }));
         await extract(
           input(await zip([...entries, { name: "c", linkTarget: "a", lastModified: -1e9 }])),
           root,

@@ -196,7 +196,7 @@ describe("a pool's workers", () => {
 
 describe("misuse of a pool", () => {
   it("is refused at once", () => {
-    for (const size of [0, -1, 1.5, NaN, "2"]) assert.throws(() => deflatePool({ size }), RangeError);
+    for (const size of [0, -1, 1.5, NaN]) assert.throws(() => deflatePool({ size }), RangeError);
     assert.throws(() => deflatePool({ worker: "worker.js" }), TypeError);
     assert.throws(() => runDeflateWorker(), TypeError);
   });

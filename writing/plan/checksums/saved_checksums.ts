@@ -6,7 +6,6 @@
 // before it, of the plan's ETag and of the entry's version, so a value is valid only where it was made.
 import { EMPTY, hex32 } from "../../../format/bytes.ts";
 import { quote, ZipError } from "../../../format/zip_error.ts";
-import { usageError } from "../../errors.ts";
 import { hashToHex, updateEtagHash } from "../etag.ts";
 import { hasVersion, type PlacedEntry } from "../placed_entry.ts";
 import type { PlannedArchive } from "../planned_archive.ts";
@@ -14,17 +13,6 @@ import type { PlanOptions } from "../types.ts";
 import { KnownRuns, type Run } from "./known_runs.ts";
 
 const FORMAT = /^1\.(\d{1,16})\.(\d{1,16})\.(\d{1,16})\.([0-9a-f]{8})\.[0-9a-f]{16}$/;
-
-export function checkChecksumOptions(action: string, { checksums, onChecksum }: PlanOptions): void {
-  // A string is iterable too, but it is one value that was meant to be in a list.
-  const isList = typeof checksums === "object" && !!checksums?.[Symbol.iterator];
-  if (checksums !== undefined && !isList) {
-    throw usageError(action, "checksums must be an array or another iterable");
-  }
-  if (onChecksum !== undefined && typeof onChecksum !== "function") {
-    throw usageError(action, "onChecksum must be a function");
-  }
-}
 
 /** A plan's `checksums` and `onChecksum`. */
 export class SavedChecksums {

@@ -96,7 +96,7 @@ describe("plan: checksums spare reading", () => {
   it("reads a source that takes no range whole", async () => {
     const saved = await checksumsOf([tagged("a", A)], [0, 100_000]);
     const whole = await wholeOf([tagged("a", A)]);
-    for (const source of [{ stream: () => chunked(A) }, { data: () => chunked(A) }]) {
+    for (const source of [{ stream: () => chunked(A) }, { stream: undefined, data: () => chunked(A) }]) {
       for (const start of [DIRECTORY, 200_000]) {
         assertBytes(await sliceAnew([tagged("a", A, [], source)], [...saved], start), whole.slice(start));
       }

@@ -176,7 +176,7 @@ describe("plan: Zip64", () => {
   });
 
   it("counts 65,535 entries as the writer does", async () => {
-    const entries = Array.from({ length: 65_535 }, (_, i) => ({ name: `${i}` }));
+    const entries = Array.from({ length: 65_535 }, (_, i) => ({ name: `${i}`, data: "" }));
     const written = await zip(entries, STORED);
     const planned = plan(entries);
     assert.equal(planned.size, written.length);
@@ -273,7 +273,9 @@ describe("plan: sources", () => {
       const log = {};
       const controller = new AbortController();
       const stream = () => tick(delay).then(() => stalled(encode("x"), log));
-      const reading = collect(plan([{ name: "a", size: 1e6, stream }], controller).slice(start).stream());
+      const reading = collect(
+        plan([{ name: "a", size: 1e6, stream }], { signal: controller.signal }).slice(start).stream(),
+      );
       await tick(10);
       controller.abort(new Error("stop"));
       await assert.rejects(reading, /stop/);
@@ -297,7 +299,9 @@ describe("plan: sources", () => {
     for (const [message, ...args] of misuses) {
       assert.throws(() => plan(...args), { name: "TypeError", message });
     }
-    assert.throws(() => plan([{ name: "a" }, { name: "/a" }]), { code: "duplicate-name" });
+    assert.throws(() => plan([{ name: "a", data: "" }, { name: "/a", data: "" }]), {
+      code: "duplicate-name",
+    });
     assert.throws(() => plan([{ name: "../a" }]), { code: "unsafe-path" });
   });
 });
