@@ -1,6 +1,6 @@
 // What the command asks of Deno. Deno prompts only on a terminal, and fails elsewhere, so both are tried.
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { open } from "../../mod.ts";
@@ -14,7 +14,6 @@ import { plant } from "../support/trees.ts";
 
 const TREE = { "d/a.txt": "A", "d/link": { link: "a.txt" } };
 const PASSWORD = { env: { ZIPGO_PASSWORD: "pw" } };
-const NOT_ENCRYPTED = /zipgo: warning: The archive is not encrypted.*--allow-env=ZIPGO_PASSWORD/;
 const onTerminals = needs("python3", "bash");
 
 /** Runs `body` in a new folder, with a command that may read, write, and do what `flags` allow. */
@@ -32,8 +31,7 @@ describe("zipgo, with only --allow-read and --allow-write", () => {
     () =>
       within([], async ({ onTerminal }, cwd) => {
         const lines = [
-          "create a.zip d --reproducible",
-          "create a.zip d large",
+          "create a.zip d large --no-encrypt",
           "list a.zip",
           "test a.zip",
           "cat a.zip d/a.txt > a.txt",
@@ -59,26 +57,17 @@ describe("zipgo, with only --allow-read and --allow-write", () => {
     );
   });
 
-  it(
-    "warns that ZIPGO_PASSWORD has no effect, and on a terminal even with --quiet",
-    onTerminals,
-    () =>
-      within([], async ({ any, ok, onTerminal }) => {
-        const { status, stderr, bytes } = await any(["create", "-", "d"], PASSWORD);
-        assert.deepEqual([status, (await fileIn(bytes)).encrypted], [0, false]);
-        assert.match(stderr, NOT_ENCRYPTED);
-        assert.match((await onTerminal('ZIPGO_PASSWORD=pw "$@" create -q a.zip d')).stdout, NOT_ENCRYPTED);
-        await ok(["create", "-q", "a.zip", "d"]);
-      }),
-  );
+  it("packs nothing while it cannot tell whether ZIPGO_PASSWORD is set", () =>
+    within([], async ({ fails }, cwd) => {
+      for (const args of [["create"], ["create", "-q"], ["add"], ["create", "--reproducible"]]) {
+        await fails([...args, "a.zip", "d"], /--allow-env=ZIPGO_PASSWORD, or --deny-env/, PASSWORD);
+      }
+      assert.deepEqual(readdirSync(cwd), ["d"]);
+    }));
 
-  it("warns that SOURCE_DATE_EPOCH has no effect", () =>
-    within([], async ({ any }) => {
-      const { stderr, bytes } = await any(["create", "-", "d", "--reproducible"], {
-        env: { SOURCE_DATE_EPOCH: "1000000000" },
-      });
-      assert.match(stderr, /^zipgo: warning: Times are 1980-01-01.*--allow-env=SOURCE_DATE_EPOCH.*\n$/);
-      assert.equal(new Date((await fileIn(bytes)).lastModified + 86_400_000).getFullYear(), 1980);
+  it("nor, for --reproducible, whether SOURCE_DATE_EPOCH is", () =>
+    within(["--allow-env=ZIPGO_PASSWORD"], async ({ fails }) => {
+      await fails(["create", "-", "d", "--reproducible"], /--allow-env=SOURCE_DATE_EPOCH, or --deny-env/);
     }));
 
   it("names the permission when it needs a password and has no terminal", async () => {
@@ -95,7 +84,7 @@ describe("zipgo, with only --allow-read and --allow-write", () => {
 });
 
 describe("zipgo, when Deno is told about the environment", () => {
-  it("gives no warning under --deny-env", () =>
+  it("takes --deny-env to mean that there is no password", () =>
     within(["--deny-env"], async ({ ok }) => {
       assert.equal(await (await fileIn((await ok(["create", "-", "d"])).bytes)).text(), "A");
     }));

@@ -101,12 +101,12 @@ describe("options", () => {
   });
 
   it("leave no source open when they are refused", async () => {
-    let closed = 0;
-    const source = () => Promise.resolve({ size: 0, read: assert.fail, close: () => closed++ });
+    const closed = [];
+    const source = () => Promise.resolve({ size: 0, read: assert.fail, close: () => closed.push(true) });
     await misuse(() => edit(source(), {}, { bogus: 1 }), /bogus/);
     await misuse(() => open(source(), { bogus: 1 }), /bogus/);
     await tick();
-    assert.equal(closed, 2);
+    assert.equal(closed.length, 2);
   });
 });
 

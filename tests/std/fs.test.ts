@@ -33,7 +33,7 @@ Deno.test("the example leaves out logs and a FIFO, and takes a root that is a li
 Deno.test("walk's own entries are refused, and not written as empty files", () =>
   inTemp(async (folder) => {
     plant(folder, { "a.txt": "A" });
-    await assertRejects(() => collect(write(walk(folder))), TypeError, 'it has "path"');
+    await assertRejects(() => collect(write(walk(folder))), TypeError, 'only "path"');
   }));
 
 Deno.test("an absolute path from walk loses only its first slash", () =>

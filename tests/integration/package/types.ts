@@ -100,7 +100,7 @@ describe("the declarations of JSR's npm package", needs("npm"), () => {
     it(`compile under ${title}`, () => assertCompiles(fromJsr(), { text }, options));
   }
 
-  it("accept the programs that were written against the released types", () => {
+  it("accept a program that follows the manual", () => {
     const options = { lib: ["esnext", "dom"], allowImportingTsExtensions: true };
     assertCompiles(fromJsr(), { folder: "tests/system/released/program" }, options);
   });

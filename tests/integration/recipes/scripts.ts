@@ -1,5 +1,6 @@
 // The recipes that work on files.
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { chmodSync, existsSync, renameSync, truncateSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
@@ -54,6 +55,15 @@ for (const runtime of Object.keys(RUNTIMES)) {
       run("zip", ["-q", "-nw", "template.docx", ...Object.keys(parts)], { cwd });
       await runScript(runtime, cwd, "letter.js");
       assert.equal(String(run("unzip", ["-p", "letter.docx"], { cwd })), "<Types/><w:t>Dear Ada,</w:t>");
+    });
+
+    it("leave a docx alone whose text is in UTF-16", async () => {
+      const cwd = newProject({ "letter.js": {} }, {
+        "word/document.xml": Buffer.from("\ufeff<w:t/>", "utf16le"),
+      });
+      run("zip", ["-q", "template.docx", "word/document.xml"], { cwd });
+      assert.equal((await startScript(runtime, cwd, "letter.js").done).status, 1);
+      assert.ok(!existsSync(join(cwd, "letter.docx")));
     });
 
     it("turn a tar into a ZIP, and leave nothing of one that is cut", async () => {

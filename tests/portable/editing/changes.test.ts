@@ -12,12 +12,6 @@ const named = (...names) => craft(names.map((name) => ({ name, data: name.endsWi
 const namesAfter = async (...args) => (await open(await edited(...args))).entries.map(({ name }) => name);
 const SAMPLE = named("a", "d/", "d/b", "d/e/c", "dd");
 
-async function warningsOf(input, changes, options = {}) {
-  const warnings = [];
-  await edited(input, changes, { ...options, onWarning: ({ message }) => warnings.push(message) });
-  return warnings.join("\n");
-}
-
 /** The error that the very first read gives. */
 const firstError = (stream) =>
   stream.getReader().read().then(() => assert.fail("it gave bytes"), (error) => error);

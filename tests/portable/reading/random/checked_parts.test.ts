@@ -35,10 +35,10 @@ describe("a slice of an encrypted entry", () => {
   });
 
   it("is not given under a wrong password, even after the right one", async () => {
-    const bytes = await locked("pay 100 to Ada", { encryption: "zipcrypto" });
+    const bytes = await locked(DATA, { encryption: "zipcrypto" });
     let password = "p";
     const [entry] = await open(bytes, { password: () => password });
-    assert.equal(await entry.slice(4, 7).text(), "100");
+    assertBytes(await entry.slice(4, 7).bytes(), DATA.slice(4, 7));
     for (let i = 0; i < 1500; i++) {
       password = `${i}`;
       await refuses(entry.slice(4, 7).bytes(), "wrong-password");
