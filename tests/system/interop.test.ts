@@ -199,6 +199,26 @@ describe("seekable archives that earlier releases wrote", () => {
   }
 });
 
+describe("an edited archive, with a restated name and new fields", () => {
+  const path = "tests/fixtures/edited/0.2.0-restated.zip";
+
+  it("opens whole", async () => {
+    const bytes = new Uint8Array(readFileSync(path));
+    const expected = [["я.txt", "я.txt"], ["run.sh", "run.sh"]];
+    for (const input of [bytes, chunked(bytes, [11])]) assert.deepEqual(await texts(input), expected);
+    const { mode, comment, lastModified } = (await open(bytes)).get("run.sh");
+    assert.deepEqual([mode, comment, lastModified], [0o755, "größer", 1.5e12]);
+  });
+
+  it("is read alike by other tools", needs("bash", "unzip", "7z", "bsdtar"), () => {
+    for (const command of ["unzip -Z", "7z l -slt", "bsdtar -tvf"]) {
+      const listing = String(sh(".", `LC_ALL=C.UTF-8 ${command} ${path}`));
+      assert.match(listing, /я\.txt/, command);
+      assert.match(listing, /-rwxr-xr-x/, command);
+    }
+  });
+});
+
 describe("archives that earlier releases wrote", () => {
   // They are never made again: see tests/fixtures/README.md.
   const expected = [["dir/", ""], ["dir/é.txt", decode(prose(500))], ["long.txt", "ab".repeat(40_000)], [
