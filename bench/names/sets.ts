@@ -10,9 +10,12 @@ export interface NameSet {
   page: string;
 }
 
-const set = (cldr: string, page: string, faker = cldr): NameSet => ({ locales: [cldr, faker], page });
+const set = (cldr: string, page: string, faker = cldr): NameSet => ({
+  locales: [cldr, faker],
+  page,
+});
 
-export const GUESSED = [
+export const OTHER_SCRIPTS = [
   set("ja", "cp932"),
   set("zh", "cp936", "zh_CN"),
   set("zh-Hant", "cp950", "zh_TW"),
@@ -27,18 +30,22 @@ export const GUESSED = [
   set("ja", "euc-jp"),
 ];
 
-/** All of these must be read as CP437. */
 export const LATIN = [
   ...["cp437", "cp850", "windows-1252"].flatMap((page) => [
     ...["de", "fr", "es", "it", "sv", "da", "fi", "nl"].map((locale) => set(locale, page)),
     set("pt", page, "pt_BR"),
     set("no", page, "nb_NO"),
   ]),
-  set("pl", "cp852"),
-  set("cs", "cp852", "cs_CZ"),
-  set("hu", "cp852"),
+  ...["cp852", "windows-1250"].flatMap((page) => [
+    ...["pl", "hu", "sk", "hr", "ro"].map((locale) => set(locale, page)),
+    set("cs", page, "cs_CZ"),
+  ]),
   set("tr", "cp857"),
+  set("tr", "windows-1254"),
   set("lv", "cp775"),
+  // Faker has no Lithuanian or Estonian, so these have only keywords.
+  set("lt", "cp775", "en"),
+  set("et", "cp775", "en"),
 ];
 
 const EXTENSIONS = ["txt", "pdf", "docx", "xlsx", "jpg", "png", "mp3"];
@@ -46,16 +53,22 @@ const NOT_ASCII = /[^\0-\x7f]/;
 
 function readKeywords(locale: string): string[] {
   const path = `node_modules/cldr-annotations-full/annotations/${locale}/annotations.json`;
-  const { annotations } = JSON.parse(readFileSync(new URL(path, import.meta.url), "utf8")).annotations;
+  const { annotations } = JSON.parse(readFileSync(new URL(path, import.meta.url), "utf8"))
+    .annotations;
   return [
-    ...new Set(Object.values<{ default?: string[] }>(annotations).flatMap((item) => item.default ?? [])),
+    ...new Set(
+      Object.values<{ default?: string[] }>(annotations).flatMap((item) => item.default ?? []),
+    ),
   ];
 }
 
 /** Gives a function that makes the names of one archive: `count` of them that are not ASCII, as text and as bytes. */
 export function nameMaker({ locales, page }: NameSet, seed: number) {
   const keywords = readKeywords(locales[0]);
-  const faker = new Faker({ locale: [allLocales[locales[1]], allLocales.en, allLocales.base], seed });
+  const faker = new Faker({
+    locale: [allLocales[locales[1]], allLocales.en, allLocales.base],
+    seed,
+  });
   const pick = <T>(values: T[]): T => faker.helpers.arrayElement(values);
   const keyword = () => pick(keywords);
   const number = () => faker.number.int({ min: 1, max: 2030 });
@@ -72,7 +85,9 @@ export function nameMaker({ locales, page }: NameSet, seed: number) {
       const picked = pick(phrases)().normalize();
       const text = inCapitals ? picked.toUpperCase() : picked;
       const fitsPage = iconv.decode(iconv.encode(text, page), page) === text;
-      if (NOT_ASCII.test(text) && fitsPage && !/[\\/:*?"<>|]/.test(text)) return text;
+      if (NOT_ASCII.test(text) && fitsPage && !/[\\/:*?"<>|]/.test(text)) {
+        return text;
+      }
     }
   };
   const forms = [

@@ -40,6 +40,66 @@ export const LEGACY_NAMES = {
     ["Έγγραφα/σημειώσεις.txt", hex("eb9a9aa898ad982fa99ea39ca0e9a99ca0aa2e747874")],
     ["φωτογραφία.jpg", hex("ade0aba69aa898ade5982e6a7067")],
   ],
+  "cp850": [
+    ["Reunião/", hex("5265756e69c66f2f")],
+    [
+      "Reunião/Orçamento não aprovado.xls",
+      hex("5265756e69c66f2f4f7287616d656e746f206ec66f206170726f7661646f2e786c73"),
+    ],
+    ["Decisões.txt", hex("4465636973e465732e747874")],
+  ],
+  "cp852": [
+    ["Zdjęcia/", hex("5a646aa96369612f")],
+    ["Zdjęcia/Święta w Łodzi.jpg", hex("5a646aa96369612f977769a974612077209d6f647a692e6a7067")],
+    ["Załącznik.pdf", hex("5a6188a5637a6e696b2e706466")],
+  ],
+  "cp857": [
+    ["Ödevler/Çalışma kağıdı.doc", hex("996465766c65722f80616c8d9f6d61206b61a78d648d2e646f63")],
+    ["Ödevler/Sınav.pdf", hex("996465766c65722f538d6e61762e706466")],
+    ["İş başvurusu.txt", hex("989f2062619f7675727573752e747874")],
+  ],
+  "cp775": [
+    ["Sąskaitos/Gegužė.pdf", hex("53d0736b6169746f732f47656775d8d32e706466")],
+    ["Sąskaitos/Rugsėjis.pdf", hex("53d0736b6169746f732f52756773d36a69732e706466")],
+    ["Prašymas.doc", hex("507261d5796d61732e646f63")],
+  ],
+  "windows-1252": [
+    ["Bücher/Erzählungen.txt", hex("42fc636865722f45727ae4686c756e67656e2e747874")],
+    ["Bücher/Märchen.txt", hex("42fc636865722f4de4726368656e2e747874")],
+    ["Übersicht.pdf", hex("dc62657273696368742e706466")],
+  ],
+};
+
+/** Names that are enough by themselves to show their Latin page. */
+export const LONE_LATIN_NAMES = {
+  "cp850": [
+    ["Cartão.pdf", hex("43617274c66f2e706466")],
+    ["Søknad.doc", hex("539b6b6e61642e646f63")],
+    ["Tromsø.jpg", hex("54726f6d739b2e6a7067")],
+    ["ØKONOMI.XLS", hex("9d4b4f4e4f4d492e584c53")],
+    ["Índice.txt", hex("d66e646963652e747874")],
+    ["NICOLÒ.JPG", hex("4e49434f4ce32e4a5047")],
+    ["À faire.txt", hex("b72066616972652e747874")],
+  ],
+  "cp852": [
+    ["Paweł.jpg", hex("50617765882e6a7067")],
+    ["Książka.pdf", hex("4b7369a5be6b612e706466")],
+    ["Příloha.pdf", hex("50fda16c6f68612e706466")],
+    ["Škola.txt", hex("e66b6f6c612e747874")],
+    ["Szerződés.doc", hex("537a65727a8b6482732e646f63")],
+    ["Mäkčeň a dĺžeň.txt", hex("4d846b9f65e52061206492a765e52e747874")],
+    ["Račun.pdf", hex("52619f756e2e706466")],
+  ],
+  "cp857": [
+    ["Fotoğraflar", hex("466f746fa77261666c6172")],
+    ["İzmir.jpg", hex("987a6d69722e6a7067")],
+  ],
+  "windows-1250": [
+    ["Zdjęcia", hex("5a646aea636961")],
+  ],
+  "windows-1254": [
+    ["Çalışma.doc", hex("c7616cfdfe6d612e646f63")],
+  ],
 };
 
 /** Only in an archive from DOS or Windows is a backslash a separator. */

@@ -8,10 +8,25 @@ import { join } from "node:path";
 import process from "node:process";
 
 const HAN = /\p{sc=Han}/u;
-/** `most` bounds the list of characters. Pairs are kept for alphabets, whose single letters say little. */
+const LATIN = /\p{sc=Latin}/u;
+/** `most` bounds the characters beside ASCII. Pairs are kept for alphabets, whose single letters say little. */
 const LANGUAGES = {
-  WESTERN: { locales: "de fr es pt it sv da nb fi nl ca is", script: /\p{sc=Latin}/u, most: 40 },
-  EASTERN: { locales: "pl cs sk hu hr sl ro tr lt lv et", script: /\p{sc=Latin}/u, most: 64 },
+  WESTERN: { locales: "de fr es pt it sv da nb fi nl ca is", script: LATIN, most: 28, hasPairs: true },
+  GERMAN_SWEDISH: { locales: "de sv fi", script: LATIN, most: 5, hasPairs: true },
+  DANISH: { locales: "da nb", script: LATIN, most: 4, hasPairs: true },
+  DUTCH: { locales: "nl", script: LATIN, most: 4, hasPairs: true },
+  FRENCH: { locales: "fr", script: LATIN, most: 13, hasPairs: true },
+  ITALIAN: { locales: "it", script: LATIN, most: 6, hasPairs: true },
+  IBERIAN: { locales: "es pt_BR", script: LATIN, most: 12, hasPairs: true },
+  POLISH: { locales: "pl", script: LATIN, most: 9, hasPairs: true },
+  CZECH: { locales: "cs", script: LATIN, most: 15, hasPairs: true },
+  SLOVAK: { locales: "sk", script: LATIN, most: 15, hasPairs: true },
+  HUNGARIAN: { locales: "hu", script: LATIN, most: 9, hasPairs: true },
+  CROATIAN: { locales: "hr sl", script: LATIN, most: 5, hasPairs: true },
+  ROMANIAN: { locales: "ro", script: LATIN, most: 7, hasPairs: true },
+  TURKISH: { locales: "tr", script: LATIN, most: 7, hasPairs: true },
+  LATVIAN: { locales: "lv", script: LATIN, most: 11, hasPairs: true },
+  LITHUANIAN: { locales: "lt", script: LATIN, most: 9, hasPairs: true },
   CYRILLIC: { locales: "ru ru ru uk bg", script: /\p{sc=Cyrillic}/u, most: 37, hasPairs: true },
   GREEK: { locales: "el", script: /\p{sc=Greek}/u, most: 34, hasPairs: true },
   HEBREW: { locales: "he", script: /\p{sc=Hebrew}/u, most: 27, hasPairs: true },
@@ -22,7 +37,7 @@ const LANGUAGES = {
   TRADITIONAL: { locales: "zh_TW", script: HAN, most: 800 },
   KOREAN: { locales: "ko", script: /\p{sc=Hangul}/u, most: 500 },
 };
-/** The share of all pairs that the listed ones make up. */
+/** The share of a letter's neighbours, on each side, that the listed pairs make up. */
 const PAIR_COVERAGE = 0.96;
 /** Programs speak of few things, so a character's share is raised to this power to even the shares out. */
 const FLATTENING = 0.8;
@@ -43,11 +58,12 @@ function readWords(locale: string, script: RegExp): string[][] {
   const folder = join(process.argv[2], locale, "LC_MESSAGES");
   const files = readdirSync(folder).filter((file) => !file.startsWith("iso_")).sort();
   const text = files.flatMap((file) => readCatalogue(join(folder, file))).join(" ").toLowerCase();
-  const isCounted = (character: string) => character > "\x7f" && script.test(character);
-  const runs = [...text.normalize()].map((character) => isCounted(character) ? character : " ").join("");
-  const isLatin = script.test("a");
-  const words = new Set(isLatin ? text.match(/\p{L}+/gu) : runs.split(" "));
-  return [...words].map((word) => [...word].filter(isCounted));
+  const words = new Set(text.normalize().match(new RegExp(`${script.source}+`, "gu")));
+  return [...words].map((word) => [...word]).filter((word) => !word.every(isAscii));
+}
+
+function isAscii(character: string): boolean {
+  return character < "\x80";
 }
 
 /** The share of each item, the commonest first. Every list has the same weight. */
@@ -59,37 +75,47 @@ function shares(lists: string[][]): [string, number][] {
   return [...found].sort((a, b) => b[1] - a[1]);
 }
 
-function charactersByBits(texts: string[][][], most: number): Record<number, string> {
-  const listed = shares(texts.map((words) => words.flat())).slice(0, most);
+/** Gives each character its bits of surprise among those in the list. */
+function prices(listed: [string, number][]): [string, number][] {
   const total = listed.reduce((sum, [, share]) => sum + share ** FLATTENING, 0);
-  const byBits: Record<number, string[]> = {};
-  for (const [character, share] of listed) {
-    const bits = Math.round(-Math.log2(share ** FLATTENING / total));
-    byBits[bits] ??= [];
-    byBits[bits].push(character);
-  }
-  return Object.fromEntries(Object.entries(byBits).map(([bits, list]) => [bits, list.sort().join("")]));
+  return listed.map(([character, share]) => [character, Math.round(-Math.log2(share ** FLATTENING / total))]);
 }
 
-function commonPairs(texts: string[][][]): string {
-  const pairsOf = (word: string[]) => word.slice(1).map((letter, i) => word[i] + letter);
-  const followers = new Map<string, string[]>();
-  let covered = 0;
-  for (const [[first, second], share] of shares(texts.map((words) => words.flatMap(pairsOf)))) {
-    if (covered > PAIR_COVERAGE) break;
-    covered += share;
-    // Otherwise one byte, repeated, would pass for a word.
-    if (first === second) continue;
-    followers.set(first, [...followers.get(first) ?? [], second]);
+/** For each key, its values in order, as one string. */
+function joinByKey<Key>(items: [value: string, key: Key][]): [Key, string][] {
+  const groups = Map.groupBy(items, ([, key]) => key);
+  return [...groups].map(([key, group]) => [key, group.map(([value]) => value).sort().join("")]);
+}
+
+function commonPairs(texts: string[][][], letters: string[]): string {
+  const pairsOf = (word: string[]) => ["_", ...word].map((letter, i) => letter + (word[i] ?? "_"));
+  const all = shares(texts.map((words) => words.flatMap(pairsOf)));
+  const common = new Set<string>();
+  for (const letter of letters) {
+    for (const side of [0, 1]) {
+      const pairs = all.filter(([pair]) => pair[side] === letter);
+      let uncovered = PAIR_COVERAGE * pairs.reduce((sum, [, share]) => sum + share, 0);
+      for (const [pair, share] of pairs) {
+        // Otherwise one byte, repeated, would pass for a word.
+        if (uncovered > 0 && pair[0] !== pair[1]) common.add(pair);
+        uncovered -= share;
+      }
+    }
   }
-  return [...followers].map(([first, list]) => first + list.sort().join("")).sort().join(" ");
+  const followers = joinByKey([...common].map(([first, second]) => [second, first]));
+  return followers.map((group) => group.join("")).sort().join(" ");
 }
 
 const declarations = Object.entries(LANGUAGES).map(([name, { locales, script, most, hasPairs }]) => {
   const texts = locales.split(" ").map((locale) => readWords(locale, script));
+  const ascii = shares(texts.map((words) => words.flat().filter(isAscii)));
+  const native = shares(texts.map((words) => words.flat().filter((letter) => !isAscii(letter)))).slice(
+    0,
+    most,
+  );
   const language = {
-    characters: charactersByBits(texts, most),
-    followers: hasPairs ? commonPairs(texts) : undefined,
+    characters: Object.fromEntries(joinByKey([...prices(ascii), ...prices(native)])),
+    followers: hasPairs ? commonPairs(texts, native.map(([letter]) => letter)) : undefined,
   };
   return `export const ${name}: Language = ${JSON.stringify(language, null, 2).replace(/"(\w+)":/g, "$1:")};`;
 });
@@ -98,11 +124,14 @@ writeFileSync(
   "codecs/code_pages/guess/languages.ts",
   `// Written by tools/code_pages/write_languages.ts.
 
-/** What is usual in a language, or in a group of them, beside ASCII. All is in lower case. */
+/** What is usual in the words of a language, or a group of them, that are not ASCII. All is in lower case. */
 export interface Language {
-  /** The common characters, by the bits of surprise at each: 4 is one character in 16. */
+  /** The common characters, by the bits of surprise at each: 4 is one in 16. ASCII is counted by itself. */
   characters: Record<number, string>;
-  /** Groups with spaces between them. Each is a letter, and then the letters that often follow it. */
+  /**
+   * Groups with spaces between them. Each is a letter, and then the letters that often follow it. An underscore
+   * is the edge of a word. Pairs that are all ASCII are left out.
+   */
   followers?: string;
 }
 

@@ -1,18 +1,15 @@
 // Guesses the code page of an archive's names. Loaded on first use.
 //
 // Each candidate (candidates.ts) reads every word, and word_model.ts says how surprising the result is in the
-// candidate's language (languages.ts). The least surprising reading wins, if it is far enough ahead.
+// candidate's language (languages.ts). The least surprising reading wins.
 import { latin1 } from "../../../format/bytes.ts";
 import type { LegacyEncoding } from "../../../format/names.ts";
 import type { CodePage } from "../code_page.ts";
 import { type Candidate, listCandidates } from "./candidates.ts";
 
-/** The bits by which a guess must lead every page for Latin letters, and every other page. */
-const LEAD_OVER_LATIN = 12;
-const LEAD_OVER_OTHERS = 4;
-/** CP437 is doubtful once another reading is this far ahead of it. */
-const LEAD_FOR_DOUBT = 5;
-/** More bytes of words than this would change no guess. */
+/** CP437 is doubtful if another script is at most this many bits behind it. */
+const LEAD_FOR_DOUBT = 6;
+/** After so many bytes of words, only the first that looks wrong in CP437 could change the guess. */
 const ENOUGH_BYTES = 1024;
 const MAX_WORD_LENGTH = 128;
 /** The bits against a name in UTF-8, in an archive that has names in a code page. */
@@ -39,17 +36,17 @@ export class Guesser {
   #looksUnnatural = false;
 
   get hasEnough(): boolean {
-    return this.#seenBytes >= ENOUGH_BYTES;
+    return this.#seenBytes >= ENOUGH_BYTES && this.#looksUnnatural;
   }
 
   /** Adds a name that is not UTF-8 to the evidence. */
   add(name: Uint8Array): void {
     for (const word of wordsOf(name)) {
       if (this.hasEnough) return;
-      if (this.#seenWords.has(word)) continue;
+      this.#looksUnnatural ||= UNNATURAL_IN_CP437.test(word);
+      if (this.#seenWords.has(word) || this.#seenBytes >= ENOUGH_BYTES && !this.#looksUnnatural) continue;
       this.#seenWords.add(word);
       this.#seenBytes += word.length;
-      this.#looksUnnatural ||= UNNATURAL_IN_CP437.test(word);
       const bytes = bytesOf(word);
       for (const [i, candidate] of this.#candidates.entries()) this.#totals[i] += bitsOf(bytes, candidate);
     }
@@ -59,25 +56,28 @@ export class Guesser {
     const totals = this.#totals;
     const least = Math.min(...totals);
     const best = this.#candidates[totals.indexOf(least)];
-    const isFarBehind = ({ page, isLatin }: Candidate, i: number): boolean =>
-      page.name === best.page.name || totals[i] - least >= (isLatin ? LEAD_OVER_LATIN : LEAD_OVER_OTHERS);
-    if (!best.isLatin && this.#candidates.every(isFarBehind)) return { page: best.page };
-    const leastInCp437 = Math.min(...totals.filter((_, i) => this.#candidates[i].page.name === "cp437"));
-    return { isDoubtful: this.#looksUnnatural || leastInCp437 - least >= LEAD_FOR_DOUBT };
+    if (best.page.name !== "cp437") return { page: best.page };
+    const isClose = ({ isLatin }: Candidate, i: number): boolean =>
+      !isLatin && totals[i] - least <= LEAD_FOR_DOUBT;
+    return { isDoubtful: this.#looksUnnatural || this.#candidates.some(isClose) };
   }
 
-  /** The page as a reader uses it. It also claims text that is valid UTF-8 only by chance, as the GBK for 图片 is. */
+  /**
+   * The page as a reader uses it. A page for another script than Latin also claims text that is valid UTF-8 only by
+   * chance, as the GBK for 图片 is.
+   */
   encodingFor(page: CodePage): LegacyEncoding {
-    return { decode: (bytes) => page.decode(bytes), claims: (bytes) => this.#isLikelierIn(page, bytes) };
+    const readings = this.#candidates.filter((candidate) => candidate.page.name === page.name);
+    if (readings[0].isLatin) return page;
+    return { decode: (bytes) => page.decode(bytes), claims: (bytes) => this.#isLikelierIn(readings, bytes) };
   }
 
-  #isLikelierIn(page: CodePage, name: Uint8Array): boolean {
+  #isLikelierIn(readings: Candidate[], name: Uint8Array): boolean {
     const words = wordsOf(name.subarray(0, MAX_WORD_LENGTH * 2)).map(bytesOf);
     if (!words.length) return false;
     const utf8 = new TextDecoder();
     const texts = words.map((word) => [...utf8.decode(word).normalize()]);
-    const inPage = this.#candidates.filter((candidate) => candidate.page.name === page.name)
-      .map((candidate) => sum(words.map((word) => bitsOf(word, candidate))));
+    const inPage = readings.map((candidate) => sum(words.map((word) => bitsOf(word, candidate))));
     const models = new Set(this.#candidates.map(({ model }) => model));
     const inUtf8 = [...models].map((model) => sum(texts.map((text) => model.bits(text, () => false))));
     return Math.min(...inPage) < Math.min(...inUtf8) + MIXTURE_BITS;

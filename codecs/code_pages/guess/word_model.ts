@@ -1,8 +1,8 @@
 // How surprising a word is as part of a file name, in bits: one bit more is half as likely.
 //
-// Each character costs what it does by itself, what its kind costs after the kind before it, and what its case costs
-// after the case before it. ASCII has the same price in every language, but it must be counted, since the second
-// byte of an East Asian character is an ASCII letter in other pages.
+// Each character costs what it does by itself, and what its kind, its case and its letter cost after those before
+// it. ASCII must be counted too, since it tells one Latin language from another, and since the second byte of an
+// East Asian character is an ASCII letter in other pages.
 import { NO_CHARACTER } from "../charset.ts";
 import type { Language } from "./languages.ts";
 
@@ -33,14 +33,19 @@ const CASE_STEPS: Record<Case, [small: number, capital: number]> = {
   capitals: [5, 0.1],
 };
 
+/** What stands for a gap in a pair. */
+const EDGE = "_";
 const COMMON_PAIR_BITS = -0.6;
 const RARE_PAIR_BITS = 3.5;
+/** A sign stands by a number or a unit, and seldom in a word: `50¢` and `5µm`, but not `Troms¢` or `µkola`. */
+const SIGN_IN_WORD = /[¡-ª¬-³µ¹º¼-¾×÷απΩ–](\p{Ll}{2}|\p{Lu}{3})|\p{L}[¢¥¼απ]/u;
+const SIGN_IN_WORD_BITS = 7;
 /** For a letter that the language's list lacks, but that is among those which its page calls common. */
 const UNLISTED_BITS = 14;
 const RARE_BITS = 20;
 const INVALID_BITS = 28;
 
-/** The characters that cost the same in every language. The first pattern that matches counts. */
+/** The prices of characters that a language does not list. The first pattern that matches counts. */
 const SHARED_PRICES: [RegExp, Kind, number][] = [
   [/[aeinorstl]/, "ascii", 3.7],
   [/[jqwxyz]/, "ascii", 7],
@@ -49,9 +54,11 @@ const SHARED_PRICES: [RegExp, Kind, number][] = [
   [/’/, "gap", 5],
   [/[\\@[\]~]/, "gap", 9],
   [/[\0-\x7f]/, "gap", 12],
-  [/[°ºª№–（）【】・、\u3000]/, "gap", 8],
-  [/[£€§µ²³½¼«»©®™—‘“”„…·¿¡±×÷´\xa0「」『』《》，。：！？～－＿＆０-９①-⑨★☆]/, "gap", 11],
+  [/[°º¢¥µ²½¼№–（）【】・、\u3000]/, "gap", 8],
+  [/[ª£€§απω³«»©®™—‘“”„…·¿¡±×÷´\xa0「」『』《》，。：！？～－＿＆０-９①-⑨★☆]/, "gap", 11],
   [/[ａ-ｚⅰ-ⅹ]/, "native", 12],
+  // The letters of a foreign name.
+  [/[ß-ž]/, "native", 13],
   // Half-width katakana.
   [/[ｦ-ﾟ]/, "native", 9],
 ];
@@ -69,8 +76,9 @@ export class WordModel {
   constructor({ characters, followers }: Language, script: Script) {
     this.#script = script;
     for (const [bits, list] of Object.entries(characters)) {
-      const price: Price = { kind: "native", bits: Number(bits) };
-      for (const character of list) this.#prices.set(character, price);
+      for (const character of list) {
+        this.#prices.set(character, { kind: character < "\x80" ? "ascii" : "native", bits: Number(bits) });
+      }
     }
     const pairs = followers?.split(" ").flatMap(([first, ...list]) => list.map((second) => first + second));
     this.#pairs = pairs && new Set(pairs);
@@ -78,24 +86,22 @@ export class WordModel {
 
   /** `isCommon` says of each place in the word whether the page has that character among its common ones. */
   bits(word: string[], isCommon: (index: number) => boolean): number {
-    let total = 0;
-    let last = "";
+    let total = SIGN_IN_WORD.test(word.join("")) ? SIGN_IN_WORD_BITS : 0;
+    let last = EDGE;
     let lastKind: Kind = "gap";
     let lastCase: Case = "none";
     for (const [index, character] of word.entries()) {
       const small = character.toLowerCase();
       const { kind, bits } = this.#priceOf(small) ?? unlistedPrice(character, isCommon(index));
-      total += bits + this.#stepBits(lastKind, kind);
-      if (this.#pairs && lastKind === "native" && kind === "native") {
-        total += this.#pairs.has(last + small) ? COMMON_PAIR_BITS : RARE_PAIR_BITS;
-      }
-      const nextCase = caseOf(character, lastCase);
+      const next = kind === "gap" ? EDGE : small;
+      total += bits + this.#stepBits(lastKind, kind, last + next);
+      const nextCase: Case = kind === "gap" ? "none" : caseOf(character, lastCase);
       if (nextCase !== "none") total += CASE_STEPS[lastCase][nextCase === "small" ? 0 : 1];
-      last = small;
+      last = next;
       lastKind = kind;
       lastCase = nextCase;
     }
-    return total + this.#stepBits(lastKind, "gap");
+    return total + this.#stepBits(lastKind, "gap", last + EDGE);
   }
 
   #priceOf(character: string): Price | undefined {
@@ -108,9 +114,14 @@ export class WordModel {
     return price;
   }
 
-  #stepBits(from: Kind, to: Kind): number {
-    if (to === "native") return this.#script.after[from];
-    return from === "native" ? this.#script.before[to] : ASCII_STEPS[from][to];
+  #stepBits(from: Kind, to: Kind, pair: string): number {
+    if (to === "native") return this.#script.after[from] + this.#pairBits(pair);
+    return from === "native" ? this.#script.before[to] + this.#pairBits(pair) : ASCII_STEPS[from][to];
+  }
+
+  #pairBits(pair: string): number {
+    if (!this.#pairs) return 0;
+    return this.#pairs.has(pair) ? COMMON_PAIR_BITS : RARE_PAIR_BITS;
   }
 }
 

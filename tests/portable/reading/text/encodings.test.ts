@@ -1,20 +1,20 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
+import { CP437_UPPER_HALF } from "../../../../format/names.ts";
 import { open } from "../../../../mod.ts";
 import { texts, textsAndWarnings, zip } from "../../../support/archives.ts";
 import { craft, hex, unicodeField } from "../../../support/craft.ts";
 import { chunked, encode } from "../../../support/data.ts";
-import { DOS, LEGACY_NAMES, legacyNamed } from "../../../support/legacy_names.ts";
+import { DOS, LEGACY_NAMES, legacyNamed, LONE_LATIN_NAMES } from "../../../support/legacy_names.ts";
 
 const UTF8 = 0x800;
 const namesOf = async (input, options) => (await texts(input, options)).map(([name]) => name);
 const textsOf = (names) => names.map(([text]) => text);
-/** The upper half of CP437, as far as its letters go. */
-const CP437 = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑ";
-const inCp437 = (
+const inCp437 = (text) => [
   text,
-) => [text, Uint8Array.from(text, (c) => c < "\x80" ? c.charCodeAt(0) : 128 + CP437.indexOf(c))];
+  Uint8Array.from(text, (c) => c < "\x80" ? c.charCodeAt(0) : 128 + CP437_UPPER_HALF.indexOf(c)),
+];
 
 describe("guessing a code page", () => {
   it("reads the names and comments of an archive in its page, and warns once", async () => {
@@ -35,12 +35,54 @@ describe("guessing a code page", () => {
     assert.deepEqual((await open(legacyNamed(names))).entries.map(({ name }) => name), textsOf(names));
   });
 
+  it("finds the one name that shows CP850 after many that are the same in CP437", async () => {
+    const letters = [..."bcdfglmnprstv"];
+    const common = letters.flatMap((first) =>
+      letters.map((second) => inCp437(`${first}a${second}ación.txt`))
+    );
+    const names = [...common, ["Índice.txt", hex("d66e646963652e747874")]];
+    const bytes = legacyNamed(names);
+    for (const input of [bytes, chunked(bytes)]) assert.deepEqual(await namesOf(input), textsOf(names));
+  });
+
+  it("tells the Latin pages apart by one name", async () => {
+    for (const [page, names] of Object.entries(LONE_LATIN_NAMES)) {
+      for (const name of names) {
+        const bytes = legacyNamed([name]);
+        for (const input of [bytes, chunked(bytes)]) {
+          const { entries, warnings } = await textsAndWarnings(input);
+          assert.deepEqual(textsOf(entries), [name[0]]);
+          assert.match(
+            warnings.join("|"),
+            new RegExp(`^ambiguous: [^|]* as ${page}, which is a guess[^|]*$`),
+          );
+        }
+      }
+    }
+  });
+
+  it("prefers the best page to CP437's garble, even if another page is close", async () => {
+    const names = [["ПРИВЕТ", hex("f0f2e9f7e5f4")], ["说明.txt", hex("cbb5c3f72e747874")], [
+      "Ação.txt",
+      hex("4187c66f2e747874"),
+    ]];
+    for (const name of names) assert.deepEqual(await namesOf(legacyNamed([name])), [name[0]]);
+  });
+
   it("leaves Western names as CP437, in silence", async () => {
     const archives = [
       ["Résumé été.pdf", "Élèves/Noël à Liège.jpg"],
       ["Öl.txt"],
       ["ÅRSMÖTE/VÄXJÖ.DOC", "Väinö Päätös.txt"],
       ["Año/Cañón.png", "Ça.txt", "é"],
+      ["Forêt.jpg", "Août.xls"],
+      ["Nîmes.png"],
+      ["Umeå.txt"],
+      ["lunedì.doc"],
+      ["Straße.txt"],
+      // Hungarian and Turkish, in letters that their own pages share with CP437.
+      ["Kávézó.txt", "Törökország.jpg"],
+      ["Küçük çöp.txt"],
       ["üéâäàåçêëèïîìÄÅÉ"],
       ["äääääääää"],
       Array.from({ length: 99 }, (_, i) => `Ét/Ét ${i}.jpg`),
@@ -54,10 +96,28 @@ describe("guessing a code page", () => {
     }
   });
 
+  it("leaves CP437's signs as they are, in silence", async () => {
+    for (
+      const name of ["50¢.txt", "¥500", "£20", "1½ cups", "3½in disk", "25°C", "n°5", "5µm", "m²", "Nº 1"]
+    ) {
+      const { entries, warnings } = await textsAndWarnings(legacyNamed([inCp437(name)]));
+      assert.deepEqual([textsOf(entries), warnings], [[name], []]);
+    }
+  });
+
   it("warns if it falls back on CP437 and that looks wrong", async () => {
-    const { entries, warnings } = await textsAndWarnings(craft([{ name: hex("53c66f204a6fc66f") }]));
-    assert.deepEqual(textsOf(entries), ["S╞o Jo╞o"]);
+    const { entries, warnings } = await textsAndWarnings(legacyNamed([inCp437("10kΩ.txt")]));
+    assert.deepEqual(textsOf(entries), ["10kΩ.txt"]);
     assert.match(warnings.join("|"), /^ambiguous: [^|]* as cp437, which may be wrong; `encoding` sets it$/);
+  });
+
+  it("keeps every name in UTF-8 that stands among names in a Latin page", async () => {
+    // As bytes in CP852, the last would be good Czech: věž.
+    const inUtf8 = ["Größe.txt", "São.txt", "Привет", "v\u0627"].map((text) => [text, text]);
+    for (const page of ["cp850", "cp852", "windows-1252"]) {
+      const names = [...LEGACY_NAMES[page], ...inUtf8];
+      assert.deepEqual(await namesOf(legacyNamed(names)), textsOf(names));
+    }
   });
 
   it("keeps a name in UTF-8 that stands among names in a code page", async () => {
