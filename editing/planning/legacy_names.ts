@@ -67,7 +67,7 @@ async function listNamesAfter(old: OldArchive, plan?: Rewriting & Puts): Promise
       { bytes: keptExtra, extraAt: 0, commentAt: keptExtra.length },
       UNICODE_PATH_FIELD,
     );
-    if (!hasUnmarkedName(entry) || hasField) return;
+    if (hasField || isUtf8(bytes) && !hasUnmarkedName(entry)) return;
     names.push({ bytes, copiedText: keepsName ? origin!.decodeUnmarked!(bytes) : undefined });
   };
   await context.budget.inBatches(list.count, (from, to) => {
@@ -106,11 +106,15 @@ async function checkForTwins(
   // Digits are the same in every page, which spares decoding most names.
   const digitsOf = (name: string): string => name.replace(/\D/g, "");
   const newDigits = new Set([...newPaths].map(digitsOf));
-  for (const { bytes, index } of names) {
-    if (index === undefined || isUtf8(bytes) || !newDigits.has(digitsOf(latin1(bytes)))) continue;
-    const { listCandidates } = await import("../../codecs/code_pages/guess/candidates.ts");
+  const suspects = names.filter(({ bytes, index }) =>
+    index !== undefined && newDigits.size && !isUtf8(bytes) && newDigits.has(digitsOf(latin1(bytes)))
+  );
+  if (!suspects.length) return;
+  const { listCandidates } = await import("../../codecs/code_pages/guess/candidates.ts");
+  const pages = new Map(listCandidates().map(({ page }) => [page.name, page]));
+  for (const { bytes } of suspects) {
     const guessed = context.text.unmarked(bytes);
-    for (const { page } of listCandidates()) {
+    for (const page of pages.values()) {
       const name = page.decode(bytes);
       if (name === guessed || !newPaths.has(pathOf(name).normalize())) continue;
       const reason =

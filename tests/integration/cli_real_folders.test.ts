@@ -100,7 +100,7 @@ describe("zipgo, on names that macOS has decomposed", () => {
         plant(cwd, { "a.zip": input });
         for (const archive of ["a.zip", "-"]) {
           if (expected) assert.equal((await ok(["cat", archive, NFC], { input })).stdout, expected);
-          else await fails(["cat", archive, NFC], /2 have it in other Unicode forms/, { input });
+          else await fails(["cat", archive, NFC], /2 have it in other spellings/, { input });
         }
       }
     }));

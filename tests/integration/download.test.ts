@@ -370,7 +370,7 @@ function withDialog() {
       /already used/,
       /^source.*500/,
       /file name/,
-      /^Range/,
+      /^TypeError.*maxBlobSize/,
       /^early$/,
     ];
     expected.forEach((pattern, index) => assert.match(failures[index], pattern));

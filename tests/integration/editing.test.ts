@@ -129,7 +129,7 @@ describe("zipgo add and remove", () => {
       assert.equal(statSync(join(cwd, "x.zip")).mode & 0o777, 0o750);
     }));
 
-  it("say that a launcher is kept", () =>
+  it("keep a launcher, and say that it is there", () =>
     inTemp(async (cwd) => {
       const { any } = commandIn(
         plant(cwd, { app: craft([{ name: "a" }], { prefix: LAUNCHER }), b: "" }),
@@ -139,7 +139,7 @@ describe("zipgo add and remove", () => {
         const { stderr } = await any([command, "app", "b"]);
         assert.equal(
           stderr,
-          `zipgo: warning: The archive has ${LAUNCHER.length} other bytes before it, which are kept\n`,
+          `zipgo: warning: The archive has ${LAUNCHER.length} other bytes before it\n`,
         );
       }
     }));
