@@ -106,8 +106,10 @@ async function checkForTwins(
   // Digits are the same in every page, which spares decoding most names.
   const digitsOf = (name: string): string => name.replace(/\D/g, "");
   const newDigits = new Set([...newPaths].map(digitsOf));
+  // Beside names in a code page, one may be valid UTF-8 only by chance.
+  if (!newPaths.size || names.every(({ bytes }) => isUtf8(bytes))) return;
   const suspects = names.filter(({ bytes, index }) =>
-    index !== undefined && newDigits.size && !isUtf8(bytes) && newDigits.has(digitsOf(latin1(bytes)))
+    index !== undefined && newDigits.has(digitsOf(latin1(bytes)))
   );
   if (!suspects.length) return;
   const { listCandidates } = await import("../../codecs/code_pages/guess/candidates.ts");
