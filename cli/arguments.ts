@@ -53,8 +53,18 @@ const PACKING_FLAGS: Flag[] = [
 /** `min` and `max` count the operands, with ARCHIVE or OUT. */
 const COMMANDS = {
   create: { operands: "OUT PATH...", min: 2, max: Infinity, flags: [...PACKING_FLAGS, "overwrite"] },
-  add: { operands: "ARCHIVE PATH...", min: 2, max: Infinity, flags: [...PACKING_FLAGS, "encoding"] },
-  remove: { operands: "ARCHIVE GLOB...", min: 2, max: Infinity, flags: ["exclude", "encoding"] },
+  add: {
+    operands: "ARCHIVE PATH...",
+    min: 2,
+    max: Infinity,
+    flags: [...PACKING_FLAGS, "encoding", "concatenated"],
+  },
+  remove: {
+    operands: "ARCHIVE GLOB...",
+    min: 2,
+    max: Infinity,
+    flags: ["exclude", "encoding", "concatenated"],
+  },
   list: { operands: "ARCHIVE", min: 1, max: 1, flags: [...READING_FLAGS, "json"] },
   extract: {
     operands: "ARCHIVE [GLOB...]",

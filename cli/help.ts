@@ -44,10 +44,10 @@ Options of list:
 Options of add, remove, list, extract, cat and test:
   --encoding LABEL     the code page of names not marked as UTF-8, such as
                        cp932, cp936 or cp850; by default it is guessed
+  --concatenated       read archives that were joined end to end as one
 
 Options of list, extract, cat and test:
   --salvage            read what is whole in a damaged or cut archive
-  --concatenated       read archives that were joined end to end as one
 
 Options of all commands:
   -q, --quiet          no progress bar, summary or warnings

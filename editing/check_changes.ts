@@ -49,6 +49,9 @@ export function checkEditOptions(given: EditOptions): [ReadOptions, WriteOptions
 }
 
 export function checkChanges(changes: EditChanges, options: WriteOptions): CheckedChanges {
+  if (Array.isArray(changes)) {
+    throw usageError(EDIT_ARCHIVE, "the changes must be an object, such as { put }");
+  }
   const optionKeys = [...Object.keys(WRITE_RULES), ...Object.keys(READ_RULES)].join(" ");
   const hints = { [optionKeys]: "options come after the changes", "add": "did you mean `put`?" };
   const { remove = [], rename = {}, put } = checkOptions(

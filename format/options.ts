@@ -45,9 +45,18 @@ export const WARNING_LISTENER: Rule = {
   test: (value) => typeof value === "function" && Reflect.get(value, Symbol.toStringTag) !== "AsyncFunction",
 };
 
+const usageErrors = /* @__PURE__ */ new WeakSet<object>();
+
 /** For a mistake in the calling code. `action` completes "Cannot …". */
 export function usageError(action: string, reason: string): TypeError {
-  return new TypeError(`Cannot ${action}: ${reason}`);
+  const error = new TypeError(`Cannot ${action}: ${reason}`);
+  usageErrors.add(error);
+  return error;
+}
+
+/** Tells our own `TypeError` from others, such as that of a `fetch` which has failed. */
+export function isUsageError(error: unknown): boolean {
+  return usageErrors.has(error as object);
 }
 
 /** Throws for an unknown key or a wrong value. Gives a plain copy, which has the inherited options too. */

@@ -154,8 +154,9 @@ export class Layout {
     for (let number = this.#nextNumbers.get(taken) ?? 2;; number++) {
       const renamed = copyWithNumber(entry, number, part);
       const found = this.#find(renamed);
-      const isFree = found.blockedPart !== part && part !== undefined ||
-        !describeClash(renamed.name, marksOf(renamed), found);
+      const isFree = part === undefined
+        ? !describeClash(renamed.name, marksOf(renamed), found)
+        : found.blockedPart !== part;
       if (!isFree) continue;
       this.#nextNumbers.set(taken, number);
       return renamed;
@@ -175,9 +176,8 @@ function marksOf(entry: PreparedEntry): number {
 /** Why a name with these marks cannot be added, if it cannot. No disk can hold a file `a` beside `a/b`. */
 function describeClash(name: string, marks: number, found: Found): string | undefined {
   if (found.blockedPart !== undefined) {
-    return `${
-      quote(firstParts(name, found.blockedPart))
-    } is a file in the archive, so it cannot be a folder too`;
+    const file = quote(firstParts(name, found.blockedPart));
+    return `${file} is a file in the archive, so it cannot be a folder too`;
   }
   if (marks & FOLDER) return isSurelyFile(found.marks) ? "the archive has a file of that name" : undefined;
   if (found.marks & FILE) return NAME_TAKEN;

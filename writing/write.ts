@@ -1,4 +1,4 @@
-import { usageError } from "../format/options.ts";
+import { isUsageError, usageError } from "../format/options.ts";
 import { sourceError } from "../format/zip_error.ts";
 import { isSequence, type Sequence } from "../streams/sequence.ts";
 import { deferFailure, discard, SequenceReader } from "../streams/sequence_reader.ts";
@@ -46,7 +46,9 @@ export function startWriter(
   }
   for (const data of findOpenSources(entries)) deferFailure(data);
   const writer = new ArchiveWriter(options, isList(entries) ? entries : undefined);
-  const input = new SequenceReader(entries, (cause) => sourceError("list the entries", cause));
+  // A walk can find a mistake in its options only once it runs.
+  const toError = (cause: unknown) => isUsageError(cause) ? cause : sourceError("list the entries", cause);
+  const input = new SequenceReader(entries, toError);
   writer.attach((reason) => {
     input.cancel(reason);
     for (const data of findOpenSources(entries)) discard(data, reason);

@@ -12,7 +12,7 @@ import { totalSize } from "../total_size.ts";
 import { createCommand } from "./create_command.ts";
 
 export async function addCommand(invocation: Invocation, session: Session): Promise<void> {
-  const { archive, flags: { encoding } } = invocation;
+  const { archive, flags: { encoding, concatenated } } = invocation;
   checkIsPath(invocation);
   const existing = examineOutput(archive);
   // `mktemp` leaves an empty file.
@@ -24,7 +24,7 @@ export async function addCommand(invocation: Invocation, session: Session): Prom
     return session.warn({ message: "There is nothing to add, so the archive is unchanged" });
   }
   const total = totalSize(entries);
-  const old = await open(source, { encoding, signal: session.signal });
+  const old = await open(source, { encoding, concatenated, signal: session.signal });
   const isEncrypted = old.entries.some((entry) => entry.encrypted && !entry.directory);
   const password = await choosePassword(invocation, session, isEncrypted);
   if (password && !isEncrypted) {
@@ -35,7 +35,8 @@ export async function addCommand(invocation: Invocation, session: Session): Prom
   const put = entries.map((entry) => isEncrypted ? makeEntry(entry) : { ...makeEntry(entry), password });
   await withWriteOptions(invocation, total, session, (options) => {
     session.showProgress(source.size + total);
-    return edit(source, { put }, { ...options, ...asOption, encoding }).pipeTo(fileSink(archive));
+    const editOptions = { ...options, ...asOption, encoding, concatenated };
+    return edit(source, { put }, editOptions).pipeTo(fileSink(archive));
   });
   const amount = `${formatEntryCount(entries.length)}, ${formatSize(total)}`;
   session.summarize(`Added ${amount}${password ? ", encrypted" : ""}`);

@@ -10,11 +10,11 @@ import type { Session } from "../session.ts";
 import { formatEntryCount } from "../terminal/text.ts";
 
 export async function removeCommand(invocation: Invocation, session: Session): Promise<void> {
-  const { archive, operands, flags: { encoding, exclude } } = invocation;
+  const { archive, operands, flags: { encoding, concatenated, exclude } } = invocation;
   const { signal } = session;
   checkIsPath(invocation);
   const source = await openToEdit(invocation, session);
-  const { entries } = await open(source, { encoding, signal });
+  const { entries } = await open(source, { encoding, concatenated, signal });
   for (const operand of operands) checkBrackets(operand, entries);
   const selected = compileSelection(operands);
   const excluded = compileExclusions(exclude);
@@ -31,6 +31,7 @@ export async function removeCommand(invocation: Invocation, session: Session): P
   session.showProgress(source.size);
   await edit(source, { remove }, {
     encoding,
+    concatenated,
     signal,
     onWarning: session.warn,
     onProgress: ({ loaded }) => session.progress.update(loaded),

@@ -354,6 +354,14 @@ for (const command of ["create", "add"]) {
   });
 }
 
+for (const [command, operand, names] of [["add", "in/b", "a b c d in/b"], ["remove", "b", "a c d"]]) {
+  released(command, ["--concatenated"], async ({ ok, fails, bytes }, flag) => {
+    await fails([command, "joined.zip", operand], /--concatenated reads both/);
+    await ok([command, "joined.zip", operand, flag]);
+    assert.equal((await texts(bytes("joined.zip"))).map(([name]) => name).join(" "), names);
+  });
+}
+
 released("add", ["-x", "--exclude"], async (zipgo, flag) => {
   const archive = await added(zipgo, [flag, "a"]);
   assert.deepEqual([archive.get("in/a"), archive.get("in/b").size], [undefined, 1]);

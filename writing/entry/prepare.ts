@@ -1,9 +1,9 @@
 // Turns every form of input into one, a `PreparedEntry`: the fields of its headers, and a way to its content.
 // Nothing in this folder opens a source or waits.
 //
-// check_entry.ts refuses keys that would be ignored. name.ts, time.ts,
-// content.ts, extra_fields.ts and central_fields.ts each check and set their part of the entry.
-// Where it comes from a reader, copied_fields.ts says what is kept as it was stored. rename.ts numbers a repeated name.
+// check_entry.ts refuses keys that would be ignored. name.ts, time.ts, content.ts, extra_fields.ts and
+// central_fields.ts each check and set their part of the entry. Where it comes from a reader, copied_fields.ts says
+// what is kept as it was stored. rename.ts numbers a name that is taken.
 import { EMPTY } from "../../format/bytes.ts";
 import { DEFLATE, ENCRYPTED, SLASH, STORED, UNIX_HOST, UTF8 } from "../../format/constants.ts";
 import { LITERAL_BACKSLASHES, type Origin, originOf } from "../../format/copying.ts";

@@ -31,7 +31,7 @@ describe("the calls on a disk", () => {
     inTemp(async (root) => {
       plant(root, { "in/a": "A" });
       for (const filter of [() => {}, async () => {}]) {
-        await misuse(() => walk(join(root, "in"), { filter }).next(), /filter gave undefined for "a"/);
+        await misuse(() => zip(walk(join(root, "in"), { filter })), /filter gave undefined for "a"/);
         await misuse(() => extract(ARCHIVE, join(root, "out"), { filter }), /filter gave undefined for "a"/);
       }
     }));
