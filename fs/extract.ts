@@ -40,9 +40,14 @@ export async function extract(
   folder: string | URL,
   options: ExtractOptions = {},
 ): Promise<void> {
-  const rules = { ...READ_RULES, overwrite: "boolean", filter: "function", unsafeLinks: "boolean" } as const;
-  const hints = { ...limitHints(), ...FILTER_HINTS };
-  const root = checkOrAbandon(input, () => absolutePath(folder, "extract"));
-  const checked = checkOrAbandon(input, () => checkOptions("extract", options, rules, hints));
+  const { root, checked } = checkOrAbandon(input, () => ({
+    root: absolutePath(folder, "extract"),
+    checked: checkExtractOptions(options),
+  }));
   await extractEntries(read(input, pickOptions(checked, READ_RULES)), root, checked);
+}
+
+function checkExtractOptions(options: ExtractOptions): ExtractOptions {
+  const rules = { ...READ_RULES, overwrite: "boolean", filter: "function", unsafeLinks: "boolean" } as const;
+  return checkOptions("extract", options, rules, { ...limitHints(), ...FILTER_HINTS });
 }

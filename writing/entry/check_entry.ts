@@ -1,11 +1,12 @@
 // Refuses the keys of an entry that would be ignored, or would not mean what they seem to. Any other key may be a
 // field of the entry's owner.
-import { checkValue, usageError } from "../../format/options.ts";
-import { checkForm, FORM_RULES } from "../settings.ts";
+import { checkValue, type Rule, usageError } from "../../format/options.ts";
+import { checkForm, type Form, FORM_RULES } from "../settings.ts";
 import type { EntryInit } from "../types.ts";
 
-const MAX_MODE = 0o177777;
+const MODE: Rule = { least: 0, most: 0o177777 };
 const LEAST_STICKY_MODE = 0o1000;
+const FORM_KEYS = /* @__PURE__ */ Object.keys(FORM_RULES) as (keyof Form)[];
 
 /** The keys by which JSZip and archiver change what an entry means, and one that only a writer has. */
 const REFUSED_KEYS: [key: string, advice: string][] = [
@@ -23,14 +24,14 @@ export function checkEntry(action: string, init: EntryInit, isCopy: boolean, rep
   for (const [key, advice] of REFUSED_KEYS) {
     if (Reflect.get(init, key) !== undefined) throw usageError(action, `\`${key}\` is not read; ${advice}`);
   }
-  for (const key of Object.keys(FORM_RULES) as (keyof typeof FORM_RULES)[]) {
+  for (const key of FORM_KEYS) {
     if (key in init) checkValue(action, key, init[key], FORM_RULES[key]);
   }
   checkForm(action, init, reproducible);
   checkValue(action, "linkTarget", init.linkTarget, "string");
   if (isCopy && !Object.hasOwn(init, "mode")) return;
   checkValue(action, "directory", init.directory, "boolean");
-  checkValue(action, "mode", init.mode, { least: 0, most: MAX_MODE });
+  checkValue(action, "mode", init.mode, MODE);
   if (isDecimalByMistake(init.mode)) {
     throw usageError(action, `mode is ${init.mode} in decimal; write 0o${init.mode}`);
   }
