@@ -12,7 +12,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    timeout-minutes: 20
+    timeout-minutes: 45
     env:
       # Ubuntu packages these only as snaps, and the runner comes with Chrome and Firefox.
       CHROMIUM: /usr/bin/google-chrome
