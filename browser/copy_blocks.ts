@@ -4,7 +4,7 @@ import { COST, WorkBudget } from "../streams/timing/work_budget.ts";
 import type { Destination } from "./destination.ts";
 
 /** Each write is a message to another process, so small chunks are joined. */
-const BLOCK_SIZE = MiB;
+export const BLOCK_SIZE = MiB;
 
 /** Copies all of a source, filling one block while the one before is written. */
 export async function copyBlocks(
@@ -28,6 +28,7 @@ export async function copyBlocks(
   }
 
   for (let chunk; (chunk = await reader.nextBytes());) {
+    destination.noteChunk?.(chunk);
     for (let at = 0; at < chunk.length;) {
       const piece = chunk.subarray(at, at + BLOCK_SIZE - filled);
       block.set(piece, filled);

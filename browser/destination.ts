@@ -4,6 +4,9 @@ import type { DownloadProgress } from "./types.ts";
 
 /** Where the bytes of a download go. Only `discard` may be called before the last call has ended. */
 export interface Destination {
+  /** Are told of the source once it is there, and of each chunk as it comes. */
+  noteSource?(source: unknown): void;
+  noteChunk?(chunk: Uint8Array): void;
   /** Rejects if it is known that a file of this size will not fit. */
   makeRoom?(size: number): Promise<void>;
   /** It may keep the block. */
@@ -29,5 +32,5 @@ export function storageError({ action }: Job, cause: unknown, advice: string): Z
   if ((cause as Error | undefined)?.name === "QuotaExceededError") {
     return new ZipError("limit", `Cannot ${action}: ${advice}`, { cause });
   }
-  return new ZipError("source", `Cannot ${action}: writing failed: ${reasonOf(cause)}`, { cause });
+  return new ZipError("sink", `Cannot ${action}: writing failed: ${reasonOf(cause)}`, { cause });
 }

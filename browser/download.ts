@@ -1,11 +1,12 @@
 // Saves a stream from a page.
 //
 // download_source.ts checks the source, and copy_blocks.ts copies it to a `Destination`: the file that the user
-// picks (picked_file.ts), or else the browser's downloads (downloads_folder.ts, with staging.ts for large files).
+// picks (save_dialog.ts and picked_file.ts), or else the browser's downloads (downloads_folder.ts, with staging.ts for
+// large files).
 import { checkOptions, type Rules, SIGNAL } from "../format/options.ts";
 import { quote } from "../format/zip_error.ts";
 import { isBlob } from "../sources/web/blob.ts";
-import { untilAborted } from "../streams/abort.ts";
+import { onAbort, untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
 import { isThenable } from "../streams/sequence.ts";
 import { deferFailure, discard } from "../streams/sequence_reader.ts";
@@ -15,7 +16,7 @@ import type { Destination, Job } from "./destination.ts";
 import { awaitSource, type CheckedSource, checkSource } from "./download_source.ts";
 import { DownloadsFolder } from "./downloads_folder.ts";
 import { page } from "./page.ts";
-import { pickFile } from "./picked_file.ts";
+import { SaveDialog } from "./save_dialog.ts";
 import { startDownload } from "./start_download.ts";
 import type { DownloadOptions, DownloadSource } from "./types.ts";
 
@@ -36,7 +37,8 @@ const RULES: Rules<DownloadOptions> = {
  *
  * It writes straight to the file that the user picks, where the browser has a save dialog. Otherwise it gathers the
  * bytes in the site's storage, and then hands them to the browser's downloads. A window that has no storage either,
- * such as a private one, gathers up to `maxBlobSize` in memory.
+ * such as a private one, gathers up to `maxBlobSize` in memory. A source that reads a `File` is always gathered before
+ * any dialog, so that the user can save it over that file.
  *
  * It resolves when the picked file is written, or when the browser has been given the download. If the user
  * dismisses the dialog, it rejects with an `AbortError`. However it fails, the source is cancelled.
@@ -62,19 +64,26 @@ export async function download(
 ): Promise<void> {
   deferFailure(source);
   let destination: Destination | undefined;
+  const stop = new AbortController();
+  let detach = noop;
   try {
     const job = prepareJob(filename, options);
+    detach = onAbort(job.signal, (reason) => stop.abort(reason));
+    job.signal = stop.signal;
     if (!isThenable(source)) checkSource(source, job.action);
-    // Nothing is awaited before this, since a browser shows the dialog only just after a click.
-    if (options.picker !== false) destination = await pickFile(job);
+    const hasDialog = options.picker !== false && !!page().showSaveFilePicker;
+    if (hasDialog) destination = new SaveDialog(job, (reason) => stop.abort(reason));
     const content = await awaitSource(source, job);
     if (!destination && isBlob(content)) return await saveBlob(content, job);
     destination ??= new DownloadsFolder(job);
+    destination.noteSource?.(content);
     await save(checkSource(content, job.action), destination, job);
   } catch (error) {
     discard(source, error);
     if (destination) await succeedsWithin(destination.discard(), MAX_CLEANUP_WAIT_MS);
     throw error;
+  } finally {
+    detach();
   }
 }
 

@@ -45,12 +45,21 @@ export class DownloadsFolder implements Destination {
   }
 
   async finish(): Promise<void> {
+    await this.handOver(await this.close(), this.#job.signal);
+  }
+
+  /** Ends the writing, and gives all that was written. */
+  async close(): Promise<Blob> {
     const file = this.#staged ? await this.#stored(this.#staged.close()) : new Blob(this.#parts.splice(0));
     if (file.size !== this.#size) {
       throw storageError(this.#job, `the browser kept ${file.size} of ${this.#size} bytes`, "");
     }
+    return file;
+  }
+
+  async handOver(file: Blob, signal: AbortSignal | undefined): Promise<void> {
     await (this.#staged ? this.#stored(this.#staged.keep(file.size)) : removeStaleDownloads());
-    await startDownload(file, this.#job);
+    await startDownload(file, { ...this.#job, signal });
   }
 
   async discard(): Promise<void> {

@@ -9,7 +9,7 @@ import { type FileHandle, type FileWriter, page } from "./page.ts";
  * Shows the dialog, and rejects with an `AbortError` if it is dismissed. Gives `undefined` where there is none, or
  * where it is refused: in a frame of another origin, too long after a click, or by a policy against writing files.
  */
-export async function pickFile(job: Job): Promise<Destination | undefined> {
+export async function pickFile(job: Job): Promise<PickedFile | undefined> {
   const picking = showDialog(job);
   try {
     return await untilAborted(picking, job.signal);
@@ -20,7 +20,7 @@ export async function pickFile(job: Job): Promise<Destination | undefined> {
   }
 }
 
-async function showDialog(job: Job): Promise<Destination | undefined> {
+async function showDialog(job: Job): Promise<PickedFile | undefined> {
   let handle;
   try {
     handle = await page().showSaveFilePicker?.({ suggestedName: job.filename });
@@ -33,7 +33,7 @@ async function showDialog(job: Job): Promise<Destination | undefined> {
   }
 }
 
-class PickedFile implements Destination {
+export class PickedFile implements Destination {
   #handle: FileHandle;
   #writer: FileWriter;
   #fail: (cause: unknown) => never;
@@ -46,7 +46,7 @@ class PickedFile implements Destination {
     };
   }
 
-  write(block: Bytes): Promise<void> {
+  write(block: Bytes | Blob): Promise<void> {
     return this.#writer.write(block).catch(this.#fail);
   }
 

@@ -1,7 +1,7 @@
 import { parseArgs } from "node:util";
 import { codePageName } from "../codecs/code_pages/labels.ts";
 import { quote } from "../format/zip_error.ts";
-import { isStrayGlob, isStrayPath } from "./stray_operands.ts";
+import type { Limits } from "../reading/types.ts";
 
 /** The arguments are wrong. Any other error is a failure to do what they ask for. */
 export class UsageError extends Error {
@@ -9,6 +9,23 @@ export class UsageError extends Error {
     super(`${message}; see zipgo --help`);
   }
 }
+
+/** The limits of the reader that a command can meet. */
+export const LIMIT_FLAGS = {
+  "max-entries": "maxEntries",
+  "max-directory-size": "maxDirectorySize",
+  "max-entry-size": "maxEntrySize",
+  "max-total-size": "maxTotalSize",
+  "max-ratio": "maxRatio",
+  "max-input-size": "maxInputSize",
+  "max-window-size": "maxWindowSize",
+  "max-depth": "maxDepth",
+} as const;
+
+type LimitFlag = keyof typeof LIMIT_FLAGS;
+const LIMIT_NAMES = Object.keys(LIMIT_FLAGS) as LimitFlag[];
+const AMOUNT = /^(\d+(?:\.\d+)?(?:e\d+)?)(?:([kmgt])(i?))?b?$/i;
+const MODES = ["umask", "exact", "ignore"];
 
 const FLAGS = {
   help: { type: "boolean", short: "h" },
@@ -29,6 +46,11 @@ const FLAGS = {
   encoding: { type: "string" },
   salvage: { type: "boolean" },
   concatenated: { type: "boolean" },
+  modes: { type: "string" },
+  ...Object.fromEntries(LIMIT_NAMES.map((name) => [name, { type: "string" }])) as Record<
+    LimitFlag,
+    { type: "string" }
+  >,
 } as const;
 
 type Flag = keyof typeof FLAGS;
@@ -39,7 +61,8 @@ const LEVEL_FLAG = /^-\d$/;
 /** zip's flags, which have no long form and no value. `-r` does nothing, since folders are always entered. */
 const ZIP_FLAG = /^-[r\d]$/;
 
-const READING_FLAGS: Flag[] = ["encoding", "salvage", "concatenated"];
+const READING_FLAGS: Flag[] = ["encoding", "salvage", "concatenated", ...LIMIT_NAMES];
+const EDITING_FLAGS: Flag[] = ["encoding", "concatenated", "max-entries", "max-directory-size"];
 const PACKING_FLAGS: Flag[] = [
   "level",
   "store",
@@ -57,20 +80,20 @@ const COMMANDS = {
     operands: "ARCHIVE PATH...",
     min: 2,
     max: Infinity,
-    flags: [...PACKING_FLAGS, "encoding", "concatenated"],
+    flags: [...PACKING_FLAGS, ...EDITING_FLAGS],
   },
   remove: {
     operands: "ARCHIVE GLOB...",
     min: 2,
     max: Infinity,
-    flags: ["exclude", "encoding", "concatenated"],
+    flags: ["exclude", ...EDITING_FLAGS],
   },
   list: { operands: "ARCHIVE", min: 1, max: 1, flags: [...READING_FLAGS, "json"] },
   extract: {
     operands: "ARCHIVE [GLOB...]",
     min: 1,
     max: Infinity,
-    flags: [...READING_FLAGS, "dir", "exclude", "overwrite", "unsafe-links"],
+    flags: [...READING_FLAGS, "dir", "exclude", "overwrite", "unsafe-links", "modes"],
   },
   cat: { operands: "ARCHIVE NAME", min: 2, max: 2, flags: READING_FLAGS },
   test: { operands: "ARCHIVE", min: 1, max: 1, flags: READING_FLAGS },
@@ -88,6 +111,7 @@ export interface Invocation {
   operands: string[];
   /** `level` is set by `--store` and `-0` to `-9` too. */
   flags: Flags;
+  limits: Limits;
 }
 
 /** Gives a word if all that is asked for is a text to print. */
@@ -110,13 +134,13 @@ export function parseArguments(args: readonly string[]): Invocation | "help" | "
   }
   const command = name as CommandName;
   checkOptions(command, parsed.tokens);
+  checkExclusions(parsed.tokens);
   checkOperands(command, allOperands);
   checkValues(flags);
   const level = chooseLevel(flags, parsed.tokens);
   if (level) flags.level = level;
   const [archive, ...operands] = allOperands;
-  checkExclusions(command, parsed.tokens, operands);
-  return { command, archive, operands, flags };
+  return { command, archive, operands, flags, limits: readLimits(flags) };
 }
 
 /** Whether the ARCHIVE operand is meant as an address, and not as a path. */
@@ -151,23 +175,20 @@ function checkOperands(command: CommandName, given: string[]): void {
   if (isWrongCount || given.includes("")) throw new UsageError(`Usage: zipgo ${command} ${operands}`);
 }
 
-/** Refuses an operand that seems to be the rest of the exclusion before it. */
-function checkExclusions(command: CommandName, tokens: Token[], operands: string[]): void {
-  // The first two are the command and the archive.
-  const operandTokens = new Set(tokens.filter(({ kind }) => kind === "positional").slice(2));
-  for (const [index, token] of tokens.entries()) {
-    const next = tokens[index + 1];
-    if (token.kind !== "option" || token.name !== "exclude" || token.inlineValue) continue;
-    if (next?.kind !== "positional" || !operandTokens.has(next)) continue;
-    const excluded = token.value!;
-    const operand = next.value;
-    const isStray = takesPaths(command)
-      ? isStrayPath(excluded, operand, operands)
-      : isStrayGlob(excluded, operand);
-    if (!isStray) continue;
+/** zip takes all the words after `-x` for patterns, and a shell can make many of one. So any operand may be meant so. */
+function checkExclusions(tokens: Token[]): void {
+  let exclusion: string | undefined;
+  for (const token of tokens) {
+    if (token.kind === "option-terminator") return;
+    if (token.kind === "option" && token.name === "exclude") {
+      exclusion = `${token.rawName} ${quote(token.value!)}`;
+    }
+    if (token.kind !== "positional" || !exclusion) continue;
     throw new UsageError(
-      `${token.rawName} takes one pattern, ${quote(excluded)}, so ${quote(operand)} would not be left out. ` +
-        "If the shell expanded a pattern, quote it, as in -x '*.key'; if this is meant, put -- before it",
+      `${
+        quote(token.value)
+      } follows ${exclusion}, which takes one pattern. To leave it out too, repeat -x, and ` +
+        "quote a pattern, as in -x '*.key'; if it is an operand, put it before -x or after --",
     );
   }
 }
@@ -191,8 +212,28 @@ function chooseLevel({ level, store }: Flags, tokens: Token[]): string | undefin
   return first?.level;
 }
 
-function checkValues({ level, encoding, encrypt, "no-encrypt": noEncrypt }: Flags): void {
+function readLimits(flags: Flags): Limits {
+  const limits: Limits = {};
+  for (const name of LIMIT_NAMES) {
+    const text = flags[name];
+    if (text) limits[LIMIT_FLAGS[name]] = readAmount(name, text);
+  }
+  return limits;
+}
+
+function readAmount(flag: string, text: string): number {
+  if (/^(none|infinity)$/i.test(text)) return Infinity;
+  const [, number, unit, isBinary] = AMOUNT.exec(text) ?? [];
+  if (!number) throw new UsageError(`--${flag} is ${quote(text)}, not a number such as 5000 or 20G, or none`);
+  const power = unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : 0;
+  return +number * (isBinary ? 1024 : 1000) ** power;
+}
+
+function checkValues({ level, modes, encoding, encrypt, "no-encrypt": noEncrypt }: Flags): void {
   if (encrypt && noEncrypt) throw new UsageError("--encrypt and --no-encrypt exclude each other");
+  if (modes && !MODES.includes(modes)) {
+    throw new UsageError(`--modes is ${quote(modes)}, not umask, exact or ignore`);
+  }
   if (level && !/^\d$/.test(level)) throw new UsageError(`--level is ${quote(level)}, not 0 to 9`);
   try {
     if (encoding) codePageName(encoding);

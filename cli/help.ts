@@ -12,6 +12,7 @@ Usage:
   ARCHIVE is a path, an http(s) URL, or - for standard input. For a split set,
   give its last part. OUT is a path, or - for standard output. add and remove
   take only a path, and replace the file once the new archive is whole.
+  Operands come before any -x, or after --.
 
 Options of create and add:
   --level N            0 (store), 1 (fastest) to 9 (smallest); the default is 6
@@ -27,7 +28,7 @@ Options of create and add:
   -r                   accepted as in zip; folders are always packed whole
 
 Options of create:
-  -o, --overwrite      replace OUT even if it looks like a file to keep
+  -o, --overwrite      replace OUT if it exists
 
 Options of remove:
   -x, --exclude GLOB   keep what matches; quote it; can be repeated
@@ -36,6 +37,7 @@ Options of extract:
   -d, --dir DIR        where to; the default is the current folder
   -x, --exclude GLOB   leave out what matches; quote it; can be repeated
   -o, --overwrite      replace files that exist
+  --modes MODES        umask (the default), exact or ignore
   --unsafe-links       also make symbolic links that point outside DIR
 
 Options of list:
@@ -45,9 +47,14 @@ Options of add, remove, list, extract, cat and test:
   --encoding LABEL     the code page of names not marked as UTF-8, such as
                        cp932, cp936 or cp850; by default it is guessed
   --concatenated       read archives that were joined end to end as one
+  --max-entries N, --max-directory-size N
+                       change a limit on the list of entries
 
 Options of list, extract, cat and test:
   --salvage            read what is whole in a damaged or cut archive
+  --max-ratio N, --max-total-size N, --max-entry-size N, --max-input-size N,
+  --max-window-size N, --max-depth N
+                       change a limit; N is such as 5000, 20G or none
 
 Options of all commands:
   -q, --quiet          no progress bar, summary or warnings
@@ -58,6 +65,9 @@ Environment:
   ZIPGO_PASSWORD       the password, in place of a prompt; create and add then
                        encrypt
   SOURCE_DATE_EPOCH    the time for --reproducible; the default is 1980-01-01
+
+Exit status:
+  0 success, 1 failure, 2 wrong arguments, 3 something was lost or left out
 
 Examples:
   zipgo create site.zip public -x '*.map' -x node_modules

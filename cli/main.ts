@@ -1,8 +1,8 @@
 // The `zipgo` command.
 //
 // `main` gets an `Invocation` from `parseArguments`, runs one file of commands/, and turns however that ends into
-// an exit status. A command reads ARCHIVE through `openArchive`, writes OUT through `prepareOutput`, or
-// changes ARCHIVE through `openToEdit`. It prints, warns and learns of an interruption through its `Session`.
+// an exit status. A command reads ARCHIVE through `openArchive`, or writes it `inTurn`, so that no other
+// command does meanwhile. It prints, warns and learns of an interruption through its `Session`.
 // What a person sees is formatted in terminal/.
 import { constants } from "node:os";
 import process from "node:process";
@@ -18,13 +18,15 @@ type Command = (invocation: Invocation, session: Session) => Promise<void>;
 const EXIT_SUCCESS = 0;
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;
+const EXIT_LOSS = 3;
 /** A shell reports death by a signal as this plus the signal's number. */
 const EXIT_SIGNAL_BASE = 128;
 const SIGNAL_WAIT_MS = 1000;
 
 /**
- * Runs the command on this process's standard streams, and returns its exit status: 0, 1 for a failure, or 2
- * for wrong arguments. On SIGINT, SIGTERM or SIGHUP it removes what is half-written, and raises the signal again.
+ * Runs the command on this process's standard streams, and returns its exit status: 0, 1 for a failure, 2 for
+ * wrong arguments, or 3 if something was lost or left out.
+ * On SIGINT, SIGTERM or SIGHUP it removes what is half-written, and raises the signal again.
  *
  * @example
  * ```ts
@@ -65,7 +67,8 @@ export async function main(args: readonly string[]): Promise<number> {
     session.close();
   }
   if (session.interruption) return await raiseAgain(session.interruption);
-  return session.failed ? EXIT_FAILURE : EXIT_SUCCESS;
+  if (session.failed) return EXIT_FAILURE;
+  return session.hasLost ? EXIT_LOSS : EXIT_SUCCESS;
 }
 
 /** Only the command that runs is loaded, so that `list`, for one, does not wait for the writer to load. */

@@ -1,7 +1,7 @@
 // Opens the ARCHIVE operand.
 import process from "node:process";
 import { quote } from "../format/zip_error.ts";
-import { fileSource } from "../fs/file_source.ts";
+import { openFileSource } from "../fs/file_source.ts";
 import { open } from "../reading/open.ts";
 import { read } from "../reading/read.ts";
 import type { ReadOptions, StreamedEntry, ZipArchive } from "../reading/types.ts";
@@ -20,7 +20,7 @@ export interface OpenedArchive {
 }
 
 export async function openArchive(
-  { archive: operand, flags }: Invocation,
+  { archive: operand, flags, limits }: Invocation,
   session: Session,
 ): Promise<OpenedArchive> {
   const { signal } = session;
@@ -36,6 +36,7 @@ export async function openArchive(
     encoding: flags.encoding,
     salvage: flags.salvage,
     concatenated: flags.concatenated,
+    limits,
     password: getPassword,
     signal,
     onWarning: session.warn,
@@ -54,8 +55,9 @@ export async function openArchive(
 }
 
 function locate(operand: string, signal: AbortSignal): ArchiveLocation {
-  if (!isUrl(operand)) return { path: operand, open: fileSource };
-  if (!URL.canParse(operand)) throw new UsageError(`${quote(operand)} is not a valid URL`);
+  // The file stays open, so another command may replace it meanwhile.
+  if (!isUrl(operand)) return { path: operand, open: (path) => openFileSource(path, signal) };
+  if (!URL.canParse(operand)) throw new UsageError(`${quote(operand.split(/[?#]/)[0])} is not a valid URL`);
   const urlWithPath = (pathname: string) => Object.assign(new URL(operand), { pathname });
   return { path: new URL(operand).pathname, open: (path) => httpSource(urlWithPath(path), { signal }) };
 }

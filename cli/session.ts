@@ -1,9 +1,11 @@
 import process from "node:process";
+import { isLoss } from "../format/archive_errors.ts";
 import { withoutSecrets } from "../format/secrets.ts";
 import { quote } from "../format/zip_error.ts";
 import { errnoOf, systemReason } from "../fs/system_errors.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
+import { LIMIT_FLAGS } from "./arguments.ts";
 import type { PatternSet } from "./pattern_set.ts";
 import { permissionToRead, readIfPermitted } from "./process/environment.ts";
 import { Progress } from "./terminal/progress.ts";
@@ -31,6 +33,10 @@ const REWORDINGS: [RegExp, string][] = [
   [/`unsafeLinks: true`/, "--unsafe-links"],
   [/`followLinks: true`/, "--follow-links"],
   [/pass all the parts to splitSource\(\)$/, "name its last part, with the others beside it"],
+  ...Object.entries(LIMIT_FLAGS).map(([flag, limit]): [RegExp, string] => [
+    new RegExp(`limits\\.${limit}\\b(.*)$`),
+    `--${flag}$1; give --${flag} a higher number, or none`,
+  ]),
 ];
 
 /** One run of the command: its standard streams, and its interruption. */
@@ -39,6 +45,8 @@ export class Session {
   /** Whether to leave out the progress bar, the summary and warnings. */
   quiet = false;
   failed = false;
+  /** Whether salvage or a skip has left something out. */
+  hasLost = false;
   interruption: SignalName | undefined;
   #controller = new AbortController();
   readonly signal: AbortSignal = this.#controller.signal;
@@ -83,8 +91,9 @@ export class Session {
     if (!this.quiet && process.stderr.isTTY) this.#printToStderr(text);
   }
 
-  warn = ({ message }: { message: string }): void => {
-    if (!this.quiet) this.#printToStderr(`zipgo: warning: ${rewordForCommand(message)}`);
+  warn = (warning: { message: string }): void => {
+    this.hasLost ||= isLoss(warning);
+    if (!this.quiet) this.#printToStderr(`zipgo: warning: ${rewordForCommand(warning.message)}`);
   };
 
   warnOfUnused(exclusions: PatternSet): void {

@@ -60,6 +60,7 @@ export function edit(
     const pool = new BufferPool(BLOCK_SIZE);
     const result = startWriter(put, { ...writeOptions, comment }, async (writer, entries) => {
       const shared = await opening;
+      for (const known of context.inputs) writer.output.inputs.add(known);
       const old = new OldArchive(await listEntries(shared));
       const plan = await planEdit(old, checked, entries, writer);
       await new Editor(old, writer, pool).write(plan);

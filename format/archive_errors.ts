@@ -38,6 +38,18 @@ export function inputError(cause: unknown): ZipError {
   return sourceError("read the archive", cause);
 }
 
+const losses = /* @__PURE__ */ new WeakSet<object>();
+
+/** Marks a warning that tells of something lost or left out, and not of a mere oddity. */
+export function asLoss<Warning extends object>(warning: Warning): Warning {
+  losses.add(warning);
+  return warning;
+}
+
+export function isLoss(warning: object): boolean {
+  return losses.has(warning);
+}
+
 const DAMAGE_CODES = ["not-a-zip", "truncated", "corrupt", "checksum", "ambiguous", "size-mismatch"];
 
 /** Whether an error is about the archive's bytes, and not about a limit, the source or the caller. */

@@ -9,8 +9,21 @@ export const LITERAL_BACKSLASHES: unique symbol = /* @__PURE__ */ Symbol.for(
   "@zipgo/zip literal backslashes",
 );
 
-/** Marks a `stream` function that gives the same bytes each time, and costs little to call again. */
-export const REREADABLE: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip rereadable");
+/** On the `stream` function of a file on disk: the key of a `FindCurrent`. Such a file costs little to read again. */
+export const CURRENT: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip current");
+
+/** Gives the version that a file has now. Up to `maxHeldSize`, it is read at once. */
+export type FindCurrent = (maxHeldSize: number) => CurrentContent;
+
+export interface CurrentContent {
+  size: number;
+  /** It gives the same bytes each time, or fails. */
+  open(): Uint8Array | ReadableStream<Uint8Array>;
+}
+
+export function findCurrentOf(entry: { stream?: unknown }): FindCurrent | undefined {
+  return (entry.stream as { [CURRENT]?: FindCurrent } | undefined)?.[CURRENT];
+}
 
 /** What the writer needs to know of an entry that a reader made. Its names must not change: see `ORIGIN`. */
 export interface Origin {
@@ -33,6 +46,10 @@ export interface Origin {
    * `willConsume()` is true, the reader waits for this stream rather than buffering it.
    */
   claim?(raw: boolean, willConsume: () => boolean): ReadableStream<Uint8Array>;
+  /** Gives an entry that is read forward its body back, for any number of reads. `reopen` gives the stored bytes. */
+  restore?(reopen: () => AsyncIterable<Uint8Array>): void;
+  /** For random access: throws now if reading it, beside those counted so far, would pass a limit. */
+  countSize?(): void;
   /** Whether the directory leaves room for a seek index after it. This needs no read, and is seldom wrong. */
   seemsSeekable?(): boolean;
   /** Whether it has a seek index that `slice` will use. */

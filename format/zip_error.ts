@@ -17,6 +17,7 @@ export type ZipErrorCode =
   | "entry-passed"
   | "source"
   | "source-changed"
+  | "sink"
   | "exists";
 
 /** Where a {@linkcode ZipError} happened, and what lies under it. */
@@ -25,7 +26,7 @@ export interface ZipErrorDetails {
   entry?: string;
   /** The byte position in the archive. */
   offset?: number;
-  /** The HTTP status that a source answered with. */
+  /** The HTTP status that a source or a sink answered with. */
   status?: number;
   /** The failure underneath. */
   cause?: unknown;
@@ -53,7 +54,7 @@ export class ZipError extends Error {
   readonly entry: string | undefined;
   /** The byte position in the archive, if it is known. */
   readonly offset: number | undefined;
-  /** The HTTP status that a source answered with, if it did. */
+  /** The HTTP status that a source or a sink answered with, if it did. */
   readonly status: number | undefined;
   /** The failure underneath, if there is one. */
   declare cause?: unknown;

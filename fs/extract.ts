@@ -7,17 +7,17 @@ import { checkOptions, FILTER_HINTS, pickOptions } from "../format/options.ts";
 import type { ZipInput } from "../reading/input.ts";
 import { checkOrAbandon } from "../reading/open_input.ts";
 import { limitHints, READ_RULES } from "../reading/options.ts";
-import { read } from "../reading/read.ts";
+import { readEntries } from "../reading/read.ts";
 import { extractEntries } from "./extraction/extract_entries.ts";
 import type { ExtractOptions } from "./extraction/extract_options.ts";
 import { absolutePath } from "./paths.ts";
 
 /**
- * Extracts an archive into a folder, which is made if need be, with times, modes (never setuid) and symbolic
- * links. It takes any input that `read` does.
+ * Extracts an archive into a folder, which is made if need be, with times, modes (less the umask, and never
+ * setuid) and symbolic links. It takes any input that `read` does, and a stream gives the same tree as a file.
  *
  * Nothing is written outside the folder: such a name, a path through a link, or a link that points outside is
- * `unsafe-path`. A file that is in the way is `exists`. A failing disk is `source`, with the system's error as
+ * `unsafe-path`. A file that is in the way is `exists`. A failing disk is `sink`, with the system's error as
  * its `cause`. It stops at the first failure; the files before it stay, and no file is left half-written. With
  * `salvage`, it goes on past an entry that cannot be read or placed, and tells `onWarning`.
  *
@@ -44,10 +44,23 @@ export async function extract(
     root: absolutePath(folder, "extract"),
     checked: checkExtractOptions(options),
   }));
-  await extractEntries(read(input, pickOptions(checked, READ_RULES)), root, checked);
+  const end = new AbortController();
+  try {
+    await extractEntries(readEntries(input, pickOptions(checked, READ_RULES), end.signal), root, checked);
+  } finally {
+    end.abort();
+  }
 }
 
+const MODES = ["umask", "exact", "ignore"];
+
 function checkExtractOptions(options: ExtractOptions): ExtractOptions {
-  const rules = { ...READ_RULES, overwrite: "boolean", filter: "function", unsafeLinks: "boolean" } as const;
+  const rules = {
+    ...READ_RULES,
+    modes: MODES,
+    overwrite: "boolean",
+    filter: "function",
+    unsafeLinks: "boolean",
+  } as const;
   return checkOptions("extract", options, rules, { ...limitHints(), ...FILTER_HINTS });
 }

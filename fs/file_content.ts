@@ -1,5 +1,11 @@
-// Reads the files that a walk has listed.
+// Reads the files that a walk has listed, each as one version, though others may be writing to them.
+//
+// A file is the same version while its inode, size and times are. A log changes those with every line, so a file
+// that has grown also passes, if what it had is still there: its sample, and the bytes that a read has given.
 import { closeSync, constants, fstatSync, openSync, read, readSync, type Stats } from "node:fs";
+import { crc32 } from "../codecs/crc32.ts";
+import { concat } from "../format/bytes.ts";
+import type { CurrentContent } from "../format/copying.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
 import { noop } from "../streams/failure.ts";
@@ -8,6 +14,15 @@ import { SMALL_FILE_SIZE } from "./blocking_calls.ts";
 import { errnoOf, systemReason } from "./system_errors.ts";
 
 const CHUNK_SIZE = 1 << 18;
+/** A sample is the CRC of this much at each end of a file. */
+const SAMPLE_SIZE = 1 << 15;
+/** Times are kept in steps of up to two seconds, so a change this soon after another may not show in them. */
+const COARSEST_TIME_MS = 2000;
+/** A file that has not changed for a day is not taken for a log, and need not be opened when it is listed. */
+const MAX_LOG_AGE_MS = 86_400_000;
+/** The files of /proc have no size, and some have no end. */
+const MAX_UNSIZED_LENGTH = 1 << 26;
+const MAX_ATTEMPTS = 3;
 /** A link or a FIFO that has taken a file's place since it was listed is neither followed nor waited for. */
 const READ_FLAGS = constants.O_RDONLY | (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0);
 
@@ -27,92 +42,205 @@ export function withPathInError<T>(path: string, call: () => T): T {
   }
 }
 
-/** The content of a file that was listed with `size` bytes. At any other size, it is left to `ListedFile`. */
-export function readSmallFile(path: string, size: number): Uint8Array | undefined {
-  return withPathInError(path, () => {
-    const fd = openSync(path, READ_FLAGS);
-    try {
-      const bytes = new Uint8Array(size + 1);
-      const count = readSync(fd, bytes, 0, bytes.length, 0);
-      return count === size ? bytes.subarray(0, size) : undefined;
-    } finally {
-      closeSync(fd);
+/** A text that changes whenever the file does. Only the change time shows a writer that sets the other time back. */
+export function versionOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return `${ino}-${size}-${mtimeMs}-${ctimeMs}`;
+}
+
+/** The content that a file has now, whose stated size is at most `maxSize`. It gives nothing for a busy file. */
+function readSmallFile(path: string, listed: Stats, maxSize: number): Uint8Array | undefined {
+  return withOpenFile(path, (fd) => {
+    let before = listed;
+    for (let attempt = 0; attempt < MAX_ATTEMPTS && before.size <= maxSize; attempt++) {
+      const bytes = readToEnd(fd, before.size);
+      const after = fstatSync(fd);
+      if (after.ino === before.ino && isUnchanged(before, after)) return bytes;
+      before = after;
     }
   });
 }
 
-/** A file as a walk found it. Its content is the bytes up to the size that it had then. */
-export class ListedFile {
+/** One version of a file. */
+export class FileVersion {
+  stats!: Stats;
   #path: string;
   #name: string;
-  #size: number;
-  #inode: number;
+  #sample: number | undefined;
+  /** Whether it is so new that its times may miss the next change. */
+  #isFresh = false;
   #onWarning: ((warning: ZipError) => void) | undefined;
-  #hasWarned = false;
 
   constructor(path: string, name: string, stats: Stats, onWarning?: (warning: ZipError) => void) {
+    this.#setStats(stats);
     this.#path = path;
     this.#name = name;
-    this.#size = stats.size;
-    this.#inode = stats.ino;
     this.#onWarning = onWarning;
   }
 
-  /** The file is opened at the first read. */
+  /**
+   * Takes the sample of a file that may be a log, and renews `stats`. Without a sample, a file that grows before it is
+   * read is refused.
+   */
+  sampleIfLive(): void {
+    if (Date.now() - this.stats.ctimeMs > MAX_LOG_AGE_MS) return;
+    try {
+      withOpenFile(this.#path, (fd) => this.#takeSample(fd));
+    } catch {
+      // The fault is reported if the file is read.
+    }
+  }
+
+  /** The version that the file has now, which a writer can take since it has not promised a size. */
+  current(maxHeldSize: number): CurrentContent {
+    const bytes = this.stats.size <= maxHeldSize
+      ? readSmallFile(this.#path, this.stats, maxHeldSize)
+      : undefined;
+    if (bytes) return { size: bytes.length, open: () => bytes };
+    const version = new FileVersion(this.#path, this.#name, this.stats, this.#onWarning);
+    withOpenFile(this.#path, (fd) => version.#takeSample(fd));
+    return { size: version.stats.size, open: () => version.stream() };
+  }
+
+  /** The file is opened at the first read. The last chunk is given only once all are known to be of this version. */
   stream(range?: ByteRange): ReadableStream<Uint8Array> {
-    let at = range?.offset ?? 0;
-    const end = Math.min(range ? at + range.length : Infinity, this.#size);
+    const start = range?.offset ?? 0;
+    const end = Math.min(range ? start + range.length : Infinity, this.stats.size);
+    let at = start;
+    let crc = 0;
     let fd: number | undefined;
-    let pendingRead: Promise<Uint8Array> | undefined;
+    let isClosed = false;
+    let pendingRead: Promise<Uint8Array | undefined> | undefined;
+    const readNext = async (): Promise<Uint8Array | undefined> => {
+      if (fd === undefined) {
+        fd = withPathInError(this.#path, () => openSync(this.#path, READ_FLAGS));
+        this.#check(fd, "before");
+      }
+      if (at >= end) return;
+      const chunk = await this.#readChunk(fd, at, end);
+      at += chunk.length;
+      crc = crc32(chunk, crc);
+      if (at < end || this.#check(fd, "while")) return chunk;
+      if (await this.#sum(fd, start, end, () => isClosed) !== crc) throw this.#changedError("while");
+      return chunk;
+    };
     return pullStream({
-      next: async () => {
-        // An empty file is read once too, since it may have grown.
-        const isDone = at >= end && (pendingRead || range);
-        if (isDone) return;
-        fd ??= withPathInError(this.#path, () => openSync(this.#path, READ_FLAGS));
-        pendingRead = this.#readChunk(fd, at, Math.min(end - at, CHUNK_SIZE));
-        const chunk = await pendingRead;
-        at += chunk.length;
-        return chunk.length ? chunk : undefined;
+      next() {
+        pendingRead = readNext();
+        return pendingRead;
       },
       async close() {
+        isClosed = true;
         if (pendingRead) await pendingRead.catch(noop);
         if (fd !== undefined) closeSync(fd);
       },
     });
   }
 
-  async #readChunk(fd: number, at: number, length: number): Promise<Uint8Array> {
-    // One byte past the end shows growth. `fstat` would not for the files of /proc, whose size is always 0.
-    const bytes = new Uint8Array(at + length === this.#size ? length + 1 : length);
+  /** The sample and `stats` must be of one version, so this takes both. */
+  #takeSample(fd: number): void {
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const stats = fstatSync(fd);
+      this.#sample = sampleOf(fd, stats.size);
+      this.#setStats(stats);
+      // Only a log keeps changing, and its sample is right all the same.
+      if (isUnchanged(stats, fstatSync(fd))) return;
+    }
+  }
+
+  #setStats(stats: Stats): void {
+    this.stats = stats;
+    this.#isFresh = Date.now() - stats.ctimeMs < COARSEST_TIME_MS;
+  }
+
+  /** Throws if the open file is another version. Returns false if it only seems to be this one. */
+  #check(fd: number, when: "before" | "while"): boolean {
+    const { stats } = this;
+    const now = withPathInError(this.#path, () => fstatSync(fd));
+    const isSame = isUnchanged(stats, now);
+    const hasGrown = now.size > stats.size;
+    // A file that is open may be renamed or deleted, which changes only its change time.
+    const hasMoved = when === "while" && now.size === stats.size && now.mtimeMs === stats.mtimeMs;
+    if (now.ino !== stats.ino || !(isSame || hasGrown || hasMoved)) throw this.#changedError(when);
+    if (isSame && (!this.#isFresh || this.#sample === undefined)) return true;
+    const sample = withPathInError(this.#path, () => sampleOf(fd, stats.size));
+    if (sample !== this.#sample) throw this.#changedError(when);
+    if (hasGrown) this.#warnOfGrowth();
+    return isSame;
+  }
+
+  async #readChunk(fd: number, at: number, end: number): Promise<Uint8Array> {
+    const bytes = new Uint8Array(Math.min(end - at, CHUNK_SIZE));
     let count: number;
     try {
-      const isSmall = this.#size <= SMALL_FILE_SIZE;
+      const isSmall = this.stats.size <= SMALL_FILE_SIZE;
       count = isSmall ? readSync(fd, bytes, 0, bytes.length, at) : await readInBackground(fd, bytes, at);
     } catch (cause) {
       throw readError(this.#path, cause);
     }
-    if (length && !count) throw this.#sizeError("has shrunk");
-    if (count > length) this.#reportGrowth(fd);
-    return bytes.subarray(0, Math.min(count, length));
+    if (!count) throw this.#changedError("while");
+    return bytes.subarray(0, count);
   }
 
-  #reportGrowth(fd: number): void {
-    // The start of a log is of use, but the start of a document that an editor has saved anew is not.
-    const { ino } = withPathInError(this.#path, () => fstatSync(fd));
-    if (ino !== this.#inode) throw this.#sizeError("has been replaced by a larger file");
-    if (this.#hasWarned) return;
-    this.#hasWarned = true;
-    const message = `${
-      quote(this.#path)
-    } has grown since it was listed, so only its first ${this.#size} bytes are stored`;
-    this.#onWarning?.(new ZipError("size-mismatch", message, { entry: this.#name }));
+  async #sum(fd: number, at: number, end: number, isCancelled: () => boolean): Promise<number> {
+    let crc = 0;
+    while (at < end && !isCancelled()) {
+      const chunk = await this.#readChunk(fd, at, end);
+      crc = crc32(chunk, crc);
+      at += chunk.length;
+    }
+    return crc;
   }
 
-  #sizeError(change: string): ZipError {
-    const message = `Cannot read ${quote(this.#path)}: it was listed with ${this.#size} bytes, and ${change}`;
-    return new ZipError("size-mismatch", message, { entry: this.#name });
+  #warnOfGrowth(): void {
+    const onWarning = this.#onWarning;
+    this.#onWarning = undefined;
+    const message = `${quote(this.#path)} is growing, so its first ${this.stats.size} bytes are stored`;
+    onWarning?.(new ZipError("size-mismatch", message, { entry: this.#name }));
   }
+
+  #changedError(when: "before" | "while"): ZipError {
+    const reason = when === "before" ? "since it was listed" : "while it was being read";
+    const message = `Cannot read ${quote(this.#path)}: it has changed ${reason}`;
+    return new ZipError("source-changed", message, { entry: this.#name });
+  }
+}
+
+function isUnchanged(before: Stats, now: Stats): boolean {
+  return now.size === before.size && now.mtimeMs === before.mtimeMs && now.ctimeMs === before.ctimeMs;
+}
+
+function withOpenFile<T>(path: string, use: (fd: number) => T): T {
+  return withPathInError(path, () => {
+    const fd = openSync(path, READ_FLAGS);
+    try {
+      return use(fd);
+    } finally {
+      closeSync(fd);
+    }
+  });
+}
+
+function readAt(fd: number, position: number, length: number): Uint8Array {
+  const bytes = new Uint8Array(length);
+  return bytes.subarray(0, readSync(fd, bytes, 0, length, position));
+}
+
+/** One byte more is asked for, which shows whether the stated size is the real one. */
+function readToEnd(fd: number, statedSize: number): Uint8Array {
+  const chunks = [readAt(fd, 0, statedSize + 1)];
+  let length = chunks[0].length;
+  if (length === statedSize) return chunks[0];
+  for (let chunk; (chunk = readAt(fd, length, CHUNK_SIZE)).length; length += chunk.length) {
+    if (length > MAX_UNSIZED_LENGTH) throw new Error(`its size is ${statedSize}, but it goes on and on`);
+    chunks.push(chunk.slice());
+  }
+  return concat(chunks);
+}
+
+/** Of a file's first `size` bytes. It covers all of a small file. */
+function sampleOf(fd: number, size: number): number {
+  if (size <= 2 * SAMPLE_SIZE) return size && crc32(readAt(fd, 0, size));
+  return crc32(readAt(fd, size - SAMPLE_SIZE, SAMPLE_SIZE), crc32(readAt(fd, 0, SAMPLE_SIZE)));
 }
 
 function readInBackground(fd: number, bytes: Uint8Array, position: number): Promise<number> {

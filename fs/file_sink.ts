@@ -1,17 +1,22 @@
 import * as fs from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
-import { dirname, resolve } from "node:path";
+import { dirname } from "node:path";
 import { asBytes } from "../format/bytes.ts";
 import { ALL_MODE_BITS } from "../format/constants.ts";
+import { collectInputs, type FileStamp, type Input } from "../format/inputs.ts";
 import { checkNoOptions } from "../format/options.ts";
-import { quote, ZipError } from "../format/zip_error.ts";
+import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { noop } from "../streams/failure.ts";
 import { type Borrower, registerBorrower } from "../streams/lending.ts";
-import { DEFAULT_FILE_MODE, PERMISSION_BITS, PRIVATE_FILE_MODE } from "./modes.ts";
-import { absolutePath, IS_WINDOWS } from "./paths.ts";
+import { describeChange } from "./file_source.ts";
+import { Lock } from "./lock.ts";
+import { DEFAULT_FILE_MODE, keepGroup, PERMISSION_BITS, PRIVATE_FILE_MODE } from "./modes.ts";
+import { absolutePath, descriptorOf, followLinks, IS_WINDOWS } from "./paths.ts";
 import { errnoOf, systemReason } from "./system_errors.ts";
 import { TemporaryFile } from "./temporary_file.ts";
 
+const OWNER_CAN_WRITE = 0o200;
+const ANYBODY_CAN_WRITE = 0o222;
 /** A short queue lets the next chunks be made while one is written. */
 const QUEUED_CHUNKS = 4;
 /** The disk is set to work after this much, so that little is left for the final sync. */
@@ -20,10 +25,12 @@ const SYNC_INTERVAL = 33_554_432; // 32 MiB
 /**
  * Writes a file whole or not at all. The bytes go to a temporary file beside it, which is synced and renamed when
  * the stream closes. Until then the old file is untouched, so it can be the very archive that is being read. On
- * a failure or an abort, the temporary file is removed.
+ * a failure or an abort, the temporary file is removed. An edit or a copy of this same file is saved only if nobody
+ * has changed the file meanwhile, and otherwise fails with `source-changed`.
  *
- * A file that is replaced keeps its mode, and its owner where that is allowed. A symbolic link is followed, and a
- * pipe or a device is written to directly. A failing disk is `source`, with the system's error as its `cause`.
+ * A file that is replaced keeps its mode, and its group and owner where that is allowed. A read-only one is refused.
+ * A symbolic link is followed, and a pipe, a device or /dev/stdout is written to directly. A failing disk is `sink`,
+ * with the system's error as its `cause`.
  *
  * @example
  * ```ts
@@ -45,29 +52,51 @@ const SYNC_INTERVAL = 33_554_432; // 32 MiB
  */
 export function fileSink(path: string | URL): WritableStream<Uint8Array> {
   checkNoOptions("write a file", arguments[1], "fileSink takes no options");
-  const file = new SinkFile(absolutePath(path, "write a file"));
+  return openSink(path);
+}
+
+/** What the command adds to a sink. */
+export interface Turn {
+  /** It is taken already, and the sink does not release it. */
+  lock: Lock;
+  /** Whether to fail with `exists` if the file is there by the end. */
+  mustBeNew: boolean;
+}
+
+export function openSink(path: string | URL, turn?: Turn): WritableStream<Uint8Array> {
+  const file = new SinkFile(path, turn);
+  let signal: AbortSignal | undefined;
   // A stream does not call `abort` after its own write or close has failed, so this discards the file.
   const fail = async (cause: unknown): Promise<never> => {
     await file.discard();
-    if (!errnoOf(cause)) throw cause;
-    throw new ZipError("source", `Cannot write ${quote(String(path))}: ${systemReason(cause)}`, { cause });
+    throw errnoOf(cause) ? writeError("sink", path, systemReason(cause), { cause }) : cause;
   };
   const borrower: Borrower = {};
   const sink = new WritableStream<Uint8Array>({
+    start(controller) {
+      signal = controller.signal;
+    },
     write(chunk) {
       const { giveBack } = borrower;
       return file.write(chunk).then(() => giveBack?.(chunk), fail);
     },
-    close: () => file.commit().catch(fail),
+    close: () => file.commit(signal).catch(fail),
     abort: () => file.discard(),
   }, { highWaterMark: QUEUED_CHUNKS });
   registerBorrower(sink, borrower);
   return sink;
 }
 
+function writeError(code: ZipErrorCode, path: string | URL, reason: string, details?: object): ZipError {
+  return new ZipError(code, `Cannot write ${quote(String(path))}: ${reason}`, details);
+}
+
 /** What a sink writes to. Nothing is made on the disk until the first write. */
 class SinkFile {
+  #givenPath: string | URL;
   #path: string;
+  #turn: Turn | undefined;
+  #inputs = new Set<Input>();
   #handle: FileHandle | undefined;
   /** There is none for a pipe or a device. */
   #temporary: TemporaryFile | undefined;
@@ -75,8 +104,10 @@ class SinkFile {
   /** A sync that is under way, or has failed. The system reports a failure only once, so it is kept for the commit. */
   #earlySync: Promise<void> | undefined;
 
-  constructor(path: string) {
-    this.#path = path;
+  constructor(path: string | URL, turn: Turn | undefined) {
+    this.#givenPath = path;
+    this.#path = absolutePath(path, "write a file");
+    this.#turn = turn;
   }
 
   async write(chunk: unknown): Promise<void> {
@@ -84,6 +115,7 @@ class SinkFile {
     if (!bytes) {
       throw new TypeError(`Cannot write ${quote(this.#path)}: a chunk is of type ${typeof chunk}, not bytes`);
     }
+    collectInputs(this.#inputs, chunk);
     if (!this.#handle) await this.#open();
     for (let at = 0; at < bytes.length;) {
       const { bytesWritten } = await this.#handle!.write(bytes, at, bytes.length - at);
@@ -93,14 +125,14 @@ class SinkFile {
     if (this.#temporary && this.#unsyncedBytes >= SYNC_INTERVAL && !this.#earlySync) this.#startSync();
   }
 
-  async commit(): Promise<void> {
+  async commit(signal: AbortSignal | undefined): Promise<void> {
     if (!this.#handle) await this.#open();
     await this.#earlySync;
     // Without a sync, a power cut could leave neither the old content nor the new.
     if (this.#temporary) await this.#handle!.sync();
     await this.#close();
     if (!this.#temporary) return;
-    await this.#temporary.commit();
+    await this.#replace(this.#temporary, signal);
     // A failure is ignored, since the file is in place, and not every system can sync a folder.
     await syncFolder(dirname(this.#path)).catch(noop);
   }
@@ -122,16 +154,50 @@ class SinkFile {
     this.#earlySync.catch(noop);
   }
 
+  async #replace(temporary: TemporaryFile, signal: AbortSignal | undefined): Promise<void> {
+    const stamps = [...this.#inputs].flatMap((input) =>
+      input.kind === "file" && isSamePlace(input.path, this.#path) ? [input.stamp] : []
+    );
+    if (!stamps.length && !this.#turn) return await temporary.commit();
+    const lock = this.#turn?.lock ?? new Lock(this.#path, temporary);
+    if (!this.#turn) await lock.take({ signal });
+    try {
+      await lock.commit(() => this.#checkUnchanged(stamps));
+    } catch (error) {
+      if (lock.isHeld) throw error;
+      throw writeError("source-changed", this.#givenPath, "another program has begun to replace it");
+    } finally {
+      if (!this.#turn) lock.release();
+    }
+  }
+
+  #checkUnchanged(stamps: FileStamp[]): void {
+    const current = fs.statSync(this.#path, { throwIfNoEntry: false });
+    if (current && this.#turn?.mustBeNew) {
+      throw writeError("exists", this.#givenPath, "it was made meanwhile");
+    }
+    for (const stamp of stamps) {
+      const change = current ? describeChange(stamp, current) : "it has been moved or deleted";
+      if (!change) continue;
+      const reason = `it has changed since it was read (${change}), and saving would undo that change`;
+      throw writeError("source-changed", this.#givenPath, reason);
+    }
+  }
+
   async #open(): Promise<void> {
     const old = fs.statSync(this.#path, { throwIfNoEntry: false });
-    if (old && !old.isFile()) {
-      this.#handle = await open(this.#path, "w");
+    this.#path = followLinks(this.#path);
+    if (old && (!old.isFile() || descriptorOf(this.#path) !== undefined)) {
+      // The shell has emptied a descriptor's file, if that was wanted.
+      this.#handle = await open(this.#path, old.isFile() ? "a" : "w");
       return;
     }
-    this.#path = followLinks(this.#path);
-    this.#temporary = new TemporaryFile(this.#path);
+    this.#temporary = this.#turn?.lock.temporary ?? new TemporaryFile(this.#path);
     this.#handle = await this.#temporary.open(old ? PRIVATE_FILE_MODE : DEFAULT_FILE_MODE);
-    if (old && !IS_WINDOWS) await copyOwnerAndMode(this.#handle, old);
+    if (!old) return;
+    const { uid } = await this.#handle.stat();
+    if (isReadOnly(this.#path, old, uid)) throw writeError("sink", this.#givenPath, "it is read-only");
+    if (!IS_WINDOWS) await copyOwnerAndMode(this.#handle, old);
   }
 
   async #close(): Promise<void> {
@@ -141,18 +207,33 @@ class SinkFile {
   }
 }
 
-/** Where a link leads, even if nothing is there yet. A loop of links has already failed `stat`. */
-function followLinks(path: string): string {
-  if (!fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) return path;
-  if (fs.existsSync(path)) return fs.realpathSync(path);
-  return followLinks(resolve(fs.realpathSync(dirname(path)), fs.readlinkSync(path)));
+function isSamePlace(first: string, second: string): boolean {
+  try {
+    return first === second || fs.realpathSync.native(first) === fs.realpathSync.native(second);
+  } catch {
+    return false;
+  }
+}
+
+/** A rename needs no leave to write to the file, so this asks. Even root is held to a mode that lets nobody write. */
+function isReadOnly(path: string, { mode, uid }: fs.Stats, ownUid: number): boolean {
+  if (uid === ownUid) return !(mode & OWNER_CAN_WRITE);
+  if (!(mode & ANYBODY_CAN_WRITE)) return true;
+  try {
+    // On Deno, `access` would need one more permission.
+    fs.closeSync(fs.openSync(path, fs.constants.O_WRONLY));
+    return false;
+  } catch (error) {
+    return errnoOf(error) === "EACCES";
+  }
 }
 
 /** Only root may give a file away, and some file systems have no modes. Neither is a reason to fail. */
 async function copyOwnerAndMode(handle: FileHandle, old: fs.Stats): Promise<void> {
   const keptOwner = await handle.chown(old.uid, old.gid).then(() => true, () => false);
   // Setuid and setgid would mean something else under another owner.
-  await handle.chmod(old.mode & (keptOwner ? ALL_MODE_BITS : PERMISSION_BITS)).catch(noop);
+  const mode = keptOwner ? old.mode & ALL_MODE_BITS : keepGroup(handle.fd, old, old.mode & PERMISSION_BITS);
+  await handle.chmod(mode).catch(noop);
 }
 
 async function syncFolder(folder: string): Promise<void> {

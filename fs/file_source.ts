@@ -1,13 +1,13 @@
-import type { Stats } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { type FileStamp, withInputs } from "../format/inputs.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Chunks, streamOf } from "../sources/chunks.ts";
 import { type Fill, fillable } from "../sources/fillable.ts";
 import type { Source } from "../sources/source.ts";
-import { untilAborted } from "../streams/abort.ts";
+import { onAbort, untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
 import { systemReason } from "./system_errors.ts";
 
@@ -38,6 +38,11 @@ const PIPE_CHUNK_SIZE = 1 << 16;
  */
 export async function fileSource(path: string | URL): Promise<Source> {
   checkNoOptions("read a file", arguments[1], "fileSource takes no options; give them to read() or open()");
+  return await openFileSource(path);
+}
+
+/** With `keepUntil`, the file stays open until that aborts, and so can be read to its end even if it is replaced. */
+export async function openFileSource(path: string | URL, keepUntil?: AbortSignal): Promise<Source> {
   const givenPath = typeof path === "string" ? path : fileURLToPath(path);
   // The path is made absolute, so that a later change of the working directory does not matter.
   const file = resolve(givenPath);
@@ -60,9 +65,13 @@ export async function fileSource(path: string | URL): Promise<Source> {
     };
   }
 
-  const original = await withOpenFile(file, (handle) => handle.stat()).catch(fail);
+  const kept = keepUntil && await open(file, "r").catch(fail);
+  onAbort(keepUntil, () => kept!.close().catch(noop));
+  const withHandle = <T>(use: (handle: FileHandle) => Promise<T>): Promise<T> =>
+    kept ? use(kept) : withOpenFile(file, use);
+  const original = await withHandle((handle) => handle.stat()).catch(fail);
   const fill: Fill = (target, offset) =>
-    withOpenFile(file, async (handle) => {
+    withHandle(async (handle) => {
       const length = await readAt(handle, target, offset);
       // This is checked afterwards, so that a write during the read shows too.
       const change = describeChange(original, await handle.stat());
@@ -79,7 +88,8 @@ export async function fileSource(path: string | URL): Promise<Source> {
     signal?.throwIfAborted();
     return bytes;
   };
-  return fillable({ name, size: original.size, read }, fill);
+  const source = fillable({ name, size: original.size, read }, fill);
+  return withInputs(source, [{ kind: "file", path: file, stamp: original }]);
 }
 
 async function withOpenFile<T>(file: string, use: (handle: FileHandle) => Promise<T>): Promise<T> {
@@ -103,7 +113,7 @@ async function readAt(handle: FileHandle, target: Uint8Array, offset: number): P
   return filled;
 }
 
-function describeChange(before: Stats, now: Stats): string | undefined {
+export function describeChange(before: FileStamp, now: FileStamp): string | undefined {
   if (now.size !== before.size) return `it has ${now.size} bytes, not ${before.size}`;
   if (now.ino !== before.ino || now.dev !== before.dev) return "another has taken its place";
   if (now.mtimeMs !== before.mtimeMs) return "its modification time differs";

@@ -1,7 +1,11 @@
-import { join, resolve, sep } from "node:path";
+import { lstatSync, readlinkSync, realpathSync } from "node:fs";
+import { dirname, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const IS_WINDOWS = sep === "\\";
+const DESCRIPTOR_PATH = /^\/(?:dev|proc\/[^/]+)\/fd\/(\d+)$/;
+/** Linux gives up after so many links in one path. */
+export const MAX_LINKS_IN_CHAIN = 40;
 const SEPARATOR = IS_WINDOWS ? /[/\\]/ : "/";
 
 /** Makes a caller's path absolute, so that a later change of the working directory does not matter. */
@@ -15,6 +19,21 @@ export function absolutePath(path: string | URL, action: string): string {
 export function pathIn(folder: string, path: string): string {
   const needsJoin = IS_WINDOWS || !path || folder === sep;
   return needsJoin ? join(folder, path) : `${folder}/${path}`;
+}
+
+/** The open file that a path such as /dev/fd/1 stands for. */
+export function descriptorOf(path: string): number | undefined {
+  const [, number] = DESCRIPTOR_PATH.exec(path) ?? [];
+  return number === undefined ? undefined : +number;
+}
+
+/** Where a link leads, even if nothing is there yet. It stops at a descriptor, which is more than its file's name. */
+export function followLinks(path: string): string {
+  for (let count = 0; count < MAX_LINKS_IN_CHAIN && descriptorOf(path) === undefined; count++) {
+    if (!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) break;
+    path = resolve(realpathSync(dirname(path)), readlinkSync(path));
+  }
+  return path;
 }
 
 /** The parts of a name or of a link's target, without those that are empty or `.`. */

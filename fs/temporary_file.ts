@@ -57,9 +57,9 @@ export class TemporaryFile {
   }
 }
 
-/** Whether a file name is that of a `TemporaryFile` of this process. */
-export function isOwnTemporary(name: string): boolean {
-  return namePrefix !== undefined && name.startsWith(namePrefix);
+/** Whether a file name is that of a `TemporaryFile` or a lock, of this process or of one that was killed. */
+export function isTemporary(name: string): boolean {
+  return /^\.zipgo-([\da-f]{12}-[\da-z]+\.tmp|[\da-f]{8}\.lock)$/.test(name);
 }
 
 export function removeQuietly(path: string): void {

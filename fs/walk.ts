@@ -14,7 +14,8 @@ const RULES: Rules<WalkOptions> = {
 /**
  * Lists a folder, or one file, as entries for `write`: sorted by name, with modes, times and empty folders.
  * A top-level `mimetype` comes first, as an EPUB needs. Symbolic links in the folder are kept as links, unless
- * `followLinks` is set. Each folder is listed, and each file opened, when its turn comes.
+ * `followLinks` is set. Each folder is listed, and each file read, when its turn comes. An entry holds one version of
+ * its file, or else the archive fails with `source-changed`.
  *
  * @example
  * ```ts
@@ -41,5 +42,10 @@ export function walk(path: string | URL, options: WalkOptions = {}): AsyncGenera
     isFollowed: true,
   };
   // The caller's filter is not given the `Stats`.
-  return walkTree([root], { filter: filter && ((entry) => filter(entry)), followLinks, onWarning });
+  return walkTree([root], {
+    filter: filter && ((entry) => filter(entry)),
+    followLinks,
+    onWarning,
+    mayBePlanned: true,
+  });
 }

@@ -1,4 +1,3 @@
-import { mimes } from "mrmime";
 import { type Bytes, sliceRange } from "../format/bytes.ts";
 import {
   ALL_MODE_BITS,
@@ -11,6 +10,8 @@ import {
   UNIX_HOST,
 } from "../format/constants.ts";
 import { ORIGIN, type Origin } from "../format/copying.ts";
+import { type Input, INPUTS, markInputs } from "../format/inputs.ts";
+import { mediaTypeOf } from "../format/media_types.ts";
 import { endsAsFolder } from "../format/names.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { type ExtraField, listFields, methodOf } from "../format/records/extra_fields.ts";
@@ -20,6 +21,7 @@ import { quote } from "../format/zip_error.ts";
 import { noop } from "../streams/failure.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { decodeText } from "./content/decode_text.ts";
+import { MAX_QUICK_SIZE } from "./content/quick_content.ts";
 import { readWhole } from "./content/read_whole.ts";
 import type { BodyOptions, EntryStore } from "./entry_store.ts";
 import type { ByteRange, EntrySlice, StreamedEntry } from "./types.ts";
@@ -111,10 +113,7 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     get type(): string {
-      const extension = /\.(\w+)$/.exec(this.name)?.[1];
-      const type = extension && mimes[extension.toLowerCase()];
-      // The table is a plain object, so the extension "constructor" finds a function in it.
-      return typeof type === "string" ? type : "";
+      return mediaTypeOf(this.name);
     }
 
     get directory(): boolean {
@@ -180,6 +179,7 @@ export const Entry = /* @__PURE__ */ (() => {
     static #stream(entry: Entry, options: BodyOptions): ReadableStream<Bytes> {
       const body = entry.#store.body(entry.#index, entry, { ...options, isLocked: () => stream.locked });
       const stream = pullStream(body, entry.#store.context.stopSignal);
+      markInputs(stream, entry.#store.context.inputs);
       return stream;
     }
 
@@ -191,7 +191,9 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     static async #bytes(entry: Entry): Promise<Bytes> {
-      const quick = entry.#store.quickBytes(entry.#index, entry);
+      // The short cut makes no more than this, so only a lower limit needs the long way, which checks it.
+      const mayHurry = entry.#store.context.limits.maxMemorySize >= MAX_QUICK_SIZE;
+      const quick = mayHurry ? entry.#store.quickBytes(entry.#index, entry) : undefined;
       // A forward body must be asked for before any await, since the caller may go on to the next entry at once.
       const bytes = quick instanceof Promise ? await quick : quick;
       return bytes ?? await Entry.#readWhole(entry, {});
@@ -278,6 +280,10 @@ export const Entry = /* @__PURE__ */ (() => {
       return { name, size, compressedSize, lastModified, directory, mode, encrypted };
     }
 
+    get [INPUTS](): Set<Input> {
+      return this.#store.context.inputs;
+    }
+
     [ORIGIN](): Origin {
       const { sized, forward, context } = this.#store;
       return {
@@ -289,6 +295,8 @@ export const Entry = /* @__PURE__ */ (() => {
         sized,
         unlockable: context.hasPassword,
         claim: forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
+        restore: (reopen) => this.#store.restore?.(reopen),
+        countSize: () => this.#store.countOnce?.(this.#index, this.name),
         seemsSeekable: () => !!this.#store.seemsSeekable?.(this.#index, this),
         isSeekable: () => this.#store.isSeekable?.(this.#index, this) ?? Promise.resolve(false),
       };

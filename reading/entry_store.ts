@@ -1,6 +1,7 @@
 import type { Bytes } from "../format/bytes.ts";
 import type { Header } from "../format/records/headers.ts";
 import type { Producer } from "../streams/pull_stream.ts";
+import type { StoredChunks } from "./content/stored_chunks.ts";
 import type { ReadContext } from "./read_context.ts";
 import type { ByteRange, StreamedEntry } from "./types.ts";
 
@@ -39,6 +40,10 @@ export interface EntryStore {
   /** See `Origin`. Only random access has these two. */
   seemsSeekable?(index: number, entry: StreamedEntry): boolean;
   isSeekable?(index: number, entry: StreamedEntry): Promise<boolean>;
+  /** Counts an entry's stated size against the limits, unless that has been done. Only for random access. */
+  countOnce?(index: number, name: string): void;
+  /** Takes the stored bytes from `reopen` from now on. Only for reading forward. */
+  restore?(reopen: () => StoredChunks): void;
   /** The stored bytes as a slice, if the input is a Blob. */
   blobSlice?(index: number, entry: StreamedEntry): Promise<Blob | undefined>;
 }

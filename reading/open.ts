@@ -10,7 +10,7 @@ import { SequenceReader } from "../streams/sequence_reader.ts";
 import { SharedPromise } from "../streams/shared_promise.ts";
 import type { ZipInput } from "./input.ts";
 import { listEntries } from "./list_entries.ts";
-import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
+import { limitedChunks, type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
 import { Archive } from "./random/archive.ts";
 import { SharedSource } from "./random/fetching/shared_source.ts";
 import type { ReadContext } from "./read_context.ts";
@@ -54,10 +54,11 @@ export async function openForRandomAccess(input: ZipInput, context: ReadContext)
 async function bufferWholeInput({ chunks, source }: OpenedInput, context: ReadContext): Promise<Bytes> {
   const input = new SequenceReader(chunks!, inputError);
   const removeListener = context.stopSignal.onStop((reason) => input.cancel(reason));
+  const nextChunk = limitedChunks(input, context);
   const limit = context.limits.maxBufferedBytes;
   const queue = new ByteQueue();
   try {
-    for (let chunk; (chunk = await input.nextBytes());) {
+    for (let chunk; (chunk = await nextChunk());) {
       if (queue.length + chunk.length > limit) {
         const reason =
           `it has no random access, and is over limits.maxBufferedBytes (${limit}); read() goes forward`;

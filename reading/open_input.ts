@@ -3,15 +3,17 @@ import { loadKernels } from "../codecs/engine.ts";
 import { inputError } from "../format/archive_errors.ts";
 import { STORED } from "../format/constants.ts";
 import { type Origin, originOf } from "../format/copying.ts";
+import { collectInputs, type Input } from "../format/inputs.ts";
 import { archiveError } from "../format/zip_error.ts";
 import { localSource, streamSource } from "../sources/local_source.ts";
 import type { FileLike, Source } from "../sources/source.ts";
 import { findBody } from "../sources/web/body.ts";
 import { noop } from "../streams/failure.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../streams/sequence.ts";
-import { bodyOf, deferFailure, discard } from "../streams/sequence_reader.ts";
+import { bodyOf, deferFailure, discard, type SequenceReader } from "../streams/sequence_reader.ts";
 import type { ZipInput } from "./input.ts";
-import { checkReadOptions } from "./options.ts";
+import type { NextChunk } from "./input_buffer.ts";
+import { checkReadOptions, limitError } from "./options.ts";
 import { ReadContext } from "./read_context.ts";
 import type { ReadOptions, ZipEntry } from "./types.ts";
 
@@ -47,7 +49,14 @@ export function checkOrAbandon<T>(input: ZipInput, check: () => T): T {
  */
 export function openInput(input: ZipInput, context: ReadContext): Promise<OpenedInput> {
   const opening = Promise.resolve(input).then(
-    (value) => openByKind(value, context.options.signal),
+    async (value) => {
+      const opened = await openByKind(value, context.options.signal);
+      collectInputs(context.inputs, opened.source);
+      collectInputs(context.inputs, value);
+      const fetched = opened.source ? undefined : describeFetched(value);
+      if (fetched) context.inputs.add(fetched);
+      return opened;
+    },
     (cause) => Promise.reject(inputError(cause)),
   );
   const loading = loadKernels(context.options.engine);
@@ -59,6 +68,32 @@ export function openInput(input: ZipInput, context: ReadContext): Promise<Opened
     const ready = loading ? opening.finally(() => loading) : opening;
     ready.finally(removeListener).then(resolve, reject);
   });
+}
+
+/** Reads a forward input, as far as `limits.maxInputSize`. What comes before that is given however it is chunked. */
+export function limitedChunks(input: SequenceReader<Uint8Array>, context: ReadContext): NextChunk {
+  const { maxInputSize } = context.limits;
+  let taken = 0;
+  return async () => {
+    if (taken > maxInputSize) throw limitError("maxInputSize", maxInputSize, "its stream is longer than");
+    const chunk = await input.nextBytes();
+    if (!chunk) return;
+    collectInputs(context.inputs, chunk);
+    const room = maxInputSize - taken;
+    taken += chunk.length;
+    return chunk.length > room ? chunk.subarray(0, room) : chunk;
+  };
+}
+
+/** A Response and an R2 object each say what they are a version of. */
+function describeFetched(input: unknown): Input | undefined {
+  if (isResponse(input)) {
+    return input.url
+      ? { kind: "url", url: input.url, etag: input.headers?.get("etag") ?? undefined }
+      : undefined;
+  }
+  const { key, etag, uploaded } = input as { key?: unknown; etag?: unknown; uploaded?: Date };
+  if (typeof key === "string" && typeof etag === "string") return { kind: "r2", key, etag, uploaded };
 }
 
 export async function releaseInput({ source, chunks }: OpenedInput, reason?: unknown): Promise<void> {

@@ -2,6 +2,7 @@
 import { ENGINES } from "../codecs/engine.ts";
 import { asBytes, MiB } from "../format/bytes.ts";
 import { checkOptions, type Hints, OBJECT, type Rules, SIGNAL, WARNING_LISTENER } from "../format/options.ts";
+import { archiveError, entryError, type ZipError } from "../format/zip_error.ts";
 import type { Limits, ReadOptions } from "./types.ts";
 
 const TiB = 0x100_0000_0000;
@@ -38,11 +39,21 @@ function defaultLimits(): Required<Limits> {
     maxDirectorySize: 1024 * MiB,
     maxEntrySize: TiB,
     maxTotalSize: TiB,
+    // Deflate cannot do better than 1,032 to 1.
+    maxRatio: 1100,
+    maxMemorySize: 512 * MiB,
+    maxInputSize: TiB,
     maxBufferedBytes: 64 * MiB,
     maxWindowSize: 256 * MiB,
     maxIdleTime: 30_000,
     maxDepth: 256,
   };
+}
+
+/** The error for a value that is past a limit. `excess` completes "… limits.KEY". */
+export function limitError(key: keyof Limits, limit: number, excess: string, entry?: string): ZipError {
+  const reason = `${excess} limits.${key}, which is ${limit}`;
+  return entry === undefined ? archiveError("limit", reason) : entryError("limit", "read", entry, reason);
 }
 
 /** What to say of a limit that is given outside `limits`. */

@@ -7,13 +7,14 @@
 import { inputError } from "../format/archive_errors.ts";
 import { archiveError } from "../format/zip_error.ts";
 import type { Source } from "../sources/source.ts";
+import { onAbort } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence_reader.ts";
 import { ForwardReader } from "./forward/forward_reader.ts";
 import type { RandomInput, ZipInput } from "./input.ts";
 import { listEntries } from "./list_entries.ts";
-import { type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
+import { limitedChunks, type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
 import type { EntryList } from "./random/entry_list.ts";
 import { SharedSource } from "./random/fetching/shared_source.ts";
 import type { ReadContext } from "./read_context.ts";
@@ -47,6 +48,15 @@ export function read(
 /** Reads an archive forward, as it arrives. Each body must be asked for before the next entry is. */
 export function read(input: ZipInput, options?: ReadOptions): ReadableStream<StreamedEntry>;
 export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream<StreamedEntry> {
+  return readEntries(input, options);
+}
+
+/** With `keepUntil`, a random-access source is closed only then, and not after its last entry has been given. */
+export function readEntries(
+  input: ZipInput,
+  options: ReadOptions,
+  keepUntil?: AbortSignal,
+): ReadableStream<StreamedEntry> {
   const context = prepareRead(input, options);
   const opening = openInput(input, context);
   opening.catch(noop);
@@ -58,7 +68,7 @@ export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream
     context.stopSignal.throwIfStopped();
     entries = opened.chunks
       ? forwardEntries(opened, context, () => isPiped)
-      : randomAccessEntries(opened.source!, context);
+      : randomAccessEntries(opened.source!, context, keepUntil);
     const first = await entries.next();
     hasReadFirst = true;
     return first;
@@ -78,7 +88,11 @@ export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream
   return stream;
 }
 
-function randomAccessEntries(source: Source, context: ReadContext): Producer<StreamedEntry> {
+function randomAccessEntries(
+  source: Source,
+  context: ReadContext,
+  keepUntil?: AbortSignal,
+): Producer<StreamedEntry> {
   const shared = new SharedSource(source, context);
   const closeWhenIdle = shared.keepOneBatch();
   let list: EntryList | undefined;
@@ -97,7 +111,10 @@ function randomAccessEntries(source: Source, context: ReadContext): Producer<Str
       const pause = context.budget.spend();
       return pause ? pause.then(takeNext) : takeNext();
     },
-    close: closeWhenIdle,
+    close() {
+      if (keepUntil) onAbort(keepUntil, closeWhenIdle);
+      else closeWhenIdle();
+    },
   };
 }
 
@@ -107,7 +124,7 @@ function forwardEntries(
   isPiped: () => boolean,
 ): Producer<StreamedEntry> {
   const input = new SequenceReader(chunks!, inputError);
-  const nextChunk = () => input.nextBytes();
+  const nextChunk = limitedChunks(input, context);
   let reader = context.options.salvage ? undefined : new ForwardReader(nextChunk, context);
   const startSalvage = async (): Promise<StreamedEntry | undefined> => {
     const { SalvageReader } = await import("./salvage/salvage_reader.ts");

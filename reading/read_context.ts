@@ -1,10 +1,17 @@
+import { DEFLATE, STORED } from "../format/constants.ts";
+import type { Input } from "../format/inputs.ts";
 import type { HeaderTextDecoder } from "../format/names.ts";
-import { archiveError, entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
+import type { Header } from "../format/records/headers.ts";
+import { entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { StopSignal } from "../streams/stop_signal.ts";
 import { WorkBudget } from "../streams/timing/work_budget.ts";
-import { resolveLimits } from "./options.ts";
+import { limitError, resolveLimits } from "./options.ts";
 import { CodePageChooser } from "./text/code_page_chooser.ts";
 import type { Limits, ReadOptions } from "./types.ts";
+
+/** So much content is allowed whatever it is made of, since a small file of zeros is no bomb. */
+const RATIO_ALLOWANCE = 268_435_456; // 256 MiB
+const MAX_DEFLATE_RATIO = 1032;
 
 /** What every part of one reader shares: its options, limits and running totals. */
 export class ReadContext {
@@ -15,10 +22,12 @@ export class ReadContext {
   /** Fires on an abort, and when an archive is closed. */
   readonly stopSignal: StopSignal;
   readonly budget: WorkBudget;
+  readonly inputs: Set<Input> = new Set();
   /** The size of all entries, if it is known. */
   totalSize: number | undefined;
   #producedBytes = 0;
   #countedBytes = 0;
+  #unpackedBytes = 0;
 
   /** A reader that needs a second context, as salvage does, passes its `first`. The two share budget and text. */
   constructor(options: ReadOptions, first?: ReadContext) {
@@ -38,8 +47,41 @@ export class ReadContext {
   /** Throws if `value` is past a limit. */
   checkLimit(key: keyof Limits, value: number, entry?: string): void {
     if (value <= this.limits[key]) return;
-    const reason = `${value} is more than limits.${key}, which is ${this.limits[key]}`;
-    throw entry === undefined ? archiveError("limit", reason) : entryError("limit", "read", entry, reason);
+    throw limitError(key, this.limits[key], `${value} is more than`, entry);
+  }
+
+  /** Throws if `size` bytes of content are too many to come of `stored` bytes. */
+  checkRatio(entry: string, size: number, stored: number): void {
+    const { maxRatio } = this.limits;
+    if (size <= RATIO_ALLOWANCE || size - RATIO_ALLOWANCE <= maxRatio * Math.max(stored, 1)) return;
+    const excess = `${stored} bytes unpack to ${size}, as in a ZIP bomb, and that is more than`;
+    throw limitError("maxRatio", maxRatio, excess, entry);
+  }
+
+  /** Checks the sizes that a header states, before any work is done. */
+  checkStatedSizes(entry: string, { method, size, compressedSize }: Header): void {
+    const isImpossible = (method === STORED || method === DEFLATE) &&
+      size > RATIO_ALLOWANCE + compressedSize * MAX_DEFLATE_RATIO;
+    // A limit would end the salvage, where this is only a damaged header.
+    if (isImpossible && this.options.salvage) {
+      throw entryError("size-mismatch", "read", entry, `${compressedSize} bytes cannot unpack to ${size}`);
+    }
+    this.checkLimit("maxEntrySize", size, entry);
+    this.checkRatio(entry, size, compressedSize);
+  }
+
+  /** For random access: counts an entry by its stated size, since it never produces more. */
+  countStated(entry: string, header: Header, archiveSize: number): void {
+    const { size } = header;
+    this.checkStatedSizes(entry, header);
+    this.checkRatio(entry, this.#countedBytes + size, archiveSize);
+    this.countAgainstLimits(entry, size, size);
+  }
+
+  /** For reading forward, where a stated stored size may never come: counts `more` bytes that were really made. */
+  countUnpacked(entry: string, more: number, inputOffset: number): void {
+    this.#unpackedBytes += more;
+    this.checkRatio(entry, this.#unpackedBytes, inputOffset);
   }
 
   /** Counts `more` bytes of an entry that has `size` bytes so far. */

@@ -145,6 +145,15 @@ export interface Limits {
   maxEntrySize?: number;
   /** The bytes that all entries produce, each counted once. The default is 1 TiB. */
   maxTotalSize?: number;
+  /**
+   * An entry's content, and that of all entries, may be 256 MiB plus this many times the stored bytes. The default is
+   * 1,100, which deflate cannot reach.
+   */
+  maxRatio?: number;
+  /** The bytes that one call of `bytes`, `text`, `file` or their like may hold. The default is 512 MiB. */
+  maxMemorySize?: number;
+  /** The bytes taken from a stream, including those that are skipped. The default is 1 TiB. */
+  maxInputSize?: number;
   /** The bytes held on the caller's behalf. The default is 64 MiB. */
   maxBufferedBytes?: number;
   /** The dictionary of an LZMA, XZ or zstd entry. The default is 256 MiB. */

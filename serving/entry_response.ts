@@ -8,7 +8,7 @@ import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
 import { isWorkerd } from "../streams/runtime.ts";
 import { checkRequest } from "./request.ts";
-import { type Representation, respond } from "./respond.ts";
+import { checkHeaders, emptyResponse, type Representation, respond } from "./respond.ts";
 
 /** Options of {@linkcode entryResponse}. */
 export interface EntryResponseOptions {
@@ -20,15 +20,24 @@ export interface EntryResponseOptions {
    * Workers and for HTML on Bun, and otherwise `true`.
    */
   gzip?: boolean;
+  /** Lets HTML, SVG and XML run scripts as your origin. Give it only for an archive of your own. */
+  trusted?: boolean;
+  /** Further headers. They take the place of the defaults, such as `Cache-Control: no-cache, no-transform`. */
+  headers?: Headers | Record<string, string> | [string, string][];
 }
+
+/** Text with no way to say how it is encoded. HTML, XML, CSS and RTF have one, which a header would override. */
+const PLAIN_TEXT = /^text\/(?!(html|xml|css|rtf)$)|[/+](json|toml)$/;
+/** 1990. Reproducible builds give every version of a file one date, and mostly an earlier one. */
+const EARLIEST_REAL_DATE = 631_152_000_000;
 
 /**
  * Answers with one entry's content, with its type, length and validators. A stored or seekable entry takes ranges,
  * and a deflated one can go to a client that accepts gzip without being inflated. An encrypted entry is decrypted,
  * or is a `password-required` error if its reader has no password. A folder is answered with 404.
  *
- * HTML and SVG can run scripts as the origin that serves them. Serve an archive that you do not trust from an
- * origin of its own, or set `Content-Security-Policy: sandbox` on the response.
+ * HTML, SVG and XML are sent with `Content-Security-Policy: sandbox`, so that they run no script as your origin,
+ * unless the archive is `trusted`.
  *
  * @example
  * ```ts
@@ -46,9 +55,11 @@ export function entryResponse(entry: StreamedEntry, options: EntryResponseOption
   const action = "serve an entry";
   const origin = entry && originOf(entry);
   if (!origin) throw usageError(action, "it must come from read() or open()");
-  const { request, gzip } = checkOptions(action, options, { request: OBJECT, gzip: "boolean" });
+  const rules = { request: OBJECT, gzip: "boolean", trusted: "boolean", headers: OBJECT } as const;
+  const { request, gzip, trusted, headers } = checkOptions(action, options, rules);
   checkRequest(request, action);
-  if (entry.directory) return new Response(null, { status: 404 });
+  const givenHeaders = checkHeaders(action, headers);
+  if (entry.directory) return emptyResponse(404, givenHeaders);
   const { size, compressedSize, crc32, encrypted, compressionMethod: method } = entry;
   if (encrypted && !origin.unlockable) {
     throw entryError(
@@ -62,11 +73,14 @@ export function entryResponse(entry: StreamedEntry, options: EntryResponseOption
   const hasCrc = encrypted ? !!crc32 : crc32 !== undefined;
   const version = hasCrc ? `${hex32(crc32!)}-${size}` : undefined;
   const content: Representation = {
-    headers: { "Content-Type": entry.type || "application/octet-stream" },
+    headers: { "Content-Type": contentTypeOf(entry) },
+    givenHeaders,
+    sandboxes: !trusted,
     size,
     etag: hasCrc ? `"${version}"` : undefined,
     // A date in the future would keep a cache stale until then.
     modified: Math.floor(Math.min(entry.lastModified, Date.now()) / 1000) * 1000,
+    isDateDoubtful: !hasCrc || entry.lastModified < EARLIEST_REAL_DATE,
     stream: () => entry.stream(),
   };
   const hasRandomAccess = !origin.claim;
@@ -85,6 +99,10 @@ export function entryResponse(entry: StreamedEntry, options: EntryResponseOption
     if (request && acceptsGzip(request) && !wantsRange) frameAsGzip(content, entry as ZipEntry, version!);
   }
   return respond(request, content);
+}
+
+function contentTypeOf({ type }: StreamedEntry): string {
+  return PLAIN_TEXT.test(type) ? `${type}; charset=utf-8` : type || "application/octet-stream";
 }
 
 /**

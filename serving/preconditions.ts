@@ -5,6 +5,8 @@ export interface Validators {
   etag?: string;
   /** Milliseconds since 1970, in whole seconds. */
   modified?: number;
+  /** Whether another version could well have the same date, which then cannot show that the client has this one. */
+  isDateDoubtful?: boolean;
 }
 
 /** The three forms of section 5.6.7, up to the "GMT" that two of them end with. The third ends with the year. */
@@ -13,7 +15,7 @@ const HTTP_DATE = /^\w+,? [\w -]+:\d\d:\d\d(?= GMT$| \d{4}$)[ \d]*/;
 /** The status that a failed precondition calls for, in the order of section 13.2.2. */
 export function failedPreconditionStatus(
   { method, headers }: Request,
-  { etag, modified = NaN }: Validators,
+  { etag, modified = NaN, isDateDoubtful }: Validators,
 ): number | undefined {
   const ifMatch = headers.get("If-Match");
   const hasChanged = ifMatch
@@ -25,7 +27,7 @@ export function failedPreconditionStatus(
   const ifNoneMatch = headers.get("If-None-Match");
   const clientHasIt = ifNoneMatch
     ? listsEtag(ifNoneMatch, etag, matchesWeakly)
-    : isGetOrHead && modified <= parseDate(headers.get("If-Modified-Since"));
+    : isGetOrHead && !isDateDoubtful && modified <= parseDate(headers.get("If-Modified-Since"));
   if (clientHasIt) return isGetOrHead ? 304 : 412;
 }
 
@@ -34,8 +36,9 @@ export function matchesStrongly(tag: string, etag: string | undefined): boolean 
   return tag === etag && tag[0] === '"';
 }
 
+/** A proxy may have weakened the client's tag. Ours is weak only if it can miss a change, so then it never matches. */
 function matchesWeakly(tag: string, etag: string | undefined): boolean {
-  return tag.replace(/^W\//, "") === etag?.replace(/^W\//, "");
+  return tag.replace(/^W\//, "") === etag;
 }
 
 function listsEtag(header: string, etag: string | undefined, matches: typeof matchesStrongly): boolean {

@@ -2,6 +2,8 @@
 //
 // `zipResponse` and `entryResponse` each describe their content as a `Representation`, and `respond` does the
 // rest. It and preconditions.ts read the request's headers by RFC 9110.
+import { usageError } from "../format/options.ts";
+import { parseHeaders } from "../sources/http/url.ts";
 import { onAbort } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
 import { pullStream } from "../streams/pull_stream.ts";
@@ -12,11 +14,28 @@ import { signalOf } from "./request.ts";
 
 const SINGLE_RANGE = /^bytes=[\s,]*(\d*)-(\d*)[\s,]*$/i;
 
+/** Without `no-cache`, a browser keeps a file for a tenth of its age. A proxy that compresses would break ranges. */
+const CACHE_CONTROL = "no-cache, no-transform";
+/** These must agree with the body. */
+const FRAMING_HEADERS = [
+  "Content-Length",
+  "Content-Range",
+  "Content-Encoding",
+  "Transfer-Encoding",
+  "Accept-Ranges",
+];
+/** What a browser may show as a document that runs scripts: HTML, any XML, such as SVG, and parts that hold those. */
+const ACTIVE_TYPE = /[/+](html|xml|xsl)\s*(;|,|$)|(^|,)\s*(multipart|message)\//i;
+
 type Body = ReadableStream<Uint8Array>;
 
 export interface Representation extends Validators {
   /** The headers that describe the content. A 304, 412 or 416 goes without them. */
   headers: Record<string, string>;
+  /** The caller's headers, from `checkHeaders`. They take the place of ours. */
+  givenHeaders: Headers;
+  /** Whether content that can run scripts is to be cut off from the origin. */
+  sandboxes?: boolean;
   /** The Vary header, which every status has. */
   vary?: string;
   size?: number;
@@ -31,10 +50,12 @@ export interface Representation extends Validators {
 }
 
 export function respond(request: Request | undefined, content: Representation): Response {
-  const { etag, size, streamRange } = content;
+  const { size, streamRange, givenHeaders } = content;
   const headers = headersForAnyStatus(content);
-  const failedStatus = request && failedPreconditionStatus(request, content);
-  if (failedStatus) return new Response(null, { status: failedStatus, headers });
+  const validators = chooseValidators(content);
+  const { etag } = validators;
+  const failedStatus = request && failedPreconditionStatus(request, validators);
+  if (failedStatus) return emptyResponse(failedStatus, headers);
 
   const range = request && streamRange && requestedRange(request, size!, etag);
   let length = size;
@@ -42,9 +63,9 @@ export function respond(request: Request | undefined, content: Representation): 
     const [start, end] = range;
     length = end - start;
     headers.set("Content-Range", `bytes ${length > 0 ? `${start}-${end - 1}` : "*"}/${size}`);
-    if (length <= 0) return new Response(null, { status: 416, headers });
+    if (length <= 0) return emptyResponse(416, headers);
   }
-  for (const name in content.headers) headers.set(name, content.headers[name]);
+  for (const name in content.headers) headers.set(name, givenHeaders.get(name) ?? content.headers[name]);
   setIfDefined(headers, "Content-Length", length);
 
   let body = null;
@@ -57,12 +78,41 @@ export function respond(request: Request | undefined, content: Representation): 
   return new Response(body, { status: range ? 206 : 200, headers, encodeBody } as ResponseInit);
 }
 
-function headersForAnyStatus({ etag, vary, streamRange, modified }: Representation): Headers {
-  const headers = new Headers({ "X-Content-Type-Options": "nosniff" });
+/** Checks the option `headers`. */
+export function checkHeaders(action: string, given: HeadersInit | undefined): Headers {
+  const headers = parseHeaders(action, given);
+  const framing = FRAMING_HEADERS.find((name) => headers.has(name));
+  if (framing) throw usageError(action, `\`headers\` cannot set ${framing}, which depends on the body`);
+  return headers;
+}
+
+/** An answer with no content. Only a 304 may be cached as the content would be. */
+export function emptyResponse(status: number, given: Headers): Response {
+  const headers = new Headers(given);
+  headers.delete("Content-Type");
+  headers.delete("Content-Disposition");
+  if (status !== 304) headers.set("Cache-Control", CACHE_CONTROL);
+  return new Response(null, { status, headers });
+}
+
+function chooseValidators({ etag, modified, isDateDoubtful, givenHeaders }: Representation): Validators {
+  const date = givenHeaders.get("Last-Modified");
+  const dated = date ? { modified: Date.parse(date) } : { modified, isDateDoubtful };
+  return { etag: givenHeaders.get("ETag") ?? etag, ...dated };
+}
+
+function headersForAnyStatus(content: Representation): Headers {
+  const { etag, vary, streamRange, modified, givenHeaders } = content;
+  const headers = new Headers({ "X-Content-Type-Options": "nosniff", "Cache-Control": CACHE_CONTROL });
   setIfDefined(headers, "ETag", etag);
-  setIfDefined(headers, "Vary", vary);
   if (streamRange) headers.set("Accept-Ranges", "bytes");
   if (modified !== undefined) headers.set("Last-Modified", new Date(modified).toUTCString());
+  givenHeaders.forEach((_, name) => headers.delete(name));
+  givenHeaders.forEach((value, name) => headers.append(name, value));
+  if (vary) headers.append("Vary", vary);
+  // A browser enforces every policy that it is sent, so the caller's own cannot loosen this one.
+  const isActive = ACTIVE_TYPE.test(givenHeaders.get("Content-Type") ?? content.headers["Content-Type"]);
+  if (content.sandboxes && isActive) headers.append("Content-Security-Policy", "sandbox");
   return headers;
 }
 

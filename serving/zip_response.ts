@@ -6,7 +6,7 @@ import { NO_PASSWORD, WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { write } from "../writing/write.ts";
 import { checkRequest } from "./request.ts";
-import { respond } from "./respond.ts";
+import { checkHeaders, respond } from "./respond.ts";
 
 const ACTION = "serve the archive";
 /** Controls, lone surrogates, the marks that can disguise an extension, and path separators. */
@@ -20,6 +20,8 @@ export interface ZipResponseOptions extends WriteOptions {
   request?: Request;
   /** The name to save the download under. Any text is safe here. */
   filename?: string;
+  /** Further headers. They take the place of the defaults, such as `Cache-Control: no-cache, no-transform`. */
+  headers?: Headers | Record<string, string> | [string, string][];
 }
 
 /**
@@ -43,12 +45,17 @@ export function zipResponse(
   archive: ZipPlan | ZipSlice | Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
   options: ZipResponseOptions = {},
 ): Response {
-  const { request, filename, ...writeOptions } = checkResponseOptions(options, isPlanned(archive));
+  const { request, filename, headers: given, ...writeOptions } = checkResponseOptions(
+    options,
+    isPlanned(archive),
+  );
   checkRequest(request, ACTION);
+  const givenHeaders = checkHeaders(ACTION, given);
   const headers = { "Content-Type": "application/zip", "Content-Disposition": contentDisposition(filename) };
   if (isPlanned(archive)) {
     return respond(request, {
       headers,
+      givenHeaders,
       size: archive.size,
       etag: (archive as Partial<ZipPlan>).etag,
       signal: writeOptions.signal,
@@ -57,14 +64,14 @@ export function zipResponse(
     });
   }
   const bytes = write(archive, writeOptions);
-  const response = respond(request, { headers, stream: () => bytes });
+  const response = respond(request, { headers, givenHeaders, stream: () => bytes });
   // The entries may hold streams that are already open, and that nothing else would close.
   if (!response.body) bytes.cancel().catch(noop);
   return response;
 }
 
 function checkResponseOptions(options: ZipResponseOptions, isForPlan: boolean): ZipResponseOptions {
-  const rules = { request: OBJECT, filename: "string", signal: SIGNAL } as const;
+  const rules = { request: OBJECT, filename: "string", headers: OBJECT, signal: SIGNAL } as const;
   if (!isForPlan) return checkOptions(ACTION, options, { ...WRITE_RULES, ...rules }, WRITE_HINTS);
   const hints = {
     [Object.keys(WRITE_RULES).join(" ")]: "a plan is laid out already; give it to plan(), or pass entries",

@@ -4,6 +4,7 @@
 // Every failure and every abort goes through `stop`, which keeps the first reason. The stream shows that reason
 // only after the upload has been discarded, because a Worker's invocation may end as soon as it does.
 import { asBytes } from "../format/bytes.ts";
+import { collectInputs, type Input } from "../format/inputs.ts";
 import { onAbort, onAnyAbort } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
 import type { SinkSettings } from "./options.ts";
@@ -15,6 +16,7 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
   const stop = new AbortController();
   const buffer = new PartBuffer(settings.partSize);
   const uploader = new Uploader(store, settings, stop);
+  const inputs = new Set<Input>();
   let unlisten = noop;
   let isClosing = false;
   let discarded: Promise<void> | undefined;
@@ -37,6 +39,7 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
     if (!rest) {
       throw new TypeError(`Cannot write ${store.name}: a chunk is of type ${typeof chunk}, not bytes`);
     }
+    collectInputs(inputs, chunk);
     while (rest.length) {
       rest = buffer.fill(rest);
       // A full first part waits for one more byte, since a single put will do if none comes.
@@ -47,7 +50,7 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
 
   async function close(): Promise<void> {
     isClosing = true;
-    await uploader.finish(buffer.take());
+    await uploader.finish(buffer.take(), inputs);
     unlisten();
   }
 

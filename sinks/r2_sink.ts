@@ -1,11 +1,14 @@
-import { asBytes } from "../format/bytes.ts";
+import { asBytes, type Bytes } from "../format/bytes.ts";
+import type { Input } from "../format/inputs.ts";
 import { checkOptions, type Hints, OBJECT, type Rules } from "../format/options.ts";
 import { quote, reasonOf } from "../format/zip_error.ts";
 import { isTransientR2Error } from "../sources/r2_errors.ts";
 import { multipartSink } from "./multipart_sink.ts";
 import { SINK_RULES, sinkSettings } from "./options.ts";
 import type { R2ObjectOptions, R2SinkOptions, R2UploadBucketLike } from "./r2_types.ts";
-import { type MultipartUpload, printable, type Store, StoreFault } from "./store.ts";
+import { changedFault, type MultipartUpload, printable, type Store, StoreFault } from "./store.ts";
+
+type R2Input = Extract<Input, { kind: "r2" }>;
 
 const OBJECT_RULES: Rules<R2ObjectOptions> = {
   httpMetadata: OBJECT,
@@ -22,7 +25,10 @@ const HINTS: Hints = {
 /**
  * Stores a stream of any length through a Cloudflare R2 binding, whole or not at all. A body of up to one part is
  * one `put`, and a longer one is a multipart upload. A failure or an abort discards the upload, and leaves any
- * old object as it was. A failure of R2 is `source`, with the binding's error as its `cause`.
+ * old object as it was. A failure of R2 is `sink`, with the binding's error as its `cause`.
+ *
+ * An edit or a copy of the same object is stored only if nobody has changed that meanwhile, and otherwise fails with
+ * `source-changed`.
  *
  * @example
  * ```ts
@@ -84,7 +90,26 @@ function r2Store(name: string, bucket: R2UploadBucketLike, key: string, options:
     };
   }
 
-  return { name, put: (bytes) => callR2(() => bucket.put(key, bytes, options)), create };
+  async function put(bytes: Bytes, _signal: AbortSignal, etag?: string): Promise<void> {
+    const putOptions = etag === undefined ? options : { ...options, onlyIf: { etagMatches: etag } };
+    const stored = await callR2(() => bucket.put(key, bytes, putOptions));
+    if (etag !== undefined && stored === null) throw changedFault();
+  }
+
+  function holds(input: Input): input is R2Input {
+    return input.kind === "r2" && input.key === key && (input.bucket ?? bucket) === bucket;
+  }
+
+  async function confirm(input: R2Input): Promise<string | undefined> {
+    const current = await callR2(() => bucket.head!(key));
+    if (current?.etag === input.etag) return input.etag;
+    if (input.bucket) throw changedFault();
+    // Only an object that is not older than the input can be a later version of it.
+    if (!current || current.uploaded! < input.uploaded!) return;
+    throw changedFault(undefined, "; if it was read from another bucket, use r2Source() for that");
+  }
+
+  return { name, holds, confirm, put, create };
 }
 
 async function callR2<T>(call: () => Promise<T>): Promise<T> {

@@ -24,8 +24,14 @@ export interface R2SinkOptions extends SinkOptions, R2ObjectOptions {}
 
 /** The part of Cloudflare's `R2Bucket` binding that {@linkcode r2Sink} uses. */
 export interface R2UploadBucketLike {
-  /** Stores an object in one call. */
-  put(key: string, value: Uint8Array<ArrayBuffer>, options: R2ObjectOptions): Promise<unknown>;
+  /** Describes an object, or gives `null` if there is none. It is needed only to save an object over itself. */
+  head?(key: string): Promise<{ etag: string; uploaded?: Date } | null>;
+  /** Stores an object in one call, or gives `null` if `onlyIf` does not hold. */
+  put(
+    key: string,
+    value: Uint8Array<ArrayBuffer>,
+    options: R2ObjectOptions & { onlyIf?: { etagMatches: string } },
+  ): Promise<unknown>;
   /** Starts an upload in parts. */
   createMultipartUpload(key: string, options: R2ObjectOptions): Promise<R2UploadLike>;
 }

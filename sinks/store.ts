@@ -1,19 +1,31 @@
 // What the multipart sink needs of a storage service. Each call is one attempt, and fails with a `StoreFault`.
 import type { Bytes } from "../format/bytes.ts";
+import type { Input } from "../format/inputs.ts";
 import { quote } from "../format/zip_error.ts";
+
+export type StoredInput = Extract<Input, { kind: "url" | "r2" }>;
 
 /** The place of one object. */
 export interface Store {
   /** Completes "Cannot write …". */
   name: string;
-  put(bytes: Bytes, signal: AbortSignal): Promise<unknown>;
+  /** Whether an input is a version of this very object, as far as can be told without a call. */
+  holds(input: Input): input is StoredInput;
+  /**
+   * Throws `changedFault` if the object is no longer this input. Gives the ETag on which to make the commit depend,
+   * or nothing if the input turns out to be another object.
+   */
+  confirm(input: StoredInput, signal: AbortSignal): Promise<string | undefined>;
+  /** With an `etag`, it throws `changedFault` unless the object still has that. */
+  put(bytes: Bytes, signal: AbortSignal, etag?: string): Promise<unknown>;
   /** It takes no signal, since only its answer allows the upload to be aborted. */
   create(): Promise<MultipartUpload>;
 }
 
 export interface MultipartUpload {
   uploadPart(partNumber: number, bytes: Bytes, signal: AbortSignal): Promise<UploadedPart>;
-  complete(parts: UploadedPart[], signal: AbortSignal): Promise<unknown>;
+  /** Takes `etag` as `put` does, if the store can. */
+  complete(parts: UploadedPart[], signal: AbortSignal, etag?: string): Promise<unknown>;
   abort(): Promise<unknown>;
 }
 
@@ -23,11 +35,15 @@ export interface UploadedPart {
 }
 
 export interface FaultDetails {
+  /** Whether the object is no longer the version from which its replacement was made. */
+  hasChanged?: boolean;
   /** Whether another attempt may succeed. */
   isTransient?: boolean;
   /** The earliest time for that attempt, in milliseconds since 1970. */
   retryAt?: number;
   status?: number;
+  /** The name that S3 gives to the error. */
+  storeCode?: string;
   cause?: unknown;
 }
 
@@ -39,6 +55,11 @@ export class StoreFault extends Error {
     super(reason);
     this.details = details;
   }
+}
+
+export function changedFault(status?: number, advice = ""): StoreFault {
+  const reason = `it has changed since it was read, and saving would undo that change${advice}`;
+  return new StoreFault(reason, { hasChanged: true, status });
 }
 
 const MAX_TEXT_LENGTH = 200;

@@ -1,4 +1,5 @@
 import type { Bytes } from "../format/bytes.ts";
+import type { Input } from "../format/inputs.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
 import { noop } from "../streams/failure.ts";
@@ -11,6 +12,11 @@ const ANSWER_WAIT_MS = 500;
 /** How long a stop waits for the upload to be aborted. The retries of that call fit into this time. */
 const ABORT_WAIT_MS = 2000;
 const MAX_ABORT_RETRIES = 2;
+/** How long a commit waits for an earlier one of the same object. On Workers, that may have been dropped. */
+const TURN_WAIT_MS = 10_000;
+
+/** For each object that is being saved over itself, the end of the last commit in line. */
+const latestCommits = /* @__PURE__ */ new Map<string, Promise<void>>();
 
 /** Makes the calls that store one object, one at a time and with retries. */
 export class Uploader {
@@ -52,12 +58,20 @@ export class Uploader {
     this.#sending = this.#sendPart(this.#partCount, bytes).catch((error) => this.#stop.abort(error));
   }
 
-  /** Stores the object, which ends with `rest`. */
-  async finish(rest: Bytes): Promise<void> {
-    if (!this.hasParts) return await this.#commit((signal) => this.#store.put(rest, signal));
-    if (rest.length) await this.addPart(rest);
+  /** Stores the object, which ends with `rest`. If it is one of its own `inputs`, it must still be that version. */
+  async finish(rest: Bytes, inputs: Iterable<Input>): Promise<void> {
+    if (this.hasParts && rest.length) await this.addPart(rest);
     await this.#waitForPart();
-    await this.#commit((signal) => this.#upload!.complete(this.#uploadedParts, signal));
+    const ownInputs = [...inputs].filter((input) => this.#store.holds(input));
+    const commit = (): Promise<void> =>
+      this.#commit(async (signal) => {
+        let etag;
+        for (const input of ownInputs) etag = await this.#store.confirm(input, signal) ?? etag;
+        if (ownInputs.length) this.#stop.signal.throwIfAborted();
+        if (this.hasParts) await this.#upload!.complete(this.#uploadedParts, signal, etag);
+        else await this.#store.put(rest, signal, etag);
+      });
+    await (ownInputs.length ? inTurn(this.#store.name, commit, this.#stop.signal) : commit());
   }
 
   /** Aborts the upload after a stop. Never fails, since the failure that led here is the one to report. */
@@ -117,12 +131,22 @@ export class Uploader {
   #toZipError(error: unknown): unknown {
     if (!(error instanceof StoreFault)) return error;
     const doubt = this.#mayBeStored ? "; an attempt to store the object may still have succeeded" : "";
-    return new ZipError(
-      "source",
-      `Cannot write ${this.#store.name}: ${error.message}${doubt}`,
-      error.details,
-    );
+    // After such an attempt the change may be our own, and then the caller must not make it again.
+    const code = error.details.hasChanged && !doubt ? "source-changed" : "sink";
+    return new ZipError(code, `Cannot write ${this.#store.name}: ${error.message}${doubt}`, error.details);
   }
+}
+
+/** Not every store can check and commit in one step, so this program at least does not race against itself. */
+async function inTurn(name: string, commit: () => Promise<void>, signal: AbortSignal): Promise<void> {
+  const earlier = latestCommits.get(name);
+  const turn = earlier && succeedsWithin(untilAborted(earlier, signal), TURN_WAIT_MS);
+  const committing = Promise.resolve(turn).then(commit);
+  const settled = committing.catch(noop);
+  latestCommits.set(name, settled);
+  await settled;
+  if (latestCommits.get(name) === settled) latestCommits.delete(name);
+  await committing;
 }
 
 function isTransient(error: unknown): error is StoreFault {

@@ -1,4 +1,5 @@
 import { asBytes } from "../format/bytes.ts";
+import { SOME_BLOB, withInputs } from "../format/inputs.ts";
 import { isStream } from "../streams/sequence.ts";
 import type { FileLike, Source } from "./source.ts";
 import { isBlob, openStream, readBlob } from "./web/blob.ts";
@@ -21,7 +22,7 @@ export function localSource(input: unknown): Source | undefined {
 /** It has no `stream`, so a large entry is read in blocks. */
 function blobSource(blob: Blob, name: string | undefined): Source & { blob: Blob } {
   const read: Source["read"] = (offset, length) => readBlob(blob, offset, offset + length);
-  return { size: blob.size, name, read, blob };
+  return withInputs({ size: blob.size, name, read, blob }, [SOME_BLOB]);
 }
 
 /** The key under which a `bytesSource` keeps its bytes. */

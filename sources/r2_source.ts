@@ -1,5 +1,6 @@
 import { EMPTY } from "../format/bytes.ts";
 import { TAIL_LENGTH } from "../format/constants.ts";
+import { withInputs } from "../format/inputs.ts";
 import { checkOptions, RETRIES } from "../format/options.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { untilAborted } from "../streams/abort.ts";
@@ -147,7 +148,7 @@ async function openObject(bucket: R2BucketLike, key: string, options: R2SourceOp
     length < MIN_WHOLE_READ || !isWorkerd()
       ? source.read(offset, length, signal)
       : joinChunks(fetchRange(offset, offset + length, signal, true), length);
-  return { ...source, read };
+  return withInputs({ ...source, read }, [{ kind: "r2", bucket, key, etag }]);
 }
 
 async function wholeBody(body: Body, signal?: AbortSignal): Promise<Uint8Array> {

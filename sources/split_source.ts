@@ -1,3 +1,4 @@
+import { collectInputs, type Input, withInputs } from "../format/inputs.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { noop } from "../streams/failure.ts";
@@ -43,7 +44,9 @@ export async function splitSource(parts: Iterable<SplitPart | PromiseLike<SplitP
     checkNoOptions("join a split set", arguments[1], "it takes no options; give them to read() or open()");
     if (!sources.length) throw new TypeError("Cannot join a split set: it has no parts");
     checkPartNames(sources.map((source) => source.name ?? ""));
-    return { ...joinParts(sources), close };
+    const inputs = new Set<Input>();
+    for (const source of sources) collectInputs(inputs, source);
+    return withInputs({ ...joinParts(sources), close }, inputs);
   } catch (error) {
     close().catch(noop);
     throw error;

@@ -17,6 +17,7 @@ import { discard } from "../streams/sequence_reader.ts";
 import { COST, WorkBudget } from "../streams/timing/work_budget.ts";
 import { ContentEncoder, type EncodedContent } from "./content/content_encoder.ts";
 import { setCentralFields } from "./entry/central_fields.ts";
+import { collectContentInputs } from "./entry/content.ts";
 import { prepareEntry } from "./entry/prepare.ts";
 import { isReadForward, type PreparedEntry, SMALL_STREAM } from "./entry/prepared_entry.ts";
 import { WRITE_ARCHIVE } from "./errors.ts";
@@ -61,6 +62,14 @@ export class ArchiveWriter {
     this.output = new Output((reason) => this.fail(reason));
     this.records = new RecordWriter(this.settings.options, this.layout, this.output);
     this.readable = this.output.readable;
+    // A download must know of a Blob before that has its turn.
+    for (const entry of entries ?? []) {
+      collectContentInputs(this.output.inputs, entry);
+      collectContentInputs(
+        this.output.inputs,
+        entry && Object.getOwnPropertyDescriptor(entry, "data")?.value,
+      );
+    }
     const { encryption, password } = this.settings.options;
     this.#lacksPassword = !!encryption && !password;
     if (!this.#lacksPassword || !entries) return;
@@ -94,8 +103,7 @@ export class ArchiveWriter {
       const entry = prepareEntry(init, this.settings, isFirst);
       if (this.#lacksPassword) this.#checkMeantPlain(entry);
       if (entry.name) this.#isAtFirstEntry = false;
-      const willConsume = (): boolean => this.output.demand !== "unread";
-      const encoder = new ContentEncoder(entry, this.settings, this.#budget, willConsume);
+      const encoder = new ContentEncoder(entry, this.settings, this.#budget, this.output);
       this.#unfinished.add(encoder);
       return encoder;
     } catch (error) {

@@ -1,5 +1,6 @@
 import { ByteBuilder } from "../format/byte_builder.ts";
 import type { Bytes } from "../format/bytes.ts";
+import { type Input, markInputs, withInputs } from "../format/inputs.ts";
 import { type Failure, throwIfFailed } from "../streams/failure.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
 
@@ -14,6 +15,8 @@ export class Output {
   readonly readable: ReadableStream<Bytes>;
   /** Records are written straight into this. Call `flushSoon` or `drain` afterwards. */
   readonly buffer: ByteBuilder = new ByteBuilder();
+  /** What the archive is made from. Each chunk is marked with it. */
+  readonly inputs: Set<Input>;
   demand: Demand = "unread";
   #controller!: ReadableStreamDefaultController<Bytes>;
   #sentBytes = 0;
@@ -21,7 +24,8 @@ export class Output {
   #resumeWriter: (() => void) | undefined;
   #flushTimer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(cancel: (reason: unknown) => void) {
+  constructor(cancel: (reason: unknown) => void, inputs: Set<Input> = new Set()) {
+    this.inputs = inputs;
     this.readable = withAsyncIteration(
       new ReadableStream<Bytes>({
         start: (controller) => {
@@ -34,6 +38,7 @@ export class Output {
         cancel,
       }, { highWaterMark: 0 }),
     );
+    withInputs(this.readable, inputs);
   }
 
   /** How many bytes have been written. */
@@ -94,6 +99,7 @@ export class Output {
     throwIfFailed(this.#failure);
     this.#sentBytes += chunk.length;
     this.demand = "met";
+    markInputs(chunk, this.inputs);
     this.#controller.enqueue(chunk);
   }
 }

@@ -1,22 +1,50 @@
+import { findCurrentOf } from "../../format/copying.ts";
 import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
-import { readSmallFile } from "../../fs/file_content.ts";
 import type { WalkEntry } from "../../fs/walking/types.ts";
 import type { EntryInit } from "../../writing/types.ts";
 import { write } from "../../writing/write.ts";
 import type { Invocation } from "../arguments.ts";
 import { listEntries } from "../packing/list_entries.ts";
-import { prepareOutput } from "../packing/output.ts";
+import {
+  askToReplace,
+  examineOutput,
+  fileOutput,
+  type Output,
+  refuse,
+  streamOutput,
+} from "../packing/output.ts";
 import { choosePassword, entryMaker, withWriteOptions } from "../packing/pack.ts";
+import { inTurn } from "../packing/turn.ts";
 import type { Session } from "../session.ts";
 import { formatEntryCount, formatSize } from "../terminal/text.ts";
 import { totalSize } from "../total_size.ts";
 
 export async function createCommand(invocation: Invocation, session: Session): Promise<void> {
+  const { archive: out, flags } = invocation;
   const makeEntry = entryMaker(invocation);
-  const output = prepareOutput(invocation, session);
+  const stream = streamOutput(out, session);
+  if (stream) return await packInto(stream, makeEntry, invocation, session);
+  const mayReplace = flags.overwrite || !!examineOutput(out) && await askToReplace(out, session);
+  await inTurn(out, session, (lock) => {
+    const existing = examineOutput(out);
+    if (existing && !mayReplace) {
+      refuse(out, "it exists; --overwrite replaces it, and zipgo add adds to an archive");
+    }
+    return packInto(fileOutput(out, existing, lock), makeEntry, invocation, session);
+  });
+}
+
+export async function packInto(
+  output: Output,
+  makeEntry: (entry: WalkEntry) => EntryInit,
+  invocation: Invocation,
+  session: Session,
+): Promise<void> {
   // Everything is listed first, to know the bar's total and to fail before anything is written.
   const entries = await listEntries(invocation, output.existing, session);
-  await output.check(entries);
+  if (!entries.length && output.replacesFile) {
+    refuse(invocation.archive, "there is nothing to pack, so it would be replaced by an empty archive");
+  }
   if (!entries.length) session.warn({ message: "There is nothing to pack, so the archive is empty" });
   const total = totalSize(entries);
   let written = 0;
@@ -44,8 +72,9 @@ async function* loadSmallFiles(
 ): AsyncGenerator<EntryInit> {
   const budget = new DiskBudget();
   for (const entry of entries) {
-    const data = entry.size! <= SMALL_FILE_SIZE ? readSmallFile(entry.path, entry.size!) : undefined;
-    yield data ? { ...makeEntry(entry), stream: undefined, data } : makeEntry(entry);
+    const current = entry.size! <= SMALL_FILE_SIZE ? findCurrentOf(entry)!(SMALL_FILE_SIZE) : undefined;
+    const init = makeEntry(entry);
+    yield current ? { ...init, stream: undefined, size: current.size, data: current.open() } : init;
     await budget.spendElapsed();
   }
 }

@@ -1,7 +1,7 @@
 import { quote } from "../../format/zip_error.ts";
 import { extractEntries } from "../../fs/extraction/extract_entries.ts";
+import type { ExtractOptions } from "../../fs/extraction/extract_options.ts";
 import { absolutePath } from "../../fs/paths.ts";
-import type { StreamedEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { compileExclusions, compileSelection } from "../glob.ts";
 import { openArchive } from "../open_archive.ts";
@@ -10,8 +10,8 @@ import { formatEntryCount, formatSize } from "../terminal/text.ts";
 import { totalSize } from "../total_size.ts";
 
 export async function extractCommand(invocation: Invocation, session: Session): Promise<void> {
-  const { operands, flags } = invocation;
-  const { dir = ".", overwrite, salvage, "unsafe-links": unsafeLinks } = flags;
+  const { operands, flags, limits } = invocation;
+  const { dir = ".", overwrite, salvage, encoding, "unsafe-links": unsafeLinks } = flags;
   const { entries, archive } = await openArchive(invocation, session);
   const selected = compileSelection(operands);
   const excluded = compileExclusions(flags.exclude);
@@ -23,11 +23,9 @@ export async function extractCommand(invocation: Invocation, session: Session): 
     (!operands.length || selected.matches(name)) && !excluded.matches(name);
   const isForwardWithPatterns = !archive && (operands.length > 0 || !!flags.exclude);
   const earlyChoices: [name: string, wasWanted: boolean][] = [];
-  let wantedCount = 0;
-  const filter = ({ name }: StreamedEntry): boolean => {
+  const wantsName = (name: string): boolean => {
     if (!archive) noteName(name);
     const wanted = isWanted(name);
-    if (wanted) wantedCount++;
     if (isForwardWithPatterns) earlyChoices.push([name, wanted]);
     return wanted;
   };
@@ -41,19 +39,22 @@ export async function extractCommand(invocation: Invocation, session: Session): 
   };
   for (const { name } of archive?.entries ?? []) noteName(name);
   // With random access, a pattern that matches nothing fails before anything is written. In a pipe it fails last.
-  const chosen = archive?.entries.filter(filter);
+  const chosen = archive?.entries.filter(({ name }) => wantsName(name));
   if (chosen) checkPatterns();
   session.showProgress(chosen && totalSize(chosen));
-  const lostCount = await extractEntries(chosen ?? entries, absolutePath(dir, "extract"), {
+  const count = await extractEntries(chosen ?? entries, absolutePath(dir, "extract"), {
     overwrite,
     unsafeLinks,
     salvage,
-    filter: chosen ? undefined : filter,
+    encoding,
+    limits,
+    modes: flags.modes as ExtractOptions["modes"],
+    wantsName: chosen ? undefined : wantsName,
     signal: session.signal,
     onWarning: session.warn,
   });
   if (!chosen) checkPatterns();
-  const amount = `${formatEntryCount(wantedCount - lostCount)}, ${formatSize(session.progress.loaded)}`;
+  const amount = `${formatEntryCount(count)}, ${formatSize(session.progress.loaded)}`;
   session.summarize(`Extracted ${amount}, to ${quote(dir)}`);
 }
 

@@ -1,20 +1,26 @@
 import { edit } from "../../editing/edit.ts";
 import { quote } from "../../format/zip_error.ts";
-import { fileSink } from "../../fs/file_sink.ts";
+import { openSink } from "../../fs/file_sink.ts";
+import type { Lock } from "../../fs/lock.ts";
 import { open } from "../../reading/open.ts";
 import type { ZipEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { compileExclusions, compileSelection } from "../glob.ts";
 import { checkIsPath, openToEdit } from "../packing/open_to_edit.ts";
+import { inTurn } from "../packing/turn.ts";
 import type { Session } from "../session.ts";
 import { formatEntryCount } from "../terminal/text.ts";
 
 export async function removeCommand(invocation: Invocation, session: Session): Promise<void> {
-  const { archive, operands, flags: { encoding, concatenated, exclude } } = invocation;
+  checkIsPath(invocation, session);
+  await inTurn(invocation.archive, session, (lock) => removeMatches(invocation, session, lock));
+}
+
+async function removeMatches(invocation: Invocation, session: Session, lock: Lock): Promise<void> {
+  const { archive, operands, limits, flags: { encoding, concatenated, exclude } } = invocation;
   const { signal } = session;
-  checkIsPath(invocation);
   const source = await openToEdit(invocation, session);
-  const { entries } = await open(source, { encoding, concatenated, signal });
+  const { entries } = await open(source, { encoding, concatenated, limits, signal });
   for (const operand of operands) checkBrackets(operand, entries);
   const selected = compileSelection(operands);
   const excluded = compileExclusions(exclude);
@@ -32,10 +38,11 @@ export async function removeCommand(invocation: Invocation, session: Session): P
   await edit(source, { remove }, {
     encoding,
     concatenated,
+    limits,
     signal,
     onWarning: session.warn,
     onProgress: ({ loaded }) => session.progress.update(loaded),
-  }).pipeTo(fileSink(archive));
+  }).pipeTo(openSink(archive, { lock, mustBeNew: false }));
   session.summarize(`Removed ${formatEntryCount(count)}`);
 }
 

@@ -1,5 +1,8 @@
 import { ZipError } from "../../format/zip_error.ts";
 import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
+import { findRefusedNames } from "../../fs/extraction/entry_path.ts";
+import { resolveLimits } from "../../reading/options.ts";
+import type { StreamedEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { openArchive } from "../open_archive.ts";
 import type { Session } from "../session.ts";
@@ -12,13 +15,13 @@ const INPUT_FAILURES = ["source", "source-changed"];
 export async function testCommand(invocation: Invocation, session: Session): Promise<void> {
   const { entries, archive } = await openArchive(invocation, session);
   const budget = new DiskBudget();
-  let count = 0;
+  const tested: StreamedEntry[] = [];
   let passwordHasWorked = false;
   let lastFailure: ZipError | undefined;
   session.showProgress(archive && totalSize(archive.entries));
   try {
     for await (const entry of entries) {
-      count++;
+      tested.push(entry);
       try {
         if (entry.size! <= SMALL_FILE_SIZE) await entry.bytes();
         else for await (const _ of entry.stream());
@@ -36,9 +39,11 @@ export async function testCommand(invocation: Invocation, session: Session): Pro
     const isReported = lastFailure && error instanceof ZipError && error.entry === lastFailure.entry;
     if (!isReported) throw error;
   }
-  if (session.failed || session.quiet) return;
+  const { maxDepth } = resolveLimits(invocation.limits);
+  for (const { message } of findRefusedNames(tested, maxDepth)) session.fail(message);
+  if (session.failed || session.hasLost || session.quiet) return;
   session.progress.clear();
-  await session.print(`OK: ${formatEntryCount(count)}, ${formatSize(session.progress.loaded)}\n`);
+  await session.print(`OK: ${formatEntryCount(tested.length)}, ${formatSize(session.progress.loaded)}\n`);
 }
 
 /** Once the password has opened one entry, a wrong password is a fault of the entry that refuses it. */

@@ -1,66 +1,85 @@
 // Writes the OUT operand.
 import { fstatSync, type Stats, statSync } from "node:fs";
+import { resolve } from "node:path";
 import process from "node:process";
+import { createInterface } from "node:readline";
 import { quote } from "../../format/zip_error.ts";
-import { fileSink } from "../../fs/file_sink.ts";
+import { fileSink, openSink } from "../../fs/file_sink.ts";
+import type { Lock } from "../../fs/lock.ts";
+import { descriptorOf, followLinks } from "../../fs/paths.ts";
 import { errnoOf, systemReason } from "../../fs/system_errors.ts";
-import type { WalkEntry } from "../../fs/walking/types.ts";
 import { untilAborted } from "../../streams/abort.ts";
-import { type Invocation, UsageError } from "../arguments.ts";
-import { findFaultOfContent, findFaultOfKind } from "./overwrite_check.ts";
+import { UsageError } from "../arguments.ts";
 import { type Session, STDOUT_FD } from "../session.ts";
+import { escapeUnprintable } from "../terminal/text.ts";
 
 export interface Output {
   /** The file that is there now, which must not go into the archive. */
   existing: Stats | undefined;
-  /** Throws if that file would be lost for an archive of these entries. */
-  check(entries: WalkEntry[]): Promise<void> | void;
+  /** Whether saving would take the place of that file. */
+  replacesFile: boolean;
   save(bytes: ReadableStream<Uint8Array>): Promise<void>;
 }
 
-/** Checks OUT, without touching it. */
-export function prepareOutput(invocation: Invocation, session: Session): Output {
-  const { archive: out, flags } = invocation;
-  if (out === "-") return standardOutput(session);
-  const existing = examineOutput(out, flags.overwrite ? undefined : findFaultOfKind);
+/** The output for standard output, a pipe or a device, which replaces nothing. A file gives `undefined`. */
+export function streamOutput(out: string, session: Session): Output | undefined {
+  // Deno lets these two be examined only with all permissions.
+  if (out === "-" || out === "/dev/stdout" || out === "/dev/fd/1") return standardOutput(session);
+  const existing = examineOutput(out);
+  if (!existing || existing.isFile() && descriptorOf(followLinks(resolve(out))) === undefined) return;
   return {
     existing,
-    async check(entries) {
-      if (existing?.isFile()) refuseFor(out, await findFaultOfContent(invocation, entries));
-    },
-    save(bytes) {
-      const saving = bytes.pipeTo(fileSink(out));
-      if (!existing || existing.isFile()) return saving;
-      // A FIFO or a device can block for ever. It has no temporary file to remove, so an abort need not wait.
-      return untilAborted(saving, session.signal).catch((error) => {
+    replacesFile: false,
+    // A FIFO or a device can block for ever. It has no temporary file to remove, so an abort need not wait.
+    save: (bytes) =>
+      untilAborted(bytes.pipeTo(fileSink(out)), session.signal).catch((error) => {
         throw errnoOf(error?.cause) === "EPIPE" ? error.cause : error;
-      });
-    },
+      }),
   };
 }
 
-/** What is at `out`, if anything is. It throws for a folder, and for a file in which `findFault` finds one. */
-export function examineOutput(out: string, findFault?: typeof findFaultOfKind): Stats | undefined {
+export function fileOutput(out: string, existing: Stats | undefined, lock: Lock): Output {
+  return {
+    existing,
+    replacesFile: !!existing?.size,
+    save: (bytes) => bytes.pipeTo(openSink(out, { lock, mustBeNew: !existing })),
+  };
+}
+
+/** What is at `out`, if anything is. It throws for a folder. */
+export function examineOutput(out: string): Stats | undefined {
   try {
     const existing = statSync(out, { throwIfNoEntry: false });
-    if (existing?.isDirectory()) refuseFor(out, "it is a folder, and the archive's name comes first");
-    if (existing?.isFile()) refuseFor(out, findFault?.(out, existing));
+    if (existing?.isDirectory()) refuse(out, "it is a folder, and the archive's name comes first");
     return existing;
   } catch (error) {
-    if (errnoOf(error)) refuseFor(out, systemReason(error));
+    if (errnoOf(error)) refuse(out, systemReason(error));
     throw error;
   }
 }
 
-function refuseFor(out: string, reason: string | undefined): void {
-  if (reason) throw new Error(`Cannot write ${quote(out)}: ${reason}`);
+export function refuse(out: string, reason: string): never {
+  throw new Error(`Cannot write ${quote(out)}: ${reason}`);
+}
+
+/** With no terminal, the answer is no. */
+export async function askToReplace(out: string, session: Session): Promise<boolean> {
+  if (!process.stdin.isTTY || !process.stderr.isTTY) return false;
+  process.stderr.write(`${escapeUnprintable(quote(out))} exists. Replace it? [y/N] `);
+  const lines = createInterface({ input: process.stdin });
+  try {
+    const { value = "" } = await untilAborted(lines[Symbol.asyncIterator]().next(), session.signal);
+    return /^y(es)?$/i.test(value.trim());
+  } finally {
+    lines.close();
+  }
 }
 
 function standardOutput(session: Session): Output {
   if (process.stdout.isTTY) throw new UsageError("Cannot write an archive to a terminal");
   return {
     existing: fstatSync(STDOUT_FD),
-    check() {},
+    replacesFile: false,
     async save(bytes) {
       for await (const chunk of bytes) await session.print(chunk);
     },

@@ -1,16 +1,11 @@
 // Environment variables. Deno asks for a permission to read one, or fails, even if the variable is not set.
 import process from "node:process";
+import { permissionState } from "../../fs/permissions.ts";
 
 export type Variable = "ZIPGO_PASSWORD" | "SOURCE_DATE_EPOCH" | "TERM";
-type Permission = "granted" | "prompt" | "denied";
 
-interface Globals {
-  Deno?: { permissions: { querySync(wanted: { name: "env"; variable: string }): { state: Permission } } };
-}
-
-/** "prompt" means that Deno was told neither to allow nor to deny it. Other runtimes allow everything. */
-export function permissionToRead(variable: Variable): Permission {
-  return (globalThis as Globals).Deno?.permissions.querySync({ name: "env", variable }).state ?? "granted";
+export function permissionToRead(variable: Variable): ReturnType<typeof permissionState> {
+  return permissionState({ name: "env", variable });
 }
 
 /** For a variable that the command can do without. It never makes Deno ask. */

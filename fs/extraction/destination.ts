@@ -1,4 +1,4 @@
-import { lstatSync, mkdirSync, unlinkSync } from "node:fs";
+import { lstatSync, mkdirSync, rmdirSync, type Stats } from "node:fs";
 import { entryError, quote, ZipError } from "../../format/zip_error.ts";
 import { PERMISSION_BITS } from "../modes.ts";
 import { pathIn } from "../paths.ts";
@@ -18,8 +18,6 @@ export class Destination {
   #overwrite: boolean;
   /** The real folders seen so far, and whether each was made by this extraction. */
   #folders = new Map<string, boolean>();
-  /** The empty files that were made here, and that the central directory may yet show to be folders. */
-  #doubtfulFiles = new Set<string>();
 
   constructor(root: string, overwrite: boolean) {
     this.root = root;
@@ -39,31 +37,30 @@ export class Destination {
     return wasMade || this.#overwrite && !isRoot;
   }
 
-  /** Lets the empty file at `path` give way if a folder is needed there, until `settleFile` is called. */
-  markDoubtful(path: string): void {
-    this.#doubtfulFiles.add(path);
-  }
-
-  /** Throws if the empty file at `path` has given way to a folder. */
-  settleFile(name: string, path: string): void {
-    this.#doubtfulFiles.delete(path);
-    if (this.#folders.has(path)) throw folderInPlaceError(name);
-  }
-
-  /** Makes the folders above `path`, and says whether it is one itself. */
-  hasFolderAt(name: string, path: string): boolean {
+  /** Makes the folders above `path`, and gives what is there. */
+  examine(name: string, path: string): Stats | undefined {
     this.ensureFolder(name, parentOf(path));
-    return !!lstatSync(pathIn(this.root, path), { throwIfNoEntry: false })?.isDirectory();
+    return lstatSync(pathIn(this.root, path), { throwIfNoEntry: false });
   }
 
-  /** Makes the folders above a file or a link, and throws if it may not go there. Returns whether it replaces one. */
-  prepareFor(name: string, path: string): boolean {
-    this.ensureFolder(name, parentOf(path));
-    const stats = lstatSync(pathIn(this.root, path), { throwIfNoEntry: false });
-    if (!stats) return false;
-    if (stats.isDirectory()) throw folderInPlaceError(name);
-    if (this.#overwrite) return true;
+  /** Makes the folders above a file or a link, and throws if it may not go there. Gives what it replaces. */
+  prepareFor(name: string, path: string): Stats | undefined {
+    const stats = this.examine(name, path);
+    if (stats?.isDirectory()) throw folderInPlaceError(name);
+    if (!stats || this.#overwrite) return stats;
     throw entryError("exists", "extract", name, "it exists already; `overwrite: true` replaces it");
+  }
+
+  /** Removes the folders above `path` that were made here and are empty. No link may have been made yet. */
+  pruneAbove(path: string): void {
+    for (let folder = parentOf(path); this.#folders.get(folder); folder = parentOf(folder)) {
+      try {
+        rmdirSync(pathIn(this.root, folder));
+      } catch {
+        return;
+      }
+      this.#folders.delete(folder);
+    }
   }
 
   /** The caller chose the root, so it may be a link. */
@@ -74,14 +71,13 @@ export class Destination {
       const isTaken = errnoOf(cause) === "EEXIST";
       const reason = isTaken ? "it is not a folder" : systemReason(cause);
       const message = `Cannot extract to ${quote(this.root)}: ${reason}`;
-      throw new ZipError(isTaken ? "exists" : "source", message, { cause });
+      throw new ZipError(isTaken ? "exists" : "sink", message, { cause });
     }
   }
 
   /** Returns false if a real folder is there already. */
   #makeFolder(name: string, path: string, mode: number): boolean {
     const fullPath = pathIn(this.root, path);
-    if (this.#doubtfulFiles.delete(path)) unlinkSync(fullPath);
     try {
       // Its owner must be able to fill it. The exact mode is set at the end of the extraction.
       mkdirSync(fullPath, mode & PERMISSION_BITS | OWNER_ACCESS);
@@ -97,7 +93,7 @@ export class Destination {
   }
 }
 
-export function folderInPlaceError(name: string): ZipError {
+function folderInPlaceError(name: string): ZipError {
   return entryError("exists", "extract", name, "a folder is in its place");
 }
 

@@ -1,14 +1,16 @@
 import * as fs from "node:fs";
+import { ALL_MODE_BITS } from "../../format/constants.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
+import { resolveLimits } from "../../reading/options.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import { SMALL_FILE_SIZE } from "../blocking_calls.ts";
-import { DEFAULT_FILE_MODE, PERMISSION_BITS, PRIVATE_FILE_MODE } from "../modes.ts";
-import { pathIn } from "../paths.ts";
+import { DEFAULT_FILE_MODE, keepGroup, PERMISSION_BITS, PRIVATE_FILE_MODE } from "../modes.ts";
+import { IS_WINDOWS, pathIn } from "../paths.ts";
 import { errnoOf, systemReason } from "../system_errors.ts";
-import { removeQuietly, TemporaryFile } from "../temporary_file.ts";
+import { TemporaryFile } from "../temporary_file.ts";
 import type { Destination } from "./destination.ts";
 import type { ExtractOptions } from "./extract_options.ts";
-import { checkTargetInside, checkTargetSize, decodeTarget } from "./link_targets.ts";
+import { checkTargetInside } from "./link_targets.ts";
 import { writeBytesToFile, writeChunksToFile } from "./write_to_file.ts";
 
 /** How FAT and some network file systems answer when asked to keep a mode or a time. */
@@ -20,54 +22,84 @@ export interface Placement {
   path: string;
 }
 
-/** A file that was read forward. Only the central directory tells its mode, and whether it is really a link or a folder. */
-export interface ForwardFile extends Placement {
-  /** Present if the file is to replace another. Otherwise it is under its own name already. */
-  uncommitted?: TemporaryFile;
-}
-
 /** Puts files and links on disk, with their modes and times. Each gets its name only once it is whole and checked. */
 export class EntryPlacer {
   #destination: Destination;
   #options: ExtractOptions;
+  #maxHeldSize: number;
   #temporaries = new Set<TemporaryFile>();
-  /** The full paths of files that turned out to be links, and have not been replaced by them yet. */
-  #unmadeLinks = new Set<string>();
-  /** What the umask leaves of `DEFAULT_FILE_MODE`. */
-  #defaultMode: number | undefined;
+  /** The permission bits that the umask leaves. */
+  #allowedBits: number | undefined;
   #hasWarned = false;
 
   constructor(destination: Destination, options: ExtractOptions) {
     this.#destination = destination;
     this.#options = options;
+    this.#maxHeldSize = Math.min(SMALL_FILE_SIZE, resolveLimits(options.limits).maxMemorySize);
   }
 
-  /** If the entry is read forward, the result must be given to `finishFile` at the end of the archive. */
-  async placeFile({ entry, path }: Placement): Promise<ForwardFile | undefined> {
-    const { name, mode, size = Infinity } = entry;
-    const isForward = entry.symlink === undefined;
-    const bytes = size <= SMALL_FILE_SIZE ? await entry.bytes() : undefined;
-    let replacesFile = this.#destination.prepareFor(name, path);
+  /** The entry's mode, unless it has none or that is to be ignored. */
+  modeOf({ mode }: StreamedEntry): number | undefined {
+    return mode === undefined || this.#options.modes === "ignore" ? undefined : mode & PERMISSION_BITS;
+  }
+
+  /** Places a file whose entry is fully known. `content` is for one whose body is gone. */
+  async placeFile({ entry, path }: Placement, content?: AsyncIterable<Uint8Array>): Promise<void> {
+    const bytes = content ? undefined : await this.#readIfSmall(entry);
+    const old = this.#destination.prepareFor(entry.name, path);
+    const mode = this.#chooseMode(entry, path, old?.isFile() ? old : undefined);
     const temporary = this.#newTemporary(path);
-    if (isForward) this.#defaultMode ??= this.#probeDefaultMode(path);
-    // The content may be a secret, so the file is private until it has its own mode.
-    const getsModeLater = isForward || mode !== undefined;
-    const fd = temporary.openSync(getsModeLater ? PRIVATE_FILE_MODE : DEFAULT_FILE_MODE);
+    const fd = temporary.openSync(old ? PRIVATE_FILE_MODE : mode);
     try {
-      if (bytes) writeBytesToFile(fd, bytes);
-      else await writeChunksToFile(fd, entry.stream());
-      this.#trySetting(entry, () => fs.futimesSync(fd, new Date(), new Date(entry.lastModified)));
-      if (mode !== undefined) this.#trySetting(entry, () => fs.fchmodSync(fd, mode & PERMISSION_BITS));
+      const keptMode = old?.isFile() && !IS_WINDOWS ? keepGroup(fd, old, mode) : mode;
+      await this.#fill(fd, entry, bytes ?? content ?? entry.stream());
+      if (old || this.#options.modes === "exact") this.#trySetting(entry, () => fs.fchmodSync(fd, keptMode));
     } finally {
       fs.closeSync(fd);
     }
     // Something may have taken the name while the content was streamed.
-    if (!bytes) replacesFile = this.#destination.prepareFor(name, path);
-    // The old file stays, since the central directory may not list this entry, or may show a link that is refused.
-    if (isForward && replacesFile) return { entry, path, uncommitted: temporary };
+    if (!bytes) this.#destination.prepareFor(entry.name, path);
     this.#commit(temporary);
-    if (isForward && entry.size === 0) this.#destination.markDoubtful(path);
-    if (isForward) return { entry, path };
+  }
+
+  /**
+   * Places a new file as it arrives, and keeps it private until `finishEarlyFile`. It returns false, and places
+   * nothing, if the entry is empty, since that may yet turn out to be a folder.
+   */
+  async placeEarly({ entry, path }: Placement): Promise<boolean> {
+    const bytes = await this.#readIfSmall(entry);
+    const temporary = this.#newTemporary(path);
+    const fd = temporary.openSync(PRIVATE_FILE_MODE);
+    try {
+      await this.#fill(fd, entry, bytes ?? entry.stream());
+    } finally {
+      fs.closeSync(fd);
+    }
+    if (!entry.size) {
+      this.#discard(temporary);
+      return false;
+    }
+    if (!bytes) this.#destination.prepareFor(entry.name, path);
+    this.#commit(temporary);
+    return true;
+  }
+
+  /** Gives the file its mode, and its time again if the central directory has a better one. */
+  finishEarlyFile({ entry, path }: Placement, hasNewTime: boolean): void {
+    const fullPath = this.#fullPath(path);
+    const mode = this.#chooseMode(entry, path);
+    if (hasNewTime) {
+      this.#trySetting(entry, () => fs.utimesSync(fullPath, new Date(), new Date(entry.lastModified)));
+    }
+    this.#trySetting(entry, () => fs.chmodSync(fullPath, mode));
+  }
+
+  /** Takes a file that was placed early away again. Its content is at the returned path until `cleanUp`. */
+  withdraw(path: string): string {
+    const temporary = this.#newTemporary("withdrawn");
+    fs.renameSync(this.#fullPath(path), temporary.path);
+    this.#destination.pruneAbove(path);
+    return temporary.path;
   }
 
   placeLink({ entry, path }: Placement, target: string): void {
@@ -79,60 +111,53 @@ export class EntryPlacer {
     this.#commit(temporary);
   }
 
-  /** If the file has turned out to be a link, makes sure that `cleanUp` does not leave it as a file. */
-  markIfLink({ entry, path, uncommitted }: ForwardFile): void {
-    if (entry.symlink && !uncommitted) this.#unmadeLinks.add(this.#fullPath(path));
-  }
-
-  /** Applies what the central directory has told about a file. */
-  finishFile(file: ForwardFile): void {
-    const { entry, path, uncommitted } = file;
-    this.#destination.settleFile(entry.name, path);
-    const contentPath = uncommitted?.path ?? this.#fullPath(path);
-    if (entry.symlink) return this.#turnIntoLink(file, contentPath);
-    const mode = entry.mode ?? this.#defaultMode!;
-    this.#trySetting(entry, () => fs.chmodSync(contentPath, mode & PERMISSION_BITS));
-    if (uncommitted) this.#commit(uncommitted);
-  }
-
-  /** Gives a folder its time and mode. */
+  /** Gives a folder its time and mode. One that was made here has had the umask applied. */
   finishFolder({ entry, path }: Placement): void {
-    const { mode, lastModified } = entry;
     const fullPath = this.#fullPath(path);
-    this.#trySetting(entry, () => fs.utimesSync(fullPath, new Date(), new Date(lastModified)));
-    if (mode !== undefined) this.#trySetting(entry, () => fs.chmodSync(fullPath, mode & PERMISSION_BITS));
+    this.#trySetting(entry, () => fs.utimesSync(fullPath, new Date(), new Date(entry.lastModified)));
+    const mode = this.modeOf(entry);
+    if (mode === undefined) return;
+    const oldMode = fs.statSync(fullPath).mode & ALL_MODE_BITS;
+    // The sticky bit protects what is in the folder, and setgid gives it its group.
+    const newMode = this.#options.modes === "exact" ? mode : oldMode & (mode | ~PERMISSION_BITS);
+    if (newMode !== oldMode) this.#trySetting(entry, () => fs.chmodSync(fullPath, newMode));
   }
 
   /** Removes whatever is unfinished. */
   cleanUp(): void {
-    for (const temporary of this.#temporaries) temporary.discardSync();
-    for (const path of this.#unmadeLinks) removeQuietly(path);
+    for (const temporary of this.#temporaries) this.#discard(temporary);
   }
 
-  /** The file's content is the link's target. */
-  #turnIntoLink(file: ForwardFile, contentPath: string): void {
-    const { name } = file.entry;
-    let target: string;
-    try {
-      checkTargetSize(name, fs.statSync(contentPath).size);
-      target = decodeTarget(file.entry, fs.readFileSync(contentPath));
-    } finally {
-      // This cannot wait for `cleanUp`, even if the target is refused: by then a later entry may have the name.
-      fs.unlinkSync(contentPath);
-      if (file.uncommitted) this.#temporaries.delete(file.uncommitted);
-      else this.#unmadeLinks.delete(contentPath);
-    }
-    this.placeLink(file, target);
+  #readIfSmall(entry: StreamedEntry): Promise<Uint8Array> | undefined {
+    return entry.size! <= this.#maxHeldSize ? entry.bytes() : undefined;
+  }
+
+  async #fill(
+    fd: number,
+    entry: StreamedEntry,
+    content: Uint8Array | AsyncIterable<Uint8Array>,
+  ): Promise<void> {
+    if (ArrayBuffer.isView(content)) writeBytesToFile(fd, content);
+    else await writeChunksToFile(fd, content);
+    this.#trySetting(entry, () => fs.futimesSync(fd, new Date(), new Date(entry.lastModified)));
+  }
+
+  #chooseMode(entry: StreamedEntry, path: string, old?: fs.Stats): number {
+    const mode = this.modeOf(entry);
+    if (mode !== undefined && this.#options.modes === "exact") return mode;
+    const oldMode = (old?.mode ?? PERMISSION_BITS) & PERMISSION_BITS;
+    if (mode === undefined && old) return oldMode;
+    this.#allowedBits ??= this.#probeAllowedBits(path);
+    return (mode ?? DEFAULT_FILE_MODE) & this.#allowedBits & oldMode;
   }
 
   /** Makes a file to see, since `process.umask()` is not safe beside other threads and needs a permission on Deno. */
-  #probeDefaultMode(path: string): number {
+  #probeAllowedBits(path: string): number {
     const probe = this.#newTemporary(path);
-    fs.closeSync(probe.openSync(DEFAULT_FILE_MODE));
+    fs.closeSync(probe.openSync(PERMISSION_BITS));
     const { mode } = fs.statSync(probe.path);
-    fs.unlinkSync(probe.path);
-    this.#temporaries.delete(probe);
-    return mode;
+    this.#discard(probe);
+    return mode & PERMISSION_BITS;
   }
 
   #fullPath(path: string): string {
@@ -147,6 +172,11 @@ export class EntryPlacer {
 
   #commit(temporary: TemporaryFile): void {
     temporary.commitSync();
+    this.#temporaries.delete(temporary);
+  }
+
+  #discard(temporary: TemporaryFile): void {
+    temporary.discardSync();
     this.#temporaries.delete(temporary);
   }
 

@@ -2,6 +2,7 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { originOf } from "../../format/copying.ts";
+import type { HeaderTextDecoder } from "../../format/names.ts";
 import { isUtf8 } from "../../format/text/utf8.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
@@ -17,12 +18,12 @@ export function checkTargetSize(name: string, size: number): void {
 }
 
 /** A target has no flag for its encoding. If it is not UTF-8, it is decoded as the name that it points to is. */
-export function decodeTarget(entry: StreamedEntry, bytes: Uint8Array): string {
+export function decodeTarget(entry: StreamedEntry, bytes: Uint8Array, text?: HeaderTextDecoder): string {
   if (bytes.includes(0)) {
     throw entryError("unsafe-path", "extract", entry.name, "it is a link with NUL in its target");
   }
   if (isUtf8(bytes)) return new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
-  return originOf(entry)!.decodeUnmarked!(bytes);
+  return text?.unmarked(bytes) ?? originOf(entry)!.decodeUnmarked!(bytes);
 }
 
 /** Whether a target has `..` after a name, as in `a/../b`. It can be judged only once all folders are there. */

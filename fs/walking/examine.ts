@@ -1,10 +1,10 @@
 // Looks at one path of a walk. Nothing is thrown or reported here, since the filter may yet leave the path out.
 import { lstatSync, readlinkSync, type Stats } from "node:fs";
 import { ALL_MODE_BITS } from "../../format/constants.ts";
-import { LITERAL_BACKSLASHES, REREADABLE } from "../../format/copying.ts";
+import { CURRENT, LITERAL_BACKSLASHES } from "../../format/copying.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import { isDecimalByMistake } from "../../writing/entry/check_entry.ts";
-import { ListedFile, withPathInError } from "../file_content.ts";
+import { FileVersion, versionOf, withPathInError } from "../file_content.ts";
 import { IS_WINDOWS } from "../paths.ts";
 import { followLink } from "./follow_link.ts";
 import type { WalkEntry, WalkOptions } from "./types.ts";
@@ -24,6 +24,8 @@ export interface Finding {
   entry: WalkEntry;
   /** Absent after a failure. */
   stats?: Stats;
+  /** Present for a file. */
+  file?: FileVersion;
   /** Why the path could not be examined. The entry is then only for the filter to see. */
   failure?: unknown;
   /** The warning for what cannot go into an archive. */
@@ -51,21 +53,33 @@ function examineOrThrow({ path, name, linksAbove }: Place, options: WalkOptions)
 function describe(path: string, name: string, { onWarning }: WalkOptions): Finding {
   const stats = withPathInError(path, () => lstatSync(path));
   const entry = createEntry(path, name, stats.isDirectory(), stats.mtimeMs);
+  entry.etag = versionOf(stats);
   const mode = stats.mode & ALL_MODE_BITS;
   // With the file's type, the writer takes even a mode that a program has made by mistake.
   if (!IS_WINDOWS) entry.mode = isDecimalByMistake(mode) ? stats.mode : mode;
   if (stats.isFile()) {
-    const file = new ListedFile(path, name, stats, onWarning);
+    const file = new FileVersion(path, name, stats, onWarning);
     entry.size = stats.size;
     entry.stream = (range) => file.stream(range);
-    Object.assign(entry.stream, { [REREADABLE]: true });
-  } else if (stats.isSymbolicLink()) {
+    Object.assign(entry.stream, { [CURRENT]: (maxHeldSize: number) => file.current(maxHeldSize) });
+    return { entry, stats, file };
+  }
+  if (stats.isSymbolicLink()) {
     entry.linkTarget = withPathInError(path, () => readlinkSync(path));
   } else if (!entry.directory) {
     const message = `${quote(path)} is left out: it is a socket, a FIFO or a device`;
     return { entry, stats, omission: new ZipError("unsupported", message, { entry: name }) };
   }
   return { entry, stats };
+}
+
+/** Lets the entry's `stream` tell later whether the file has only been appended to. */
+export function prepareForGrowth(entry: WalkEntry, file: FileVersion): void {
+  const listed = versionOf(file.stats);
+  file.sampleIfLive();
+  if (versionOf(file.stats) === listed) return;
+  entry.size = file.stats.size;
+  entry.etag = versionOf(file.stats);
 }
 
 function createEntry(path: string, name: string, directory: boolean, lastModified: number): WalkEntry {

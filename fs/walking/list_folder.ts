@@ -2,7 +2,7 @@ import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { DiskBudget } from "../blocking_calls.ts";
 import { withPathInError } from "../file_content.ts";
-import { isOwnTemporary } from "../temporary_file.ts";
+import { isTemporary } from "../temporary_file.ts";
 
 /** EPUB and OpenDocument files are recognised by a first entry of this name. */
 const MIMETYPE = "mimetype";
@@ -11,8 +11,8 @@ const MIMETYPE = "mimetype";
 export async function listFolder(path: string, followLinks: boolean, budget: DiskBudget): Promise<string[]> {
   const names = [];
   for (const child of withPathInError(path, () => readdirSync(path, { withFileTypes: true }))) {
-    // A temporary file may be the very archive that this walk is being written to.
-    if (isOwnTemporary(child.name)) continue;
+    // It may be the very archive that this walk is being written to, or one that has files which are now left out.
+    if (isTemporary(child.name)) continue;
     const isFollowed = followLinks && child.isSymbolicLink();
     const isFolder = isFollowed ? leadsToFolder(join(path, child.name)) : child.isDirectory();
     names.push(isFolder ? child.name + "/" : child.name);

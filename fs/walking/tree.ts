@@ -1,9 +1,6 @@
 import { readlinkSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
-import { splitPath } from "../paths.ts";
-
-/** Linux gives up after so many links in one path. */
-const MAX_LINKS_IN_CHAIN = 40;
+import { MAX_LINKS_IN_CHAIN, splitPath } from "../paths.ts";
 
 /** A path that is being packed, and its name in the archive. */
 export interface Root {

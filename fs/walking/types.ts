@@ -15,12 +15,14 @@ export interface WalkEntry {
   mode?: number;
   /** What a symbolic link points to. */
   linkTarget?: string;
-  /**
-   * A file's size when it was listed. A file that has grown by its turn is read as far as this, with a warning.
-   * One that has shrunk fails with `size-mismatch`.
-   */
+  /** A text that changes whenever the file does, so that a `plan` gets a strong ETag. */
+  etag?: string;
+  /** A file's size when it was listed. `write` takes the file as it is at its turn, with the size that it has then. */
   size?: number;
-  /** A file's content, or a range of it. The file is open only while the stream is being read. */
+  /**
+   * The content that the file had when it was listed, or a range of it. It fails with `source-changed` if the file
+   * has been changed, other than by appending. The file is open only while the stream is being read.
+   */
   stream?(range?: ByteRange): ReadableStream<Uint8Array>;
 }
 

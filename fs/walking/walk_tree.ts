@@ -4,12 +4,13 @@
 // any failure or warning about it is reported. `Tree` knows whether a link leads out of what is being packed.
 import { lstatSync, type Stats } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { asLoss } from "../../format/archive_errors.ts";
 import { checkAnswer } from "../../format/options.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import { DiskBudget } from "../blocking_calls.ts";
 import { withPathInError } from "../file_content.ts";
 import { pathIn, splitPath } from "../paths.ts";
-import { examine, type Place } from "./examine.ts";
+import { examine, type Place, prepareForGrowth } from "./examine.ts";
 import { realPathOf } from "./follow_link.ts";
 import { listFolder, putMimetypeFirst } from "./list_folder.ts";
 import { type Root, Tree } from "./tree.ts";
@@ -26,6 +27,8 @@ export interface WalkTreeOptions extends Omit<WalkOptions, "name" | "filter"> {
   filter?(entry: WalkEntry, stats?: Stats): boolean | PromiseLike<boolean>;
   /** Whether the filter would leave out all that is in a folder, which is asked if that cannot be listed. */
   excludesAllIn?(name: string): boolean;
+  /** Whether the entries may be read as they were listed. A writer takes each file as it is at its turn. */
+  mayBePlanned?: boolean;
 }
 
 /** Walks the roots in their order. A root that is missing is a failure, whatever the filter says. */
@@ -43,7 +46,7 @@ export async function* walkTree(
   const tree = new Tree(stack);
   stack.reverse();
   for (let place; (place = stack.pop()); await budget.spendElapsed()) {
-    const { entry, stats, failure, omission } = examine(place, options);
+    const { entry, stats, file, failure, omission } = examine(place, options);
     // The caller may change the entry.
     const { path, linkTarget } = entry;
     // The name is empty for a root folder whose content goes at the top. It has no entry of its own.
@@ -52,12 +55,13 @@ export async function* walkTree(
     }
     if (!stats) throw failure;
     if (omission) {
-      onWarning?.(omission);
+      onWarning?.(asLoss(omission));
       continue;
     }
     const isFollowed = path !== place.path;
     if (isFollowed && !tree.hasPath(path)) onWarning?.(followedOutWarning(place, path));
     if (linkTarget && onWarning && tree.leadsOut(place.name)) onWarning(keptLinkWarning(place, linkTarget));
+    if (file && options.mayBePlanned) prepareForGrowth(entry, file);
     if (place.name) yield entry;
     if (!stats.isDirectory()) continue;
     const linksAbove: string[] = isFollowed ? [...place.linksAbove, place.path] : place.linksAbove;

@@ -16,7 +16,7 @@ export async function* checkContent(
   read: EntryRead,
   summed?: RunningSum,
 ): AsyncGenerator<Bytes> {
-  const { header, context, sized, counted, reportedLength = 0, entry: { name } } = read;
+  const { header, context, sized, count, reportedLength = 0, entry: { name } } = read;
   const cost = isPlain(header, context) ? COST.copy : COST.slow;
   let size = 0;
   const sum = summed ?? { crc32: 0 };
@@ -25,7 +25,7 @@ export async function* checkContent(
     for await (const chunk of chunks) {
       size += chunk.length;
       if (sized && size > header.size) break;
-      if (!sized && !counted) context.countAgainstLimits(name, size, chunk.length);
+      count?.(size, chunk.length);
       if (!summed) sum.crc32 = crc32(chunk, sum.crc32, context.options.engine);
       if (size > reportedLength) context.reportProgress(name, Math.min(chunk.length, size - reportedLength));
       const pause = context.budget.spend(chunk.length, cost);

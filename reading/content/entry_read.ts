@@ -20,8 +20,8 @@ export interface EntryRead {
   header: Header;
   /** Whether those are known before the data ends. If not, they are filled in from the data descriptor. */
   sized: boolean;
-  /** Whether the content was already counted against the limits, while the end of the data was sought. */
-  counted?: boolean;
+  /** Counts `more` bytes against the limits, which make `size` so far. Absent if the content is counted otherwise. */
+  count?(size: number, more: number): void;
   /** How much of the content an earlier attempt has reported as progress. */
   reportedLength?: number;
   /** The password to use, if the caller has been asked for it already. */

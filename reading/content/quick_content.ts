@@ -10,7 +10,7 @@ import type { ReadContext } from "../read_context.ts";
 import { isPlain } from "./entry_read.ts";
 
 /** The most content that is decoded with no pause, and the most deflate data. Each takes a few milliseconds. */
-const MAX_SIZE = 4_194_304; // 4 MiB
+export const MAX_QUICK_SIZE = 4_194_304; // 4 MiB
 const MAX_DEFLATED_SIZE = 524_288; // 512 KiB
 
 /**
@@ -19,7 +19,7 @@ const MAX_DEFLATED_SIZE = 524_288; // 512 KiB
  */
 export function quickContent(stored: Uint8Array, header: Header, context: ReadContext): Bytes | undefined {
   const { method, size } = header;
-  if (!isPlain(header, context) || method === DEFLATE64 || size > MAX_SIZE) return;
+  if (!isPlain(header, context) || method === DEFLATE64 || size > MAX_QUICK_SIZE) return;
   const isStored = method === STORED;
   const { engine } = context.options;
   const content = isStored ? copyExactly(stored, header, engine) : inflateExactly(stored, header, engine);

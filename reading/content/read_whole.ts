@@ -2,6 +2,7 @@ import type { Bytes } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
+import { limitError } from "../options.ts";
 import type { ReadContext } from "../read_context.ts";
 
 /** This much is joined with no pause. */
@@ -15,6 +16,16 @@ export function readWhole(
   size = Infinity,
 ): Promise<Bytes> {
   const queue = new ByteQueue();
+  const { maxMemorySize } = context.limits;
+  const checkFits = (length: number): void => {
+    if (length <= maxMemorySize) return;
+    throw limitError(
+      "maxMemorySize",
+      maxMemorySize,
+      `use stream(), since ${length} bytes are more than`,
+      name,
+    );
+  };
   const moveToArray = async (length: number): Promise<Bytes> => {
     const array = allocate(length, name);
     for (let at = 0, chunk; (chunk = queue.shift()); at += chunk.length) {
@@ -26,7 +37,9 @@ export function readWhole(
   };
   const readAll = async (): Promise<Bytes> => {
     let whole: Bytes | undefined;
+    if (size < Infinity) checkFits(size);
     for (let chunk, length = 0; (chunk = await body.next()); length += chunk.length) {
+      checkFits(length + chunk.length);
       // The stated size is believed once a quarter of it has come. The rest then goes straight to its place.
       const isSizeLikely = length > 0 && size <= length * 4;
       if (!whole && isSizeLikely) whole = await moveToArray(size);

@@ -43,9 +43,14 @@ export class ForwardEntryData implements EntryRead {
   /** Whether it is known not to be empty. */
   hasContent: boolean;
   #input: InputBuffer;
+  /** Where the data starts in the input. */
+  readonly #start: number;
   /** Whether the end is found by inflating. Otherwise the header gives it, or the descriptor is searched for. */
   readonly #inflatesToEnd: boolean;
   #state: DataState = "reading";
+  #wasDecoded = false;
+  /** Whether its stated size has been counted against the limits on sizes. */
+  #isSizeCounted = false;
   #failure: unknown;
   #chunks: AsyncGenerator<Uint8Array> | undefined;
 
@@ -53,6 +58,7 @@ export class ForwardEntryData implements EntryRead {
   constructor(header: Header, input: InputBuffer, context: ReadContext) {
     this.header = header;
     this.#input = input;
+    this.#start = input.offset;
     this.context = context;
     this.sized = !(header.flags & HAS_DESCRIPTOR);
     this.hasContent = this.sized && hasContent(header);
@@ -91,8 +97,8 @@ export class ForwardEntryData implements EntryRead {
 
   #acceptQuick(content: Bytes, inputLength: number): void {
     const { context, entry: { name } } = this;
-    context.countAgainstLimits(name, content.length, content.length);
     this.#input.at += inputLength;
+    this.#count(content.length, content.length);
     this.#state = "ended";
     context.reportProgress(name, content.length);
   }
@@ -104,17 +110,32 @@ export class ForwardEntryData implements EntryRead {
     const sum = givesContent ? { crc32: 0 } : undefined;
     const chunks = leftOpen(this.#startOnce(givesContent, sum));
     // The read gets a copy of these fields, because its `sized` must not change when the descriptor comes.
-    if (givesContent) return checkContent(chunks as AsyncIterable<Bytes>, { ...this }, sum);
+    if (givesContent) {
+      return checkContent(chunks as AsyncIterable<Bytes>, { ...this, count: this.#count }, sum);
+    }
     return raw ? copyChunks(chunks) : this.decode(chunks);
   }
 
   /** The content of the bytes that `open(true)` gives. */
   decode(stored: StoredChunks): AsyncGenerator<Bytes> {
-    const { size } = this.header;
-    const counted = this.#inflatesToEnd;
-    if (this.sized && !counted) this.context.countAgainstLimits(this.entry.name, size, size);
-    return decodeContent(stored, { ...this, counted });
+    const isCounted = this.#inflatesToEnd || this.#wasDecoded;
+    if (this.sized && !isCounted) {
+      const { size } = this.header;
+      this.context.checkStatedSizes(this.entry.name, this.header);
+      this.context.countAgainstLimits(this.entry.name, size, size);
+      this.#isSizeCounted = true;
+    }
+    this.#wasDecoded = true;
+    return decodeContent(stored, { ...this, count: isCounted ? undefined : this.#count });
   }
+
+  #count = (size: number, more: number): void => {
+    const { context, entry: { name } } = this;
+    const { offset } = this.#input;
+    if (!this.#isSizeCounted) context.countAgainstLimits(name, size, more);
+    context.checkRatio(name, size, offset - this.#start);
+    context.countUnpacked(name, more, offset);
+  };
 
   /** Passes over what is left of the entry, or throws what made its end impossible to find. */
   async finish(): Promise<void> {
@@ -145,7 +166,6 @@ export class ForwardEntryData implements EntryRead {
       } else if (!inflater) {
         this.#applyDescriptor(yield* scanToDescriptor(input, header, options, earlyEndError));
       } else {
-        const start = input.offset;
         let size = 0;
         while (!inflater.done) {
           if (!input.available && !await input.fill(1)) throw earlyEndError();
@@ -155,7 +175,7 @@ export class ForwardEntryData implements EntryRead {
             size += output.length;
             // `checkContent` counts the content that is given. What is thrown away took as much work.
             if (givesContent && this.#state !== "skipping") yield output;
-            else this.context.countAgainstLimits(this.entry.name, size, output.length);
+            else this.#count(size, output.length);
             const pause = budget.pauseIfDue();
             if (pause) await pause;
           }
@@ -163,7 +183,12 @@ export class ForwardEntryData implements EntryRead {
           input.at -= unused;
           if (!givesContent) yield stored.subarray(0, stored.length - unused);
         }
-        const { descriptor, spare } = await readMatchingDescriptor(input, this, input.offset - start, size);
+        const { descriptor, spare } = await readMatchingDescriptor(
+          input,
+          this,
+          input.offset - this.#start,
+          size,
+        );
         // Stored bytes that are given are inflated again, which finds the spare ones itself.
         if (spare.length && givesContent) warnOfSpareBytes(this, spare.length);
         if (spare.length && !givesContent) yield spare;

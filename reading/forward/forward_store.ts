@@ -4,6 +4,7 @@ import { quote } from "../../format/zip_error.ts";
 import { noop } from "../../streams/failure.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
 import { readError } from "../content/entry_read.ts";
+import { copyChunks, type StoredChunks } from "../content/stored_chunks.ts";
 import { Entry } from "../entry.ts";
 import type { BodyOptions, EntryStore } from "../entry_store.ts";
 import type { ReadContext } from "../read_context.ts";
@@ -42,6 +43,7 @@ export class ForwardStore implements EntryStore {
   #backlog: Backlog;
   #state: BodyState = "available";
   #body: BufferedBody | undefined;
+  #reopen: (() => StoredChunks) | undefined;
 
   /** It makes the entry, and gives it to `data` too. */
   constructor(data: ForwardEntryData, offset: number, verifier: EntryRegister, backlog: Backlog) {
@@ -92,6 +94,7 @@ export class ForwardStore implements EntryStore {
     const { name } = entry;
     if (options.range) throw new TypeError(`Cannot read a range of ${quote(name)}: that needs random access`);
     try {
+      if (this.#reopen) return this.#openRestored(this.#reopen(), options);
       const reason = UNAVAILABLE[this.#state];
       if (reason) throw readError("entry-passed", entry, reason);
       const body = this.#openBody(name, options);
@@ -100,6 +103,18 @@ export class ForwardStore implements EntryStore {
     } catch (error) {
       return { next: () => Promise.reject(error), close: noop };
     }
+  }
+
+  restore(reopen: () => StoredChunks): void {
+    this.#reopen = reopen;
+  }
+
+  #openRestored(stored: StoredChunks, { raw }: BodyOptions): Producer<Bytes> {
+    const chunks = raw ? copyChunks(stored) : this.#data.decode(stored);
+    return {
+      next: async () => (await chunks.next()).value,
+      close: () => chunks.return(undefined).then(noop, noop),
+    };
   }
 
   #openBody(name: string, options: BodyOptions): Producer<Bytes> {

@@ -115,7 +115,7 @@ export class RandomStore implements EntryStore {
   }
 
   body(index: number, entry: StreamedEntry, options: BodyOptions): Producer<Bytes> {
-    return randomBody(this.span(index, entry), options, () => this.#countOnce(index, entry.name));
+    return randomBody(this.span(index, entry), options, () => this.countOnce(index, entry.name));
   }
 
   quickBytes(index: number, entry: StreamedEntry): Bytes | undefined | Promise<Bytes | undefined> {
@@ -123,7 +123,7 @@ export class RandomStore implements EntryStore {
     const { start, end, bounds, cache, context } = span;
     if (!cache.canHold(end - start) || usesNativeInflater(span)) return;
     context.stopSignal.throwIfStopped();
-    this.#countOnce(index, entry.name);
+    this.countOnce(index, entry.name);
     const decodeWithinBudget = (bytes: Uint8Array): Bytes | undefined | Promise<Bytes | undefined> => {
       const pause = context.budget.pauseIfDue();
       return pause ? pause.then(() => decodeSpan(span, bytes)) : decodeSpan(span, bytes);
@@ -136,7 +136,7 @@ export class RandomStore implements EntryStore {
     const { blob } = this.cache.source as { blob?: unknown };
     if (!(blob instanceof Blob)) return;
     this.context.stopSignal.throwIfStopped();
-    this.#countOnce(index, entry.name);
+    this.countOnce(index, entry.name);
     const span = this.span(index, entry);
     const start = await findDataStart(span);
     return blob.slice(start, start + span.central.compressedSize);
@@ -163,11 +163,9 @@ export class RandomStore implements EntryStore {
     return { entry, central, start, end, nextStart, bounds, checksGap, cache: this.cache, context };
   }
 
-  /** An entry never produces more than its stated size, so that is what counts against the limits. */
-  #countOnce(index: number, name: string): void {
+  countOnce(index: number, name: string): void {
     if (this.#isCounted[index]) return;
-    const { size } = this.header(index);
-    this.context.countAgainstLimits(name, size, size);
+    this.context.countStated(name, this.header(index), this.cache.source.size);
     this.#isCounted[index] = 1;
   }
 }

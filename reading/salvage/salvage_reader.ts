@@ -3,7 +3,7 @@
 // `SalvageReader` reads forward, and tries each entry before it gives it: the entry is decoded and checked while its
 // bytes are kept. The reader then goes back, to give the entry if it is whole, or else to look for the next header in
 // the bytes that it seemed to cover. For random access, `rebuildDirectory` makes a directory of what this finds.
-import { isDamage, SALVAGE_HINT } from "../../format/archive_errors.ts";
+import { asLoss, isDamage, SALVAGE_HINT } from "../../format/archive_errors.ts";
 import { MiB, u32 } from "../../format/bytes.ts";
 import { END, LOCAL_HEADER, STORED_BLOCK_HEADER_LENGTH } from "../../format/constants.ts";
 import type { Header } from "../../format/records/headers.ts";
@@ -90,7 +90,7 @@ export class SalvageReader extends ForwardReader {
     }
     // The caller is already salvaging, and needs no hint to.
     const warning = new ZipError(code, message.replace(SALVAGE_HINT, ""), { entry, offset });
-    this.context.options.onWarning?.(warning);
+    this.context.options.onWarning?.(asLoss(warning));
   }
 
   async #findWholeEntry(purpose: Purpose): Promise<WholeEntry | undefined> {

@@ -1,13 +1,13 @@
 // Which of the user's headers go with which request, after the parameters of each action in S3's API reference.
 
-export type Action = "put" | "create" | "part" | "complete" | "abort";
+export type Action = "put" | "create" | "part" | "complete" | "abort" | "peek";
 
-const EVERY_ACTION: Action[] = ["put", "create", "part", "complete", "abort"];
+const EVERY_ACTION: Action[] = ["put", "create", "part", "complete", "abort", "peek"];
 
 /** The first match decides. Any other header, such as Authorization or a gateway's own, goes with every request. */
 const ROUTES: [RegExp, Action[]][] = [
   [/^if-/, ["put", "complete"]],
-  [/^x-amz-server-side-encryption-customer-/, ["put", "create", "part", "complete"]],
+  [/^x-amz-server-side-encryption-customer-/, ["put", "create", "part", "complete", "peek"]],
   [
     /^x-amz-(request-payer|expected-bucket-owner|(security|s3session)-token|content-sha256|date|user-agent)$/,
     EVERY_ACTION,
@@ -40,5 +40,6 @@ export function headersFor(action: Action, headers: Headers): Record<string, str
     if ((route?.[1] ?? EVERY_ACTION).includes(action)) chosen[name] = value;
   });
   if (action === "complete") chosen["content-type"] = "application/xml";
+  if (action === "peek") chosen.range = "bytes=0-0";
   return chosen;
 }

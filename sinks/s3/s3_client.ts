@@ -11,7 +11,8 @@ import { printable, StoreFault } from "../store.ts";
 import { type Action, headersFor } from "./request_headers.ts";
 import { elementText, rootName } from "./xml.ts";
 
-const METHODS = { put: "PUT", create: "POST", part: "PUT", complete: "POST", abort: "DELETE" };
+/** A peek is no HEAD, since whoever has read the object is known to be allowed a GET. */
+const METHODS = { put: "PUT", create: "POST", part: "PUT", complete: "POST", abort: "DELETE", peek: "GET" };
 
 /** S3 sends RequestTimeout with a 400, and may send any of these with a 200. */
 const TRANSIENT_CODES = [
@@ -20,6 +21,7 @@ const TRANSIENT_CODES = [
   "SlowDown",
   "RequestTimeout",
   "OperationAborted",
+  "ConditionalRequestConflict",
 ];
 
 /** `fetch` does not show how much of a body has been sent, so the default allows for a slow line. */
@@ -41,6 +43,8 @@ export interface S3Request {
   query?: string;
   body?: Bytes | string;
   signal?: AbortSignal;
+  /** The ETag for If-Match, unless the caller has given that header. */
+  etag?: string;
 }
 
 export interface S3Answer {
@@ -54,6 +58,9 @@ export async function sendToS3(connection: S3Connection, request: S3Request): Pr
   const { url, fetch } = connection;
   const { action, query, body } = request;
   const headers = headersFor(action, connection.headers);
+  if (request.etag) headers["if-match"] ??= request.etag;
+  // A browser may answer a GET from its cache. Workers may refuse this field.
+  const caching = action === "peek" && "isSecureContext" in globalThis ? { cache: "no-store" as const } : {};
   const timeout = connection.timeout ??
     BASE_TIMEOUT_MS + Math.ceil((body?.length ?? 0) / MiB) * TIMEOUT_MS_PER_MIB;
 
@@ -65,6 +72,7 @@ export async function sendToS3(connection: S3Connection, request: S3Request): Pr
       body,
       redirect: "manual",
       signal,
+      ...caching,
     });
   const [response, reader] = await timedRequest(start, [request.signal], timeout, networkFault);
 
@@ -130,7 +138,7 @@ function refusalFault({ status, headers, text }: S3Answer, url: URL, action: Act
     reason += "; a presigned URL allows only a body of one part, so sign each request in fetch";
   }
   const retryAt = parseRetryAfter(headers.get("retry-after") ?? "");
-  return new StoreFault(reason, { status, retryAt, isTransient: isTransient(status, code) });
+  return new StoreFault(reason, { status, storeCode: code, retryAt, isTransient: isTransient(status, code) });
 }
 
 function isTransient(status: number, code: string | undefined): boolean {

@@ -28,7 +28,10 @@ const HINTS: Hints = {
 /**
  * Stores a stream of any length as the S3 object at `url`, whole or not at all. A body of up to one part is one
  * PUT, and a longer one is a multipart upload. A failure or an abort discards the upload, and leaves any old
- * object as it was. A refusal is `source`, with the HTTP `status`.
+ * object as it was. A refusal is `sink`, with the HTTP `status`.
+ *
+ * An edit or a copy of the same URL is stored only if nobody has changed the object meanwhile, and otherwise fails
+ * with `source-changed`.
  *
  * @example
  * ```ts

@@ -11,6 +11,8 @@ import { basicAuthorization, parseHeaders, tryParseUrl } from "./url.ts";
 export interface HttpClient {
   /** The last segment of the URL's path. */
   name: string;
+  /** It may have secrets in its query. */
+  url: string;
   /** Makes one attempt. Any status but 200 and 206 is thrown. */
   send(range?: string, signal?: AbortSignal, method?: string): Promise<Reply>;
   /** Throws `error` if it is final or the retries are used up; otherwise waits until the next may start. */
@@ -81,7 +83,7 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
     return cause instanceof ZipError ? cause : readError(reasonWithoutSecrets(cause));
   }
 
-  return { name: urlWithoutSecrets.split("/").at(-1)!, send, throwOrWait, error: readError };
+  return { name: urlWithoutSecrets.split("/").at(-1)!, url: url.href, send, throwOrWait, error: readError };
 }
 
 function throwInvalidUrl(): never {

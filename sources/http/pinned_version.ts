@@ -14,6 +14,7 @@ export interface PinnedVersion {
   /** Throws if the reply is from another version, and records any validator that it is the first to have. */
   check(reply: Reply): void;
   hasValidator(): boolean;
+  etag(): string | undefined;
 }
 
 export function pinnedVersion(client: HttpClient, size: number): PinnedVersion {
@@ -45,5 +46,5 @@ export function pinnedVersion(client: HttpClient, size: number): PinnedVersion {
     }
   }
 
-  return { check, hasValidator: () => !!(pinnedEtag || pinnedDate) };
+  return { check, hasValidator: () => !!(pinnedEtag || pinnedDate), etag: () => pinnedEtag };
 }

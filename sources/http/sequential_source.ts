@@ -1,3 +1,4 @@
+import { withInputs } from "../../format/inputs.ts";
 import type { Source } from "../source.ts";
 import type { HttpClient } from "./http_client.ts";
 import type { Reply } from "./reply.ts";
@@ -5,7 +6,7 @@ import type { Reply } from "./reply.ts";
 /** The source for a server that ignores ranges. It gives the body of `reply`, once. `size` may be `NaN`. */
 export function sequentialSource(client: HttpClient, size: number, reply: Reply): Source {
   let bodyTaken = false;
-  return {
+  const source: Source = {
     name: client.name,
     size,
     read: () => Promise.reject(client.error("the server ignores ranges", reply.status)),
@@ -18,6 +19,7 @@ export function sequentialSource(client: HttpClient, size: number, reply: Reply)
       return streamBody(client, size, reply);
     },
   };
+  return withInputs(source, [{ kind: "url", url: client.url, etag: reply.headers.get("etag") ?? undefined }]);
 }
 
 /** It fails if the size is known and the body has another. */

@@ -190,7 +190,7 @@ describe("s3Sink with SeaweedFS", { ...needs("unzip"), ...needsSeaweedfs }, () =
       it("reports a wrong signature", async () => {
         const credentials = { ...server.credentials, secretAccessKey: "wrong" };
         const { calls, error } = await ask("refused", { producer: "small", credentials });
-        assert.deepEqual([calls, error.code, error.status], ["put", "source", 403]);
+        assert.deepEqual([calls, error.code, error.status], ["put", "sink", 403]);
         assert.match(error.message, /SignatureDoesNotMatch/);
       });
     });

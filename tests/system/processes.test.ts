@@ -144,7 +144,7 @@ describe("bombs, under a heap cap", () => {
       assert.deepEqual(outcomes, {
         honest: [512 << 20, 512 << 20],
         understated: ["size-mismatch", "size-mismatch"],
-        overstated: ["size-mismatch", "size-mismatch"],
+        overstated: ["limit", "limit"],
         shared: ["corrupt", "limit"],
         quoted: ["corrupt", "ambiguous"],
       });

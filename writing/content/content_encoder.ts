@@ -7,13 +7,15 @@ import { crc32 } from "../../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../../codecs/deflate/deflate_segment.ts";
 import { compressSegment } from "../../codecs/deflate/segment.ts";
 import { DEFLATE, HAS_DESCRIPTOR } from "../../format/constants.ts";
+import { type CurrentContent, findCurrentOf } from "../../format/copying.ts";
+import type { Input } from "../../format/inputs.ts";
 import type { EntryFields } from "../../format/records/headers.ts";
 import { blobChunks, readWholeBlob } from "../../sources/web/blob.ts";
 import { ByteQueue } from "../../streams/byte_queue.ts";
 import { type Failure, noop, throwIfFailed } from "../../streams/failure.ts";
 import { deferFailure, discard } from "../../streams/sequence_reader.ts";
 import { COST, type WorkBudget } from "../../streams/timing/work_budget.ts";
-import { checkCrc, checkSize, takeBytesOrBlob } from "../entry/content.ts";
+import { checkCrc, checkSize, collectContentInputs, takeBytesOrBlob } from "../entry/content.ts";
 import { isDeferred, RESOLVED_CONTENT } from "../entry/content_forms.ts";
 import {
   isReadWhole,
@@ -24,6 +26,7 @@ import {
 } from "../entry/prepared_entry.ts";
 import { setTime } from "../entry/time.ts";
 import { writeError } from "../errors.ts";
+import type { Output } from "../output.ts";
 import type { Settings } from "../settings.ts";
 import { ContentReader, splitIntoPieces } from "./content_reader.ts";
 import { createSegment, deflateChunks, segmentSizeOf } from "./deflate_chunks.ts";
@@ -58,22 +61,26 @@ export class ContentEncoder {
   #takenBefore: number | undefined;
   #settings: Settings;
   #budget: WorkBudget;
+  #inputs: Set<Input>;
   #reader: ContentReader | undefined;
+  #file: CurrentContent | undefined;
   #content: EncodedContent | Promise<EncodedContent> | undefined;
   #cancelled: Failure | undefined;
   /** False once the deflater has taken that over. */
   #computesCrc = true;
 
-  /** `willConsume` is passed to `Origin.claim`. */
-  constructor(entry: PreparedEntry, settings: Settings, budget: WorkBudget, willConsume: () => boolean) {
+  constructor(entry: PreparedEntry, settings: Settings, budget: WorkBudget, output: Output) {
     this.entry = entry;
     this.#settings = settings;
     this.#budget = budget;
+    this.#inputs = output.inputs;
+    collectContentInputs(this.#inputs, entry.init);
     if (entry.bytes) return;
+    collectContentInputs(this.#inputs, entry.data);
     deferFailure(entry.data);
     // An entry that is read forward is gone once its reader moves on, so it cannot wait for its turn.
     if (entry.origin?.claim && entry.data === undefined) {
-      this.#readFrom(entry.origin.claim(entry.raw, willConsume));
+      this.#readFrom(entry.origin.claim(entry.raw, () => output.demand !== "unread"));
     }
   }
 
@@ -164,15 +171,25 @@ export class ContentEncoder {
     const { entry } = this;
     const { prefetch, failures } = this.#settings.options;
     const isOpen = entry.data !== undefined && entry.data !== null && !isDeferred(entry.data);
-    const source = isOpen ? entry.data : await callSource(entry, () => openSource(entry));
+    const source = isOpen ? entry.data : await callSource(entry, () => this.#openSource());
     // An object store answers a missing key with null, so that can be skipped as a 404 can.
     if (failures === "skip" && (source === null || source === undefined)) {
       throw writeError("source", entry.name, `${RESOLVED_CONTENT} ${source}`);
     }
+    collectContentInputs(this.#inputs, source);
     if (!takeBytesOrBlob(entry, source)) return this.#readFrom(source);
     if (entry.blob) setTime(entry, this.#settings, entry.blob);
     // The next entry's function may refill the same buffer before this one is written.
     else if (prefetch && typeof source !== "string") entry.bytes = entry.bytes!.slice();
+  }
+
+  /** A file on disk is taken as it is at its turn, and not as it was listed. */
+  #openSource(): unknown {
+    const { entry } = this;
+    this.#file ??= entry.data === undefined ? findCurrentOf(entry.init)?.(SMALL_STREAM) : undefined;
+    if (!this.#file) return openSource(entry);
+    entry.size = this.#file.size;
+    return this.#file.open();
   }
 
   #readFrom(source: unknown): void {
@@ -278,7 +295,7 @@ export class ContentEncoder {
     const sums = { crc32: fields.crc32, size: fields.size, compressedSize };
     this.#takenBefore = this.#taken;
     this.#taken = 0;
-    this.#readFrom(await callSource(entry, () => entry.blob ? blobChunks(entry.blob) : openSource(entry)));
+    this.#readFrom(await callSource(entry, () => entry.blob ? blobChunks(entry.blob) : this.#openSource()));
     const { chunks, owned } = this.#encodeStream([]);
     Object.assign(fields, sums);
     fields.flags &= ~HAS_DESCRIPTOR;

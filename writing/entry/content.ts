@@ -1,6 +1,7 @@
 // Finds an entry's content, without opening it, and compares it with what the entry declares.
 import { EMPTY, hex32 } from "../../format/bytes.ts";
 import { MAX_32 } from "../../format/constants.ts";
+import { collectInputs, type Input, SOME_BLOB } from "../../format/inputs.ts";
 import { checkValue, usageError } from "../../format/options.ts";
 import { quote, type ZipError } from "../../format/zip_error.ts";
 import { isBlob } from "../../sources/web/blob.ts";
@@ -64,6 +65,12 @@ function noContentError({ init, action }: PreparedEntry): TypeError {
   const found = keys.length ? `, only ${keys.map(quote).join(", ")}` : "";
   const spreadHint = "a spread copies no content, so give a File as `data`, or assign `entry.name`";
   return usageError(action, `it has no content${found}; the key is \`data\` (${EMPTY_HINT}; ${spreadHint})`);
+}
+
+/** Adds what an entry, or its content, is made from. */
+export function collectContentInputs(inputs: Set<Input>, value: unknown): void {
+  if (isBlob(value)) inputs.add(SOME_BLOB);
+  else collectInputs(inputs, value);
 }
 
 /** Sets `bytes` or `blob` if the content is a string, bytes or a Blob. Returns whether it is one of those. */

@@ -1,6 +1,6 @@
 import type { Engine } from "../../codecs/engine.ts";
 import { ENCRYPTED } from "../../format/constants.ts";
-import { type Origin, REREADABLE } from "../../format/copying.ts";
+import { findCurrentOf, type Origin } from "../../format/copying.ts";
 import type { EntryFields } from "../../format/records/headers.ts";
 import type { Compression, EntryInit } from "../types.ts";
 
@@ -75,7 +75,7 @@ export function isEncrypted({ password, fields }: PreparedEntry): boolean {
 export function isRereadable({ init, data, blob, origin }: PreparedEntry): boolean {
   if (blob) return Number.isFinite(blob.size);
   if (data !== undefined) return false;
-  return origin ? !origin.claim : REREADABLE in init.stream!;
+  return origin ? !origin.claim : !!findCurrentOf(init);
 }
 
 /** Whether the content is known to be read whole before its header is written. */

@@ -5,6 +5,7 @@
 // read of their entries, and a `ResumingReader` reads that, with retries. The CRCs of the runs that were read stay
 // in the `PlacedEntry` for later ranges, and checksums/ joins them, and saves them for other plans.
 import { sliceRange } from "../../format/bytes.ts";
+import { withInputs } from "../../format/inputs.ts";
 import { checkOptions, type Hints, pickOptions, type Rules, usageError } from "../../format/options.ts";
 import { isAsyncSequence } from "../../streams/sequence.ts";
 import { DEFAULT_RETRIES } from "../../streams/timing/waiting.ts";
@@ -85,7 +86,7 @@ function planRules(): Rules<PlanOptions> {
 }
 
 function createSlice(context: PlanContext, offset: number, size: number): ZipSlice {
-  return {
+  const slice: ZipSlice = {
     size,
     stream: () => new RangeWriter(context, offset, offset + size).readable,
     slice(start, end) {
@@ -93,4 +94,5 @@ function createSlice(context: PlanContext, offset: number, size: number): ZipSli
       return createSlice(context, offset + range.offset, range.length);
     },
   };
+  return withInputs(slice, context.archive.inputs);
 }

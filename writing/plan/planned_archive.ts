@@ -1,10 +1,12 @@
 import { ByteBuilder } from "../../format/byte_builder.ts";
+import type { Input } from "../../format/inputs.ts";
 import {
   type EntryFields,
   writeCentralHeader,
   writeDescriptor,
   writeLocalHeader,
 } from "../../format/records/headers.ts";
+import { collectContentInputs } from "../entry/content.ts";
 import { prepareEntry } from "../entry/prepare.ts";
 import type { PreparedEntry } from "../entry/prepared_entry.ts";
 import { Layout } from "../layout.ts";
@@ -21,6 +23,7 @@ export class PlannedArchive {
   /** Where each local header begins, then each central header, then the end records. */
   readonly starts: number[] = [];
   readonly endRecords: Uint8Array;
+  readonly inputs: Set<Input> = new Set();
   /** How many entries it has. */
   readonly count: number;
   readonly size: number;
@@ -104,6 +107,8 @@ export class PlannedArchive {
     const index = this.starts.length;
     const entry = prepareEntry(snapshot ?? init, this.#settings, index === 0);
     if (!layout.admit(entry)) return;
+    collectContentInputs(this.inputs, init);
+    collectContentInputs(this.inputs, entry.blob);
     this.starts.push(offset);
     const nameBefore = entry.name;
     const placed = this.#place(entry, index, layout);

@@ -33,7 +33,7 @@ export class RangeWriter {
   #context: PlanContext;
   #start: number;
   #end: number;
-  #output = new Output((reason) => this.#fail(reason));
+  #output: Output;
   #scratch = new ByteBuilder();
   #data: DataReader;
   #budget = new WorkBudget(() => {
@@ -43,6 +43,7 @@ export class RangeWriter {
   #detachSignal: () => void = noop;
 
   constructor(context: PlanContext, start: number, end: number) {
+    this.#output = new Output((reason) => this.#fail(reason), context.archive.inputs);
     this.readable = this.#output.readable;
     this.#context = context;
     this.#data = new DataReader(context, this.#budget);

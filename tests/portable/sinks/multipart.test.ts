@@ -163,7 +163,7 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
 
     it("gives up when the retries are used up", async () => {
       const store = mock({ part: busy });
-      await assert.rejects(writeAll(sink(store, { retries: 1 }), TWO_PARTS), { code: "source" });
+      await assert.rejects(writeAll(sink(store, { retries: 1 }), TWO_PARTS), { code: "sink" });
       assert.equal(store.actions(), "create part part abort");
       assertDiscarded(store);
     });
@@ -195,7 +195,7 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
           start: (controller) => controller.enqueue(TWO_PARTS),
           pull: (controller) => idle().then(() => controller[next](first(1))),
         }, { highWaterMark: 0 });
-        await assert.rejects(producer.pipeTo(sink(store)), { code: "source" });
+        await assert.rejects(producer.pipeTo(sink(store)), { code: "sink" });
         assertDiscarded(store);
       });
     }

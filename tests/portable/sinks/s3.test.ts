@@ -63,7 +63,7 @@ describe("s3Sink: requests", () => {
     const headers = new Headers(Object.keys(routes).map((name) => [name, "UNSIGNED-PAYLOAD"]));
     const store = mockS3({ complete: () => ({ status: 412 }) });
     await put(store, { headers });
-    await assert.rejects(upload(store, { headers }), { code: "source", status: 412 });
+    await assert.rejects(upload(store, { headers }), { code: "sink", status: 412 });
     for (const [name, expected] of Object.entries(routes)) {
       const actions = new Set(store.calls.filter((call) => call.headers[name]).map(({ action }) => action));
       assert.equal([...actions].join(" "), expected, name);
@@ -132,7 +132,7 @@ describe("s3Sink: answers", () => {
     for (const status of [400, 403, 404, 409, 412, 501]) {
       const store = mockS3({ put: () => ({ status, text: errorXml("Other"), drop: 5 }) });
       const message = `Cannot write "${OBJECT}": the server answered ${status}`;
-      await assert.rejects(put(store), { code: "source", status, message });
+      await assert.rejects(put(store), { code: "sink", status, message });
       assert.deepEqual([store.actions(), store.open], ["put", 0]);
     }
   });
@@ -163,7 +163,7 @@ describe("s3Sink: answers", () => {
       const answer = { text: " \n ".repeat(999) + errorXml("InvalidPart"), headers: { etag: "1" } };
       const store = mockS3({ [action]: () => answer });
       const message = /answered 200 with an error \(InvalidPart: No\.\)$/;
-      await assert.rejects(upload(store), { code: "source", status: 200, message });
+      await assert.rejects(upload(store), { code: "sink", status: 200, message });
       assert.deepEqual([store.callsOf(action).length, store.isUploading, store.open], [1, false, 0]);
     });
   }
@@ -201,7 +201,7 @@ describe("s3Sink: answers", () => {
   it("needs an UploadId, and an ETag for each part", async () => {
     await assert.rejects(upload(mockS3({ create: () => ({}) })), { message: /without an UploadId/ });
     const store = mockS3({ part: () => ({}) });
-    await assert.rejects(upload(store), { code: "source", message: /no ETag.*ExposeHeaders.*CORS/ });
+    await assert.rejects(upload(store), { code: "sink", message: /no ETag.*ExposeHeaders.*CORS/ });
     assert.equal(store.actions(), "create part abort");
   });
 
@@ -215,7 +215,7 @@ describe("s3Sink: answers", () => {
       ]
     ) {
       const store = mockS3({ put: () => answer });
-      await assert.rejects(put(store), { code: "source", message });
+      await assert.rejects(put(store), { code: "sink", message });
       assert.deepEqual([store.calls.map(({ redirect }) => redirect), store.open], [["manual"], 0]);
     }
   });

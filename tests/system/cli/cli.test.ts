@@ -43,7 +43,7 @@ describe("zipgo in a pipeline", needs("bash", "diff"), () => {
   it("keeps the old file when no more can be written", () =>
     inTemp(async (cwd) => {
       plant(cwd, { "a.zip": await bigZip(), "out/big": "old", "out/b.zip": "old" });
-      for (const args of ["extract a.zip -d out --overwrite", "create out/b.zip a.zip"]) {
+      for (const args of ["extract a.zip -d out --overwrite", "create -o out/b.zip a.zip"]) {
         assertFailure(await commandIn(cwd).shell(`trap '' XFSZ; ulimit -f 2000; "$@" ${args}`), /too large/i);
         assert.deepEqual(treeOf(join(cwd, "out")), { big: "old", "b.zip": "old" });
       }

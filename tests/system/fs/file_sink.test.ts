@@ -27,7 +27,7 @@ describe("fileSink", () => {
   it("keeps the mode, and gives a new file the umask's", () =>
     inTemp(async (root) => {
       plant(root, { old: "old", plain: "" });
-      for (const mode of [0o600, 0o777, 0o444]) {
+      for (const mode of [0o600, 0o777, 0o644]) {
         fs.chmodSync(join(root, "old"), mode);
         await save("new", join(root, "old"));
         assert.equal(modeOf(join(root, "old")), mode);
@@ -99,14 +99,14 @@ describe("fileSink", () => {
     inTemp(async (root) => {
       const log = {};
       const piping = stalled(encode("x"), log).pipeTo(fileSink(join(root, "gone/a")));
-      assert.equal((await refuses(piping, "source", /gone\/a": no such file/i)).cause.code, "ENOENT");
+      assert.equal((await refuses(piping, "sink", /gone\/a": no such file/i)).cause.code, "ENOENT");
       assert.ok(log.cancelled);
-      await refuses(save("x", root), "source", /directory/i);
+      await refuses(save("x", root), "sink", /directory/i);
 
       const writer = fileSink(join(root, "late")).getWriter();
       await writer.write(encode("x"));
       plant(root, { "late/a": "" });
-      await refuses(writer.close(), "source");
+      await refuses(writer.close(), "sink");
       assert.deepEqual(treeOf(root), { "late/a": "" });
     }));
 

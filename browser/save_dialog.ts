@@ -1,0 +1,107 @@
+// When to show the save dialog. It empties the file that is picked, which may be one that the source has yet to read.
+//
+// So the source gets a head start. If it ends in that time, or turns out to read a Blob, all of it is gathered, and
+// the dialog comes afterwards. Otherwise the dialog comes now, and the bytes go straight to the file.
+import type { Bytes } from "../format/bytes.ts";
+import { collectInputs, type Input, SOME_BLOB } from "../format/inputs.ts";
+import { isBlob } from "../sources/web/blob.ts";
+import { noop } from "../streams/failure.ts";
+import { BLOCK_SIZE } from "./copy_blocks.ts";
+import type { Destination, Job } from "./destination.ts";
+import { DownloadsFolder } from "./downloads_folder.ts";
+import { pickFile } from "./picked_file.ts";
+
+/** A browser allows the dialog for some seconds after a click. The head start also ends with the first block. */
+const HEAD_START_MS = 200;
+
+export class SaveDialog implements Destination {
+  #job: Job;
+  #onFailure: (reason: unknown) => void;
+  /** The source, and its latest chunk. Either may say what it is made from. */
+  #source: unknown;
+  #chunk: Uint8Array | undefined;
+  #size: number | undefined;
+  #timer: ReturnType<typeof setTimeout>;
+  #choice: Promise<Destination> | undefined;
+  /** Set if the dialog comes last. */
+  #gathering: DownloadsFolder | undefined;
+  /** Whether the browser's downloads have been given the gathered file, which must then stay. */
+  #isHandedOver = false;
+
+  /** `onFailure` is told if the dialog is dismissed, since the source may be silent then. */
+  constructor(job: Job, onFailure: (reason: unknown) => void) {
+    this.#job = job;
+    this.#onFailure = onFailure;
+    this.#timer = setTimeout(() => this.#choose(false), HEAD_START_MS);
+  }
+
+  noteSource(source: unknown): void {
+    this.#source = source;
+  }
+
+  noteChunk(chunk: Uint8Array): void {
+    this.#chunk = chunk;
+  }
+
+  makeRoom(size: number): Promise<void> {
+    this.#size = size;
+    return Promise.resolve();
+  }
+
+  async write(block: Bytes): Promise<void> {
+    const destination = await this.#choose(block.length < BLOCK_SIZE);
+    await destination.write(block);
+  }
+
+  async finish(): Promise<void> {
+    const destination = await this.#choose(true);
+    await (this.#gathering ? this.#offer(this.#gathering) : destination.finish());
+  }
+
+  async discard(): Promise<void> {
+    clearTimeout(this.#timer);
+    const destination = await this.#choice?.catch(noop);
+    if (!this.#isHandedOver) await destination?.discard();
+  }
+
+  #choose(hasEnded: boolean): Promise<Destination> {
+    clearTimeout(this.#timer);
+    if (this.#choice) return this.#choice;
+    if (hasEnded || this.#readsBlob()) this.#gathering = new DownloadsFolder(this.#job);
+    this.#choice = this.#openDestination();
+    this.#choice.catch(this.#onFailure);
+    return this.#choice;
+  }
+
+  #readsBlob(): boolean {
+    const inputs = new Set<Input>();
+    collectInputs(inputs, this.#source);
+    collectInputs(inputs, this.#chunk);
+    return isBlob(this.#source) || inputs.has(SOME_BLOB);
+  }
+
+  async #openDestination(): Promise<Destination> {
+    const destination: Destination = this.#gathering ?? await pickFile(this.#job) ??
+      new DownloadsFolder(this.#job);
+    if (this.#size) await destination.makeRoom?.(this.#size);
+    return destination;
+  }
+
+  /** Once the dialog is open, this may become the only copy of what it empties. So no abort or failure drops it. */
+  async #offer(gathering: DownloadsFolder): Promise<void> {
+    const file = await gathering.close();
+    this.#job.signal?.throwIfAborted();
+    const picked = await pickFile({ ...this.#job, signal: undefined });
+    if (!picked) return await gathering.handOver(file, this.#job.signal);
+    try {
+      await picked.write(file);
+      await picked.finish();
+    } catch (error) {
+      await picked.discard();
+      await gathering.handOver(file, undefined);
+      this.#isHandedOver = true;
+      throw error;
+    }
+    await gathering.discard();
+  }
+}

@@ -1,0 +1,116 @@
+// The entries of a stream, of which only the central directory at its end tells all: modes, links, the code page of
+// the names, and the sizes that a filter may ask for.
+//
+// A new file with a sure name is placed as it arrives. Every other entry waits in a `Spool`, and is then extracted
+// as an entry of a file would be. So is an early one that the directory shows to be a link, or to have another name.
+import { UTF8 } from "../../format/constants.ts";
+import { originOf } from "../../format/copying.ts";
+import { type HeaderTextDecoder, pathOf } from "../../format/names.ts";
+import { type Header, nameBytes } from "../../format/records/headers.ts";
+import { readTime } from "../../format/records/times.ts";
+import { isUtf8 } from "../../format/text/utf8.ts";
+import { CodePageChooser } from "../../reading/text/code_page_chooser.ts";
+import type { StreamedEntry } from "../../reading/types.ts";
+import { noop } from "../../streams/failure.ts";
+import type { Extraction } from "./extraction.ts";
+import { Spool } from "./spool.ts";
+
+interface Arrival {
+  entry: StreamedEntry;
+  /** Where it has been placed, unless it waits. */
+  path?: string;
+}
+
+export class Arrivals {
+  #extraction: Extraction;
+  #spool: Spool;
+  #arrivals: Arrival[] = [];
+  /** A later entry with one of these names must wait too, so that it stays the later one. */
+  #waitingNames = new Set<string>();
+
+  constructor(extraction: Extraction) {
+    this.#extraction = extraction;
+    this.#spool = new Spool(extraction.destination, extraction.limits);
+  }
+
+  add(entry: StreamedEntry): Promise<void> {
+    return this.#extraction.runStep(entry, async () => {
+      const { filter, wantsName } = this.#extraction.options;
+      const isDecidable = !filter && hasSureName(originOf(entry)!.header);
+      if (isDecidable && wantsName && !wantsName(entry.name)) return;
+      const path = isDecidable ? this.#extraction.pathFor(entry) : "";
+      if (path === undefined) return;
+      if (isDecidable && this.#mayPlaceEarly(entry, path)) {
+        const isPlaced = await this.#extraction.placer.placeEarly({ entry, path });
+        if (isPlaced) {
+          this.#arrivals.push({ entry, path });
+          return;
+        }
+        this.#extraction.contentPaths.set(entry, undefined);
+      } else {
+        await this.#spool.keep(entry);
+      }
+      this.#waitingNames.add(pathOf(entry.name));
+      this.#arrivals.push({ entry });
+    });
+  }
+
+  /** Finishes the early files, once the stream has ended. Gives the entries that are still to be placed. */
+  async settle(): Promise<StreamedEntry[]> {
+    const extraction = this.#extraction;
+    const text = await this.#chooseText();
+    const waiting: StreamedEntry[] = [];
+    extraction.text = text;
+    for (const { entry, path } of this.#arrivals) {
+      const { name, lastModified } = entry;
+      const { header, central } = originOf(entry)!;
+      const listed = central!() ?? header;
+      entry.name = text.name(listed);
+      entry.lastModified = readTime(listed);
+      await extraction.runStep(entry, () => {
+        const isAsPlaced = !entry.symlink && pathOf(entry.name) === pathOf(name);
+        if (path && isAsPlaced) {
+          extraction.placer.finishEarlyFile({ entry, path }, entry.lastModified !== lastModified);
+          extraction.placedCount++;
+          return;
+        }
+        if (path) extraction.contentPaths.set(entry, extraction.placer.withdraw(path));
+        waiting.push(entry);
+      });
+    }
+    return waiting;
+  }
+
+  close(): void {
+    this.#spool.close();
+  }
+
+  /** What is there stays until the directory has confirmed its replacement. Without `overwrite`, this fails now. */
+  #mayPlaceEarly({ name, directory, size }: StreamedEntry, path: string): boolean {
+    const { destination } = this.#extraction;
+    if (directory || size === 0 || this.#waitingNames.has(pathOf(name))) return false;
+    const old = destination.examine(name, path);
+    if (old && !old.isDirectory()) destination.prepareFor(name, path);
+    return !old;
+  }
+
+  /** The reader has had to guess from the names so far. This guesses from all, as random access does. */
+  async #chooseText(): Promise<HeaderTextDecoder> {
+    const chooser = new CodePageChooser(this.#extraction.options.encoding, noop);
+    await chooser.prepare();
+    for (const { entry, path } of this.#arrivals) {
+      if (path || !chooser.wantsNames) continue;
+      const { header, central } = originOf(entry)!;
+      const listed = central!() ?? header;
+      if (chooser.text.needsCodePage(listed)) await chooser.consider(nameBytes(listed));
+    }
+    chooser.choose();
+    return chooser.text;
+  }
+}
+
+/** Whether no guess of a code page can change the name. */
+function hasSureName(header: Header): boolean {
+  const bytes = nameBytes(header);
+  return header.flags & UTF8 ? isUtf8(bytes) : bytes.every((byte) => byte < 0x80);
+}
