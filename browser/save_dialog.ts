@@ -4,7 +4,7 @@
 // the dialog comes afterwards. Otherwise the dialog comes now, and the bytes go straight to the file.
 import type { Bytes } from "../format/bytes.ts";
 import { collectInputs, type Input, SOME_BLOB } from "../format/inputs.ts";
-import { isBlob } from "../sources/web/blob.ts";
+import { countBlobReads, isBlob } from "../sources/web/blob.ts";
 import { noop } from "../streams/failure.ts";
 import { BLOCK_SIZE } from "./copy_blocks.ts";
 import type { Destination, Job } from "./destination.ts";
@@ -12,7 +12,7 @@ import { DownloadsFolder } from "./downloads_folder.ts";
 import { pickFile } from "./picked_file.ts";
 
 /** A browser allows the dialog for some seconds after a click. The head start also ends with the first block. */
-const HEAD_START_MS = 200;
+const HEAD_START_MS = 500;
 
 export class SaveDialog implements Destination {
   #job: Job;
@@ -20,6 +20,7 @@ export class SaveDialog implements Destination {
   /** The source, and its latest chunk. Either may say what it is made from. */
   #source: unknown;
   #chunk: Uint8Array | undefined;
+  #blobReadsBefore = countBlobReads();
   #size: number | undefined;
   #timer: ReturnType<typeof setTimeout>;
   #choice: Promise<Destination> | undefined;
@@ -77,7 +78,8 @@ export class SaveDialog implements Destination {
     const inputs = new Set<Input>();
     collectInputs(inputs, this.#source);
     collectInputs(inputs, this.#chunk);
-    return isBlob(this.#source) || inputs.has(SOME_BLOB);
+    // Behind the caller's own streams, only the reads themselves show.
+    return isBlob(this.#source) || inputs.has(SOME_BLOB) || countBlobReads() > this.#blobReadsBefore;
   }
 
   async #openDestination(): Promise<Destination> {

@@ -3,10 +3,11 @@ import { loadKernels } from "../codecs/engine.ts";
 import { inputError } from "../format/archive_errors.ts";
 import { STORED } from "../format/constants.ts";
 import { type Origin, originOf } from "../format/copying.ts";
-import { collectInputs, type Input } from "../format/inputs.ts";
+import { collectInputs, type Input, SOME_BLOB } from "../format/inputs.ts";
 import { archiveError } from "../format/zip_error.ts";
 import { localSource, streamSource } from "../sources/local_source.ts";
 import type { FileLike, Source } from "../sources/source.ts";
+import { isBlob } from "../sources/web/blob.ts";
 import { findBody } from "../sources/web/body.ts";
 import { noop } from "../streams/failure.ts";
 import { isAsyncSequence, isResponse, type Sequence } from "../streams/sequence.ts";
@@ -48,6 +49,7 @@ export function checkOrAbandon<T>(input: ZipInput, check: () => T): T {
  * the input when it comes.
  */
 export function openInput(input: ZipInput, context: ReadContext): Promise<OpenedInput> {
+  if (isBlob(input)) context.inputs.add(SOME_BLOB);
   const opening = Promise.resolve(input).then(
     async (value) => {
       const opened = await openByKind(value, context.options.signal);

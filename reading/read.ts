@@ -5,6 +5,7 @@
 // `EntryStore` of its own, and both have content/ decode the bodies. salvage/ is built on the two of them.
 // A `ReadContext` carries the options, the limits and the stop signal to all of these.
 import { inputError } from "../format/archive_errors.ts";
+import { withInputs } from "../format/inputs.ts";
 import { archiveError } from "../format/zip_error.ts";
 import type { Source } from "../sources/source.ts";
 import { onAbort } from "../streams/abort.ts";
@@ -85,7 +86,7 @@ export function readEntries(
   onPipe(stream, () => {
     isPiped = true;
   });
-  return stream;
+  return withInputs(stream, context.inputs);
 }
 
 function randomAccessEntries(

@@ -1,3 +1,4 @@
+import { collectInputs } from "../format/inputs.ts";
 import { isUsageError, usageError } from "../format/options.ts";
 import { sourceError } from "../format/zip_error.ts";
 import { isSequence, type Sequence } from "../streams/sequence.ts";
@@ -46,6 +47,7 @@ export function startWriter(
   }
   for (const data of findOpenSources(entries)) deferFailure(data);
   const writer = new ArchiveWriter(options, isList(entries) ? entries : undefined);
+  collectInputs(writer.output.inputs, entries);
   // A walk can find a mistake in its options only once it runs.
   const toError = (cause: unknown) => isUsageError(cause) ? cause : sourceError("list the entries", cause);
   const input = new SequenceReader(entries, toError);

@@ -14,8 +14,14 @@ export function isBlob(value: unknown): value is Blob {
   return (tag === "File" || tag === "Blob") && typeof (value as Blob).arrayBuffer === "function";
 }
 
+let readCount = 0;
+
+/** How many reads of any Blob have begun. A download learns from it that its source is reading one. */
+export const countBlobReads = (): number => readCount;
+
 /** All the bytes of a Blob that is small enough to hold. */
 export async function readWholeBlob(blob: Blob): Promise<Bytes> {
+  readCount++;
   const buffer: ArrayBuffer & { transfer?(): ArrayBuffer } = await blob.arrayBuffer();
   // Firefox keeps the promise, and so its buffer, until a cycle collection, which a busy page puts off for hundreds
   // of megabytes. A transfer copies nothing, and leaves the promise an empty buffer.

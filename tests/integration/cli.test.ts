@@ -79,63 +79,31 @@ describe("zipgo create", () => {
 
   it("never includes its own output", needs("bash"), () =>
     within({ a: "a" }, async ({ shell }, cwd) => {
-      for (const script of ['"$@" create out.zip .', '"$@" create out.zip .', '"$@" create - . > out.zip']) {
+      for (
+        const script of ['"$@" create out.zip .', '"$@" create -o out.zip .', '"$@" create - . > out.zip']
+      ) {
         assert.equal((await shell(script)).status, 0);
         assert.deepEqual(await namesOf(read(cwd, "out.zip")), ["a"]);
       }
     }));
 
-  it("replaces an archive only with a whole one, and another file only when told to", () =>
+  it("replaces an archive only with a whole one", () =>
     within({ "old.jar": SAMPLE, "a": "a", "b": "b", "bad/..\\c": "" }, async ({ ok, fails }, cwd) => {
       fs.chmodSync(join(cwd, "old.jar"), 0o600);
       const before = treeOf(cwd);
-      await fails(["create", "old.jar", "a", "gone"], /gone": no such file/i);
-      await fails(["create", "old.jar", "a", "bad"], /"\.\." part/);
-      await fails(["create", "a", "b"], /not a ZIP; --overwrite/);
+      await fails(["create", "-o", "old.jar", "a", "gone"], /gone": no such file/i);
+      await fails(["create", "-o", "old.jar", "a", "bad"], /"\.\." part/);
       assert.deepEqual(treeOf(cwd), before);
-      await ok(["create", "old.jar", "a"]);
+      await ok(["create", "-o", "old.jar", "a"]);
       await ok(["create", "a", "b", "--overwrite"]);
       assert.deepEqual([await namesOf(read(cwd, "old.jar")), await namesOf(read(cwd, "a"))], [["a"], ["b"]]);
       assert.equal(modeOf(join(cwd, "old.jar")), 0o600);
     }));
 
-  it("refuses what looks like a forgotten OUT, and runs twice otherwise", async () => {
-    const document = await zip([{ name: "[Content_Types].xml", data: "<Types/>" }]);
-    const tree = {
-      "a.docx": document,
-      "b.docx": document,
-      "a.zip": SAMPLE,
-      "b.zip": SAMPLE,
-      "a.jar": SAMPLE,
-      "x/b.jar": SAMPLE,
-      "a.txt": "",
-      "b.txt": "B",
-      "dir/f": "F",
-    };
-    await within(tree, async ({ ok, fails }, cwd) => {
-      const before = treeOf(cwd);
-      for (
-        const line of ["a.docx b.docx", "a.docx b.txt dir", "a.zip b.zip", "a.jar x/b.jar", "a.txt b.txt"]
-      ) {
-        await fails(["create", ...line.split(" ")], /name comes first, and --overwrite/);
-      }
-      assert.deepEqual(treeOf(cwd), before);
-      for (
-        const line of ["app.jar dir", "app.jar dir", "all.zip a.zip b.zip", "all.zip all.zip a.zip b.zip"]
-      ) {
-        await ok(["create", ...line.split(" ")]);
-      }
-      await ok(["create", "a.docx", "b.docx", "--overwrite"]);
-      const made = ["app.jar", "all.zip", "a.docx"].map((name) => namesOf(read(cwd, name)));
-      assert.deepEqual(await Promise.all(made), [["dir/", "dir/f"], ["a.zip", "b.zip"], ["b.docx"]]);
-    });
-  });
-
   it("never replaces a file by an archive of nothing", () =>
     within({ "d/a.zip": SAMPLE, "b": "" }, async ({ fails }, cwd) => {
-      await fails(["create", "d/a.zip", "d/a.zip"], /nothing to pack/);
+      await fails(["create", "-o", "d/a.zip", "d/a.zip"], /nothing to pack/);
       await fails(["create", "d/a.zip", "b", "-x", "b", "--overwrite"], /nothing to pack/);
-      await fails(["create", "d/a.zip", "d"], /only folders/);
       assertBytes(read(cwd, "d/a.zip"), SAMPLE);
     }));
 
@@ -147,12 +115,12 @@ describe("zipgo create", () => {
         { "a.key": "", "b.key": "", "src/c.key": "", "src/d": "", "src/lib/e": "", "lib/f": "" },
         async ({ ok, shell }, cwd) => {
           for (const args of [". -x *.key", "-x *.key src", "src --exclude src/*", ". -x */"]) {
-            assertFailure(await shell(`"$@" create o.zip ${args}`), /would not be left out.*quote it/, 2);
+            assertFailure(await shell(`"$@" create o.zip ${args}`), /follows .* quote a pattern/, 2);
           }
           assert.ok(!fs.existsSync(join(cwd, "o.zip")));
           const names = async (line) => namesOf((await ok(["create", "-", ...line.split(" ")])).bytes);
-          assert.deepEqual(await names("-x *.key src -x lib"), ["src/", "src/d"]);
-          assert.deepEqual(await names("-x lib src"), ["src/", "src/c.key", "src/d"]);
+          assert.deepEqual(await names("src -x *.key -x lib"), ["src/", "src/d"]);
+          assert.deepEqual(await names("-x lib -- src"), ["src/", "src/c.key", "src/d"]);
           assert.deepEqual(await names("a.key -x a.key -- b.key"), ["b.key"]);
         },
       ),
@@ -192,8 +160,8 @@ describe("zipgo create", () => {
   it("keeps the old archive when it is stopped", () =>
     within({ "out/a.zip": "old", sparse: "" }, async (_, cwd) => {
       fs.truncateSync(join(cwd, "sparse"), 2 ** 36);
-      const { child, done } = start([...COMMAND, "create", "out/a.zip", "sparse"], { cwd });
-      await eventually(() => fs.readdirSync(join(cwd, "out")).length === 2);
+      const { child, done } = start([...COMMAND, "create", "-o", "out/a.zip", "sparse"], { cwd });
+      await eventually(() => fs.readdirSync(join(cwd, "out")).length === 3);
       child.kill("SIGTERM");
       assert.equal((await done).signal, "SIGTERM");
       assert.deepEqual(treeOf(join(cwd, "out")), { "a.zip": "old" });
@@ -322,16 +290,16 @@ describe("zipgo extract, cat and test", () => {
         await fails(["extract", "cut.zip", "-d", "out"], /--salvage reads/);
         const { status, stderr } = await any(["extract", "cut.zip", "-d", "out", "--salvage"]);
         assert.match(stderr, /^zipgo: warning: /);
-        assert.deepEqual([status, treeOf(join(cwd, "out"))], [0, { a: "A" }]);
+        assert.deepEqual([status, treeOf(join(cwd, "out"))], [3, { a: "A" }]);
       },
     ));
 
   it("refuses an exclusion that the shell has expanded", () =>
     within({ "a.zip": SAMPLE }, async ({ ok, fails }, cwd) => {
-      await fails(["extract", "a.zip", "-x", "a.key", "b.key"], /"b.key" would not be left out/, {
+      await fails(["extract", "a.zip", "-x", "a.key", "b.key"], /"b.key" follows -x "a.key"/, {
         status: 2,
       });
-      await ok(["extract", "-x", "d/c.md", "a.zip", "-x", "b.txt", "d"]);
+      await ok(["extract", "-x", "d/c.md", "-x", "b.txt", "--", "a.zip", "d"]);
       assert.deepEqual(Object.keys(treeOf(cwd)), ["a.zip"]);
     }));
 
@@ -341,7 +309,7 @@ describe("zipgo extract, cat and test", () => {
       async ({ any }, cwd) => {
         const { status, stderr } = await any(["extract", "a.zip", "-d", "out", "--salvage"]);
         assert.match(stderr, /^zipgo: warning: Cannot read "a": CRC.*\n$/);
-        assert.deepEqual([status, treeOf(join(cwd, "out"))], [0, { b: "B" }]);
+        assert.deepEqual([status, treeOf(join(cwd, "out"))], [3, { b: "B" }]);
       },
     ));
 

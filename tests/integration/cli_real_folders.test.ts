@@ -37,16 +37,15 @@ describe("zipgo create, on real folders", () => {
     within(
       { "d/a": "A", "d/o.zip": "", "l": { link: "d" }, "m": { link: "d/o.zip" } },
       async ({ ok }, cwd) => {
-        await ok(["create", "d/o.zip", ".", "l/a", "--follow-links"]);
+        await ok(["create", "-o", "d/o.zip", ".", "l/a", "--follow-links"]);
         assert.deepEqual(await namesOf(readFileSync(join(cwd, "d/o.zip"))), ["d/", "d/a", "l/", "l/a"]);
       },
     ));
 
-  it("stores a file of /proc with its listed size, and warns", onLinux, () =>
-    within({}, async ({ any }) => {
-      const { status, stderr, bytes } = await any(["create", "-", "/proc/version"]);
-      assert.match(stderr, /^zipgo: warning: "\/proc\/version" has grown.*first 0 bytes.*\n$/);
-      assert.deepEqual([status, await texts(bytes)], [0, [["proc/version", ""]]]);
+  it("stores all of a file of /proc, though its size is 0", onLinux, () =>
+    within({}, async ({ ok }) => {
+      const { bytes } = await ok(["create", "-", "/proc/version"]);
+      assert.deepEqual(await texts(bytes), [["proc/version", readFileSync("/proc/version", "utf8")]]);
     }));
 
   it(
@@ -70,7 +69,7 @@ describe("zipgo create, on real folders", () => {
     const tree = { "META-INF/container.xml": "<c/>", "OEBPS/a": "a".repeat(16 << 20), "mimetype": type };
     return within(tree, async ({ ok }, cwd) => {
       for (const words of [". -r9", "META-INF mimetype --reproducible"]) {
-        await ok(["create", "book.epub", ...words.split(" ")]);
+        await ok(["create", "-o", "book.epub", ...words.split(" ")]);
         const bytes = readFileSync(join(cwd, "book.epub"));
         const [flags, method, extraLength] = [6, 8, 28].map((at) => bytes.readUint16LE(at));
         assert.deepEqual([flags, method, extraLength], [0, 0, 0]);

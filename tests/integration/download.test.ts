@@ -258,18 +258,76 @@ function withoutStorage() {
 }
 
 function withDialog() {
-  it("asks during the call, before a promise is kept, and writes the picked file", async () => {
-    const asked = await tab.evaluate(async () => {
-      const asked = useDialog();
-      const saving = download(tick(50).then(() => fetch("/noise")), "mine.bin");
-      const askedAtOnce = [...asked];
-      await saving;
-      const picked = await (await navigator.storage.getDirectory()).getFileHandle("picked");
-      await download(await picked.getFile(), "copy.bin", { picker: false });
-      return [askedAtOnce, asked, await stored()];
+  it("asks before a slow promise is kept, and writes straight to the picked file", async () => {
+    const found = await tab.evaluate(async () => {
+      const answer = Promise.withResolvers();
+      const asked = useDialog(answer.resolve);
+      await download(answer.promise.then(() => fetch("/noise")), "mine.bin");
+      await download(await (await pickedHandle()).getFile(), "copy.bin", { picker: false });
+      return [asked, await stored()];
     });
-    assert.deepEqual(asked, [["mine.bin"], ["mine.bin"], ["/picked"]]);
+    assert.deepEqual(found, [["mine.bin"], ["/picked"]]);
     await assertDownloaded("copy.bin", noise(LARGE));
+  });
+
+  it("saves over the file that the source reads, however that is wrapped", async () => {
+    const found = await tab.evaluate(async (size) => {
+      const put = [{ name: "new", data: "N" }];
+      const copying = () => new TransformStream({ transform: (chunk, out) => out.enqueue(chunk.slice()) });
+      const sources = {
+        edit: (file) => edit(file, { put }),
+        promise: (file) => tick(20).then(() => edit(file, { put })),
+        transform: (file) => edit(file, { put }).pipeThrough(copying()),
+        holder: (file) => ({ stream: () => edit(file, { put }) }),
+        copy: (file) => write(read(file)),
+        plan: async (file) => plan((await open(file)).entries),
+        response: (file) => zipResponse(read(file)),
+        last: (file) => write([{ name: "old", data: noise(size) }, { name: "a.zip", data: file }]),
+        itself: (file) => file,
+      };
+      const found = {};
+      useDialog();
+      for (const [way, makeSource] of Object.entries(sources)) {
+        const file = await plantPicked(write([{ name: "old", data: noise(size) }]));
+        await download(makeSource(file), "other name.zip");
+        const { entries } = await open(await (await pickedHandle()).getFile());
+        const sizes = await Promise.all(entries.map(async (entry) => (await entry.bytes()).length));
+        found[way] = entries.map(({ name }) => name).join() + (sizes[0] === size ? "" : " is cut");
+      }
+      return [found, await stored()];
+    }, LARGE);
+    const [edited, same] = ["old,new", "old"];
+    assert.deepEqual(found, [
+      {
+        ...{ edit: edited, promise: edited, transform: edited, holder: edited },
+        ...{ copy: same, plan: same, response: same, last: "old,a.zip", itself: same },
+      },
+      ["/picked"],
+    ]);
+  });
+
+  it("leaves the original whole if the edit fails, and uses the downloads once the dialog is refused", async () => {
+    const found = await tab.evaluate(async (size) => {
+      const file = await plantPicked(write([{ name: "old", data: noise(size) }]));
+      const asked = useDialog(() => Promise.reject(new DOMException("Too late", "SecurityError")));
+      const reason = await failure(
+        download(edit(file, { put: [{ name: "b", data: () => fetch("/no") }] }), "a"),
+      );
+      const askedInVain = [...asked];
+      await download(edit(file, { put: [{ name: "new", data: "N" }] }), "late.zip");
+      return [reason.split(":")[0], askedInVain, (await file.arrayBuffer()).byteLength > size];
+    }, LARGE);
+    assert.deepEqual(found, ["source", [], true]);
+    assertBytes(run("unzip", ["-p", await tab.downloaded("late.zip"), "old"]), noise(LARGE));
+  });
+
+  it("hands the result to the downloads if the file that it was to replace cannot be written", async () => {
+    const reason = await tab.evaluate((size) => {
+      useSink({ write: () => Promise.reject(new Error("Refused")) });
+      return failure(download(new Blob([noise(size)]), "rescued.bin"));
+    }, LARGE);
+    assert.match(reason, /^sink: /);
+    await assertDownloaded("rescued.bin", noise(LARGE));
   });
 
   it("reports a dismissed dialog as an abort, and cancels the source", async () => {
@@ -298,28 +356,27 @@ function withDialog() {
   it("rejects at once on an abort while the dialog is open, and removes a file that is picked later", async () => {
     const reason = await tab.evaluate(async () => {
       const answer = Promise.withResolvers();
-      useDialog(() => answer.promise);
-      const reason = await failure(download(stalled(), "a", { signal: AbortSignal.timeout(20) }));
+      const abort = new AbortController();
+      useDialog(() => {
+        abort.abort("enough");
+        return answer.promise;
+      });
+      const reason = await failure(download(stalled(), "a", { signal: abort.signal }));
       answer.resolve();
       await tick(200);
       return reason;
     });
-    assert.match(reason, /^TimeoutError/);
+    assert.equal(reason, "enough");
     await until(() => tab.evaluate("stored()"), (paths) => !paths.length);
   });
 
-  it("removes the picked file after a failure, unless it has content of the user's", async () => {
+  it("removes the picked file after a failure", async () => {
     const found = await tab.evaluate(async () => {
-      useDialog();
-      const broken = () => write([{ name: "a", data: noise(3e6) }, { name: "a", data: "" }]);
-      await failure(download(broken(), "a"));
-      const afterFirst = await stored();
-      await download(new Blob(["mine"]), "a");
-      await failure(download(broken(), "a"));
-      const picked = await (await navigator.storage.getDirectory()).getFileHandle("picked");
-      return [afterFirst, await stored(), await (await picked.getFile()).text()];
+      const asked = useDialog();
+      await failure(download(write([{ name: "a", data: noise(3e6) }, { name: "a", data: "" }]), "a"));
+      return [asked, await stored()];
     });
-    assert.deepEqual(found, [[], ["/picked"], "mine"]);
+    assert.deepEqual(found, [["a"], []]);
   });
 
   it("reads little ahead of a stuck disk, and can still be aborted", async () => {
@@ -344,7 +401,7 @@ function withDialog() {
     });
     assert.deepEqual(failures, [
       'limit: Cannot download "a": the disk is full',
-      'source: Cannot download "a": writing failed: Refused',
+      'sink: Cannot download "a": writing failed: Refused',
     ]);
   });
 

@@ -1,15 +1,16 @@
 // Runs every command, flag and environment variable that zipgo's help shows.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { open } from "../../mod.ts";
 import { refuses, texts, zip } from "../support/archives.ts";
 import { CLI, commandIn, DENO_ARGS } from "../support/cli.ts";
+import { craft, zstdZeros } from "../support/craft.ts";
 import { binaries } from "../support/runtimes.ts";
 import { inTemp, needs } from "../support/tools.ts";
-import { plant, treeOf } from "../support/trees.ts";
+import { modeOf, plant, treeOf } from "../support/trees.ts";
 
 /** On Deno, which keeps its transpiled modules and so starts fastest. */
 const ZIPGO = [binaries.deno, ...DENO_ARGS, CLI];
@@ -205,8 +206,9 @@ const READERS = {
 async function assertReads({ any, tree }, command: string, archive: string, entry, flags: string[]) {
   const { args, shows } = READERS[command];
   const { status, stdout, stderr } = await any([...args(archive, entry), ...flags]);
-  assert.equal(status, 0, stderr);
-  assert.ok(shows({ stdout, tree }, entry), stdout);
+  const hasLost = flags.includes("--salvage");
+  assert.equal(status, hasLost ? 3 : 0, stderr);
+  assert.ok(hasLost && command === "test" ? !stdout : shows({ stdout, tree }, entry), stdout);
   return stderr;
 }
 
@@ -311,8 +313,8 @@ async function added({ ok, bytes }, args: string[], options = {}) {
 for (const command of ["create", "add"]) {
   released(command, ["--seekable"], async ({ ok, bytes, cwd }, flag) => {
     plant(cwd, { long: TEXT.repeat(10) });
-    await ok([command, "sample.zip", "long", flag]);
-    assert.ok(bytes("sample.zip").includes(".long.sozip.idx"));
+    await ok([command, "new.zip", "long", flag]);
+    assert.ok(bytes("new.zip").includes(".long.sozip.idx"));
   });
 }
 
@@ -394,6 +396,45 @@ for (const [command, first, second] of [["add", "in/a", "in/b"], ["remove", "a",
   });
 }
 
+released("extract", ["--modes"], async ({ shell, cwd }, flag) => {
+  const script = `umask 077; for m in umask exact ignore; do "$@" extract - -d $m ${flag} $m <m.zip; done`;
+  plant(cwd, { "m.zip": await zip([{ name: "a", data: "A", mode: 0o755 }]) });
+  assert.equal((await shell(script)).status, 0);
+  assert.deepEqual(["umask", "exact", "ignore"].map((way) => modeOf(join(cwd, way, "a"))), [
+    0o700,
+    0o755,
+    0o600,
+  ]);
+}, needs("bash"));
+
+/** For each limit: a value that is too low for an archive with one entry, "d/a", and the commands that meet it. */
+const LIMITS = {
+  "--max-entries": ["0", "list extract cat test add remove"],
+  "--max-directory-size": ["10", "list extract cat test add remove"],
+  "--max-entry-size": ["0.1k", "extract cat test"],
+  "--max-total-size": ["100", "extract cat test"],
+  "--max-input-size": ["50", "list extract cat test"],
+  "--max-window-size": ["1Ki", "extract cat test"],
+  "--max-depth": ["0", "extract test"],
+  "--max-ratio": ["0", ""],
+};
+
+for (const [limit, [low, meeting]] of Object.entries(LIMITS)) {
+  for (const command of new Set([...Object.keys(READERS), ...meeting.match(/\w+/g) ?? []])) {
+    released(command, [limit], async ({ ok, fails, cwd }, flag) => {
+      const input = craft([zstdZeros("d/a", 1 << 20)]);
+      plant(cwd, { "z.zip": input });
+      const operands = { cat: ["d/a"], add: ["in/b"], remove: ["d/a"] }[command] ?? [];
+      const args = [command, flag === "--max-input-size" ? "-" : "z.zip", ...operands, flag];
+      if (meeting.includes(command)) {
+        await fails([...args, low], new RegExp(`give ${flag} a higher`), { input });
+      } else await ok([...args, low], { input });
+      rmSync(join(cwd, "d"), { recursive: true, force: true });
+      await ok([...args, "none"], { input });
+    });
+  }
+}
+
 /** Each command, variable, and "command flag" that the help shows. */
 function shownIn(help: string): string[] {
   const commands = [...help.matchAll(/^ {2}zipgo (\w+) [A-Z]/gm)].map(([, command]) => command);
@@ -402,9 +443,9 @@ function shownIn(help: string): string[] {
   for (const section of help.split("\n\n")) {
     const [heading] = section.split("\n");
     const named = commands.filter((command) => heading.split(/\W+/).includes(command));
-    for (const [, spellings] of section.matchAll(/^ +(-[\w-]+(?:, -[\w-]+)*)/gm)) {
+    for (const [, spellings] of section.matchAll(/^ +(-[\w-]+(?:(?: N)?, -[\w-]+)*)/gm)) {
       for (const command of named.length ? named : commands) {
-        shown.push(...spellings.split(", ").map((flag) => `${command} ${flag}`));
+        shown.push(...spellings.split(/(?: N)?, /).map((flag) => `${command} ${flag}`));
       }
     }
   }
@@ -442,7 +483,7 @@ describe("the released command", { concurrency: 4 }, () => {
     () =>
       within(async ({ onTerminal }) => {
         assert.match((await onTerminal('"$@" create new.zip in')).stdout, /\d% /);
-        assert.match((await onTerminal('TERM=dumb "$@" create new.zip in')).stdout, /^Packed [^%]*$/);
+        assert.match((await onTerminal('TERM=dumb "$@" create -o new.zip in')).stdout, /^Packed [^%]*$/);
       }),
   );
 });

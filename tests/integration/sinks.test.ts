@@ -48,6 +48,17 @@ async function assertUnzips(body) {
   });
 }
 
+/** `ask` runs a job. The larger size takes a multipart upload. */
+function losesNoUpdate(ask) {
+  for (const raceSize of [10, 5_500_000]) {
+    it(`loses no update to edits of ${raceSize} bytes at once`, async () => {
+      const { outcomes: [winner, ...losers], ...rest } = await ask({ raceSize });
+      assert.deepEqual(losers, Array(4).fill("source-changed"));
+      assert.deepEqual(rest, { afterRace: ["old", winner], overtaken: "source-changed", atEnd: ["theirs"] });
+    });
+  }
+}
+
 // A new SeaweedFS holds writes back for some 15 seconds, so it starts before the tests of R2.
 let serverFolder, starting;
 before(() => {
@@ -84,6 +95,8 @@ for (const date of Object.values(COMPATIBILITY_DATES)) {
         await assertUnzips(object);
       });
     }
+
+    losesNoUpdate((job) => ask({ key: "raced", ...job }));
 
     it("tries again after internal errors", async () => {
       const result = await ask({ key: "again", producer: "plan", failAt: [1, 4, 6] });
@@ -164,6 +177,8 @@ describe("s3Sink with SeaweedFS", { ...needs("unzip"), ...needsSeaweedfs }, () =
           await assertUnzips(object);
         });
       }
+
+      losesNoUpdate((job) => ask("raced é+.zip", job));
 
       it("tries a part again after a network failure", async () => {
         const result = await ask("again", { producer: "plan", failAt: [3] });

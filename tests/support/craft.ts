@@ -156,3 +156,18 @@ export function sparseSource(size, pieces) {
     },
   };
 }
+
+/** An entry of so many zeros, in zstd blocks of 4 bytes for each 128 KiB. Above 1 MiB, its CRC is wrong unless given. */
+export function zstdZeros(name, size, change = {}) {
+  const count = size / 131072;
+  const blocks = Array.from({ length: count }, (_, i) => le("3 1", 131072 << 3 | 2 | +(i === count - 1), 0));
+  const stored = join([le("4 1 1", 0xfd2fb528, 0, 7 << 3), ...blocks]);
+  return {
+    name,
+    method: 93,
+    stored,
+    size,
+    crc: size <= 1 << 20 ? crcOf(new Uint8Array(size)) : 0,
+    ...change,
+  };
+}

@@ -1,6 +1,6 @@
 // The uploads that tests/integration/sinks.test.ts runs on workerd and on Deno. Web standards only.
 import { AwsClient } from "aws4fetch";
-import { open, plan, r2Sink, s3Sink, write } from "../../mod.ts";
+import { edit, httpSource, open, plan, r2Sink, r2Source, s3Sink, write } from "../../mod.ts";
 import { collect, noise, tick } from "./data.ts";
 
 /** By default it is a little more than one part. */
@@ -47,11 +47,30 @@ function s3SinkOf({ url, credentials }, options, beforeCall) {
   return s3Sink(url, { ...options, fetch });
 }
 
+/** Makes five edits of one object at once, and then one that another writer overtakes once it has been read. */
+async function raceEdits({ key, url, credentials, raceSize }, bucket) {
+  const aws = url && new AwsClient(credentials);
+  const fetch = (url, init) => aws.fetch(url, init);
+  const source = () => url ? httpSource(url, { fetch }) : r2Source(bucket, key);
+  const sink = () => url ? s3Sink(url, { fetch }) : r2Sink(bucket, key);
+  const save = (input, name, data) =>
+    edit(input, { put: [{ name, data }] }).pipeTo(sink()).then(() => name, ({ code }) => code);
+  const names = async () => (await open(source())).entries.map(({ name }) => name);
+  await write([{ name: "old", data: "" }]).pipeTo(sink());
+  const inputs = await Promise.all([..."abcde"].map(source));
+  const outcomes = await Promise.all(inputs.map((input, i) => save(input, `${i}`, noise(raceSize))));
+  const afterRace = await names();
+  const overtake = () => write([{ name: "theirs", data: "" }]).pipeTo(sink()).then(() => "");
+  const overtaken = await save(source(), "late", overtake);
+  return { outcomes: outcomes.sort(), afterRace, overtaken, atEnd: await names() };
+}
+
 /**
  * Pipes a producer to the `key` of `bucket`, or to an S3 `url`. Calls are counted from 1: those in `failAt` fail
  * with R2's internal error, and the signal aborts during `abortAt`. Gives `{ calls, error }`.
  */
 export async function runJob(job, bucket?) {
+  if (job.raceSize) return await raceEdits(job, bucket);
   const { producer, latency = 0, failAt = [], abortAt, httpHeaders } = job;
   const control = new AbortController();
   const calls = [];

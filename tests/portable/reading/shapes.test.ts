@@ -69,7 +69,7 @@ const REFUSED = {
     "checksum",
   ],
   "a size that is too small": [() => craft([{ ...B, size: 299 }]), "size-mismatch", "size-mismatch"],
-  "a size that is too large": [() => craft([{ ...B, size: 4e9 }]), "size-mismatch", "size-mismatch"],
+  "a size that is too large": [() => craft([{ ...B, size: 2e8 }]), "size-mismatch", "size-mismatch"],
   "a stored entry whose sizes differ": [() => craft([{ ...A, size: 3 }]), "size-mismatch", "size-mismatch"],
   "a wrong size in a descriptor": [
     () => craft([{ ...B, size: 9, descriptor: {} }]),

@@ -39,7 +39,9 @@ describe("entryResponse", () => {
     const { etag, ...rest } = Object.fromEntries(headers);
     assert.match(etag, /^"[0-9a-f]{8}-100000"$/);
     assert.deepEqual(rest, {
+      "cache-control": "no-cache, no-transform",
       "content-length": "100000",
+      "content-security-policy": "sandbox",
       "content-type": "text/html",
       "last-modified": DATE,
       "vary": "Accept-Encoding",

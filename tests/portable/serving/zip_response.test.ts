@@ -18,6 +18,7 @@ describe("zipResponse of a plan", () => {
     const response = zipResponse(zip, { filename: "a.zip" });
     assert.deepEqual(Object.fromEntries(response.headers), {
       "accept-ranges": "bytes",
+      "cache-control": "no-cache, no-transform",
       "content-disposition": 'attachment; filename="a.zip"',
       "content-length": `${size}`,
       "content-type": "application/zip",

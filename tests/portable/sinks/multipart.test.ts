@@ -182,7 +182,7 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
         assert.ok(error instanceof ZipError);
         assert.match(
           `${error.code} ${error.message}`,
-          /^source Cannot write ".*a\.zip".*: .*AccessDenied[^;]*$/,
+          /^sink Cannot write ".*a\.zip".*: .*AccessDenied[^;]*$/,
         );
         assert.deepEqual([store.actions(), store.object, store.isUploading], [actions, OLD, false]);
       });

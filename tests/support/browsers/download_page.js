@@ -1,5 +1,5 @@
 // The page of the tests of `download`. All that it defines is global, for code that a test evaluates there.
-import { open, plan, write, zipResponse } from "@zipgo/zip";
+import { edit, open, plan, read, write, zipResponse } from "@zipgo/zip";
 import { download, removeStaleDownloads } from "@zipgo/zip/browser";
 import { stalled } from "../archives.ts";
 import { chunked, noise, tick } from "../data.ts";
@@ -21,13 +21,24 @@ const failure = (promise) =>
     return `${error.name === "ZipError" ? error.code : error.name}: ${error.message}`;
   });
 
-/** No headless browser can show the save dialog. This one gives a real handle, of "/picked" in OPFS. */
+const pickedHandle = async () =>
+  (await navigator.storage.getDirectory()).getFileHandle("picked", { create: true });
+
+/** Puts content at "/picked" in OPFS, and gives the `File`, which like a user's cannot be read once that changes. */
+async function plantPicked(content) {
+  const handle = await pickedHandle();
+  await new Response(content).body.pipeTo(await handle.createWritable());
+  return handle.getFile();
+}
+
+/** No headless browser can show the save dialog. This one picks "/picked", and empties it as the real one does. */
 function useDialog(answer = () => {}) {
   const asked = [];
   globalThis.showSaveFilePicker = async ({ suggestedName }) => {
     asked.push(suggestedName);
     await answer();
-    return (await navigator.storage.getDirectory()).getFileHandle("picked", { create: true });
+    await plantPicked("");
+    return pickedHandle();
   };
   return asked;
 }
@@ -42,6 +53,6 @@ globalThis.showSaveFilePicker = undefined;
 const strayErrors = [];
 addEventListener("unhandledrejection", ({ reason }) => strayErrors.push(String(reason)));
 
-Object.assign(globalThis, { download, open, plan, removeStaleDownloads, write, zipResponse });
+Object.assign(globalThis, { download, edit, open, plan, read, removeStaleDownloads, write, zipResponse });
 Object.assign(globalThis, { chunked, noise, stalled, tick });
-Object.assign(globalThis, { failure, stored, strayErrors, useDialog, useSink });
+Object.assign(globalThis, { failure, pickedHandle, plantPicked, stored, strayErrors, useDialog, useSink });

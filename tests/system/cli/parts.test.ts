@@ -18,7 +18,7 @@ describe("zipgo's arguments", () => {
       "--",
       "-x",
     ]);
-    assert.deepEqual(rest, { command: "extract", archive: "-", operands: ["-x"] });
+    assert.deepEqual(rest, { command: "extract", archive: "-", operands: ["-x"], limits: {} });
     assert.deepEqual({ ...flags }, { quiet: true, exclude: ["a", "b"], dir: "out" });
   });
 

@@ -43,7 +43,7 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
           { name: "empty/", mode: 0o700, lastModified: 0 },
           { name: "to", linkTarget: "locked/run", lastModified: 1.2e12 },
         ];
-        await extract(input(await zip(entries)), out);
+        await extract(input(await zip(entries)), out, { modes: "exact" });
         try {
           for (const { name, mode, lastModified } of entries) {
             assert.equal(lstatSync(join(out, name)).mtimeMs, lastModified, name);
@@ -52,7 +52,7 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
           assertBytes(readFileSync(join(out, "big")), BIG);
           assert.deepEqual(treeOf(out).to, { link: "locked/run" });
         } finally {
-          await extract(craft([folder("locked/")]), out, { overwrite: true });
+          await extract(craft([folder("locked/")]), out, { overwrite: true, modes: "exact" });
         }
       }));
 
@@ -134,7 +134,7 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
           overwrite: true,
         });
         // Read forward, the link is still a file when the next entry comes.
-        assert.equal(code, way === "forward" ? "exists" : "unsafe-path");
+        assert.equal(code, way === "forward" && next.data ? "exists" : "unsafe-path");
       }
       const twice = [link("l", "../outside/keep"), file("l")];
       assert.deepEqual(await attempt(twice, {}, { unsafeLinks: true, overwrite: true }), [undefined, {
@@ -216,8 +216,8 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
       assert.deepEqual(await attempt([file(deep(257) + "a")]), ["limit", {}]);
       assert.deepEqual(await attempt([file(deep(256) + "a")]), [undefined, { [deep(256) + "a"]: "new" }]);
       const limits = { maxDepth: 2 };
-      assert.deepEqual(await attempt([folder(deep(2)), folder(deep(3))], {}, { limits }), ["limit", {
-        "d/d/": null,
+      assert.deepEqual(await attempt([file(deep(2) + "a"), folder(deep(3))], {}, { limits }), ["limit", {
+        "d/d/a": "new",
       }]);
     });
 

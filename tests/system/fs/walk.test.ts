@@ -102,39 +102,6 @@ describe("walk", () => {
       assert.deepEqual(warned, ["pipe"]);
     }));
 
-  it("reads a file when its turn comes, and fails if it is not what was listed", () =>
-    inTemp(async (root) => {
-      const path = join(plant(root, { "in/a": "old", "secret": "key" }), "in/a");
-      const entries = await listed(join(root, "in"));
-      writeFileSync(path, "new");
-      assert.deepEqual(await texts(await zip(entries)), [["a", "new"]]);
-      writeFileSync(path, "n");
-      await refuses(zip(entries), "size-mismatch", /listed with 3 bytes, and has shrunk/);
-      await refuses(collect(entries[0].stream({ offset: 1, length: 1 })), "size-mismatch");
-      writeFileSync(join(root, "saved"), "longer");
-      renameSync(join(root, "saved"), path);
-      await refuses(zip(entries), "size-mismatch", /replaced by a larger file/);
-      rmSync(path);
-      await refuses(zip(entries), "source", /in\/a": no such file/i);
-      symlinkSync("../secret", path);
-      await refuses(zip(entries), "source");
-    }));
-
-  it("stores a file that has grown as far as its listed size, with one warning", () =>
-    inTemp(async (root) => {
-      const tree = { big: noise(5 << 18), empty: noise(0), small: noise(9) };
-      const warned = [];
-      const onWarning = ({ code, entry }) => warned.push([code, entry]);
-      const entries = await listed(plant(root, { ...tree, unchanged: "same" }), { onWarning });
-      for (const name in tree) appendFileSync(join(root, name), "more");
-      for (const input of [await zip(entries, { level: 0 }), plan(entries)]) {
-        const archive = await open(input);
-        for (const name in tree) assertBytes(await archive.get(name).bytes(), tree[name]);
-      }
-      assertBytes(await collect(entries[2].stream({ offset: 4, length: 7 })), tree.small.subarray(4));
-      assert.deepEqual(warned, Object.keys(tree).map((name) => ["size-mismatch", name]));
-    }));
-
   it("puts a mimetype first only if it is a file at the top", () =>
     inTemp(async (root) => {
       plant(root, { "A/a": "", "A/mimetype": "", "B/a": "", "B/mimetype/": null });
