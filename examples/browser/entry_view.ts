@@ -68,7 +68,7 @@ function showFacts(entry: ZipEntry, session: Session): void {
     ...facts.flatMap((fact) => fact ? element("span", "", fact + " ") : []),
   );
   saveButton.hidden = entry.directory;
-  // The password comes first, since the save dialog empties the file that is chosen in it.
+  // The password comes first, since a browser shows the save dialog only soon after a click.
   saveButton.disabled = entry.encrypted;
   saveButton.onclick = () => {
     const { signal } = previewAbort;

@@ -3,7 +3,7 @@ import { download } from "@zipgo/zip/browser";
 import { byId } from "./dom.ts";
 import { byteSize, explain } from "./text.ts";
 
-/** What to save. `stream` is called once the user has chosen where. */
+/** What to save. `stream` is called when saving starts. */
 interface Content {
   stream(report: (loaded: number) => void): ReadableStream<Uint8Array>;
   /** The size of what is saved, or else the total of what `stream` reports. */
@@ -54,10 +54,15 @@ export async function save(name: string, content: Content): Promise<unknown> {
     running = undefined;
     if (signal.aborted) return showStatus("Cancelled", "Nothing was saved.");
     const dialogDismissed = (error as Error).name === "AbortError";
-    if (dialogDismissed) return;
+    if (dialogDismissed) return hidePanel();
     showStatus(`Cannot save ${name}`, explain(error).detail, { failed: true });
     return error;
   }
+}
+
+function hidePanel(): void {
+  panel.hidden = true;
+  focusedBeforeSave?.focus();
 }
 
 function progressReporter(total: number, signal: AbortSignal): (loaded: number) => void {
@@ -76,8 +81,7 @@ button.onclick = ({ detail: clicks }) => {
   // This button appears where the second click of a double click on Save can land.
   if (clicks > 1) return;
   if (running) return running.abort();
-  panel.hidden = true;
-  focusedBeforeSave?.focus();
+  hidePanel();
 };
 panel.onkeydown = ({ key }) => {
   if (key === "Escape") button.click();

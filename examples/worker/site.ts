@@ -17,7 +17,7 @@ export async function servePage(bucket: R2Bucket, path: string, request: Request
     if (!entry) return new Response("Not found\n", { status: 404 });
     // This finds a replaced object before the status is sent. The response reuses what it fetches of a small entry.
     if (request.method === "GET") { for await (const _chunk of entry.rawStream()) break; }
-    return entryResponse(entry, { request });
+    return entryResponse(entry, { request, trusted: true });
   } catch (error) {
     if (site === used) site = undefined;
     if (error instanceof ZipError && error.code === "source-changed") return servePage(bucket, path, request);

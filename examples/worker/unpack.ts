@@ -5,6 +5,7 @@ const MiB = 1024 * 1024;
 const MAX_KEY_BYTES = 1024;
 /** These keep within a Worker's 128 MB of memory and 1,000 calls to R2. */
 const limits = {
+  maxInputSize: 1024 * MiB,
   maxEntries: 300,
   maxTotalSize: 1024 * MiB,
   maxDirectorySize: MiB,

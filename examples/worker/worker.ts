@@ -58,7 +58,9 @@ export default {
     route(request, env, ctx).catch((error) => {
       if (error instanceof URIError) return textResponse(400, "Malformed path");
       if (!(error instanceof ZipError)) throw error;
-      return textResponse(error.status ?? (request.method === "POST" ? 400 : 500), error.message);
+      // The code "sink" means that the bucket has failed.
+      const isBadUpload = new URL(request.url).pathname.startsWith("/unpack") && error.code !== "sink";
+      return textResponse(error.status ?? (isBadUpload ? 400 : 500), error.message);
     }),
   async queue({ messages }, env) {
     for (const message of messages) await buildStep(env.BUCKET, env.PARTS, message);

@@ -56,13 +56,16 @@ async function drop(...names) {
   }
 }
 
-/** Headless Chromium cannot show the save dialog, so its stand-in gives a real handle in OPFS. */
+/** Headless Chromium cannot show the save dialog, so its stand-in gives a real handle in OPFS, emptied. */
 function setPicker(present) {
   return page.evaluate((present) => {
-    globalThis.showSaveFilePicker = !present
-      ? undefined
-      : async ({ suggestedName }) =>
-        (await navigator.storage.getDirectory()).getFileHandle(suggestedName, { create: true });
+    globalThis.showSaveFilePicker = !present ? undefined : async ({ suggestedName }) => {
+      const handle = await (await navigator.storage.getDirectory()).getFileHandle(suggestedName, {
+        create: true,
+      });
+      await (await handle.createWritable()).close();
+      return handle;
+    };
   }, present);
 }
 
@@ -371,12 +374,16 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
 
   it("says nothing when the save dialog is dismissed", async () => {
     await page.evaluate(() => {
-      globalThis.showSaveFilePicker = () => Promise.reject(new DOMException("Dismissed", "AbortError"));
+      globalThis.showSaveFilePicker = () => {
+        globalThis.wasAsked = true;
+        return Promise.reject(new DOMException("Dismissed", "AbortError"));
+      };
     });
     await drop("plain.zip");
     await choose("a.txt");
     await button("Save…").click();
-    assert.ok(await page.locator("#transfer").isHidden());
+    await page.waitForFunction("globalThis.wasAsked");
+    await page.locator("#transfer").waitFor({ state: "hidden" });
     await saved(true, "Save…", "a.txt");
   });
 

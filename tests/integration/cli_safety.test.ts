@@ -8,7 +8,6 @@ import { texts, zip } from "../support/archives.ts";
 import { assertFailure, CLI, commandIn, DENO_ARGS } from "../support/cli.ts";
 import { craft, zstdZeros } from "../support/craft.ts";
 import { binaries } from "../support/runtimes.ts";
-import { bundle } from "../support/runtimes_bundle.ts";
 import { inTemp, needs, run } from "../support/tools.ts";
 import { modeOf, plant, treeOf } from "../support/trees.ts";
 
@@ -101,32 +100,29 @@ describe("zipgo's exit status", needs("mkfifo"), () => {
     ));
 });
 
-describe(
-  "an archive that a group shares",
-  process.getuid() === 0 ? needs("setpriv") : { skip: "needs root" },
-  () => {
-    it("keeps its group when a member saves it, is closed to the next group otherwise, and is not for others to replace", () =>
-      inTemp(async (cwd) => {
-        // Another user may not be able to reach the checkout.
-        const contents = `
-        import { edit } from "./mod.ts";
-        import { fileSink, fileSource } from "./fs.ts";
-        await edit(fileSource("a.zip"), { comment: "new" }).pipeTo(fileSink("a.zip")).catch((e) => console.log(e.code));`;
-        plant(cwd, { "a.zip": SAMPLE, "save.mjs": await bundle({ contents }, { platform: "node" }) });
-        fs.copyFileSync(process.execPath, join(cwd, "node"));
-        fs.chmodSync(cwd, 0o777);
-        const path = join(cwd, "a.zip");
-        const saveAs = (groups, uid, mode) => {
-          fs.chownSync(path, uid, 1234);
-          fs.chmodSync(path, mode);
-          const said = run("setpriv", ["--reuid=2000", "--regid=2000", groups, "./node", "save.mjs"], {
-            cwd,
-          });
-          return [String(said).trim(), fs.statSync(path).gid, modeOf(path)];
-        };
-        assert.deepEqual(saveAs("--groups=1234", 0, 0o660), ["", 1234, 0o660]);
-        assert.deepEqual(saveAs("--clear-groups", 2000, 0o664), ["", 2000, 0o644]);
-        assert.deepEqual(saveAs("--clear-groups", 0, 0o664), ["sink", 1234, 0o664]);
-      }));
-  },
-);
+describe("an archive that a group shares", process.getuid() === 0 ? {} : { skip: "needs root" }, () => {
+  it("keeps its group for a member, gives another group nothing, and is not for strangers to replace", () =>
+    inTemp((cwd) => {
+      const path = join(plant(cwd, { "a.zip": SAMPLE }), "a.zip");
+      fs.chmodSync(cwd, 0o777);
+      const saveAs = (groups, uid, mode) => {
+        // Another user may not be able to reach the checkout, so the library is loaded first.
+        const script = `
+          import { edit } from "./mod.ts";
+          import { fileSink, fileSource } from "./fs.ts";
+          const path = process.argv[1];
+          process.setgroups([${groups}]);
+          process.setgid(2000);
+          process.setuid(2000);
+          await edit(fileSource(path), { comment: "new" }, { engine: "js" }).pipeTo(fileSink(path))
+            .catch(({ code }) => console.log(code));`;
+        fs.chownSync(path, uid, 1234);
+        fs.chmodSync(path, mode);
+        const said = run(process.execPath, ["--input-type=module", "-e", script, path]);
+        return [String(said).trim(), fs.statSync(path).gid, modeOf(path)];
+      };
+      assert.deepEqual(saveAs([1234], 0, 0o660), ["", 1234, 0o660]);
+      assert.deepEqual(saveAs([], 2000, 0o664), ["", 2000, 0o644]);
+      assert.deepEqual(saveAs([], 0, 0o664), ["sink", 1234, 0o664]);
+    }));
+});

@@ -1,6 +1,6 @@
 // The recipes that answer requests, with curl as the client.
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync, truncateSync } from "node:fs";
 import { request } from "node:http";
 import { join } from "node:path";
 import { describe, it } from "node:test";
@@ -23,6 +23,9 @@ import {
 
 const ON_LOOPBACK = { "listen(3000)": 'listen(+process.env.PORT, "127.0.0.1")' };
 const AT_ONCE = 6;
+/** What the recipes are changed to allow, in place of 200 MB. */
+const MAX_UPLOAD = 20e6;
+const BOUNDED = { "maxInputSize: 200e6": `maxInputSize: ${MAX_UPLOAD}` };
 
 /** Serves a `fetch` handler in the way that is usual on each runtime. */
 const mainFor = (handler) =>
@@ -76,6 +79,14 @@ async function checkUploads(cwd, url, folderOf) {
   await eventually(() => namesIn(cwd, "uploads").length === AT_ONCE + 1);
   unfinished.destroy();
   await eventually(() => namesIn(cwd, "uploads").length === AT_ONCE);
+
+  truncateSync(join(plant(cwd, { zeros: "" }), "zeros"), MAX_UPLOAD + 1);
+  assert.match(decode((await post(url, cwd, "zeros")).body), /limit/);
+
+  // With a file in the place of the folder, it is the server that fails.
+  rmSync(join(cwd, "uploads"), { recursive: true });
+  plant(cwd, { uploads: "", "small.zip": await zip([{ name: "a", data: "A" }]) });
+  assert.equal((await post(url, cwd, "small.zip")).status, 500);
 }
 
 const folderInJson = (text) => JSON.parse(text).folder;
@@ -88,12 +99,15 @@ for (const runtime of Object.keys(RUNTIMES)) {
     });
 
     it("unpack uploads to node:http", () => {
-      const cwd = newProjectWithPhotos({ "upload.js": ON_LOOPBACK });
+      const cwd = newProjectWithPhotos({ "upload.js": { ...ON_LOOPBACK, ...BOUNDED } });
       return withServer(runtime, cwd, "upload.js", (url) => checkUploads(cwd, url, String));
     });
 
     it("go both ways in Express, and resume a download", () => {
-      const cwd = newProjectWithPhotos({ "send_zip.js": {}, "express_server.js": ON_LOOPBACK });
+      const cwd = newProjectWithPhotos({
+        "send_zip.js": {},
+        "express_server.js": { ...ON_LOOPBACK, ...BOUNDED },
+      });
       return withServer(runtime, cwd, "express_server.js", async (url) => {
         await checkDownloads(cwd, `${url}/photos.zip`);
         await checkUploads(cwd, `${url}/upload`, folderInJson);
@@ -123,7 +137,7 @@ for (const runtime of Object.keys(RUNTIMES)) {
     it("go both ways in the handlers of a Next.js route", () => {
       const handler = `import { GET, POST } from "./app/photos/route.js";
         const fetch = (request) => request.method === "POST" ? POST(request) : GET(request);`;
-      const cwd = newProjectWithPhotos({ "app/photos/route.js": {} }, { "main.js": mainFor(handler) });
+      const cwd = newProjectWithPhotos({ "app/photos/route.js": BOUNDED }, { "main.js": mainFor(handler) });
       return withServer(runtime, cwd, "main.js", async (url) => {
         await checkDownloads(cwd, url);
         await checkUploads(cwd, url, folderInJson);
