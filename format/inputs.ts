@@ -13,6 +13,7 @@ export interface FileStamp {
 
 export type Input =
   | { kind: "file"; path: string; stamp: FileStamp }
+  /** Its `url` has no query, which may be a secret. */
   | { kind: "url"; url: string; etag: string | undefined }
   /** An object that the caller has fetched does not say which bucket it is from. */
   | { kind: "r2"; bucket?: object; key: string; etag: string; uploaded?: Date }
@@ -37,6 +38,12 @@ export function collectInputs(inputs: Set<Input>, value: unknown): void {
   if (typeof value !== "object" || !value) return;
   const found = (value as { [INPUTS]?: Iterable<Input> })[INPUTS] ?? marked.get(value);
   if (found) { for (const input of found) inputs.add(input); }
+}
+
+/** It gives none for the URL of one version in a bucket. Who saves that over the object means to restore it. */
+export function inputsAt(url: string, etag: string | null | undefined): Input[] {
+  if (/[?&]versionId=/.test(url)) return [];
+  return [{ kind: "url", url: url.split(/[?#]/)[0], etag: etag ?? undefined }];
 }
 
 export function withInputs<T extends object>(source: T, inputs: Iterable<Input>): T {

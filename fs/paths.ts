@@ -1,5 +1,5 @@
 import { lstatSync, readlinkSync, realpathSync } from "node:fs";
-import { dirname, join, resolve, sep } from "node:path";
+import { basename, dirname, isAbsolute, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const IS_WINDOWS = sep === "\\";
@@ -31,7 +31,10 @@ export function descriptorOf(path: string): number | undefined {
 export function followLinks(path: string): string {
   for (let count = 0; count < MAX_LINKS_IN_CHAIN && descriptorOf(path) === undefined; count++) {
     if (!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) break;
-    path = resolve(realpathSync(dirname(path)), readlinkSync(path));
+    const target = readlinkSync(path);
+    // `resolve` would take `link/..` for the folder that holds the link, which the system does not.
+    const folder = isAbsolute(target) ? dirname(target) : dirname(path) + sep + dirname(target);
+    path = join(realpathSync.native(folder), basename(target));
   }
   return path;
 }

@@ -3,7 +3,7 @@ import { loadKernels } from "../codecs/engine.ts";
 import { inputError } from "../format/archive_errors.ts";
 import { STORED } from "../format/constants.ts";
 import { type Origin, originOf } from "../format/copying.ts";
-import { collectInputs, type Input, SOME_BLOB } from "../format/inputs.ts";
+import { collectInputs, type Input, inputsAt, SOME_BLOB } from "../format/inputs.ts";
 import { archiveError } from "../format/zip_error.ts";
 import { localSource, streamSource } from "../sources/local_source.ts";
 import type { FileLike, Source } from "../sources/source.ts";
@@ -55,8 +55,7 @@ export function openInput(input: ZipInput, context: ReadContext): Promise<Opened
       const opened = await openByKind(value, context.options.signal);
       collectInputs(context.inputs, opened.source);
       collectInputs(context.inputs, value);
-      const fetched = opened.source ? undefined : describeFetched(value);
-      if (fetched) context.inputs.add(fetched);
+      for (const fetched of opened.source ? [] : describeFetched(value)) context.inputs.add(fetched);
       return opened;
     },
     (cause) => Promise.reject(inputError(cause)),
@@ -88,14 +87,10 @@ export function limitedChunks(input: SequenceReader<Uint8Array>, context: ReadCo
 }
 
 /** A Response and an R2 object each say what they are a version of. */
-function describeFetched(input: unknown): Input | undefined {
-  if (isResponse(input)) {
-    return input.url
-      ? { kind: "url", url: input.url, etag: input.headers?.get("etag") ?? undefined }
-      : undefined;
-  }
+function describeFetched(input: unknown): Input[] {
+  if (isResponse(input)) return input.url ? inputsAt(input.url, input.headers?.get("etag")) : [];
   const { key, etag, uploaded } = input as { key?: unknown; etag?: unknown; uploaded?: Date };
-  if (typeof key === "string" && typeof etag === "string") return { kind: "r2", key, etag, uploaded };
+  return typeof key === "string" && typeof etag === "string" ? [{ kind: "r2", key, etag, uploaded }] : [];
 }
 
 export async function releaseInput({ source, chunks }: OpenedInput, reason?: unknown): Promise<void> {

@@ -28,6 +28,7 @@ export class ReadContext {
   #producedBytes = 0;
   #countedBytes = 0;
   #unpackedBytes = 0;
+  #furthestOffset = 0;
 
   /** A reader that needs a second context, as salvage does, passes its `first`. The two share budget and text. */
   constructor(options: ReadOptions, first?: ReadContext) {
@@ -81,7 +82,8 @@ export class ReadContext {
   /** For reading forward, where a stated stored size may never come: counts `more` bytes that were really made. */
   countUnpacked(entry: string, more: number, inputOffset: number): void {
     this.#unpackedBytes += more;
-    this.checkRatio(entry, this.#unpackedBytes, inputOffset);
+    this.#furthestOffset = Math.max(this.#furthestOffset, inputOffset);
+    this.checkRatio(entry, this.#unpackedBytes, this.#furthestOffset);
   }
 
   /** Counts `more` bytes of an entry that has `size` bytes so far. */

@@ -16,12 +16,9 @@ export function s3Store(name: string, connection: S3Connection): Store {
   };
 }
 
-/** The queries may differ, as those of two presigned URLs do. Who names a version to read means to restore it. */
-function isVersionOf(input: Input, object: URL): boolean {
-  if (input.kind !== "url") return false;
-  const { origin, pathname, searchParams } = new URL(input.url);
-  const isSameObject = origin === object.origin && unescape(pathname) === unescape(object.pathname);
-  return isSameObject && !searchParams.has("versionId");
+/** The queries may differ, as those of two presigned URLs do, and so may the escapes. */
+function isVersionOf(input: Input, { origin, pathname }: URL): boolean {
+  return input.kind === "url" && unescape(input.url) === unescape(origin + pathname);
 }
 
 /** Some stores ignore If-Match, so the object is looked at first. */

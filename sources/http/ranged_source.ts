@@ -1,7 +1,7 @@
 // Byte ranges of one version of a remote file, resumed when the connection drops.
 import { sameBytes } from "../../format/bytes.ts";
 import { TAIL_LENGTH } from "../../format/constants.ts";
-import { withInputs } from "../../format/inputs.ts";
+import { inputsAt, withInputs } from "../../format/inputs.ts";
 import { ZipError } from "../../format/zip_error.ts";
 import { cachedTailSource } from "../cached_tail_source.ts";
 import { type Chunks, joinChunks } from "../chunks.ts";
@@ -70,7 +70,7 @@ export async function rangedSource(client: HttpClient, size: number, firstReply:
   }
   tail = await joinChunks(fetchRange(tailStart, size, undefined, tailReply), size - tailStart);
   const source = cachedTailSource(client.name, size, tail, fetchRange);
-  return withInputs(source, [{ kind: "url", url: client.url, etag: version.etag() }]);
+  return withInputs(source, inputsAt(client.url, version.etag()));
 }
 
 /** A reply without Content-Range is taken to hold the tail. An empty file has none. */

@@ -1,4 +1,4 @@
-import { withInputs } from "../../format/inputs.ts";
+import { inputsAt, withInputs } from "../../format/inputs.ts";
 import type { Source } from "../source.ts";
 import type { HttpClient } from "./http_client.ts";
 import type { Reply } from "./reply.ts";
@@ -19,7 +19,7 @@ export function sequentialSource(client: HttpClient, size: number, reply: Reply)
       return streamBody(client, size, reply);
     },
   };
-  return withInputs(source, [{ kind: "url", url: client.url, etag: reply.headers.get("etag") ?? undefined }]);
+  return withInputs(source, inputsAt(client.url, reply.headers.get("etag")));
 }
 
 /** It fails if the size is known and the body has another. */

@@ -31,7 +31,8 @@ const WORKER = `
     const archive = await KEEPERS[keep](source + keep + id, () => SOURCES[source](env));
     return archive.get(req.param("name"));
   }
-  const serve = async (c) => entryResponse(await entryOf(c), { request: c.req.raw });
+  const headers = { "Cache-Control": "max-age=60" };
+  const serve = async (c) => entryResponse(await entryOf(c), { request: c.req.raw, headers });
 
   const app = new Hono();
   app.onError((error, c) => c.text(error.message, 500));

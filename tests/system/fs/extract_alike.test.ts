@@ -108,11 +108,10 @@ describe("extract, from a stream as from a file", () => {
 
   it("takes the name and the time that only the directory has", async () => {
     const extra = Uint8Array.of(...unicodeField("??/a", "日本/a"), ...field(0x5455, le("1 4", 1, 1e9)));
-    const specs = [{ name: "??/a", data: "A", extra }, {
-      name: "b",
-      data: "B",
-      extra: field(0x5455, le("1 4", 1, 1e9)),
-    }];
+    const specs = [
+      { name: "??/a", data: "A", central: { extra } },
+      { name: "b", data: "B", central: { extra: field(0x5455, le("1 4", 1, 1e9)) } },
+    ];
     assert.deepEqual(await extractBothWays(craft(specs)), { "日本/a": "A", b: "B" });
   });
 });
