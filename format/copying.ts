@@ -48,6 +48,8 @@ export interface Origin {
   claim?(raw: boolean, willConsume: () => boolean): ReadableStream<Uint8Array>;
   /** Gives an entry that is read forward its body back, for any number of reads. `reopen` gives the stored bytes. */
   restore?(reopen: () => AsyncIterable<Uint8Array>): void;
+  /** Corrects the name of an entry that is read forward, and so also whether that name is a folder's. */
+  correctName?(name: string): void;
   /** For random access: throws now if reading it, beside those counted so far, would pass a limit. */
   countSize?(): void;
   /** Whether the directory leaves room for a seek index after it. This needs no read, and is seldom wrong. */

@@ -54,7 +54,7 @@ function readSmallFile(path: string, listed: Stats, maxSize: number): Uint8Array
     for (let attempt = 0; attempt < MAX_ATTEMPTS && before.size <= maxSize; attempt++) {
       const bytes = readToEnd(fd, before.size);
       const after = fstatSync(fd);
-      if (after.ino === before.ino && isUnchanged(before, after)) return bytes;
+      if (isUnchanged(before, after)) return bytes;
       before = after;
     }
   });
@@ -105,6 +105,8 @@ export class FileVersion {
   stream(range?: ByteRange): ReadableStream<Uint8Array> {
     const start = range?.offset ?? 0;
     const end = Math.min(range ? start + range.length : Infinity, this.stats.size);
+    // For one chunk, the check that follows it is enough.
+    const isLong = end - start > CHUNK_SIZE;
     let at = start;
     let crc = 0;
     let fd: number | undefined;
@@ -113,13 +115,13 @@ export class FileVersion {
     const readNext = async (): Promise<Uint8Array | undefined> => {
       if (fd === undefined) {
         fd = withPathInError(this.#path, () => openSync(this.#path, READ_FLAGS));
-        this.#check(fd, "before");
+        if (isLong || at >= end) this.#check(fd, "before");
       }
       if (at >= end) return;
       const chunk = await this.#readChunk(fd, at, end);
       at += chunk.length;
       crc = crc32(chunk, crc);
-      if (at < end || this.#check(fd, "while")) return chunk;
+      if (at < end || this.#check(fd, isLong ? "while" : "before")) return chunk;
       if (await this.#sum(fd, start, end, () => isClosed) !== crc) throw this.#changedError("while");
       return chunk;
     };
@@ -138,12 +140,12 @@ export class FileVersion {
 
   /** The sample and `stats` must be of one version, so this takes both. */
   #takeSample(fd: number): void {
-    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const stats = fstatSync(fd);
-      this.#sample = sampleOf(fd, stats.size);
-      this.#setStats(stats);
+    for (let attempt = 1;; attempt++) {
+      this.#sample = sampleOf(fd, this.stats.size);
+      const after = fstatSync(fd);
       // Only a log keeps changing, and its sample is right all the same.
-      if (isUnchanged(stats, fstatSync(fd))) return;
+      if (isUnchanged(this.stats, after) || attempt === MAX_ATTEMPTS) return;
+      this.#setStats(after);
     }
   }
 
@@ -206,7 +208,8 @@ export class FileVersion {
 }
 
 function isUnchanged(before: Stats, now: Stats): boolean {
-  return now.size === before.size && now.mtimeMs === before.mtimeMs && now.ctimeMs === before.ctimeMs;
+  return now.ino === before.ino && now.size === before.size && now.mtimeMs === before.mtimeMs &&
+    now.ctimeMs === before.ctimeMs;
 }
 
 function withOpenFile<T>(path: string, use: (fd: number) => T): T {

@@ -296,6 +296,7 @@ export const Entry = /* @__PURE__ */ (() => {
         unlockable: context.hasPassword,
         claim: forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
         restore: (reopen) => this.#store.restore?.(reopen),
+        correctName: (name) => this.#store.correctName?.(name),
         countSize: () => this.#store.countOnce?.(this.#index, this.name),
         seemsSeekable: () => !!this.#store.seemsSeekable?.(this.#index, this),
         isSeekable: () => this.#store.isSeekable?.(this.#index, this) ?? Promise.resolve(false),

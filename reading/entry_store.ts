@@ -42,8 +42,9 @@ export interface EntryStore {
   isSeekable?(index: number, entry: StreamedEntry): Promise<boolean>;
   /** Counts an entry's stated size against the limits, unless that has been done. Only for random access. */
   countOnce?(index: number, name: string): void;
-  /** Takes the stored bytes from `reopen` from now on. Only for reading forward. */
+  /** See `Origin`. Only reading forward has these two. */
   restore?(reopen: () => StoredChunks): void;
+  correctName?(name: string): void;
   /** The stored bytes as a slice, if the input is a Blob. */
   blobSlice?(index: number, entry: StreamedEntry): Promise<Blob | undefined>;
 }

@@ -63,9 +63,9 @@ export class Arrivals {
     extraction.text = text;
     for (const { entry, path } of this.#arrivals) {
       const { name, lastModified } = entry;
-      const { header, central } = originOf(entry)!;
+      const { header, central, correctName } = originOf(entry)!;
       const listed = central!() ?? header;
-      entry.name = text.name(listed);
+      correctName!(text.name(listed));
       entry.lastModified = readTime(listed);
       await extraction.runStep(entry, () => {
         const isAsPlaced = !entry.symlink && pathOf(entry.name) === pathOf(name);

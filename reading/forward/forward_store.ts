@@ -66,6 +66,10 @@ export class ForwardStore implements EntryStore {
     return this.#name;
   }
 
+  correctName(name: string): void {
+    this.#name = name;
+  }
+
   hasContent(): boolean {
     return this.#data.hasContent;
   }

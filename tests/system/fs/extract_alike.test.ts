@@ -106,6 +106,15 @@ describe("extract, from a stream as from a file", () => {
     });
   }
 
+  it("does not take an empty file for a folder by half of a character", async () => {
+    const specs = [
+      ["", Uint8Array.of(0x95, 0x5c)],
+      ...LEGACY_NAMES.shift_jis.filter(([text]) => !text.endsWith("/")),
+    ];
+    const tree = await extractBothWays(craft(specs.map(([data, name]) => ({ name, data, ...DOS }))));
+    assert.equal(tree["表"], "");
+  });
+
   it("takes the name and the time that only the directory has", async () => {
     const extra = Uint8Array.of(...unicodeField("??/a", "日本/a"), ...field(0x5455, le("1 4", 1, 1e9)));
     const specs = [
