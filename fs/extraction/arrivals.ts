@@ -68,13 +68,13 @@ export class Arrivals {
       correctName!(text.name(listed));
       entry.lastModified = readTime(listed);
       await extraction.runStep(entry, () => {
-        const isAsPlaced = !entry.symlink && pathOf(entry.name) === pathOf(name);
-        if (path && isAsPlaced) {
+        const isMisnamed = pathOf(entry.name) !== pathOf(name);
+        if (path && !isMisnamed && !entry.symlink) {
           extraction.placer.finishEarlyFile({ entry, path }, entry.lastModified !== lastModified);
           extraction.placedCount++;
           return;
         }
-        if (path) extraction.contentPaths.set(entry, extraction.placer.withdraw(path));
+        if (path) extraction.contentPaths.set(entry, extraction.placer.withdraw(path, isMisnamed));
         waiting.push(entry);
       });
     }

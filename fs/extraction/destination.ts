@@ -51,7 +51,7 @@ export class Destination {
     throw entryError("exists", "extract", name, "it exists already; `overwrite: true` replaces it");
   }
 
-  /** Removes the folders above `path` that were made here and are empty. No link may have been made yet. */
+  /** Removes the folders above `path` that were made here and are empty. Links, which rely on folders, come later. */
   pruneAbove(path: string): void {
     for (let folder = parentOf(path); this.#folders.get(folder); folder = parentOf(folder)) {
       try {

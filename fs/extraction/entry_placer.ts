@@ -95,10 +95,11 @@ export class EntryPlacer {
   }
 
   /** Takes a file that was placed early away again. Its content is at the returned path until `cleanUp`. */
-  withdraw(path: string): string {
-    const temporary = this.#newTemporary("withdrawn");
+  withdraw(path: string, isMisnamed: boolean): string {
+    // Its folder may be on another disk than the root, so it leaves that only if the folder may have to go too.
+    const temporary = this.#newTemporary(isMisnamed ? "withdrawn" : path);
     fs.renameSync(this.#fullPath(path), temporary.path);
-    this.#destination.pruneAbove(path);
+    if (isMisnamed) this.#destination.pruneAbove(path);
     return temporary.path;
   }
 

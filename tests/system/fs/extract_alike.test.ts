@@ -108,11 +108,11 @@ describe("extract, from a stream as from a file", () => {
 
   it("does not take an empty file for a folder by half of a character", async () => {
     const specs = [
-      ["", Uint8Array.of(0x95, 0x5c)],
+      ["", Uint8Array.of(0x94, 0x5c)],
       ...LEGACY_NAMES.shift_jis.filter(([text]) => !text.endsWith("/")),
     ];
     const tree = await extractBothWays(craft(specs.map(([data, name]) => ({ name, data, ...DOS }))));
-    assert.equal(tree["表"], "");
+    assert.equal(tree["能"], "");
   });
 
   it("takes the name and the time that only the directory has", async () => {
