@@ -1,6 +1,7 @@
 import { parseArgs } from "node:util";
 import { codePageName } from "../codecs/code_pages/labels.ts";
 import { quote } from "../format/zip_error.ts";
+import { MODES } from "../fs/extraction/extract_options.ts";
 import type { Limits } from "../reading/types.ts";
 
 /** The arguments are wrong. Any other error is a failure to do what they ask for. */
@@ -25,7 +26,6 @@ export const LIMIT_FLAGS = {
 type LimitFlag = keyof typeof LIMIT_FLAGS;
 const LIMIT_NAMES = Object.keys(LIMIT_FLAGS) as LimitFlag[];
 const AMOUNT = /^(\d+(?:\.\d+)?(?:e\d+)?)(?:([kmgt])(i?))?b?$/i;
-const MODES = ["umask", "exact", "ignore"];
 
 const FLAGS = {
   help: { type: "boolean", short: "h" },

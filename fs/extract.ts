@@ -9,7 +9,7 @@ import { checkOrAbandon } from "../reading/open_input.ts";
 import { limitHints, READ_RULES } from "../reading/options.ts";
 import { readEntries } from "../reading/read.ts";
 import { extractEntries } from "./extraction/extract_entries.ts";
-import type { ExtractOptions } from "./extraction/extract_options.ts";
+import { type ExtractOptions, MODES } from "./extraction/extract_options.ts";
 import { absolutePath } from "./paths.ts";
 
 /**
@@ -51,8 +51,6 @@ export async function extract(
     end.abort();
   }
 }
-
-const MODES = ["umask", "exact", "ignore"];
 
 function checkExtractOptions(options: ExtractOptions): ExtractOptions {
   const rules = {

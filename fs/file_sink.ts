@@ -11,7 +11,7 @@ import { type Borrower, registerBorrower } from "../streams/lending.ts";
 import { describeChange } from "./file_source.ts";
 import { Lock } from "./lock.ts";
 import { DEFAULT_FILE_MODE, keepGroup, PERMISSION_BITS, PRIVATE_FILE_MODE } from "./modes.ts";
-import { absolutePath, descriptorOf, followLinks, IS_WINDOWS } from "./paths.ts";
+import { absolutePath, followLinks, IS_WINDOWS, isDescriptor } from "./paths.ts";
 import { errnoOf, systemReason } from "./system_errors.ts";
 import { TemporaryFile } from "./temporary_file.ts";
 
@@ -187,7 +187,7 @@ class SinkFile {
   async #open(): Promise<void> {
     const old = fs.statSync(this.#path, { throwIfNoEntry: false });
     this.#path = followLinks(this.#path);
-    if (old && (!old.isFile() || descriptorOf(this.#path) !== undefined)) {
+    if (old && (!old.isFile() || isDescriptor(this.#path))) {
       // The shell has emptied a descriptor's file, if that was wanted.
       this.#handle = await open(this.#path, old.isFile() ? "a" : "w");
       return;

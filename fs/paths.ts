@@ -3,7 +3,7 @@ import { basename, dirname, isAbsolute, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const IS_WINDOWS = sep === "\\";
-const DESCRIPTOR_PATH = /^\/(?:dev|proc\/[^/]+)\/fd\/(\d+)$/;
+const DESCRIPTOR_PATH = /^\/(?:dev|proc\/[^/]+)\/fd\/\d+$/;
 /** Linux gives up after so many links in one path. */
 export const MAX_LINKS_IN_CHAIN = 40;
 const SEPARATOR = IS_WINDOWS ? /[/\\]/ : "/";
@@ -21,15 +21,14 @@ export function pathIn(folder: string, path: string): string {
   return needsJoin ? join(folder, path) : `${folder}/${path}`;
 }
 
-/** The open file that a path such as /dev/fd/1 stands for. */
-export function descriptorOf(path: string): number | undefined {
-  const [, number] = DESCRIPTOR_PATH.exec(path) ?? [];
-  return number === undefined ? undefined : +number;
+/** Whether a path stands for an open file, as /dev/fd/1 does. */
+export function isDescriptor(path: string): boolean {
+  return DESCRIPTOR_PATH.test(path);
 }
 
 /** Where a link leads, even if nothing is there yet. It stops at a descriptor, which is more than its file's name. */
 export function followLinks(path: string): string {
-  for (let count = 0; count < MAX_LINKS_IN_CHAIN && descriptorOf(path) === undefined; count++) {
+  for (let count = 0; count < MAX_LINKS_IN_CHAIN && !isDescriptor(path); count++) {
     if (!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) break;
     const target = readlinkSync(path);
     // `resolve` would take `link/..` for the folder that holds the link, which the system does not.

@@ -17,7 +17,6 @@ import { discard } from "../streams/sequence_reader.ts";
 import { COST, WorkBudget } from "../streams/timing/work_budget.ts";
 import { ContentEncoder, type EncodedContent } from "./content/content_encoder.ts";
 import { setCentralFields } from "./entry/central_fields.ts";
-import { collectContentInputs } from "./entry/content.ts";
 import { prepareEntry } from "./entry/prepare.ts";
 import { isReadForward, type PreparedEntry, SMALL_STREAM } from "./entry/prepared_entry.ts";
 import { WRITE_ARCHIVE } from "./errors.ts";
@@ -62,14 +61,6 @@ export class ArchiveWriter {
     this.output = new Output((reason) => this.fail(reason));
     this.records = new RecordWriter(this.settings.options, this.layout, this.output);
     this.readable = this.output.readable;
-    // A download must know of a Blob before that has its turn.
-    for (const entry of entries ?? []) {
-      collectContentInputs(this.output.inputs, entry);
-      collectContentInputs(
-        this.output.inputs,
-        entry && Object.getOwnPropertyDescriptor(entry, "data")?.value,
-      );
-    }
     const { encryption, password } = this.settings.options;
     this.#lacksPassword = !!encryption && !password;
     if (!this.#lacksPassword || !entries) return;

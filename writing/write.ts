@@ -1,9 +1,10 @@
-import { collectInputs } from "../format/inputs.ts";
+import { collectInputs, type Input } from "../format/inputs.ts";
 import { isUsageError, usageError } from "../format/options.ts";
 import { sourceError } from "../format/zip_error.ts";
 import { isSequence, type Sequence } from "../streams/sequence.ts";
 import { deferFailure, discard, SequenceReader } from "../streams/sequence_reader.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
+import { collectContentInputs } from "./entry/content.ts";
 import { WRITE_ARCHIVE } from "./errors.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
 
@@ -47,7 +48,7 @@ export function startWriter(
   }
   for (const data of findOpenSources(entries)) deferFailure(data);
   const writer = new ArchiveWriter(options, isList(entries) ? entries : undefined);
-  collectInputs(writer.output.inputs, entries);
+  collectKnownInputs(writer.output.inputs, entries);
   // A walk can find a mistake in its options only once it runs.
   const toError = (cause: unknown) => isUsageError(cause) ? cause : sourceError("list the entries", cause);
   const input = new SequenceReader(entries, toError);
@@ -63,6 +64,14 @@ export function startWriter(
 /** Whether the entries can be looked at before their turn. */
 function isList(entries: Sequence<EntryInit>): entries is EntryInit[] | Set<EntryInit> {
   return Array.isArray(entries) || entries instanceof Set;
+}
+
+/** A download must know of a Blob before that has its turn. */
+function collectKnownInputs(inputs: Set<Input>, entries: Sequence<EntryInit>): void {
+  collectInputs(inputs, entries);
+  if (!isList(entries)) return;
+  for (const entry of entries) collectContentInputs(inputs, entry);
+  for (const data of findOpenSources(entries)) collectContentInputs(inputs, data);
 }
 
 /**

@@ -1,6 +1,6 @@
 import { ZipError } from "../../format/zip_error.ts";
 import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
-import { findRefusedNames } from "../../fs/extraction/entry_path.ts";
+import { findRefusedNames } from "../../fs/extraction/refused_names.ts";
 import { resolveLimits } from "../../reading/options.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";

@@ -6,7 +6,7 @@ import { createInterface } from "node:readline";
 import { quote } from "../../format/zip_error.ts";
 import { fileSink, openSink } from "../../fs/file_sink.ts";
 import type { Lock } from "../../fs/lock.ts";
-import { descriptorOf, followLinks } from "../../fs/paths.ts";
+import { followLinks, isDescriptor } from "../../fs/paths.ts";
 import { errnoOf, systemReason } from "../../fs/system_errors.ts";
 import { untilAborted } from "../../streams/abort.ts";
 import { UsageError } from "../arguments.ts";
@@ -26,7 +26,7 @@ export function streamOutput(out: string, session: Session): Output | undefined 
   // Deno lets these two be examined only with all permissions.
   if (out === "-" || out === "/dev/stdout" || out === "/dev/fd/1") return standardOutput(session);
   const existing = examineOutput(out);
-  if (!existing || existing.isFile() && descriptorOf(followLinks(resolve(out))) === undefined) return;
+  if (!existing || existing.isFile() && !isDescriptor(followLinks(resolve(out)))) return;
   return {
     existing,
     replacesFile: false,

@@ -4,6 +4,7 @@ import { Lock } from "../../fs/lock.ts";
 import { followLinks } from "../../fs/paths.ts";
 import { errnoOf, systemReason } from "../../fs/system_errors.ts";
 import type { Session } from "../session.ts";
+import { refuse } from "./output.ts";
 
 /**
  * Runs `work` while no other command writes the archive. A command that was stopped for some seconds finds that
@@ -32,9 +33,8 @@ async function takeLock(archive: string, session: Session, lossCount: number): P
     const lock = new Lock(followLinks(resolve(archive)));
     await lock.take({ signal: session.signal, lossCount, onWait });
     return lock;
-  } catch (cause) {
-    throw errnoOf(cause)
-      ? new Error(`Cannot write ${quote(archive)}: ${systemReason(cause)}`, { cause })
-      : cause;
+  } catch (error) {
+    if (errnoOf(error)) refuse(archive, systemReason(error));
+    throw error;
   }
 }

@@ -36,22 +36,11 @@ export class Arrivals {
   add(entry: StreamedEntry): Promise<void> {
     return this.#extraction.runStep(entry, async () => {
       const { filter, wantsName } = this.#extraction.options;
-      const isDecidable = !filter && hasSureName(originOf(entry)!.header);
-      if (isDecidable && wantsName && !wantsName(entry.name)) return;
-      const path = isDecidable ? this.#extraction.pathFor(entry) : "";
+      if (filter || !hasSureName(originOf(entry)!.header)) return await this.#keep(entry);
+      if (wantsName && !wantsName(entry.name)) return;
+      const path = this.#extraction.pathFor(entry);
       if (path === undefined) return;
-      if (isDecidable && this.#mayPlaceEarly(entry, path)) {
-        const isPlaced = await this.#extraction.placer.placeEarly({ entry, path });
-        if (isPlaced) {
-          this.#arrivals.push({ entry, path });
-          return;
-        }
-        this.#extraction.contentPaths.set(entry, undefined);
-      } else {
-        await this.#spool.keep(entry);
-      }
-      this.#waitingNames.add(pathOf(entry.name));
-      this.#arrivals.push({ entry });
+      await (this.#mayPlaceEarly(entry, path) ? this.#placeEarly(entry, path) : this.#keep(entry));
     });
   }
 
@@ -63,9 +52,8 @@ export class Arrivals {
     extraction.text = text;
     for (const { entry, path } of this.#arrivals) {
       const { name, lastModified } = entry;
-      const { header, central, correctName } = originOf(entry)!;
-      const listed = central!() ?? header;
-      correctName!(text.name(listed));
+      const listed = listedHeader(entry);
+      originOf(entry)!.correctName!(text.name(listed));
       entry.lastModified = readTime(listed);
       await extraction.runStep(entry, () => {
         const isMisnamed = pathOf(entry.name) !== pathOf(name);
@@ -85,6 +73,25 @@ export class Arrivals {
     this.#spool.close();
   }
 
+  async #keep(entry: StreamedEntry): Promise<void> {
+    await this.#spool.keep(entry);
+    this.#letWait(entry);
+  }
+
+  async #placeEarly(entry: StreamedEntry, path: string): Promise<void> {
+    if (await this.#extraction.placer.placeEarly({ entry, path })) {
+      this.#arrivals.push({ entry, path });
+    } else {
+      this.#extraction.contentPaths.set(entry, undefined);
+      this.#letWait(entry);
+    }
+  }
+
+  #letWait(entry: StreamedEntry): void {
+    this.#waitingNames.add(pathOf(entry.name));
+    this.#arrivals.push({ entry });
+  }
+
   /** What is there stays until the directory has confirmed its replacement. Without `overwrite`, this fails now. */
   #mayPlaceEarly({ name, directory, size }: StreamedEntry, path: string): boolean {
     const { destination } = this.#extraction;
@@ -100,13 +107,18 @@ export class Arrivals {
     await chooser.prepare();
     for (const { entry, path } of this.#arrivals) {
       if (path || !chooser.wantsNames) continue;
-      const { header, central } = originOf(entry)!;
-      const listed = central!() ?? header;
+      const listed = listedHeader(entry);
       if (chooser.text.needsCodePage(listed)) await chooser.consider(nameBytes(listed));
     }
     chooser.choose();
     return chooser.text;
   }
+}
+
+/** The entry's header in the central directory, or its local one if the directory has none. */
+function listedHeader(entry: StreamedEntry): Header {
+  const { header, central } = originOf(entry)!;
+  return central!() ?? header;
 }
 
 /** Whether no guess of a code page can change the name. */

@@ -1,8 +1,8 @@
 // Turns an entry's name into a path, by the name alone. `Destination` checks that path against the disk.
+import { Buffer } from "node:buffer";
 import process from "node:process";
 import { MEANT_AS_DRIVE, relativePath } from "../../format/safe_path.ts";
-import { entryError, quote, type ZipError } from "../../format/zip_error.ts";
-import type { StreamedEntry } from "../../reading/types.ts";
+import { entryError, type ZipError } from "../../format/zip_error.ts";
 import { IS_WINDOWS } from "../paths.ts";
 
 /** These are checked before any folder is made. The system may have tighter limits, which it enforces itself. */
@@ -34,8 +34,7 @@ function findFault(path: string, isFolder: boolean, isWindows: boolean): string 
 
 function isTooLong(path: string): boolean {
   if (path.length * MAX_BYTES_PER_UNIT <= MAX_PART_LENGTH) return false;
-  const lengthOf = (text: string): number =>
-    COUNTS_BYTES ? new TextEncoder().encode(text).length : text.length;
+  const lengthOf = (text: string): number => COUNTS_BYTES ? Buffer.byteLength(text) : text.length;
   return lengthOf(path) > MAX_PATH_LENGTH || path.split("/").some((part) => lengthOf(part) > MAX_PART_LENGTH);
 }
 
@@ -52,37 +51,4 @@ export function depthError(
   if (depth <= maxDepth) return;
   const reason = `its name has ${depth} folders, more than limits.maxDepth, which is ${maxDepth}`;
   return entryError("limit", "extract", name, reason);
-}
-
-/** The errors that these names would meet in an empty folder, on a disk that tells all names apart. */
-export function* findRefusedNames(entries: Iterable<StreamedEntry>, maxDepth: number): Generator<ZipError> {
-  const top: Folder = new Map();
-  for (const { name, directory } of entries) {
-    try {
-      const path = entryPath(name || (directory ? "" : NAMELESS), directory);
-      const error = depthError(name, path, directory, maxDepth) ?? claimPath(top, name, path, directory);
-      if (error) yield error;
-    } catch (error) {
-      yield error as ZipError;
-    }
-  }
-}
-
-/** What a folder holds, by name. A file or a link is `undefined`. */
-type Folder = Map<string, Folder | undefined>;
-
-function claimPath(top: Folder, name: string, path: string, isFolder: boolean): ZipError | undefined {
-  const parts = path ? path.split("/") : [];
-  const fileName = isFolder ? undefined : parts.pop();
-  const clash = (reason: string): ZipError => entryError("exists", "extract", name, reason);
-  let folder = top;
-  for (const part of parts) {
-    if (!folder.has(part)) folder.set(part, new Map());
-    const inner = folder.get(part);
-    if (!inner) return clash(`${quote(part)} is a file or a link, where a folder is needed`);
-    folder = inner;
-  }
-  if (fileName === undefined) return;
-  if (folder.has(fileName)) return clash("an earlier entry has taken its place");
-  folder.set(fileName, undefined);
 }

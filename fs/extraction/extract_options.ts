@@ -1,5 +1,7 @@
 import type { ReadOptions, StreamedEntry } from "../../reading/types.ts";
 
+export const MODES: string[] = ["umask", "exact", "ignore"];
+
 /** Options of {@linkcode extract}: those of `read`, and these. */
 export interface ExtractOptions extends ReadOptions {
   /**
