@@ -37,8 +37,8 @@ const RULES: Rules<DownloadOptions> = {
  *
  * It writes straight to the file that the user picks, where the browser has a save dialog. Otherwise it gathers the
  * bytes in the site's storage, and then hands them to the browser's downloads. A window that has no storage either,
- * such as a private one, gathers up to `maxBlobSize` in memory. A source that reads a `File` is always gathered before
- * any dialog, so that the user can save it over that file.
+ * such as a private one, gathers up to `maxBlobSize` in memory. If the source is made from a `File`, or a file input of
+ * the page holds one, the bytes are gathered before any dialog, so that the user can save them over that file.
  *
  * It resolves when the picked file is written, or when the browser has been given the download. If the user
  * dismisses the dialog, it rejects with an `AbortError`. However it fails, the source is cancelled.

@@ -27,9 +27,16 @@ interface Locks {
 }
 
 interface Page {
-  document?: { createElement(tag: "a"): { href: string; download: string; click(): void } };
+  document?: {
+    createElement(tag: "a"): { href: string; download: string; click(): void };
+    querySelectorAll(selector: string): Iterable<{ files: { length: number } }>;
+  };
   navigator: { storage?: { getDirectory?(): Promise<FolderHandle> }; locks?: Locks };
   showSaveFilePicker?(options: { suggestedName: string }): Promise<FileHandle>;
 }
 
 export const page = (): Page => globalThis as unknown as Page;
+
+export function hasFilledFileInput(): boolean {
+  return [...page().document!.querySelectorAll("input[type=file]")].some(({ files }) => files.length);
+}

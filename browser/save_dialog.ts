@@ -1,6 +1,6 @@
 // When to show the save dialog. It empties the file that is picked, which may be one that the source has yet to read.
 //
-// So the source gets a head start. If it ends in that time, or turns out to read a Blob, all of it is gathered, and
+// So the source gets a head start. If it ends in that time, or may read a user's file, all of it is gathered, and
 // the dialog comes afterwards. Otherwise the dialog comes now, and the bytes go straight to the file.
 import type { Bytes } from "../format/bytes.ts";
 import { collectInputs, type Input, SOME_BLOB } from "../format/inputs.ts";
@@ -9,6 +9,7 @@ import { noop } from "../streams/failure.ts";
 import { BLOCK_SIZE } from "./copy_blocks.ts";
 import type { Destination, Job } from "./destination.ts";
 import { DownloadsFolder } from "./downloads_folder.ts";
+import { hasFilledFileInput } from "./page.ts";
 import { pickFile } from "./picked_file.ts";
 
 /** A browser allows the dialog for some seconds after a click. The head start also ends with the first block. */
@@ -21,6 +22,8 @@ export class SaveDialog implements Destination {
   #source: unknown;
   #chunk: Uint8Array | undefined;
   #blobReadsBefore = countBlobReads();
+  /** A function or a generator may give a picked file at any time. A page often resets its input after the call. */
+  #hasPickedFiles = hasFilledFileInput();
   #size: number | undefined;
   #timer: ReturnType<typeof setTimeout>;
   #choice: Promise<Destination> | undefined;
@@ -68,13 +71,14 @@ export class SaveDialog implements Destination {
   #choose(hasEnded: boolean): Promise<Destination> {
     clearTimeout(this.#timer);
     if (this.#choice) return this.#choice;
-    if (hasEnded || this.#readsBlob()) this.#gathering = new DownloadsFolder(this.#job);
+    if (hasEnded || this.#mayReadFile()) this.#gathering = new DownloadsFolder(this.#job);
     this.#choice = this.#openDestination();
     this.#choice.catch(this.#onFailure);
     return this.#choice;
   }
 
-  #readsBlob(): boolean {
+  #mayReadFile(): boolean {
+    if (this.#hasPickedFiles) return true;
     const inputs = new Set<Input>();
     collectInputs(inputs, this.#source);
     collectInputs(inputs, this.#chunk);

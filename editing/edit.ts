@@ -4,7 +4,7 @@
 // fails before anything is written. `Editor` then goes through the input once. Its `InputCopier` passes the kept
 // bytes on, and the writer of `write` puts the new entries between them. Only the headers of entries that are renamed
 // or must be aligned again are written anew, and the directory.
-import { withInputs } from "../format/inputs.ts";
+import { collectInputs, withInputs } from "../format/inputs.ts";
 import type { ZipInput } from "../reading/input.ts";
 import { listEntries } from "../reading/list_entries.ts";
 import { openForRandomAccess } from "../reading/open.ts";
@@ -69,6 +69,8 @@ export function edit(
       writer.close();
     }, releaseInput);
     lendChunks(result, pool.giveBack);
+    // The result is to tell of its input before it is read, and still of what is put.
+    collectInputs(context.inputs, result);
     return withInputs(result, context.inputs);
   } catch (error) {
     releaseInput(error);

@@ -306,6 +306,35 @@ function withDialog() {
     ]);
   });
 
+  it("saves over a file that the source reaches only after its head start", async () => {
+    const found = await tab.evaluate(async () => {
+      const input = Object.assign(document.createElement("input"), { type: "file" });
+      const pick = (file) => {
+        const picked = new DataTransfer();
+        picked.items.add(file);
+        document.body.appendChild(input).files = picked.files;
+        return input.files[0];
+      };
+      const sources = {
+        put: (data) =>
+          edit(tick(700).then(() => new Response(write([])).bytes()), { put: [{ name: "a", data }] }),
+        late: (file) => {
+          const picked = pick(file);
+          return write([{ name: "a", data: () => tick(700).then(() => picked) }]);
+        },
+      };
+      const found = {};
+      useDialog();
+      for (const [way, makeSource] of Object.entries(sources)) {
+        found[way] = await download(makeSource(await plantPicked(noise(20e6))), "a.zip")
+          .then(async () => (await open(await (await pickedHandle()).getFile())).entries[0].size, String);
+        input.remove();
+      }
+      return found;
+    });
+    assert.deepEqual(found, { put: 20e6, late: 20e6 });
+  });
+
   it("leaves the original whole if the edit fails, and uses the downloads once the dialog is refused", async () => {
     const found = await tab.evaluate(async (size) => {
       const file = await plantPicked(write([{ name: "old", data: noise(size) }]));
