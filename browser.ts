@@ -22,4 +22,4 @@
  */
 export { download } from "./browser/download.ts";
 export { removeStaleDownloads } from "./browser/staging.ts";
-export type { DownloadOptions, DownloadProgress, DownloadSource } from "./browser/types.ts";
+export type { DownloadOptions, DownloadProgress, DownloadSource } from "./browser/destination.ts";

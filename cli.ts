@@ -34,8 +34,7 @@
  * @module
  */
 import process from "node:process";
-import { main } from "./cli/main.ts";
-import { wasStartedAsCommand } from "./cli/process/started_as_command.ts";
+import { main, wasStartedAsCommand } from "./cli/main.ts";
 
 export { main };
 

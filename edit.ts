@@ -27,5 +27,5 @@
  * @module
  */
 export { edit } from "./editing/edit.ts";
-export type { EditChanges, EditOptions } from "./editing/types.ts";
+export type { EditChanges, EditOptions } from "./editing/changes.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";

@@ -30,6 +30,6 @@
 export { fileSink } from "./fs/file_sink.ts";
 export { fileSource } from "./fs/file_source.ts";
 export { extract } from "./fs/extract.ts";
-export type { ExtractOptions } from "./fs/extraction/extract_options.ts";
+export type { ExtractOptions } from "./fs/extraction/entry_placer.ts";
 export { walk } from "./fs/walk.ts";
-export type { WalkEntry, WalkOptions } from "./fs/walking/types.ts";
+export type { WalkEntry, WalkOptions } from "./fs/examine.ts";

@@ -26,5 +26,5 @@
  */
 export { deflatePool } from "./parallel/deflate_pool.ts";
 export { runDeflateWorker } from "./parallel/run_deflate_worker.ts";
-export type { DeflatePool, PoolOptions, PoolWorker } from "./parallel/types.ts";
+export type { DeflatePool, PoolOptions, PoolWorker } from "./parallel/runtime.ts";
 export type { Deflaters, Segment } from "./writing/types.ts";

@@ -27,10 +27,10 @@
  */
 export { open } from "./reading/open.ts";
 export { read, read as default } from "./reading/read.ts";
-export { ZipReaderStream } from "./reading/zip_reader_stream.ts";
+export { ZipReaderStream } from "./reading/read.ts";
 export type * from "./reading/types.ts";
 export type { ForwardInput, RandomInput, ZipInput } from "./reading/input.ts";
 export type { FileLike, Source } from "./sources/source.ts";
 export type { Engine } from "./codecs/engine.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";
-export { safePath } from "./format/safe_path.ts";
+export { safePath } from "./format/names.ts";

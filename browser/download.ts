@@ -4,21 +4,31 @@
 // picks (save_dialog.ts and picked_file.ts), or else the browser's downloads (downloads_folder.ts, with staging.ts for
 // large files).
 import { checkOptions, type Rules, SIGNAL } from "../format/options.ts";
-import { quote } from "../format/zip_error.ts";
-import { isBlob } from "../sources/web/blob.ts";
-import { onAbort, untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/failure.ts";
-import { isThenable } from "../streams/sequence.ts";
-import { deferFailure, discard } from "../streams/sequence_reader.ts";
-import { succeedsWithin } from "../streams/timing/waiting.ts";
-import { copyBlocks } from "./copy_blocks.ts";
-import type { Destination, Job } from "./destination.ts";
-import { awaitSource, type CheckedSource, checkSource } from "./download_source.ts";
-import { DownloadsFolder } from "./downloads_folder.ts";
+import { quote, safeCause, sourceError } from "../format/zip_error.ts";
+import { isBlob, openStream } from "../sources/content.ts";
+import {
+  bodyOf,
+  deferFailure,
+  discard,
+  isAsyncSequence,
+  isResponse,
+  isThenable,
+  isUsedUp,
+  type Sequence,
+  SequenceReader,
+} from "../streams/sequence.ts";
+import { noop, onAbort, untilAborted } from "../streams/stop.ts";
+import { succeedsWithin } from "../streams/waiting.ts";
+import {
+  copyBlocks,
+  type Destination,
+  type DownloadOptions,
+  type DownloadSource,
+  type Job,
+} from "./destination.ts";
+import { DownloadsFolder, startDownload } from "./downloads_folder.ts";
 import { page } from "./page.ts";
 import { SaveDialog } from "./save_dialog.ts";
-import { startDownload } from "./start_download.ts";
-import type { DownloadOptions, DownloadSource } from "./types.ts";
 
 const DEFAULT_MAX_BLOB_SIZE = 1_073_741_824; // 1 GiB
 /** A disk that is stuck must not hold up a failure. The clean-up goes on after this. */
@@ -124,4 +134,69 @@ async function save({ total, open }: CheckedSource, destination: Destination, jo
     throw error;
   }
   await destination.finish();
+}
+
+// Tells the kinds of source apart.
+
+/** A source that can be saved, of which nothing has been read. */
+interface CheckedSource {
+  /** The length that it claims. */
+  total: number | undefined;
+  open(): SequenceReader<Uint8Array>;
+}
+
+function awaitSource(source: unknown, { action, signal }: Job): Promise<unknown> {
+  const coming = Promise.resolve(source).catch((cause) => Promise.reject(networkError(action, cause)));
+  return untilAborted(coming, signal);
+}
+
+/** Throws what can be known without reading, so that no dialog is shown, and no file replaced, in vain. */
+function checkSource(source: unknown, action: string): CheckedSource {
+  if (isResponse(source)) {
+    const body = checkUnread(bodyOf(source, action), action);
+    const open = () => new SequenceReader(body, (cause) => networkError(action, cause));
+    return { total: contentLength(source), open };
+  }
+  const read = (chunks: Sequence<Uint8Array>) =>
+    new SequenceReader(chunks, (cause) => streamError(action, cause));
+  if (isAsyncSequence(source)) {
+    checkUnread(source, action);
+    return { total: undefined, open: () => read(source) };
+  }
+  const holder = source as { size?: number; stream(): ReadableStream<Uint8Array> } | undefined;
+  if (typeof holder?.stream !== "function") throw new TypeError(`Cannot ${action}: ${hintFor(source)}`);
+  return {
+    total: Number.isFinite(holder.size) ? holder.size : undefined,
+    open: () => read(openStream(holder)),
+  };
+}
+
+/** A used stream ends at once, and would be saved as an empty file. */
+function checkUnread(chunks: Sequence<Uint8Array>, action: string): Sequence<Uint8Array> {
+  if (!(chunks as ReadableStream).locked && !isUsedUp(chunks)) return chunks;
+  throw new TypeError(`Cannot ${action}: its stream is already used; make a new one for each download`);
+}
+
+function hintFor(source: unknown): string {
+  const isList = Array.isArray(source) ||
+    typeof (source as { item?: unknown } | undefined)?.item === "function";
+  if (isList) return "to zip a list of files, pass write(files) or plan(files)";
+  return "pass a stream, a plan, a Response or a Blob; bytes and strings go in new Blob([…])";
+}
+
+function contentLength({ headers }: Response): number | undefined {
+  const length = headers?.get("Content-Length");
+  return length && /^\d+$/.test(length) && !headers.has("Content-Encoding") ? Number(length) : undefined;
+}
+
+/** `fetch` fails with a `TypeError`, which is no misuse. A signal of the source's own still gives an abort. */
+function networkError(action: string, cause: unknown): unknown {
+  const name = (cause as Error | undefined)?.name;
+  return name === "AbortError" || name === "TimeoutError" ? cause : sourceError(action, cause);
+}
+
+/** The stream of `write` fails with a `TypeError` or a `RangeError` for a wrong entry. */
+function streamError(action: string, cause: unknown): unknown {
+  const isMisuse = cause instanceof TypeError || cause instanceof RangeError;
+  return isMisuse ? safeCause(cause) : networkError(action, cause);
 }

@@ -2,10 +2,10 @@
 // then on in OPFS, if the window has that.
 import type { Bytes } from "../format/bytes.ts";
 import { ZipError } from "../format/zip_error.ts";
-import { noop } from "../streams/failure.ts";
+import { noop, untilAborted } from "../streams/stop.ts";
 import { type Destination, type Job, storageError } from "./destination.ts";
+import { page } from "./page.ts";
 import { removeStaleDownloads, StagedFile } from "./staging.ts";
-import { startDownload } from "./start_download.ts";
 
 /** A download of up to this size is not worth a copy in storage, which would outlast it. */
 const SMALL = 4_194_304; // 4 MiB
@@ -80,4 +80,32 @@ export class DownloadsFolder implements Destination {
       throw storageError(this.#job, cause, advice);
     });
   }
+}
+
+// Hands a whole file to the browser's downloads.
+
+/** Chromium drops all but ten of the downloads that start within a second, and WebKit all but one of a burst. */
+const GAP_MS = 200;
+/** The browser has taken the Blob long before this. */
+const URL_LIFETIME_MS = 60_000;
+
+let nextTurn: Promise<unknown> | undefined;
+
+export async function startDownload(file: Blob, { filename, signal }: Job): Promise<void> {
+  const starting = Promise.resolve(nextTurn).then(() => {
+    signal?.throwIfAborted();
+    clickLink(file, filename);
+  });
+  nextTurn = starting.then(() => new Promise((resolve) => setTimeout(resolve, GAP_MS)), noop);
+  await untilAborted(starting, signal);
+}
+
+function clickLink(file: Blob, filename: string): void {
+  const link = page().document!.createElement("a");
+  // With its own type, HTML or SVG at this URL would run as a page of the origin.
+  const url = URL.createObjectURL(file.slice(0, file.size, "application/octet-stream"));
+  link.href = url;
+  link.download = filename;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(url), URL_LIFETIME_MS);
 }

@@ -3,14 +3,12 @@
 // So the source gets a head start. If it ends in that time, or may read a user's file, all of it is gathered, and
 // the dialog comes afterwards. Otherwise the dialog comes now, and the bytes go straight to the file.
 import type { Bytes } from "../format/bytes.ts";
-import { collectInputs, type Input, SOME_BLOB } from "../format/inputs.ts";
-import { countBlobReads, isBlob } from "../sources/web/blob.ts";
-import { noop } from "../streams/failure.ts";
-import { BLOCK_SIZE } from "./copy_blocks.ts";
-import type { Destination, Job } from "./destination.ts";
+import { collectInputs, type Input, SOME_BLOB } from "../format/origin.ts";
+import { countBlobReads, isBlob } from "../sources/content.ts";
+import { noop, untilAborted } from "../streams/stop.ts";
+import { BLOCK_SIZE, type Destination, type Job, storageError } from "./destination.ts";
 import { DownloadsFolder } from "./downloads_folder.ts";
-import { hasFilledFileInput } from "./page.ts";
-import { pickFile } from "./picked_file.ts";
+import { type FileHandle, type FileWriter, hasFilledFileInput, page } from "./page.ts";
 
 /** A browser allows the dialog for some seconds after a click. The head start also ends with the first block. */
 const HEAD_START_MS = 500;
@@ -110,4 +108,67 @@ export class SaveDialog implements Destination {
     }
     await gathering.discard();
   }
+}
+
+// The file that the user chooses in a save dialog.
+
+/**
+ * Shows the dialog, and rejects with an `AbortError` if it is dismissed. Gives `undefined` where there is none, or
+ * where it is refused: in a frame of another origin, too long after a click, or by a policy against writing files.
+ */
+async function pickFile(job: Job): Promise<PickedFile | undefined> {
+  const picking = showDialog(job);
+  try {
+    return await untilAborted(picking, job.signal);
+  } catch (error) {
+    // An abort cannot close the dialog, so a file may still be picked in it.
+    picking.then((picked) => picked?.discard(), noop);
+    throw error;
+  }
+}
+
+async function showDialog(job: Job): Promise<PickedFile | undefined> {
+  let handle;
+  try {
+    handle = await page().showSaveFilePicker?.({ suggestedName: job.filename });
+    if (!handle) return;
+    const writable = await handle.createWritable();
+    return new PickedFile(job, handle, writable.getWriter());
+  } catch (error) {
+    if (handle) await removeIfEmpty(handle).catch(noop);
+    if ((error as Error | undefined)?.name === "AbortError") throw error;
+  }
+}
+
+class PickedFile implements Destination {
+  #handle: FileHandle;
+  #writer: FileWriter;
+  #fail: (cause: unknown) => never;
+
+  constructor(job: Job, handle: FileHandle, writer: FileWriter) {
+    this.#handle = handle;
+    this.#writer = writer;
+    this.#fail = (cause) => {
+      throw storageError(job, cause, "the disk is full");
+    };
+  }
+
+  write(block: Bytes | Blob): Promise<void> {
+    return this.#writer.write(block).catch(this.#fail);
+  }
+
+  finish(): Promise<void> {
+    return this.#writer.close().catch(this.#fail);
+  }
+
+  async discard(): Promise<void> {
+    await this.#writer.abort().catch(noop);
+    await removeIfEmpty(this.#handle).catch(noop);
+  }
+}
+
+/** The dialog makes an empty file. One that has content is the user's. */
+async function removeIfEmpty(handle: FileHandle): Promise<void> {
+  const file = await handle.getFile();
+  if (!file.size) await handle.remove?.();
 }

@@ -4,10 +4,13 @@
 // an exit status. A command reads ARCHIVE through `openArchive`, or writes it `inTurn`, so that no other
 // command does meanwhile. It prints, warns and learns of an interruption through its `Session`.
 // What a person sees is formatted in terminal/.
+import { createRequire } from "node:module";
 import { constants } from "node:os";
+import { extname, join } from "node:path";
 import process from "node:process";
+import { fileURLToPath } from "node:url";
 import { reasonOf } from "../format/zip_error.ts";
-import { errnoOf } from "../fs/system_errors.ts";
+import { errnoOf } from "../fs/system.ts";
 import { type CommandName, type Invocation, parseArguments, UsageError } from "./arguments.ts";
 import { HELP } from "./help.ts";
 import { Session, type SignalName, SIGNALS } from "./session.ts";
@@ -97,4 +100,20 @@ async function raiseAgain(signal: SignalName): Promise<number> {
   // Deno acts on the signal from another thread, which an exit could overtake.
   await new Promise((resolve) => setTimeout(resolve, SIGNAL_WAIT_MS));
   return EXIT_SIGNAL_BASE + constants.signals[signal];
+}
+
+/**
+ * Whether Node was told to run the package's cli.js, for versions that have no `import.meta.main`. That file is found
+ * from this one, so that a program which has both in its bundle is not taken for the command.
+ */
+export function wasStartedAsCommand(): boolean {
+  try {
+    const here = fileURLToPath(import.meta.url);
+    // `resolve` follows links and adds the extension, as Node did.
+    const script = createRequire(here).resolve(process.argv[1]);
+    return script === join(here, "../..", "cli" + extname(here));
+  } catch {
+    // There is no script, as under `node -e`, or this module is not a file.
+    return false;
+  }
 }

@@ -1,19 +1,24 @@
 // Opens the ARCHIVE operand.
+import { closeSync, openSync } from "node:fs";
 import process from "node:process";
-import { quote } from "../format/zip_error.ts";
+import { isatty, ReadStream } from "node:tty";
+import { u32 } from "../format/bytes.ts";
+import { END, END_LENGTH, LOCATOR_LENGTH, TAIL_LENGTH, ZIP64_LOCATOR } from "../format/constants.ts";
+import { readEnd, readLocator } from "../format/end_records.ts";
+import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { openFileSource } from "../fs/file_source.ts";
+import { errnoOf } from "../fs/system.ts";
 import { open } from "../reading/open.ts";
 import { read } from "../reading/read.ts";
 import type { ReadOptions, StreamedEntry, ZipArchive } from "../reading/types.ts";
-import { httpSource } from "../sources/http/http_source.ts";
-import { onAbort, untilAborted } from "../streams/abort.ts";
+import { httpSource } from "../sources/http_source.ts";
+import type { Source } from "../sources/source.ts";
+import { splitSource } from "../sources/split_source.ts";
+import { onAbort, untilAborted } from "../streams/stop.ts";
 import { type Invocation, isUrl, UsageError } from "./arguments.ts";
-import { readOrAsk } from "./process/environment.ts";
-import type { Session } from "./session.ts";
-import { type ArchiveLocation, openWithParts } from "./split_set.ts";
-import { askWithoutEcho } from "./terminal/password.ts";
+import { readOrAsk, type Session } from "./session.ts";
 
-export interface OpenedArchive {
+interface OpenedArchive {
   entries: Iterable<StreamedEntry> | AsyncIterable<StreamedEntry>;
   /** Absent if the archive is read forward. */
   archive?: ZipArchive;
@@ -60,4 +65,160 @@ function locate(operand: string, signal: AbortSignal): ArchiveLocation {
   if (!URL.canParse(operand)) throw new UsageError(`${quote(operand.split(/[?#]/)[0])} is not a valid URL`);
   const urlWithPath = (pathname: string) => Object.assign(new URL(operand), { pathname });
   return { path: new URL(operand).pathname, open: (path) => httpSource(urlWithPath(path), { signal }) };
+}
+
+// Finds the other parts of a split archive, beside the one that was named.
+
+/** A cut set numbers its parts with three digits. */
+const MAX_CUT_PARTS = 1000;
+
+/** A path on a disk or a server, and the way to open it and the files beside it. */
+interface ArchiveLocation {
+  path: string;
+  open(path: string): Promise<Source>;
+}
+
+/** Opens an archive, together with the other parts if it belongs to a split set. */
+export async function openWithParts(location: ArchiveLocation): Promise<Source> {
+  const named = await location.open(location.path);
+  if (named.sequential) return named;
+  const [, stem, extension = ""] = /^(.*\.)(zipx?|\d{3})$/is.exec(location.path) ?? [];
+  if (!extension) return named;
+  const parts = /\d/.test(extension)
+    ? await openCutParts(location, stem, +extension)
+    : await openSpannedParts(location, stem, extension, named);
+  return parts.length ? splitSource(parts) : named;
+}
+
+/** `.z01`, `.z02` and so on. The end record says how many, so stale parts beside a whole archive do no harm. */
+async function openSpannedParts(
+  location: ArchiveLocation,
+  stem: string,
+  extension: string,
+  last: Source,
+): Promise<Source[]> {
+  const count = await countPartsBefore(last);
+  // The parts of "zip" have "z" before their number, and those of "zipx" have "zx", in the same letter case.
+  const letters = extension[0] + extension.slice(3);
+  const parts = [];
+  for (let number = 1; number <= count; number++) {
+    const path = stem + letters + String(number).padStart(2, "0");
+    const part = await openIfPresent(location, path);
+    // Some writers give their only part the number 1, not 0. The reader can tell whether this is such an archive.
+    if (!part && count === 1) return [];
+    if (!part) throw missingPartError(path);
+    parts.push(part);
+  }
+  return count ? [...parts, last] : [];
+}
+
+/** `.001`, `.002` and so on, of which any can be named. There may be a `.000` too. */
+async function openCutParts(location: ArchiveLocation, stem: string, namedNumber: number): Promise<Source[]> {
+  const parts = [];
+  for (let number = 0; number < MAX_CUT_PARTS; number++) {
+    const path = stem + String(number).padStart(3, "0");
+    const part = await openIfPresent(location, path);
+    if (part) {
+      parts.push(part);
+    } else if (number > namedNumber) {
+      break;
+    } else if (number > 0) {
+      if (parts.length) throw missingPartError(path);
+      // A name such as "backup.365" need not be a part at all.
+      return [];
+    }
+  }
+  return parts;
+}
+
+async function countPartsBefore(last: Source): Promise<number> {
+  const length = Math.min(last.size, TAIL_LENGTH);
+  if (length < END_LENGTH) return 0;
+  const tail = await last.read(last.size - length, length);
+  for (let at = length - END_LENGTH; at >= 0; at--) {
+    if (u32(tail, at) !== END) continue;
+    const locatorAt = at - LOCATOR_LENGTH;
+    const isZip64 = locatorAt >= 0 && u32(tail, locatorAt) === ZIP64_LOCATOR;
+    return isZip64 ? Math.max(readLocator(tail, locatorAt).disks - 1, 0) : readEnd(tail, at).disk;
+  }
+  return 0;
+}
+
+function openIfPresent(location: ArchiveLocation, path: string): Promise<Source | undefined> {
+  return location.open(path).catch((error: ZipError) => {
+    // A bucket that may not be listed answers 403 for what it does not have.
+    const isAbsent = errnoOf(error.cause) === "ENOENT" || error.status === 404 || error.status === 403;
+    if (isAbsent) return undefined;
+    throw error;
+  });
+}
+
+function missingPartError(path: string): ZipError {
+  return archiveError("truncated", `${quote(path)}, a part of the split set, is missing`);
+}
+
+// The password comes from the environment or a prompt. An argument would show in `ps` and the shell's history.
+
+const CTRL_C = "\x03";
+const CTRL_U = "\x15";
+const BACKSPACE_KEYS = "\x7f\b";
+/** Return, line feed and Ctrl-D. */
+const END_OF_ANSWER_KEYS = "\r\n\x04";
+
+/** The keyboard, also when standard input is the archive. */
+function openKeyboard(): { keys: ReadStream; close(): void } | undefined {
+  if (isatty(0)) return { keys: process.stdin as ReadStream, close: () => process.stdin.pause() };
+  if (!process.stderr.isTTY) return;
+  let fd;
+  try {
+    fd = openSync("/dev/tty", "r");
+    const keys = new ReadStream(fd);
+    return { keys, close: () => keys.destroy() };
+  } catch {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
+
+/** Asks each question in turn. Gives `undefined` if there is no terminal. */
+export async function askWithoutEcho(questions: string[], session: Session): Promise<string[] | undefined> {
+  const keyboard = openKeyboard();
+  if (!keyboard) return;
+  const { keys } = keyboard;
+  const answers: string[] = [];
+  const decoder = new TextDecoder();
+  let typed: string[] = [];
+  let finish: () => void;
+  const onKeys = (bytes: Uint8Array): void => {
+    for (const key of decoder.decode(bytes, { stream: true }).replaceAll("\r\n", "\r")) {
+      if (key === CTRL_C) return session.interrupt("SIGINT");
+      if (BACKSPACE_KEYS.includes(key)) {
+        typed.pop();
+      } else if (key === CTRL_U) {
+        typed = [];
+      } else if (END_OF_ANSWER_KEYS.includes(key)) {
+        answers.push(typed.join(""));
+        typed = [];
+        if (answers.length === questions.length) return finish();
+        process.stderr.write("\n" + questions[answers.length]);
+      } else {
+        typed.push(key);
+      }
+    }
+  };
+  const answered = new Promise<void>((resolve) => {
+    finish = resolve;
+  });
+  session.progress.clear();
+  // Echo goes off first, so that nothing typed in answer is shown.
+  keys.setRawMode(true);
+  try {
+    process.stderr.write(questions[0]);
+    keys.on("data", onKeys).on("end", finish!).on("error", finish!).resume();
+    await untilAborted(answered, session.signal);
+    return answers;
+  } finally {
+    keys.off("data", onKeys).setRawMode(false);
+    keyboard.close();
+    process.stderr.write("\n");
+  }
 }

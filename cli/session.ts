@@ -1,15 +1,11 @@
 import process from "node:process";
 import { isLoss } from "../format/archive_errors.ts";
-import { withoutSecrets } from "../format/secrets.ts";
-import { quote } from "../format/zip_error.ts";
-import { errnoOf, systemReason } from "../fs/system_errors.ts";
-import { untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/failure.ts";
+import { quote, withoutSecrets } from "../format/zip_error.ts";
+import { errnoOf, permissionState, systemReason } from "../fs/system.ts";
+import { noop, untilAborted } from "../streams/stop.ts";
 import { LIMIT_FLAGS } from "./arguments.ts";
-import type { PatternSet } from "./pattern_set.ts";
-import { permissionToRead, readIfPermitted } from "./process/environment.ts";
-import { Progress } from "./terminal/progress.ts";
-import { escapeUnprintable } from "./terminal/text.ts";
+import type { PatternSet } from "./glob.ts";
+import { escapeUnprintable, Progress } from "./terminal.ts";
 
 export const STDOUT_FD = 1;
 
@@ -115,4 +111,37 @@ export class Session {
 function rewordForCommand(message: string): string {
   const reworded = REWORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
   return reworded.replace(/no `password` was given$/, noTerminal);
+}
+
+// Environment variables. Deno asks for a permission to read one, or fails, even if the variable is not set.
+
+type Variable = "ZIPGO_PASSWORD" | "SOURCE_DATE_EPOCH" | "TERM";
+
+function permissionToRead(variable: Variable): ReturnType<typeof permissionState> {
+  return permissionState({ name: "env", variable });
+}
+
+/** For a variable that the command can do without. It never makes Deno ask. */
+function readIfPermitted(variable: Variable): string | undefined {
+  return permissionToRead(variable) === "granted" ? readOrAsk(variable) : undefined;
+}
+
+/** Lets Deno ask on a terminal. A variable that is empty, or may not be read, counts as not set. */
+export function readOrAsk(variable: Variable): string | undefined {
+  try {
+    return process.env[variable] || undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** For a variable that changes the archive. It throws unless it is certain whether the user has meant to set it. */
+export function readForCertain(variable: Variable): string | undefined {
+  const permission = permissionToRead(variable);
+  if (permission === "denied") return;
+  if (permission === "prompt") {
+    const advice = `give Deno --allow-env=${variable}, or --deny-env to say that there is none`;
+    throw new Error(`Cannot tell whether ${variable} is set: ${advice}`);
+  }
+  return process.env[variable];
 }

@@ -4,8 +4,8 @@
 // The twins give the same bytes and the same errors, so each step of a job takes the kernels if they are there, and
 // a job can change over half-way. They are missing until they have loaded, and for good where `import()` fails or the
 // runtime refuses to compile them. Neither is reported.
-import { noop } from "../streams/failure.ts";
 import { isBrowser, isBun, isWorkerd } from "../streams/runtime.ts";
+import { noop } from "../streams/stop.ts";
 import type { Kernels } from "./wasm/kernels.ts";
 
 /**

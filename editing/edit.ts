@@ -4,19 +4,16 @@
 // fails before anything is written. `Editor` then goes through the input once. Its `InputCopier` passes the kept
 // bytes on, and the writer of `write` puts the new entries between them. Only the headers of entries that are renamed
 // or must be aligned again are written anew, and the directory.
-import { collectInputs, withInputs } from "../format/inputs.ts";
-import type { ZipInput } from "../reading/input.ts";
-import { listEntries } from "../reading/list_entries.ts";
-import { openForRandomAccess } from "../reading/open.ts";
-import { checkOrAbandon, prepareRead } from "../reading/open_input.ts";
-import { noop } from "../streams/failure.ts";
+import { collectInputs, withInputs } from "../format/origin.ts";
+import { checkOrAbandon, prepareRead, type ZipInput } from "../reading/input.ts";
+import { listEntries, openForRandomAccess } from "../reading/open.ts";
 import { BufferPool, lendChunks } from "../streams/lending.ts";
+import { noop } from "../streams/stop.ts";
 import { startWriter } from "../writing/write.ts";
-import { checkChanges, checkEditOptions } from "./check_changes.ts";
+import { checkChanges, checkEditOptions, type EditChanges, type EditOptions } from "./changes.ts";
 import { Editor } from "./editor.ts";
 import { OldArchive } from "./old_archive.ts";
-import { planEdit } from "./planning/plan_edit.ts";
-import type { EditChanges, EditOptions } from "./types.ts";
+import { planEdit } from "./plan_edit.ts";
 
 /** The most of the input that is copied at a time. */
 const BLOCK_SIZE = 4_194_304; // 4 MiB

@@ -4,12 +4,12 @@ import { createHash } from "node:crypto";
 import { createReadStream, mkdtempSync, readlinkSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join, resolve } from "node:path";
-import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { formatEntryRow, TABLE_HEADING } from "../cli/terminal/listing.ts";
-import { escapeUnprintable, formatSize } from "../cli/terminal/text.ts";
+import { formatEntryRow, TABLE_HEADING } from "../cli/commands/list_command.ts";
+import { escapeUnprintable, formatSize } from "../cli/terminal.ts";
 import { fileSink, fileSource, walk, type WalkEntry } from "../fs.ts";
 import { open, write, type ZipEntry } from "../mod.ts";
+import process from "node:process";
 
 const MAX_LISTED = 20;
 const SMALL_ENTRY_SIZE = 1 << 20;

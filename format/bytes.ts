@@ -75,3 +75,182 @@ export function u64(bytes: Uint8Array, at: number): number {
 export function hex32(value: number): string {
   return value.toString(16).padStart(8, "0");
 }
+
+/** Reads little-endian fields in order. The caller has checked that they are there. */
+export class Cursor {
+  bytes: Uint8Array;
+  at: number;
+
+  constructor(bytes: Uint8Array, at: number) {
+    this.bytes = bytes;
+    this.at = at;
+  }
+
+  u16(): number {
+    const value = u16(this.bytes, this.at);
+    this.at += 2;
+    return value;
+  }
+
+  u32(): number {
+    const value = u32(this.bytes, this.at);
+    this.at += 4;
+    return value;
+  }
+
+  u64(): number {
+    return this.u32() + this.u32() * 2 ** 32;
+  }
+}
+
+/** Writes little-endian fields in order, into a buffer that grows. */
+export class ByteBuilder {
+  bytes: Bytes = new Uint8Array(256);
+  length = 0;
+
+  #makeRoom(more: number): void {
+    if (this.length + more <= this.bytes.length) return;
+    const larger = new Uint8Array(Math.max(this.length + more, this.bytes.length * 2));
+    larger.set(this.bytes);
+    this.bytes = larger;
+  }
+
+  u8(value: number): this {
+    this.#makeRoom(1);
+    this.bytes[this.length++] = value;
+    return this;
+  }
+
+  u16(value: number): this {
+    this.#makeRoom(2);
+    const { bytes, length } = this;
+    bytes[length] = value;
+    bytes[length + 1] = value >>> 8;
+    this.length += 2;
+    return this;
+  }
+
+  u32(value: number): this {
+    this.#makeRoom(4);
+    const { bytes, length } = this;
+    bytes[length] = value;
+    bytes[length + 1] = value >>> 8;
+    bytes[length + 2] = value >>> 16;
+    bytes[length + 3] = value >>> 24;
+    this.length += 4;
+    return this;
+  }
+
+  u64(value: number): this {
+    return this.u32(value).u32(value / 2 ** 32);
+  }
+
+  put(bytes: Uint8Array): this {
+    if (!bytes.length) return this;
+    this.#makeRoom(bytes.length);
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+    return this;
+  }
+
+  /** Returns a copy of what was written, and starts again. */
+  take(): Bytes {
+    const taken = this.bytes.slice(0, this.length);
+    this.length = 0;
+    return taken;
+  }
+}
+
+const PAGE_SIZE = 65536;
+
+/**
+ * Keeps records as bytes, for when there may be millions: no object for each, and no buffer that doubles.
+ * A record is never split between pages, and is found again by its place.
+ */
+export class RecordPages {
+  #full: Bytes[] = [];
+  #last = new ByteBuilder();
+
+  /** Has `write` append a record, and returns its place. */
+  add(write: (out: ByteBuilder) => void): number {
+    if (this.#last.length >= PAGE_SIZE) this.#full.push(this.#last.take());
+    const place = this.#full.length * PAGE_SIZE + this.#last.length;
+    write(this.#last);
+    return place;
+  }
+
+  /** The bytes that hold the record at `place`. It starts at `offsetInPage(place)`. */
+  pageOf(place: number): Uint8Array {
+    return this.#full[Math.floor(place / PAGE_SIZE)] ?? this.#last.bytes;
+  }
+}
+
+export function offsetInPage(place: number): number {
+  return place % PAGE_SIZE;
+}
+
+/** An array costs some 200 bytes beside its content, so chunks shorter than this are joined. */
+const SMALL_CHUNK = 4096;
+const JOINED_SIZE = 65_536; // 64 KiB
+
+/** Bytes that wait, first in and first out. Its memory and its time follow the bytes, not the number of chunks. */
+export class ByteQueue {
+  /** How many bytes it holds. */
+  length = 0;
+  /** New chunks, oldest first. */
+  #back: Bytes[] = [];
+  /** Chunks that come before those, oldest last. `Array.shift` would move all the others each time. */
+  #front: Bytes[] = [];
+  /** Small chunks that come after both. */
+  #joined: ByteBuilder | undefined;
+
+  /** Adds a chunk that nobody will change. */
+  push(chunk: Bytes): void {
+    if (this.length && chunk.length < SMALL_CHUNK) {
+      this.#joined ??= new ByteBuilder();
+      this.#joined.put(chunk);
+      if (this.#joined.length >= JOINED_SIZE) this.#endJoined();
+    } else if (chunk.length) {
+      this.#endJoined();
+      this.#back.push(chunk);
+    }
+    this.length += chunk.length;
+  }
+
+  /** Takes the oldest chunk. */
+  shift(): Bytes | undefined {
+    if (!this.#front.length) {
+      this.#endJoined();
+      const empty = this.#front;
+      this.#front = this.#back.reverse();
+      this.#back = empty;
+    }
+    const chunk = this.#front.pop();
+    this.length -= chunk?.length ?? 0;
+    return chunk;
+  }
+
+  /** Takes all the bytes, as one array that is all of its buffer. */
+  takeAll(): Bytes {
+    const chunks = [];
+    while (this.length) chunks.push(this.shift()!);
+    const isWhole = chunks.length === 1 && chunks[0].length === chunks[0].buffer.byteLength;
+    return isWhole ? chunks[0] : concat(chunks);
+  }
+
+  #endJoined(): void {
+    if (this.#joined) this.#back.push(this.#joined.take());
+    this.#joined = undefined;
+  }
+}
+
+/** The position of the first value that is `value` or more. */
+export function lowerBound(sorted: ArrayLike<number>, value: number): number {
+  let low = 0;
+  for (let high = sorted.length; low < high;) {
+    const middle = low + high >>> 1;
+    if (sorted[middle] < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

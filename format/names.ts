@@ -1,9 +1,9 @@
 // Names and comments as text (APPNOTE appendix D, 4.6.8 and 4.6.9).
 import { latin1, u32 } from "./bytes.ts";
 import { BACKSLASH, SLASH, UNICODE_COMMENT_FIELD, UNICODE_PATH_FIELD, UTF8 } from "./constants.ts";
-import { findField } from "./records/extra_fields.ts";
-import { centralFlags, hasCentralField, hasContent, type Header, nameBytes } from "./records/headers.ts";
-import { isUtf8 } from "./text/utf8.ts";
+import { findField } from "./extra_fields.ts";
+import { centralFlags, hasCentralField, hasContent, type Header, nameBytes } from "./headers.ts";
+import { entryError } from "./zip_error.ts";
 
 /** Code page 437 from 0x80 up. `TextDecoder` does not have it. */
 export const CP437_UPPER_HALF = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐" +
@@ -127,4 +127,96 @@ export function endsAsFolder(name: string): boolean {
 /** The same for a name that has not been decoded. Its last byte may yet be half of a character. */
 export function mayEndAsFolder({ bytes, nameAt, extraAt }: Header): boolean {
   return extraAt > nameAt && (bytes[extraAt - 1] === SLASH || bytes[extraAt - 1] === BACKSLASH);
+}
+
+/** The high bit of each of four bytes. */
+export const NOT_ASCII = 0x80808080;
+
+/** Whether the bytes from `at` up to `end` are valid UTF-8 (RFC 3629, section 4). It allocates nothing. */
+export function isUtf8(bytes: Uint8Array, at = 0, end = bytes.length): boolean {
+  while (at < end) {
+    const first = bytes[at++];
+    if (first < 0x80) continue;
+    if (first < 0xc2 || first > 0xf4) return false;
+    const next = at + (first < 0xe0 ? 1 : first < 0xf0 ? 2 : 3);
+    if (next > end) return false;
+    // These bounds rule out forms that are longer than needed, surrogates, and values past U+10FFFF.
+    const least = first === 0xe0 ? 0xa0 : first === 0xf0 ? 0x90 : 0x80;
+    const most = first === 0xed ? 0x9f : first === 0xf4 ? 0x8f : 0xbf;
+    if (bytes[at] < least || bytes[at] > most) return false;
+    for (at++; at < next; at++) if ((bytes[at] & 0xc0) !== 0x80) return false;
+  }
+  return true;
+}
+
+/** A quick test, four bytes at a time. For fewer than four bytes it says no. */
+export function isSurelyAscii(view: DataView, at: number, end: number): boolean {
+  const lastAt = end - 4;
+  if (at > lastAt) return false;
+  let bitsSeen = view.getInt32(lastAt, true);
+  for (; at < lastAt; at += 4) bitsSeen |= view.getInt32(at, true);
+  return !(bitsSeen & NOT_ASCII);
+}
+
+/**
+ * Whether `stored` could be how some code page spells `name`. What is ASCII in the name must be there too, in the
+ * same places. Anything may stand for the rest, such as `?` or `e` for `é`, but no further dot or folder.
+ */
+export function maySpell(stored: Uint8Array, name: string): boolean {
+  const storedText = latin1(stored);
+  const wanted = forwardSlashes(name.normalize());
+  const count = (text: string, character: string): number => text.split(character).length;
+  // A backslash is not counted, since it may be half of a character.
+  if (count(storedText, ".") !== count(wanted, ".") || count(storedText, "/") > count(wanted, "/")) {
+    return false;
+  }
+  const text = forwardSlashes(storedText);
+  const [first, ...runs] = wanted.split(/[^\0-\x7f]+/);
+  const last = runs.pop();
+  if (last === undefined) return text === first;
+  let at = first.length;
+  for (const run of runs) {
+    const found = text.indexOf(run, at);
+    if (found < 0) return false;
+    at = found + run.length;
+  }
+  return text.startsWith(first) && text.slice(at).endsWith(last);
+}
+
+/** Matches `C:/a` and `C:a`. It leaves out `Q: notes.txt`, which is an ordinary name on every system but Windows. */
+export const MEANT_AS_DRIVE = /^[a-z]:(?! )/i;
+
+/** Most names have none of this: a backslash, a NUL, a colon, or a part that is empty, `.` or `..`, spaces aside. */
+export const UNUSUAL_IN_PATH = /[\\\0:]|(^|\/)\.{0,2} *(\/|$)/;
+
+/**
+ * Turns an entry's name into a relative path that cannot leave the folder it is joined to, on any system.
+ * Backslashes count as separators. Leading, repeated and final separators and `.` parts are dropped, so the
+ * folder itself is `""`. A `..` part, a drive letter or NUL is `unsafe-path`.
+ *
+ * It looks only at the name. Whoever writes to a disk must also not follow symbolic links, as `extract` does not.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { safePath } from "@zipgo/zip";
+ *
+ * assert.equal(safePath("/docs\\./a.txt"), "docs/a.txt");
+ * assert.throws(() => safePath("docs/../../etc/passwd"), { code: "unsafe-path" });
+ * ```
+ */
+export function safePath(name: string): string {
+  return relativePath(name, /^[a-z]:/i);
+}
+
+/** {@linkcode safePath}, with another rule for what counts as a drive. */
+export function relativePath(name: string, drive: RegExp): string {
+  if (!UNUSUAL_IN_PATH.test(name)) return name;
+  const parts = name.split(/[/\\]/).filter((part) => part && part !== ".");
+  const unsafe = (fault: string): Error => entryError("unsafe-path", "use", name, `its name ${fault}`);
+  if (name.includes("\0")) throw unsafe("has a NUL character");
+  if (drive.test(parts[0] ?? "")) throw unsafe("starts with a drive");
+  // Windows drops the spaces at the end of a part.
+  if (parts.some((part) => /^\.\. *$/.test(part))) throw unsafe('has a ".." part');
+  return parts.join("/");
 }

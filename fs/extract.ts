@@ -4,13 +4,15 @@
 // archive to the reader, and `extract` puts its entries on disk, with the parts in extraction/. Both `fileSink`
 // and `extract` write through a `TemporaryFile`, so neither leaves a file half-written.
 import { checkOptions, FILTER_HINTS, pickOptions } from "../format/options.ts";
-import type { ZipInput } from "../reading/input.ts";
-import { checkOrAbandon } from "../reading/open_input.ts";
-import { limitHints, READ_RULES } from "../reading/options.ts";
+import { originOf } from "../format/origin.ts";
+import { limitHints, READ_RULES } from "../reading/context.ts";
+import { checkOrAbandon, type ZipInput } from "../reading/input.ts";
 import { readEntries } from "../reading/read.ts";
-import { extractEntries } from "./extraction/extract_entries.ts";
-import { type ExtractOptions, MODES } from "./extraction/extract_options.ts";
-import { absolutePath } from "./paths.ts";
+import type { StreamedEntry } from "../reading/types.ts";
+import { Arrivals } from "./extraction/arrivals.ts";
+import { type ExtractOptions, MODES } from "./extraction/entry_placer.ts";
+import { Extraction, type ExtractionOptions } from "./extraction/extraction.ts";
+import { absolutePath } from "./system.ts";
 
 /**
  * Extracts an archive into a folder, which is made if need be, with times, modes (less the umask, and never
@@ -61,4 +63,35 @@ function checkExtractOptions(options: ExtractOptions): ExtractOptions {
     unsafeLinks: "boolean",
   } as const;
   return checkOptions("extract", options, rules, { ...limitHints(), ...FILTER_HINTS });
+}
+
+// Puts the entries of an archive on disk.
+//
+// An `Extraction` takes entries that are fully known. For each, `entryPath` checks the name, `Destination` makes the
+// folders and checks what is in the way, and `EntryPlacer` makes the file or the link. The entries of a stream go
+// through `Arrivals` first.
+
+/** Resolves to the number of entries that were placed. */
+export async function extractEntries(
+  entries: Iterable<StreamedEntry> | AsyncIterable<StreamedEntry>,
+  root: string,
+  options: ExtractionOptions,
+): Promise<number> {
+  const extraction = new Extraction(root, options);
+  const arrivals = new Arrivals(extraction);
+  try {
+    const listed = [];
+    let isForward: boolean | undefined;
+    for await (const entry of entries) {
+      isForward ??= !!originOf(entry)!.claim;
+      if (isForward) await arrivals.add(entry);
+      else listed.push(entry);
+    }
+    await extraction.placeAll(isForward ? await arrivals.settle() : listed);
+    await extraction.finish();
+    return extraction.placedCount;
+  } finally {
+    arrivals.close();
+    extraction.placer.cleanUp();
+  }
 }

@@ -5,13 +5,12 @@
 import { closeSync, constants, fstatSync, openSync, read, readSync, type Stats } from "node:fs";
 import { crc32 } from "../codecs/crc32.ts";
 import { concat } from "../format/bytes.ts";
-import type { CurrentContent } from "../format/copying.ts";
+import type { CurrentContent } from "../format/origin.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import type { ByteRange } from "../reading/types.ts";
-import { noop } from "../streams/failure.ts";
 import { pullStream } from "../streams/pull_stream.ts";
-import { SMALL_FILE_SIZE } from "./blocking_calls.ts";
-import { errnoOf, systemReason } from "./system_errors.ts";
+import { noop } from "../streams/stop.ts";
+import { errnoOf, SMALL_FILE_SIZE, systemReason } from "./system.ts";
 
 const CHUNK_SIZE = 1 << 18;
 /** A sample is the CRC of this much at each end of a file. */

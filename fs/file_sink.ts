@@ -3,16 +3,25 @@ import { type FileHandle, open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { asBytes } from "../format/bytes.ts";
 import { ALL_MODE_BITS } from "../format/constants.ts";
-import { collectInputs, type FileStamp, type Input } from "../format/inputs.ts";
 import { checkNoOptions } from "../format/options.ts";
+import { collectInputs, type FileStamp, type Input } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { noop } from "../streams/failure.ts";
 import { type Borrower, registerBorrower } from "../streams/lending.ts";
+import { noop } from "../streams/stop.ts";
 import { describeChange } from "./file_source.ts";
 import { Lock } from "./lock.ts";
-import { DEFAULT_FILE_MODE, keepGroup, PERMISSION_BITS, PRIVATE_FILE_MODE } from "./modes.ts";
-import { absolutePath, followLinks, IS_WINDOWS, isDescriptor } from "./paths.ts";
-import { errnoOf, systemReason } from "./system_errors.ts";
+import {
+  absolutePath,
+  DEFAULT_FILE_MODE,
+  errnoOf,
+  followLinks,
+  IS_WINDOWS,
+  isDescriptor,
+  keepGroup,
+  PERMISSION_BITS,
+  PRIVATE_FILE_MODE,
+  systemReason,
+} from "./system.ts";
 import { TemporaryFile } from "./temporary_file.ts";
 
 const OWNER_CAN_WRITE = 0o200;
@@ -56,7 +65,7 @@ export function fileSink(path: string | URL): WritableStream<Uint8Array> {
 }
 
 /** What the command adds to a sink. */
-export interface Turn {
+interface Turn {
   /** It is taken already, and the sink does not release it. */
   lock: Lock;
   /** Whether to fail with `exists` if the file is there by the end. */

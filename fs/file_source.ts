@@ -1,15 +1,13 @@
 import { type FileHandle, open, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { type FileStamp, withInputs } from "../format/inputs.ts";
 import { checkNoOptions } from "../format/options.ts";
+import { type FileStamp, withInputs } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { type Chunks, streamOf } from "../sources/chunks.ts";
-import { type Fill, fillable } from "../sources/fillable.ts";
-import type { Source } from "../sources/source.ts";
-import { onAbort, untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/failure.ts";
-import { systemReason } from "./system_errors.ts";
+import { type Fill, fillable, type Source } from "../sources/source.ts";
+import { type Chunks, streamOf } from "../streams/pull_stream.ts";
+import { noop, onAbort, untilAborted } from "../streams/stop.ts";
+import { systemReason } from "./system.ts";
 
 /** Deno first reads into a buffer of its own, of the size that the call asks for, so one call must not be huge. */
 const MAX_READ_SIZE = 1 << 22;

@@ -6,12 +6,11 @@
 import * as fs from "node:fs";
 import { rename } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import process from "node:process";
 import { crc32 } from "../codecs/crc32.ts";
 import { hex32 } from "../format/bytes.ts";
-import { permissionState } from "./permissions.ts";
-import { errnoOf } from "./system_errors.ts";
+import { errnoOf, permissionState } from "./system.ts";
 import { isTemporary, removeQuietly, TemporaryFile } from "./temporary_file.ts";
+import process from "node:process";
 
 const HEARTBEAT_MS = 500;
 /** FAT keeps times in steps of two seconds. */
@@ -20,7 +19,7 @@ const RETRY_MS = 20;
 /** Windows refuses a rename onto a folder as it refuses any other, so only several refusals in a row are final. */
 const MAX_REFUSALS = 5;
 
-export interface LockOptions {
+interface LockOptions {
   signal?: AbortSignal;
   /** How often the caller has lost this lock. Each loss makes it more patient, so that two cannot rob each other. */
   lossCount?: number;

@@ -1,8 +1,8 @@
 import * as fs from "node:fs";
 import { type FileHandle, open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
-import { noop } from "../streams/failure.ts";
-import { pathIn } from "./paths.ts";
+import { noop } from "../streams/stop.ts";
+import { pathIn } from "./system.ts";
 
 /** Fails if the name is taken, so nothing is ever written through a link. */
 const CREATE_NEW = "wx";

@@ -5,8 +5,7 @@
 // between the two sides, and runtime.ts has what differs between runtimes.
 import { checkOptions } from "../format/options.ts";
 import { Pool } from "./pool.ts";
-import { defaultPoolSize, defaultWorkerFactory } from "./runtime.ts";
-import type { DeflatePool, PoolOptions } from "./types.ts";
+import { defaultPoolSize, defaultWorkerFactory, type DeflatePool, type PoolOptions } from "./runtime.ts";
 
 // JSR, `deno pack`, `deno compile` and Deno's cache take only modules that are imported, and a worker's is named by
 // URL. They count this import, which never runs. Bundlers drop it, so the worker stays out of the main chunk.

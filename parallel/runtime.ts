@@ -1,6 +1,11 @@
 // What differs between runtimes: how to count cores and how to start a thread.
-import { isDeno, isWorkerd } from "../streams/runtime.ts";
-import type { PoolWorker } from "./types.ts";
+import {
+  type AsyncDisposableIfKnown,
+  type DisposableIfKnown,
+  isDeno,
+  isWorkerd,
+} from "../streams/runtime.ts";
+import type { Deflaters } from "../writing/types.ts";
 
 export interface NodePort {
   on(event: string, listener: (value: never) => void): void;
@@ -56,4 +61,26 @@ function bootstrapModuleUrl(): URL {
   const isTypeScript = /\.ts($|\?)/.test(here);
   const { href } = new URL(isTypeScript ? "deflate_worker.ts" : "deflate_worker.js", here);
   return new URL("data:text/javascript," + encodeURIComponent(`import ${JSON.stringify(href)};`));
+}
+
+/** A web `Worker`, or one from `node:worker_threads`. */
+export interface PoolWorker {
+  /** Sends it work. */
+  postMessage(message: unknown, transfer: ArrayBuffer[]): void;
+  /** Ends it. */
+  terminate(): unknown;
+}
+
+/** Options of `deflatePool`. */
+export interface PoolOptions {
+  /** The most threads that it starts. The default is the number of cores, up to 8. */
+  size?: number;
+  /** Starts a worker whose module calls `runDeflateWorker()`, where a bundler loses the built-in one. */
+  worker?(): PoolWorker;
+}
+
+/** Threads that deflate for writers. `using` and `await using` close it. */
+export interface DeflatePool extends Deflaters, DisposableIfKnown, AsyncDisposableIfKnown {
+  /** Ends the threads. A writer that still needs them fails with a `TypeError`. */
+  close(): Promise<void>;
 }

@@ -1,4 +1,5 @@
-import { type Bytes, sliceRange } from "../format/bytes.ts";
+import { mimes } from "mrmime";
+import { ByteQueue, type Bytes, sliceRange } from "../format/bytes.ts";
 import {
   ALL_MODE_BITS,
   DOS_DIRECTORY,
@@ -9,21 +10,18 @@ import {
   TYPE_SYMLINK,
   UNIX_HOST,
 } from "../format/constants.ts";
-import { ORIGIN, type Origin } from "../format/copying.ts";
-import { type Input, INPUTS, markInputs } from "../format/inputs.ts";
-import { mediaTypeOf } from "../format/media_types.ts";
+import { type ExtraField, listFields, methodOf } from "../format/extra_fields.ts";
+import { type Header, isStoredAsIs, nameBytes } from "../format/headers.ts";
 import { endsAsFolder } from "../format/names.ts";
 import { checkNoOptions } from "../format/options.ts";
-import { type ExtraField, listFields, methodOf } from "../format/records/extra_fields.ts";
-import { type Header, isStoredAsIs, nameBytes } from "../format/records/headers.ts";
-import { readTime } from "../format/records/times.ts";
-import { quote } from "../format/zip_error.ts";
-import { noop } from "../streams/failure.ts";
-import { pullStream } from "../streams/pull_stream.ts";
+import { type Input, INPUTS, markInputs, ORIGIN, type Origin } from "../format/origin.ts";
+import { readTime } from "../format/times.ts";
+import { entryError, quote } from "../format/zip_error.ts";
+import { type Producer, pullStream } from "../streams/pull_stream.ts";
+import { noop } from "../streams/stop.ts";
+import { MAX_QUICK_SIZE, type StoredChunks } from "./content.ts";
 import { decodeText } from "./content/decode_text.ts";
-import { MAX_QUICK_SIZE } from "./content/quick_content.ts";
-import { readWhole } from "./content/read_whole.ts";
-import type { BodyOptions, EntryStore } from "./entry_store.ts";
+import { limitError, type ReadContext } from "./context.ts";
 import type { ByteRange, EntrySlice, StreamedEntry } from "./types.ts";
 
 const DARWIN_HOST = 19;
@@ -306,3 +304,147 @@ export const Entry = /* @__PURE__ */ (() => {
 })();
 
 export type Entry = InstanceType<typeof Entry>;
+
+/** How a body is asked for. */
+export interface BodyOptions {
+  /** Whether the stored bytes are wanted, and not the content. */
+  raw?: boolean;
+  /** A part of the content or, with `raw`, of the stored bytes. */
+  range?: ByteRange;
+  /** Whether the caller is sure to take the next chunk. */
+  willConsume?: () => boolean;
+  /** For a body that is given as a stream: whether that has a reader. */
+  isLocked?: () => boolean;
+}
+
+/**
+ * Where entries get their fields and bodies from. A `RandomStore` serves all the entries of a central directory,
+ * and a `ForwardStore` serves one entry.
+ */
+export interface EntryStore {
+  context: ReadContext;
+  forward: boolean;
+  /** Whether the header's sizes and CRC are known. */
+  sized: boolean;
+  name(index: number): string;
+  /** Whether the entry is known not to be empty. */
+  hasContent(index: number): boolean;
+  /** The central header, or the local one when reading forward. */
+  header(index: number): Header;
+  /** The central header, once it has been read. */
+  central(index: number): Header | undefined;
+  offset(index: number): number;
+  body(index: number, entry: StreamedEntry, options: BodyOptions): Producer<Bytes>;
+  /** The whole content, if it can be had without a stream. Otherwise `body` must be used. */
+  quickBytes(index: number, entry: StreamedEntry): Bytes | undefined | Promise<Bytes | undefined>;
+  /** See `Origin`. Only random access has these two. */
+  seemsSeekable?(index: number, entry: StreamedEntry): boolean;
+  isSeekable?(index: number, entry: StreamedEntry): Promise<boolean>;
+  /** Counts an entry's stated size against the limits, unless that has been done. Only for random access. */
+  countOnce?(index: number, name: string): void;
+  /** See `Origin`. Only reading forward has these two. */
+  restore?(reopen: () => StoredChunks): void;
+  correctName?(name: string): void;
+  /** The stored bytes as a slice, if the input is a Blob. */
+  blobSlice?(index: number, entry: StreamedEntry): Promise<Blob | undefined>;
+}
+
+/** This much is joined with no pause. */
+const MAX_JOINED_AT_ONCE = 2_097_152; // 2 MiB
+
+/** Reads a body into an array that is all of its buffer. If `size` is given, the body must fail on any other. */
+function readWhole(
+  body: Producer<Bytes>,
+  name: string,
+  context: ReadContext,
+  size = Infinity,
+): Promise<Bytes> {
+  const queue = new ByteQueue();
+  const { maxMemorySize } = context.limits;
+  const checkFits = (length: number): void => {
+    if (length <= maxMemorySize) return;
+    throw limitError(
+      "maxMemorySize",
+      maxMemorySize,
+      `use stream(), since ${length} bytes are more than`,
+      name,
+    );
+  };
+  const moveToArray = async (length: number): Promise<Bytes> => {
+    const array = allocate(length, name);
+    for (let at = 0, chunk; (chunk = queue.shift()); at += chunk.length) {
+      const pause = context.budget.spend(chunk.length);
+      if (pause) await pause;
+      array.set(chunk, at);
+    }
+    return array;
+  };
+  const readAll = async (): Promise<Bytes> => {
+    let whole: Bytes | undefined;
+    if (size < Infinity) checkFits(size);
+    for (let chunk, length = 0; (chunk = await body.next()); length += chunk.length) {
+      checkFits(length + chunk.length);
+      // The stated size is believed once a quarter of it has come. The rest then goes straight to its place.
+      const isSizeLikely = length > 0 && size <= length * 4;
+      if (!whole && isSizeLikely) whole = await moveToArray(size);
+      if (whole) whole.set(chunk, length);
+      else queue.push(chunk);
+    }
+    body.close();
+    if (whole) return whole;
+    return queue.length > MAX_JOINED_AT_ONCE ? moveToArray(queue.length) : queue.takeAll();
+  };
+  return new Promise((resolve, reject) => {
+    const fail = (reason: unknown): void => {
+      reject(reason);
+      body.close(reason);
+    };
+    const removeListener = context.stopSignal.onStop(fail);
+    readAll().finally(removeListener).then(resolve, fail);
+  });
+}
+
+function allocate(length: number, name: string): Bytes {
+  try {
+    return new Uint8Array(length);
+  } catch (cause) {
+    throw entryError("limit", "read", name, "it does not fit in one array; use stream()", { cause });
+  }
+}
+
+const OFFICE = "application/vnd.openxmlformats-officedocument.";
+const OPEN_DOCUMENT = "application/vnd.oasis.opendocument.";
+
+/** mrmime leaves out every type that has a vendor's prefix, or `x-`. These are the common ones. */
+function vendorType(extension: string): string | undefined {
+  return {
+    docx: OFFICE + "wordprocessingml.document",
+    dotx: OFFICE + "wordprocessingml.template",
+    xlsx: OFFICE + "spreadsheetml.sheet",
+    xltx: OFFICE + "spreadsheetml.template",
+    pptx: OFFICE + "presentationml.presentation",
+    ppsx: OFFICE + "presentationml.slideshow",
+    potx: OFFICE + "presentationml.template",
+    docm: "application/vnd.ms-word.document.macroenabled.12",
+    xlsm: "application/vnd.ms-excel.sheet.macroenabled.12",
+    pptm: "application/vnd.ms-powerpoint.presentation.macroenabled.12",
+    xls: "application/vnd.ms-excel",
+    ppt: "application/vnd.ms-powerpoint",
+    odt: OPEN_DOCUMENT + "text",
+    ods: OPEN_DOCUMENT + "spreadsheet",
+    odp: OPEN_DOCUMENT + "presentation",
+    odg: OPEN_DOCUMENT + "graphics",
+    ico: "image/vnd.microsoft.icon",
+    mkv: "video/x-matroska",
+    avi: "video/x-msvideo",
+    flac: "audio/flac",
+  }[extension];
+}
+
+/** The media type that goes with a name's extension, or `""`. */
+function mediaTypeOf(name: string): string {
+  const extension = /\.(\w+)$/.exec(name)?.[1].toLowerCase();
+  const type = extension && (mimes[extension] ?? vendorType(extension));
+  // The tables are plain objects, so the extension "constructor" finds a function in them.
+  return typeof type === "string" ? type : "";
+}

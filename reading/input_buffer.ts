@@ -1,5 +1,5 @@
 import { EMPTY } from "../format/bytes.ts";
-import type { WorkBudget } from "../streams/timing/work_budget.ts";
+import type { WorkBudget } from "../streams/work_budget.ts";
 
 /** Input is taken in pieces of at most this size, which bounds every copy and every stored chunk. */
 export const PIECE_SIZE = 262_144; // 256 KiB

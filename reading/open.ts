@@ -1,20 +1,27 @@
-import { inputError } from "../format/archive_errors.ts";
-import type { Bytes } from "../format/bytes.ts";
-import { archiveError } from "../format/zip_error.ts";
-import { bytesSource } from "../sources/local_source.ts";
-import { openerOf } from "../sources/reopenable.ts";
-import { ByteQueue } from "../streams/byte_queue.ts";
-import { noop } from "../streams/failure.ts";
-import { isWorkerd } from "../streams/runtime.ts";
-import { SequenceReader } from "../streams/sequence_reader.ts";
-import { SharedPromise } from "../streams/shared_promise.ts";
-import type { ZipInput } from "./input.ts";
-import { listEntries } from "./list_entries.ts";
-import { limitedChunks, type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
-import { Archive } from "./random/archive.ts";
-import { SharedSource } from "./random/fetching/shared_source.ts";
-import type { ReadContext } from "./read_context.ts";
-import type { ReadOptions, ZipArchive } from "./types.ts";
+import { inputError, isDamage, splitError } from "../format/archive_errors.ts";
+import { ByteQueue, type Bytes } from "../format/bytes.ts";
+import { checkNoOptions } from "../format/options.ts";
+import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
+import { bytesSource, openerOf, type Source } from "../sources/source.ts";
+import { asyncDispose, isWorkerd } from "../streams/runtime.ts";
+import { SequenceReader } from "../streams/sequence.ts";
+import { noop } from "../streams/stop.ts";
+import { SharedPromise } from "../streams/waiting.ts";
+import type { ReadContext } from "./context.ts";
+import { type Entry, INSPECT } from "./entry.ts";
+import {
+  limitedChunks,
+  type OpenedInput,
+  openInput,
+  prepareRead,
+  releaseInput,
+  type ZipInput,
+} from "./input.ts";
+import { EntryList } from "./random/entry_list.ts";
+import { ReadAheadCache } from "./random/fetching/read_ahead_cache.ts";
+import { SharedSource } from "./random/fetching/scheduler.ts";
+import { parseDirectory, readDirectories } from "./random/read_directory.ts";
+import type { ReadOptions, ZipArchive, ZipEntry } from "./types.ts";
 
 /**
  * Reads an archive's central directory, for access to its entries by name and in any order. An input that can
@@ -73,4 +80,113 @@ async function bufferWholeInput({ chunks, source }: OpenedInput, context: ReadCo
     input.cancel();
     releaseInput({ source }).catch(noop);
   }
+}
+
+// Reading by random access.
+//
+// directory/ finds and parses the central directory. A `RandomStore` keeps it as bytes, with a `NameTable` for the
+// names, and an `EntryList` finds entries in it by number or by name. `Archive` is the public face of that list.
+// `randomBody` reads one entry, and fetching/ gets the bytes from the source.
+
+const Archive = /* @__PURE__ */ (() => {
+  // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
+  return class Archive implements ZipArchive {
+    readonly comment: string;
+    #list: EntryList;
+    #shared: SharedSource;
+    #entries: ZipEntry[] | undefined;
+    /** What `get` has given before `entries` was asked for, so that an entry stays one object. */
+    #given = new Map<number, ZipEntry>();
+
+    constructor(list: EntryList, shared: SharedSource) {
+      this.comment = list.comment;
+      this.#list = list;
+      this.#shared = shared;
+    }
+
+    get entries(): readonly ZipEntry[] {
+      if (this.#entries) return this.#entries;
+      const list = this.#list;
+      const entries = new Array(list.count);
+      for (let i = 0; i < entries.length; i++) entries[i] = list.entry(i);
+      for (const [index, entry] of this.#given) entries[index] = entry;
+      this.#entries = entries;
+      return entries;
+    }
+
+    get(name: string): ZipEntry | undefined {
+      checkNoOptions("get an entry", arguments[1]);
+      const index = typeof name === "string" ? this.#list.find(name) : -1;
+      if (index < 0) return;
+      if (this.#entries) return this.#entries[index];
+      if (!this.#given.has(index)) this.#given.set(index, this.#list.entry(index) as ZipEntry);
+      return this.#given.get(index);
+    }
+
+    [Symbol.iterator](): Iterator<ZipEntry> {
+      return this.entries[Symbol.iterator]();
+    }
+
+    close(): Promise<void> {
+      this.#shared.context.stopSignal.stop(new TypeError("Cannot read the archive: it is closed"));
+      return this.#shared.close();
+    }
+
+    [asyncDispose](): Promise<void> {
+      return this.close();
+    }
+
+    [INSPECT](): object {
+      return { entries: this.entries, comment: this.comment };
+    }
+  };
+})();
+
+// Lists an archive by random access. It is above both readers, because salvage falls back on reading forward.
+
+/** Reads the directory, and closes the source if that fails. */
+export async function listEntries(shared: SharedSource): Promise<EntryList> {
+  const { context } = shared;
+  const cache = new ReadAheadCache(shared);
+  const warnOfDuplicate = ({ offset, name }: Entry): void =>
+    context.warn("duplicate-name", "is the name of more than one entry", offset, name);
+  try {
+    context.stopSignal.throwIfStopped();
+    await context.codePages.prepare();
+    const list = await readDirectories(cache, context).catch((error) =>
+      salvageOrThrow(error, cache, context)
+    );
+    // Finding repeated names needs an index of all names, which is worth making only for a listener.
+    if (context.options.onWarning) {
+      await context.budget.inBatches(list.count, (_start, end) => list.indexUpTo(end, warnOfDuplicate));
+    }
+    return list;
+  } catch (error) {
+    await shared.close().catch(noop);
+    throw error;
+  }
+}
+
+async function salvageOrThrow(
+  error: unknown,
+  cache: ReadAheadCache,
+  context: ReadContext,
+): Promise<EntryList> {
+  if (!isDamage(error)) throw error;
+  if (!context.options.salvage) throw explainSplitPart(error, cache.source);
+  const { rebuildDirectory } = await import("./salvage.ts");
+  context.totalSize = 0;
+  const directory = await rebuildDirectory(cache, context, error);
+  return new EntryList([await parseDirectory(directory, cache, context)], "");
+}
+
+/** Gives a better error if the file's name (a.z02, a.zip.002) shows that it is part of a split set. Its bytes may not. */
+function explainSplitPart(error: ZipError, { name = "", partOffsets }: Source): ZipError {
+  const [, stem, number] = /^(.*\.z(?=\d\d)|.*\.(?=0\d\d$))(\d+)$/i.exec(name) ?? [];
+  if (!number) return error;
+  if (!partOffsets) return splitError("one part");
+  if (error.code !== "truncated") return error;
+  const nextPart = quote(stem + String(Number(number) + 1).padStart(number.length, "0"));
+  const missing = stem.endsWith(".") ? nextPart : `${nextPart} or the final .zip`;
+  return archiveError("truncated", `the split set has no end: ${missing} is missing`);
 }

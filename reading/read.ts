@@ -5,20 +5,26 @@
 // `EntryStore` of its own, and both have content/ decode the bodies. salvage/ is built on the two of them.
 // A `ReadContext` carries the options, the limits and the stop signal to all of these.
 import { inputError } from "../format/archive_errors.ts";
-import { withInputs } from "../format/inputs.ts";
+import { withInputs } from "../format/origin.ts";
 import { archiveError } from "../format/zip_error.ts";
 import type { Source } from "../sources/source.ts";
-import { onAbort } from "../streams/abort.ts";
-import { noop } from "../streams/failure.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";
-import { SequenceReader } from "../streams/sequence_reader.ts";
+import { SequenceReader } from "../streams/sequence.ts";
+import { noop, onAbort } from "../streams/stop.ts";
+import type { ReadContext } from "./context.ts";
 import { ForwardReader } from "./forward/forward_reader.ts";
-import type { RandomInput, ZipInput } from "./input.ts";
-import { listEntries } from "./list_entries.ts";
-import { limitedChunks, type OpenedInput, openInput, prepareRead, releaseInput } from "./open_input.ts";
+import {
+  limitedChunks,
+  type OpenedInput,
+  openInput,
+  prepareRead,
+  type RandomInput,
+  releaseInput,
+  type ZipInput,
+} from "./input.ts";
+import { listEntries } from "./open.ts";
 import type { EntryList } from "./random/entry_list.ts";
-import { SharedSource } from "./random/fetching/shared_source.ts";
-import type { ReadContext } from "./read_context.ts";
+import { SharedSource } from "./random/fetching/scheduler.ts";
 import type { ReadOptions, StreamedEntry, ZipEntry } from "./types.ts";
 
 /**
@@ -128,7 +134,7 @@ function forwardEntries(
   const nextChunk = limitedChunks(input, context);
   let reader = context.options.salvage ? undefined : new ForwardReader(nextChunk, context);
   const startSalvage = async (): Promise<StreamedEntry | undefined> => {
-    const { SalvageReader } = await import("./salvage/salvage_reader.ts");
+    const { SalvageReader } = await import("./salvage.ts");
     reader = new SalvageReader(nextChunk, context);
     return reader.next(isPiped());
   };
@@ -146,4 +152,32 @@ function forwardEntries(
       else release();
     },
   };
+}
+
+/**
+ * {@linkcode read} as a transform: bytes go into `writable`, and entries come out of `readable`.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { write, ZipReaderStream } from "@zipgo/zip";
+ *
+ * const upload = write([{ name: "hello.txt", data: "Hello" }]);
+ * const texts = [];
+ * for await (const entry of upload.pipeThrough(new ZipReaderStream())) texts.push(await entry.text());
+ * assert.deepEqual(texts, ["Hello"]);
+ * ```
+ */
+export class ZipReaderStream {
+  /** The entries. Cancelling it, or a fault in the archive, errors `writable`. */
+  readonly readable: ReadableStream<StreamedEntry>;
+  /** Takes the bytes of the archive. A chunk must not be changed after it is written. */
+  readonly writable: WritableStream<Uint8Array>;
+
+  /** Throws a `TypeError` or `RangeError` if an option is wrong. */
+  constructor(options?: ReadOptions) {
+    const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>({});
+    this.readable = read(readable, options);
+    this.writable = writable;
+  }
 }

@@ -1,7 +1,7 @@
 import type { Engine } from "../codecs/engine.ts";
-import type { ExtraField } from "../format/records/extra_fields.ts";
+import type { ExtraField } from "../format/extra_fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
-import type { AsyncDisposableIfKnown } from "../streams/disposal/types.ts";
+import type { AsyncDisposableIfKnown } from "../streams/runtime.ts";
 
 export type { ExtraField };
 

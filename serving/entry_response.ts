@@ -1,14 +1,12 @@
-import { ByteBuilder } from "../format/byte_builder.ts";
-import { hex32 } from "../format/bytes.ts";
+import { ByteBuilder, hex32 } from "../format/bytes.ts";
 import { DEFLATE } from "../format/constants.ts";
-import { originOf } from "../format/copying.ts";
+import { isStoredAsIs } from "../format/headers.ts";
 import { checkOptions, OBJECT, usageError } from "../format/options.ts";
-import { isStoredAsIs } from "../format/records/headers.ts";
+import { originOf } from "../format/origin.ts";
 import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
 import { isWorkerd } from "../streams/runtime.ts";
-import { checkRequest } from "./request.ts";
-import { checkHeaders, emptyResponse, type Representation, respond } from "./respond.ts";
+import { checkHeaders, checkRequest, emptyResponse, type Representation, respond } from "./respond.ts";
 
 /** Options of {@linkcode entryResponse}. */
 export interface EntryResponseOptions {

@@ -3,14 +3,11 @@
 // `zipResponse` and `entryResponse` each describe their content as a `Representation`, and `respond` does the
 // rest. It and preconditions.ts read the request's headers by RFC 9110.
 import { usageError } from "../format/options.ts";
-import { parseHeaders } from "../sources/http/url.ts";
-import { onAbort } from "../streams/abort.ts";
-import { noop } from "../streams/failure.ts";
+import { parseHeaders } from "../sources/http.ts";
 import { pullStream } from "../streams/pull_stream.ts";
-import { SequenceReader } from "../streams/sequence_reader.ts";
-import { StopSignal } from "../streams/stop_signal.ts";
-import { failedPreconditionStatus, matchesStrongly, type Validators } from "./preconditions.ts";
-import { signalOf } from "./request.ts";
+import { isDeno } from "../streams/runtime.ts";
+import { SequenceReader } from "../streams/sequence.ts";
+import { noop, onAbort, StopSignal } from "../streams/stop.ts";
 
 const SINGLE_RANGE = /^bytes=[\s,]*(\d*)-(\d*)[\s,]*$/i;
 
@@ -175,4 +172,84 @@ function requestedRange(
   }
   if (!last) return [+first, size];
   if (+last >= +first) return [+first, Math.min(+last + 1, size)];
+}
+
+// Conditional requests, by RFC 9110.
+
+/** What tells one version of a representation from another. */
+interface Validators {
+  etag?: string;
+  /** Milliseconds since 1970, in whole seconds. */
+  modified?: number;
+  /** Whether another version could well have the same date, which then cannot show that the client has this one. */
+  isDateDoubtful?: boolean;
+}
+
+/** The three forms of section 5.6.7, up to the "GMT" that two of them end with. The third ends with the year. */
+const HTTP_DATE = /^\w+,? [\w -]+:\d\d:\d\d(?= GMT$| \d{4}$)[ \d]*/;
+
+/** The status that a failed precondition calls for, in the order of section 13.2.2. */
+function failedPreconditionStatus(
+  { method, headers }: Request,
+  { etag, modified = NaN, isDateDoubtful }: Validators,
+): number | undefined {
+  const ifMatch = headers.get("If-Match");
+  const hasChanged = ifMatch
+    ? !listsEtag(ifMatch, etag, matchesStrongly)
+    : modified > parseDate(headers.get("If-Unmodified-Since"));
+  if (hasChanged) return 412;
+
+  const isGetOrHead = method === "GET" || method === "HEAD";
+  const ifNoneMatch = headers.get("If-None-Match");
+  const clientHasIt = ifNoneMatch
+    ? listsEtag(ifNoneMatch, etag, matchesWeakly)
+    : isGetOrHead && !isDateDoubtful && modified <= parseDate(headers.get("If-Modified-Since"));
+  if (clientHasIt) return isGetOrHead ? 304 : 412;
+}
+
+/** Section 8.8.3.2. It fails on a weak tag on either side. */
+function matchesStrongly(tag: string, etag: string | undefined): boolean {
+  return tag === etag && tag[0] === '"';
+}
+
+/** A proxy may have weakened the client's tag. Ours is weak only if it can miss a change, so then it never matches. */
+function matchesWeakly(tag: string, etag: string | undefined): boolean {
+  return tag.replace(/^W\//, "") === etag;
+}
+
+function listsEtag(header: string, etag: string | undefined, matches: typeof matchesStrongly): boolean {
+  const tags = header.match(/(W\/)?"[^"]*"/g) ?? [];
+  return header === "*" || tags.some((tag) => matches(tag, etag));
+}
+
+/** Every form is in GMT. A missing or malformed date is `NaN`, which fails every comparison. */
+function parseDate(header: string | null): number {
+  const match = header?.match(HTTP_DATE);
+  return match ? Date.parse(match[0] + " GMT") : NaN;
+}
+
+// What servers and frameworks pass as a request.
+
+/** Throws unless it is a web `Request`, or has the same shape, or is not given. */
+export function checkRequest(request: Request | undefined, action: string): void {
+  if (!request || typeof request.headers?.get === "function") return;
+  const advice = "raw" in Object(request) && !("headers" in request)
+    ? "with Hono, pass c.req.raw"
+    : "with Express or node:http, pass new Request(url, { method: req.method, headers: req.headers })";
+  throw new TypeError(`Cannot ${action}: \`request\` must be a web Request; ${advice}`);
+}
+
+/** `Deno.serve` prints a warning if its request's signal is used. It cancels the body when the client goes anyway. */
+function signalOf(request: Request | undefined): AbortSignal | undefined {
+  return request && isDeno() && isReceived(request) ? undefined : request?.signal;
+}
+
+/** The headers of a request that a server has received are immutable. */
+function isReceived({ headers }: Request): boolean {
+  try {
+    headers.delete("x-no-such-header");
+    return false;
+  } catch {
+    return true;
+  }
 }

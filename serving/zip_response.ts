@@ -1,12 +1,11 @@
 import { checkOptions, OBJECT, SIGNAL } from "../format/options.ts";
-import { openStream } from "../sources/web/blob.ts";
-import { noop } from "../streams/failure.ts";
+import { openStream } from "../sources/content.ts";
+import { noop } from "../streams/stop.ts";
 import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import { NO_PASSWORD, WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { write } from "../writing/write.ts";
-import { checkRequest } from "./request.ts";
-import { checkHeaders, respond } from "./respond.ts";
+import { checkHeaders, checkRequest, respond } from "./respond.ts";
 
 const ACTION = "serve the archive";
 /** Controls, lone surrogates, the marks that can disguise an extension, and path separators. */

@@ -31,8 +31,8 @@
  *
  * @module
  */
-export { httpSource } from "./http/http_source.ts";
-export type { HttpSourceOptions } from "./http/options.ts";
+export { httpSource } from "./http_source.ts";
+export type { HttpSourceOptions } from "./http.ts";
 export { type R2BucketLike, type R2ObjectLike, r2Source, type R2SourceOptions } from "./r2_source.ts";
 export type { FileLike, Source } from "./source.ts";
 export { type SplitPart, splitSource } from "./split_source.ts";

@@ -1,17 +1,13 @@
 import { EMPTY } from "../format/bytes.ts";
 import { TAIL_LENGTH } from "../format/constants.ts";
-import { withInputs } from "../format/inputs.ts";
 import { checkOptions, RETRIES } from "../format/options.ts";
+import { withInputs } from "../format/origin.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { untilAborted } from "../streams/abort.ts";
-import { noop } from "../streams/failure.ts";
+import { type Chunks, chunksOf, joinChunks } from "../streams/pull_stream.ts";
 import { isWorkerd } from "../streams/runtime.ts";
-import { backOff, DEFAULT_RETRIES, withRetries } from "../streams/timing/waiting.ts";
-import { cachedTailSource } from "./cached_tail_source.ts";
-import { type Chunks, chunksOf, joinChunks } from "./chunks.ts";
-import { isTransientR2Error } from "./r2_errors.ts";
-import { reopenable } from "./reopenable.ts";
-import type { Source } from "./source.ts";
+import { noop, untilAborted } from "../streams/stop.ts";
+import { backOff, DEFAULT_RETRIES, withRetries } from "../streams/waiting.ts";
+import { cachedTailSource, reopenable, type Source } from "./source.ts";
 
 /** The part of Cloudflare's `R2Object` and `R2ObjectBody` that {@linkcode r2Source} uses. */
 export interface R2ObjectLike {
@@ -153,4 +149,15 @@ async function openObject(bucket: R2BucketLike, key: string, options: R2SourceOp
 
 async function wholeBody(body: Body, signal?: AbortSignal): Promise<Uint8Array> {
   return new Uint8Array(await untilAborted(new Response(body).arrayBuffer(), signal));
+}
+
+/**
+ * A binding puts R2's code at the end of the message. Cloudflare says to retry these: InternalError,
+ * ServiceUnavailable, ClientDisconnect and TooManyRequests. The last text is the runtime's own, and has no code.
+ */
+const TRANSIENT = /\((10001|10043|10054|10058)\)\s*$|Network connection lost/;
+
+export function isTransientR2Error(error: unknown): boolean {
+  return (error as { retryable?: unknown } | undefined)?.retryable === true ||
+    TRANSIENT.test(reasonOf(error));
 }

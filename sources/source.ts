@@ -3,6 +3,11 @@
 // `localSource` wraps bytes and Blobs. `httpSource` and `r2Source` fetch the end of the file as they open it, and
 // keep it in a `cachedTailSource`. `splitSource` joins other sources into one. These last three produce each range
 // as a generator of `Chunks`, from which chunks.ts makes both `read` and `stream`.
+import { asBytes } from "../format/bytes.ts";
+import { SOME_BLOB, withInputs } from "../format/origin.ts";
+import { type Chunks, joinChunks, streamOf } from "../streams/pull_stream.ts";
+import { isStream } from "../streams/sequence.ts";
+import { isBlob, openStream, readBlob } from "./content.ts";
 
 /**
  * Random access to the bytes of an archive, in any storage.
@@ -39,4 +44,113 @@ export interface FileLike {
   slice(start?: number, end?: number): { stream(): ReadableStream<Uint8Array> };
   /** All the bytes. */
   stream(): ReadableStream<Uint8Array>;
+}
+
+/** Random access to bytes, a `Blob`, a FileLike or a `Source`. Anything else gives `undefined`. */
+export function localSource(input: unknown): Source | undefined {
+  const bytes = asBytes(input);
+  if (bytes) return bytesSource(bytes);
+  if (typeof input !== "object" || !input || isStream(input)) return;
+  const { size, read, slice, sequential, name } = input as Partial<Source & FileLike>;
+  const isSource = typeof read === "function" && (!!sequential || Number.isSafeInteger(size));
+  if (isSource) return input as Source;
+  const isFileLike = typeof slice === "function" && Number.isFinite(size);
+  if (!isFileLike) return;
+  if (isBlob(input)) return blobSource(input, name);
+  const file = input as FileLike;
+  return streamSource(file.size, (offset, length) => openStream(file.slice(offset, offset + length)), name);
+}
+
+/** It has no `stream`, so a large entry is read in blocks. */
+function blobSource(blob: Blob, name: string | undefined): Source & { blob: Blob } {
+  const read: Source["read"] = (offset, length) => readBlob(blob, offset, offset + length);
+  return withInputs({ size: blob.size, name, read, blob }, [SOME_BLOB]);
+}
+
+/** The key under which a `bytesSource` keeps its bytes. */
+const BYTES = /* @__PURE__ */ Symbol();
+
+export function bytesSource(bytes: Uint8Array): Source {
+  const read: Source["read"] = (offset, length) => Promise.resolve(bytes.subarray(offset, offset + length));
+  return { size: bytes.length, read, [BYTES]: bytes } as Source;
+}
+
+/** All of a source's bytes, if they are in memory, so that the reader need not wait or copy. */
+export function bytesInMemory(source: Source): Uint8Array | undefined {
+  return (source as { [BYTES]?: Uint8Array })[BYTES];
+}
+
+/** A source made from a function that streams any range. */
+export function streamSource(size: number, stream: NonNullable<Source["stream"]>, name?: string): Source {
+  return {
+    size,
+    name,
+    stream,
+    async read(offset, length, signal) {
+      const bytes = new Uint8Array(length);
+      let filled = 0;
+      const write = (chunk: Uint8Array): void => {
+        bytes.set(chunk.subarray(0, length - filled), filled);
+        filled = Math.min(length, filled + chunk.length);
+      };
+      // It is piped so that an abort cancels the stream.
+      await stream(offset, length, signal).pipeTo(new WritableStream({ write }), { signal });
+      return bytes.subarray(0, filled);
+    },
+  };
+}
+
+/** A source whose last bytes are already in memory. `fetchRange` gets the others, from `start` up to `end`. */
+export function cachedTailSource(
+  name: string,
+  size: number,
+  tail: Uint8Array,
+  fetchRange: (start: number, end: number, signal?: AbortSignal) => Chunks,
+): Source {
+  const tailStart = size - tail.length;
+  async function* readRange(offset: number, length: number, signal?: AbortSignal): Chunks {
+    const end = offset + length;
+    signal?.throwIfAborted();
+    if (offset < tailStart) yield* fetchRange(offset, Math.min(end, tailStart), signal);
+    if (end > tailStart) yield tail.slice(Math.max(offset - tailStart, 0), end - tailStart);
+  }
+  return {
+    name,
+    size,
+    read: (offset, length, signal) => joinChunks(readRange(offset, length, signal), length),
+    stream: (offset, length, signal) => streamOf((signal) => readRange(offset, length, signal), signal),
+  };
+}
+
+// A source on a disk can also read into the caller's memory, which `edit` uses in order to copy it quickly.
+
+/** Fills all of `target` from `offset`. */
+export type Fill = (target: Uint8Array, offset: number) => Promise<void>;
+
+/** By the source's `read`, so that a source which wraps that function is not passed by. */
+const fillers = /* @__PURE__ */ new WeakMap<Source["read"], Fill>();
+
+export function fillable(source: Source, fill: Fill): Source {
+  fillers.set(source.read, fill);
+  return source;
+}
+
+export function fillerOf(source: Source): Fill | undefined {
+  return fillers.get(source.read);
+}
+
+// The promise of a remote source remembers how it was made, so that `open` can make it again.
+
+type OpenSource = () => Promise<Source>;
+
+const openers = /* @__PURE__ */ new WeakMap<object, OpenSource>();
+
+export function reopenable(openSource: OpenSource): Promise<Source> {
+  const source = openSource();
+  openers.set(source, openSource);
+  return source;
+}
+
+export function openerOf(input: object): OpenSource | undefined {
+  return openers.get(input);
 }

@@ -3,8 +3,9 @@
 // Input comes in through a `SequenceReader`, which reads any stream or iterable. Inside, bytes and entries pass
 // from one `Producer` to the next, waiting in a `ByteQueue` where they must. Output leaves through `pullStream`.
 // A `StopSignal` ends all of that at once, and a `WorkBudget` pauses long work so that the event loop can run.
-import { noop } from "./failure.ts";
-import type { StopSignal } from "./stop_signal.ts";
+import { ByteQueue, type Bytes, EMPTY } from "../format/bytes.ts";
+import { openReader } from "./sequence.ts";
+import { noop, onAbort, type StopSignal, untilAborted } from "./stop.ts";
 
 /** Makes values on demand. */
 export interface Producer<T> {
@@ -78,4 +79,71 @@ export function withAsyncIteration<T>(stream: ReadableStream<T>): ReadableStream
     }
   }
   return Object.assign(stream, { values, [Symbol.asyncIterator]: values });
+}
+
+// Generators of chunks, and their conversion from streams and to streams or arrays.
+
+/** A length comes from a header or a server, so a larger one is allocated only when its bytes have come. */
+const MAX_BELIEVED_LENGTH = 8_388_608; // 8 MiB
+
+export type Chunks = AsyncGenerator<Uint8Array, void>;
+
+/** The chunks of a stream, which is cancelled if they are not read to the end. */
+export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: AbortSignal): Chunks {
+  const reader = openReader(stream);
+  try {
+    for (let step; !(step = await untilAborted(reader.read(), signal)).done;) yield step.value;
+  } finally {
+    reader.cancel().catch(noop);
+  }
+}
+
+/** A stream that runs `produce` only as it is read. The signal given to `produce` aborts on a cancel too. */
+export function streamOf(
+  produce: (signal: AbortSignal) => Chunks,
+  signal?: AbortSignal,
+): ReadableStream<Uint8Array> {
+  const control = new AbortController();
+  const chunks = produce(control.signal);
+  let unlisten: (() => void) | undefined;
+  const stop = (reason?: unknown) => {
+    unlisten?.();
+    control.abort(reason);
+    return chunks.return().then(noop, noop);
+  };
+  return new ReadableStream({
+    async pull(controller) {
+      unlisten ??= onAbort(signal, (reason) => {
+        controller.error(reason);
+        stop(reason);
+      });
+      try {
+        const step = await chunks.next();
+        if (!step.done) return controller.enqueue(step.value);
+        controller.close();
+        unlisten();
+      } catch (error) {
+        unlisten();
+        throw error;
+      }
+    },
+    cancel: stop,
+  }, { highWaterMark: 0 });
+}
+
+/** Joins chunks that have `length` bytes together, or fail. */
+export async function joinChunks(chunks: Chunks, length: number): Promise<Bytes> {
+  if (length > MAX_BELIEVED_LENGTH) {
+    const queue = new ByteQueue();
+    for await (const chunk of chunks) queue.push(chunk as Bytes);
+    return queue.takeAll();
+  }
+  let joined: Bytes | undefined;
+  let at = 0;
+  for await (const chunk of chunks) {
+    joined ??= chunk.length === length ? chunk as Bytes : new Uint8Array(length);
+    if (joined !== chunk) joined.set(chunk, at);
+    at += chunk.length;
+  }
+  return joined?.subarray(0, at) ?? EMPTY;
 }

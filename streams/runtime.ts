@@ -18,3 +18,36 @@ export const isDeno = (): boolean => userAgent().startsWith("Deno/");
  * it or touch it, and it can end with that request, with no clean-up.
  */
 export const isWorkerd = (): boolean => userAgent() === "Cloudflare-Workers";
+
+// Where a runtime lacks these symbols, compilers that lower `using` look for the registered ones.
+
+export const dispose: typeof Symbol.dispose = /* @__PURE__ */ wellKnownSymbol("dispose");
+
+export const asyncDispose: typeof Symbol.asyncDispose = /* @__PURE__ */ wellKnownSymbol("asyncDispose");
+
+function wellKnownSymbol<Name extends "dispose" | "asyncDispose">(name: Name): SymbolConstructor[Name] {
+  return Symbol[name] ?? Symbol.for(`Symbol.${name}`);
+}
+
+// The types that `using` and `await using` need, which must also compile for a user whose `lib` lacks them.
+// A declaration that names `Disposable` fails there, and JSR refuses a directive that asks for the `lib`.
+
+/**
+ * `Disposable` where the `lib` has `Symbol.dispose`, and an empty type elsewhere.
+ *
+ * @internal
+ */
+export type DisposableIfKnown = Record<
+  SymbolConstructor extends { readonly dispose: infer Key extends symbol } ? Key : never,
+  () => void
+>;
+
+/**
+ * `AsyncDisposable` where the `lib` has `Symbol.asyncDispose`, and an empty type elsewhere.
+ *
+ * @internal
+ */
+export type AsyncDisposableIfKnown = Record<
+  SymbolConstructor extends { readonly asyncDispose: infer Key extends symbol } ? Key : never,
+  () => PromiseLike<void>
+>;

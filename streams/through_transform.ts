@@ -1,5 +1,5 @@
-import { noop } from "./failure.ts";
-import { SequenceReader } from "./sequence_reader.ts";
+import { SequenceReader } from "./sequence.ts";
+import { noop } from "./stop.ts";
 
 interface Transform {
   readable: ReadableStream<Uint8Array>;

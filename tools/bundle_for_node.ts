@@ -40,11 +40,11 @@ const shorten = {
 /** Each chunk has these modules, and all that they import at once and no earlier chunk has. */
 const CHUNKS = {
   "core": [pathOf("mod"), pathOf("codecs/wasm/kernels")],
-  "native": [pathOf("reading/content/decode_natively")],
+  "native": [pathOf("reading/native_content")],
   "files": [pathOf("fs")],
   "threads": [pathOf("parallel")],
-  // started_as_command.ts finds cli.js from its own place, which is two folders down.
-  "cli/process/main": [pathOf("cli"), ...commands],
+  // main.ts finds cli.js from its own place, which is one folder down.
+  "cli/main": [pathOf("cli"), ...commands],
 };
 
 function assignChunks(getModuleInfo): Map<string, string> {

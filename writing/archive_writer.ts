@@ -8,20 +8,18 @@
 import { loadKernels } from "../codecs/engine.ts";
 import type { Encryptor } from "../crypto/cipher.ts";
 import type { Bytes } from "../format/bytes.ts";
+import { writeCentralHeader } from "../format/headers.ts";
 import { usageError } from "../format/options.ts";
-import { writeCentralHeader } from "../format/records/headers.ts";
-import { ZipError } from "../format/zip_error.ts";
-import { onAbort } from "../streams/abort.ts";
-import { type Failure, noop, throwIfFailed } from "../streams/failure.ts";
-import { discard } from "../streams/sequence_reader.ts";
-import { COST, WorkBudget } from "../streams/timing/work_budget.ts";
-import { ContentEncoder, type EncodedContent } from "./content/content_encoder.ts";
-import { setCentralFields } from "./entry/central_fields.ts";
-import { prepareEntry } from "./entry/prepare.ts";
-import { isReadForward, type PreparedEntry, SMALL_STREAM } from "./entry/prepared_entry.ts";
-import { WRITE_ARCHIVE } from "./errors.ts";
+import { WRITE_ARCHIVE, ZipError } from "../format/zip_error.ts";
+import { discard } from "../streams/sequence.ts";
+import { type Failure, noop, onAbort, throwIfFailed } from "../streams/stop.ts";
+import { COST, WorkBudget } from "../streams/work_budget.ts";
+import { ContentEncoder, type EncodedContent } from "./content_encoder.ts";
+import { isReadForward, type PreparedEntry, SMALL_STREAM } from "./entry.ts";
+import { setCentralFields } from "./fields.ts";
 import { Layout } from "./layout.ts";
 import { Output } from "./output.ts";
+import { prepareEntry } from "./prepare.ts";
 import { RecordWriter } from "./record_writer.ts";
 import { Settings } from "./settings.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
@@ -244,7 +242,7 @@ export class ArchiveWriter {
     const { chunks, owned } = content;
     let cipher: Encryptor | undefined;
     if (password) {
-      const { startEncryption } = await import("./content/encryption.ts");
+      const { startEncryption } = await import("./encryption.ts");
       cipher = await startEncryption(fields, password, aesStrength);
     }
     this.records.begin(encoder);

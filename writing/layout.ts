@@ -1,15 +1,12 @@
-import type { ByteBuilder } from "../format/byte_builder.ts";
-import { latin1 } from "../format/bytes.ts";
+import { type ByteBuilder, latin1 } from "../format/bytes.ts";
 import { BACKSLASH, HAS_DESCRIPTOR, MAX_32 } from "../format/constants.ts";
-import { type DirectorySummary, needsZip64, writeEnd } from "../format/records/end_records.ts";
-import { hasLargeSize, type SizesAndCrc } from "../format/records/headers.ts";
-import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { toBytes } from "./encode_text.ts";
-import { isEncrypted, isReadForward, type PreparedEntry } from "./entry/prepared_entry.ts";
-import { copyWithNumber } from "./entry/rename.ts";
-import { WRITE_ARCHIVE, writeError } from "./errors.ts";
+import { type DirectorySummary, needsZip64, writeEnd } from "../format/end_records.ts";
+import { hasLargeSize, type SizesAndCrc } from "../format/headers.ts";
+import { quote, WRITE_ARCHIVE, writeError, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
+import { isEncrypted, isReadForward, type PreparedEntry } from "./entry.ts";
+import { copyWithNumber } from "./fields.ts";
 import { FILE, FOLDER, type Found, isSurelyFile, MAY_BE_FOLDER, NameTree, PARENT } from "./name_tree.ts";
-import type { Settings } from "./settings.ts";
+import { type Settings, toBytes } from "./settings.ts";
 
 const DUPLICATE_NAME = "duplicate-name";
 const NAME_TAKEN = "the archive already has an entry of that name";

@@ -2,9 +2,8 @@
 //
 // A `Set` of a million strings takes three times the memory, so each part of a path is a record in pages of bytes.
 // A record is its hash, the folder that it is in, its marks, and the length and the bytes of the part.
-import { u16, u32 } from "../format/bytes.ts";
+import { offsetInPage, RecordPages, u16, u32 } from "../format/bytes.ts";
 import { SLASH } from "../format/constants.ts";
-import { offsetInPage, RecordPages } from "../format/record_pages.ts";
 
 const PARENT_AT = 4;
 const MARKS_AT = 8;

@@ -1,8 +1,7 @@
-import { ByteBuilder } from "../format/byte_builder.ts";
-import type { Bytes } from "../format/bytes.ts";
-import { type Input, markInputs, withInputs } from "../format/inputs.ts";
-import { type Failure, throwIfFailed } from "../streams/failure.ts";
+import { ByteBuilder, type Bytes } from "../format/bytes.ts";
+import { type Input, markInputs, withInputs } from "../format/origin.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
+import { type Failure, throwIfFailed } from "../streams/stop.ts";
 
 /** Small writes are merged into chunks of about this size. */
 const CHUNK_SIZE = 65_536; // 64 KiB

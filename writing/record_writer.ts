@@ -1,9 +1,8 @@
-import { ByteBuilder } from "../format/byte_builder.ts";
-import type { Bytes } from "../format/bytes.ts";
-import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/records/headers.ts";
-import type { ContentEncoder } from "./content/content_encoder.ts";
-import { writeSeekIndex } from "./content/seekable.ts";
-import { isReadForward, type PreparedEntry } from "./entry/prepared_entry.ts";
+import { ByteBuilder, type Bytes } from "../format/bytes.ts";
+import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/headers.ts";
+import type { ContentEncoder } from "./content_encoder.ts";
+import { writeSeekIndex } from "./deflate_chunks.ts";
+import { isReadForward, type PreparedEntry } from "./entry.ts";
 import type { Layout } from "./layout.ts";
 import type { Output } from "./output.ts";
 import type { WriteOptions } from "./types.ts";

@@ -1,8 +1,10 @@
 import { ENGINES } from "../codecs/engine.ts";
-import { u32 } from "../format/bytes.ts";
-import { END } from "../format/constants.ts";
+import { asBytes, EMPTY, u32 } from "../format/bytes.ts";
+import { END, MAX_16 } from "../format/constants.ts";
+import { MAX_ALIGNMENT } from "../format/extra_fields.ts";
 import {
   checkOptions,
+  checkValue,
   type Hints,
   type Rule,
   type Rules,
@@ -10,11 +12,8 @@ import {
   usageError,
   WARNING_LISTENER,
 } from "../format/options.ts";
-import { MAX_ALIGNMENT } from "../format/records/alignment.ts";
-import { toDosTime } from "../format/records/times.ts";
-import { encodeHeaderText, toBytes } from "./encode_text.ts";
-import { WRITE_ARCHIVE } from "./errors.ts";
-import { TimeZone } from "./time_zone.ts";
+import { toDosTime } from "../format/times.ts";
+import { WRITE_ARCHIVE } from "../format/zip_error.ts";
 import type { Deflaters, WriteOptions } from "./types.ts";
 
 /** In order of WinZip's strength codes, with ZipCrypto as 0. */
@@ -125,4 +124,116 @@ export function checkForm(
   if (password && reproducible) {
     throw usageError(action, "a password needs a random salt, so it cannot be reproducible");
   }
+}
+
+// The wall clock of a named time zone. Asking Intl takes microseconds, so it is asked about once for each day.
+
+const SECOND = 1000;
+const DAY = 86_400_000;
+const WEEKDAYS = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
+/** A little inside the range of a `Date`, outside which Intl throws. */
+const MAX_TIME = 8.6e15;
+
+class TimeZone {
+  #format: Intl.DateTimeFormat;
+  /** The offset at each instant that Intl has been asked about. */
+  #offsets = new Map<number, number>();
+
+  constructor(timeZone: string) {
+    try {
+      // A weekday, unlike a date, does not depend on eras or on when the Julian calendar ended.
+      this.#format = new Intl.DateTimeFormat("en-US", {
+        timeZone,
+        weekday: "short",
+        hour: "numeric",
+        minute: "numeric",
+        second: "numeric",
+        hourCycle: "h23",
+      });
+    } catch (cause) {
+      const reason = `timeZone is ${JSON.stringify(timeZone)}, not an IANA name such as "Europe/Paris"`;
+      throw new RangeError(`Cannot ${WRITE_ARCHIVE}: ${reason}`, { cause });
+    }
+  }
+
+  /** What the zone's clocks show at an instant, as the time at which UTC shows the same. */
+  toWallClock(time: number): number {
+    return time + this.#offsetAt(time);
+  }
+
+  /** The reverse. As in `Date`, a repeated hour is its first occurrence, and a skipped one moves forward. */
+  fromWallClock(wallClock: number): number {
+    const byOldOffset = wallClock - this.#offsetAt(wallClock - DAY);
+    if (this.toWallClock(byOldOffset) === wallClock) return byOldOffset;
+    const byNewOffset = wallClock - this.#offsetAt(wallClock + DAY);
+    return this.toWallClock(byNewOffset) === wallClock ? byNewOffset : byOldOffset;
+  }
+
+  /** No zone changes twice in a day, so an offset that holds at both ends of a span holds all through it. */
+  #offsetAt(time: number): number {
+    if (!(Math.abs(time) < MAX_TIME)) return 0;
+    let from = Math.floor(time / DAY) * DAY;
+    let to = from + DAY;
+    while (to - from > SECOND && this.#lookUp(from) !== this.#lookUp(to)) {
+      const middle = from + Math.floor((to - from) / 2 / SECOND) * SECOND;
+      if (time < middle) to = middle;
+      else from = middle;
+    }
+    return this.#lookUp(from);
+  }
+
+  #lookUp(time: number): number {
+    let offset = this.#offsets.get(time);
+    if (offset === undefined) {
+      offset = this.#askIntl(time);
+      this.#offsets.set(time, offset);
+    }
+    return offset;
+  }
+
+  #askIntl(time: number): number {
+    const text = this.#format.format(time);
+    const [hour, minute, second] = text.match(/\d+/g)!.map(Number);
+    const weekday = WEEKDAYS.findIndex((name) => text.includes(name));
+    // The zone's day is the one before UTC's, the same one, or the one after.
+    const daysAhead = (weekday - new Date(time).getUTCDay() + 8) % 7 - 1;
+    const midnight = (Math.floor(time / DAY) + daysAhead) * DAY;
+    return midnight + ((hour * 60 + minute) * 60 + second) * SECOND - time;
+  }
+}
+
+/** V8 makes arrays up to this long on its heap, far faster than `TextEncoder` makes any. */
+const SHORT_TEXT = 64;
+
+let encoder: TextEncoder | undefined;
+
+/** The text as UTF-8. */
+export function encodeText(text: string): Uint8Array {
+  if (text.length <= SHORT_TEXT) {
+    const bytes = new Uint8Array(text.length);
+    let allBits = 0;
+    for (let i = 0; i < text.length; i++) {
+      const code = text.charCodeAt(i);
+      bytes[i] = code;
+      allBits |= code;
+    }
+    const isAscii = allBits < 128;
+    if (isAscii) return bytes;
+  }
+  encoder ??= new TextEncoder();
+  return encoder.encode(text);
+}
+
+/** The bytes of a string, a buffer or a view. Any other value gives `undefined`. */
+export function toBytes(value: unknown): Uint8Array | undefined {
+  return typeof value === "string" ? encodeText(value) : asBytes(value);
+}
+
+/** Encodes a name or a comment, which must fit a field with a 16-bit length. */
+export function encodeHeaderText(action: string, what: string, text: string | undefined): Uint8Array {
+  if (text === undefined || text === "") return EMPTY;
+  if (typeof text !== "string") throw usageError(action, `${what} must be a string`);
+  const bytes = encodeText(text);
+  checkValue(action, `the length of the ${what}`, bytes.length, { least: 0, most: MAX_16 });
+  return bytes;
 }

@@ -2,14 +2,10 @@ import { edit } from "../../editing/edit.ts";
 import type { Lock } from "../../fs/lock.ts";
 import { open } from "../../reading/open.ts";
 import type { Invocation } from "../arguments.ts";
-import { listEntries } from "../packing/list_entries.ts";
-import { checkIsPath, openToEdit } from "../packing/open_to_edit.ts";
-import { examineOutput, fileOutput } from "../packing/output.ts";
-import { choosePassword, entryMaker, withWriteOptions } from "../packing/pack.ts";
-import { inTurn } from "../packing/turn.ts";
+import { checkIsPath, examineOutput, fileOutput, inTurn, openToEdit } from "../output.ts";
+import { choosePassword, entryMaker, listEntries, withWriteOptions } from "../pack.ts";
 import type { Session } from "../session.ts";
-import { formatEntryCount, formatSize } from "../terminal/text.ts";
-import { totalSize } from "../total_size.ts";
+import { formatEntryCount, formatSize, totalSize } from "../terminal.ts";
 import { packInto } from "./create_command.ts";
 
 export async function addCommand(invocation: Invocation, session: Session): Promise<void> {

@@ -1,8 +1,8 @@
 import { fstatSync } from "node:fs";
+import { ByteQueue } from "../../format/bytes.ts";
 import { pathOf } from "../../format/names.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
 import type { StreamedEntry, ZipArchive } from "../../reading/types.ts";
-import { ByteQueue } from "../../streams/byte_queue.ts";
 import type { Invocation } from "../arguments.ts";
 import { openArchive } from "../open_archive.ts";
 import { type Session, STDOUT_FD } from "../session.ts";

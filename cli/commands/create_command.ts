@@ -1,23 +1,21 @@
-import { findCurrentOf } from "../../format/copying.ts";
-import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
-import type { WalkEntry } from "../../fs/walking/types.ts";
+import { findCurrentOf } from "../../format/origin.ts";
+import type { WalkEntry } from "../../fs/examine.ts";
+import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/system.ts";
 import type { EntryInit } from "../../writing/types.ts";
 import { write } from "../../writing/write.ts";
 import type { Invocation } from "../arguments.ts";
-import { listEntries } from "../packing/list_entries.ts";
 import {
   askToReplace,
   examineOutput,
   fileOutput,
+  inTurn,
   type Output,
   refuse,
   streamOutput,
-} from "../packing/output.ts";
-import { choosePassword, entryMaker, withWriteOptions } from "../packing/pack.ts";
-import { inTurn } from "../packing/turn.ts";
+} from "../output.ts";
+import { choosePassword, entryMaker, listEntries, withWriteOptions } from "../pack.ts";
 import type { Session } from "../session.ts";
-import { formatEntryCount, formatSize } from "../terminal/text.ts";
-import { totalSize } from "../total_size.ts";
+import { formatEntryCount, formatSize, totalSize } from "../terminal.ts";
 
 export async function createCommand(invocation: Invocation, session: Session): Promise<void> {
   const { archive: out, flags } = invocation;

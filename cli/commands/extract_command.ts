@@ -1,13 +1,12 @@
 import { quote } from "../../format/zip_error.ts";
-import { extractEntries } from "../../fs/extraction/extract_entries.ts";
-import type { ExtractOptions } from "../../fs/extraction/extract_options.ts";
-import { absolutePath } from "../../fs/paths.ts";
+import { extractEntries } from "../../fs/extract.ts";
+import type { ExtractOptions } from "../../fs/extraction/entry_placer.ts";
+import { absolutePath } from "../../fs/system.ts";
 import type { Invocation } from "../arguments.ts";
 import { compileExclusions, compileSelection } from "../glob.ts";
 import { openArchive } from "../open_archive.ts";
 import type { Session } from "../session.ts";
-import { formatEntryCount, formatSize } from "../terminal/text.ts";
-import { totalSize } from "../total_size.ts";
+import { formatEntryCount, formatSize, totalSize } from "../terminal.ts";
 
 export async function extractCommand(invocation: Invocation, session: Session): Promise<void> {
   const { operands, flags, limits } = invocation;

@@ -6,10 +6,9 @@ import { open } from "../../reading/open.ts";
 import type { ZipEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { compileExclusions, compileSelection } from "../glob.ts";
-import { checkIsPath, openToEdit } from "../packing/open_to_edit.ts";
-import { inTurn } from "../packing/turn.ts";
+import { checkIsPath, inTurn, openToEdit } from "../output.ts";
 import type { Session } from "../session.ts";
-import { formatEntryCount } from "../terminal/text.ts";
+import { formatEntryCount } from "../terminal.ts";
 
 export async function removeCommand(invocation: Invocation, session: Session): Promise<void> {
   checkIsPath(invocation, session);

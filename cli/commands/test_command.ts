@@ -1,13 +1,12 @@
 import { ZipError } from "../../format/zip_error.ts";
-import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/blocking_calls.ts";
-import { findRefusedNames } from "../../fs/extraction/refused_names.ts";
-import { resolveLimits } from "../../reading/options.ts";
+import { findRefusedNames } from "../../fs/extraction/entry_paths.ts";
+import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/system.ts";
+import { resolveLimits } from "../../reading/context.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { openArchive } from "../open_archive.ts";
 import type { Session } from "../session.ts";
-import { formatEntryCount, formatSize } from "../terminal/text.ts";
-import { totalSize } from "../total_size.ts";
+import { formatEntryCount, formatSize, totalSize } from "../terminal.ts";
 
 /** Failures of the input as a whole, which the next entry would only repeat. */
 const INPUT_FAILURES = ["source", "source-changed"];

@@ -11,7 +11,7 @@
 // - `gaps[at]` is how far back the previous position with the same hash is, or MAX_GAP if it is further.
 // - Word loads may read a few bytes past the input. Those are zero, and lengths are cut to the input.
 // - `| 0` after a sum spares the engine an overflow check.
-import { DISTANCE_TALLY_START, MATCH_BASE } from "./token_writer.ts";
+import { DISTANCE_TALLY_START, MATCH_BASE } from "./block_writer.ts";
 
 /** How far back a match may reach. */
 export const WINDOW_SIZE = 32768;

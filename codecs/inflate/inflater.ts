@@ -8,6 +8,7 @@ import { type Bytes, EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { type Engine, kernelsFor } from "../engine.ts";
 import { createBlockDecoder } from "./block_decoder.ts";
+import { AT_HEADER, FINISHED, FIRST_FAULT, IN_CODES, NEEDS_INPUT, OUTPUT_FULL } from "./stop_reasons.ts";
 import {
   type BlockDecoder,
   type BlockState,
@@ -15,8 +16,7 @@ import {
   OUTPUT_LIMIT,
   OUTPUT_START,
   type StopReason,
-} from "./block_state.ts";
-import { AT_HEADER, FINISHED, FIRST_FAULT, IN_CODES, NEEDS_INPUT, OUTPUT_FULL } from "./stop_reasons.ts";
+} from "./symbol_decoder.ts";
 
 /** The input may run far past a short stream, so the pieces that are copied start small. */
 const FIRST_PIECE_SIZE = 4096;

@@ -1,12 +1,5 @@
-// The inflater's hot loop. It works in one heap: a piece of input from byte 0, then the window.
-//
-// - Input is addressed by bit. One unaligned load gives at least 25 bits.
-// - Both areas have slack after them, so the loop reads and writes whole words without looking. A symbol
-//   that turns out to end after the input is dropped, and `position` stays at its start. An invalid symbol
-//   leaves it there too.
-// - The layout of a table's entries is in table_layout.ts.
-// - `| 0` after a sum spares the engine an overflow check.
-import type { HeapPosition, StopReason } from "./block_state.ts";
+// What the inflater's parts tell each other: how the heap is divided, and where a stream is in it.
+import type { Bytes } from "../../format/bytes.ts";
 import {
   DISTANCE_TOO_FAR,
   FINISHED,
@@ -15,16 +8,90 @@ import {
   NEEDS_INPUT,
   OUTPUT_FULL,
 } from "./stop_reasons.ts";
-import {
-  BLOCK_END,
-  DISTANCE_ROOT_BITS,
-  DISTANCE_TABLE,
-  LENGTH_ROOT_BITS,
-  LINK,
-  LITERAL,
-  LONG_LENGTH,
-  SPECIAL,
-} from "./table_layout.ts";
+
+// The heap has three areas: a piece of input, after what was left of the last piece; the history; and the
+// output of one step.
+export const MAX_PIECE_SIZE = 16384;
+export const OUTPUT_START = /* @__PURE__ */ (() => MAX_PIECE_SIZE + 1024 + 65536)();
+export const STEP_SIZE = 131072;
+/** No symbol is begun at or after this. */
+export const OUTPUT_LIMIT = /* @__PURE__ */ (() => OUTPUT_START + STEP_SIZE)();
+/** Deflate64's longest match may start just before the limit. */
+export const HEAP_SIZE = /* @__PURE__ */ (() => OUTPUT_LIMIT + 65536 + 64)();
+
+/** One of the numbers in stop_reasons.ts. */
+export type StopReason = number;
+
+/** A place in the heap. */
+interface HeapPosition {
+  /** The next bit of input. */
+  bit: number;
+  /** The next byte of output. */
+  out: number;
+}
+
+/** Where one stream is among its blocks. */
+export interface BlockState extends HeapPosition {
+  deflate64: boolean;
+  /** AT_HEADER, IN_STORED or IN_CODES. */
+  phase: number;
+  /** Whether the current block is the last. */
+  final: boolean;
+  /** The bytes still to come of a stored block. */
+  storedLeft: number;
+  /** Where the stream's history starts in the heap. */
+  historyStart: number;
+}
+
+/** Walks the blocks of one stream at a time. There is one in TypeScript, and one in WebAssembly. */
+export interface BlockDecoder {
+  heap: Bytes;
+  /** The code lengths of the current block. */
+  lengths: Bytes;
+  /** Builds a block's tables from `lengths`. */
+  buildTables(deflate64: boolean): StopReason;
+  /** Decodes up to bit `end` of the input, or `limit` of the output. FINISHED means that the final block has ended. */
+  decode(state: BlockState, end: number, limit: number): StopReason;
+  /** The CRC-32 of a part of the heap, after bytes whose CRC is `previous`. */
+  sum(start: number, end: number, previous: number): number;
+}
+
+// The decoding tables. A table is indexed by the next bits of input, and each entry is one integer:
+//
+//   bits 0-4    bits to consume: the code and its extra bits
+//   bits 5-7    LITERAL, LINK or SPECIAL; none for a length or a distance
+//   bits 8-12   the code's own length, which is where its extra bits start
+//   bits 16-31  the literal, the base length or distance, the subtable's index, or which special it is
+//
+// A code longer than the table's root bits has a LINK to a subtable, whose entries count only the bits
+// after the root. In a link, bits 0-4 are the size of the subtable's index.
+
+export const LITERAL = 32;
+export const LINK = 64;
+export const SPECIAL = 128;
+// The kinds of SPECIAL. LONG_LENGTH is Deflate64's symbol 285, whose 16 extra bits need a load of their own.
+export const INVALID = 0;
+export const BLOCK_END = 1;
+export const LONG_LENGTH = 2;
+
+export const LENGTH_ROOT_BITS = 10;
+export const DISTANCE_ROOT_BITS = 8;
+export const HEADER_ROOT_BITS = 7;
+
+// Each table is followed by room for its subtables. A subtable holds two codes or more.
+export const LENGTH_TABLE = 0;
+export const DISTANCE_TABLE = /* @__PURE__ */ (() => 1024 + 144 * 32)();
+export const HEADER_TABLE = /* @__PURE__ */ (() => DISTANCE_TABLE + 256 + 16 * 128)();
+export const TABLES_SIZE = /* @__PURE__ */ (() => HEADER_TABLE + 128)();
+
+// The inflater's hot loop. It works in one heap: a piece of input from byte 0, then the window.
+//
+// - Input is addressed by bit. One unaligned load gives at least 25 bits.
+// - Both areas have slack after them, so the loop reads and writes whole words without looking. A symbol
+//   that turns out to end after the input is dropped, and `position` stays at its start. An invalid symbol
+//   leaves it there too.
+// - The layout of a table's entries is in table_layout.ts.
+// - `| 0` after a sum spares the engine an overflow check.
 
 /**
  * Makes the function that decodes a block's symbols, from input that ends at bit `end`, until the output

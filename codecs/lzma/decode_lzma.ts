@@ -4,18 +4,25 @@
 // that range_decoder.ts gives it. This file drives it for method 14. For method 95, decode_xz.ts reads the
 // container, decode_lzma2.ts drives the model chunk by chunk, and the output goes through xz_filters.ts and
 // xz_checks.ts.
-import { u16, u32 } from "../../format/bytes.ts";
-import { corruptDataFault, type Decode } from "../decoder.ts";
-import { DecoderInput } from "../decoder_input.ts";
-import { DecoderWindow } from "../decoder_window.ts";
+import { type Bytes, u16, u32 } from "../../format/bytes.ts";
+import type { DataFault } from "../../format/zip_error.ts";
+import { corruptDataFault, type Decode, DecoderInput, DecoderWindow } from "../decoder.ts";
 import {
   CODER_START_SIZE,
+  COMPRESSED,
+  END_CHUNK,
   HAS_END_MARKER,
+  LZMA2_MAX_LITERAL_BITS,
+  LzmaModel,
   MAX_LITERAL_BITS,
   MAX_SYMBOL_BYTES,
+  NEW_PROPERTIES,
+  NEW_STATE,
+  NEW_WINDOW,
   PROPERTIES_SIZE,
-} from "./constants.ts";
-import { LzmaModel } from "./lzma_model.ts";
+  STORED,
+  STORED_NEW_WINDOW,
+} from "./lzma_model.ts";
 
 async function readHeader(input: DecoderInput, window: DecoderWindow): Promise<LzmaModel> {
   const header = await input.take(4 + PROPERTIES_SIZE);
@@ -62,3 +69,71 @@ export const decodeLzma: Decode = async function* (chunks, info) {
   if (model.stopReason !== "end marker") throw corruptDataFault("LZMA", `has a ${model.stopReason}`);
   if (!coder.canEnd || await input.fillTo(1)) throw corruptDataFault("LZMA", "goes on after its end marker");
 };
+
+// LZMA2: LZMA cut into chunks of known sizes, among which stored chunks and resets can come.
+
+function damagedFault(why: string): DataFault {
+  return corruptDataFault("XZ", `is damaged: ${why}`);
+}
+
+/** Sizes are big-endian, and stored less one. */
+async function readSize(input: DecoderInput): Promise<number> {
+  const bytes = await input.take(2);
+  return (bytes[0] << 8 | bytes[1]) + 1;
+}
+
+function* decodeChunk(model: LzmaModel, window: DecoderWindow, packed: Bytes, size: number): Iterable<Bytes> {
+  const { coder } = model;
+  model.start(packed);
+  // The whole buffer, so that a symbol that overruns the chunk reads slack, not beyond an array.
+  coder.bytes = new Uint8Array(packed.buffer);
+  coder.at = packed.byteOffset + CODER_START_SIZE;
+  const packedEnd = packed.byteOffset + packed.length;
+  while (size > 0) {
+    const roomEnd = window.reserve();
+    const start = window.at;
+    model.decode(Math.min(roomEnd, start + size), packedEnd, false);
+    if (model.stopReason) throw damagedFault(`${model.stopReason} in an LZMA2 chunk`);
+    size -= window.at - start;
+    const isUsedUp = coder.at === packedEnd && coder.canEnd && !model.matchLeft;
+    if (size ? coder.at > packedEnd : !isUsedUp) {
+      throw damagedFault("an LZMA2 chunk does not end where its header says");
+    }
+    yield window.bytes.slice(start, window.at);
+  }
+}
+
+/** Decodes chunks up to and including the one that marks the end. */
+export async function* decodeLzma2(
+  input: DecoderInput,
+  window: DecoderWindow,
+  windowSize: number,
+): AsyncIterable<Bytes> {
+  const model = new LzmaModel(window);
+  let hasProperties = false;
+  for (let isFirst = true;; isFirst = false) {
+    const [kind] = await input.take(1);
+    if (kind === END_CHUNK) return;
+    const resetsWindow = kind === STORED_NEW_WINDOW || kind >= NEW_WINDOW;
+    if (resetsWindow) {
+      window.reset(windowSize);
+      hasProperties = false;
+    }
+    if (kind >= NEW_PROPERTIES) hasProperties = true;
+    const isDecodable = kind <= STORED || kind >= COMPRESSED && hasProperties;
+    if (!isDecodable || isFirst && !resetsWindow) {
+      throw damagedFault(`an LZMA2 chunk of kind ${kind} cannot come at byte ${input.position - 1}`);
+    }
+    if (kind < COMPRESSED) {
+      const stored = await input.take(await readSize(input));
+      window.append(stored);
+      yield stored.slice();
+      continue;
+    }
+    const size = ((kind & 0x1f) << 16) + await readSize(input);
+    const packedSize = await readSize(input);
+    if (kind >= NEW_PROPERTIES) model.configure((await input.take(1))[0], LZMA2_MAX_LITERAL_BITS);
+    else if (kind >= NEW_STATE) model.reset();
+    yield* decodeChunk(model, window, await input.take(packedSize), size);
+  }
+}

@@ -4,7 +4,7 @@
 // It shares no code with the rest of the library. A bundler could put that code into the app's entry, and an entry
 // that awaits a job at its top level would then wait for ever for this module.
 import type { Bytes } from "../../format/bytes.ts";
-import type { BlockDecoder, BlockState } from "../inflate/block_state.ts";
+import type { BlockDecoder, BlockState } from "../inflate/symbol_decoder.ts";
 import { MODULE_BASE64 } from "./module_base64.ts";
 
 /** The twins of `crc32`, of the function inside `deflateSegment`, and of `createBlockDecoder`'s result. */

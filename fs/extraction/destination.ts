@@ -1,8 +1,16 @@
-import { lstatSync, mkdirSync, rmdirSync, type Stats } from "node:fs";
+import { existsSync, lstatSync, mkdirSync, rmdirSync, statfsSync, type Stats } from "node:fs";
 import { entryError, quote, ZipError } from "../../format/zip_error.ts";
-import { PERMISSION_BITS } from "../modes.ts";
-import { pathIn } from "../paths.ts";
-import { errnoOf, systemReason } from "../system_errors.ts";
+import type { StreamedEntry } from "../../reading/types.ts";
+import { pathAndParents } from "../examine.ts";
+import {
+  errnoOf,
+  pathIn,
+  PERMISSION_BITS,
+  permissionState,
+  SMALL_FILE_SIZE,
+  systemReason,
+} from "../system.ts";
+import { entryPath } from "./entry_paths.ts";
 
 const OWNER_ACCESS = 0o700;
 
@@ -99,4 +107,47 @@ function folderInPlaceError(name: string): ZipError {
 
 function parentOf(path: string): string {
   return path.slice(0, Math.max(path.lastIndexOf("/"), 0));
+}
+
+/** Throws if the entries' stated sizes are more than the disk has free, as far as that can be known. */
+export function checkRoom(entries: StreamedEntry[], root: string, overwrite: boolean): void {
+  const total = entries.reduce((sum, { size = 0 }) => sum + size, 0);
+  const free = total > SMALL_FILE_SIZE ? freeBytes(root) : Infinity;
+  if (total <= free) return;
+  const needed = overwrite ? peakGrowth(entries, root) : total;
+  if (needed <= free) return;
+  throw new ZipError(
+    "sink",
+    `Cannot extract to ${quote(root)}: it needs ${needed} bytes, and the disk has ${free} free`,
+  );
+}
+
+function freeBytes(root: string): number {
+  if (permissionState({ name: "sys", kind: "statfs" }) !== "granted") return Infinity;
+  try {
+    const { blocks, bavail, bsize } = statfsSync(pathAndParents(root).find((path) => existsSync(path))!);
+    // Some virtual file systems have no figures.
+    return blocks ? bavail * bsize : Infinity;
+  } catch {
+    return Infinity;
+  }
+}
+
+/** A file that is replaced frees its room once the new one is whole. */
+function peakGrowth(entries: StreamedEntry[], root: string): number {
+  let growth = 0;
+  let peak = 0;
+  for (const { name, size = 0 } of entries) {
+    peak = Math.max(peak, growth + size);
+    growth += size - oldSize(root, name);
+  }
+  return peak;
+}
+
+function oldSize(root: string, name: string): number {
+  try {
+    return lstatSync(pathIn(root, entryPath(name, false))).size;
+  } catch {
+    return 0;
+  }
 }

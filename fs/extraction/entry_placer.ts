@@ -1,17 +1,24 @@
+import { write, writeSync } from "node:fs";
 import * as fs from "node:fs";
 import { ALL_MODE_BITS } from "../../format/constants.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
-import { resolveLimits } from "../../reading/options.ts";
-import type { StreamedEntry } from "../../reading/types.ts";
-import { SMALL_FILE_SIZE } from "../blocking_calls.ts";
-import { DEFAULT_FILE_MODE, keepGroup, PERMISSION_BITS, PRIVATE_FILE_MODE } from "../modes.ts";
-import { IS_WINDOWS, pathIn } from "../paths.ts";
-import { errnoOf, systemReason } from "../system_errors.ts";
+import { resolveLimits } from "../../reading/context.ts";
+import type { ReadOptions, StreamedEntry } from "../../reading/types.ts";
+import { noop } from "../../streams/stop.ts";
+import {
+  DEFAULT_FILE_MODE,
+  errnoOf,
+  IS_WINDOWS,
+  keepGroup,
+  pathIn,
+  PERMISSION_BITS,
+  PRIVATE_FILE_MODE,
+  SMALL_FILE_SIZE,
+  systemReason,
+} from "../system.ts";
 import { TemporaryFile } from "../temporary_file.ts";
 import type { Destination } from "./destination.ts";
-import type { ExtractOptions } from "./extract_options.ts";
-import { checkTargetInside } from "./link_targets.ts";
-import { writeBytesToFile, writeChunksToFile } from "./write_to_file.ts";
+import { checkTargetInside } from "./entry_paths.ts";
 
 /** How FAT and some network file systems answer when asked to keep a mode or a time. */
 const ATTRIBUTE_REFUSALS = ["EPERM", "ENOTSUP", "EOPNOTSUPP", "ENOSYS", "EINVAL"];
@@ -193,5 +200,59 @@ export class EntryPlacer {
       const message = `${quote(name)}, and maybe others, did not get its mode or time: ${reason}`;
       this.#options.onWarning?.(new ZipError("unsupported", message, { entry: name, cause }));
     }
+  }
+}
+
+export const MODES: string[] = ["umask", "exact", "ignore"];
+
+/** Options of {@linkcode extract}: those of `read`, and these. */
+export interface ExtractOptions extends ReadOptions {
+  /**
+   * `"umask"`, the default, gives the archive's modes less the umask, and never more than a replaced file or a folder
+   * had. `"exact"` gives the archive's modes as they are. With `"ignore"`, all is made as by any other program.
+   */
+  modes?: "umask" | "exact" | "ignore";
+  /** Replaces files and links that are in the way. A folder is never replaced, nor a file by a folder. */
+  overwrite?: boolean;
+  /**
+   * Returns whether to extract an entry, or a promise of that; `undefined` is a `TypeError`. It may assign `name`, to
+   * put the entry somewhere else in the folder. For a stream, it is called once that has ended, since only then is
+   * an entry fully known.
+   */
+  filter?(entry: StreamedEntry): boolean | PromiseLike<boolean>;
+  /** Also makes symbolic links that point outside the folder. Nothing is ever written through a link. */
+  unsafeLinks?: boolean;
+}
+
+function writeBytesToFile(fd: number, bytes: Uint8Array): void {
+  for (let at = 0; at < bytes.length;) at += writeSync(fd, bytes, at, bytes.length - at);
+}
+
+/** Once this settles, no write is under way, so the file can be closed. */
+async function writeChunksToFile(fd: number, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+  let size = 0;
+  let pendingWrite: Promise<void> | undefined;
+  try {
+    for await (const chunk of chunks) {
+      size += chunk.length;
+      if (size <= SMALL_FILE_SIZE) {
+        writeBytesToFile(fd, chunk);
+      } else {
+        // The next chunk is made while this one is written. A failure is thrown when the write is awaited.
+        await pendingWrite;
+        pendingWrite = writeInBackground(fd, chunk);
+        pendingWrite.catch(noop);
+      }
+    }
+  } finally {
+    await pendingWrite;
+  }
+}
+
+async function writeInBackground(fd: number, bytes: Uint8Array): Promise<void> {
+  for (let at = 0; at < bytes.length;) {
+    at += await new Promise<number>((resolve, reject) =>
+      write(fd, bytes, at, bytes.length - at, null, (error, count) => error ? reject(error) : resolve(count))
+    );
   }
 }

@@ -1,20 +1,23 @@
 import * as fs from "node:fs";
 import { asLoss } from "../../format/archive_errors.ts";
 import { concat } from "../../format/bytes.ts";
-import { originOf } from "../../format/copying.ts";
 import type { HeaderTextDecoder } from "../../format/names.ts";
 import { checkAnswer } from "../../format/options.ts";
-import { quote, ZipError } from "../../format/zip_error.ts";
-import { resolveLimits } from "../../reading/options.ts";
+import { originOf } from "../../format/origin.ts";
+import { entryError, quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
+import { resolveLimits } from "../../reading/context.ts";
 import type { Limits, StreamedEntry } from "../../reading/types.ts";
-import { DiskBudget } from "../blocking_calls.ts";
-import { checkRoom } from "./check_room.ts";
-import { Destination } from "./destination.ts";
-import { concernsOneEntry, wrapSystemError } from "./entry_failures.ts";
-import { depthError, entryPath, NAMELESS } from "./entry_path.ts";
-import { EntryPlacer, type Placement } from "./entry_placer.ts";
-import type { ExtractOptions } from "./extract_options.ts";
-import { checkTargetSize, climbsAfterName, decodeTarget } from "./link_targets.ts";
+import { DiskBudget, errnoOf, systemReason } from "../system.ts";
+import { checkRoom, Destination } from "./destination.ts";
+import {
+  checkTargetSize,
+  climbsAfterName,
+  decodeTarget,
+  depthError,
+  entryPath,
+  NAMELESS,
+} from "./entry_paths.ts";
+import { EntryPlacer, type ExtractOptions, type Placement } from "./entry_placer.ts";
 
 /** The options of `extract`, and one for the command. */
 export interface ExtractionOptions extends ExtractOptions {
@@ -151,4 +154,25 @@ async function joinAll(chunks: AsyncIterable<Uint8Array>): Promise<Uint8Array> {
   const all = [];
   for await (const chunk of chunks) all.push(chunk);
   return concat(all);
+}
+
+// What a failure while extracting one entry is called, and whether the next entry is worth trying.
+
+/** Any other failure of a system call is `sink`. */
+const CODES_BY_ERRNO: Record<string, ZipErrorCode> = { ENAMETOOLONG: "unsafe-path", EEXIST: "exists" };
+/** Failures of the disk as a whole, which the next entry would only repeat. */
+const DISK_FAILURES = ["ENOSPC", "EDQUOT", "EROFS", "EIO", "EMFILE", "ENFILE"];
+
+/** Turns the failure of a system call into a `ZipError` that names the entry. Anything else is returned as it is. */
+function wrapSystemError(name: string, cause: unknown): unknown {
+  const errno = errnoOf(cause);
+  if (!errno) return cause;
+  return entryError(CODES_BY_ERRNO[errno] ?? "sink", "extract", name, systemReason(cause), { cause });
+}
+
+/** Whether a failure concerns one entry alone: not the input, the disk, or a limit on sizes. */
+function concernsOneEntry(error: unknown): error is ZipError {
+  if (!(error instanceof ZipError) || error.entry === undefined) return false;
+  if (error.code === "sink") return !DISK_FAILURES.includes(errnoOf(error.cause)!);
+  return error.code !== "limit" && error.code !== "source-changed";
 }

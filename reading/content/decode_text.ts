@@ -1,7 +1,7 @@
 import type { Bytes } from "../../format/bytes.ts";
 import { entryError } from "../../format/zip_error.ts";
-import { COST } from "../../streams/timing/work_budget.ts";
-import type { ReadContext } from "../read_context.ts";
+import { COST } from "../../streams/work_budget.ts";
+import type { ReadContext } from "../context.ts";
 
 /** This much is decoded with no pause. */
 const STEP_SIZE = 2_097_152; // 2 MiB

@@ -4,25 +4,35 @@
 // the data ends, and a `ForwardStore`, which decides whether the body can still be had. If the reader must move on
 // before a body has been read, a `BufferedBody` holds the rest, within the limit that the `Backlog` keeps. Last, the
 // `DirectoryVerifier` compares all that has passed with the central directory.
-import { noArchiveError } from "../../format/archive_errors.ts";
-import { EMPTY } from "../../format/bytes.ts";
+import {
+  noArchiveError,
+  otherArchiveFormat,
+  SNIFF_LENGTH,
+  startsAsZip,
+} from "../../format/archive_errors.ts";
+import { concat, EMPTY, MiB } from "../../format/bytes.ts";
 import { CENTRAL_HEADER, END, LOCAL_HEADER, SPLIT_MARKER_LENGTH, ZIP64_END } from "../../format/constants.ts";
+import { type Header, isPadding, nameBytes } from "../../format/headers.ts";
 import { mayEndAsFolder } from "../../format/names.ts";
-import { type Header, nameBytes } from "../../format/records/headers.ts";
-import { otherArchiveFormat, SNIFF_LENGTH, startsAsZip } from "../../format/sniff.ts";
+import { announcesIndexOf, INDEX_HEADER_LENGTH, readIndexLayout } from "../../format/sozip.ts";
 import { archiveError, type ZipError } from "../../format/zip_error.ts";
+import { noop } from "../../streams/stop.ts";
+import type { ReadContext } from "../context.ts";
 import type { Entry } from "../entry.ts";
 import { InputBuffer, type NextChunk } from "../input_buffer.ts";
-import { warnOfUnicodePath } from "../text/warn_of_unicode_path.ts";
-import type { ReadContext } from "../read_context.ts";
-import { Backlog } from "./backlog.ts";
-import { hasContentAhead } from "./data_end/has_content_ahead.ts";
+import { warnOfUnicodePath } from "../oddities.ts";
+import { Backlog } from "./buffered_body.ts";
+import { hasContentAhead } from "./data_end.ts";
 import { DirectoryVerifier, type ReportError } from "./directory_verifier.ts";
-import { ForwardEntryData } from "./forward_entry_data.ts";
+import { ForwardEntryData } from "./entry_data.ts";
 import { ForwardStore } from "./forward_store.ts";
-import { HiddenRecords, isHidden, mayBeHidden } from "./hidden_records.ts";
-import { cutShortError, peekSignature, readLocalHeader, skipRestOfDescriptor } from "./read_records.ts";
-import { scanToRecord } from "./scan_to_record.ts";
+import {
+  cutShortError,
+  peekSignature,
+  readLocalHeader,
+  scanToRecord,
+  skipRestOfDescriptor,
+} from "./records.ts";
 
 const RECORD_SIGNATURES = [LOCAL_HEADER, CENTRAL_HEADER, ZIP64_END, END];
 const ANOTHER_ARCHIVE = "another archive follows its end; `concatenated: true` reads both";
@@ -192,5 +202,80 @@ export class ForwardReader {
     const harmlessLength = start === 0 ? SPLIT_MARKER_LENGTH : 0;
     if (length <= harmlessLength) return;
     this.context.warn("corrupt", `has ${length} other bytes at ${start}, which are passed over`, start);
+  }
+}
+
+// Two kinds of local record are no entries, and a central directory does not list them: the headers that Android's
+// packager pads with, and the index that SOZip puts after a seekable entry.
+
+/** This much of their data is kept. A record that is not kept must not be listed. */
+const MAX_KEPT_BYTES = MiB;
+
+interface HiddenRecord {
+  offset: number;
+  header: Header;
+  data: Uint8Array;
+  verifier: DirectoryVerifier;
+  /** Its number in the verifier. */
+  index: number;
+}
+
+/** Whether the header may be of such a record. `previous` is that of the entry just before it. */
+export function mayBeHidden(header: Header, previous: Header | undefined): boolean {
+  return isPadding(header) || !!previous && announcesIndexOf(previous, header);
+}
+
+/** Whether a header that `mayBeHidden` is so, going by its data, which `input` is at. */
+async function isHidden(
+  header: Header,
+  previous: Header | undefined,
+  input: InputBuffer,
+): Promise<boolean> {
+  if (isPadding(header)) return true;
+  await input.fill(INDEX_HEADER_LENGTH);
+  return !!readIndexLayout(previous!, header, input.bytes, input.at);
+}
+
+/** Keeps the records that are passed over, to give them late if the directory should list them after all. */
+class HiddenRecords {
+  #keptBytes = 0;
+  #unverified: HiddenRecord[] = [];
+  /** The last to be given comes first. */
+  #listed: HiddenRecord[] = [];
+
+  /** Moves past the data of the record at `offset`. */
+  async passOver(
+    offset: number,
+    header: Header,
+    input: InputBuffer,
+    verifier: DirectoryVerifier,
+  ): Promise<void> {
+    const fits = this.#keptBytes + header.compressedSize <= MAX_KEPT_BYTES;
+    const pieces: Uint8Array[] = [];
+    for await (const piece of input.pieces(header.compressedSize, () => cutShortError(input))) {
+      if (fits) pieces.push(piece.slice());
+    }
+    if (!fits) return;
+    this.#keptBytes += header.compressedSize;
+    this.#unverified.push({ offset, header, data: concat(pieces), verifier, index: verifier.count });
+    verifier.addOptional(offset, header);
+  }
+
+  /** To be called once the directory has been verified. */
+  keepListed(): void {
+    const listed = this.#unverified.filter(({ verifier, index }) => verifier.central(index));
+    this.#listed = listed.reverse().concat(this.#listed);
+    this.#unverified = [];
+  }
+
+  /** The next record that has turned out to be an entry. */
+  takeListed(context: ReadContext, backlog: Backlog): ForwardStore | undefined {
+    const record = this.#listed.pop();
+    if (!record) return;
+    const { offset, header, verifier, index } = record;
+    const chunks = [record.data];
+    const data = new ForwardEntryData(header, new InputBuffer(() => chunks.pop(), context.budget), context);
+    const register = { count: index, add: noop, central: () => verifier.central(index) };
+    return new ForwardStore(data, offset, register, backlog);
   }
 }

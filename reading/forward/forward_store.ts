@@ -1,18 +1,15 @@
 import type { Bytes } from "../../format/bytes.ts";
-import type { Header } from "../../format/records/headers.ts";
+import type { Header } from "../../format/headers.ts";
 import { quote } from "../../format/zip_error.ts";
-import { noop } from "../../streams/failure.ts";
 import type { Producer } from "../../streams/pull_stream.ts";
-import { readError } from "../content/entry_read.ts";
-import { copyChunks, type StoredChunks } from "../content/stored_chunks.ts";
-import { Entry } from "../entry.ts";
-import type { BodyOptions, EntryStore } from "../entry_store.ts";
-import type { ReadContext } from "../read_context.ts";
+import { noop } from "../../streams/stop.ts";
+import { copyChunks, readError, type StoredChunks } from "../content.ts";
+import type { ReadContext } from "../context.ts";
+import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
 import type { StreamedEntry } from "../types.ts";
-import type { Backlog } from "./backlog.ts";
-import { BufferedBody } from "./buffered_body.ts";
+import { type Backlog, BufferedBody } from "./buffered_body.ts";
 import type { EntryRegister } from "./directory_verifier.ts";
-import type { ForwardEntryData } from "./forward_entry_data.ts";
+import type { ForwardEntryData } from "./entry_data.ts";
 
 /** A transform between the reader and a writer hands an entry on a few microtasks after it asks for the next. */
 const HANDOVER_TICKS = 8;

@@ -1,6 +1,6 @@
 // The entries of an archive's directories, by number and by name. It keeps no object or string for an entry,
 // so that taking one file out of a million costs little more than reading the directory.
-import { lowerBound } from "../../format/lower_bound.ts";
+import { lowerBound } from "../../format/bytes.ts";
 import { pathOf } from "../../format/names.ts";
 import type { Entry } from "../entry.ts";
 import type { EntrySpan } from "./entry_span.ts";

@@ -3,9 +3,8 @@
 // out of its batch when it is asked for.
 import { dataViewOf } from "../../format/bytes.ts";
 import { BACKSLASH, CENTRAL_LENGTH, UNICODE_PATH_FIELD } from "../../format/constants.ts";
-import type { HeaderTextDecoder } from "../../format/names.ts";
-import { centralNameLength, hasCentralField, readHeader } from "../../format/records/headers.ts";
-import { NOT_ASCII } from "../../format/text/utf8.ts";
+import { centralNameLength, hasCentralField, readHeader } from "../../format/headers.ts";
+import { type HeaderTextDecoder, NOT_ASCII } from "../../format/names.ts";
 
 const BATCH_BITS = 9;
 const BATCH_SIZE = /* @__PURE__ */ (() => 1 << BATCH_BITS)();

@@ -1,7 +1,7 @@
 // @ts-nocheck: tests carry no type annotations.
 // Data and drivers for the tests of inflate and deflate.
 import assert from "node:assert/strict";
-import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate/deflate_segment.ts";
+import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate/segment.ts";
 import { Inflater } from "../../codecs/inflate/inflater.ts";
 import { join, seeded } from "./data.ts";
 

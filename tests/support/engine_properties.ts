@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import fc from "fast-check";
 import { deflateRaw } from "pako";
 import { crc32 } from "../../codecs/crc32.ts";
-import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate/deflate_segment.ts";
+import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate/segment.ts";
 import { kernelsFor } from "../../codecs/engine.ts";
 import { Inflater } from "../../codecs/inflate/inflater.ts";
 import { DataFault } from "../../format/zip_error.ts";

@@ -10,7 +10,7 @@ import { sourceFiles } from "../source_files.ts";
 /** Folders by layer, from the top. A folder includes its subfolders. */
 type Layers = string[][];
 
-/** The root files are above all of these. Some of the folders are yet to be written. */
+/** The root files are above all of these. */
 const LIBRARY_LAYERS: Layers = [
   ["cli/"],
   ["fs/", "browser/", "parallel/"],
@@ -23,14 +23,7 @@ const LIBRARY_LAYERS: Layers = [
 ];
 
 /** The rest of reading/ may import these, and they may import it. */
-const READING_LAYERS: Layers = [
-  ["reading/salvage/"],
-  ["reading/random/", "reading/forward/"],
-  ["reading/content/"],
-];
-
-/** The same for writing/. */
-const WRITING_LAYERS: Layers = [["writing/plan/"], ["writing/content/"], ["writing/entry/"]];
+const READING_LAYERS: Layers = [["reading/random/", "reading/forward/"]];
 
 /** Folders of one layer may import each other, except for these pairs. */
 const KEPT_APART = [["reading/", "writing/"], ["reading/random/", "reading/forward/"]];
@@ -109,8 +102,7 @@ function importFault({ from, specifier, to }: Import, library: Library): string 
   if (isRootFile(to) || library.entryPoints.includes(to)) {
     return "which is an entry point, in a higher layer than every folder";
   }
-  return layerFault(LIBRARY_LAYERS, from, to) ?? layerFault(READING_LAYERS, from, to) ??
-    layerFault(WRITING_LAYERS, from, to);
+  return layerFault(LIBRARY_LAYERS, from, to) ?? layerFault(READING_LAYERS, from, to);
 }
 
 function forbiddenImports(imports: Import[], library: Library): string[] {

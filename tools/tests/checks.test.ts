@@ -77,9 +77,8 @@ describe("the layer check", () => {
     ["crypto", "streams"],
     ["format"],
   ];
-  const READING_LAYERS = [["reading/salvage"], ["reading/random", "reading/forward"], ["reading/content"]];
-  const WRITING_LAYERS = [["writing/plan"], ["writing/content"], ["writing/entry"]];
-  const folders = [...LAYERS.flat(), ...READING_LAYERS.flat(), ...WRITING_LAYERS.flat(), "tests"];
+  const READING_LAYERS = [["reading/random", "reading/forward"]];
+  const folders = [...LAYERS.flat(), ...READING_LAYERS.flat(), "tests"];
   const LEAF = "export const x = 1; export type X = 1;";
   const leaves = Object.fromEntries(
     [...folders.map((folder) => `${folder}/a.ts`), "sources/source.ts", "sources/mod.ts", "mod.ts", "root.ts"]
@@ -101,7 +100,7 @@ describe("the layer check", () => {
   it("accepts imports in both directions between a folder and its subfolders", async () => {
     const files = {
       "reading/b.ts": READING_LAYERS.flat().map((folder) => lazy(`../${folder}/a.ts`)).join("\n"),
-      "reading/content/b.ts": value("../a.ts"),
+      "reading/random/b.ts": value("../a.ts"),
       "codecs/b.ts": value("./zstd/mod.ts"),
       "codecs/zstd/mod.ts": value("../a.ts"),
     };
@@ -112,7 +111,6 @@ describe("the layer check", () => {
     const [title, table, apart] of [
       ["the library's folders", LAYERS, ["reading", "writing"]],
       ["reading/'s folders", READING_LAYERS, ["reading/random", "reading/forward"]],
-      ["writing/'s folders", WRITING_LAYERS, []],
     ]
   ) {
     it(`refuses, among ${title}, only imports that point up or join those that stay apart`, async () => {
@@ -143,7 +141,7 @@ describe("the layer check", () => {
       ["sources/mod.ts", value("../reading/a.ts"), /higher layer/],
       ["reading/b.ts", type("../writing/a.ts"), /stay apart/],
       ["writing/b.ts", value("../reading/a.ts"), /stay apart/],
-      ["writing/b.ts", lazy("../reading/content/a.ts"), /stay apart/],
+      ["writing/b.ts", lazy("../reading/random/a.ts"), /stay apart/],
       ["cli/b.ts", type("../root.ts"), /imports root\.ts, which is an entry point/],
       ["cli/b.ts", value("../sources/mod.ts"), /imports sources\/mod\.ts, which is an entry point/],
       ["sources/b.ts", type("./mod.ts"), /entry point/],

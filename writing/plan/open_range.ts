@@ -1,9 +1,9 @@
 // Opens a planned entry's data, or a range of it.
 import { asBytes } from "../../format/bytes.ts";
-import { blobChunks, isBlob, openStream } from "../../sources/web/blob.ts";
+import { blobChunks, isBlob, openStream } from "../../sources/content.ts";
 import type { Sequence } from "../../streams/sequence.ts";
-import { toSequence } from "../content/open_source.ts";
-import type { PreparedEntry } from "../entry/prepared_entry.ts";
+import { toSequence } from "../content_reader.ts";
+import type { PreparedEntry } from "../entry.ts";
 import type { PlannedEntry } from "./types.ts";
 
 const NO_PARAMETERS = /^[^(]*\(\s*\)/;

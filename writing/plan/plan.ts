@@ -5,15 +5,15 @@
 // read of their entries, and a `ResumingReader` reads that, with retries. The CRCs of the runs that were read stay
 // in the `PlacedEntry` for later ranges, and checksums/ joins them, and saves them for other plans.
 import { sliceRange } from "../../format/bytes.ts";
-import { withInputs } from "../../format/inputs.ts";
 import { checkOptions, type Hints, pickOptions, type Rules, usageError } from "../../format/options.ts";
+import { withInputs } from "../../format/origin.ts";
 import { isAsyncSequence } from "../../streams/sequence.ts";
-import { DEFAULT_RETRIES } from "../../streams/timing/waiting.ts";
+import { DEFAULT_RETRIES } from "../../streams/waiting.ts";
 import { NO_PASSWORD, Settings, WRITE_RULES } from "../settings.ts";
 import type { WriteOptions } from "../types.ts";
-import { SavedChecksums } from "./checksums/saved_checksums.ts";
 import { PlannedArchive } from "./planned_archive.ts";
 import { type PlanContext, RangeWriter } from "./range_writer.ts";
+import { SavedChecksums } from "./saved_checksums.ts";
 import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
 
 const HINTS: Hints = {

@@ -1,22 +1,19 @@
 import { crc32 } from "../../codecs/crc32.ts";
-import { quote, ZipError } from "../../format/zip_error.ts";
-import { type Failure, throwIfFailed } from "../../streams/failure.ts";
-import { discard } from "../../streams/sequence_reader.ts";
-import { backOff } from "../../streams/timing/waiting.ts";
-import type { WorkBudget } from "../../streams/timing/work_budget.ts";
-import { ContentReader, splitIntoPieces } from "../content/content_reader.ts";
-import { callSource } from "../content/open_source.ts";
-import { sizeError } from "../entry/content.ts";
-import type { PreparedEntry } from "../entry/prepared_entry.ts";
-import { writeError } from "../errors.ts";
+import { quote, writeError, ZipError } from "../../format/zip_error.ts";
+import { isBlob } from "../../sources/content.ts";
+import { discard, isResponse } from "../../streams/sequence.ts";
+import { type Failure, throwIfFailed } from "../../streams/stop.ts";
+import { backOff } from "../../streams/waiting.ts";
+import type { WorkBudget } from "../../streams/work_budget.ts";
+import { callSource, ContentReader, splitIntoPieces } from "../content_reader.ts";
+import { type PreparedEntry, sizeError } from "../entry.ts";
 import { type DataRange, isSlicedHere, openRange, takesRange, toChunks } from "./open_range.ts";
-import type { PlacedEntry } from "./placed_entry.ts";
-import { findShownVersion, judgeRange, type RangeVerdict } from "./source_labels.ts";
+import type { PlacedEntry } from "./planned_archive.ts";
 
 /** Request Timeout and Too Many Requests. Any other 4xx would be the answer again. */
 const TRANSIENT_CLIENT_STATUSES = [408, 429];
 
-export interface ReadPolicy {
+interface ReadPolicy {
   retries: number;
   budget: WorkBudget;
   /** The CRC of every byte that has been given so far, if the caller has summed them. */
@@ -209,4 +206,65 @@ function otherRangeError(entry: PreparedEntry, range: DataRange): ZipError {
 function ignoredRangeError({ name }: PreparedEntry, given: string, { offset, length }: DataRange): ZipError {
   const reason = `stream(range) gave ${given} for ${length} at ${offset}, and must not ignore its range`;
   return writeError("size-mismatch", name, reason);
+}
+
+// What a Response, an R2 object or a Blob says about itself: which bytes it holds, and of which version.
+
+/**
+ * Whether a source holds the bytes that it was asked for. A bare stream is `"unknown"`. `"doubtful"` is not yet an
+ * error, since an entry may be a part of a larger file, and a Response that is made by hand has status 200.
+ */
+type RangeVerdict = "obeyed" | "unknown" | "doubtful" | "ignored";
+
+interface ShownRange extends Partial<DataRange> {
+  /** The size of the file that the range is of. */
+  total?: number;
+}
+
+interface R2Labels {
+  etag?: unknown;
+  size?: unknown;
+  range?: Partial<DataRange>;
+}
+
+const CONTENT_RANGE = /^bytes (\d+)-(\d+)\/(\d+)?/i;
+/** What servers add to an ETag when they compress: nginx weakens it, and Apache and Caddy add a suffix. */
+const COMPRESSION_MARKS = /^W\/|-(gzip|br|zstd)(?="$)/g;
+
+/** Judges what was given for `range`, or for all `size` bytes of the entry. */
+function judgeRange(source: unknown, range: DataRange | undefined, size: number): RangeVerdict {
+  const { offset, length } = range ?? { offset: 0, length: size };
+  const shown = findShownRange(source);
+  if (differs(shown.offset, offset)) return shown.total === size ? "ignored" : "doubtful";
+  if (shown.length === size && length < size) return "ignored";
+  if (differs(shown.length, length) || differs(shown.total, size)) return "doubtful";
+  if (shown.offset === offset || shown.length === length) return "obeyed";
+  return range && isResponse(source) && source.status === 200 ? "doubtful" : "unknown";
+}
+
+/** The ETag of a Response or of an R2 object. */
+function findShownVersion(source: unknown): string | undefined {
+  // The ETag of an error page says nothing about the file.
+  if (isResponse(source) && !source.ok) return;
+  const etag = isResponse(source) ? source.headers?.get("etag") : (source as R2Labels | undefined)?.etag;
+  return typeof etag === "string" && etag ? etag.replace(COMPRESSION_MARKS, "") : undefined;
+}
+
+function findShownRange(source: unknown): ShownRange {
+  if (isBlob(source)) return { length: source.size };
+  if (isResponse(source)) return source.ok && source.headers ? readRangeHeaders(source.headers) : {};
+  const { size, range } = (source ?? {}) as R2Labels;
+  return { offset: range?.offset, length: range?.length, total: typeof size === "number" ? size : undefined };
+}
+
+function readRangeHeaders(headers: Headers): ShownRange {
+  const [, first, last, total] = CONTENT_RANGE.exec(headers.get("content-range") ?? "") ?? [];
+  if (first) return { offset: +first, length: +last + 1 - +first, total: total ? +total : undefined };
+  // The length of a compressed body is not that of its content.
+  const length = headers.has("content-encoding") ? null : headers.get("content-length");
+  return length ? { length: +length } : {};
+}
+
+function differs(shown: number | undefined, expected: number): boolean {
+  return shown !== undefined && shown !== expected;
 }

@@ -1,7 +1,7 @@
 // The readings that a guess chooses among: a code page, and a language that is written in it.
 import { type CodePage, findCodePage } from "../code_page.ts";
-import * as languages from "./languages.ts";
 import { ACCENTS, ALPHABET, type Script, UNSPACED, WordModel } from "./word_model.ts";
+import * as languages from "./languages.ts";
 
 export interface Candidate {
   page: CodePage;

@@ -1,6 +1,6 @@
 // The bytes that a password may have been for the program that wrote the archive. No header says which.
 import { sameBytes } from "../../../format/bytes.ts";
-import type { ReadContext } from "../../read_context.ts";
+import type { ReadContext } from "../../context.ts";
 
 /** Names may be plain ASCII. And Windows writes names in a DOS page, but may take a password in another. */
 const COMMON_PAGES = [
@@ -28,7 +28,7 @@ export function spellingsOf(password: string, context: ReadContext): Spellings {
   return spellings;
 }
 
-export class Spellings {
+class Spellings {
   readonly password: string;
   /** The one that has opened an entry last. */
   preferred: Uint8Array | undefined;

@@ -1,13 +1,18 @@
 import { inputError } from "../../../format/archive_errors.ts";
 import { EMPTY } from "../../../format/bytes.ts";
-import { type Failure, noop, throwIfFailed } from "../../../streams/failure.ts";
 import type { Producer } from "../../../streams/pull_stream.ts";
-import { SequenceReader } from "../../../streams/sequence_reader.ts";
+import { SequenceReader } from "../../../streams/sequence.ts";
+import { type Failure, noop, throwIfFailed } from "../../../streams/stop.ts";
 import { PIECE_SIZE } from "../../input_buffer.ts";
 import type { ReadAheadCache } from "./read_ahead_cache.ts";
-import { EVICTED, shortReadError, type SourceRequest } from "./request_queue.ts";
-import type { Batch } from "./shared_source.ts";
-import type { NoRoom, Turn } from "./waiting_line.ts";
+import {
+  type Batch,
+  EVICTED,
+  type NoRoom,
+  shortReadError,
+  type SourceRequest,
+  type Turn,
+} from "./scheduler.ts";
 
 const MAX_BLOCK_SIZE = 4_194_304; // 4 MiB
 /** A body that has no room starts with a chunk of this part of `maxBufferedBytes`, or of the least size. */

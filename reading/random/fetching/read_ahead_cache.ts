@@ -1,10 +1,8 @@
-import { MiB } from "../../../format/bytes.ts";
-import { lowerBound } from "../../../format/lower_bound.ts";
-import { bytesInMemory } from "../../../sources/local_source.ts";
-import type { Source } from "../../../sources/source.ts";
-import { noop } from "../../../streams/failure.ts";
+import { lowerBound, MiB } from "../../../format/bytes.ts";
+import { bytesInMemory, type Source } from "../../../sources/source.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
-import type { Batch, SharedSource } from "./shared_source.ts";
+import { noop } from "../../../streams/stop.ts";
+import type { Batch, SharedSource } from "./scheduler.ts";
 
 /** An entry up to this long, with its headers, is fetched whole. A longer one is streamed. */
 const MAX_CACHED_ENTRY = MiB;

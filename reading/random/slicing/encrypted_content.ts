@@ -2,17 +2,16 @@
 // so the first slice reads all of it, and the open archive remembers that it has passed.
 import { type Bytes, sameBytes } from "../../../format/bytes.ts";
 import { STORED } from "../../../format/constants.ts";
-import { readAesField } from "../../../format/records/extra_fields.ts";
-import { noop } from "../../../streams/failure.ts";
+import { readAesField } from "../../../format/extra_fields.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
-import { COST } from "../../../streams/timing/work_budget.ts";
-import { decodeContent } from "../../content/decode_content.ts";
-import type { EntryRead } from "../../content/entry_read.ts";
-import { askPassword } from "../../content/passwords/decrypt_chunks.ts";
+import { noop } from "../../../streams/stop.ts";
+import { COST } from "../../../streams/work_budget.ts";
+import type { EntryRead } from "../../content.ts";
+import { decodeContent } from "../../decode_content.ts";
+import { askPassword } from "../../passwords.ts";
 import type { Password } from "../../types.ts";
 import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
-import { findLandmarks } from "./landmarks.ts";
-import { entryReadOf, type PlacedContent, type SliceRead } from "./slice_read.ts";
+import { entryReadOf, findLandmarks, type PlacedContent, type SliceRead } from "./landmarks.ts";
 
 /** That an entry is authentic under a password. */
 interface Proof {

@@ -3,9 +3,17 @@
 import { crc32 } from "../../../codecs/crc32.ts";
 import type { InflaterState } from "../../../codecs/inflate/inflater.ts";
 import type { Bytes } from "../../../format/bytes.ts";
-import { type IndexLayout, readIndexLayout } from "../../../format/records/sozip.ts";
-import { findEntryRecords, type IndexRecord } from "../entry_records.ts";
-import { type EntrySpan, findDataStart, seemsSeekable } from "../entry_span.ts";
+import { type IndexLayout, readIndexLayout } from "../../../format/sozip.ts";
+import type { EntryRead, StoredChunks } from "../../content.ts";
+import type { InputBuffer } from "../../input_buffer.ts";
+import type { ByteRange } from "../../types.ts";
+import {
+  type EntrySpan,
+  findDataStart,
+  findEntryRecords,
+  type IndexRecord,
+  seemsSeekable,
+} from "../entry_span.ts";
 import type { ReadAheadCache } from "../fetching/read_ahead_cache.ts";
 
 const MAX_ENTRIES = 256;
@@ -89,4 +97,25 @@ export function trimCheckpoints(span: EntrySpan): void {
     count -= checkpoints.size;
     checkpoints.clear();
   }
+}
+
+/** One read of a part of an entry's content. */
+export interface SliceRead {
+  span: EntrySpan;
+  range: ByteRange;
+  /** Starts to fetch a range of the input, in place of the last one. Closing the body stops it. */
+  fetchBytes(start: number, end: number): InputBuffer;
+  /** Opens all of the entry's stored bytes, in the same way. */
+  openData(): Promise<[StoredChunks, EntryRead]>;
+  earlyEndError(): Error;
+}
+
+/** Content that starts at `position`, which is at or before the range, and may go on past its end. */
+export interface PlacedContent {
+  position: number;
+  chunks: AsyncIterable<Bytes>;
+}
+
+export function entryReadOf({ context, entry, central }: EntrySpan): EntryRead {
+  return { context, entry, header: central, sized: true };
 }

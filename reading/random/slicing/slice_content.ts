@@ -6,15 +6,11 @@
 // of an entry for the next.
 import type { Bytes } from "../../../format/bytes.ts";
 import { ENCRYPTED } from "../../../format/constants.ts";
-import { isBareDeflate, isStoredAsIs } from "../../../format/records/headers.ts";
-import { sizeFault } from "../../content/check_content.ts";
-import { decodeContent } from "../../content/decode_content.ts";
-import { isPlain, toEntryError } from "../../content/entry_read.ts";
-import { copyChunks } from "../../content/stored_chunks.ts";
-import { indexedContent } from "./indexed_content.ts";
-import { findLandmarks } from "./landmarks.ts";
-import { resumedContent } from "./resumed_content.ts";
-import { entryReadOf, type PlacedContent, type SliceRead } from "./slice_read.ts";
+import { isBareDeflate, isStoredAsIs } from "../../../format/headers.ts";
+import { copyChunks, isPlain, sizeFault, toEntryError } from "../../content.ts";
+import { decodeContent } from "../../decode_content.ts";
+import { indexedContent, resumedContent } from "./deflated_content.ts";
+import { entryReadOf, findLandmarks, type PlacedContent, type SliceRead } from "./landmarks.ts";
 
 export async function* sliceContent(slice: SliceRead): AsyncGenerator<Bytes> {
   const { span, range } = slice;

@@ -1,13 +1,12 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import fc from "fast-check";
 import { gzip } from "pako";
-import { crc32 } from "../../../codecs/crc32.ts";
-import { joinCrc32 } from "../../../codecs/join_crc32.ts";
+import { crc32, joinCrc32 } from "../../../codecs/crc32.ts";
 import { u32 } from "../../../format/bytes.ts";
 import { encode, noise } from "../../support/data.ts";
 import { describeOnEachEngine } from "../../support/engines.ts";
+import fc from "fast-check";
 
 /** zlib's CRC-32, from a gzip trailer. */
 function reference(bytes) {

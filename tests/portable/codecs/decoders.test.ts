@@ -1,7 +1,7 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { decodeBzip2 as bzip2 } from "../../../codecs/bzip2/decode_bzip2.ts";
+import { decodeBzip2 as bzip2 } from "../../../codecs/bzip2.ts";
 import { crc32 } from "../../../codecs/crc32.ts";
 import { decodeLzma as lzma } from "../../../codecs/lzma/decode_lzma.ts";
 import { decodeXz as xz } from "../../../codecs/lzma/decode_xz.ts";

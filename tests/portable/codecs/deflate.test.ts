@@ -1,15 +1,19 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import fc from "fast-check";
 import { deflateRaw, gzip, inflateRaw } from "pako";
 import { crc32 } from "../../../codecs/crc32.ts";
-import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../../codecs/deflate/deflate_segment.ts";
-import { createCodeBuilder } from "../../../codecs/deflate/code_builder.ts";
-import { looksIncompressible } from "../../../codecs/deflate/looks_incompressible.ts";
-import { deflateAll, patchwork } from "../../support/deflate_data.ts";
+import { createCodeBuilder } from "../../../codecs/deflate/block_writer.ts";
+import {
+  deflateSegment,
+  looksIncompressible,
+  SEGMENT_SIZE,
+  WINDOW_SIZE,
+} from "../../../codecs/deflate/segment.ts";
 import { assertBytes, encode, join, noise, prose, seeded } from "../../support/data.ts";
+import { deflateAll, patchwork } from "../../support/deflate_data.ts";
 import { describeOnEachEngine } from "../../support/engines.ts";
+import fc from "fast-check";
 
 const filled = (length, byteAt) => new Uint8Array(length).map((_, at) => byteAt(at));
 

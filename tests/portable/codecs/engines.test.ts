@@ -1,12 +1,11 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import fc from "fast-check";
 import { constants, Deflate, deflateRaw } from "pako";
 import { kernelsFor } from "../../../codecs/engine.ts";
 import { createBlockDecoder } from "../../../codecs/inflate/block_decoder.ts";
-import { HEAP_SIZE, STEP_SIZE } from "../../../codecs/inflate/block_state.ts";
 import { Inflater } from "../../../codecs/inflate/inflater.ts";
+import { HEAP_SIZE, STEP_SIZE } from "../../../codecs/inflate/symbol_decoder.ts";
 import { edit, open, plan, read, write, ZipWriter } from "../../../mod.ts";
 import { assertBytes, chunked, collect, join, prose } from "../../support/data.ts";
 import { patchwork } from "../../support/deflate_data.ts";
@@ -16,6 +15,7 @@ import {
   enginesSumAlike,
 } from "../../support/engine_properties.ts";
 import { hasKernels, needsKernels } from "../../support/engines.ts";
+import fc from "fast-check";
 
 /** Runs `work`, and gives the names of the kernels that it called. */
 async function kernelsCalledBy(work) {

@@ -1,9 +1,9 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { decodeImplode } from "../../../codecs/legacy/decode_implode.ts";
-import { reduceDecoder } from "../../../codecs/legacy/decode_reduce.ts";
-import { decodeShrink } from "../../../codecs/legacy/decode_shrink.ts";
+import { decodeImplode } from "../../../codecs/legacy/implode.ts";
+import { reduceDecoder } from "../../../codecs/legacy/reduce.ts";
+import { decodeShrink } from "../../../codecs/legacy/shrink.ts";
 import { ZipError } from "../../../format/zip_error.ts";
 import { assertBytes, decode, join, seeded } from "../../support/data.ts";
 import { packBits, shannonFano } from "../../support/legacy_encoders.ts";

@@ -4,7 +4,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { deflateRaw, gzip, inflateRaw } from "pako";
-import { deflateNatively } from "../../../codecs/native/compression_streams.ts";
+import { deflateNatively } from "../../../codecs/native.ts";
 import { open, write } from "../../../mod.ts";
 import { loggedSource, refuses, zip } from "../../support/archives.ts";
 import { craft, crcOf, le } from "../../support/craft.ts";

@@ -2,8 +2,8 @@
 // What a few hostile bytes may cost in memory and in work.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
+import { ByteQueue } from "../../../format/bytes.ts";
 import { open, read } from "../../../mod.ts";
-import { ByteQueue } from "../../../streams/byte_queue.ts";
 import { refuses, stalled, texts } from "../../support/archives.ts";
 import { craft, localRecord } from "../../support/craft.ts";
 import { all, assertBytes, chunked, decode, encode, join, noise, seeded } from "../../support/data.ts";

@@ -3,10 +3,9 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { ZipError } from "../../../format/zip_error.ts";
-import { canFailWhileIdle } from "../../../sinks/multipart_sink.ts";
 import { r2Sink, s3Sink } from "../../../sinks/mod.ts";
-import { multipartSink } from "../../../sinks/multipart_sink.ts";
-import { sinkSettings } from "../../../sinks/options.ts";
+import { canFailWhileIdle, multipartSink } from "../../../sinks/multipart_sink.ts";
+import { sinkSettings } from "../../../sinks/store.ts";
 import { assertBytes, chunked, noise, tick } from "../../support/data.ts";
 import {
   errorXml,

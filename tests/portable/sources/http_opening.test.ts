@@ -1,7 +1,7 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { httpSource } from "../../../sources/http/http_source.ts";
+import { httpSource } from "../../../sources/http_source.ts";
 import { assertBytes, collect, noise } from "../../support/data.ts";
 import { honest, mockServer, refusal, without } from "../../support/http_mock.ts";
 

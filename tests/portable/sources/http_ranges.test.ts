@@ -1,10 +1,10 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import fc from "fast-check";
-import { httpSource } from "../../../sources/http/http_source.ts";
+import { httpSource } from "../../../sources/http_source.ts";
 import { assertBytes, collect, noise, tick } from "../../support/data.ts";
 import { honest, mockServer, refusal, without } from "../../support/http_mock.ts";
+import fc from "fast-check";
 
 const URL_ = "https://files.test/a.zip";
 const FILE = noise(200_000), OTHER = noise(200_000, 2);

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { before, describe, it } from "node:test";
 import { open, read } from "../../../reader.ts";
-import { httpSource } from "../../../sources/http/http_source.ts";
+import { httpSource } from "../../../sources/http_source.ts";
 import { write } from "../../../writer.ts";
 import { all, assertBytes, collect, join, noise, tick } from "../../support/data.ts";
 import { honest, mockServer } from "../../support/http_mock.ts";

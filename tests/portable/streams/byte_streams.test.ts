@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { isBrowser } from "../../../streams/runtime.ts";
-import { SequenceReader } from "../../../streams/sequence_reader.ts";
+import { SequenceReader } from "../../../streams/sequence.ts";
 import { assertBytes, join, noise, tick } from "../../support/data.ts";
 
 const DATA = noise(6_000_000);

@@ -5,7 +5,7 @@ import assert from "node:assert/strict";
 import { it } from "node:test";
 import { open, write } from "../../../mod.ts";
 import { isDeno } from "../../../streams/runtime.ts";
-import { WorkBudget } from "../../../streams/timing/work_budget.ts";
+import { WorkBudget } from "../../../streams/work_budget.ts";
 
 function sanitized(name, fn) {
   if (isDeno()) Deno.test({ name, fn, sanitizeOps: true });

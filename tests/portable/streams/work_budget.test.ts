@@ -3,12 +3,12 @@
 // clock is stopped, as it is on Cloudflare Workers, so that only the estimates count.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import pako from "pako";
 import { open, plan, read, write } from "../../../mod.ts";
-import { WorkBudget } from "../../../streams/timing/work_budget.ts";
+import { WorkBudget } from "../../../streams/work_budget.ts";
 import { zip } from "../../support/archives.ts";
 import { craft, le } from "../../support/craft.ts";
 import { all, chunked, join, prose, withStoppedClock } from "../../support/data.ts";
+import pako from "pako";
 
 const MiB = 1 << 20;
 const repeated = (bytes, count) => join(Array(count).fill(bytes));

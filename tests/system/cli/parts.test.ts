@@ -1,9 +1,8 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { parseArguments, UsageError } from "../../../cli/arguments.ts";
-import { compileExclusions, compileSelection } from "../../../cli/glob.ts";
-import { PatternSet } from "../../../cli/pattern_set.ts";
-import { formatProgress } from "../../../cli/terminal/progress.ts";
+import { compileExclusions, compileSelection, PatternSet } from "../../../cli/glob.ts";
+import { formatProgress } from "../../../cli/terminal.ts";
 
 describe("zipgo's arguments", () => {
   it("takes flags anywhere, and operands after --", () => {

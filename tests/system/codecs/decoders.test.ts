@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { describe, it } from "node:test";
-import { decodeBzip2 as bzip2 } from "../../../codecs/bzip2/decode_bzip2.ts";
+import { decodeBzip2 as bzip2 } from "../../../codecs/bzip2.ts";
 import { decodeLzma as lzma } from "../../../codecs/lzma/decode_lzma.ts";
 import { decodeXz as xz } from "../../../codecs/lzma/decode_xz.ts";
 import { decodeZstd as zstd } from "../../../codecs/zstd/decode_zstd.ts";

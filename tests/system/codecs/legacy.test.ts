@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { describe, it } from "node:test";
-import { decodeImplode } from "../../../codecs/legacy/decode_implode.ts";
+import { decodeImplode } from "../../../codecs/legacy/implode.ts";
 import { open } from "../../../mod.ts";
 import { assertBytes, join, noise, prose } from "../../support/data.ts";
 import { packBits, shannonFano } from "../../support/legacy_encoders.ts";

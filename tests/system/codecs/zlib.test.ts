@@ -1,20 +1,19 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join as joinPath } from "node:path";
-import process from "node:process";
 import { describe, it } from "node:test";
 import { constants, deflateRawSync, gzipSync, inflateRawSync } from "node:zlib";
-import fc from "fast-check";
 import { crc32 } from "../../../codecs/crc32.ts";
-import { SEGMENT_SIZE } from "../../../codecs/deflate/deflate_segment.ts";
-import { looksIncompressible } from "../../../codecs/deflate/looks_incompressible.ts";
+import { looksIncompressible, SEGMENT_SIZE } from "../../../codecs/deflate/segment.ts";
 import { inflateInto } from "../../../codecs/inflate/inflater.ts";
 import { u16, u32 } from "../../../format/bytes.ts";
 import { crcOf } from "../../support/craft.ts";
 import { assertBytes, join, noise, prose } from "../../support/data.ts";
 import { deflateAll, inflateAll, patchwork } from "../../support/deflate_data.ts";
-import "../../support/engines.ts";
 import { inTemp, needs, run, which } from "../../support/tools.ts";
+import process from "node:process";
+import fc from "fast-check";
+import "../../support/engines.ts";
 
 /** Real source files that we did not write. */
 function sourceFiles() {

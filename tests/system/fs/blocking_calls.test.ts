@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { DiskBudget } from "../../../fs/blocking_calls.ts";
+import { DiskBudget } from "../../../fs/system.ts";
 
 /** How many milliseconds of steps pass, on a fake clock, before the budget asks for a pause. */
 async function timeUntilPause(stepMs) {

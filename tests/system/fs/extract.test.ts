@@ -3,7 +3,7 @@ import { existsSync, linkSync, lstatSync, readdirSync, readFileSync } from "node
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { extract } from "../../../fs.ts";
-import { entryPath } from "../../../fs/extraction/entry_path.ts";
+import { entryPath } from "../../../fs/extraction/entry_paths.ts";
 import { refuses, stalled, zip } from "../../support/archives.ts";
 import { craft } from "../../support/craft.ts";
 import { assertBytes, chunked, noise } from "../../support/data.ts";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, it } from "node:test";
 import { pathToFileURL } from "node:url";
 import { walk } from "../../../fs.ts";
-import { walkTree } from "../../../fs/walking/walk_tree.ts";
+import { walkTree } from "../../../fs/walk.ts";
 import { open, plan } from "../../../mod.ts";
 import { refuses, texts, zip } from "../../support/archives.ts";
 import { assertBytes, collect, noise } from "../../support/data.ts";

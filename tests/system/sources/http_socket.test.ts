@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { inspect } from "node:util";
 import { gzipSync } from "node:zlib";
-import { httpSource } from "../../../sources/http/http_source.ts";
+import { httpSource } from "../../../sources/http_source.ts";
 import { assertBytes, collect, noise, tick } from "../../support/data.ts";
 import { honest, refusal, without } from "../../support/http_mock.ts";
 import { withServer } from "../../support/http_server.ts";

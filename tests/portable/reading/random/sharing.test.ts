@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { open, read } from "../../../../mod.ts";
 import { isWorkerd } from "../../../../streams/runtime.ts";
-import { StopSignal } from "../../../../streams/stop_signal.ts";
+import { StopSignal } from "../../../../streams/stop.ts";
 import { loggedSource, zip } from "../../../support/archives.ts";
 import { assertBytes, chunked, collect, join, noise, tick } from "../../../support/data.ts";
 

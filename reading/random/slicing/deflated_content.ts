@@ -1,0 +1,213 @@
+// Inflates the chunks of a seekable entry that hold a range. The index is not trusted: its offsets must rise and stay
+// inside the data, and a chunk is given only once it has turned out to have exactly its size, in exactly its bytes.
+import { Inflater } from "../../../codecs/inflate/inflater.ts";
+import { type Bytes, u32, u64 } from "../../../format/bytes.ts";
+import { DEFLATE64 } from "../../../format/constants.ts";
+import { DataFault } from "../../../format/zip_error.ts";
+import { inflateChunks, inflateStep, type StoredChunks } from "../../content.ts";
+import type { EntrySpan } from "../entry_span.ts";
+import {
+  type Checkpoint,
+  checkpointLimit,
+  entryReadOf,
+  type Landmarks,
+  type PlacedContent,
+  type SeekIndex,
+  type SliceRead,
+  trimCheckpoints,
+} from "./landmarks.ts";
+
+/** Offsets are fetched in whole pages of this many, so that a nearby slice finds them in the cache. */
+const PAGE_LENGTH = 512;
+/** A long range is read this many chunks at a time. */
+const RUN_LENGTH = 2048;
+/** An empty final block. It ends a chunk's deflate data only if that stops between two blocks. */
+const FINAL_BLOCK = /* @__PURE__ */ Uint8Array.of(1, 0, 0, 0xff, 0xff);
+
+export function indexedContent(slice: SliceRead, dataStart: number, index: SeekIndex): PlacedContent {
+  const { offset, length } = slice.range;
+  const first = Math.floor(offset / index.chunkSize);
+  const end = Math.ceil((offset + length) / index.chunkSize);
+  return { position: first * index.chunkSize, chunks: readChunks(slice, dataStart, index, first, end) };
+}
+
+async function* readChunks(
+  { span, fetchBytes, earlyEndError }: SliceRead,
+  dataStart: number,
+  index: SeekIndex,
+  first: number,
+  end: number,
+): AsyncGenerator<Bytes> {
+  for (let runStart = first; runStart < end; runStart += RUN_LENGTH) {
+    const starts = await readChunkStarts(span, index, runStart, Math.min(runStart + RUN_LENGTH, end));
+    const input = fetchBytes(dataStart + starts[0], dataStart + starts.at(-1)!);
+    for (let i = 0; i + 1 < starts.length; i++) {
+      yield* await inflateChunk(
+        input.pieces(starts[i + 1] - starts[i], earlyEndError),
+        span,
+        index,
+        runStart + i,
+      );
+    }
+  }
+}
+
+/** Where the chunks from `first` up to `end` start in the data, and then where the last of them ends. */
+async function readChunkStarts(
+  span: EntrySpan,
+  index: SeekIndex,
+  first: number,
+  end: number,
+): Promise<number[]> {
+  const { chunkCount, offsetsStart, offsetLength } = index;
+  const { compressedSize } = span.central;
+  // The neighbours are checked too, since two offsets that have both moved by a chunk would fit their data.
+  const from = Math.floor(Math.max(first - 1, 0) / PAGE_LENGTH) * PAGE_LENGTH;
+  const to = Math.min(Math.ceil((end + 2) / PAGE_LENGTH) * PAGE_LENGTH, chunkCount);
+  // The first chunk has no offset in the index.
+  const placeOf = (chunk: number): number => offsetsStart + Math.max(chunk - 1, 0) * offsetLength;
+  const bytes = await span.cache.get(placeOf(from), placeOf(to));
+  const starts = from === 0 ? [0] : [];
+  const readOffset = offsetLength === 8 ? u64 : u32;
+  for (let at = 0; at < bytes.length; at += offsetLength) starts.push(readOffset(bytes, at));
+  starts.push(compressedSize);
+  const wrong = starts.findIndex((start, i) => i > 0 && start <= starts[i - 1]);
+  if (wrong >= 0) {
+    throw indexFault(
+      `chunk ${from + wrong - 1} starts at ${starts[wrong - 1]}, and ends at ${starts[wrong]}`,
+    );
+  }
+  return starts.slice(first - from, end - from + 1);
+}
+
+async function inflateChunk(
+  stored: StoredChunks,
+  span: EntrySpan,
+  { chunkSize, chunkCount }: SeekIndex,
+  chunk: number,
+): Promise<Bytes[]> {
+  const expectedSize = Math.min(chunkSize, span.central.size - chunk * chunkSize);
+  const deflated = chunk === chunkCount - 1 ? stored : thenFinalBlock(stored);
+  const outputs = [];
+  let size = 0;
+  try {
+    for await (const output of inflateChunks(deflated, entryReadOf(span))) {
+      outputs.push(output);
+      size += output.length;
+      if (size > expectedSize) break;
+    }
+  } catch (error) {
+    throw error instanceof DataFault ? indexFault(`in chunk ${chunk}, ${error.message}`) : error;
+  }
+  if (size === expectedSize) return outputs;
+  throw indexFault(
+    `chunk ${chunk} has ${size > expectedSize ? "at least " : ""}${size} bytes, not ${expectedSize}`,
+  );
+}
+
+async function* thenFinalBlock(stored: StoredChunks): StoredChunks {
+  yield* stored;
+  yield FINAL_BLOCK;
+}
+
+function indexFault(reason: string): DataFault {
+  return new DataFault(
+    "corrupt",
+    `its seek index or its data is damaged: ${reason}; reading all of it needs no index`,
+  );
+}
+
+// Inflates an entry that has no seek index, from the last checkpoint before a range, and leaves new ones on the way.
+
+/** More than the inflater gives at once, so that some step ends this near to any position. */
+const MAX_STEP = 262_144; // 256 KiB
+/** Checkpoints that are closer than this save less time than they take. */
+const LEAST_DISTANCE = 32_768; // 32 KiB
+const LEAST_STRETCH = 524_288; // 512 KiB
+/** The key of the checkpoint just before the end of the last slice, where the next one often starts. */
+const LATEST = -1;
+/** What is fetched beyond the estimate, since no part of an entry has exactly the ratio of the whole. */
+const FETCH_MARGIN = 32_768; // 32 KiB
+
+export function resumedContent(slice: SliceRead, landmarks: Landmarks): PlacedContent {
+  let nearest: Checkpoint | undefined;
+  for (const checkpoint of landmarks.checkpoints.values()) {
+    const isNearer = checkpoint.position > (nearest?.position ?? 0);
+    if (isNearer && checkpoint.position <= slice.range.offset) nearest = checkpoint;
+  }
+  return { position: nearest?.position ?? 0, chunks: inflateFrom(nearest, slice, landmarks) };
+}
+
+async function* inflateFrom(
+  start: Checkpoint | undefined,
+  slice: SliceRead,
+  landmarks: Landmarks,
+): AsyncGenerator<Bytes> {
+  const { central, context: { budget, options } } = slice.span;
+  const inflater = new Inflater(central.method === DEFLATE64, options.engine);
+  if (start) inflater.loadState(start.state);
+  let position = start?.position ?? 0;
+  let offset = start?.offset ?? landmarks.dataStart;
+  const offerCheckpoint = checkpointKeeper(slice, landmarks, position);
+  try {
+    for await (const piece of fetchData(slice, landmarks, offset, position)) {
+      inflater.push(piece);
+      offset += piece.length;
+      for (let output; (output = inflateStep(inflater, budget));) {
+        position += output.length;
+        if (!inflater.done) offerCheckpoint(inflater, position, offset);
+        yield output;
+        await budget.pauseIfDue();
+      }
+      if (inflater.done) return;
+    }
+    throw new DataFault("corrupt", "the deflate data is unfinished");
+  } finally {
+    inflater.release();
+  }
+}
+
+/** Keeps one checkpoint in each stretch of the content, and one near the end of the range. */
+function checkpointKeeper(
+  { span, range }: SliceRead,
+  { checkpoints }: Landmarks,
+  lastKeptAt: number,
+): (inflater: Inflater, position: number, inputEnd: number) => void {
+  // One entry gets half of the archive's checkpoints.
+  const stretchLength = Math.max(span.central.size / (checkpointLimit(span) >> 1), LEAST_STRETCH);
+  const end = range.offset + range.length;
+  return (inflater, position, inputEnd) => {
+    const stretch = Math.floor(position / stretchLength);
+    const isFirstInStretch = stretch > 0 && !checkpoints.has(stretch);
+    const isNearEnd = position <= end && position > end - MAX_STEP && position >= lastKeptAt + LEAST_DISTANCE;
+    if (!isFirstInStretch && !isNearEnd) return;
+    const state = inflater.saveState();
+    checkpoints.set(isFirstInStretch ? stretch : LATEST, {
+      position,
+      offset: inputEnd - state.unreadLength,
+      state,
+    });
+    lastKeptAt = position;
+    trimCheckpoints(span);
+  };
+}
+
+/** The data from `offset` on. A server sends what it is asked for, so the first range is only what the slice may need. */
+async function* fetchData(
+  { span: { central }, range, fetchBytes, earlyEndError }: SliceRead,
+  { dataStart }: Landmarks,
+  offset: number,
+  position: number,
+): AsyncGenerator<Uint8Array> {
+  const dataEnd = dataStart + central.compressedSize;
+  const estimate = Math.ceil(
+    (range.offset + range.length - position) * central.compressedSize / central.size,
+  );
+  let margin = FETCH_MARGIN + Math.ceil(estimate / 16);
+  for (let wanted = estimate + margin; offset < dataEnd; wanted = margin) {
+    const length = Math.min(wanted, dataEnd - offset);
+    yield* fetchBytes(offset, offset + length).pieces(length, earlyEndError);
+    offset += length;
+    margin *= 4;
+  }
+}

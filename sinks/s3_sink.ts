@@ -1,0 +1,194 @@
+import { checkOptions, type Hints, OBJECT, usageError } from "../format/options.ts";
+import type { Input } from "../format/origin.ts";
+import { quote } from "../format/zip_error.ts";
+import { basicAuthorization, parseHeaders, TIMEOUT, tryParseUrl } from "../sources/http.ts";
+import { multipartSink } from "./multipart_sink.ts";
+import {
+  checkHeaders,
+  completionXml,
+  elementText,
+  isWholeDocument,
+  type S3Answer,
+  type S3Connection,
+  type S3Request,
+  sendToS3,
+} from "./s3_client.ts";
+import {
+  changedFault,
+  type MultipartUpload,
+  SINK_RULES,
+  type SinkOptions,
+  sinkSettings,
+  type Store,
+  type StoredInput,
+  StoreFault,
+} from "./store.ts";
+
+/** Options of {@linkcode s3Sink}. */
+export interface S3SinkOptions extends SinkOptions {
+  /** Signs and makes each request, such as `(url, init) => aws.fetch(url, init)` with aws4fetch. */
+  fetch: (url: string, init: RequestInit) => Promise<Response>;
+  /** The headers of a put, such as `x-amz-meta-*` or `If-None-Match`. Each goes with the requests that take it. */
+  headers?: Headers | Record<string, string>;
+  /**
+   * The milliseconds in which a request must be sent and its answer begin, and the longest silence after that.
+   * Default 60,000, plus 20,000 for each MiB of the request.
+   */
+  timeout?: number;
+}
+
+const HINTS: Hints = {
+  "ssecKey": "S3 takes the key in `headers`, as x-amz-server-side-encryption-customer-key",
+  "httpMetadata customMetadata storageClass onlyIf": "S3 takes that in `headers`",
+};
+
+/**
+ * Stores a stream of any length as the S3 object at `url`, whole or not at all. A body of up to one part is one
+ * PUT, and a longer one is a multipart upload. A failure or an abort discards the upload, and leaves any old
+ * object as it was. A refusal is `sink`, with the HTTP `status`.
+ *
+ * An edit or a copy of the same URL is stored only if nobody has changed the object meanwhile, and otherwise fails
+ * with `source-changed`.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { open, s3Sink, write } from "@zipgo/zip";
+ *
+ * // Stands in for a `fetch` that signs its requests.
+ * const requests: Request[] = [];
+ * function fetch(url: string, init: RequestInit) {
+ *   requests.push(new Request(url, init));
+ *   return Promise.resolve(new Response());
+ * }
+ *
+ * await write([{ name: "a.txt", data: "hello" }])
+ *   .pipeTo(s3Sink("https://s3.example.com/bucket/a.zip", { fetch, contentType: "application/zip" }));
+ *
+ * const archive = await open(await requests[0].blob());
+ * assert.equal(await archive.get("a.txt")?.text(), "hello");
+ * ```
+ */
+export function s3Sink(url: string | URL, options: S3SinkOptions): WritableStream<Uint8Array> {
+  const address = parseObjectUrl(url);
+  const name = quote((address.origin + address.pathname).slice(0, 200));
+  const action = `write ${name}`;
+  const rules = { ...SINK_RULES, fetch: "function", headers: OBJECT, timeout: TIMEOUT } as const;
+  const checked = checkOptions(action, options, rules, HINTS);
+  const { fetch, timeout } = checked;
+  if (!fetch) {
+    throw usageError(action, "expected the option fetch, a function that signs and sends a request");
+  }
+  const settings = sinkSettings(name, checked);
+  const headers = mergeHeaders(action, address, checked);
+  checkHeaders(name, headers);
+  return multipartSink(s3Store(name, { url: address, headers, fetch, timeout }), settings);
+}
+
+function parseObjectUrl(address: string | URL): URL {
+  const url = tryParseUrl(address);
+  const isText = typeof address === "string" || typeof address?.href === "string";
+  if (isText && url && /^https?:$/.test(url.protocol) && url.pathname !== "/") return url;
+  throw new TypeError("Cannot write to S3: expected the http or https URL of an object, with its key");
+}
+
+function mergeHeaders(action: string, url: URL, options: S3SinkOptions): Headers {
+  const headers = parseHeaders(action, options.headers);
+  if (options.contentType !== undefined) headers.set("content-type", options.contentType);
+  const authorization = basicAuthorization(url);
+  if (authorization && !headers.has("authorization")) headers.set("authorization", authorization);
+  return headers;
+}
+
+const EXPOSE_ETAG = "in a browser, add ETag to ExposeHeaders in the bucket's CORS rules";
+
+/** S3's actions on the object at one URL. */
+function s3Store(name: string, connection: S3Connection): Store {
+  return {
+    name,
+    holds: (input): input is StoredInput => isVersionOf(input, connection.url),
+    confirm: (input, signal) => confirmVersion(connection, input, signal),
+    put: (body, signal, etag) => sendCommit(connection, { action: "put", body, signal, etag }),
+    create: () => createUpload(connection),
+  };
+}
+
+/** The queries may differ, as those of two presigned URLs do, and so may the escapes. */
+function isVersionOf(input: Input, { origin, pathname }: URL): boolean {
+  return input.kind === "url" && unescape(input.url) === unescape(origin + pathname);
+}
+
+/** Some stores ignore If-Match, so the object is looked at first. */
+async function confirmVersion(
+  connection: S3Connection,
+  input: StoredInput,
+  signal: AbortSignal,
+): Promise<string> {
+  const etag = input.etag?.replace("W/", "");
+  if (!etag) {
+    throw new StoreFault(`it was read with no ETag, so a change to it could be lost; ${EXPOSE_ETAG}`, {});
+  }
+  let current;
+  try {
+    current = (await sendToS3(connection, { action: "peek", signal })).headers.get("etag");
+  } catch (error) {
+    const { status, isTransient } = (error as StoreFault).details ?? {};
+    if (status === 404) throw changedFault(status);
+    // A URL that is presigned for a PUT allows no GET, and then If-Match must do.
+    if (!status || isTransient) throw error;
+  }
+  if (current && current.replace("W/", "") !== etag) throw changedFault();
+  return etag;
+}
+
+/** Sends the request that replaces the old object. */
+async function sendCommit(connection: S3Connection, request: S3Request): Promise<S3Answer> {
+  try {
+    return await sendToS3(connection, request);
+  } catch (error) {
+    if (!request.etag || !(error instanceof StoreFault)) throw error;
+    const { status, storeCode } = error.details;
+    if (status === 412 || storeCode === "PreconditionFailed" || storeCode === "NoSuchKey") {
+      throw changedFault(status);
+    }
+    // This store has no conditional writes, so the look that came before is all that can be done.
+    if (status === 501) return await sendToS3(connection, { ...request, etag: undefined });
+    throw error;
+  }
+}
+
+async function createUpload(connection: S3Connection): Promise<MultipartUpload> {
+  const { status, text } = await sendToS3(connection, { action: "create", query: "uploads" });
+  const uploadId = elementText(text, "UploadId");
+  if (!uploadId) throw new StoreFault(`the server answered ${status} without an UploadId`, { status });
+  return s3Upload(connection, `uploadId=${encodeURIComponent(uploadId)}`);
+}
+
+function s3Upload(connection: S3Connection, uploadQuery: string): MultipartUpload {
+  return {
+    async uploadPart(partNumber, body, signal) {
+      const query = `partNumber=${partNumber}&${uploadQuery}`;
+      const { status, headers } = await sendToS3(connection, { action: "part", query, body, signal });
+      const etag = headers.get("etag");
+      if (etag) return { partNumber, etag };
+      throw new StoreFault(`the answer to part ${partNumber} has no ETag; ${EXPOSE_ETAG}`, { status });
+    },
+
+    async complete(parts, signal, etag) {
+      const body = completionXml(parts);
+      const { status, text } = await sendCommit(connection, {
+        action: "complete",
+        query: uploadQuery,
+        body,
+        signal,
+        etag,
+      });
+      // S3 sends the status before it joins the parts, so only the body says that it has done so.
+      if (isWholeDocument(text, "CompleteMultipartUploadResult")) return;
+      const reason = `the server answered ${status} without the result of the upload`;
+      throw new StoreFault(reason, { status, isTransient: true });
+    },
+
+    abort: () => sendToS3(connection, { action: "abort", query: uploadQuery }),
+  };
+}
