@@ -2,14 +2,16 @@
 import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
-import process from "node:process";
-import { FOLDER, median, PACKAGE, prepare, RUNTIMES } from "./measure.ts";
+import { parseArgs } from "node:util";
+import { COMMON_FLAGS } from "./flags.ts";
+import { FOLDER, median, prepare, RUNTIMES } from "./measure.ts";
+import { PACKAGE } from "./package.ts";
 import { count, table, time, times, writeSections } from "./report.ts";
 
 const ROUNDS = 7;
 const PACKAGES = ["core-js", "rxjs", "three", "typescript"];
 const HERE = resolve(FOLDER, "command");
-const ZIPGO = resolve(PACKAGE, "dist/zipgo.js");
+const ZIPGO = resolve(PACKAGE, "cli.js");
 
 const run = ([command, ...args]) => execFileSync(command, args, { cwd: HERE, stdio: "inherit" });
 const compareWithTree = (folder) => run(["diff", "-r", "tree", `${folder}/tree`]);
@@ -51,7 +53,8 @@ function measureJob(name, { theirs, ours, check }) {
   return [`\`zipgo ${name}\``, `\`${theirs("")[0]}\`, ${time(peerMs)}`, ...cells];
 }
 
-await prepare();
+const { values } = parseArgs({ options: COMMON_FLAGS });
+await prepare(values);
 rmSync(HERE, { recursive: true, force: true });
 mkdirSync(HERE);
 try {
@@ -63,7 +66,7 @@ try {
   const rows = Object.entries(JOBS).map(([name, job]) => measureJob(name, job));
   const command = table([`${count(length)} files and folders`, "Info-ZIP", ...Object.keys(RUNTIMES)], rows);
   console.log(command);
-  if (process.argv.includes("--write")) writeSections({ command });
+  if (values.write) writeSections({ command });
 } finally {
   rmSync(HERE, { recursive: true, force: true });
 }

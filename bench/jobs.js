@@ -6,7 +6,6 @@ export const PASSWORD = "a password for the benchmark";
 /**
  * `input` and `content` name files that inputs.ts makes: what the library is given, and what must come out.
  * `output` says how it comes out, and `as` names another job whose function does this one too.
- * With `alsoFromJsr`, our unbundled form is measured beside the npm package.
  * `first` and `warm` are the targets: the fastest peer's time over ours, on Deno, Node and Bun.
  */
 export const JOBS = {
@@ -15,7 +14,6 @@ export const JOBS = {
     as: "readSmall",
     input: "typical.zip",
     content: "typical.files",
-    alsoFromJsr: true,
     first: [2, 1, 0.2],
   },
   writeTypical: {
@@ -23,7 +21,6 @@ export const JOBS = {
     as: "writeSmall",
     input: "few.files",
     output: "archive",
-    alsoFromJsr: true,
     first: [2, 0.8, 0.2],
   },
   readSmall: {

@@ -1,34 +1,16 @@
-// deno task bench [--job NAME]... [--runtime NAME]... [--library NAME]... [--processes N] [--write]
+// deno task bench [--job NAME]... [--runtime NAME]... [--library NAME]... [--processes N]
+//   [--checkout FOLDER] [--write]
 // `--write` puts the figures and the chart into docs/. The method is in docs/performance.md.
-import { parseArgs } from "node:util";
+import { parseChoices } from "./flags.ts";
 import { JOBS } from "./jobs.js";
 import { checkOutput, contenders, LIBRARIES, measure, prepare, RUNTIMES } from "./measure.ts";
 import { resultLine, summaryWithTargets, writeReport } from "./report.ts";
 
-const choice = (table) => ({
-  type: "string",
-  multiple: true,
-  default: Object.keys(table),
-});
-const options = {
-  job: choice(JOBS),
-  runtime: choice(RUNTIMES),
-  library: choice(LIBRARIES),
-  processes: { type: "string", default: "7" },
-  write: { type: "boolean" },
-};
-const { values } = parseArgs({ options });
-for (const key of ["job", "runtime", "library"]) {
-  const known = options[key].default;
-  if (values[key].some((name) => !known.includes(name))) {
-    throw new Error(`--${key} is one of ${known}`);
-  }
-  if (values.write && values[key].length < known.length) {
-    throw new Error(`--write needs every ${key}`);
-  }
-}
-
-await prepare();
+const values = parseChoices(
+  { job: JOBS, runtime: RUNTIMES, library: LIBRARIES },
+  { processes: { type: "string", default: "7" } },
+);
+await prepare(values);
 
 /** A peer that fails is left out, and named. */
 function works(runtime, job, entrant) {

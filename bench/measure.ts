@@ -1,31 +1,21 @@
 // Runs one contender in its own process, and checks its output with tools that are none of the contenders.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { readFileSync, writeFileSync } from "node:fs";
-import { posix, resolve } from "node:path";
+import { readFileSync } from "node:fs";
 import process from "node:process";
-import { pathToFileURL } from "node:url";
 import { binaries, npmNode } from "../tests/support/runtimes.ts";
-import { buildPackage } from "../tools/build.ts";
 import { makeInputs } from "./inputs.ts";
 import { JOBS, PASSWORD } from "./jobs.js";
+import { installPackage } from "./package.ts";
 
 export const FOLDER = ".cache/bench";
-export const PACKAGE = "bench/node_modules/@zipgo/zip";
-const IMPORT_MAP = `${FOLDER}/import_map.json`;
 /** A peer that is this many times slower than another, both first and warm, is given only one process. */
 const FAR_BEHIND = 2;
 
-/** Makes the input, installs the npm package beside the peers, and maps its name to the source for Deno. */
-export async function prepare() {
+/** Installs the library, and makes the input. `flags` are the values of `COMMON_FLAGS`. */
+export async function prepare(flags = {}) {
+  installPackage(flags);
   await makeInputs(FOLDER);
-  buildPackage(PACKAGE, binaries.deno);
-  const { name, exports } = JSON.parse(readFileSync("deno.json", "utf8"));
-  const sources = Object.entries(exports).map(([subpath, file]) => [
-    posix.join(name, subpath),
-    pathToFileURL(resolve(file)),
-  ]);
-  writeFileSync(IMPORT_MAP, JSON.stringify({ imports: Object.fromEntries(sources) }));
 }
 
 export const RUNTIMES = {
@@ -33,13 +23,6 @@ export const RUNTIMES = {
   // Not conda-forge's build: its system zlib is slower, which would count against the peers.
   Node: [npmNode(26), "--expose-gc"],
   Bun: [binaries.bun],
-};
-
-/** The flag that loads the library as JSR gives it: the source on Deno, and unbundled modules elsewhere. */
-const AS_FROM_JSR = {
-  Deno: `--import-map=${IMPORT_MAP}`,
-  Node: "--conditions=development",
-  Bun: "--conditions=development",
 };
 
 export const LIBRARIES = {
@@ -61,14 +44,11 @@ const capture = ([command, ...args]) =>
 
 /** Runs a script of this folder, and returns the JSON that it prints. */
 export function runScript(runtime, script, ...args) {
-  return runCommand([...RUNTIMES[runtime], `bench/${script}`, ...args.map(String)]);
+  return JSON.parse(capture([...RUNTIMES[runtime], `bench/${script}`, ...args.map(String)]).toString());
 }
 
-const runCommand = (command) => JSON.parse(capture(command).toString());
-
-function runJob(runtime, job, { library, variant, fromJsr }, ...rest) {
-  const flags = fromJsr ? [AS_FROM_JSR[runtime]] : [];
-  return runCommand([...RUNTIMES[runtime], ...flags, "bench/run.js", FOLDER, job, library, variant, ...rest]);
+function runJob(runtime, job, { library, variant }, ...rest) {
+  return runScript(runtime, "run.js", FOLDER, job, library, variant, ...rest);
 }
 
 const UNPACK = {
@@ -95,7 +75,6 @@ export async function contenders(job, runtime) {
     const variants = typeof entry === "function" ? [""] : Object.keys(entry);
     found.push(...variants.map((variant) => ({ library, variant })));
   }
-  if (JOBS[job].alsoFromJsr) found.push({ library: "zipgo", variant: "", fromJsr: true });
   return found;
 }
 

@@ -1,7 +1,8 @@
 // deno task bench:parts [--write] [edit] [seek] [size]: what it costs to change or to read a small part of 1 GiB.
 import { execFileSync } from "node:child_process";
 import { closeSync, fsyncSync, openSync, rmSync } from "node:fs";
-import process from "node:process";
+import { parseArgs } from "node:util";
+import { COMMON_FLAGS } from "./flags.ts";
 import { FOLDER, median, prepare, runScript, RUNTIMES } from "./measure.ts";
 import { count, mebibytes, table, writeSections } from "./report.ts";
 
@@ -68,12 +69,13 @@ function measureSizes() {
 }
 
 const SECTIONS = { edit: measureEdits, seek: measureSeeks, size: measureSizes };
-const named = Object.keys(SECTIONS).filter((name) => process.argv.includes(name));
+const { values, positionals } = parseArgs({ options: COMMON_FLAGS, allowPositionals: true });
+const named = Object.keys(SECTIONS).filter((name) => positionals.includes(name));
 
-await prepare();
+await prepare(values);
 for (const name of named.length ? named : Object.keys(SECTIONS)) {
   const text = SECTIONS[name]();
   console.log(text + "\n");
-  if (process.argv.includes("--write")) writeSections({ [name]: text });
+  if (values.write) writeSections({ [name]: text });
 }
 for (const file of [INPUT, OUTPUT]) rmSync(file, { force: true });

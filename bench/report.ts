@@ -18,7 +18,7 @@ export const times = (ratio) => `${ratio.toFixed(ratio < 1 ? 2 : 1)}×`;
 
 export const bothTimes = ({ first, warm }) => `${first.toFixed(0)} / ${time(warm)}`;
 
-export function resultLine({ runtime, library, variant, fromJsr, importMs, first, warm, size, rss }) {
+export function resultLine({ runtime, library, variant, importMs, first, warm, size, rss }) {
   const figures = [
     `import ${time(importMs)}`,
     `first ${time(first)}`,
@@ -26,13 +26,13 @@ export function resultLine({ runtime, library, variant, fromJsr, importMs, first
     mebibytes(rss),
     `${count(size)} B`,
   ];
-  return `  ${runtime.padEnd(5)}${`${LIBRARIES[library]} ${fromJsr ? "from JSR" : variant}`.padEnd(22)}` +
+  return `  ${runtime.padEnd(5)}${`${LIBRARIES[library]} ${variant}`.padEnd(22)}` +
     figures.map((figure) => figure.padStart(15)).join("");
 }
 
 /** Our result, the fastest rival's, and its time over ours. `run` is "first" or "warm". */
 function compareWithRival(results, job, runtime, run) {
-  const all = results.filter((result) => result.job === job && result.runtime === runtime && !result.fromJsr);
+  const all = results.filter((result) => result.job === job && result.runtime === runtime);
   const ours = all.find(({ library, variant }) => library === "zipgo" && variant !== JOBS[job].base);
   const [rival] = all.filter((result) => result !== ours).sort((a, b) => a[run] - b[run]);
   if (ours && rival) return { ours, rival, ratio: rival[run] / ours[run] };
@@ -63,33 +63,6 @@ function peerTable(results, run) {
   };
   const rows = PEER_JOBS.map((job) => [JOBS[job].title, ...runtimes.map((runtime) => cell(job, runtime))]);
   return table(["job", ...runtimes], rows);
-}
-
-/** What the import takes in each form, and what that does to the first run of the short jobs. */
-function importTable(results) {
-  const find = (job, runtime, library, fromJsr) =>
-    results.find((result) =>
-      result.job === job && result.runtime === runtime && result.library === library &&
-      result.fromJsr === fromJsr
-    );
-  const importRow = (title, ...which) => [
-    title,
-    ...runtimes.map((runtime) => time(find("readTypical", runtime, ...which).importMs)),
-  ];
-  const jobRows = PEER_JOBS.filter((job) => JOBS[job].alsoFromJsr).map((job) => [
-    `${JOBS[job].title}, from JSR`,
-    ...runtimes.map((runtime) => {
-      const { rival } = compareWithRival(results, job, runtime, "first");
-      const { first } = find(job, runtime, "zipgo", true);
-      return `**${times(rival.first / first)}** ${LIBRARIES[rival.library]}, ${time(first)}`;
-    }),
-  ]);
-  return table(["", ...runtimes], [
-    importRow("import fflate", "fflate"),
-    importRow("import the npm package", "zipgo"),
-    importRow("import from JSR", "zipgo", true),
-    ...jobRows,
-  ]);
 }
 
 function optionTable(results) {
@@ -147,7 +120,6 @@ export function writeReport(results) {
   writeSections({
     first: peerTable(results, "first"),
     warm: peerTable(results, "warm"),
-    imports: importTable(results),
     options: optionTable(results),
     memory: memoryTable(results),
     machine: describeMachine(),

@@ -1,12 +1,15 @@
-// deno task size [--write]: what a user's bundle holds for one import, from the built package, beside the peers.
+// deno task size [--checkout FOLDER] [--write]: what a user's bundle holds for one import, beside the peers, and how
+// many modules an import loads without a bundler.
 import { writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { basename, resolve } from "node:path";
-import process from "node:process";
+import { parseArgs } from "node:util";
 import { gzipSync } from "node:zlib";
 import { rolldown } from "rolldown";
-import { binaries, loadTool } from "../tests/support/runtimes.ts";
-import { buildPackage } from "../tools/build.ts";
-import { PACKAGE } from "./measure.ts";
+import { loadTool } from "../tests/support/runtimes.ts";
+import { leaveOutLazyParts } from "../tests/support/runtimes_bundle.ts";
+import { COMMON_FLAGS } from "./flags.ts";
+import { installPackage } from "./package.ts";
 import { table, writeSections } from "./report.ts";
 
 const IMPORTS = [
@@ -19,6 +22,7 @@ const IMPORTS = [
   ["ZipReader, BlobReader", "@zip.js/zip.js"],
   ["download", "@zipgo/zip/browser"],
 ];
+const SUBPATHS = ["@zipgo/zip", "@zipgo/zip/reader", "@zipgo/zip/writer"];
 const ENTRY = resolve("bench/node_modules/size_entry.js");
 
 /** Each gives the chunks of a minified bundle for a browser, as `{ name, code, imports }`. */
@@ -64,7 +68,22 @@ function firstLoad(chunks): string {
   return `${(bytes / 1000).toFixed(1)} kB`;
 }
 
-buildPackage(PACKAGE, binaries.deno);
+/** How many of our modules a runtime loads to import `subpath`, before any `import()`. */
+async function countModules(subpath: string): Promise<number> {
+  const { metafile } = await loadTool("esbuild").build({
+    entryPoints: [createRequire(ENTRY).resolve(subpath)],
+    bundle: true,
+    format: "esm",
+    packages: "external",
+    plugins: [leaveOutLazyParts],
+    metafile: true,
+    write: false,
+  });
+  return Object.keys(metafile.inputs).length;
+}
+
+const { values } = parseArgs({ options: COMMON_FLAGS });
+installPackage(values);
 const rows = [];
 for (const [names, library] of IMPORTS) {
   writeFileSync(ENTRY, `export { ${names} } from "${library}";`);
@@ -78,5 +97,7 @@ const columns = ["split", "one file"].flatMap((form) =>
   Object.keys(BUNDLERS).map((name) => `${name}, ${form}`)
 );
 const bundles = table(["import", "from", ...columns], rows);
-console.log(bundles);
-if (process.argv.includes("--write")) writeSections({ bundles });
+const counts = await Promise.all(SUBPATHS.map(countModules));
+const modules = table(["import", "modules"], SUBPATHS.map((subpath, i) => [`\`${subpath}\``, counts[i]]));
+console.log(`${bundles}\n\n${modules}`);
+if (values.write) writeSections({ bundles, modules });

@@ -6,7 +6,8 @@ import { cpus } from "node:os";
 import process from "node:process";
 import { zip } from "../tests/support/archives.ts";
 import { noise, prose, tick } from "../tests/support/data.ts";
-import { bundle, startWorker } from "../tests/support/miniflare.ts";
+import { startWorker } from "../tests/support/miniflare.ts";
+import { bundleWorker, installPackage } from "./package.ts";
 import { cpuMs, workerdPid } from "./workerd_process.ts";
 
 const MiB = 1024 * 1024;
@@ -15,7 +16,7 @@ const OBJECT_COUNT = 8;
 const rounds = Number(process.argv[2] ?? 7);
 
 const WORKER = `
-  import { open, plan, r2Sink, r2Source, read, zipResponse } from "./mod.ts";
+  import { open, plan, r2Sink, r2Source, read, zipResponse } from "@zipgo/zip";
 
   const entries = (bucket, key) => Array.from({ length: ${OBJECT_COUNT} }, (_, i) =>
     ({ name: String(i), size: ${OBJECT_SIZE}, stream: (range) => bucket.get(key, { range }) }));
@@ -58,7 +59,8 @@ const WORKER = `
     return JOBS[job](BUCKET, request, argument);
   } };`;
 
-const worker = await startWorker(await bundle({ contents: WORKER }));
+installPackage();
+const worker = await startWorker(await bundleWorker({ contents: WORKER }));
 const pid = workerdPid();
 
 async function cpuOf(job: string): Promise<number> {

@@ -2,10 +2,11 @@
 // Each sample is a new workerd process. The input is a binding, so that no I/O is counted. Linux only.
 import { readFileSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
-import process from "node:process";
+import { parseArgs } from "node:util";
 import { tick } from "../tests/support/data.ts";
 import { startWorker } from "../tests/support/miniflare.ts";
 import { loadTool } from "../tests/support/runtimes.ts";
+import { COMMON_FLAGS } from "./flags.ts";
 import { JOBS } from "./jobs.js";
 import { checkSavedOutput, firstAndWarm, FOLDER, LIBRARIES, prepare } from "./measure.ts";
 import { bothTimes, table, writeSections } from "./report.ts";
@@ -78,7 +79,8 @@ async function sample(job, script) {
   }
 }
 
-await prepare();
+const { values } = parseArgs({ options: COMMON_FLAGS });
+await prepare(values);
 const rows = [];
 for (const job of ["readTypical", "writeTypical"]) {
   const scripts = await Promise.all(
@@ -92,4 +94,4 @@ for (const job of ["readTypical", "writeTypical"]) {
 }
 const worker = table(["first / warm", ...COLUMNS.map(([title]) => title)], rows);
 console.log(worker);
-if (process.argv.includes("--write")) writeSections({ worker });
+if (values.write) writeSections({ worker });

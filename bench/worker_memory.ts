@@ -9,6 +9,7 @@ import process from "node:process";
 import { noise, tick } from "../tests/support/data.ts";
 import { run } from "../tests/support/tools.ts";
 import { startExample } from "../tests/support/worker_example.ts";
+import { bundleWorker, installPackage } from "./package.ts";
 import { residentMB, workerdPid } from "./workerd_process.ts";
 
 const MiB = 1024 * 1024;
@@ -50,7 +51,7 @@ async function measure(
   options: object,
   path: string,
 ) {
-  const worker = await startExample(entry, options);
+  const worker = await startExample(entry, options, bundleWorker);
   try {
     await (await fetch(new URL("zip/small", worker.url))).arrayBuffer();
     await tick(500);
@@ -93,6 +94,7 @@ async function measure(
   }
 }
 
+installPackage();
 const folder = mkdtempSync(join(tmpdir(), "zipgo-"));
 try {
   const options = { resourcePersistencePath: join(folder, "state") };

@@ -4,12 +4,13 @@
 import { once } from "node:events";
 import { zip } from "../tests/support/archives.ts";
 import { noise, tick } from "../tests/support/data.ts";
-import { bundle, startWorker } from "../tests/support/miniflare.ts";
+import { startWorker } from "../tests/support/miniflare.ts";
+import { bundleWorker, installPackage } from "./package.ts";
 
 const MiB = 1024 * 1024;
 
 const WORKER = `
-  import { entryResponse, open, r2Source, read } from "./mod.ts";
+  import { entryResponse, open, r2Source, read } from "@zipgo/zip";
   import { watched } from "./tests/support/watched_bucket.ts";
 
   let kept, stalled = 0;
@@ -76,7 +77,8 @@ async function connectInspector(url: URL) {
 const small = Array.from({ length: 300 }, (_, i) => ({ name: `${i}`, data: noise(500_000, i + 1) }));
 const last = [{ name: "large", data: noise(3 * MiB) }, { name: "end", data: noise(70_000) }];
 const body = await zip([...small, ...last], { compression: "store" });
-const script = await bundle({ contents: WORKER });
+installPackage();
+const script = await bundleWorker({ contents: WORKER });
 for (const { title, path, requests, stalls = requests } of JOBS) {
   const worker = await startWorker(script, { inspectorPort: 0 });
   try {

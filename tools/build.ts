@@ -19,13 +19,13 @@ import { main } from "./bundled/cli.js";
 process.exitCode = await main(process.argv.slice(2));
 `;
 
-/** Unpacks what a plain `deno pack` makes of the checkout into `out`, in place of what was there. */
-export function denoPack(out: string, deno = process.execPath): void {
+/** Unpacks what a plain `deno pack` makes of `checkout` into `out`, in place of what was there. */
+export function denoPack(out: string, deno = process.execPath, checkout = "."): void {
   const folder = mkdtempSync(join(tmpdir(), "zipgo-build-"));
   try {
     const tarball = join(folder, "packed.tgz");
     const pack = ["pack", "--quiet", "--allow-dirty", "--no-source-maps", `--output=${tarball}`];
-    execFileSync(deno, pack, { stdio: ["ignore", "ignore", "inherit"] });
+    execFileSync(deno, pack, { cwd: checkout, stdio: ["ignore", "ignore", "inherit"] });
     execFileSync("tar", ["-xzf", tarball], { cwd: folder });
     rmSync(out, { recursive: true, force: true });
     cpSync(join(folder, "package"), out, { recursive: true });

@@ -4,11 +4,12 @@ import { once } from "node:events";
 import { createWriteStream } from "node:fs";
 import { createServer } from "node:http";
 import { basename, resolve } from "node:path";
-import process from "node:process";
+import { parseArgs } from "node:util";
 import { serveFiles } from "../../tests/support/browser.ts";
 import { openTab } from "../../tests/support/browsers/open_tab.ts";
 import { tick } from "../../tests/support/data.ts";
 import { loadTool } from "../../tests/support/runtimes.ts";
+import { COMMON_FLAGS } from "../flags.ts";
 import { JOBS } from "../jobs.js";
 import { checkSavedOutput, firstAndWarm, FOLDER, LIBRARIES, prepare } from "../measure.ts";
 import { bothTimes, table, writeSections } from "../report.ts";
@@ -84,7 +85,8 @@ async function measureRow(tab, site, job) {
   return cells;
 }
 
-await prepare();
+const { values } = parseArgs({ options: COMMON_FLAGS });
+await prepare(values);
 const site = await buildSite();
 const rows = [];
 for (const [browser, title] of Object.entries(BROWSERS)) {
@@ -103,4 +105,4 @@ for (const [browser, title] of Object.entries(BROWSERS)) {
 }
 const browsers = table(["first / warm", ...COLUMNS.map(([title]) => title)], rows);
 console.log(browsers);
-if (process.argv.includes("--write")) writeSections({ browsers });
+if (values.write) writeSections({ browsers });

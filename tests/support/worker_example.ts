@@ -4,11 +4,11 @@ import { bundle, startWorker } from "./miniflare.ts";
 
 export const TOKEN = "test-token";
 
-/** `entry` replaces the example's main module, and `options` are added to Miniflare's. */
-export async function startExample(entry = undefined, options = {}) {
+/** `entry` replaces the example's main module, `options` are added to Miniflare's, and `toScript` bundles. */
+export async function startExample(entry = undefined, options = {}, toScript = bundle) {
   const config = JSON.parse(readFileSync("examples/worker/wrangler.json", "utf8"));
   const { producers, consumers } = config.queues;
-  return startWorker(await bundle(entry ?? `examples/worker/${config.main}`), {
+  return startWorker(await toScript(entry ?? `examples/worker/${config.main}`), {
     compatibilityDate: config.compatibility_date,
     r2Buckets: config.r2_buckets.map(({ binding }) => binding),
     queueProducers: Object.fromEntries(producers.map(({ binding, queue }) => [binding, queue])),

@@ -4,9 +4,9 @@ import { tmpdir } from "node:os";
 import { delimiter, dirname, join, relative } from "node:path";
 import process from "node:process";
 import { denoPack } from "../../../tools/build.ts";
+import { layOutAsJsr } from "../../../tools/jsr_package.ts";
 import { binaries, loadTool } from "../../support/runtimes.ts";
 import { run } from "../../support/tools.ts";
-import { jsrTarball } from "./jsr_tarball.ts";
 import { name } from "./manifest.ts";
 
 const root = mkdtempSync(join(tmpdir(), "zipgo-package-"));
@@ -86,8 +86,16 @@ export const packed = once(() => {
   return folder;
 });
 
+function jsrTarball() {
+  const folder = newFolder();
+  cpSync(packed(), join(folder, "package"), { recursive: true });
+  layOutAsJsr(join(folder, "package"));
+  run("tar", ["-czf", "jsr.tgz", "package"], { cwd: folder });
+  return join(folder, "jsr.tgz");
+}
+
 /** `npx jsr add` installs JSR's package under an alias. */
-export const fromJsr = once(() => install(`${name}@file:${jsrTarball(packed(), newFolder())}`));
+export const fromJsr = once(() => install(`${name}@file:${jsrTarball()}`));
 export const fromTarball = once(() =>
   install(inFolder(".", [binaries.deno, "task", "--quiet", "pack", newFolder()]).trim())
 );

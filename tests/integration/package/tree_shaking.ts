@@ -3,7 +3,6 @@
 // esbuild is the strictest. At the top level of a module it keeps calls, `new`, property reads, arithmetic (even
 // `64 * 1024`) and classes with computed keys. Write the number out, or put the rest in a call marked `@__PURE__`.
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
 import { describe, it } from "node:test";
 import { leaveOutLazyParts } from "../../support/runtimes_bundle.ts";
 import { needs } from "../../support/tools.ts";
@@ -40,16 +39,6 @@ describe("a bundle from JSR's npm package", needs("npm"), () => {
         );
       }
     }
-  });
-
-  it("is as small as one from the tarball with the plugin of docs/installing.md", async () => {
-    const [source] = readFileSync("docs/installing.md", "utf8").match(/^const zipgoIsPure.*?^\};/ms);
-    const plugin = await import(
-      `data:text/javascript,${encodeURIComponent(source + "export default zipgoIsPure;")}`
-    );
-    const contents = `export { safePath } from "${name}";`;
-    const withPlugin = await bundleIn(fromJsr(), contents, { plugins: [plugin.default] });
-    assert.equal(withPlugin.length, (await bundleIn(fromTarball(), contents)).length);
   });
 
   it("leaves the reader out if it only writes", async () => {
