@@ -100,7 +100,7 @@ describe("zipgo, when Deno is told about the environment", () => {
         });
         assert.equal((await fileIn(bytes)).lastModified, 1e12);
         assert.match((await onTerminal('"$@" create a.zip d')).stdout, /%/);
-        assert.doesNotMatch((await onTerminal('TERM=dumb "$@" create a.zip d')).stdout, /%/);
+        assert.match((await onTerminal('TERM=dumb "$@" create b.zip d')).stdout, /^Packed [^%]*$/);
       }),
   );
 });

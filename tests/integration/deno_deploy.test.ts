@@ -10,7 +10,7 @@ import { after, before, describe, it } from "node:test";
 import { gzipSync } from "node:zlib";
 import { open } from "../../mod.ts";
 import { curl, cutAndResume } from "../support/curl.ts";
-import { assertBytes, encode, noise, prose, tick } from "../support/data.ts";
+import { assertBytes, encode, noise, prose } from "../support/data.ts";
 import { startNginx } from "../support/nginx.ts";
 import { binaries } from "../support/runtimes.ts";
 import { needs } from "../support/tools.ts";
@@ -100,7 +100,8 @@ describe("the Deno Deploy example", needs("nginx", "curl", "unzip"), () => {
 
   it("prints no warning", async () => {
     await curl(urlOf("a.bin"));
-    await tick(100);
+    // The server has printed all that it has to say of one request by the time that it answers the next.
+    await curl(urlOf("empty"));
     assert.doesNotMatch(said, /warning|request\.signal/i);
   });
 

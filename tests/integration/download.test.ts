@@ -390,9 +390,15 @@ function withDialog() {
         abort.abort("enough");
         return answer.promise;
       });
+      const showDialog = showSaveFilePicker;
+      let picked;
+      globalThis.showSaveFilePicker = (options) => {
+        picked = showDialog(options);
+        return picked;
+      };
       const reason = await failure(download(stalled(), "a", { signal: abort.signal }));
       answer.resolve();
-      await tick(200);
+      await picked;
       return reason;
     });
     assert.equal(reason, "enough");

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
 import { zip } from "../support/archives.ts";
-import { assertBytes, decode, encode, noise, prose, tick } from "../support/data.ts";
+import { assertBytes, decode, encode, noise, prose } from "../support/data.ts";
 import { bundle, COMPATIBILITY_DATES, startWorker } from "../support/miniflare.ts";
 import { startNginx } from "../support/nginx.ts";
 import { needs } from "../support/tools.ts";
@@ -178,7 +178,6 @@ describe("a kept archive", needs("nginx"), () => {
             assert.ok(await response.text() === expected, `the ${time} time`);
             const isHit = time === "second" && ["cache", "hono"].includes(route);
             assert.equal(response.headers.get("CF-Cache-Status") === "HIT", isHit);
-            await tick(50);
           }
         });
       }

@@ -8,8 +8,9 @@ import { crc32 } from "node:zlib";
 import { open } from "../../mod.ts";
 import { zip } from "../support/archives.ts";
 import { curl, cutAfter, cutAndResume } from "../support/curl.ts";
-import { assertBytes, chunked, decode, encode, noise, prose, tick } from "../support/data.ts";
+import { assertBytes, chunked, decode, encode, noise, prose } from "../support/data.ts";
 import { inTemp, needs, run } from "../support/tools.ts";
+import { until } from "../support/until.ts";
 import { startExample, TOKEN } from "../support/worker_example.ts";
 
 const MiB = 1024 * 1024;
@@ -27,24 +28,26 @@ const WATCHED = `
   import example from "./examples/worker/worker.ts";
   import { control, watched } from "./tests/support/watched_bucket.ts";
 
+  let tasksLeft = 0;
+  const counting = (ctx) => ({
+    waitUntil(task) {
+      tasksLeft++;
+      ctx.waitUntil(task.finally(() => tasksLeft--));
+    },
+  });
+
   export default {
     async fetch(request, env, ctx) {
+      if (request.url.endsWith("/tasks")) return Response.json(tasksLeft);
       if (!request.url.endsWith("/fill")) {
-        return await control(request) ?? example.fetch(request, { ...env, BUCKET: watched(env.BUCKET) }, ctx);
+        return await control(request) ??
+          example.fetch(request, { ...env, BUCKET: watched(env.BUCKET) }, counting(ctx));
       }
       for (let i = 0; i < ${MANY}; i++) await env.BUCKET.put("files/many/" + i, String(i).repeat(100));
       return new Response();
     },
     queue: (batch, env) => example.queue(batch, { ...env, BUCKET: watched(env.BUCKET, "queue") }),
   };`;
-
-async function until(check) {
-  for (let i = 0; i < 600; i++) {
-    if (await check()) return;
-    await tick(50);
-  }
-  assert.fail(`never true: ${check}`);
-}
 
 describe("the Worker example", needs("curl", "unzip", "zip"), () => {
   let worker, bucket;
@@ -56,6 +59,7 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
   const folders = async () => (await bucket.list({ prefix: "files/", delimiter: "/" })).delimitedPrefixes;
   const stored = async (key) => new Uint8Array(await (await bucket.get(key)).arrayBuffer());
   const setRules = (rules = {}) => json("/rules", { method: "POST", body: JSON.stringify(rules) });
+  const checksumsSaved = () => until(() => json("/tasks"), (count) => count === 0);
   const sum = (invocations, field) => invocations.reduce((total, seen) => total + seen[field], 0);
   const contents = async (bytes) =>
     Object.fromEntries(
@@ -147,7 +151,7 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
         run("unzip", ["-tq", path]);
         assert.equal(Object.keys(await contents(readFileSync(path))).length, MANY);
 
-        await tick(1200);
+        await checksumsSaved();
         await setRules();
         assertBytes((await curl(at("/zip/many"), "-r", "-70000")).body, readFileSync(path).subarray(-70_000));
         // The range begins in the last file.
@@ -329,7 +333,7 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
   describe("building in the bucket", () => {
     const build = async (folder, rules = {}) => {
       // Downloads may still be saving checksums, which would spare the build its work.
-      await tick(1100);
+      await checksumsSaved();
       await bucket.delete(await keys("checksums/"));
       await setRules(rules);
       const { id } = await (await post(`/build/${folder}`)).json();

@@ -27,21 +27,30 @@ export function start([program, ...args], { env, ...options } = {}) {
   child.stdin.on("error", () => {});
   child.stdout.on("data", (chunk) => out.push(chunk));
   child.stderr.on("data", (chunk) => err.push(chunk));
-  const timer = setTimeout(() => child.kill("SIGKILL"), 60_000);
+  let isOverdue = false;
+  const timer = setTimeout(() => {
+    isOverdue = true;
+    child.kill("SIGKILL");
+  }, 60_000);
   const done = once(child, "close").then(([status, signal]) => {
     clearTimeout(timer);
     const bytes = Buffer.concat(out);
-    return { status, signal, bytes, stdout: String(bytes), stderr: String(Buffer.concat(err)) };
+    return { status, signal, isOverdue, bytes, stdout: String(bytes), stderr: String(Buffer.concat(err)) };
   });
   return { child, done };
 }
 
 /** Ways to run the command in a folder. */
 export function commandIn(cwd, command = ZIPGO) {
-  const finish = (argv, { input, ...options } = {}) => {
+  const finish = async (argv, { input, ...options } = {}) => {
     const { child, done } = start(argv, { cwd, ...options });
     child.stdin.end(input);
-    return done;
+    const result = await done;
+    assert.ok(
+      !result.isOverdue,
+      `${argv.join(" ")} never ended: ${result.stdout.slice(-500)}${result.stderr}`,
+    );
+    return result;
   };
   const any = (args, options) => finish([...command, ...args], options);
   /** `"$@"` in the script is the command. */

@@ -8,6 +8,7 @@ import { needsBrowsers, openTab } from "../../support/browsers/open_tab.ts";
 import { COMPATIBILITY_DATES, startWorker } from "../../support/miniflare.ts";
 import { loadTool } from "../../support/runtimes.ts";
 import { needs } from "../../support/tools.ts";
+import { until } from "../../support/until.ts";
 import { bundleIn, filesIn, fromJsr, fromTarball } from "./apps.ts";
 import { output } from "./pool_program.ts";
 
@@ -159,34 +160,38 @@ for (const browser of ["chromium", "firefox"]) {
         );
       const tab = await openTab(browser);
 
-      /** The outcome of a job that begins a while after another has ended. */
-      async function secondJob(files, engine) {
+      const [kernels] = chunks.find(([path]) => path.startsWith("/kernels"));
+      const STUCK = "onStuck(); await new Promise(() => {});";
+
+      /** Runs a job, waits until the kernels' chunk has loaded, failed or stuck, and then checks later jobs. */
+      async function assertLaterJobs(files, engine, expected) {
         const server = await serveFiles(files);
+        const job = `import("/main.js").then(({ job }) => job("${engine}"))`;
         try {
           await tab.goto(server.url);
-          return await tab.evaluate(`import("/main.js").then(async ({ job }) => {
-            await job(${JSON.stringify(engine)});
-            await new Promise((resolve) => setTimeout(resolve, 500));
-            return job(${JSON.stringify(engine)});
-          })`);
+          await tab.evaluate(`(async () => {
+            const stuck = new Promise((resolve) => globalThis.onStuck = resolve);
+            await ${job};
+            await Promise.race([stuck, import("${kernels}").catch(() => {})]);
+          })()`);
+          // A violation is reported in a later task.
+          const outcome = await until(
+            () => tab.evaluate(job),
+            (seen) => seen.violations >= expected.violations,
+          );
+          assert.deepEqual(outcome, expected);
         } finally {
           await server.close();
         }
       }
 
       try {
-        assert.deepEqual(await secondJob(whole, "auto"), ON_KERNELS);
-        assert.deepEqual(await secondJob(withKernels((text) => text), "auto"), ON_KERNELS);
-        assert.deepEqual(
-          await secondJob(withKernels(() => "await new Promise(() => {});"), "auto"),
-          NEVER_COMPILED,
-        );
-        assert.deepEqual(await secondJob(withKernels(() => "<html>"), "auto"), NEVER_COMPILED);
-        assert.deepEqual(await secondJob({ ...whole, "/": STRICT_PAGE }, "auto"), {
-          ...REFUSED,
-          violations: 1,
-        });
-        assert.deepEqual(await secondJob({ ...whole, "/": STRICT_PAGE }, "js"), NEVER_COMPILED);
+        await assertLaterJobs(whole, "auto", ON_KERNELS);
+        await assertLaterJobs(withKernels((text) => text), "auto", ON_KERNELS);
+        await assertLaterJobs(withKernels(() => STUCK), "auto", NEVER_COMPILED);
+        await assertLaterJobs(withKernels(() => "<html>"), "auto", NEVER_COMPILED);
+        await assertLaterJobs({ ...whole, "/": STRICT_PAGE }, "auto", { ...REFUSED, violations: 1 });
+        await assertLaterJobs({ ...whole, "/": STRICT_PAGE }, "js", NEVER_COMPILED);
       } finally {
         await tab.close();
       }

@@ -8,7 +8,8 @@ import { deflateNatively } from "../../../codecs/native.ts";
 import { open, write } from "../../../mod.ts";
 import { loggedSource, refuses, zip } from "../../support/archives.ts";
 import { craft, crcOf, le } from "../../support/craft.ts";
-import { all, assertBytes, chunked, collect, join, noise, prose, tick } from "../../support/data.ts";
+import { all, assertBytes, chunked, collect, join, noise, prose } from "../../support/data.ts";
+import { untilStill } from "../../support/until.ts";
 
 const data = join([prose(300_000), new Uint8Array(900_000), noise(1_100_000)]);
 const stored = deflateRaw(data, { level: 1 });
@@ -124,7 +125,7 @@ describe("reading a large entry", () => {
     const [first, second] = [entry.stream().getReader(), entry.stream().getReader()];
     await Promise.all([first.read(), second.read()]);
     await first.cancel();
-    await tick(20);
+    await untilStill(() => log.bytes);
     assert.ok(log.bytes < 2.5e6, `${log.bytes} bytes were read`);
     control.abort("enough");
     await assert.rejects(second.read(), (reason) => reason === "enough");
@@ -179,7 +180,7 @@ describe("writing a large entry", () => {
     const reader = write([{ name: "a", data: chunked(text, [65536], log) }]).getReader();
     await reader.read();
     await reader.read();
-    await tick(20);
+    await untilStill(() => log.pulled);
     assert.ok(log.pulled < 3e6, `${log.pulled} bytes were pulled`);
     await reader.cancel();
     assert.ok(log.cancelled);

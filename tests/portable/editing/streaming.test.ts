@@ -5,6 +5,7 @@ import { edit, httpSource, open } from "../../../mod.ts";
 import { edited, loggedSource, refuses, stalled, zip } from "../../support/archives.ts";
 import { assertBytes, noise, tick } from "../../support/data.ts";
 import { honest, mockServer } from "../../support/http_mock.ts";
+import { until, untilStill } from "../../support/until.ts";
 
 const BLOCK = noise(5000);
 const put = [{ name: "0", data: "new" }];
@@ -36,10 +37,10 @@ describe("edit, as a stream", () => {
   it("reads no further than its consumer, and closes the source on a cancel", async () => {
     const log = {};
     const reader = edit(loggedSource(await many(), log), { put }).getReader();
-    await tick(5);
+    await untilStill(() => log.reads.length);
     assert.deepEqual(log.reads, []);
     for (let i = 0; i < 3; i++) await reader.read();
-    await tick(20);
+    await untilStill(() => log.bytes);
     assert.ok(log.bytes < 5_000_000, `${log.bytes} bytes`);
     await reader.cancel();
     await tick();
@@ -107,8 +108,8 @@ describe("edit, as a stream", () => {
       }));
       const reader = edit(await many(), { put }, { prefetch }).getReader();
       reader.read().catch(() => {});
-      while (!opened.length) await tick();
-      await tick(5);
+      await until(() => opened.length > prefetch);
+      await untilStill(() => opened.length);
       assert.deepEqual(opened, ["0", "1", "2"].slice(0, prefetch + 1));
       await reader.cancel();
     }

@@ -17,6 +17,7 @@ import {
   prose,
   tick,
 } from "../../support/data.ts";
+import { until } from "../../support/until.ts";
 
 const pair = () => craft([{ name: "a", data: "A" }, { name: "b", data: "BBBBBBBB", method: 8 }]);
 
@@ -271,7 +272,7 @@ describe("read and open", () => {
     for await (const entry of read({ ...loggedSource(bytes, log), stream })) {
       await entry.stream().getReader().read();
     }
-    while (!log.closed) await tick(10);
+    await until(() => log.closed);
     assert.ok(flow.cancelled);
   });
 

@@ -4,8 +4,9 @@ import { describe, it } from "node:test";
 import { ungzip } from "pako";
 import { entryResponse, open, read, zipResponse } from "../../../mod.ts";
 import { loggedSource, zip } from "../../support/archives.ts";
-import { assertBytes, chunked, collect, noise, prose, tick } from "../../support/data.ts";
+import { assertBytes, chunked, collect, noise, prose } from "../../support/data.ts";
 import { untilFailure } from "../../support/planned.ts";
+import { untilStill } from "../../support/until.ts";
 
 const TEXT = prose(100_000);
 const VIDEO = noise(3_000_000);
@@ -63,7 +64,7 @@ describe("entryResponse", () => {
     const entry = (await open(loggedSource(await bytes(), log))).get("a.mp4");
     log.bytes = 0;
     assert.equal(entryResponse(entry, { request: get({}, "HEAD") }).headers.get("Accept-Ranges"), "bytes");
-    await tick(5);
+    await untilStill(() => log.bytes);
     assert.equal(log.bytes, 0);
     const { status, headers, body } = entryResponse(entry, {
       request: get({ Range: "bytes=2000000-2000009" }),

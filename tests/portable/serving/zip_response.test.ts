@@ -5,6 +5,7 @@ import { plan, zipResponse } from "../../../mod.ts";
 import { stalled, texts } from "../../support/archives.ts";
 import { assertBytes, chunked, collect, noise, tick } from "../../support/data.ts";
 import { ranged, summed, untilFailure } from "../../support/planned.ts";
+import { until, untilStill } from "../../support/until.ts";
 
 const A = noise(100_000);
 const get = (headers = {}, init = {}) => new Request("http://localhost/", { headers, ...init });
@@ -75,7 +76,7 @@ describe("zipResponse of a plan", () => {
     const { status, headers, body } = zipResponse(zip, {
       request: get(range("bytes=0-1"), { method: "HEAD" }),
     });
-    await tick(5);
+    await untilStill(() => opened.length);
     assert.deepEqual([status, headers.get("Content-Length"), body, opened], [200, `${size}`, null, []]);
   });
 
@@ -151,7 +152,7 @@ describe("zipResponse stops its sources", () => {
           reader.releaseLock();
           assert.match((await untilFailure(response.body)).error.message, /stop/);
         }
-        for (let i = 0; i < 100 && !opened[0].cancelled; i++) await tick(10);
+        await until(() => opened[0].cancelled);
         assert.deepEqual(opened.map(({ cancelled }) => cancelled), [true]);
       });
     }

@@ -20,6 +20,7 @@ import {
   shortenWaits,
   writeAll,
 } from "../../support/store_mocks.ts";
+import { until, untilStill } from "../../support/until.ts";
 
 const DATA = noise(3 * PART + 1);
 const first = (length) => DATA.subarray(0, length);
@@ -116,8 +117,8 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
       const sent = gate(), log = {};
       const store = mock({ part: () => sent });
       const piping = chunked(DATA, [MiB], log).pipeTo(sink(store));
-      while (log.pulled < 2 * PART) await tick(5);
-      await tick(20);
+      await until(() => log.pulled >= 2 * PART && store.callsOf("part").length);
+      await untilStill(() => log.pulled);
       assert.ok(log.pulled <= 2 * PART + MiB, `${log.pulled} bytes`);
       assert.equal(store.actions(), "create part");
       sent.open();
@@ -256,7 +257,7 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
           const writer = sink(store, { signal: control.signal, retries: 99 }).getWriter();
           const writing = reasonFrom(writer.write(DATA));
           const closed = reasonFrom(writer.closed);
-          while (!store.callsOf("part").length) await tick(5);
+          await until(() => store.callsOf("part").length);
           if (by === "signal") control.abort(STOP);
           else await writer.abort(STOP);
           assert.deepEqual([await writing, await closed], [STOP, STOP]);
@@ -298,7 +299,7 @@ for (const [name, { mock, sink, busy, denied }] of Object.entries(BACK_ENDS)) {
       const { store, outcome } = abortDuring("create", () => created);
       assert.equal(await reasonFrom(outcome), STOP);
       created.open();
-      await tick(10);
+      await until(() => !store.isUploading && store.callsOf("abort").length);
       assertDiscarded(store);
     });
 

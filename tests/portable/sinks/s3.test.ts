@@ -14,6 +14,7 @@ import {
   shortenWaits,
   writeAll,
 } from "../../support/store_mocks.ts";
+import { until, untilStill } from "../../support/until.ts";
 
 const OBJECT = "https://s3.test/bucket/a.zip";
 const SECRET_URL = "https://user:secret@s3.test/bucket/a.zip?X-Amz-Signature=secret#secret";
@@ -147,8 +148,12 @@ describe("s3Sink: answers", () => {
     const store = mockS3({ put: () => ({ status: 503, headers: { "retry-after": "30" } }) });
     const start = Date.now();
     const control = new AbortController();
-    setTimeout(() => control.abort(), 20);
-    await assert.rejects(put(store, { signal: control.signal }), { name: "AbortError" });
+    const refused = assert.rejects(put(store, { signal: control.signal }), { name: "AbortError" });
+    await until(() => store.calls.length && store.open === 0);
+    await untilStill(() => store.calls.length);
+    control.abort();
+    await refused;
+    assert.equal(store.calls.length, 1);
     assert.ok(Date.now() - start < 10_000);
   });
 

@@ -5,6 +5,7 @@ import { describe, it } from "node:test";
 import { isBrowser } from "../../../streams/runtime.ts";
 import { SequenceReader } from "../../../streams/sequence.ts";
 import { assertBytes, join, noise, tick } from "../../support/data.ts";
+import { untilStill } from "../../support/until.ts";
 
 const DATA = noise(6_000_000);
 
@@ -82,7 +83,7 @@ describe("a byte stream", { skip }, () => {
   it("is read little ahead", async () => {
     const log = {};
     await readerOf(() => {}, log).nextBytes();
-    await tick(20);
+    await untilStill(() => log.pulled);
     assert.ok(log.pulled <= 32_768, `${log.pulled} bytes`);
   });
 

@@ -17,6 +17,7 @@ import {
   tick,
   withStoppedClock,
 } from "../../support/data.ts";
+import { untilStill } from "../../support/until.ts";
 
 /** Reads until the stream fails, and returns the bytes so far and the error. */
 async function untilFailure(stream) {
@@ -84,7 +85,7 @@ describe("the writer's flow", () => {
         .getReader();
       await reader.read();
       await reader.read();
-      await tick(50);
+      await untilStill(() => log.pulled);
       // Bun's native deflater stops after three segments, and ours sooner.
       assert.ok(log.pulled <= 1_200_000, `${compression} pulled ${log.pulled}`);
       await reader.cancel();

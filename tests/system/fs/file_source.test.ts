@@ -7,8 +7,9 @@ import { describe, it } from "node:test";
 import { pathToFileURL } from "node:url";
 import { fileSource } from "../../../fs/file_source.ts";
 import { read } from "../../../reader.ts";
-import { assertBytes, collect, noise, tick } from "../../support/data.ts";
+import { assertBytes, collect, noise } from "../../support/data.ts";
 import { inTemp, needs, run } from "../../support/tools.ts";
+import { until } from "../../support/until.ts";
 
 const FILE = noise(200_000);
 const LONG_AGO = new Date(1e12);
@@ -135,7 +136,6 @@ describe("fileSource", () => {
     assert.equal((await reader.read()).value[0], 0);
     assert.equal(handlesOn("/dev/zero"), 1);
     await reader.cancel();
-    for (let turn = 0; handlesOn("/dev/zero") && turn < 1000; turn++) await tick(5);
-    assert.equal(handlesOn("/dev/zero"), 0);
+    await until(() => handlesOn("/dev/zero") === 0);
   });
 });

@@ -7,10 +7,11 @@ import { describe, it } from "node:test";
 import { entryResponse, open, plan, zipResponse } from "../../../mod.ts";
 import { stalled, zip } from "../../support/archives.ts";
 import { curl, cutAfter, cutAndResume } from "../../support/curl.ts";
-import { assertBytes, collect, decode, noise, prose, tick } from "../../support/data.ts";
+import { assertBytes, collect, decode, noise, prose } from "../../support/data.ts";
 import { ranged, summed } from "../../support/planned.ts";
 import { binaries } from "../../support/runtimes.ts";
 import { inTemp, needs, run } from "../../support/tools.ts";
+import { until } from "../../support/until.ts";
 
 const { deno, bun } = process.versions;
 
@@ -86,8 +87,7 @@ describe(
         (request) => zipResponse(plan([{ name: "a", size: 1e9, stream }]), { request }),
         async (url) => {
           await cutAfter(url, 1000);
-          for (let i = 0; i < 500 && !log.cancelled; i++) await tick(10);
-          assert.ok(log.cancelled);
+          assert.ok(await until(() => log.cancelled));
         },
       );
     });

@@ -4,16 +4,14 @@ import { describe, it } from "node:test";
 import { inspect } from "node:util";
 import { gzipSync } from "node:zlib";
 import { httpSource } from "../../../sources/http_source.ts";
-import { assertBytes, collect, noise, tick } from "../../support/data.ts";
+import { assertBytes, collect, noise } from "../../support/data.ts";
 import { honest, refusal, without } from "../../support/http_mock.ts";
 import { withServer } from "../../support/http_server.ts";
+import { until } from "../../support/until.ts";
 
 const FILE = noise(300_000);
 
-async function allClosed(server) {
-  for (let turn = 0; server.open() && turn < 1000; turn++) await tick(5);
-  assert.equal(server.open(), 0);
-}
+const allClosed = (server) => until(() => server.open() === 0);
 
 describe("httpSource on a socket", () => {
   it("resumes after drops, with or without Content-Length", async () => {

@@ -12,18 +12,25 @@ import { start } from "../../support/cli.ts";
 import { all, collect, noise, tick } from "../../support/data.ts";
 import { inTemp, needs } from "../../support/tools.ts";
 import { plant } from "../../support/trees.ts";
+import { until } from "../../support/until.ts";
 
 describe("a file stream", () => {
   it("that fails before its turn is a source error", () =>
     inTemp(async (root) => {
-      const missing = () => createReadStream(join(root, "missing"));
-      const entries = () => [{
-        name: "slow",
-        data: tick(30).then(() => "x"),
-      }, { name: "b", data: missing() }];
+      const streams = [];
+      function missing() {
+        streams.push(createReadStream(join(root, "missing")));
+        return streams.at(-1);
+      }
+      // It does not listen for the error, which must find the library's own listener.
+      const allFailed = () => until(() => streams.every((stream) => stream.closed));
+      function entries() {
+        const data = missing();
+        return [{ name: "slow", data: allFailed().then(() => "x") }, { name: "b", data }];
+      }
       const lists = [entries(), new Set(entries()), [{ name: "b", data: Promise.resolve(missing()) }]];
       const outputs = lists.map((list) => write(list));
-      await tick(30);
+      await allFailed();
       for (const output of outputs) {
         assert.equal((await refuses(collect(output), "source", /"b"/)).cause.code, "ENOENT");
       }
@@ -32,7 +39,7 @@ describe("a file stream", () => {
       assert.deepEqual([await texts(bytes), warnings], [[["slow", "x"]], [["source", "b"]]]);
 
       const unread = read(missing());
-      await tick(30);
+      await allFailed();
       await refuses(all(unread), "source");
     }));
 

@@ -16,6 +16,7 @@ import {
   prose,
   tick,
 } from "../../../support/data.ts";
+import { until } from "../../../support/until.ts";
 
 const A = { name: "a", data: "the first entry" };
 const B = { name: "b", data: "the second entry", method: 8, descriptor: {} };
@@ -202,8 +203,7 @@ describe("forward reading", () => {
   it("cancels what is piped into ZipReaderStream", async () => {
     const log = {};
     for await (const _ of stalled(localRecord(A), log).pipeThrough(new ZipReaderStream())) break;
-    await tick(5);
-    assert.ok(log.cancelled);
+    assert.ok(await until(() => log.cancelled));
   });
 
   it("reports an input that fails", async () => {

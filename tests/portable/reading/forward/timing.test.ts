@@ -6,6 +6,7 @@ import { read, ZipReaderStream } from "../../../../mod.ts";
 import { refuses, stalled, zip } from "../../../support/archives.ts";
 import { craft, localRecord } from "../../../support/craft.ts";
 import { all, assertBytes, chunked, collect, decode, noise, prose, tick } from "../../../support/data.ts";
+import { until, untilStill } from "../../../support/until.ts";
 
 const FORMS = [{}, { method: 8 }, { method: 8, descriptor: {} }, { descriptor: {} }];
 const specsOf = (size) => FORMS.map((form, i) => ({ name: `${i}`, data: prose(size, i), ...form }));
@@ -31,11 +32,6 @@ async function* valuesOf(stream) {
   } finally {
     await reader.cancel();
   }
-}
-
-async function until(condition) {
-  for (let i = 0; i < 2000 && !condition(); i++) await tick(5);
-  assert.ok(condition(), `${condition}`);
 }
 
 async function find(entries, name, use) {
@@ -67,7 +63,7 @@ describe("leaving the loop", () => {
       "0",
       (e) => e.stream(),
     );
-    await tick(30);
+    await untilStill(() => log.pulled);
     assert.ok(log.pulled < 1_300_000 && !log.cancelled, `${log.pulled}`);
     assertBytes(await collect(result), LARGE[0].data);
     await until(() => log.cancelled);
@@ -120,7 +116,9 @@ describe("a consumer that is behind", () => {
   it("slows the input, and loses nothing", async () => {
     const log = {};
     const uploads = [];
-    const started = tick(400).then(() => log.pulled);
+    const started = until(() => log.pulled > limits.maxBufferedBytes / 2).then(() =>
+      untilStill(() => log.pulled)
+    );
     for await (const entry of read(chunked(large, [65_536], log), { limits })) {
       const body = entry.stream();
       uploads.push(started.then(() => collect(body)));

@@ -4,10 +4,11 @@ import { describe, it } from "node:test";
 import { entryResponse, httpSource, open, read } from "../../../../mod.ts";
 import { loggedSource, refuses, zip } from "../../../support/archives.ts";
 import { craft, localRecord } from "../../../support/craft.ts";
-import { assertBytes, chunked, collect, decode, noise, prose, tick } from "../../../support/data.ts";
+import { assertBytes, chunked, collect, decode, noise, prose } from "../../../support/data.ts";
 import { honest, mockServer } from "../../../support/http_mock.ts";
 import { methodSamples } from "../../../support/method_samples.ts";
 import { seekableSpec } from "../../../support/sozip.ts";
+import { until, untilStill } from "../../../support/until.ts";
 
 /** It shrinks to about half. */
 const DATA = noise(6_000_000).map((byte) => 97 + (byte & 15));
@@ -86,13 +87,12 @@ describe("entry.slice", () => {
       const archive = await open(httpSource("https://example.com/a.zip", { fetch: server.fetch }));
       const [cancelled, closed] = [1, 2].map((start) => archive.get("a").slice(start).stream().getReader());
       await Promise.all([cancelled.read(), closed.read()]);
-      await tick(10);
+      await untilStill(() => server.sent);
       assertBelow(server.sent, 600_000);
       await cancelled.cancel();
       await archive.close();
       await assert.rejects(closed.read(), /closed/);
-      await tick(10);
-      assert.equal(server.open, 0);
+      await until(() => server.open === 0);
     });
 
     it(`serves many at once, ${form}`, async () => {
@@ -114,7 +114,7 @@ describe("entry.slice", () => {
     };
     const reader = (await open(bytes, { password: "p", onProgress })).get("a").slice(-9).stream().getReader();
     await reader.read();
-    await tick(50);
+    await untilStill(() => loaded);
     assertBelow(loaded, 600_000);
   });
 

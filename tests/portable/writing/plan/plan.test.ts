@@ -15,6 +15,7 @@ import {
   tick,
 } from "../../../support/data.ts";
 import { asked, ranged, summed, untilFailure } from "../../../support/planned.ts";
+import { until, untilStill } from "../../../support/until.ts";
 
 const STORED = { compression: "store", reproducible: true };
 const [A, B, C] = [1, 2, 3].map((seed) => noise(100_000, seed));
@@ -193,7 +194,7 @@ describe("plan: sources", () => {
     const opened = [];
     const planned = plan(three(ranged, opened));
     assert.ok(planned.size > 300_000 && planned.etag && planned.slice(5).stream());
-    await tick(5);
+    await untilStill(() => opened.length);
     assert.deepEqual(opened, []);
   });
 
@@ -261,7 +262,7 @@ describe("plan: sources", () => {
     const opened = [];
     const reader = plan([ranged("a", noise(2_000_000), opened), ranged("b", B, opened)]).stream().getReader();
     await reader.read();
-    await tick(20);
+    await untilStill(() => opened[0].pulled);
     assert.ok(opened[0].pulled < 200_000, `${opened[0].pulled} bytes pulled`);
     await reader.cancel();
     await tick();
@@ -269,17 +270,24 @@ describe("plan: sources", () => {
   });
 
   it("aborts while a source stalls, is read for its CRC, or is being opened", async () => {
-    for (const [start, delay] of [[0, 0], [-80, 0], [0, 30]]) {
+    for (const [start, isOpening] of [[0, false], [-80, false], [0, true]]) {
       const log = {};
       const controller = new AbortController();
-      const stream = () => tick(delay).then(() => stalled(encode("x"), log));
+      let isCalled = false;
+      const stream = async () => {
+        isCalled = true;
+        if (isOpening) await until(() => controller.signal.aborted);
+        return stalled(encode("x"), log);
+      };
       const reading = collect(
         plan([{ name: "a", size: 1e6, stream }], { signal: controller.signal }).slice(start).stream(),
       );
-      await tick(10);
+      await until(() => isCalled);
+      // The reader takes the one byte that there is.
+      await tick();
       controller.abort(new Error("stop"));
       await assert.rejects(reading, /stop/);
-      for (let i = 0; i < 100 && !log.cancelled; i++) await tick(10);
+      await until(() => log.cancelled);
       assert.equal(log.reason, controller.signal.reason);
     }
   });
