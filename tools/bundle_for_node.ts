@@ -73,7 +73,7 @@ const bundle = await rollup({
     // A pool looks for this beside its own chunk.
     deflate_worker: pathOf("parallel/deflate_worker"),
   },
-  external: /^(node:|@noble\/)/,
+  external: /^(node:|@noble\/|@exodus\/)/,
   plugins: [inlineMimeTypes, shorten],
 });
 await bundle.write({

@@ -1,72 +1,77 @@
-// The encodings that came before UTF-8, with the same result on every runtime. Loaded on first use.
+// The encodings that came before UTF-8. Loaded on first use.
 //
-// `TextDecoder` has no DOS page but 866, and differs between runtimes for many others. So the pages of one byte a
-// character are tables of our own. The East Asian ones are too large for that: multi_byte.ts asks the runtime, and
-// corrects it where runtimes differ. labels.ts has the names of them all, and guess/ chooses one for given bytes.
+// In a bundle for a page or a Worker, this `TextDecoder` is the runtime's own. Elsewhere it is one that follows the
+// WHATWG Encoding Standard, which Node's does not. The standard has no DOS page but 866, so the others are ours.
+import { TextDecoder } from "@exodus/bytes/encoding-browser.js";
 import { CP437_UPPER_HALF } from "../../format/names.ts";
-import { type Charset, NO_CHARACTER } from "./charset.ts";
-import { multiByteCharset } from "./multi_byte.ts";
 import { UPPER_HALVES } from "./upper_halves.ts";
 
-export class CodePage {
+const LINE_FEED = 10;
+
+/** Some characters have two codes. Windows writes the first, unless it is in one of these ranges. */
+const UNWRITTEN: Record<string, [first: number, last: number][]> = {
+  // NEC's copy of IBM's characters.
+  "shift_jis": [[0xed40, 0xeefc]],
+  // Hong Kong's characters, and two numerals.
+  "big5": [[0x8140, 0xa0fe], [0xa2cc, 0xa2cc], [0xa2ce, 0xa2ce]],
+};
+
+export interface CodePage {
   readonly name: string;
-  readonly charset: Charset;
-
-  constructor(name: string, charset: Charset) {
-    this.name = name;
-    this.charset = charset;
-  }
-
-  /** The code of each character: its bytes, as one big-endian number. */
-  split(bytes: Uint8Array): number[] {
-    const codes: number[] = [];
-    for (let at = 0; at < bytes.length;) {
-      const unit = bytes.subarray(at, at + this.charset.lengthAt(bytes, at));
-      const code = unit.reduce((high, byte) => high * 256 + byte, 0);
-      // An ASCII byte that completes no character is one itself, so that a stray byte cannot swallow a slash.
-      const keepsLastByte = unit.length > 1 && code % 256 < 128 && this.character(code) === NO_CHARACTER;
-      codes.push(keepsLastByte ? unit[0] : code);
-      at += keepsLastByte ? 1 : unit.length;
-    }
-    return codes;
-  }
-
-  character(code: number): string {
-    return code < 128 ? String.fromCharCode(code) : this.charset.character(code);
-  }
-
-  decode(bytes: Uint8Array): string {
-    return this.split(bytes).map((code) => this.character(code)).join("");
-  }
-
-  /** Gives `undefined` if the page lacks one of the characters. It searches, so it is for short text only. */
-  encode(text: string): Uint8Array | undefined {
-    const bytes: number[] = [];
-    for (const character of text) {
-      const code = this.#findCode(character);
-      if (code === undefined) return;
-      if (code > 255) bytes.push(code >> 8);
-      bytes.push(code & 255);
-    }
-    return Uint8Array.from(bytes);
-  }
-
-  #findCode(character: string): number | undefined {
-    if (character === NO_CHARACTER) return;
-    for (let code = 0; code < 256; code++) {
-      if (this.character(code) === character) return code;
-    }
-    return this.charset.findPair?.(character);
-  }
+  decode(bytes: Uint8Array): string;
 }
 
-/** The page with this name from labels.ts. There is none for UTF-8, UTF-16 and ISO-2022-JP. */
-export function findCodePage(name: string): CodePage | undefined {
+/** The page with a name that `codePageName` gave. */
+export function codePage(name: string): CodePage {
   const upperHalf = name === "cp437" ? CP437_UPPER_HALF : UPPER_HALVES[name];
-  const charset = upperHalf ? singleByteCharset(upperHalf) : multiByteCharset(name);
-  return charset && new CodePage(name, charset);
+  if (upperHalf) {
+    const characterOf = (byte: number): string => upperHalf[byte - 128] ?? String.fromCharCode(byte);
+    return { name, decode: (bytes) => Array.from(bytes, characterOf).join("") };
+  }
+  // A decoder that is used again can carry half a character over into the next name, as Chromium's does.
+  return { name, decode: (bytes) => new TextDecoder(name).decode(bytes) };
 }
 
-function singleByteCharset(upperHalf: string): Charset {
-  return { lengthAt: () => 1, character: (code) => upperHalf[code - 128] };
+/**
+ * The bytes that Windows writes for a password, or `undefined` if the page lacks one of its characters. The web has
+ * no encoder for code pages, so this looks for each character among all that the page decodes.
+ */
+export function encode(text: string, name: string): Uint8Array | undefined {
+  const page = codePage(name);
+  const singles = codesBetween(128, 255, 0);
+  const alone = decodeEach(page, singles);
+  // A byte that is no character by itself may be the first of two.
+  const leads = singles.filter((_, i) => alone[i] === "\ufffd");
+  const pairs = leads.flatMap((lead) => codesBetween(lead << 8, lead << 8 | 255, 0x40));
+  const isWritten = (code: number): boolean =>
+    !UNWRITTEN[name]?.some(([first, last]) => code >= first && code <= last);
+  const codes = [...singles, ...pairs.filter(isWritten)];
+  const characters = decodeEach(page, codes);
+  const bytes: number[] = [];
+  for (const character of text) {
+    const code = character < "\x80" ? character.charCodeAt(0) : codes[characters.indexOf(character)];
+    if (code === undefined || character === "\ufffd") return;
+    bytes.push(...bytesOfCode(code));
+  }
+  return Uint8Array.from(bytes);
+}
+
+/** The text of each code, which is one or two bytes as a big-endian number. */
+export function decodeEach(page: CodePage, codes: number[]): string[] {
+  const lines: number[] = [];
+  for (const code of codes) lines.push(...bytesOfCode(code), LINE_FEED);
+  return page.decode(Uint8Array.from(lines)).split("\n");
+}
+
+function bytesOfCode(code: number): number[] {
+  return code > 255 ? [code >> 8, code & 255] : [code];
+}
+
+/** The codes from `first` to `last` whose last byte is at least `leastByte`. */
+export function codesBetween(first: number, last: number, leastByte: number): number[] {
+  const codes: number[] = [];
+  for (let code = first; code <= last; code++) {
+    if ((code & 255) >= leastByte) codes.push(code);
+  }
+  return codes;
 }

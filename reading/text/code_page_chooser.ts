@@ -38,8 +38,8 @@ export class CodePageChooser {
 
   async #loadNamedPage(name: string): Promise<void> {
     try {
-      const { findCodePage } = await import("../../codecs/code_pages/code_page.ts");
-      this.text.legacy = findCodePage(name) ?? new TextDecoder(name);
+      const { codePage } = await import("../../codecs/code_pages/code_page.ts");
+      this.text.legacy = codePage(name);
     } catch (cause) {
       this.text.legacy = runtimeDecoder(name, cause);
     }

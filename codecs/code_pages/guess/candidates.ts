@@ -1,5 +1,5 @@
 // The readings that a guess chooses among: a code page, and a language that is written in it.
-import { type CodePage, findCodePage } from "../code_page.ts";
+import { type CodePage, codePage, codesBetween, decodeEach } from "../code_page.ts";
 import { ACCENTS, ALPHABET, type Script, UNSPACED, WordModel } from "./word_model.ts";
 import * as languages from "./languages.ts";
 
@@ -9,7 +9,8 @@ export interface Candidate {
   /** The bits that it starts with, for how seldom archives have it. */
   rarity: number;
   isLatin: boolean;
-  isCommon(code: number): boolean;
+  /** The characters that the page itself counts as common. */
+  common: Set<string>;
 }
 
 /** Names that test software, or that are no words, have CP437's letters in any order. */
@@ -18,10 +19,10 @@ const ANY_ORDER: Script = { after: { gap: 1, ascii: 6, native: 0.3 }, before: { 
 
 /** Each East Asian standard has its common characters in one block of codes. */
 const COMMON_CODES: Record<string, [first: number, last: number, leastTrail: number]> = {
-  "shift_jis": [0x889f, 0x9872, 0],
+  "shift_jis": [0x889f, 0x9872, 0x40],
   "euc-jp": [0xb0a1, 0xcfd3, 0xa1],
   "gbk": [0xb0a1, 0xd7f9, 0xa1],
-  "big5": [0xa440, 0xc67e, 0],
+  "big5": [0xa440, 0xc67e, 0x40],
   "euc-kr": [0xb0a1, 0xc8fe, 0xa1],
 };
 
@@ -68,20 +69,21 @@ function listLanguages(): [languages.Language, Script, number, Record<string, nu
 let candidates: Candidate[] | undefined;
 
 export function listCandidates(): Candidate[] {
-  candidates ??= listLanguages().flatMap(([language, script, languageRarity, pages]) => {
+  if (candidates) return candidates;
+  const pages = new Map<string, Pick<Candidate, "page" | "common">>();
+  candidates = listLanguages().flatMap(([language, script, languageRarity, pageRarities]) => {
     const model = new WordModel(language, script);
     const isLatin = script === ACCENTS || script === ANY_ORDER;
-    return Object.entries(pages).flatMap(([name, pageRarity]) => {
-      const rarity = languageRarity + pageRarity;
-      const page = findCodePage(name);
-      return page ? [{ page, model, rarity, isLatin, isCommon: commonCodeTest(name) }] : [];
+    return Object.entries(pageRarities).map(([name, pageRarity]) => {
+      if (!pages.has(name)) pages.set(name, pageWithCommonCharacters(name));
+      return { ...pages.get(name)!, model, rarity: languageRarity + pageRarity, isLatin };
     });
   });
   return candidates;
 }
 
-function commonCodeTest(name: string): (code: number) => boolean {
-  if (!COMMON_CODES[name]) return () => false;
-  const [first, last, leastTrail] = COMMON_CODES[name];
-  return (code) => code >= first && code <= last && (code & 255) >= leastTrail;
+function pageWithCommonCharacters(name: string): Pick<Candidate, "page" | "common"> {
+  const page = codePage(name);
+  const block = COMMON_CODES[name];
+  return { page, common: new Set(block && decodeEach(page, codesBetween(...block))) };
 }

@@ -76,10 +76,10 @@ export class Guesser {
     const words = wordsOf(name.subarray(0, MAX_WORD_LENGTH * 2)).map(bytesOf);
     if (!words.length) return false;
     const utf8 = new TextDecoder();
-    const texts = words.map((word) => [...utf8.decode(word).normalize()]);
+    const texts = words.map((word) => utf8.decode(word).normalize());
     const inPage = readings.map((candidate) => sum(words.map((word) => bitsOf(word, candidate))));
     const models = new Set(this.#candidates.map(({ model }) => model));
-    const inUtf8 = [...models].map((model) => sum(texts.map((text) => model.bits(text, () => false))));
+    const inUtf8 = [...models].map((model) => sum(texts.map((text) => model.bits(text))));
     return Math.min(...inPage) < Math.min(...inUtf8) + MIXTURE_BITS;
   }
 }
@@ -94,9 +94,8 @@ function bytesOf(word: string): Uint8Array {
   return Uint8Array.from(word, (character) => character.charCodeAt(0));
 }
 
-function bitsOf(word: Uint8Array, { page, model, isCommon }: Candidate): number {
-  const codes = page.split(word);
-  return model.bits(codes.map((code) => page.character(code)), (index) => isCommon(codes[index]));
+function bitsOf(word: Uint8Array, { page, model, common }: Candidate): number {
+  return model.bits(page.decode(word), common);
 }
 
 function sum(values: number[]): number {

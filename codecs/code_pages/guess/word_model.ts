@@ -3,7 +3,6 @@
 // Each character costs what it does by itself, and what its kind, its case and its letter cost after those before
 // it. ASCII must be counted too, since it tells one Latin language from another, and since the second byte of an
 // East Asian character is an ASCII letter in other pages.
-import { NO_CHARACTER } from "../charset.ts";
 import type { Language } from "./languages.ts";
 
 /** `gap` is anything between letters, and the two ends of a word. `native` is a letter that is not ASCII. */
@@ -84,15 +83,15 @@ export class WordModel {
     this.#pairs = pairs && new Set(pairs);
   }
 
-  /** `isCommon` says of each place in the word whether the page has that character among its common ones. */
-  bits(word: string[], isCommon: (index: number) => boolean): number {
-    let total = SIGN_IN_WORD.test(word.join("")) ? SIGN_IN_WORD_BITS : 0;
+  /** `common` has the characters that the word's page counts as common. */
+  bits(word: string, common?: Set<string>): number {
+    let total = SIGN_IN_WORD.test(word) ? SIGN_IN_WORD_BITS : 0;
     let last = EDGE;
     let lastKind: Kind = "gap";
     let lastCase: Case = "none";
-    for (const [index, character] of word.entries()) {
+    for (const character of word) {
       const small = character.toLowerCase();
-      const { kind, bits } = this.#priceOf(small) ?? unlistedPrice(character, isCommon(index));
+      const { kind, bits } = this.#priceOf(small) ?? unlistedPrice(character, common);
       const next = kind === "gap" ? EDGE : small;
       total += bits + this.#stepBits(lastKind, kind, last + next);
       const nextCase: Case = kind === "gap" ? "none" : caseOf(character, lastCase);
@@ -125,9 +124,9 @@ export class WordModel {
   }
 }
 
-function unlistedPrice(character: string, isCommon: boolean): Price {
-  if (character === NO_CHARACTER) return { kind: "native", bits: INVALID_BITS };
-  return { kind: "native", bits: isCommon ? UNLISTED_BITS : RARE_BITS };
+function unlistedPrice(character: string, common?: Set<string>): Price {
+  if (character === "\ufffd") return { kind: "native", bits: INVALID_BITS };
+  return { kind: "native", bits: common?.has(character) ? UNLISTED_BITS : RARE_BITS };
 }
 
 function caseOf(character: string, lastCase: Case): Case {

@@ -17,6 +17,8 @@ const COMMON_PAGES = [
   "euc-kr",
 ];
 
+const NOT_ASCII = /[^\0-\x7f]/;
+
 const lastSpellings = /* @__PURE__ */ new WeakMap<ReadContext, Spellings>();
 
 /** The spellings of one password, which a reader keeps from entry to entry. */
@@ -53,10 +55,11 @@ class Spellings {
   async *#all(): AsyncGenerator<Uint8Array | undefined> {
     yield this.preferred;
     yield new TextEncoder().encode(this.password);
-    const { findCodePage } = await import("../../../codecs/code_pages/code_page.ts");
+    if (!NOT_ASCII.test(this.password)) return;
+    const { encode } = await import("../../../codecs/code_pages/code_page.ts");
     const { codePages, budget } = this.#context;
     for (const name of [codePages.name ?? "cp437", ...COMMON_PAGES]) {
-      if (!this.#byPage.has(name)) this.#byPage.set(name, findCodePage(name)?.encode(this.password));
+      if (!this.#byPage.has(name)) this.#byPage.set(name, encode(this.password, name));
       yield this.#byPage.get(name);
       await budget.spend();
     }

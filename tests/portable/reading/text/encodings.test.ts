@@ -172,7 +172,6 @@ describe("encoding", () => {
       ["windows-1252", "80", "€"],
       ["latin1", "80e9", "€é"],
       ["koi8-u", "ae", "ў"],
-      ["iso-8859-16", "aa", "Ș"],
       ["cp65001", "c3a9", "é"],
     ];
     for (const [encoding, stored, expected] of cases) {
