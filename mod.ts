@@ -9,7 +9,7 @@
  *
  * ```sh
  * deno add jsr:@zipgo/zip   # Deno
- * npx jsr add @zipgo/zip    # Node 20 and later, Cloudflare Workers, bundlers
+ * npx jsr add @zipgo/zip    # Node 20.19 and later, Cloudflare Workers, bundlers
  * bunx jsr add @zipgo/zip   # Bun
  * ```
  *
