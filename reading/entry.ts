@@ -226,7 +226,7 @@ export const Entry = /* @__PURE__ */ (() => {
         stream: () => Entry.#stream(entry, options),
         bytes: () => allowLateAwait(bytes()),
         arrayBuffer: () => allowLateAwait(bytes().then(({ buffer }) => buffer)),
-        text: () => allowLateAwait(bytes().then((all) => decodeText(all, entry.name, entry.#store.context))),
+        text: () => allowLateAwait(bytes().then((all) => decodeText(all, entry.name))),
         slice: (start, end) => Entry.#slice(entry, range, start, end),
       };
     }
@@ -261,7 +261,7 @@ export const Entry = /* @__PURE__ */ (() => {
     text(): Promise<string> {
       checkNoOptions("read an entry", arguments[0], "text() reads UTF-8; for any other form, decode bytes()");
       return allowLateAwait(
-        Entry.#bytes(this).then((bytes) => decodeText(bytes, this.name, this.#store.context)),
+        Entry.#bytes(this).then((bytes) => decodeText(bytes, this.name)),
       );
     }
 

@@ -83,7 +83,8 @@ describe("text past the longest string", () => {
       async function* letters() {
         for (let i = 0; i < 513; i++) yield block;
       }
-      const archive = await zip.open(zip.write([{ name: "a", data: letters() }], { level: 1 }));
+      const limits = { maxMemorySize: Infinity };
+      const archive = await zip.open(zip.write([{ name: "a", data: letters() }], { level: 1 }), { limits });
       return await archive.get("a").text().then((text) => text.length, (error) => error.code);`;
     assert.equal(evaluate(script, {}, 1024), "limit");
   });

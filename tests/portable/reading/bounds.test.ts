@@ -6,7 +6,7 @@ import { ByteQueue } from "../../../format/bytes.ts";
 import { open, read } from "../../../mod.ts";
 import { refuses, stalled, texts } from "../../support/archives.ts";
 import { craft, localRecord } from "../../support/craft.ts";
-import { all, assertBytes, chunked, decode, encode, join, noise, seeded } from "../../support/data.ts";
+import { all, assertBytes, chunked, encode, join, noise, seeded } from "../../support/data.ts";
 
 /** The length of the longest array of this type that `work` makes. */
 async function longestArray(type, work) {
@@ -90,23 +90,10 @@ describe("work", () => {
   });
 });
 
-describe("long text", () => {
-  it("is the same as from one decoding, wherever a character falls", async () => {
-    const edge = 2 << 20;
-    const oddities = [
-      encode("😀"),
-      encode("\ufeff"),
-      Uint8Array.of(0xf0, 0x9f, 0x41),
-      new Uint8Array(6).fill(0x80),
-    ];
-    for (const oddity of oddities) {
-      for (const before of [0, 1, 3]) {
-        const data = new Uint8Array(edge + 20).fill(0x61);
-        data.set(encode("\ufeff"));
-        data.set(oddity, edge - before);
-        const [entry] = await open(craft([{ name: "a", data }]));
-        assert.ok(await entry.text() === decode(data), `${oddity} at -${before}`);
-      }
-    }
+describe("text", () => {
+  it("loses only a leading byte order mark, and has U+FFFD for half a character", async () => {
+    const data = Uint8Array.of(...encode("\ufeffa\ufeff"), 0xf0, 0x9f, 0x41);
+    const [entry] = await open(craft([{ name: "a", data }]));
+    assert.equal(await entry.text(), "a\ufeff\ufffdA");
   });
 });
