@@ -41,6 +41,8 @@ const LANGUAGES = {
 const PAIR_COVERAGE = 0.96;
 /** Programs speak of few things, so a character's share is raised to this power to even the shares out. */
 const FLATTENING = 0.8;
+/** A Chinese character or a syllable that is rarer is left out. That its page calls it common says as much. */
+const MAX_IDEOGRAPH_BITS = 11;
 
 /** The translations in a gettext catalogue. One that is not in UTF-8 gives none. */
 function readCatalogue(path: string): string[] {
@@ -81,6 +83,10 @@ function prices(listed: [string, number][]): [string, number][] {
   return listed.map(([character, share]) => [character, Math.round(-Math.log2(share ** FLATTENING / total))]);
 }
 
+function isWorthListing([character, bits]: [string, number]): boolean {
+  return bits <= MAX_IDEOGRAPH_BITS || !/[\p{sc=Han}\p{sc=Hangul}]/u.test(character);
+}
+
 /** For each key, its values in order, as one string. */
 function joinByKey<Key>(items: [value: string, key: Key][]): [Key, string][] {
   const groups = Map.groupBy(items, ([, key]) => key);
@@ -114,7 +120,7 @@ const declarations = Object.entries(LANGUAGES).map(([name, { locales, script, mo
     most,
   );
   const language = {
-    characters: Object.fromEntries(joinByKey([...prices(ascii), ...prices(native)])),
+    characters: Object.fromEntries(joinByKey([...prices(ascii), ...prices(native).filter(isWorthListing)])),
     followers: hasPairs ? commonPairs(texts, native.map(([letter]) => letter)) : undefined,
   };
   return `export const ${name}: Language = ${JSON.stringify(language, null, 2).replace(/"(\w+)":/g, "$1:")};`;
