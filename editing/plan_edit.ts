@@ -192,7 +192,7 @@ async function checkForTwins(
     index !== undefined && newDigits.has(digitsOf(latin1(bytes)))
   );
   if (!suspects.length) return;
-  const { listCandidates } = await import("../codecs/code_pages/guess/candidates.ts");
+  const { listCandidates } = await import("../codecs/code_pages/guess.ts");
   const pages = new Map(listCandidates().map(({ page }) => [page.name, page]));
   for (const { bytes } of suspects) {
     const guessed = context.text.unmarked(bytes);

@@ -240,7 +240,7 @@ export async function checkPassword(
   await openOneOf(old, replaced.length ? replaced : encrypted);
   if (typeof password !== "string") return;
   // The archive's password may be in a code page, and the program that wrote it knows no other spelling.
-  const { spellingsOf } = await import("../reading/content/passwords/spellings.ts");
+  const { spellingsOf } = await import("../reading/passwords.ts");
   for (const entry of puts) entry.password = spellingsOf(password, old.context).preferred ?? entry.password;
 }
 

@@ -19,8 +19,7 @@ import { readTime } from "../format/times.ts";
 import { entryError, quote } from "../format/zip_error.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
 import { noop } from "../streams/stop.ts";
-import { MAX_QUICK_SIZE, type StoredChunks } from "./content.ts";
-import { decodeText } from "./content/decode_text.ts";
+import { decodeText, MAX_QUICK_SIZE, type StoredChunks } from "./content.ts";
 import { limitError, type ReadContext } from "./context.ts";
 import type { ByteRange, EntrySlice, StreamedEntry } from "./types.ts";
 

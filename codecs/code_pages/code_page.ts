@@ -4,7 +4,7 @@
 // WHATWG Encoding Standard, which Node's does not. The standard has no DOS page but 866, so the others are ours.
 import { TextDecoder } from "@exodus/bytes/encoding-browser.js";
 import { CP437_UPPER_HALF } from "../../format/names.ts";
-import { UPPER_HALVES } from "./upper_halves.ts";
+import { UPPER_HALVES } from "./dos_pages.ts";
 
 const LINE_FEED = 10;
 

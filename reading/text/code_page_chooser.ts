@@ -2,11 +2,10 @@
 //
 // The pages and the guess are loaded on first use. That can fail, as in a service worker, which may not use
 // `import()`. The reader then makes do with the runtime's decoder, or with CP437.
-import type { Guesser } from "../../codecs/code_pages/guess/guesser.ts";
-import { codePageName } from "../../codecs/code_pages/labels.ts";
+import type { Guesser } from "../../codecs/code_pages/guess.ts";
 import { crc32 } from "../../codecs/crc32.ts";
 import { CP437, HeaderTextDecoder, type LegacyEncoding } from "../../format/names.ts";
-import { reasonOf, ZipError } from "../../format/zip_error.ts";
+import { quote, reasonOf, ZipError } from "../../format/zip_error.ts";
 
 /** Names may repeat the same few words for ever, so their number is bounded too. */
 const MAX_NAMES = 4096;
@@ -84,7 +83,7 @@ export class CodePageChooser {
 }
 
 async function loadGuesser(): Promise<Guesser> {
-  const { Guesser } = await import("../../codecs/code_pages/guess/guesser.ts");
+  const { Guesser } = await import("../../codecs/code_pages/guess.ts");
   return new Guesser();
 }
 
@@ -93,5 +92,42 @@ function runtimeDecoder(name: string, cause: unknown): LegacyEncoding {
     return new TextDecoder(name);
   } catch {
     throw new ZipError("unsupported", `Cannot load the code page ${name}: ${reasonOf(cause)}`, { cause });
+  }
+}
+
+// The names that `encoding` takes. They are always loaded, so that an unknown one is refused at the call.
+
+/** The DOS code pages that `TextDecoder` lacks. */
+const DOS_PAGES = [437, 720, 737, 775, 850, 852, 855, 857, 858, 860, 861, 862, 863, 864, 865, 869, 1125];
+
+/** The pages that `TextDecoder` has under another name, by their number on Windows. */
+const STANDARD_NAMES: Record<string, string> = {
+  866: "ibm866",
+  874: "windows-874",
+  932: "shift_jis",
+  936: "gbk",
+  949: "euc-kr",
+  950: "big5",
+  20866: "koi8-r",
+  54936: "gb18030",
+  65001: "utf-8",
+};
+
+/** The one name of an encoding: `cp850` for a DOS page, and else that of the WHATWG Encoding Standard. */
+export function codePageName(label: string): string {
+  const text = String(label).trim().toLowerCase();
+  const number = /^(?:cp|ibm|ms|dos|oem|windows)?[-_]?(\d+)$/.exec(text)?.[1] ?? "";
+  if (DOS_PAGES.includes(Number(number))) return `cp${number}`;
+  if (/^125[0-8]$/.test(number)) return `windows-${number}`;
+  // Node 20 does not know this one.
+  if (text === "iso-8859-16") return text;
+  try {
+    return new TextDecoder(STANDARD_NAMES[number] ?? text).encoding;
+  } catch {
+    throw new RangeError(
+      `Cannot use the encoding ${
+        quote(String(label))
+      }: give a code page such as "cp932", or a TextDecoder label`,
+    );
   }
 }

@@ -1,4 +1,4 @@
-// Writes codecs/code_pages/guess/languages.ts from the translated messages of the programs on a Linux system:
+// Writes codecs/code_pages/languages.ts from the translated messages of the programs on a Linux system:
 //
 //   deno run -A tools/code_pages/write_languages.ts /usr/share/locale && deno fmt codecs/code_pages
 //
@@ -127,7 +127,7 @@ const declarations = Object.entries(LANGUAGES).map(([name, { locales, script, mo
 });
 
 writeFileSync(
-  "codecs/code_pages/guess/languages.ts",
+  "codecs/code_pages/languages.ts",
   `// Written by tools/code_pages/write_languages.ts.
 
 /** What is usual in the words of a language, or a group of them, that are not ASCII. All is in lower case. */

@@ -1,4 +1,4 @@
-// Written by tools/code_pages/write_tables.ts.
+// Written by tools/code_pages/write_dos_pages.ts.
 
 /** The characters of the bytes from 128 up, in the DOS pages that `TextDecoder` lacks. */
 export const UPPER_HALVES: Record<string, string> = {

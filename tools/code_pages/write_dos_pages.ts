@@ -1,6 +1,6 @@
-// Writes codecs/code_pages/upper_halves.ts from Python's codecs:
+// Writes codecs/code_pages/dos_pages.ts from Python's codecs:
 //
-//   deno run -A tools/code_pages/write_tables.ts && deno fmt codecs/code_pages
+//   deno run -A tools/code_pages/write_dos_pages.ts && deno fmt codecs/code_pages
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 
@@ -20,8 +20,8 @@ function dosUpperHalf(name: string): string {
 }
 
 writeFileSync(
-  "codecs/code_pages/upper_halves.ts",
-  `// Written by tools/code_pages/write_tables.ts.
+  "codecs/code_pages/dos_pages.ts",
+  `// Written by tools/code_pages/write_dos_pages.ts.
 
 /** The characters of the bytes from 128 up, in the DOS pages that \`TextDecoder\` lacks. */
 export const UPPER_HALVES: Record<string, string> = {
