@@ -12,7 +12,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    timeout-minutes: 45
+    timeout-minutes: 30
     env:
       # Ubuntu packages these only as snaps, and the runner comes with Chrome and Firefox.
       CHROMIUM: /usr/bin/google-chrome
@@ -21,7 +21,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
         with:
-          node-version: 20
+          node-version: "20.19"
       # For SeaweedFS, the S3 server of the tests, and for GDAL. The action puts micromamba on PATH.
       - uses: mamba-org/setup-micromamba@v2
         with:
@@ -36,6 +36,6 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
         with:
-          node-version: 20
+          node-version: "20.19"
       - name: Test with Deno's standard library, on the pinned Deno
         run: npx -y "$(grep -o 'deno@[0-9.]*' package.json)" task test:std

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
 import { zip } from "../support/archives.ts";
 import { assertBytes, decode, encode, noise, prose } from "../support/data.ts";
-import { bundle, COMPATIBILITY_DATES, startWorker } from "../support/miniflare.ts";
+import { bundle, startWorker, TESTED_DATES } from "../support/miniflare.ts";
 import { startNginx } from "../support/nginx.ts";
 import { needs } from "../support/tools.ts";
 
@@ -95,7 +95,7 @@ describe("a kept archive", needs("nginx"), () => {
     rmSync(folder, { recursive: true, force: true });
   });
 
-  for (const compatibilityDate of Object.values(COMPATIBILITY_DATES)) {
+  for (const compatibilityDate of TESTED_DATES) {
     describe(`on workerd at ${compatibilityDate}`, () => {
       let worker;
       const get = (path, init = {}) =>

@@ -17,7 +17,7 @@ import { httpSource } from "../../sources/mod.ts";
 import { launchChromium, needsChromium, serveFiles } from "../support/browser.ts";
 import { honest } from "../support/http_mock.ts";
 import { withServer } from "../support/http_server.ts";
-import { bundle, COMPATIBILITY_DATES, startWorker } from "../support/miniflare.ts";
+import { bundle, startWorker, TESTED_DATES } from "../support/miniflare.ts";
 import { startNginx } from "../support/nginx.ts";
 import { contentOf, COUNT, JOBS } from "../support/remote_jobs.ts";
 import { loadTool } from "../support/runtimes.ts";
@@ -146,7 +146,7 @@ describe("remote archives", needs("nginx", "zip"), () => {
     });
   });
 
-  for (const compatibilityDate of Object.values(COMPATIBILITY_DATES)) {
+  for (const compatibilityDate of TESTED_DATES) {
     describe(`in a Worker of ${compatibilityDate}`, () => {
       let worker, bucket;
       const ask = async (task) =>

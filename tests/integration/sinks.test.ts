@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
-import { bundle, COMPATIBILITY_DATES, startWorker } from "../support/miniflare.ts";
+import { bundle, startWorker, TESTED_DATES } from "../support/miniflare.ts";
 import { binaries } from "../support/runtimes.ts";
 import { needsSeaweedfs, startSeaweedfs } from "../support/seaweedfs.ts";
 import { inTemp, needs, run } from "../support/tools.ts";
@@ -73,7 +73,7 @@ after(async () => {
   if (serverFolder) rmSync(serverFolder, { recursive: true, force: true });
 });
 
-for (const date of Object.values(COMPATIBILITY_DATES)) {
+for (const date of TESTED_DATES) {
   describe(`r2Sink in a Worker of ${date}`, needs("unzip"), () => {
     let worker, bucket;
     before(async () => {
@@ -147,9 +147,7 @@ describe("s3Sink with SeaweedFS", { ...needs("unzip"), ...needsSeaweedfs }, () =
     assert.equal(await countUploads(), 0);
   });
 
-  const runtimes = Object.values(COMPATIBILITY_DATES).map((
-    date,
-  ) => [`workerd ${date}`, () => startWorkerd(date)]);
+  const runtimes = TESTED_DATES.map((date) => [`workerd ${date}`, () => startWorkerd(date)]);
   for (const [name, start] of [["Deno", startDeno], ...runtimes]) {
     describe(`on ${name}`, () => {
       let runtime;

@@ -1,5 +1,5 @@
 // Starts a Worker on workerd, on loopback and with no traffic of Miniflare's own. Needs Node 22 or later.
-import { loadTool } from "./runtimes.ts";
+import { ALL_VERSIONS, loadTool } from "./runtimes.ts";
 
 export { bundle } from "./runtimes_bundle.ts";
 
@@ -12,6 +12,9 @@ export const COMPATIBILITY_DATES = {
   compilesKernels: "2025-06-01",
   current: loadTool("workerd").compatibilityDate,
 };
+
+/** The dates at which the long tests run. */
+export const TESTED_DATES = ALL_VERSIONS ? Object.values(COMPATIBILITY_DATES) : [COMPATIBILITY_DATES.current];
 
 /**
  * Runs `script` (see `bundle`) as a module Worker, without `nodejs_compat`, with an R2 bucket as `env.BUCKET`.

@@ -10,8 +10,14 @@ const TOOLS = join(process.cwd(), "tools");
 const MODULES = join(TOOLS, "node_modules");
 const { platform, arch } = process;
 
-/** The versions of Node that come from conda-forge. tools/node/package.json pins the copies from npm. */
-export const CONDA_NODE = { 20: "20.20.2", 24: "24.16.0", 26: "26.10.0" };
+/** Whether the integration tests run on every version of a runtime, as before a release, or on one. */
+export const ALL_VERSIONS = process.env.ALL_VERSIONS === "true";
+
+/**
+ * The versions of Node that come from conda-forge. The first is its oldest that the library supports.
+ * tools/node/package.json pins the copies from npm.
+ */
+export const CONDA_NODE = { 20: "20.19.3", 24: "24.16.0", 26: "26.10.0" };
 
 /** Where a package of conda-forge goes, and the file that marks a finished install. */
 export function condaPackage(name, version, folderName = name) {

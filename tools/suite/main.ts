@@ -1,5 +1,4 @@
-// `deno task test:all [runtime...] [file...] [--skip RUNTIME] [--timeout MS]`: one suite on every runtime, two at
-// a time.
+// `deno task test:all [runtime...] [file...] [--timeout MS]`: one suite on every runtime, two at a time.
 import { globSync } from "node:fs";
 import process from "node:process";
 import { parseArgs } from "node:util";
@@ -28,7 +27,7 @@ const RUNTIMES: Record<string, (options: RunOptions) => Promise<Outcome>> = {
 function parseCommand(): { names: string[]; options: RunOptions } {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
-    options: { timeout: { type: "string", default: "60000" }, skip: { type: "string" } },
+    options: { timeout: { type: "string", default: "60000" } },
   });
   const files = positionals.filter((arg) => arg.endsWith(".ts"));
   const names = positionals.filter((arg) => !arg.endsWith(".ts"));
@@ -37,7 +36,7 @@ function parseCommand(): { names: string[]; options: RunOptions } {
   const timeout = Number(values.timeout);
   if (!(timeout > 0)) fail(`Cannot use --timeout ${values.timeout}: give a number of milliseconds`);
   return {
-    names: names.length ? names : Object.keys(RUNTIMES).filter((name) => name !== values.skip),
+    names: names.length ? names : Object.keys(RUNTIMES),
     options: {
       files: files.length ? files : globSync("tests/{portable,system}/**/*.test.ts").sort(),
       timeout,

@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { sourceFiles } from "../../../tools/source_files.ts";
-import { binaries } from "../../support/runtimes.ts";
+import { ALL_VERSIONS, binaries } from "../../support/runtimes.ts";
 import { needs } from "../../support/tools.ts";
 import {
   bundleIn,
@@ -74,7 +74,7 @@ for (
   const [title, getApp, runtimes] of [
     ["the npm tarball", fromTarball, Object.keys(RUNTIME_ARGS)],
     ["a git URL", fromGit, []],
-    ["a git URL, under npm 10", fromGitUnderNpm10, []],
+    ...ALL_VERSIONS ? [["a git URL, under npm 10", fromGitUnderNpm10, []]] : [],
   ]
 ) {
   describe(`the package, installed from ${title}`, needs("git", "npm", "unzip"), () => {
