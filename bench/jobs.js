@@ -119,3 +119,8 @@ export const JOBS = {
     base: "one thread",
   },
 };
+
+export const PEER_JOBS = Object.keys(JOBS).filter((job) => !JOBS[job].base);
+export const OPTION_JOBS = Object.keys(JOBS).filter((job) => JOBS[job].base);
+/** For these, the manual gives the memory of every library on Node. */
+export const MEMORY_JOBS = ["readSmall", "writeSmall", "readLarge", "deflate", "store", "list"];

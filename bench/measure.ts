@@ -11,6 +11,8 @@ import { installPackage } from "./package.ts";
 export const FOLDER = ".cache/bench";
 /** A peer that is this many times slower than another, both first and warm, is given only one process. */
 const FAR_BEHIND = 2;
+/** A peer whose checked run is both this long and this many times slower than another's is not timed. */
+const HOPELESS = { ms: 1000, ratio: 4 };
 
 /** Installs the library, and makes the input. `flags` are the values of `COMMON_FLAGS`. */
 export async function prepare(flags = {}) {
@@ -78,10 +80,21 @@ export async function contenders(job, runtime) {
   return found;
 }
 
-/** Throws unless a contender does the job right. This run also fills the runtime's caches of compiled code. */
+/**
+ * Throws unless a contender does the job right, and returns about how many milliseconds it took. This run also fills
+ * the runtime's caches of compiled code.
+ */
 export function checkOutput(runtime, job, entrant) {
-  runJob(runtime, job, entrant, "check");
+  const { ms } = runJob(runtime, job, entrant, "check");
   checkSavedOutput(job);
+  return ms;
+}
+
+/** Leaves out the peers that cannot be the fastest, by their `checkMs`. They would take most of the time. */
+export function withoutHopeless(entrants) {
+  const peerTimes = entrants.filter(({ library }) => library !== "zipgo").map(({ checkMs }) => checkMs);
+  const limit = Math.max(HOPELESS.ms, HOPELESS.ratio * Math.min(...peerTimes));
+  return entrants.filter(({ library, checkMs }) => library === "zipgo" || checkMs <= limit);
 }
 
 /** Throws unless FOLDER/output is what the job must give. */

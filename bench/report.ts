@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { drawChart } from "./chart.ts";
-import { JOBS, MiB } from "./jobs.js";
+import { JOBS, MEMORY_JOBS, MiB, OPTION_JOBS, PEER_JOBS } from "./jobs.js";
 import { LIBRARIES, RUNTIMES } from "./measure.ts";
 
 const PAGE = "docs/performance.md";
@@ -53,9 +53,6 @@ export function summaryWithTargets(results) {
   return table(["job", ...runtimes], rows);
 }
 
-const PEER_JOBS = Object.keys(JOBS).filter((job) => !JOBS[job].base);
-const OPTION_JOBS = Object.keys(JOBS).filter((job) => JOBS[job].base);
-
 function peerTable(results, run) {
   const cell = (job, runtime) => {
     const { ours, rival, ratio } = compareWithRival(results, job, runtime, run);
@@ -83,12 +80,11 @@ function memoryTable(results) {
     const isDeflated = ["deflate", "writeSmall"].includes(job);
     return mebibytes(best.rss) + (isDeflated ? ` (${(best.size / 1e6).toFixed(2)} MB)` : "");
   };
-  const rows = ["readSmall", "writeSmall", "readLarge", "deflate", "store", "list"]
-    .map((job) => [JOBS[job].title, ...libraries.map((library) => cell(job, library))]);
+  const rows = MEMORY_JOBS.map((job) => [JOBS[job].title, ...libraries.map((library) => cell(job, library))]);
   return table(["job", ...Object.values(LIBRARIES)], rows);
 }
 
-function describeMachine() {
+function describeMachine(processes) {
   const { dependencies } = JSON.parse(
     readFileSync("bench/package.json", "utf8"),
   );
@@ -99,7 +95,8 @@ function describeMachine() {
       `${name} ${dependencies[name] ?? dependencies["@zip.js/zip.js"]}`
     ),
   ];
-  return `Measured on ${cpus().length} cores of ${cpus()[0].model}, with ${versions.join(", ")}.`;
+  return `Measured on ${cpus().length} cores of ${cpus()[0].model}, with ${versions.join(", ")}. ` +
+    `The comparison with the peers is from ${processes} processes for each job.`;
 }
 
 /** Replaces what stands between the page's `<!-- name -->` and `<!-- /name -->`. */
@@ -116,13 +113,16 @@ export function writeSections(sections) {
   execFileSync(RUNTIMES.Deno[0], ["fmt", "--quiet", PAGE]);
 }
 
-export function writeReport(results) {
+export function writeOptionReport(results) {
+  writeSections({ options: optionTable(results) });
+}
+
+export function writePeerReport(results, processes) {
   writeSections({
     first: peerTable(results, "first"),
     warm: peerTable(results, "warm"),
-    options: optionTable(results),
     memory: memoryTable(results),
-    machine: describeMachine(),
+    machine: describeMachine(processes),
   });
   const groups = PEER_JOBS.map((job) => ({
     title: JOBS[job].title,

@@ -1,5 +1,5 @@
 // run.js FOLDER JOB LIBRARY VARIANT [check]: times one library on one job, in a process of its own.
-// With `check` it times nothing, and leaves the job's output in FOLDER/output.
+// With `check` it runs once, and leaves the job's output in FOLDER/output.
 import { closeSync, openSync, readFileSync, writeSync } from "node:fs";
 import process from "node:process";
 import { JOBS } from "./jobs.js";
@@ -30,11 +30,14 @@ const run = variant ? exported[variant] : exported;
 
 async function writeOutput() {
   const output = openSync(`${folder}/output`, "w");
+  let writingMs = 0;
   await run(input, (chunk) => {
+    const start = performance.now();
     writeSync(output, chunk);
+    writingMs += performance.now() - start;
   }, job.repeat);
   closeSync(output);
-  return {};
+  return { ms: performance.now() - importStart - writingMs };
 }
 
 async function timeRuns() {
