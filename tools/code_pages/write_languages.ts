@@ -9,7 +9,10 @@ import process from "node:process";
 
 const HAN = /\p{sc=Han}/u;
 const LATIN = /\p{sc=Latin}/u;
-/** `most` bounds the characters beside ASCII. Pairs are kept for alphabets, whose single letters say little. */
+/**
+ * `most` bounds the characters beside ASCII, and `maxBits` then leaves out the rarest, where it says as much that
+ * their page calls them common. Pairs are kept for alphabets, whose single letters say little.
+ */
 const LANGUAGES = {
   WESTERN: { locales: "de fr es pt it sv da nb fi nl ca is", script: LATIN, most: 28, hasPairs: true },
   GERMAN_SWEDISH: { locales: "de sv fi", script: LATIN, most: 5, hasPairs: true },
@@ -33,16 +36,14 @@ const LANGUAGES = {
   ARABIC: { locales: "ar", script: /\p{sc=Arabic}/u, most: 36, hasPairs: true },
   THAI: { locales: "th", script: /\p{sc=Thai}/u, most: 64 },
   JAPANESE: { locales: "ja", script: /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}ー々]/u, most: 700 },
-  SIMPLIFIED: { locales: "zh_CN", script: HAN, most: 800 },
-  TRADITIONAL: { locales: "zh_TW", script: HAN, most: 800 },
-  KOREAN: { locales: "ko", script: /\p{sc=Hangul}/u, most: 500 },
+  SIMPLIFIED: { locales: "zh_CN", script: HAN, most: 800, maxBits: 11 },
+  TRADITIONAL: { locales: "zh_TW", script: HAN, most: 800, maxBits: 11 },
+  KOREAN: { locales: "ko", script: /\p{sc=Hangul}/u, most: 500, maxBits: 11 },
 };
 /** The share of a letter's neighbours, on each side, that the listed pairs make up. */
 const PAIR_COVERAGE = 0.96;
 /** Programs speak of few things, so a character's share is raised to this power to even the shares out. */
 const FLATTENING = 0.8;
-/** A Chinese character or a syllable that is rarer is left out. That its page calls it common says as much. */
-const MAX_IDEOGRAPH_BITS = 11;
 
 /** The translations in a gettext catalogue. One that is not in UTF-8 gives none. */
 function readCatalogue(path: string): string[] {
@@ -83,10 +84,6 @@ function prices(listed: [string, number][]): [string, number][] {
   return listed.map(([character, share]) => [character, Math.round(-Math.log2(share ** FLATTENING / total))]);
 }
 
-function isWorthListing([character, bits]: [string, number]): boolean {
-  return bits <= MAX_IDEOGRAPH_BITS || !/[\p{sc=Han}\p{sc=Hangul}]/u.test(character);
-}
-
 /** For each key, its values in order, as one string. */
 function joinByKey<Key>(items: [value: string, key: Key][]): [Key, string][] {
   const groups = Map.groupBy(items, ([, key]) => key);
@@ -112,7 +109,8 @@ function commonPairs(texts: string[][][], letters: string[]): string {
   return followers.map((group) => group.join("")).sort().join(" ");
 }
 
-const declarations = Object.entries(LANGUAGES).map(([name, { locales, script, most, hasPairs }]) => {
+const declarations = Object.entries(LANGUAGES).map(([name, settings]) => {
+  const { locales, script, most, maxBits = Infinity, hasPairs } = settings;
   const texts = locales.split(" ").map((locale) => readWords(locale, script));
   const ascii = shares(texts.map((words) => words.flat().filter(isAscii)));
   const native = shares(texts.map((words) => words.flat().filter((letter) => !isAscii(letter)))).slice(
@@ -120,7 +118,9 @@ const declarations = Object.entries(LANGUAGES).map(([name, { locales, script, mo
     most,
   );
   const language = {
-    characters: Object.fromEntries(joinByKey([...prices(ascii), ...prices(native).filter(isWorthListing)])),
+    characters: Object.fromEntries(
+      joinByKey([...prices(ascii), ...prices(native).filter(([, bits]) => bits <= maxBits)]),
+    ),
     followers: hasPairs ? commonPairs(texts, native.map(([letter]) => letter)) : undefined,
   };
   return `export const ${name}: Language = ${JSON.stringify(language, null, 2).replace(/"(\w+)":/g, "$1:")};`;
