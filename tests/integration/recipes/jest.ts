@@ -8,10 +8,11 @@ import { newProject } from "./project.ts";
 
 const RECIPES = { "web_environment.js": {}, "jest.config.js": {}, "zip.test.js": {} };
 
-/** It uses a part that is loaded on demand, and the ciphers. */
+/** It uses parts that are loaded on demand: the ciphers, and the code page that the password is in. */
 const PASSWORD_TEST = `import { open, write } from "@zipgo/zip";
   test("encrypts", async () => {
-    const archive = await open(write([{ name: "a", data: "A" }], { password: "p" }), { password: "p" });
+    const zip = write([{ name: "a", data: "A" }], { password: Uint8Array.of(0xb0, 0xa1) });
+    const archive = await open(zip, { password: "가" });
     expect(await archive.get("a").text()).toBe("A");
   });`;
 
