@@ -3,14 +3,16 @@ import assert from "node:assert/strict";
 import { after, before, describe, it } from "node:test";
 import { gunzipSync } from "node:zlib";
 import { curl, cutAfter } from "../support/curl.ts";
-import { assertBytes, prose, tick } from "../support/data.ts";
+import { assertBytes, prose } from "../support/data.ts";
 import { bundle, COMPATIBILITY_DATES, startWorker } from "../support/miniflare.ts";
 import { needs } from "../support/tools.ts";
+import { until } from "../support/until.ts";
 
 const WORKER = `
   import { entryResponse, open, plan, read, write, zipResponse } from "./mod.ts";
   import { noise, prose } from "./tests/support/data.ts";
   import { ranged } from "./tests/support/planned.ts";
+  import { untilStill } from "./tests/support/until.ts";
 
   const source = { pulls: 0, cancelled: false };
   const page = async (request) =>
@@ -23,7 +25,8 @@ const WORKER = `
     plan: (request) => zipResponse(plan([ranged("a", noise(500_000))]), { request }),
     failing: (request) => zipResponse([ranged("a", noise(500_000), [], { crc32: 1 })], { request }),
     endless: (request) => zipResponse(plan([{ name: "a", size: 1e12, stream: endless }]), { request }),
-    source: () => Response.json(source),
+    // It answers only once the source has stopped.
+    source: () => untilStill(() => source.pulls).then(() => Response.json(source)),
     page,
     async found() {
       const entries = [{ name: "a", data: prose(3_000_000) }, { name: "b", data: "B" }];
@@ -72,12 +75,11 @@ for (const compatibilityDate of Object.values(COMPATIBILITY_DATES)) {
 
     it("stop the source when the client disconnects", async () => {
       await cutAfter(`${worker.url}endless`, 100_000);
-      const state = () => tick(100).then(() => fetch(`${worker.url}source`)).then((answer) => answer.json());
-      let before, now = await state();
-      for (let i = 0; i < 50 && before?.pulls !== now.pulls; i++) [before, now] = [now, await state()];
-      assert.equal(now.pulls, before.pulls);
       // Without `enable_request_signal`, workerd drops the invocation and runs no more of it.
-      assert.equal(now.cancelled, compatibilityDate === COMPATIBILITY_DATES.current);
+      const isTold = compatibilityDate === COMPATIBILITY_DATES.current;
+      const state = async () => (await fetch(`${worker.url}source`)).json();
+      if (isTold) await until(state, ({ cancelled }) => cancelled);
+      assert.equal((await state()).cancelled, isTold);
     });
   });
 }
