@@ -23,7 +23,7 @@
  * @module
  */
 export { write } from "./writing/write.ts";
-export { ZipWriter, ZipWriter as default, ZipWriter as Writer } from "./writing/write.ts";
+export { ZipWriter, ZipWriter as default } from "./writing/write.ts";
 export type {
   Compression,
   Deflaters,

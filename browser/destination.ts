@@ -1,7 +1,8 @@
 import { type Bytes, MiB } from "../format/bytes.ts";
 import { reasonOf, ZipError } from "../format/zip_error.ts";
 import type { SequenceReader } from "../streams/sequence.ts";
-import { COST, WorkBudget } from "../streams/work_budget.ts";
+import type { Stop } from "../streams/stop.ts";
+import { WorkBudget } from "../streams/work_budget.ts";
 
 /** Where the bytes of a download go. Only `discard` may be called before the last call has ended. */
 export interface Destination {
@@ -24,7 +25,7 @@ export interface Job {
   /** It completes "Cannot …". */
   action: string;
   maxBlobSize: number;
-  signal: AbortSignal | undefined;
+  stop: Stop;
   onProgress(progress: DownloadProgress): void;
 }
 
@@ -76,7 +77,7 @@ export async function copyBlocks(
   reader: SequenceReader<Uint8Array>,
   destination: Destination,
   onLoaded: (loaded: number) => void,
-  signal: AbortSignal | undefined,
+  stop: Stop,
 ): Promise<void> {
   const budget = new WorkBudget();
   let block = new Uint8Array(BLOCK_SIZE);
@@ -86,7 +87,7 @@ export async function copyBlocks(
 
   async function send(bytes: Bytes): Promise<void> {
     await writing;
-    signal?.throwIfAborted();
+    stop.throwIfFired();
     writing = destination.write(bytes);
     // The source may be stalled, and the failure must not wait for it.
     writing.catch((error) => reader.cancel(error));
@@ -106,7 +107,7 @@ export async function copyBlocks(
     }
     loaded += chunk.length;
     onLoaded(loaded);
-    await budget.spend(chunk.length, COST.copy);
+    await budget.spend(chunk.length);
   }
   if (filled) await send(block.slice(0, filled));
   await writing;

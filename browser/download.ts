@@ -4,20 +4,18 @@
 // picks (save_dialog.ts and picked_file.ts), or else the browser's downloads (downloads_folder.ts, with staging.ts for
 // large files).
 import { checkOptions, type Rules, SIGNAL } from "../format/options.ts";
+import { isThenable } from "../format/steps.ts";
 import { quote, safeCause, sourceError } from "../format/zip_error.ts";
-import { isBlob, openStream } from "../sources/content.ts";
+import { type Body, contentOf, isBlob, openStream } from "../sources/content.ts";
 import {
-  bodyOf,
   deferFailure,
   discard,
   isAsyncSequence,
-  isResponse,
-  isThenable,
   isUsedUp,
   type Sequence,
   SequenceReader,
 } from "../streams/sequence.ts";
-import { noop, onAbort, untilAborted } from "../streams/stop.ts";
+import { noop, Stop } from "../streams/stop.ts";
 import { succeedsWithin } from "../streams/waiting.ts";
 import {
   copyBlocks,
@@ -74,15 +72,11 @@ export async function download(
 ): Promise<void> {
   deferFailure(source);
   let destination: Destination | undefined;
-  const stop = new AbortController();
-  let detach = noop;
   try {
     const job = prepareJob(filename, options);
-    detach = onAbort(job.signal, (reason) => stop.abort(reason));
-    job.signal = stop.signal;
     if (!isThenable(source)) checkSource(source, job.action);
     const hasDialog = options.picker !== false && !!page().showSaveFilePicker;
-    if (hasDialog) destination = new SaveDialog(job, (reason) => stop.abort(reason));
+    if (hasDialog) destination = new SaveDialog(job, (reason) => job.stop.fire(reason));
     const content = await awaitSource(source, job);
     if (!destination && isBlob(content)) return await saveBlob(content, job);
     destination ??= new DownloadsFolder(job);
@@ -92,8 +86,6 @@ export async function download(
     discard(source, error);
     if (destination) await succeedsWithin(destination.discard(), MAX_CLEANUP_WAIT_MS);
     throw error;
-  } finally {
-    detach();
   }
 }
 
@@ -111,7 +103,7 @@ function prepareJob(filename: string, options: DownloadOptions): Job {
     throw new TypeError(`Cannot ${action}: there is no page; in a worker or on a server, use zipResponse()`);
   }
   signal?.throwIfAborted();
-  return { filename, action, signal, onProgress, maxBlobSize };
+  return { filename, action, stop: new Stop(signal), onProgress, maxBlobSize };
 }
 
 /** A Blob is whole already, so the browser can take it as it is. */
@@ -121,22 +113,20 @@ function saveBlob(blob: Blob, job: Job): Promise<void> {
 }
 
 async function save({ total, open }: CheckedSource, destination: Destination, job: Job): Promise<void> {
-  const { signal, onProgress } = job;
+  const { stop, onProgress } = job;
   // Another origin can hide that a response is compressed, so that its length is too small.
   const report = (loaded: number) => onProgress({ loaded, total: loaded <= total! ? total : undefined });
-  if (total && destination.makeRoom) await untilAborted(destination.makeRoom(total), signal);
+  if (total && destination.makeRoom) await stop.race(destination.makeRoom(total));
   report(0);
   const reader = open();
   try {
-    await untilAborted(copyBlocks(reader, destination, report, signal), signal);
+    await stop.race(copyBlocks(reader, destination, report, stop));
   } catch (error) {
     reader.cancel(error);
     throw error;
   }
   await destination.finish();
 }
-
-// Tells the kinds of source apart.
 
 /** A source that can be saved, of which nothing has been read. */
 interface CheckedSource {
@@ -145,23 +135,20 @@ interface CheckedSource {
   open(): SequenceReader<Uint8Array>;
 }
 
-function awaitSource(source: unknown, { action, signal }: Job): Promise<unknown> {
+function awaitSource(source: unknown, { action, stop }: Job): Promise<unknown> {
   const coming = Promise.resolve(source).catch((cause) => Promise.reject(networkError(action, cause)));
-  return untilAborted(coming, signal);
+  return stop.race(coming);
 }
 
 /** Throws what can be known without reading, so that no dialog is shown, and no file replaced, in vain. */
 function checkSource(source: unknown, action: string): CheckedSource {
-  if (isResponse(source)) {
-    const body = checkUnread(bodyOf(source, action), action);
-    const open = () => new SequenceReader(body, (cause) => networkError(action, cause));
-    return { total: contentLength(source), open };
-  }
-  const read = (chunks: Sequence<Uint8Array>) =>
-    new SequenceReader(chunks, (cause) => streamError(action, cause));
-  if (isAsyncSequence(source)) {
-    checkUnread(source, action);
-    return { total: undefined, open: () => read(source) };
+  const read = (chunks: Sequence<unknown>, toError = streamError) =>
+    new SequenceReader(chunks as Sequence<Uint8Array>, (cause) => toError(action, cause));
+  const content = contentOf(source, { action });
+  const isResponse = content?.status !== undefined;
+  if (isResponse || isAsyncSequence(source)) {
+    const chunks = checkUnread((content!.open() as Body).chunks(), action);
+    return { total: content!.size, open: () => read(chunks, isResponse ? networkError : streamError) };
   }
   const holder = source as { size?: number; stream(): ReadableStream<Uint8Array> } | undefined;
   if (typeof holder?.stream !== "function") throw new TypeError(`Cannot ${action}: ${hintFor(source)}`);
@@ -172,7 +159,7 @@ function checkSource(source: unknown, action: string): CheckedSource {
 }
 
 /** A used stream ends at once, and would be saved as an empty file. */
-function checkUnread(chunks: Sequence<Uint8Array>, action: string): Sequence<Uint8Array> {
+function checkUnread(chunks: Sequence<unknown>, action: string): Sequence<unknown> {
   if (!(chunks as ReadableStream).locked && !isUsedUp(chunks)) return chunks;
   throw new TypeError(`Cannot ${action}: its stream is already used; make a new one for each download`);
 }
@@ -182,11 +169,6 @@ function hintFor(source: unknown): string {
     typeof (source as { item?: unknown } | undefined)?.item === "function";
   if (isList) return "to zip a list of files, pass write(files) or plan(files)";
   return "pass a stream, a plan, a Response or a Blob; bytes and strings go in new Blob([…])";
-}
-
-function contentLength({ headers }: Response): number | undefined {
-  const length = headers?.get("Content-Length");
-  return length && /^\d+$/.test(length) && !headers.has("Content-Encoding") ? Number(length) : undefined;
 }
 
 /** `fetch` fails with a `TypeError`, which is no misuse. A signal of the source's own still gives an abort. */

@@ -2,7 +2,7 @@
 // then on in OPFS, if the window has that.
 import type { Bytes } from "../format/bytes.ts";
 import { ZipError } from "../format/zip_error.ts";
-import { noop, untilAborted } from "../streams/stop.ts";
+import { noop, type Stop } from "../streams/stop.ts";
 import { type Destination, type Job, storageError } from "./destination.ts";
 import { page } from "./page.ts";
 import { removeStaleDownloads, StagedFile } from "./staging.ts";
@@ -45,7 +45,7 @@ export class DownloadsFolder implements Destination {
   }
 
   async finish(): Promise<void> {
-    await this.handOver(await this.close(), this.#job.signal);
+    await this.handOver(await this.close(), this.#job.stop);
   }
 
   /** Ends the writing, and gives all that was written. */
@@ -57,9 +57,9 @@ export class DownloadsFolder implements Destination {
     return file;
   }
 
-  async handOver(file: Blob, signal: AbortSignal | undefined): Promise<void> {
+  async handOver(file: Blob, stop: Stop): Promise<void> {
     await (this.#staged ? this.#stored(this.#staged.keep(file.size)) : removeStaleDownloads());
-    await startDownload(file, { ...this.#job, signal });
+    await startDownload(file, { ...this.#job, stop });
   }
 
   async discard(): Promise<void> {
@@ -91,13 +91,13 @@ const URL_LIFETIME_MS = 60_000;
 
 let nextTurn: Promise<unknown> | undefined;
 
-export async function startDownload(file: Blob, { filename, signal }: Job): Promise<void> {
+export async function startDownload(file: Blob, { filename, stop }: Job): Promise<void> {
   const starting = Promise.resolve(nextTurn).then(() => {
-    signal?.throwIfAborted();
+    stop.throwIfFired();
     clickLink(file, filename);
   });
   nextTurn = starting.then(() => new Promise((resolve) => setTimeout(resolve, GAP_MS)), noop);
-  await untilAborted(starting, signal);
+  await stop.race(starting);
 }
 
 function clickLink(file: Blob, filename: string): void {

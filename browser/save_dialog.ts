@@ -5,7 +5,7 @@
 import type { Bytes } from "../format/bytes.ts";
 import { collectInputs, type Input, SOME_BLOB } from "../format/origin.ts";
 import { countBlobReads, isBlob } from "../sources/content.ts";
-import { noop, untilAborted } from "../streams/stop.ts";
+import { noop, Stop } from "../streams/stop.ts";
 import { BLOCK_SIZE, type Destination, type Job, storageError } from "./destination.ts";
 import { DownloadsFolder } from "./downloads_folder.ts";
 import { type FileHandle, type FileWriter, hasFilledFileInput, page } from "./page.ts";
@@ -94,15 +94,15 @@ export class SaveDialog implements Destination {
   /** Once the dialog is open, this may become the only copy of what it empties. So no abort or failure drops it. */
   async #offer(gathering: DownloadsFolder): Promise<void> {
     const file = await gathering.close();
-    this.#job.signal?.throwIfAborted();
-    const picked = await pickFile({ ...this.#job, signal: undefined });
-    if (!picked) return await gathering.handOver(file, this.#job.signal);
+    this.#job.stop.throwIfFired();
+    const picked = await pickFile({ ...this.#job, stop: new Stop() });
+    if (!picked) return await gathering.handOver(file, this.#job.stop);
     try {
       await picked.write(file);
       await picked.finish();
     } catch (error) {
       await picked.discard();
-      await gathering.handOver(file, undefined);
+      await gathering.handOver(file, new Stop());
       this.#isHandedOver = true;
       throw error;
     }
@@ -119,7 +119,7 @@ export class SaveDialog implements Destination {
 async function pickFile(job: Job): Promise<PickedFile | undefined> {
   const picking = showDialog(job);
   try {
-    return await untilAborted(picking, job.signal);
+    return await job.stop.race(picking);
   } catch (error) {
     // An abort cannot close the dialog, so a file may still be picked in it.
     picking.then((picked) => picked?.discard(), noop);

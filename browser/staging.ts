@@ -4,7 +4,8 @@
 // it: a page is never told that a download has ended. A lock of the folder's name is held while it is written, so
 // any tab can tell a live download from that of a tab which was closed.
 import type { Bytes } from "../format/bytes.ts";
-import { MAX_TIMER_MS, noop } from "../streams/stop.ts";
+import { noop } from "../streams/stop.ts";
+import { MAX_TIMER_MS } from "../streams/waiting.ts";
 import { type FileHandle, type FileWriter, type FolderHandle, page } from "./page.ts";
 
 const ROOT = "zipgo-downloads";

@@ -1,7 +1,7 @@
 import { parseArgs } from "node:util";
 import { quote } from "../format/zip_error.ts";
 import { MODES } from "../fs/extraction/entry_placer.ts";
-import { codePageName } from "../reading/text/code_page_chooser.ts";
+import { codePageName } from "../reading/context.ts";
 import type { Limits } from "../reading/types.ts";
 
 /** The arguments are wrong. Any other error is a failure to do what they ask for. */

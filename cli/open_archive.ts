@@ -14,7 +14,6 @@ import type { ReadOptions, StreamedEntry, ZipArchive } from "../reading/types.ts
 import { httpSource } from "../sources/http_source.ts";
 import type { Source } from "../sources/source.ts";
 import { splitSource } from "../sources/split_source.ts";
-import { onAbort, untilAborted } from "../streams/stop.ts";
 import { type Invocation, isUrl, UsageError } from "./arguments.ts";
 import { readOrAsk, type Session } from "./session.ts";
 
@@ -50,18 +49,18 @@ export async function openArchive(
   if (operand === "-") {
     if (process.stdin.isTTY) throw new UsageError("Cannot read an archive from a terminal");
     // Otherwise a pipe that stays open would keep the process alive after a failure.
-    onAbort(signal, () => process.stdin.destroy());
+    session.stop.onFire(() => process.stdin.destroy());
     return { entries: read(process.stdin, options) };
   }
-  const source = await untilAborted(openWithParts(locate(operand, signal)), signal);
+  const source = await session.stop.race(openWithParts(locate(operand, session)));
   if (source.sequential) return { entries: read(source, options) };
   const archive = await open(source, options);
   return { entries: archive.entries, archive };
 }
 
-function locate(operand: string, signal: AbortSignal): ArchiveLocation {
+function locate(operand: string, { stop, signal }: Session): ArchiveLocation {
   // The file stays open, so another command may replace it meanwhile.
-  if (!isUrl(operand)) return { path: operand, open: (path) => openFileSource(path, signal) };
+  if (!isUrl(operand)) return { path: operand, open: (path) => openFileSource(path, stop) };
   if (!URL.canParse(operand)) throw new UsageError(`${quote(operand.split(/[?#]/)[0])} is not a valid URL`);
   const urlWithPath = (pathname: string) => Object.assign(new URL(operand), { pathname });
   return { path: new URL(operand).pathname, open: (path) => httpSource(urlWithPath(path), { signal }) };
@@ -214,7 +213,7 @@ export async function askWithoutEcho(questions: string[], session: Session): Pro
   try {
     process.stderr.write(questions[0]);
     keys.on("data", onKeys).on("end", finish!).on("error", finish!).resume();
-    await untilAborted(answered, session.signal);
+    await session.stop.race(answered);
     return answers;
   } finally {
     keys.off("data", onKeys).setRawMode(false);

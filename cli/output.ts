@@ -9,7 +9,6 @@ import { fileSource } from "../fs/file_source.ts";
 import { Lock } from "../fs/lock.ts";
 import { errnoOf, followLinks, isDescriptor, systemReason } from "../fs/system.ts";
 import type { Source } from "../sources/source.ts";
-import { untilAborted } from "../streams/stop.ts";
 import { type Invocation, isUrl, UsageError } from "./arguments.ts";
 import { openWithParts } from "./open_archive.ts";
 import { type Session, STDOUT_FD } from "./session.ts";
@@ -34,7 +33,7 @@ export function streamOutput(out: string, session: Session): Output | undefined 
     replacesFile: false,
     // A FIFO or a device can block for ever. It has no temporary file to remove, so an abort need not wait.
     save: (bytes) =>
-      untilAborted(bytes.pipeTo(fileSink(out)), session.signal).catch((error) => {
+      session.stop.race(bytes.pipeTo(fileSink(out))).catch((error) => {
         throw errnoOf(error?.cause) === "EPIPE" ? error.cause : error;
       }),
   };
@@ -70,7 +69,7 @@ export async function askToReplace(out: string, session: Session): Promise<boole
   process.stderr.write(`${escapeUnprintable(quote(out))} exists. Replace it? [y/N] `);
   const lines = createInterface({ input: process.stdin });
   try {
-    const { value = "" } = await untilAborted(lines[Symbol.asyncIterator]().next(), session.signal);
+    const { value = "" } = await session.stop.race(lines[Symbol.asyncIterator]().next());
     return /^y(es)?$/i.test(value.trim());
   } finally {
     lines.close();
@@ -134,7 +133,7 @@ export function checkIsPath({ command, archive }: Invocation, session: Session):
 
 /** Only one whole file can be replaced by the result. */
 export async function openToEdit({ archive }: Invocation, session: Session): Promise<Source> {
-  const source = await untilAborted(openWithParts({ path: archive, open: fileSource }), session.signal);
+  const source = await session.stop.race(openWithParts({ path: archive, open: fileSource }));
   if (source.partOffsets) throw new Error(`Cannot change ${quote(archive)}: it is part of a split set`);
   return source;
 }

@@ -2,7 +2,7 @@ import process from "node:process";
 import { isLoss } from "../format/archive_errors.ts";
 import { quote, withoutSecrets } from "../format/zip_error.ts";
 import { errnoOf, permissionState, systemReason } from "../fs/system.ts";
-import { noop, untilAborted } from "../streams/stop.ts";
+import { noop, Stop } from "../streams/stop.ts";
 import { LIMIT_FLAGS } from "./arguments.ts";
 import type { PatternSet } from "./glob.ts";
 import { escapeUnprintable, Progress } from "./terminal.ts";
@@ -44,8 +44,9 @@ export class Session {
   /** Whether salvage or a skip has left something out. */
   hasLost = false;
   interruption: SignalName | undefined;
-  #controller = new AbortController();
-  readonly signal: AbortSignal = this.#controller.signal;
+  readonly stop: Stop = new Stop();
+  /** For the library's options. */
+  readonly signal: AbortSignal = this.stop.toSignal();
 
   #hasUrl: boolean;
 
@@ -57,13 +58,13 @@ export class Session {
 
   interrupt(signal: SignalName): void {
     this.interruption ??= signal;
-    this.#controller.abort(new Error(`Interrupted by ${signal}`));
+    this.stop.fire(new Error(`Interrupted by ${signal}`));
   }
 
   /** Removes the bar, and closes every input that is still open. */
   close(): void {
     this.progress.clear();
-    this.#controller.abort();
+    this.stop.fire();
   }
 
   /** Writes to standard output, and waits until it has been taken. */
@@ -74,7 +75,7 @@ export class Session {
       if (errnoOf(cause) === "EPIPE") throw cause;
       throw new Error(`Cannot write to standard output: ${systemReason(cause)}`, { cause });
     });
-    return untilAborted(writing, this.signal);
+    return this.stop.race(writing);
   }
 
   showProgress(total: number | undefined): void {

@@ -7,7 +7,7 @@
 // `DecoderInput`, and the last two folders keep their recent output in a `DecoderWindow`.
 import { type Bytes, EMPTY } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
-import { COST, type WorkBudget } from "../streams/work_budget.ts";
+import type { WorkBudget } from "../streams/work_budget.ts";
 
 /** The most that one output chunk holds. */
 export const MAX_CHUNK_SIZE = 256 * 1024;
@@ -72,9 +72,8 @@ export class DecoderInput {
 
   /** Buffers `count` unread bytes, or all that are left, and says whether there are that many. */
   async fillTo(count: number): Promise<boolean> {
-    const pause = this.#budget?.spend(this.position - this.#countedUpTo, COST.slow);
+    await this.#budget?.spend(this.position - this.#countedUpTo, "slow");
     this.#countedUpTo = this.position;
-    if (pause) await pause;
     while (this.end - this.at < count && !this.ended) {
       if (!this.#chunkRest.length) {
         const step = await this.#chunks.next();

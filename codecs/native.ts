@@ -9,7 +9,7 @@ import { DataFault, reasonOf } from "../format/zip_error.ts";
 import { throughTransform } from "../streams/through_transform.ts";
 import { MAX_CHUNK_SIZE } from "./decoder.ts";
 import type { Segment } from "./deflate/segment.ts";
-import { Inflater } from "./inflate/inflater.ts";
+import type { Inflater } from "./inflate/inflater.ts";
 
 /** A runtime may inflate each write whole, to a thousand times its size, so writes are kept small. */
 const INPUT_SLICE_SIZE = 16 * 1024;
@@ -65,12 +65,13 @@ function gunzip(input: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator
 export async function* inflateNatively(
   stored: AsyncIterable<Uint8Array>,
   expected: SizesAndCrc,
+  createInflater: () => Inflater,
 ): AsyncGenerator<Bytes> {
   async function* frameAsGzip(): AsyncGenerator<Uint8Array> {
     yield Uint8Array.from(GZIP_HEADER);
     let first = true;
     for await (const chunk of stored) {
-      if (first) refuseEmptyStart(chunk);
+      if (first) refuseEmptyStart(chunk, createInflater());
       first = false;
       for (let at = 0; at < chunk.length; at += INPUT_SLICE_SIZE) {
         yield chunk.subarray(at, at + INPUT_SLICE_SIZE);
@@ -89,8 +90,7 @@ export async function* inflateNatively(
  * Bun goes on into a second gzip member, which the data could hold. The size in our trailer is that of all
  * the content, so a second member could pass the check only after a first one that is empty.
  */
-function refuseEmptyStart(chunk: Uint8Array): void {
-  const inflater = new Inflater();
+function refuseEmptyStart(chunk: Uint8Array, inflater: Inflater): void {
   inflater.push(chunk.subarray(0, 1024));
   try {
     if (!inflater.read()) throw new DataFault("corrupt", "the deflate data starts with no content");

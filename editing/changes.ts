@@ -2,7 +2,7 @@
 import { endsAsFolder } from "../format/names.ts";
 import { checkOptions, OBJECT, pickOptions, type Rules, usageError } from "../format/options.ts";
 import { quote } from "../format/zip_error.ts";
-import { limitHints, READ_RULES } from "../reading/context.ts";
+import { limitHints, READ_RULES } from "../reading/state.ts";
 import type { ReadOptions, ZipEntry } from "../reading/types.ts";
 import { isSequence } from "../streams/sequence.ts";
 import { cleanNewName } from "../writing/fields.ts";
@@ -29,8 +29,6 @@ export interface CheckedChanges {
   remove: string[] | ((entry: ZipEntry) => unknown);
   rename: [from: string, to: string][];
   hasPuts: boolean;
-  /** Whether the entries to put are made one by one, by code that may refill one buffer for each. */
-  arePutsLazy: boolean;
 }
 
 /** Gives the options for the reader and for the writer. */
@@ -71,7 +69,6 @@ export function checkChanges(changes: EditChanges, options: WriteOptions): Check
     remove: checkRemove(remove),
     rename: checkRename(rename),
     hasPuts: !!put,
-    arePutsLazy: !Array.isArray(put),
   };
 }
 

@@ -1,9 +1,9 @@
 // Editing works on records, not on content, so that whatever it does not understand comes through.
 //
 // An `OldArchive` says which bytes of the input belong to which entry. `planEdit` decides what becomes of each, and
-// fails before anything is written. `Editor` then goes through the input once. Its `InputCopier` passes the kept
-// bytes on, and the writer of `write` puts the new entries between them. Only the headers of entries that are renamed
-// or must be aligned again are written anew, and the directory.
+// fails before anything is written. `Editor` then goes through the input once. It passes the kept bytes on, and puts the
+// new entries between them. Only the headers of entries that are renamed or must be aligned again are written anew, and
+// the directory. None of these does any I/O: that is all in streamed.ts.
 import { collectInputs, withInputs } from "../format/origin.ts";
 import { checkOrAbandon, prepareRead, type ZipInput } from "../reading/input.ts";
 import { listEntries, openForRandomAccess } from "../reading/open.ts";
@@ -11,9 +11,10 @@ import { BufferPool, lendChunks } from "../streams/lending.ts";
 import { noop } from "../streams/stop.ts";
 import { startWriter } from "../writing/write.ts";
 import { checkChanges, checkEditOptions, type EditChanges, type EditOptions } from "./changes.ts";
-import { Editor } from "./editor.ts";
+import { copyRun, Editor } from "./editor.ts";
 import { OldArchive } from "./old_archive.ts";
 import { planEdit } from "./plan_edit.ts";
+import { StreamedHost, StreamedOutput } from "./streamed.ts";
 
 /** The most of the input that is copied at a time. */
 const BLOCK_SIZE = 4_194_304; // 4 MiB
@@ -49,21 +50,29 @@ export function edit(
   const opening = openForRandomAccess(input, context);
   opening.catch(noop);
   const releaseInput = (reason: unknown): void => {
-    context.stopSignal.stop(reason);
-    opening.then((shared) => shared.close()).catch(noop);
+    context.stop.fire(reason);
+    opening.then((fetcher) => fetcher.close()).catch(noop);
   };
   try {
     const checked = checkChanges(changes, writeOptions);
     const { put = [], comment = writeOptions.comment } = changes;
     const pool = new BufferPool(BLOCK_SIZE);
     const result = startWriter(put, { ...writeOptions, comment }, async (writer, entries) => {
-      const shared = await opening;
+      const fetcher = await opening;
       for (const known of context.inputs) writer.output.inputs.add(known);
-      const old = new OldArchive(await listEntries(shared));
-      const plan = await planEdit(old, checked, entries, writer);
-      await new Editor(old, writer, pool).write(plan);
-      await shared.close();
-      writer.close();
+      const store = await listEntries(fetcher);
+      const old = new OldArchive(store.list);
+      const host = new StreamedHost(store, writer, entries, !Array.isArray(put));
+      const plan = await fetcher.run(planEdit(old, checked, host));
+      const output = new StreamedOutput(fetcher, host, pool);
+      const leaveStop = context.stop.onFire((reason) => output.close(reason));
+      await fetcher.run(
+        plan ? new Editor(old, plan, host, output).write() : copyRun(output, [0, fetcher.source.size]),
+      );
+      leaveStop();
+      output.close();
+      await fetcher.close();
+      writer.output.close();
     }, releaseInput);
     lendChunks(result, pool.giveBack);
     // The result is to tell of its input before it is read, and still of what is put.

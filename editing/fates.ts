@@ -1,9 +1,9 @@
 // Removing and renaming, which decide under what name each old entry stays, if it does.
 import { endsAsFolder, pathOf } from "../format/names.ts";
 import { checkAnswer } from "../format/options.ts";
+import { inBatches, pause, resultOf, type Steps } from "../format/steps.ts";
 import { entryError, quote } from "../format/zip_error.ts";
 import type { ZipEntry } from "../reading/types.ts";
-import { isThenable } from "../streams/sequence.ts";
 import { cleanCopiedName } from "../writing/fields.ts";
 import { type CheckedChanges, EDIT_ARCHIVE } from "./changes.ts";
 import type { OldArchive } from "./old_archive.ts";
@@ -25,45 +25,34 @@ export class Fates {
     return this.removed[index] ? undefined : this.newNames.get(index) ?? this.#oldNameOf(index);
   };
 
-  #oldNameOf = (index: number): string => this.#old.list.entry(index).name;
+  #oldNameOf = (index: number): string => this.#old.list.name(index);
 
-  async remove(which: CheckedChanges["remove"]): Promise<void> {
-    if (typeof which === "function") return await this.#removeWhere(which);
-    for (const indexes of await this.#findAll("remove", which)) {
-      for (const index of indexes) this.removed[index] = 1;
+  /** `entryAt` gives what the caller's function is to see of an entry. */
+  *remove(which: CheckedChanges["remove"], entryAt: (index: number) => ZipEntry): Steps {
+    const { list } = this.#old;
+    if (typeof which !== "function") {
+      for (const index of (yield* this.#findAll("remove", which)).flat()) this.removed[index] = 1;
+      return;
     }
-  }
-
-  async #removeWhere(test: (entry: ZipEntry) => unknown): Promise<void> {
-    const { list, context } = this.#old;
     for (let index = 0; index < list.count; index++) {
-      const entry = list.entry(index) as ZipEntry;
-      const answer = test(entry);
-      const goes = checkAnswer(
-        EDIT_ARCHIVE,
-        "remove",
-        entry.name,
-        isThenable(answer) ? await answer : answer,
-      );
-      if (goes) this.removed[index] = 1;
-      context.stopSignal.throwIfStopped();
-      const pause = context.budget.spend();
-      if (pause) await pause;
+      const answer = yield* resultOf(which(entryAt(index)));
+      if (checkAnswer(EDIT_ARCHIVE, "remove", list.name(index), answer)) this.removed[index] = 1;
+      yield* pause();
     }
   }
 
   /** All at once, so that two entries can swap names. */
-  async rename(pairs: CheckedChanges["rename"]): Promise<void> {
+  *rename(pairs: CheckedChanges["rename"]): Steps {
     // Where two of them name an entry, the longer comes later, and so counts.
     const sorted = [...pairs].sort(([a], [b]) => pathOf(a).length - pathOf(b).length);
-    const found = await this.#findAll("rename", sorted.map(([from]) => from));
+    const found = yield* this.#findAll("rename", sorted.map(([from]) => from));
     for (const [i, [from, to]] of sorted.entries()) {
       const indexes = found[i].filter((index) => !this.removed[index]);
       if (!indexes.length) throw new RangeError(`Cannot rename ${quote(from)}: it is also removed`);
       const newNameOf = endsAsFolder(from) ? folderMover(pathOf(from), to) : () => to;
-      await this.#old.forEach(indexes, (index) => this.#setName(index, newNameOf));
+      yield* this.#old.forEach(indexes, (index) => this.#setName(index, newNameOf));
     }
-    if (this.newNames.size) await this.#checkNewNames();
+    if (this.newNames.size) yield* this.#checkNewNames();
   }
 
   #setName(index: number, newNameOf: (name: string) => string): void {
@@ -74,21 +63,20 @@ export class Fates {
   }
 
   /** A new name must be free. Only folders merge, and a name that was repeated may stay so. */
-  async #checkNewNames(): Promise<void> {
+  *#checkNewNames(): Steps {
     const { list } = this.#old;
     const owners = new Map<string, number>();
     const settle = (renamed: number, other: number): void => {
-      const [entry, otherEntry] = [list.entry(renamed), list.entry(other)];
-      if (entry.directory && otherEntry.directory) {
+      if (list.isFolder(renamed) && list.isFolder(other)) {
         this.removed[renamed] = 1;
-      } else if (pathOf(entry.name) !== pathOf(otherEntry.name)) {
+      } else if (pathOf(list.name(renamed)) !== pathOf(list.name(other))) {
         const reason = `another entry has the name ${
           quote(this.newNames.get(renamed)!)
         }; remove that one too`;
-        throw entryError("duplicate-name", "rename", entry.name, reason);
+        throw entryError("duplicate-name", "rename", list.name(renamed), reason);
       }
     };
-    await this.#old.forEach([...this.newNames.keys()], (index) => {
+    yield* this.#old.forEach([...this.newNames.keys()], (index) => {
       const name = this.newNames.get(index)!;
       const owner = owners.get(pathOf(name));
       // The root has no entry of its own.
@@ -96,7 +84,7 @@ export class Fates {
       else if (owner === undefined) owners.set(pathOf(name), index);
       else settle(index, owner);
     });
-    await this.#old.forEach(this.#old.fileOrder, (index) => {
+    yield* this.#old.forEach(this.#old.fileOrder, (index) => {
       if (this.removed[index] || this.newNames.has(index)) return;
       const owner = owners.get(pathOf(this.#oldNameOf(index)));
       if (owner !== undefined) settle(owner, index);
@@ -104,11 +92,11 @@ export class Fates {
   }
 
   /** For each name, its entries. It throws for a name that has none. */
-  async #findAll(action: string, names: string[]): Promise<number[][]> {
-    const found = await findNames(this.#old, names, this.#oldNameOf, true);
+  *#findAll(action: string, names: string[]): Steps<number[][]> {
+    const found = yield* findNames(this.#old, names, this.#oldNameOf, true);
     const missing = names.find((_, i) => !found[i].length);
     if (missing === undefined) return found;
-    const [inFolder] = await findNames(this.#old, [missing + "/"], this.#oldNameOf, true);
+    const [inFolder] = yield* findNames(this.#old, [missing + "/"], this.#oldNameOf, true);
     const hint = inFolder.length ? `; the folder is ${quote(missing + "/")}` : "";
     throw new RangeError(`Cannot ${action} ${quote(missing)}: the archive has no entry of that name${hint}`);
   }
@@ -134,12 +122,12 @@ interface Matches {
  * For each name, the numbers of its entries. `nameOf` gives an entry's name, or nothing to leave it out. With
  * `entersFolders`, a name that ends in `/` also means all that is in that folder.
  */
-export async function findNames(
-  { list, context }: OldArchive,
+export function* findNames(
+  { list }: OldArchive,
   names: string[],
   nameOf: (index: number) => string | undefined,
   entersFolders: boolean,
-): Promise<number[][]> {
+): Steps<number[][]> {
   if (!names.length) return [];
   const all = names.map((name): Matches => ({ path: pathOf(name), exact: [], equivalent: [] }));
   const files = new Map<string, Matches[]>();
@@ -159,7 +147,7 @@ export async function findNames(
     }
     if (!folders.size) return;
     // Some folders are marked only by their attributes.
-    const slash = list.entry(index).directory && !key.endsWith("/") ? "/" : "";
+    const slash = list.isFolder(index) && !key.endsWith("/") ? "/" : "";
     for (const length of folderLengths) {
       if (length > key.length + slash.length) continue;
       for (const matches of folders.get((key + slash).slice(0, length)) ?? []) {
@@ -167,7 +155,7 @@ export async function findNames(
       }
     }
   };
-  await context.budget.inBatches(list.count, (from, to) => {
+  yield* inBatches(list.count, (from, to) => {
     for (let index = from; index < to; index++) {
       const name = nameOf(index);
       if (name !== undefined) look(index, pathOf(name));

@@ -3,13 +3,13 @@ import { isDamage } from "../format/archive_errors.ts";
 import { EMPTY, latin1, u32 } from "../format/bytes.ts";
 import { END, HAS_DESCRIPTOR, STORED } from "../format/constants.ts";
 import { statedAlignment } from "../format/extra_fields.ts";
-import { type Header, readHeader, signaturesIn } from "../format/headers.ts";
+import { type Header, signaturesIn } from "../format/headers.ts";
+import { askBytes, inBatches, type Steps } from "../format/steps.ts";
 import { ZipError } from "../format/zip_error.ts";
-import type { ReadContext } from "../reading/context.ts";
 import type { EntryList } from "../reading/random/entry_list.ts";
-import { type EntrySpan, fetchLocalHeader, findEntryRecords } from "../reading/random/entry_span.ts";
-import type { ReadAheadCache } from "../reading/random/fetching/read_ahead_cache.ts";
+import type { EntrySpan } from "../reading/random/entry_span.ts";
 import type { RawDirectory } from "../reading/random/find_directory.ts";
+import type { ReadState } from "../reading/state.ts";
 
 /** The last bytes of the block that holds an APK's signatures. */
 const SIGNING_BLOCK_MAGIC = "APK Sig Block 42";
@@ -19,37 +19,22 @@ export type Run = [start: number, end: number];
 
 export class OldArchive {
   readonly list: EntryList;
-  readonly cache: ReadAheadCache;
-  readonly context: ReadContext;
+  readonly state: ReadState;
   /** Under `concatenated`, that of the last archive. */
   readonly directory: RawDirectory;
   /** The entries' numbers in the order of the file, which need not be that of the directory. */
   readonly fileOrder: Uint32Array;
-  /** For each entry, where its bytes start and end. They include any padding, up to the next record. */
-  readonly starts: Float64Array;
+  /** For each entry, where its bytes end. They include any padding, up to the next record. */
   readonly ends: Float64Array;
 
   constructor(list: EntryList) {
-    const { cache, context, directory } = list.stores.at(-1)!;
+    const { offsets, count } = list;
     this.list = list;
-    this.cache = cache;
-    this.context = context;
-    this.directory = directory;
-    const starts = new Float64Array(list.count);
-    this.starts = starts;
-    this.ends = new Float64Array(list.count);
-    this.fileOrder = new Uint32Array(list.count);
-    let index = 0;
-    for (const store of list.stores) {
-      for (let i = 0; i < store.count; i++) {
-        starts[index] = store.offset(i);
-        this.ends[index] = store.nextOffset(i);
-        this.fileOrder[index] = index;
-        index++;
-      }
-    }
-    const isInOrder = list.stores.every((store) => store.isInFileOrder);
-    if (!isInOrder) this.fileOrder.sort((a, b) => starts[a] - starts[b]);
+    this.state = list.state;
+    this.directory = list.directories.at(-1)!;
+    this.fileOrder = new Uint32Array(count).map((_, index) => index);
+    this.ends = new Float64Array(count).map((_, index) => list.nextOffset(index));
+    if (!list.isInFileOrder) this.fileOrder.sort((a, b) => offsets[a] - offsets[b]);
   }
 
   /** Whether its directory was made by `salvage`, so that only its whole entries are worth keeping. */
@@ -59,13 +44,13 @@ export class OldArchive {
 
   /** Whether the input is one sound archive, and not the parts of one, or several. */
   get isSingleFile(): boolean {
-    return !this.isSalvaged && !this.directory.end.disk && this.list.stores.length === 1;
+    return !this.isSalvaged && !this.directory.end.disk && this.list.directories.length === 1;
   }
 
   /** What comes before the first entry, such as a launcher. In a split set, that is the mark which says so. */
   get prefix(): Run {
     const isKept = !this.isSalvaged && !this.directory.end.disk;
-    return [0, isKept ? this.list.stores[0].bounds[0] : 0];
+    return [0, isKept ? this.list.bounds[0] : 0];
   }
 
   /** What follows the archive. It throws if that has an end record, which readers could take for the result's. */
@@ -80,8 +65,8 @@ export class OldArchive {
   }
 
   /** Visits entries by their numbers, with pauses for the event loop. */
-  forEach(indexes: ArrayLike<number>, visit: (index: number) => void): Promise<void> {
-    return this.context.budget.inBatches(indexes.length, (from, to) => {
+  forEach(indexes: ArrayLike<number>, visit: (index: number) => void): Steps {
+    return inBatches(indexes.length, (from, to) => {
       for (let i = from; i < to; i++) visit(indexes[i]);
     });
   }
@@ -90,53 +75,48 @@ export class OldArchive {
    * Ends the entry before each directory, and every salvaged entry, at its last record. Gives what then lies between
    * the entries and the directory, unless it is a signature, which no change would leave valid.
    */
-  async cutOffBlock(): Promise<Run> {
-    const directoryStarts = new Set(this.list.stores.map(({ directory }) => directory.start));
+  *cutOffBlock(): Steps<Run> {
+    const directoryStarts = new Set(this.list.directories.map(({ start }) => start));
     const { start: directoryStart } = this.directory;
     let blockStart = directoryStart;
     const loose: number[] = [];
-    await this.forEach(this.fileOrder, (index) => {
+    yield* this.forEach(this.fileOrder, (index) => {
       if (this.isSalvaged || directoryStarts.has(this.ends[index])) loose.push(index);
     });
     for (const index of loose) {
       const end = this.ends[index];
-      this.ends[index] = await findRecordsEnd(this.list.span(index));
+      this.ends[index] = yield* findRecordsEnd(this.list.span(index));
       if (end === directoryStart && !this.isSalvaged) blockStart = this.ends[index];
     }
-    const magic = await this.cache.get(
+    const magic = yield* askBytes(
       Math.max(blockStart, directoryStart - SIGNING_BLOCK_MAGIC.length),
       directoryStart,
     );
     if (latin1(magic) !== SIGNING_BLOCK_MAGIC) return [blockStart, directoryStart];
     const oddity = "loses its APK signing block, which the change makes invalid; sign it again";
-    this.context.warn("unsupported", oddity, blockStart);
+    this.state.warn("unsupported", oddity, blockStart);
     return [directoryStart, directoryStart];
   }
 }
 
 /** If the entry is too odd to tell, all up to the next listed record counts as its own. */
-async function findRecordsEnd(span: EntrySpan): Promise<number> {
-  const local = await tryReadLocalHeader(span);
+function* findRecordsEnd(span: EntrySpan): Steps<number> {
+  const local = yield* unlessDamaged(span.readLocalHeader());
   if (!local) return span.nextStart;
   const dataStart = span.start + local.end;
-  const { end } = await findEntryRecords(span, dataStart);
+  const { end } = yield* span.findRecords(dataStart);
   const lacksDescriptor = span.central.flags & HAS_DESCRIPTOR &&
     end === dataStart + span.central.compressedSize;
   return lacksDescriptor ? span.nextStart : end;
 }
 
-/** Gives nothing if the header is damaged. */
-async function tryReadLocalHeader(span: EntrySpan): Promise<Header | undefined> {
-  const bytes = await unlessDamaged(fetchLocalHeader(span));
-  return bytes && readHeader(bytes, 0, false);
-}
-
 /** For a look at an entry that may be on its way out. One that is kept fails when it is copied. */
-export function unlessDamaged<T>(reading: Promise<T>): Promise<T | undefined> {
-  return reading.catch((error) => {
+export function* unlessDamaged<T>(steps: Steps<T>): Steps<T | undefined> {
+  try {
+    return yield* steps;
+  } catch (error) {
     if (!isDamage(error)) throw error;
-    return undefined;
-  });
+  }
 }
 
 // Whether an archive's stored entries are aligned, and to what. zipalign leaves no word of it, so it is told from where
@@ -174,8 +154,8 @@ export class Alignment {
   }
 
   /** For an entry that takes the place of this one. */
-  async ofReplacement(span: EntrySpan): Promise<number | undefined> {
-    const local = span.central.method === STORED ? await tryReadLocalHeader(span) : undefined;
+  *ofReplacement(span: EntrySpan): Steps<number | undefined> {
+    const local = span.central.method === STORED ? yield* unlessDamaged(span.readLocalHeader()) : undefined;
     return (local && this.ofOldEntry(local, span.start)) ?? this.ofNewEntry;
   }
 
@@ -185,10 +165,10 @@ export class Alignment {
   }
 }
 
-export async function findAlignment(old: OldArchive, wanted: number | undefined): Promise<Alignment> {
+export function* findAlignment(old: OldArchive, wanted: number | undefined): Steps<Alignment> {
   let shared = 0;
-  for (const index of await chooseSamples(old)) {
-    shared = greatestCommonDivisor(shared, await measureAlignment(old.list.span(index)));
+  for (const index of yield* chooseSamples(old)) {
+    shared = greatestCommonDivisor(shared, yield* measureAlignment(old.list.span(index)));
     // In most archives the first settles it.
     if (shared === 1) break;
   }
@@ -196,12 +176,12 @@ export async function findAlignment(old: OldArchive, wanted: number | undefined)
 }
 
 /** Stored entries from all over the archive. Newer tools do not align empty ones, so those count only if alone. */
-async function chooseSamples(old: OldArchive): Promise<number[]> {
+function* chooseSamples(old: OldArchive): Steps<number[]> {
   const filled: number[] = [];
   const empty: number[] = [];
-  await old.forEach(old.fileOrder, (index) => {
+  yield* old.forEach(old.fileOrder, (index) => {
     if (old.list.method(index) !== STORED) return;
-    if (old.list.entry(index).size) filled.push(index);
+    if (old.list.size(index)) filled.push(index);
     else empty.push(index);
   });
   const stored = filled.length ? filled : empty;
@@ -209,8 +189,8 @@ async function chooseSamples(old: OldArchive): Promise<number[]> {
   return stored.filter((_, i) => i % step === 0);
 }
 
-async function measureAlignment(span: EntrySpan): Promise<number> {
-  const local = await tryReadLocalHeader(span);
+function* measureAlignment(span: EntrySpan): Steps<number> {
+  const local = yield* unlessDamaged(span.readLocalHeader());
   if (!local) return 1;
   const dataStart = span.start + local.end;
   const apparent = greatestCommonDivisor(dataStart, MOST_ALIGNMENT);

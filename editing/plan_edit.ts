@@ -1,26 +1,22 @@
 // Decides all that an edit will do, so that a mistake fails it before its first byte.
 //
 // `Fates` removes and renames. `planPuts` takes in the new entries, and each that has an old one's name is set to
-// replace it, and to `inherit` from it. find_names.ts does the matching for both. The result is then checked: that
+// replace it, and to `inherit` from it. `findNames` does the matching for both. The result is then checked: that
 // its names fit together, that it has the right password, and that its names still mean what they did.
 import { latin1, sameBytes } from "../format/bytes.ts";
 import { UNICODE_PATH_FIELD } from "../format/constants.ts";
 import { findField } from "../format/extra_fields.ts";
 import { nameBytes } from "../format/headers.ts";
 import { type HeaderTextDecoder, isUtf8, pathOf } from "../format/names.ts";
+import { inBatches, pause, resultOf, type Steps } from "../format/steps.ts";
 import { entryError, quote, ZipError } from "../format/zip_error.ts";
-import { CodePageChooser } from "../reading/text/code_page_chooser.ts";
-import type { SequenceReader } from "../streams/sequence.ts";
-import { noop } from "../streams/stop.ts";
-import type { ArchiveWriter } from "../writing/archive_writer.ts";
 import type { PreparedEntry } from "../writing/entry.ts";
 import { hasUnmarkedName } from "../writing/fields.ts";
 import type { Layout } from "../writing/layout.ts";
-import type { EntryInit } from "../writing/types.ts";
 import { type CheckedChanges, EDIT_ARCHIVE } from "./changes.ts";
 import { Fates } from "./fates.ts";
 import { type Alignment, findAlignment, type OldArchive } from "./old_archive.ts";
-import { checkPassword, inherit, planPuts, type Puts } from "./puts.ts";
+import { checkPassword, type EditHost, inherit, planPuts, type Puts } from "./puts.ts";
 import { rewriteOf, type Rewriting } from "./rewrite.ts";
 
 export interface EditPlan extends Rewriting, Puts {
@@ -29,26 +25,25 @@ export interface EditPlan extends Rewriting, Puts {
 }
 
 /** Gives no plan if the input is to come out as it is. */
-export async function planEdit(
+export function* planEdit(
   old: OldArchive,
   changes: CheckedChanges,
-  entries: SequenceReader<EntryInit>,
-  writer: ArchiveWriter,
-): Promise<EditPlan | undefined> {
-  const { options } = writer.settings;
+  host: EditHost,
+): Steps<EditPlan | undefined> {
+  const { options } = host.settings;
   const fates = new Fates(old);
-  await fates.remove(changes.remove);
-  await fates.rename(changes.rename);
-  const puts = await planPuts(old, fates, entries, changes.arePutsLazy, writer);
+  yield* fates.remove(changes.remove, (index) => host.entryAt(index));
+  yield* fates.rename(changes.rename);
+  const puts = yield* planPuts(old, fates, host);
   const { replacements, additions, fieldChanges } = puts;
-  const comment = options.comment === undefined ? old.directory.comment : writer.settings.comment;
+  const comment = options.comment === undefined ? old.directory.comment : host.settings.comment;
   const bringsNames = replacements.size + additions.length + fates.newNames.size > 0;
-  if (bringsNames) await reserveNames(old, fates, puts, writer.layout);
-  await checkPassword(
+  if (bringsNames) yield* reserveNames(old, fates, puts, host.layout);
+  yield* checkPassword(
     old,
     fates,
     puts,
-    options.password,
+    host,
     changes.hasPuts || typeof changes.remove === "function",
   );
 
@@ -57,16 +52,16 @@ export async function planEdit(
     !old.isSingleFile;
   if (!changesEntries && !changesLayout && sameBytes(comment, old.directory.comment)) return;
 
-  const alignment = await findAlignment(old, options.align);
-  for (const [index, { entry }] of replacements) {
+  const alignment = yield* findAlignment(old, options.align);
+  for (const [index, entry] of replacements) {
     const span = old.list.span(index);
-    await inherit(entry, span, options);
-    if (takesAlignment(entry)) entry.fields.alignment = await alignment.ofReplacement(span);
+    yield* inherit(entry, span, options);
+    if (takesAlignment(entry)) entry.fields.alignment = yield* alignment.ofReplacement(span);
   }
-  for (const { entry } of additions) {
+  for (const entry of additions) {
     if (takesAlignment(entry)) entry.fields.alignment = alignment.ofNewEntry;
   }
-  const pinned = changesEntries ? await keepLegacyNames(old, { fates, ...puts }) : undefined;
+  const pinned = changesEntries ? yield* keepLegacyNames(old, { fates, ...puts }, host) : undefined;
   return { fates, ...puts, pinned, alignment, comment };
 }
 
@@ -75,22 +70,22 @@ function takesAlignment({ init, isMimetype }: PreparedEntry): boolean {
 }
 
 /** Gives the layout the names that stay. It throws if a new name would put a file where a folder is, or the reverse. */
-async function reserveNames(old: OldArchive, fates: Fates, puts: Puts, layout: Layout): Promise<void> {
+function* reserveNames(old: OldArchive, fates: Fates, puts: Puts, layout: Layout): Steps {
   const reserve = (index: number): string | undefined => {
     const name = fates.nameOf(index);
-    if (name === undefined || puts.replacements.get(index)?.entry.isReplacement === false) return;
-    return layout.reserve(pathOf(name), old.list.entry(index).directory);
+    if (name === undefined || puts.replacements.get(index)?.isReplacement === false) return;
+    return layout.reserve(pathOf(name), old.list.isFolder(index));
   };
-  await old.forEach(old.fileOrder, (index) => {
+  yield* old.forEach(old.fileOrder, (index) => {
     if (!fates.newNames.has(index)) reserve(index);
   });
-  await old.forEach([...fates.newNames.keys()], (index) => {
+  yield* old.forEach([...fates.newNames.keys()], (index) => {
     const clash = reserve(index);
     if (!clash) return;
     const reason = `it would be ${quote(fates.nameOf(index)!)}, and ${clash}`;
-    throw entryError("duplicate-name", "rename", old.list.entry(index).name, reason);
+    throw entryError("duplicate-name", "rename", old.list.name(index), reason);
   });
-  for (const { entry } of [...puts.replacements.values(), ...puts.additions]) layout.checkName(entry);
+  for (const entry of [...puts.replacements.values(), ...puts.additions]) layout.checkName(entry);
 }
 
 // Sees to it that names in a code page mean the same after an edit as before it.
@@ -110,35 +105,37 @@ interface UnmarkedName {
 }
 
 /** Throws if that cannot be known. Gives the entries that need a Unicode Path field to keep their meaning. */
-async function keepLegacyNames(old: OldArchive, plan: Rewriting & Puts): Promise<Set<number>> {
-  const { text, options, budget } = old.context;
-  const names = await listNamesAfter(old, plan);
+function* keepLegacyNames(old: OldArchive, plan: Rewriting & Puts, host: EditHost): Steps<Set<number>> {
+  const { text, options } = old.state;
+  const names = yield* listNamesAfter(old, plan);
   if (!names.length) return new Set();
   const isNamed = options.encoding !== undefined;
-  const before = isNamed ? await guessFrom(await listNamesAfter(old), old) : text;
-  const after = await guessFrom(names, old);
-  if (!isNamed) await checkForTwins(names, plan, old);
+  const guessFrom = (names: UnmarkedName[]): Steps<HeaderTextDecoder> =>
+    resultOf(host.guess(names.map(({ bytes }) => bytes)));
+  const before = isNamed ? yield* guessFrom(yield* listNamesAfter(old)) : text;
+  const after = yield* guessFrom(names);
+  if (!isNamed) yield* checkForTwins(names, plan, old, host);
   let hasChanged = false;
   for (const { bytes, copiedText } of names) {
     const was = copiedText ?? before.unmarked(bytes);
     const now = (isNamed && copiedText ? text : after).unmarked(bytes);
     if (was !== now && (copiedText || !isNamed)) throw changedNameError(was, now, !!copiedText);
     hasChanged ||= was !== now;
-    await budget.spend();
+    yield* pause();
   }
   // The names that get a field no longer count for the guess, so all must get one.
   return new Set(hasChanged ? names.flatMap(({ index }) => index ?? []) : []);
 }
 
 /** The unmarked names that a plan leaves, in the order of the directory. With no plan, those of the old archive. */
-async function listNamesAfter(old: OldArchive, plan?: Rewriting & Puts): Promise<UnmarkedName[]> {
-  const { list, context } = old;
+function* listNamesAfter(old: OldArchive, plan?: Rewriting & Puts): Steps<UnmarkedName[]> {
+  const { list, state } = old;
   const names: UnmarkedName[] = [];
   const addKept = (index: number): void => {
-    if (!NOT_ASCII.test(plan?.fates.nameOf(index) ?? list.entry(index).name)) return;
+    if (!NOT_ASCII.test(plan?.fates.nameOf(index) ?? list.name(index))) return;
     const span = list.span(index);
     const { name, needsUtf8Flag } = plan && rewriteOf(index, span, plan) || {};
-    const isMarked = name ? needsUtf8Flag : context.text.markedName(span.central) !== undefined;
+    const isMarked = name ? needsUtf8Flag : state.text.markedName(span.central) !== undefined;
     if (!isMarked) names.push({ bytes: name ?? nameBytes(span.central), index });
   };
   const addPut = (entry: PreparedEntry): void => {
@@ -148,38 +145,27 @@ async function listNamesAfter(old: OldArchive, plan?: Rewriting & Puts): Promise
       UNICODE_PATH_FIELD,
     );
     if (hasField || isUtf8(bytes) && !hasUnmarkedName(entry)) return;
-    names.push({ bytes, copiedText: keepsName ? origin!.decodeUnmarked!(bytes) : undefined });
+    names.push({ bytes, copiedText: keepsName ? origin!.decodeUnmarked(bytes) : undefined });
   };
-  await context.budget.inBatches(list.count, (from, to) => {
+  yield* inBatches(list.count, (from, to) => {
     for (let index = from; index < to; index++) {
       const replacement = plan?.replacements.get(index);
-      if (replacement) addPut(replacement.entry);
+      if (replacement) addPut(replacement);
       else if (!plan?.fates.removed[index]) addKept(index);
     }
   });
-  for (const { entry } of plan?.additions ?? []) addPut(entry);
+  for (const entry of plan?.additions ?? []) addPut(entry);
   return names;
 }
 
-/** How a reader with no `encoding` decodes an archive that has these names. */
-async function guessFrom(names: UnmarkedName[], { context }: OldArchive): Promise<HeaderTextDecoder> {
-  const chooser = new CodePageChooser(undefined, noop);
-  for (const { bytes } of names) {
-    if (!chooser.wantsNames) break;
-    if (!isUtf8(bytes)) await chooser.consider(bytes);
-    await context.budget.spend();
-  }
-  chooser.choose();
-  return chooser.text;
-}
-
 /** Refuses a new name that an old entry has, if its name is in another page than the one that was guessed. */
-async function checkForTwins(
+function* checkForTwins(
   names: UnmarkedName[],
   { fates, additions }: Rewriting & Puts,
-  { context }: OldArchive,
-): Promise<void> {
-  const given = [...additions.map(({ entry }) => entry.name), ...fates.newNames.values()];
+  { state }: OldArchive,
+  host: EditHost,
+): Steps {
+  const given = [...additions.map(({ name }) => name), ...fates.newNames.values()];
   const newPaths = new Set(
     given.filter((name) => NOT_ASCII.test(name)).map((name) => pathOf(name).normalize()),
   );
@@ -192,11 +178,10 @@ async function checkForTwins(
     index !== undefined && newDigits.has(digitsOf(latin1(bytes)))
   );
   if (!suspects.length) return;
-  const { listCandidates } = await import("../codecs/code_pages/guess.ts");
-  const pages = new Map(listCandidates().map(({ page }) => [page.name, page]));
+  const pages = yield* resultOf(host.listCodePages());
   for (const { bytes } of suspects) {
-    const guessed = context.text.unmarked(bytes);
-    for (const page of pages.values()) {
+    const guessed = state.text.unmarked(bytes);
+    for (const page of pages) {
       const name = page.decode(bytes);
       if (name === guessed || !newPaths.has(pathOf(name).normalize())) continue;
       const reason =
@@ -204,7 +189,7 @@ async function checkForTwins(
         `its entry ${quote(guessed)}; \`encoding\` says which page it is`;
       throw entryError("ambiguous", "add", name, reason);
     }
-    await context.budget.spend();
+    yield* pause();
   }
 }
 

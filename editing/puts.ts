@@ -1,22 +1,20 @@
 // Takes in the entries to put, and finds for each whether it replaces an old entry, changes one, or is new.
-import { isDamage } from "../format/archive_errors.ts";
-import { concat, EMPTY, MiB } from "../format/bytes.ts";
-import { AES, OWNER_FIELD, STORED, TYPE_MASK, TYPE_SYMLINK, UTF8 } from "../format/constants.ts";
-import { copyField } from "../format/extra_fields.ts";
+import type { CodePage } from "../codecs/code_pages/code_page.ts";
+import { concat, EMPTY } from "../format/bytes.ts";
+import { ENCRYPTED, OWNER_FIELD, STORED, TYPE_MASK, TYPE_SYMLINK, UTF8 } from "../format/constants.ts";
+import { copyField, methodOf } from "../format/extra_fields.ts";
 import { nameBytes } from "../format/headers.ts";
-import { pathOf } from "../format/names.ts";
+import { type HeaderTextDecoder, pathOf } from "../format/names.ts";
 import { usageError } from "../format/options.ts";
-import { originOf } from "../format/origin.ts";
-import { entryError, quote, writeError, ZipError } from "../format/zip_error.ts";
-import type { ReadContext } from "../reading/context.ts";
-import type { EntrySpan } from "../reading/random/entry_span.ts";
-import type { SequenceReader } from "../streams/sequence.ts";
-import type { ArchiveWriter } from "../writing/archive_writer.ts";
-import { ContentEncoder } from "../writing/content_encoder.ts";
+import { type MaybePromise, pause, resultOf, type Steps } from "../format/steps.ts";
+import { entryError, quote, writeError } from "../format/zip_error.ts";
+import { isSymlink } from "../reading/entry_checks.ts";
+import type { EntrySpan, SeekIndex } from "../reading/random/entry_span.ts";
+import type { ZipEntry } from "../reading/types.ts";
 import { isEncrypted, isReadForward, type PreparedEntry } from "../writing/entry.ts";
 import { isSafeName, setCentralFields } from "../writing/fields.ts";
-import { prepareEntry } from "../writing/prepare.ts";
-import { encodeHeaderText } from "../writing/settings.ts";
+import type { Layout } from "../writing/layout.ts";
+import { encodeHeaderText, type Settings } from "../writing/settings.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { EDIT_ARCHIVE } from "./changes.ts";
 import { type Fates, findNames } from "./fates.ts";
@@ -24,44 +22,60 @@ import { type OldArchive, unlessDamaged } from "./old_archive.ts";
 
 const CHANGEABLE_FIELDS = ["mode", "comment", "lastModified"];
 
+/** What planning needs of whoever carries the edit out. Any result may be a promise. */
+export interface EditHost {
+  readonly settings: Settings;
+  readonly layout: Layout;
+  /** What the caller's `remove` is to see of an old entry. */
+  entryAt(index: number): ZipEntry;
+  nextPut(): MaybePromise<IteratorResult<EntryInit, unknown>>;
+  /** Checks an entry that is not to be written. */
+  prepare(init: EntryInit, isFirst: boolean): PreparedEntry;
+  /** Checks an entry, and keeps its content until its turn. */
+  accept(init: EntryInit, isFirst?: boolean): MaybePromise<PreparedEntry>;
+  /** For when all entries have been accepted. */
+  checkHasPassword(): void;
+  /** Throws unless the password opens one of these old entries. Gives it in the spelling that has, if there is a choice. */
+  tryPassword(indexes: number[]): MaybePromise<Uint8Array | undefined>;
+  /** How a reader with no `encoding` decodes an archive that has these names. */
+  guess(names: Uint8Array[]): MaybePromise<HeaderTextDecoder>;
+  /** The pages among which it guesses. */
+  listCodePages(): MaybePromise<CodePage[]>;
+}
+
 export interface Puts {
   /** By the numbers of the entries that they replace. */
-  replacements: Map<number, ContentEncoder>;
-  additions: ContentEncoder[];
+  replacements: Map<number, PreparedEntry>;
+  additions: PreparedEntry[];
   /** By the numbers of the entries whose mode, comment or time they change. Each is prepared as an empty file. */
   fieldChanges: Map<number, PreparedEntry>;
 }
 
-/** An entry with content, or a change of fields with the entry as the caller gave it. */
-type Put = ContentEncoder | { entry: PreparedEntry; given: EntryInit };
+interface Put {
+  entry: PreparedEntry;
+  /** Set if it has no content, and only changes fields: the entry as the caller gave it. */
+  change?: EntryInit;
+}
 
-export async function planPuts(
-  old: OldArchive,
-  fates: Fates,
-  entries: SequenceReader<EntryInit>,
-  areLazy: boolean,
-  writer: ArchiveWriter,
-): Promise<Puts> {
+export function* planPuts(old: OldArchive, fates: Fates, host: EditHost): Steps<Puts> {
   const first = old.fileOrder.find((index) => !fates.removed[index]);
-  const firstName = first === undefined ? undefined : fates.nameOf(first);
-  const all = await takePuts(entries, areLazy, firstName, writer, old.context);
-  const found = await findNames(old, all.map(({ entry }) => entry.name), fates.nameOf, false);
+  const all = yield* takePuts(host, first === undefined ? undefined : fates.nameOf(first));
+  const found = yield* findNames(old, all.map(({ entry }) => entry.name), fates.nameOf, false);
   const puts: Puts = { replacements: new Map(), additions: [], fieldChanges: new Map() };
-  for (const [i, put] of all.entries()) {
-    const isChange = !(put instanceof ContentEncoder);
-    if (found[i].some((index) => puts.fieldChanges.has(index) || isChange && puts.replacements.has(index))) {
-      throw entryError("duplicate-name", "put", put.entry.name, "it is put twice");
+  for (const [i, { entry, change }] of all.entries()) {
+    if (found[i].some((index) => puts.fieldChanges.has(index) || change && puts.replacements.has(index))) {
+      throw entryError("duplicate-name", "put", entry.name, "it is put twice");
     }
-    if (!isChange) matchContent(put, found[i], old, fates, puts);
+    if (!change) matchContent(entry, found[i], old, fates, puts);
     // With no entry to change, it is a new folder, or else the writer refuses it for having no content.
-    else if (!found[i].length) puts.additions.push(writer.accept(put.given));
-    else for (const index of found[i]) puts.fieldChanges.set(index, put.entry);
+    else if (!found[i].length) puts.additions.push(yield* resultOf(host.accept(change)));
+    else for (const index of found[i]) puts.fieldChanges.set(index, entry);
   }
   return puts;
 }
 
 function matchContent(
-  encoder: ContentEncoder,
+  entry: PreparedEntry,
   found: number[],
   old: OldArchive,
   fates: Fates,
@@ -74,11 +88,11 @@ function matchContent(
     if (!replacements.has(index)) fates.removed[index] = 1;
   }
   if (last === undefined || replacements.has(last) || fates.removed[last]) {
-    additions.push(encoder);
+    additions.push(entry);
   } else {
-    replacements.set(last, encoder);
+    replacements.set(last, entry);
     // A file in the place of a folder must still be checked against what is in the folder.
-    encoder.entry.isReplacement = old.list.entry(last).directory === encoder.entry.directory;
+    entry.isReplacement = old.list.isFolder(last) === entry.directory;
   }
 }
 
@@ -94,36 +108,17 @@ function changesOnlyFields(init: EntryInit): boolean {
  * An entry that is put may take the place of any other, so all must be known before the first is written. This checks
  * them, and opens none that can wait. `firstName` is that of the first old entry that stays.
  */
-async function takePuts(
-  entries: SequenceReader<EntryInit>,
-  areLazy: boolean,
-  firstName: string | undefined,
-  writer: ArchiveWriter,
-  { limits, budget }: ReadContext,
-): Promise<Put[]> {
+function* takePuts(host: EditHost, firstName: string | undefined): Steps<Put[]> {
   const puts: Put[] = [];
-  let heldBytes = 0;
-  for (let step; !(step = await entries.next()).done; await budget.spend()) {
+  for (let step; !(step = yield* resultOf(host.nextPut())).done; yield* pause()) {
     const given = step.value;
     const isFirst = firstName === undefined ? !puts.length : pathOf(firstName) === "mimetype";
-    if (changesOnlyFields(given)) {
-      const entry = prepareEntry({ ...given, data: "", password: false }, writer.settings, isFirst);
-      if (entry.name) puts.push({ entry, given: { ...given } });
-      continue;
-    }
-    const encoder = writer.accept(given, isFirst);
-    const { entry } = encoder;
-    if (entry.name) puts.push(encoder);
-    if (areLazy && entry.bytes && typeof entry.data === "object") entry.bytes = entry.bytes.slice();
-    await encoder.holdBody((length) => {
-      heldBytes += length;
-      if (heldBytes <= limits.maxBufferedBytes) return;
-      const reason = "entries that are read forward must wait in memory, and are over " +
-        `limits.maxBufferedBytes (${limits.maxBufferedBytes}); take them from open()`;
-      throw writeError("limit", entry.name, reason);
-    });
+    const put = changesOnlyFields(given)
+      ? { entry: host.prepare({ ...given, data: "", password: false }, isFirst), change: { ...given } }
+      : { entry: yield* resultOf(host.accept(given, isFirst)) };
+    if (put.entry.name) puts.push(put);
   }
-  writer.checkHasPassword();
+  host.checkHasPassword();
   // Their archive has ended by now, which gives them their modes and comments.
   for (const { entry } of puts) {
     if (isReadForward(entry)) setCentralFields(entry);
@@ -136,26 +131,26 @@ async function takePuts(
 /** Writers store a smaller file because it would not shrink, which says nothing of the one that replaces it. */
 const LEAST_SIZE_STORED_ON_PURPOSE = 128;
 
-export async function inherit(entry: PreparedEntry, span: EntrySpan, options: WriteOptions): Promise<void> {
-  const { entry: old } = span;
+export function* inherit(entry: PreparedEntry, span: EntrySpan, options: WriteOptions): Steps {
   const isLink = (entry.fields.attributes >>> 16 & TYPE_MASK) === TYPE_SYMLINK;
-  if (old.directory !== entry.directory || old.symlink !== isLink) return;
+  if (span.isFolder !== entry.directory || isSymlink(span.central) !== isLink) return;
   inheritFields(entry, span);
   inheritLegacyName(entry, span);
-  if (!entry.raw) await inheritForm(entry, span, options);
+  if (!entry.raw) yield* inheritForm(entry, span, options);
 }
 
 function inheritFields(
   { init, fields, action, isMimetype }: PreparedEntry,
-  { entry: old, central }: EntrySpan,
+  { central, state }: EntrySpan,
 ): void {
   if (init.mode === undefined) {
     fields.host = central.versionMadeBy >> 8;
     fields.attributes = central.attributes;
   }
   if (init.comment === undefined) {
-    fields.comment = encodeHeaderText(action, "comment", old.comment);
-    if (fields.comment.length !== old.comment!.length) fields.flags |= UTF8;
+    const comment = state.text.comment(central);
+    fields.comment = encodeHeaderText(action, "comment", comment);
+    if (fields.comment.length !== comment.length) fields.flags |= UTF8;
   }
   // Any other field may describe the old content.
   const keepsOwner = init.extraFields === undefined && !isMimetype;
@@ -163,64 +158,66 @@ function inheritFields(
 }
 
 /** The name may be one that a wrong guess has made, which its bytes then survive. */
-function inheritLegacyName(entry: PreparedEntry, { central, context }: EntrySpan): void {
+function inheritLegacyName(entry: PreparedEntry, { central, state }: EntrySpan): void {
   const { fields } = entry;
-  if (entry.keepsName || context.options.encoding !== undefined || !context.text.needsCodePage(central)) {
+  if (entry.keepsName || state.options.encoding !== undefined || !state.text.needsCodePage(central)) {
     return;
   }
   // Tools choose the code page by the host, and a comment that is not ASCII needs the UTF-8 flag.
   const isReadAlike = fields.host === central.versionMadeBy >> 8 &&
     fields.comment.every((byte) => byte < 128);
   const stored = nameBytes(central);
-  if (!isReadAlike || context.text.unmarked(stored) !== entry.name || !isSafeName(stored)) return;
+  if (!isReadAlike || state.text.unmarked(stored) !== entry.name || !isSafeName(stored)) return;
   fields.name = stored;
   fields.flags &= ~UTF8;
 }
 
 /** Android needs some entries stored, and Spring Boot the jars inside a jar. */
-async function inheritForm(
+function* inheritForm(
   entry: PreparedEntry,
-  { entry: old }: EntrySpan,
+  span: EntrySpan,
   options: WriteOptions,
-): Promise<void> {
+): Steps {
   const isGiven = (key: "compression" | "level" | "seekable"): boolean =>
     (entry.init[key] ?? options[key]) !== undefined;
-  const wasStored = old.compressionMethod === STORED && old.size! >= LEAST_SIZE_STORED_ON_PURPOSE;
+  const wasStored = methodOf(span.central) === STORED && span.central.size >= LEAST_SIZE_STORED_ON_PURPOSE;
   if (wasStored && !isGiven("compression") && !isGiven("level")) {
     entry.compression = "store";
     // Java's `ZipInputStream` rejects a stored entry that has a descriptor.
     entry.avoidsDescriptor = true;
   }
   if (entry.compression === "store") entry.seekable = false;
-  else if (!isGiven("seekable")) entry.seekable = !!await unlessDamaged(originOf(old)!.isSeekable!());
+  else if (!isGiven("seekable")) entry.seekable = !!(yield* unlessDamaged(findSeekIndex(span)));
+}
+
+function* findSeekIndex(span: EntrySpan): Steps<SeekIndex | undefined> {
+  if (span.seemsSeekable) return yield* span.findSeekIndex(yield* span.findDataStart());
 }
 
 // Sees to it that an edit neither leaves plaintext where a password is expected, nor adds an entry that the archive's
 // password cannot open.
 
-/** An archive may have several passwords, or a damaged entry, so a password is tried on up to this many entries. */
-const MAX_TRIALS = 8;
-
 /** `hasUse` says whether the edit has anything for a password to do: entries to put, or a function that may read. */
-export async function checkPassword(
+export function* checkPassword(
   old: OldArchive,
   fates: Fates,
   { replacements, additions }: Puts,
-  password: WriteOptions["password"],
+  host: EditHost,
   hasUse: boolean,
-): Promise<void> {
-  const takesOption = ({ entry }: ContentEncoder): boolean =>
+): Steps {
+  const { password } = host.settings.options;
+  const takesOption = (entry: PreparedEntry): boolean =>
     !entry.directory && entry.init.password === undefined;
-  const puts = [...replacements.values(), ...additions].filter(takesOption).map(({ entry }) => entry);
+  const puts = [...replacements.values(), ...additions].filter(takesOption);
   const plainPut = puts.find((entry) => !isEncrypted(entry));
   if (password === false || !password && !plainPut) return;
 
   const encrypted: number[] = [];
   let plainName: string | undefined;
-  await old.forEach(old.fileOrder, (index) => {
-    const entry = old.list.entry(index);
-    if (entry.encrypted && !entry.directory) encrypted.push(index);
-    else if (entry.size && !fates.removed[index] && !replacements.has(index)) plainName ??= entry.name;
+  yield* old.forEach(old.fileOrder, (index) => {
+    const { flags, size } = old.list.header(index);
+    if (flags & ENCRYPTED && !old.list.isFolder(index)) encrypted.push(index);
+    else if (size && !fates.removed[index] && !replacements.has(index)) plainName ??= old.list.name(index);
   });
   if (!password) {
     if (!encrypted.length) return;
@@ -237,40 +234,7 @@ export async function checkPassword(
   const replaced = encrypted.filter((index) =>
     replacements.has(index) && takesOption(replacements.get(index)!)
   );
-  await openOneOf(old, replaced.length ? replaced : encrypted);
-  if (typeof password !== "string") return;
+  const spelling = yield* resultOf(host.tryPassword(replaced.length ? replaced : encrypted));
   // The archive's password may be in a code page, and the program that wrote it knows no other spelling.
-  const { spellingsOf } = await import("../reading/passwords.ts");
-  for (const entry of puts) entry.password = spellingsOf(password, old.context).preferred ?? entry.password;
-}
-
-/** Throws unless the reader's password opens one of the smallest of these entries. */
-async function openOneOf(old: OldArchive, indexes: number[]): Promise<void> {
-  const sizeOf = (index: number): number => old.list.entry(index).size!;
-  // An empty entry has no content to show a wrong ZipCrypto password that has passed its check of one byte.
-  const filled = indexes.filter(sizeOf).sort((a, b) => sizeOf(a) - sizeOf(b));
-  let firstFailure: ZipError | undefined;
-  for (const index of (filled.length ? filled : indexes).slice(0, MAX_TRIALS)) {
-    try {
-      return await tryToOpen(old, index);
-    } catch (error) {
-      const concernsEntry = error instanceof ZipError &&
-        ["wrong-password", "unsupported"].includes(error.code);
-      if (!concernsEntry && !isDamage(error)) throw error;
-      firstFailure ??= error;
-    }
-  }
-  const { code, message, entry, offset } = firstFailure!;
-  const reason = `the password does not open it (${message})`;
-  throw new ZipError(code, `Cannot ${EDIT_ARCHIVE}: ${reason}`, { entry, offset });
-}
-
-/** AES checks two bytes of the password, so a long entry need not be read to its end. */
-async function tryToOpen({ list }: OldArchive, index: number): Promise<void> {
-  const enough = list.method(index) === AES ? MiB : Infinity;
-  let length = 0;
-  for await (const chunk of list.entry(index).stream()) {
-    length += chunk.length;
-    if (length > enough) return;
-  }
+  for (const entry of puts) entry.password = spelling ?? entry.password;
 }

@@ -1,6 +1,6 @@
 // What changes in the headers of an entry that stays: its name, or its mode, comment or time.
 import { crc32 } from "../codecs/crc32.ts";
-import { ByteBuilder, concat } from "../format/bytes.ts";
+import { ByteBuilder, concat, encodeText } from "../format/bytes.ts";
 import {
   ALL_MODE_BITS,
   BACKSLASH,
@@ -18,10 +18,10 @@ import { makeField, readAesField } from "../format/extra_fields.ts";
 import { nameBytes } from "../format/headers.ts";
 import type { Rewrite } from "../format/rewriting.ts";
 import { indexNameOf } from "../format/sozip.ts";
+import { isSymlink } from "../reading/entry_checks.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
 import type { PreparedEntry } from "../writing/entry.ts";
 import { isSafeName } from "../writing/fields.ts";
-import { encodeText } from "../writing/settings.ts";
 import type { Fates } from "./fates.ts";
 
 /** The parts of a plan that say which headers change. Entries are known by their numbers. */
@@ -38,13 +38,13 @@ export function rewriteOf(index: number, span: EntrySpan, plan: Rewriting): Rewr
   let rewrite: Rewrite | undefined;
   // A mode needs Unix as the host, under which tools read a code page and a backslash in another way.
   if (change?.init.mode !== undefined && dependsOnHost(span)) {
-    rewrite = nameInUtf8(newName ?? span.entry.name, span);
+    rewrite = nameInUtf8(newName ?? span.name, span);
   } else if (newName !== undefined) {
     const moved = moveStoredName(newName, span);
     rewrite = moved ? { name: moved } : nameInUtf8(newName, span);
   } else if (plan.pinned?.has(index)) {
     const stored = nameBytes(span.central);
-    const text = encodeText(span.context.text.unmarked(stored));
+    const text = encodeText(span.state.text.unmarked(stored));
     rewrite = { pathField: makeUnicodeField(UNICODE_PATH_FIELD, stored, text) };
   }
   return change ? { ...rewrite, ...changedFields(change, span) } : rewrite;
@@ -62,7 +62,7 @@ function dependsOnHost({ central }: EntrySpan): boolean {
     nameBytes(central).some((byte) => byte === BACKSLASH || isUnmarked && byte > 127);
 }
 
-function nameInUtf8(text: string, { central, entry }: EntrySpan): Rewrite {
+function nameInUtf8(text: string, { central, state }: EntrySpan): Rewrite {
   const name = encodeText(text);
   const needsUtf8Flag = name.length !== text.length;
   const gainsFlag = needsUtf8Flag && !(central.flags & UTF8);
@@ -72,15 +72,16 @@ function nameInUtf8(text: string, { central, entry }: EntrySpan): Rewrite {
     name,
     needsUtf8Flag,
     pathField: needsField ? makeUnicodeField(UNICODE_PATH_FIELD, name) : undefined,
-    comment: gainsFlag ? encodeText(entry.comment!) : undefined,
+    comment: gainsFlag ? encodeText(state.text.comment(central)) : undefined,
   };
 }
 
-function changedFields({ init, fields }: PreparedEntry, { central, entry }: EntrySpan): Rewrite {
+function changedFields({ init, fields }: PreparedEntry, span: EntrySpan): Rewrite {
+  const { central } = span;
   const rewrite: Rewrite = {};
   if (init.mode !== undefined) {
-    const fileType = entry.symlink ? TYPE_SYMLINK : TYPE_FILE;
-    const mode = (entry.directory ? TYPE_DIRECTORY : fileType) | init.mode & ALL_MODE_BITS;
+    const fileType = isSymlink(central) ? TYPE_SYMLINK : TYPE_FILE;
+    const mode = (span.isFolder ? TYPE_DIRECTORY : fileType) | init.mode & ALL_MODE_BITS;
     rewrite.attributes = mode * 0x10000 + (central.attributes & 0xffff);
   }
   if (init.comment !== undefined) {
@@ -106,9 +107,8 @@ function makeUnicodeField(id: number, stored: Uint8Array, text = stored): Uint8A
  * A name in a code page may have been guessed wrongly. If only some ASCII at its start changes, as when its folder is
  * renamed, the rest keeps its bytes, so that the guess is not written down as a fact.
  */
-function moveStoredName(name: string, { entry, central, context }: EntrySpan): Uint8Array | undefined {
-  if (context.options.encoding !== undefined || !context.text.needsCodePage(central)) return;
-  const oldName = entry.name;
+function moveStoredName(name: string, { name: oldName, central, state }: EntrySpan): Uint8Array | undefined {
+  if (state.options.encoding !== undefined || !state.text.needsCodePage(central)) return;
   const restAt = oldName.search(/[^ -~]/);
   const rest = oldName.slice(restAt);
   const head = name.slice(0, -rest.length);

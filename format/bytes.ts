@@ -5,6 +5,14 @@ export const EMPTY: Bytes = /* @__PURE__ */ new Uint8Array(0);
 
 export const MiB = 1_048_576;
 
+/** A run of bytes. */
+export interface ByteRange {
+  /** Where it starts. */
+  offset: number;
+  /** How many bytes it has. */
+  length: number;
+}
+
 /** Joins chunks into a new array. */
 export function concat(chunks: readonly Uint8Array[]): Bytes {
   let length = 0;
@@ -253,4 +261,17 @@ export function lowerBound(sorted: ArrayLike<number>, value: number): number {
     else high = middle;
   }
   return low;
+}
+
+let encoder: TextEncoder | undefined;
+
+/** The text as UTF-8. */
+export function encodeText(text: string): Bytes {
+  encoder ??= new TextEncoder();
+  return encoder.encode(text);
+}
+
+/** The bytes of a string, a buffer or a view. Any other value gives `undefined`. */
+export function toBytes(value: unknown): Uint8Array | undefined {
+  return typeof value === "string" ? encodeText(value) : asBytes(value);
 }

@@ -13,7 +13,7 @@ export const LITERAL_BACKSLASHES: unique symbol = /* @__PURE__ */ Symbol.for(
 export const CURRENT: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip current");
 
 /** Gives the version that a file has now. Up to `maxHeldSize`, it is read at once. */
-type FindCurrent = (maxHeldSize: number) => CurrentContent;
+export type FindCurrent = (maxHeldSize: number) => CurrentContent;
 
 export interface CurrentContent {
   size: number;
@@ -25,16 +25,16 @@ export function findCurrentOf(entry: { stream?: unknown }): FindCurrent | undefi
   return (entry.stream as { [CURRENT]?: FindCurrent } | undefined)?.[CURRENT];
 }
 
-/** What the writer needs to know of an entry that a reader made. Its names must not change: see `ORIGIN`. */
+/** What the writer needs to know of an entry that a reader made. */
 export interface Origin {
   /** The name as it was read. */
   name: string;
   /** Whether the reader was told the encoding of text that is not marked as UTF-8. */
   transcoded: boolean;
   /** Decodes text as the entry's name would be, if that were not marked as UTF-8. */
-  decodeUnmarked?(bytes: Uint8Array): string;
+  decodeUnmarked(bytes: Uint8Array): string;
   /** The central header. An entry that is read forward has none until the input has ended. */
-  central?(): Header | undefined;
+  central(): Header | undefined;
   /** If it is not `sized`, its sizes and CRC are filled in when the body ends. */
   header: Header;
   /** Whether the header's sizes and CRC are known. */
@@ -47,15 +47,15 @@ export interface Origin {
    */
   claim?(raw: boolean, willConsume: () => boolean): ReadableStream<Uint8Array>;
   /** Gives an entry that is read forward its body back, for any number of reads. `reopen` gives the stored bytes. */
-  restore?(reopen: () => AsyncIterable<Uint8Array>): void;
+  restore(reopen: () => AsyncIterable<Uint8Array>): void;
   /** Corrects the name of an entry that is read forward, and so also whether that name is a folder's. */
-  correctName?(name: string): void;
+  correctName(name: string): void;
   /** For random access: throws now if reading it, beside those counted so far, would pass a limit. */
-  countSize?(): void;
+  countSize(): void;
   /** Whether the directory leaves room for a seek index after it. This needs no read, and is seldom wrong. */
-  seemsSeekable?(): boolean;
+  seemsSeekable(): boolean;
   /** Whether it has a seek index that `slice` will use. */
-  isSeekable?(): Promise<boolean>;
+  isSeekable(): Promise<boolean>;
 }
 
 /** The origin of an entry that a reader made. */

@@ -2,7 +2,7 @@
 // each be inflated alone. The index follows it as a stored file, which the central directory leaves out.
 import { ByteBuilder, type Bytes, Cursor, fromLatin1, latin1 } from "./bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR, LOCAL_LENGTH, STORED } from "./constants.ts";
-import { type Header, nameBytes, type SizesAndCrc } from "./headers.ts";
+import { type Header, isPadding, nameBytes, type SizesAndCrc } from "./headers.ts";
 
 /** The part of an index that comes before its offsets. */
 export const INDEX_HEADER_LENGTH = 32;
@@ -78,4 +78,12 @@ export function encodeIndex(entry: SizesAndCrc, chunkSize: number, offsets: numb
   out.u32(INDEX_VERSION).u32(0).u32(chunkSize).u32(OFFSET_LENGTH).u64(entry.size).u64(entry.compressedSize);
   for (const offset of offsets) out.u64(offset);
   return out.take();
+}
+
+/**
+ * Whether a local header may be of a record that is no entry: padding, or the index of `previous`, which is the entry
+ * just before it.
+ */
+export function mayBeHidden(header: Header, previous: Header | undefined): boolean {
+  return isPadding(header) || !!previous && announcesIndexOf(previous, header);
 }

@@ -1,3 +1,5 @@
+import { hex32 } from "./bytes.ts";
+
 /** Why a {@linkcode ZipError} was thrown. Tell errors apart by this, never by their text. */
 export type ZipErrorCode =
   | "not-a-zip"
@@ -104,6 +106,16 @@ export class DataFault extends Error {
     super(reason, options);
     this.code = code;
   }
+}
+
+/** With `isPartial`, reading has stopped before the end of the content. */
+export function sizeFault(actual: number, stated: number, isPartial: boolean): DataFault {
+  const count = isPartial ? `at least ${actual}` : actual;
+  return new DataFault("size-mismatch", `it has ${count} bytes, the archive says ${stated}`);
+}
+
+export function crcFault(actual: number, stated: number): DataFault {
+  return new DataFault("checksum", `CRC-32 is ${hex32(actual)}, the archive says ${hex32(stated)}`);
 }
 
 /** The text of anything that was thrown. */

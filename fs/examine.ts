@@ -1,10 +1,10 @@
 // Looks at one path of a walk. Nothing is thrown or reported here, since the filter may yet leave the path out.
 import { lstatSync, readlinkSync, realpathSync, type Stats } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
+import type { ByteRange } from "../format/bytes.ts";
 import { ALL_MODE_BITS } from "../format/constants.ts";
 import { CURRENT, LITERAL_BACKSLASHES } from "../format/origin.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
-import type { ByteRange } from "../reading/types.ts";
 import { isDecimalByMistake } from "../writing/prepare.ts";
 import { FileVersion, readError, versionOf, withPathInError } from "./file_content.ts";
 import { errnoOf, IS_WINDOWS, MAX_LINKS_IN_CHAIN, splitPath } from "./system.ts";

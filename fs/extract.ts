@@ -5,10 +5,11 @@
 // and `extract` write through a `TemporaryFile`, so neither leaves a file half-written.
 import { checkOptions, FILTER_HINTS, pickOptions } from "../format/options.ts";
 import { originOf } from "../format/origin.ts";
-import { limitHints, READ_RULES } from "../reading/context.ts";
 import { checkOrAbandon, type ZipInput } from "../reading/input.ts";
 import { readEntries } from "../reading/read.ts";
+import { limitHints, READ_RULES } from "../reading/state.ts";
 import type { StreamedEntry } from "../reading/types.ts";
+import { Stop } from "../streams/stop.ts";
 import { Arrivals } from "./extraction/arrivals.ts";
 import { type ExtractOptions, MODES } from "./extraction/entry_placer.ts";
 import { Extraction, type ExtractionOptions } from "./extraction/extraction.ts";
@@ -46,11 +47,11 @@ export async function extract(
     root: absolutePath(folder, "extract"),
     checked: checkExtractOptions(options),
   }));
-  const end = new AbortController();
+  const end = new Stop();
   try {
-    await extractEntries(readEntries(input, pickOptions(checked, READ_RULES), end.signal), root, checked);
+    await extractEntries(readEntries(input, pickOptions(checked, READ_RULES), end), root, checked);
   } finally {
-    end.abort();
+    end.fire();
   }
 }
 

@@ -4,10 +4,9 @@
 // that has grown also passes, if what it had is still there: its sample, and the bytes that a read has given.
 import { closeSync, constants, fstatSync, openSync, read, readSync, type Stats } from "node:fs";
 import { crc32 } from "../codecs/crc32.ts";
-import { concat } from "../format/bytes.ts";
+import { type ByteRange, concat } from "../format/bytes.ts";
 import type { CurrentContent } from "../format/origin.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
-import type { ByteRange } from "../reading/types.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { noop } from "../streams/stop.ts";
 import { errnoOf, SMALL_FILE_SIZE, systemReason } from "./system.ts";

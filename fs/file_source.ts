@@ -6,7 +6,7 @@ import { type FileStamp, withInputs } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Fill, fillable, type Source } from "../sources/source.ts";
 import { type Chunks, streamOf } from "../streams/pull_stream.ts";
-import { noop, onAbort, untilAborted } from "../streams/stop.ts";
+import { noop, type Stop } from "../streams/stop.ts";
 import { systemReason } from "./system.ts";
 
 /** Deno first reads into a buffer of its own, of the size that the call asks for, so one call must not be huge. */
@@ -40,7 +40,7 @@ export async function fileSource(path: string | URL): Promise<Source> {
 }
 
 /** With `keepUntil`, the file stays open until that aborts, and so can be read to its end even if it is replaced. */
-export async function openFileSource(path: string | URL, keepUntil?: AbortSignal): Promise<Source> {
+export async function openFileSource(path: string | URL, keepUntil?: Stop): Promise<Source> {
   const givenPath = typeof path === "string" ? path : fileURLToPath(path);
   // The path is made absolute, so that a later change of the working directory does not matter.
   const file = resolve(givenPath);
@@ -59,12 +59,12 @@ export async function openFileSource(path: string | URL, keepUntil?: AbortSignal
       name,
       size: NaN,
       read: () => Promise.reject(readError("source", "a pipe or device can only be read forward")),
-      sequential: () => streamOf((signal) => readForward(file, signal, fail)),
+      sequential: () => streamOf((stop) => readForward(file, stop, fail)),
     };
   }
 
   const kept = keepUntil && await open(file, "r").catch(fail);
-  onAbort(keepUntil, () => kept!.close().catch(noop));
+  keepUntil?.onFire(() => kept!.close().catch(noop));
   const withHandle = <T>(use: (handle: FileHandle) => Promise<T>): Promise<T> =>
     kept ? use(kept) : withOpenFile(file, use);
   const original = await withHandle((handle) => handle.stat()).catch(fail);
@@ -117,15 +117,15 @@ export function describeChange(before: FileStamp, now: FileStamp): string | unde
   if (now.mtimeMs !== before.mtimeMs) return "its modification time differs";
 }
 
-async function* readForward(file: string, signal: AbortSignal, fail: (cause: unknown) => never): Chunks {
+async function* readForward(file: string, stop: Stop, fail: (cause: unknown) => never): Chunks {
   const opening = open(file, "r");
   let pendingRead: Promise<{ bytesRead: number }> | undefined;
   try {
-    const handle = await untilAborted(opening, signal);
+    const handle = await stop.race(opening);
     const buffer = new Uint8Array(PIPE_CHUNK_SIZE);
     for (;;) {
       pendingRead = handle.read(buffer, 0, PIPE_CHUNK_SIZE, null);
-      const { bytesRead } = await untilAborted(pendingRead, signal);
+      const { bytesRead } = await stop.race(pendingRead);
       if (!bytesRead) return;
       yield buffer.slice(0, bytesRead);
     }

@@ -27,7 +27,7 @@ export class DiskBudget extends WorkBudget {
     if (time - this.#lastCountTime < 1) return;
     this.#lastCountTime = time;
     // A millisecond of work is enough to make the budget look at its clock, which shows how much has really passed.
-    return this.spend(1, NANOSECONDS_IN_MS);
+    return this.spend(NANOSECONDS_IN_MS);
   }
 }
 

@@ -1,183 +1,181 @@
-import { ENGINES } from "../codecs/engine.ts";
-import { asBytes, MiB } from "../format/bytes.ts";
-import { DEFLATE, STORED } from "../format/constants.ts";
-import type { Header } from "../format/headers.ts";
-import type { HeaderTextDecoder } from "../format/names.ts";
-import { checkOptions, type Hints, OBJECT, type Rules, SIGNAL, WARNING_LISTENER } from "../format/options.ts";
+// What a reader that can wait has beside its `ReadState`: a stop, a budget, and code pages that load on first use.
+import type { Guesser } from "../codecs/code_pages/guess.ts";
+import { crc32 } from "../codecs/crc32.ts";
+import { CP437, HeaderTextDecoder, type LegacyEncoding } from "../format/names.ts";
 import type { Input } from "../format/origin.ts";
-import { archiveError, entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { StopSignal } from "../streams/stop.ts";
+import { quote, reasonOf, ZipError } from "../format/zip_error.ts";
+import { isWorkerd } from "../streams/runtime.ts";
+import { Stop } from "../streams/stop.ts";
 import { WorkBudget } from "../streams/work_budget.ts";
-import { CodePageChooser } from "./text/code_page_chooser.ts";
-import type { Limits, ReadOptions } from "./types.ts";
+import { ReadState } from "./state.ts";
+import type { ReadOptions } from "./types.ts";
 
-/** So much content is allowed whatever it is made of, since a small file of zeros is no bomb. */
-const RATIO_ALLOWANCE = 268_435_456; // 256 MiB
-const MAX_DEFLATE_RATIO = 1032;
+/** A request that workerd drops never removes its listeners, which would keep its buffers as long as the archive. */
+const MAX_WORKERD_LISTENERS = 32;
 
-/** What every part of one reader shares: its options, limits and running totals. */
-export class ReadContext {
-  readonly options: ReadOptions;
-  readonly limits: Required<Limits>;
+export class ReadContext extends ReadState {
   readonly codePages: CodePageChooser;
   readonly text: HeaderTextDecoder;
   /** Fires on an abort, and when an archive is closed. */
-  readonly stopSignal: StopSignal;
+  readonly stop: Stop;
   readonly budget: WorkBudget;
   readonly inputs: Set<Input> = new Set();
-  /** The size of all entries, if it is known. */
-  totalSize: number | undefined;
-  #producedBytes = 0;
-  #countedBytes = 0;
-  #unpackedBytes = 0;
-  #furthestOffset = 0;
 
-  /** A reader that needs a second context, as salvage does, passes its `first`. The two share budget and text. */
   constructor(options: ReadOptions, first?: ReadContext) {
-    this.options = options;
-    this.limits = resolveLimits(options.limits);
+    super(options);
     this.codePages = first?.codePages ??
       new CodePageChooser(options.encoding, (oddity) => this.warn("ambiguous", oddity));
     this.text = this.codePages.text;
-    this.stopSignal = new StopSignal(options.signal);
-    this.budget = first?.budget ?? new WorkBudget(() => this.stopSignal.throwIfStopped());
+    this.stop = new Stop(options.signal);
+    // A signal belongs to one request, so whatever has a signal is not kept for long.
+    if (isWorkerd() && !options.signal) this.stop.maxListeners = MAX_WORKERD_LISTENERS;
+    this.budget = first?.budget ?? new WorkBudget(() => this.stop.throwIfFired());
   }
 
-  get hasPassword(): boolean {
-    return !!this.options.password || this.options.password === "";
+  learnCodePage(names: Iterable<Uint8Array | undefined>): Promise<void> {
+    return this.codePages.learn(names, this.budget);
   }
 
-  /** Throws if `value` is past a limit. */
-  checkLimit(key: keyof Limits, value: number, entry?: string): void {
-    if (value <= this.limits[key]) return;
-    throw limitError(key, this.limits[key], `${value} is more than`, entry);
-  }
-
-  /** Throws if `size` bytes of content are too many to come of `stored` bytes. */
-  checkRatio(entry: string, size: number, stored: number): void {
-    const { maxRatio } = this.limits;
-    if (size <= RATIO_ALLOWANCE || size - RATIO_ALLOWANCE <= maxRatio * Math.max(stored, 1)) return;
-    const excess = `${stored} bytes unpack to ${size}, as in a ZIP bomb, and that is more than`;
-    throw limitError("maxRatio", maxRatio, excess, entry);
-  }
-
-  /** Checks the sizes that a header states, before any work is done. */
-  checkStatedSizes(entry: string, { method, size, compressedSize }: Header): void {
-    const isImpossible = (method === STORED || method === DEFLATE) &&
-      size > RATIO_ALLOWANCE + compressedSize * MAX_DEFLATE_RATIO;
-    // A limit would end the salvage, where this is only a damaged header.
-    if (isImpossible && this.options.salvage) {
-      throw entryError("size-mismatch", "read", entry, `${compressedSize} bytes cannot unpack to ${size}`);
-    }
-    this.checkLimit("maxEntrySize", size, entry);
-    this.checkRatio(entry, size, compressedSize);
-  }
-
-  /** For random access: counts an entry by its stated size, since it never produces more. */
-  countStated(entry: string, header: Header, archiveSize: number): void {
-    const { size } = header;
-    this.checkStatedSizes(entry, header);
-    this.checkRatio(entry, this.#countedBytes + size, archiveSize);
-    this.countAgainstLimits(entry, size, size);
-  }
-
-  /** For reading forward, where a stated stored size may never come: counts `more` bytes that were really made. */
-  countUnpacked(entry: string, more: number, inputOffset: number): void {
-    this.#unpackedBytes += more;
-    this.#furthestOffset = Math.max(this.#furthestOffset, inputOffset);
-    this.checkRatio(entry, this.#unpackedBytes, this.#furthestOffset);
-  }
-
-  /** Counts `more` bytes of an entry that has `size` bytes so far. */
-  countAgainstLimits(entry: string, size: number, more: number): void {
-    this.checkLimit("maxEntrySize", size, entry);
-    this.checkLimit("maxTotalSize", this.#countedBytes + more, entry);
-    this.#countedBytes += more;
-  }
-
-  reportProgress(entry: string, more: number): void {
-    this.#producedBytes += more;
-    this.options.onProgress?.({ entry, loaded: this.#producedBytes, total: this.totalSize });
-  }
-
-  /** Reports something odd that is tolerated. `oddity` completes "The archive …", or follows the entry's name. */
-  warn(code: ZipErrorCode, oddity: string, offset?: number, entry?: string): void {
-    const subject = entry === undefined ? "The archive" : quote(entry);
-    this.options.onWarning?.(new ZipError(code, `${subject} ${oddity}`, { offset, entry }));
+  /** For salvage, whose trials count against limits of their own, and report neither progress nor oddities. */
+  forTrials(): ReadContext {
+    return new ReadContext({ ...this.options, onProgress: undefined, onWarning: undefined }, this);
   }
 }
 
-// The options of a reader, and its limits.
+// The pages and the guess are loaded on first use. That can fail, as in a service worker, which may not use
+// `import()`. The reader then makes do with the runtime's decoder, or with CP437.
 
-const TiB = 0x100_0000_0000;
+/** Names may repeat the same few words for ever, so their number is bounded too. */
+const MAX_NAMES = 4096;
 
-const READ_ARCHIVE = "read the archive";
+/** Gives a `HeaderTextDecoder` its code page: the one that the caller has named, or else a guess. */
+export class CodePageChooser {
+  readonly text: HeaderTextDecoder;
+  /** The page that was named or guessed. */
+  name: string | undefined;
+  readonly #isNamed: boolean;
+  #needsLoading: boolean;
+  #warn: (oddity: string) => void;
+  #guesser: Guesser | undefined;
+  #nameCount = 0;
+  #hasDoubted = false;
 
-export const READ_RULES: Rules<ReadOptions> = {
-  password: {
-    expected: "a string, bytes or a function",
-    // Without a password, an encrypted entry fails, so every way to give none is safe.
-    test: (value) => !value || typeof value === "string" || typeof value === "function" || !!asBytes(value),
-  },
-  encoding: "string",
-  engine: ENGINES,
-  signal: SIGNAL,
-  onProgress: "function",
-  onWarning: WARNING_LISTENER,
-  concatenated: "boolean",
-  salvage: "boolean",
-  codecs: {
-    expected: "functions by method number",
-    test: (codecs) =>
-      typeof codecs === "object" && !!codecs && !(Symbol.iterator in codecs) &&
-      Object.entries(codecs).every(([method, codec]) =>
-        +method >= 0 && (!codec || typeof codec === "function")
-      ),
-  },
-  limits: OBJECT,
+  /** An unknown `encoding` is a `RangeError`. */
+  constructor(encoding: string | undefined, warn: (oddity: string) => void) {
+    this.#isNamed = encoding !== undefined;
+    this.name = encoding === undefined ? undefined : codePageName(encoding);
+    this.#needsLoading = this.#isNamed && this.name !== "cp437";
+    this.#warn = warn;
+    this.text = new HeaderTextDecoder(this.#isNamed, crc32);
+  }
+
+  /** Must be awaited, if it gives a promise, before any text is decoded. */
+  prepare(): Promise<void> | undefined {
+    if (this.#needsLoading) return this.#loadNamedPage(this.name!);
+  }
+
+  async #loadNamedPage(name: string): Promise<void> {
+    try {
+      const { codePage } = await import("../codecs/code_pages/code_page.ts");
+      this.text.legacy = codePage(name);
+    } catch (cause) {
+      this.text.legacy = runtimeDecoder(name, cause);
+    }
+    this.#needsLoading = false;
+  }
+
+  /** Whether more names could change the choice. */
+  get wantsNames(): boolean {
+    return !this.#isNamed && this.#nameCount < MAX_NAMES && !this.#guesser?.hasEnough;
+  }
+
+  /** Chooses by these names and the earlier ones. `undefined` stands for a name that needs no code page. */
+  async learn(names: Iterable<Uint8Array | undefined>, budget: WorkBudget): Promise<void> {
+    for (const name of names) {
+      if (!this.wantsNames) break;
+      if (name) await this.#consider(name);
+      await budget.spend();
+    }
+    this.#choose();
+  }
+
+  async #consider(name: Uint8Array): Promise<void> {
+    this.#nameCount++;
+    try {
+      this.#guesser ??= await loadGuesser();
+    } catch {
+      this.#nameCount = MAX_NAMES;
+    }
+    this.#guesser?.add(name);
+  }
+
+  /** Warns if the choice is news. */
+  #choose(): void {
+    if (!this.#nameCount) return;
+    const guesser = this.#guesser;
+    const { page, isDoubtful } = guesser?.guess() ?? { isDoubtful: true };
+    if (isDoubtful) {
+      // An earlier guess is still better than a page that looks wrong.
+      if (!this.name && !this.#hasDoubted) this.#warnOfChoice("cp437, which may be wrong");
+      this.#hasDoubted = true;
+    } else if (page?.name !== this.name) {
+      this.name = page?.name;
+      this.text.legacy = page ? guesser!.encodingFor(page) : CP437;
+      this.#warnOfChoice(`${this.name ?? "cp437"}, which is a guess`);
+    }
+  }
+
+  #warnOfChoice(choice: string): void {
+    this.#warn(`does not say how its names are encoded, so they are read as ${choice}; \`encoding\` sets it`);
+  }
+}
+
+async function loadGuesser(): Promise<Guesser> {
+  const { Guesser } = await import("../codecs/code_pages/guess.ts");
+  return new Guesser();
+}
+
+function runtimeDecoder(name: string, cause: unknown): LegacyEncoding {
+  try {
+    return new TextDecoder(name);
+  } catch {
+    throw new ZipError("unsupported", `Cannot load the code page ${name}: ${reasonOf(cause)}`, { cause });
+  }
+}
+
+// The names that `encoding` takes. They are always loaded, so that an unknown one is refused at the call.
+
+/** The DOS code pages that `TextDecoder` lacks. */
+const DOS_PAGES = [437, 720, 737, 775, 850, 852, 855, 857, 858, 860, 861, 862, 863, 864, 865, 869, 1125];
+
+/** The pages that `TextDecoder` has under another name, by their number on Windows. */
+const STANDARD_NAMES: Record<string, string> = {
+  866: "ibm866",
+  874: "windows-874",
+  932: "shift_jis",
+  936: "gbk",
+  949: "euc-kr",
+  950: "big5",
+  20866: "koi8-r",
+  54936: "gb18030",
+  65001: "utf-8",
 };
 
-function defaultLimits(): Required<Limits> {
-  return {
-    maxEntries: 5_000_000,
-    maxDirectorySize: 1024 * MiB,
-    maxEntrySize: TiB,
-    maxTotalSize: TiB,
-    // Deflate cannot do better than 1,032 to 1.
-    maxRatio: 1100,
-    maxMemorySize: 512 * MiB,
-    maxInputSize: TiB,
-    maxBufferedBytes: 64 * MiB,
-    maxWindowSize: 256 * MiB,
-    maxIdleTime: 30_000,
-    maxDepth: 256,
-  };
-}
-
-/** The error for a value that is past a limit. `excess` completes "… limits.KEY". */
-export function limitError(key: keyof Limits, limit: number, excess: string, entry?: string): ZipError {
-  const reason = `${excess} limits.${key}, which is ${limit}`;
-  return entry === undefined ? archiveError("limit", reason) : entryError("limit", "read", entry, reason);
-}
-
-/** What to say of a limit that is given outside `limits`. */
-export function limitHints(): Hints {
-  return Object.fromEntries(Object.keys(defaultLimits()).map((key) => [key, `write limits: { ${key}: … }`]));
-}
-
-export function checkReadOptions(options: ReadOptions): ReadOptions {
-  return checkOptions(READ_ARCHIVE, options, READ_RULES, {
-    ...limitHints(),
-    "headers fetch retries timeout": "httpSource() takes it",
-  });
-}
-
-/** The caller's limits, checked, with the defaults for the rest. */
-export function resolveLimits(given: Limits | undefined): Required<Limits> {
-  const limits = defaultLimits();
-  const keys = Object.keys(limits) as (keyof Limits)[];
-  const rules = Object.fromEntries(keys.map((key) => [key, { least: 0, isReal: true }])) as Rules<Limits>;
-  const checked = checkOptions("set the limits", given, rules);
-  for (const key of keys) limits[key] = checked[key] ?? limits[key];
-  return limits;
+/** The one name of an encoding: `cp850` for a DOS page, and else that of the WHATWG Encoding Standard. */
+export function codePageName(label: string): string {
+  const text = String(label).trim().toLowerCase();
+  const number = /^(?:cp|ibm|ms|dos|oem|windows)?[-_]?(\d+)$/.exec(text)?.[1] ?? "";
+  if (DOS_PAGES.includes(Number(number))) return `cp${number}`;
+  if (/^125[0-8]$/.test(number)) return `windows-${number}`;
+  // Node 20 does not know this one.
+  if (text === "iso-8859-16") return text;
+  try {
+    return new TextDecoder(STANDARD_NAMES[number] ?? text).encoding;
+  } catch {
+    throw new RangeError(
+      `Cannot use the encoding ${
+        quote(String(label))
+      }: give a code page such as "cp932", or a TextDecoder label`,
+    );
+  }
 }

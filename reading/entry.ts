@@ -1,29 +1,20 @@
+// The entry that both readers give: a File-like face on an `EntryStore`.
 import { mimes } from "mrmime";
-import { ByteQueue, type Bytes, sliceRange } from "../format/bytes.ts";
-import {
-  ALL_MODE_BITS,
-  DOS_DIRECTORY,
-  DOS_NORMAL,
-  ENCRYPTED,
-  TYPE_DIRECTORY,
-  TYPE_MASK,
-  TYPE_SYMLINK,
-  UNIX_HOST,
-} from "../format/constants.ts";
+import { type ByteRange, type Bytes, sliceRange } from "../format/bytes.ts";
+import { ENCRYPTED } from "../format/constants.ts";
 import { type ExtraField, listFields, methodOf } from "../format/extra_fields.ts";
 import { type Header, isStoredAsIs, nameBytes } from "../format/headers.ts";
-import { endsAsFolder } from "../format/names.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { type Input, INPUTS, markInputs, ORIGIN, type Origin } from "../format/origin.ts";
 import { readTime } from "../format/times.ts";
-import { entryError, quote } from "../format/zip_error.ts";
+import { quote } from "../format/zip_error.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
 import { noop } from "../streams/stop.ts";
-import { decodeText, MAX_QUICK_SIZE, type StoredChunks } from "./content.ts";
-import { limitError, type ReadContext } from "./context.ts";
-import type { ByteRange, EntrySlice, StreamedEntry } from "./types.ts";
-
-const DARWIN_HOST = 19;
+import { readWhole } from "./content.ts";
+import type { ReadContext } from "./context.ts";
+import { decodeText, isMarkedAsFolder, isSymlink, MAX_QUICK_SIZE, modeOf } from "./entry_checks.ts";
+import type { StoredChunks } from "./entry_read.ts";
+import type { EntrySlice, StreamedEntry } from "./types.ts";
 
 /** The method that says what `console.log` shows on Deno, Node and Bun. Without it, they leave out getters. */
 export const INSPECT: unique symbol = /* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom");
@@ -37,22 +28,6 @@ const always = (): boolean => true;
 function allowLateAwait<T>(promise: Promise<T>): Promise<T> {
   promise.catch(noop);
   return promise;
-}
-
-/** The file type and permission bits, or 0 if the entry was not made on Unix. */
-function unixBits(central: Header | undefined): number {
-  if (!central) return 0;
-  const host = central.versionMadeBy >> 8;
-  return host === UNIX_HOST || host === DARWIN_HOST ? central.attributes >>> 16 : 0;
-}
-
-function hasFolderAttributes(central: Header | undefined): boolean {
-  if (!central) return false;
-  const type = unixBits(central) & TYPE_MASK;
-  // With `DOS_NORMAL`, these are no DOS attributes, but a Unix mode in the wrong half, or -1.
-  return type
-    ? type === TYPE_DIRECTORY
-    : (central.attributes & (DOS_DIRECTORY | DOS_NORMAL)) === DOS_DIRECTORY;
 }
 
 /** Gives the entry a plain property, which hides the getter of that name. */
@@ -114,8 +89,9 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     get directory(): boolean {
-      if (this.#store.hasContent(this.#index)) return false;
-      return endsAsFolder(this.#store.name(this.#index)) || hasFolderAttributes(Entry.#central(this));
+      const store = this.#store;
+      return !store.hasContent(this.#index) &&
+        isMarkedAsFolder(store.name(this.#index), Entry.#central(this));
     }
 
     get compressionMethod(): number {
@@ -156,13 +132,12 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     get mode(): number | undefined {
-      const unix = unixBits(Entry.#central(this));
-      return unix ? unix & ALL_MODE_BITS : undefined;
+      return modeOf(Entry.#central(this));
     }
 
     get symlink(): boolean | undefined {
       const central = Entry.#central(this);
-      return central && (unixBits(central) & TYPE_MASK) === TYPE_SYMLINK;
+      return central && isSymlink(central);
     }
 
     get versionMadeBy(): number | undefined {
@@ -175,7 +150,7 @@ export const Entry = /* @__PURE__ */ (() => {
 
     static #stream(entry: Entry, options: BodyOptions): ReadableStream<Bytes> {
       const body = entry.#store.body(entry.#index, entry, { ...options, isLocked: () => stream.locked });
-      const stream = pullStream(body, entry.#store.context.stopSignal);
+      const stream = pullStream(body, entry.#store.context.stop);
       markInputs(stream, entry.#store.context.inputs);
       return stream;
     }
@@ -190,7 +165,7 @@ export const Entry = /* @__PURE__ */ (() => {
     static async #bytes(entry: Entry): Promise<Bytes> {
       // The short cut makes no more than this, so only a lower limit needs the long way, which checks it.
       const mayHurry = entry.#store.context.limits.maxMemorySize >= MAX_QUICK_SIZE;
-      const quick = mayHurry ? entry.#store.quickBytes(entry.#index, entry) : undefined;
+      const quick = mayHurry ? entry.#store.quickBytes(entry.#index) : undefined;
       // A forward body must be asked for before any await, since the caller may go on to the next entry at once.
       const bytes = quick instanceof Promise ? await quick : quick;
       return bytes ?? await Entry.#readWhole(entry, {});
@@ -199,7 +174,7 @@ export const Entry = /* @__PURE__ */ (() => {
     static async #file(entry: Entry): Promise<File> {
       const store = entry.#store;
       const slice = isStoredAsIs(Entry.#header(entry)) && store.blobSlice &&
-        await store.blobSlice(entry.#index, entry);
+        await store.blobSlice(entry.#index);
       // The check holds one chunk at a time, and the File then needs no memory at all.
       if (slice) { for await (const _ of entry.stream()); }
       const content = slice || await Entry.#bytes(entry);
@@ -208,7 +183,8 @@ export const Entry = /* @__PURE__ */ (() => {
 
     static async #rawBytes(entry: Entry): Promise<Blob> {
       const store = entry.#store;
-      const slice = store.blobSlice && await store.blobSlice(entry.#index, entry);
+      // A forward body must be asked for before any await.
+      const slice = store.blobSlice && await store.blobSlice(entry.#index);
       return slice ?? new Blob([await Entry.#readWhole(entry, { raw: true })]);
     }
 
@@ -294,9 +270,9 @@ export const Entry = /* @__PURE__ */ (() => {
         claim: forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
         restore: (reopen) => this.#store.restore?.(reopen),
         correctName: (name) => this.#store.correctName?.(name),
-        countSize: () => this.#store.countOnce?.(this.#index, this.name),
-        seemsSeekable: () => !!this.#store.seemsSeekable?.(this.#index, this),
-        isSeekable: () => this.#store.isSeekable?.(this.#index, this) ?? Promise.resolve(false),
+        countSize: () => this.#store.countOnce?.(this.#index),
+        seemsSeekable: () => !!this.#store.seemsSeekable?.(this.#index),
+        isSeekable: () => this.#store.isSeekable?.(this.#index) ?? Promise.resolve(false),
       };
     }
   };
@@ -335,80 +311,17 @@ export interface EntryStore {
   offset(index: number): number;
   body(index: number, entry: StreamedEntry, options: BodyOptions): Producer<Bytes>;
   /** The whole content, if it can be had without a stream. Otherwise `body` must be used. */
-  quickBytes(index: number, entry: StreamedEntry): Bytes | undefined | Promise<Bytes | undefined>;
+  quickBytes(index: number): Bytes | undefined | Promise<Bytes | undefined>;
   /** See `Origin`. Only random access has these two. */
-  seemsSeekable?(index: number, entry: StreamedEntry): boolean;
-  isSeekable?(index: number, entry: StreamedEntry): Promise<boolean>;
+  seemsSeekable?(index: number): boolean;
+  isSeekable?(index: number): Promise<boolean>;
   /** Counts an entry's stated size against the limits, unless that has been done. Only for random access. */
-  countOnce?(index: number, name: string): void;
+  countOnce?(index: number): void;
   /** See `Origin`. Only reading forward has these two. */
   restore?(reopen: () => StoredChunks): void;
   correctName?(name: string): void;
   /** The stored bytes as a slice, if the input is a Blob. */
-  blobSlice?(index: number, entry: StreamedEntry): Promise<Blob | undefined>;
-}
-
-/** This much is joined with no pause. */
-const MAX_JOINED_AT_ONCE = 2_097_152; // 2 MiB
-
-/** Reads a body into an array that is all of its buffer. If `size` is given, the body must fail on any other. */
-function readWhole(
-  body: Producer<Bytes>,
-  name: string,
-  context: ReadContext,
-  size = Infinity,
-): Promise<Bytes> {
-  const queue = new ByteQueue();
-  const { maxMemorySize } = context.limits;
-  const checkFits = (length: number): void => {
-    if (length <= maxMemorySize) return;
-    throw limitError(
-      "maxMemorySize",
-      maxMemorySize,
-      `use stream(), since ${length} bytes are more than`,
-      name,
-    );
-  };
-  const moveToArray = async (length: number): Promise<Bytes> => {
-    const array = allocate(length, name);
-    for (let at = 0, chunk; (chunk = queue.shift()); at += chunk.length) {
-      const pause = context.budget.spend(chunk.length);
-      if (pause) await pause;
-      array.set(chunk, at);
-    }
-    return array;
-  };
-  const readAll = async (): Promise<Bytes> => {
-    let whole: Bytes | undefined;
-    if (size < Infinity) checkFits(size);
-    for (let chunk, length = 0; (chunk = await body.next()); length += chunk.length) {
-      checkFits(length + chunk.length);
-      // The stated size is believed once a quarter of it has come. The rest then goes straight to its place.
-      const isSizeLikely = length > 0 && size <= length * 4;
-      if (!whole && isSizeLikely) whole = await moveToArray(size);
-      if (whole) whole.set(chunk, length);
-      else queue.push(chunk);
-    }
-    body.close();
-    if (whole) return whole;
-    return queue.length > MAX_JOINED_AT_ONCE ? moveToArray(queue.length) : queue.takeAll();
-  };
-  return new Promise((resolve, reject) => {
-    const fail = (reason: unknown): void => {
-      reject(reason);
-      body.close(reason);
-    };
-    const removeListener = context.stopSignal.onStop(fail);
-    readAll().finally(removeListener).then(resolve, fail);
-  });
-}
-
-function allocate(length: number, name: string): Bytes {
-  try {
-    return new Uint8Array(length);
-  } catch (cause) {
-    throw entryError("limit", "read", name, "it does not fit in one array; use stream()", { cause });
-  }
+  blobSlice?(index: number): Promise<Blob | undefined>;
 }
 
 const OFFICE = "application/vnd.openxmlformats-officedocument.";

@@ -2,22 +2,16 @@
 import { loadKernels } from "../codecs/engine.ts";
 import { inputError } from "../format/archive_errors.ts";
 import { STORED } from "../format/constants.ts";
-import { collectInputs, type Input, inputsAt, type Origin, originOf, SOME_BLOB } from "../format/origin.ts";
+import { collectInputs, type Input, type Origin, originOf, SOME_BLOB } from "../format/origin.ts";
 import { archiveError } from "../format/zip_error.ts";
-import { findBody, isBlob } from "../sources/content.ts";
+import { contentOf, findBody, isBlob } from "../sources/content.ts";
+import { httpSource } from "../sources/http_source.ts";
 import { type FileLike, localSource, type Source, streamSource } from "../sources/source.ts";
-import {
-  bodyOf,
-  deferFailure,
-  discard,
-  isAsyncSequence,
-  isResponse,
-  type Sequence,
-  type SequenceReader,
-} from "../streams/sequence.ts";
+import { deferFailure, discard, type Sequence, type SequenceReader } from "../streams/sequence.ts";
 import { noop } from "../streams/stop.ts";
-import { checkReadOptions, limitError, ReadContext } from "./context.ts";
+import { ReadContext } from "./context.ts";
 import type { NextChunk } from "./input_buffer.ts";
+import { checkReadOptions, limitError, READ_ARCHIVE } from "./state.ts";
 import type { ReadOptions, ZipEntry } from "./types.ts";
 
 /** An input that is ready to be read. A source that refuses ranges has both fields, and any other input has one. */
@@ -26,6 +20,8 @@ export interface OpenedInput {
   source?: Source;
   /** For reading forward. */
   chunks?: Sequence<Uint8Array>;
+  /** What a Response or an R2 object says that it is a version of. */
+  fetched?: Input;
 }
 
 /** Checks the arguments of `read` and `open`, and makes the reader's context. */
@@ -57,14 +53,14 @@ export function openInput(input: ZipInput, context: ReadContext): Promise<Opened
       const opened = await openByKind(value, context.options.signal);
       collectInputs(context.inputs, opened.source);
       collectInputs(context.inputs, value);
-      for (const fetched of opened.source ? [] : describeFetched(value)) context.inputs.add(fetched);
+      if (opened.fetched) context.inputs.add(opened.fetched);
       return opened;
     },
     (cause) => Promise.reject(inputError(cause)),
   );
   const loading = loadKernels(context.options.engine);
   return new Promise((resolve, reject) => {
-    const removeListener = context.stopSignal.onStop((reason) => {
+    const removeListener = context.stop.onFire((reason) => {
       reject(reason);
       opening.then((opened) => releaseInput(opened, reason)).catch(noop);
     });
@@ -88,13 +84,6 @@ export function limitedChunks(input: SequenceReader<Uint8Array>, context: ReadCo
   };
 }
 
-/** A Response and an R2 object each say what they are a version of. */
-function describeFetched(input: unknown): Input[] {
-  if (isResponse(input)) return input.url ? inputsAt(input.url, input.headers?.get("etag")) : [];
-  const { key, etag, uploaded } = input as { key?: unknown; etag?: unknown; uploaded?: Date };
-  return typeof key === "string" && typeof etag === "string" ? [{ kind: "r2", key, etag, uploaded }] : [];
-}
-
 export async function releaseInput({ source, chunks }: OpenedInput, reason?: unknown): Promise<void> {
   discard(chunks, reason);
   await source?.close?.();
@@ -113,32 +102,25 @@ const INPUT_HINT = "pass a Blob, bytes, a URL, a Source, a Request, a Response o
 
 async function openByKind(input: unknown, signal?: AbortSignal): Promise<OpenedInput> {
   checkInput(input);
-  if (input instanceof URL) {
-    const { httpSource } = await import("../sources/http_source.ts");
-    input = await httpSource(input, { signal });
-  }
+  if (input instanceof URL) input = await httpSource(input, { signal });
   const origin = originOf(input as object);
   // Every entry looks like a FileLike, but only some can give any range at little cost.
   const source = origin ? await entrySource(input as ZipEntry, origin) : localSource(input);
   if (source) return { source, chunks: source.sequential?.() };
-  if (isResponse(input)) return { chunks: bodyOf(input, "read the archive") };
-  if (isAsyncSequence(input)) return { chunks: input };
   const file = input as Partial<FileLike>;
-  if (typeof file.stream === "function") return { chunks: await file.stream() };
-  return { chunks: bodyStream(input as Partial<Request>) };
+  const content = contentOf(input, { action: READ_ARCHIVE });
+  if (!content && typeof file.stream === "function") return { chunks: await file.stream() };
+  if (!content) throw noInputError(input as Partial<Request>);
+  return { chunks: (await content.open()).chunks() as Sequence<Uint8Array>, fetched: content.input };
 }
 
-/** The `body` of a Request, an R2 object or the like. */
-function bodyStream(input: Partial<Request>): Sequence<Uint8Array> {
-  if (input.bodyUsed) throw new TypeError("Cannot read the archive: its body is already used");
-  const body = findBody(input);
-  if (isAsyncSequence(body)) return body;
+function noInputError(input: Partial<Request>): Error {
   // What a client sends is bad input, and no mistake of the caller's.
-  if (body === null && input.method) {
+  if (input.method && findBody(input) === null) {
     const hint = input.method === "GET" ? "; to fetch it, use httpSource(request)" : "";
-    throw archiveError("not-a-zip", `the request has no body${hint}`);
+    return archiveError("not-a-zip", `the request has no body${hint}`);
   }
-  throw new TypeError(`Cannot read this object: ${hintFor(input)}`);
+  return new TypeError(`Cannot read this object: ${hintFor(input)}`);
 }
 
 function hintFor(input: object): string {
@@ -157,7 +139,7 @@ async function entrySource(entry: ZipEntry, origin: Origin): Promise<Source | un
       entry.name,
     );
   }
-  if (!await origin.isSeekable?.()) return;
+  if (!await origin.isSeekable()) return;
   return streamSource(
     entry.size,
     (offset, length) => entry.slice(offset, offset + length).stream(),

@@ -1,4 +1,6 @@
-import { EMPTY } from "../format/bytes.ts";
+import { truncatedError } from "../format/archive_errors.ts";
+import { EMPTY, u32 } from "../format/bytes.ts";
+import type { ZipError } from "../format/zip_error.ts";
 import type { WorkBudget } from "../streams/work_budget.ts";
 
 /** Input is taken in pieces of at most this size, which bounds every copy and every stored chunk. */
@@ -46,12 +48,26 @@ export class InputBuffer {
     return this.bytes.length - this.at;
   }
 
+  /** The signature that is next, without consuming it, or 0 if fewer than four bytes have arrived. */
+  get signature(): number {
+    return this.available >= 4 ? u32(this.bytes, this.at) : 0;
+  }
+
+  /** The error for input that has ended too soon. */
+  cutShortError(entry?: string): ZipError {
+    return truncatedError(this.offset + this.available, entry);
+  }
+
+  /** As `fill`, for bytes that must come. */
+  async require(count: number, entry?: string): Promise<void> {
+    if (!await this.fill(count)) throw this.cutShortError(entry);
+  }
+
   /** Makes `count` bytes available in one run, unless the input ends first. */
   async fill(count: number): Promise<boolean> {
     while (this.available < count) {
       if (!this.#isCopied) this.#moveToOwnBuffer(0);
-      const pause = this.budget.pauseIfDue();
-      if (pause) await pause;
+      await this.budget.pauseIfDue();
       if (this.#rest?.length === 0) this.#rest = await this.#next();
       if (!this.#rest) return false;
       const piece = this.#rest.subarray(0, PIECE_SIZE);

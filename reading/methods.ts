@@ -1,18 +1,11 @@
 // Passwords, the rarer methods and the caller's codecs. Loaded on first use.
 import type { Decode } from "../codecs/decoder.ts";
 import type { Bytes } from "../format/bytes.ts";
-import { AES, ENCRYPTED, STRONG_ENCRYPTION } from "../format/constants.ts";
+import { AES, DEFLATE, DEFLATE64, ENCRYPTED, STORED, STRONG_ENCRYPTION } from "../format/constants.ts";
 import { methodOf, readAesField } from "../format/extra_fields.ts";
 import { DataFault, reasonOf } from "../format/zip_error.ts";
 import { throughTransform } from "../streams/through_transform.ts";
-import {
-  copyChunks,
-  type EntryRead,
-  inflateChunks,
-  leftOpen,
-  readError,
-  type StoredChunks,
-} from "./content.ts";
+import type { EntryRead, StoredChunks } from "./entry_read.ts";
 import { decryptChunks } from "./passwords.ts";
 import type { Codec, StreamedEntry } from "./types.ts";
 
@@ -21,16 +14,13 @@ const loadReduce = async (factor: number) =>
 const loadZstd = async () => (await import("../codecs/zstd/decode_zstd.ts")).decodeZstd;
 
 /** Loads the decoder for a method number (APPNOTE 4.4.5). */
-const DECODERS: Record<number, (read: EntryRead) => Promise<Decode> | Decode> = {
-  0: () => copyChunks,
+const DECODERS: Record<number, () => Promise<Decode>> = {
   1: async () => (await import("../codecs/legacy/shrink.ts")).decodeShrink,
   2: () => loadReduce(1),
   3: () => loadReduce(2),
   4: () => loadReduce(3),
   5: () => loadReduce(4),
   6: async () => (await import("../codecs/legacy/implode.ts")).decodeImplode,
-  8: (read) => (stored) => inflateChunks(stored, read),
-  9: (read) => (stored) => inflateChunks(stored, read),
   12: async () => (await import("../codecs/bzip2.ts")).decodeBzip2,
   14: async () => (await import("../codecs/lzma/decode_lzma.ts")).decodeLzma,
   20: loadZstd,
@@ -50,13 +40,13 @@ const UNSUPPORTED_METHODS: Record<number, string> = {
 };
 
 export async function* decryptAndDecompress(stored: StoredChunks, read: EntryRead): AsyncGenerator<Bytes> {
-  const { header, sized, entry } = read;
+  const { header, sized } = read;
   // Some writers give a directory or an empty file the archive's method or flags, and store nothing.
   const storesNothing = sized && header.compressedSize === 0 && header.size === 0;
   if (storesNothing && !readAesField(header)) return;
   const isEncrypted = header.flags & ENCRYPTED;
   if (isEncrypted && header.flags & STRONG_ENCRYPTION) {
-    throw readError("unsupported", entry, "it uses PKWARE strong encryption");
+    throw read.error("unsupported", "it uses PKWARE strong encryption");
   }
   const decode = await loadDecoder(read);
   const decompress = (compressed: StoredChunks): AsyncGenerator<Bytes> => decodeAll(compressed, decode, read);
@@ -73,7 +63,8 @@ async function* decodeAll(compressed: StoredChunks, decode: Decode, read: EntryR
     info.size = header.size;
   }
   const input = compressedThenSize();
-  yield* decode(leftOpen(input), info);
+  // With no `return`, a decoder that stops early cannot close the input.
+  yield* decode({ [Symbol.asyncIterator]: () => ({ next: () => input.next() }) }, info);
   // A decoder may stop early, but the authentication code and the data descriptor are read at the very end.
   while (!(await input.next()).done);
 }
@@ -83,14 +74,11 @@ async function loadDecoder(read: EntryRead): Promise<Decode> {
   const method = methodOf(header);
   const codec = context.options.codecs?.[method];
   if (codec) return (input) => decodeWithCodec(input, codec, entry);
-  if (DECODERS[method]) return await DECODERS[method](read);
-  if (method === AES) throw readError("corrupt", entry, "it is marked as AES, but has no AES field");
+  if ([STORED, DEFLATE, DEFLATE64].includes(method)) return (input) => read.decompress(input);
+  if (DECODERS[method]) return await DECODERS[method]();
+  if (method === AES) throw read.error("corrupt", "it is marked as AES, but has no AES field");
   const label = UNSUPPORTED_METHODS[method] ? ` (${UNSUPPORTED_METHODS[method]})` : "";
-  throw readError(
-    "unsupported",
-    entry,
-    `it uses compression method ${method}${label}; \`codecs\` can add it`,
-  );
+  throw read.error("unsupported", `it uses compression method ${method}${label}; \`codecs\` can add it`);
 }
 
 /** A transform may turn one write into any amount of output, so it is given little at a time. */
@@ -108,5 +96,5 @@ async function* decodeWithCodec(
   }
   const toFault = (cause: unknown) =>
     new DataFault("corrupt", `its codec failed: ${reasonOf(cause)}`, { cause });
-  yield* copyChunks(throughTransform(slices(), codec(entry), toFault));
+  for await (const chunk of throughTransform(slices(), codec(entry), toFault)) yield chunk.slice();
 }

@@ -4,8 +4,7 @@ import type { Engine } from "../codecs/engine.ts";
 import { inflateNatively, nativeInflaterIsStrict } from "../codecs/native.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { DataFault, ZipError } from "../format/zip_error.ts";
-import { checkContent, type EntryRead, type StoredChunks } from "./content.ts";
-import { decodeContent } from "./decode_content.ts";
+import type { EntryRead, StoredChunks } from "./entry_read.ts";
 
 /** The stored bytes that a read has taken. */
 interface Taken {
@@ -23,19 +22,21 @@ export async function* decodeNatively(
   read: EntryRead,
   readAgain: () => Promise<StoredChunks>,
 ): AsyncGenerator<Bytes> {
-  if (!await nativeInflaterIsStrict()) return yield* decodeContent(stored, read);
+  if (!await nativeInflaterIsStrict()) return yield* read.decode(stored);
   const taken: Taken = { length: 0, crc: 0, engine: read.context.options.engine };
   let inflatedLength = 0;
   let givenLength = 0;
   async function* inflate(): AsyncGenerator<Bytes> {
-    for await (const chunk of inflateNatively(noting(stored, taken), read.header)) {
+    for await (
+      const chunk of inflateNatively(noting(stored, taken), read.header, () => read.createInflater())
+    ) {
       inflatedLength += chunk.length;
       yield chunk;
     }
   }
   try {
     // The native inflater checks the CRC of the content itself.
-    for await (const chunk of checkContent(inflate(), read, { crc32: read.header.crc32 })) {
+    for await (const chunk of read.check(inflate(), { crc32: read.header.crc32 })) {
       givenLength += chunk.length;
       yield chunk;
     }
@@ -45,8 +46,8 @@ export async function* decodeNatively(
     if (!isBadData) throw error;
   }
   const again = await readAgain();
-  const secondRead = { ...read, reportedLength: inflatedLength };
-  for await (const chunk of decodeContent(givenLength ? comparing(again, { ...taken }) : again, secondRead)) {
+  read.reportedLength = inflatedLength;
+  for await (const chunk of read.decode(givenLength ? comparing(again, { ...taken }) : again)) {
     if (givenLength < chunk.length) yield givenLength ? chunk.slice(givenLength) : chunk;
     givenLength = Math.max(givenLength - chunk.length, 0);
   }

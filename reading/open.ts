@@ -1,3 +1,7 @@
+// Reading by random access.
+//
+// `readDirectories` finds and parses the central directory, and makes an `EntryList` of it. Neither does any I/O: a
+// `Fetcher` gives them the bytes that they ask for. A `RandomStore` joins the two, and `Archive` is its public face.
 import { inputError, isDamage, splitError } from "../format/archive_errors.ts";
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
 import { checkNoOptions } from "../format/options.ts";
@@ -8,7 +12,8 @@ import { SequenceReader } from "../streams/sequence.ts";
 import { noop } from "../streams/stop.ts";
 import { SharedPromise } from "../streams/waiting.ts";
 import type { ReadContext } from "./context.ts";
-import { type Entry, INSPECT } from "./entry.ts";
+import { INSPECT } from "./entry.ts";
+import { RecordScanner } from "./forward/record_scanner.ts";
 import {
   limitedChunks,
   type OpenedInput,
@@ -17,10 +22,10 @@ import {
   releaseInput,
   type ZipInput,
 } from "./input.ts";
-import { EntryList } from "./random/entry_list.ts";
-import { ReadAheadCache } from "./random/fetching/read_ahead_cache.ts";
-import { SharedSource } from "./random/fetching/scheduler.ts";
-import { parseDirectory, readDirectories } from "./random/read_directory.ts";
+import { Fetcher } from "./random/fetching/fetcher.ts";
+import type { RawDirectory } from "./random/find_directory.ts";
+import { RandomStore } from "./random/random_store.ts";
+import { parseDirectory, readDirectories, warnOfRepeatedNames } from "./random/read_directory.ts";
 import type { ReadOptions, ZipArchive, ZipEntry } from "./types.ts";
 
 /**
@@ -47,20 +52,19 @@ export function open(input: ZipInput, options: ReadOptions = {}): Promise<ZipArc
 
 async function openArchive(input: ZipInput, options: ReadOptions): Promise<ZipArchive> {
   const context = prepareRead(input, options);
-  const shared = await openForRandomAccess(input, context);
-  return new Archive(await listEntries(shared), shared);
+  return new Archive(await listEntries(await openForRandomAccess(input, context)));
 }
 
 /** Opens an input, and buffers it if it can only be read forward. */
-export async function openForRandomAccess(input: ZipInput, context: ReadContext): Promise<SharedSource> {
+export async function openForRandomAccess(input: ZipInput, context: ReadContext): Promise<Fetcher> {
   const opened = await openInput(input, context);
   const source = opened.chunks ? bytesSource(await bufferWholeInput(opened, context)) : opened.source!;
-  return new SharedSource(source, context);
+  return new Fetcher(source, context);
 }
 
 async function bufferWholeInput({ chunks, source }: OpenedInput, context: ReadContext): Promise<Bytes> {
   const input = new SequenceReader(chunks!, inputError);
-  const removeListener = context.stopSignal.onStop((reason) => input.cancel(reason));
+  const removeListener = context.stop.onFire((reason) => input.cancel(reason));
   const nextChunk = limitedChunks(input, context);
   const limit = context.limits.maxBufferedBytes;
   const queue = new ByteQueue();
@@ -82,33 +86,25 @@ async function bufferWholeInput({ chunks, source }: OpenedInput, context: ReadCo
   }
 }
 
-// Reading by random access.
-//
-// directory/ finds and parses the central directory. A `RandomStore` keeps it as bytes, with a `NameTable` for the
-// names, and an `EntryList` finds entries in it by number or by name. `Archive` is the public face of that list.
-// `randomBody` reads one entry, and fetching/ gets the bytes from the source.
-
 const Archive = /* @__PURE__ */ (() => {
   // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
   return class Archive implements ZipArchive {
     readonly comment: string;
-    #list: EntryList;
-    #shared: SharedSource;
+    #store: RandomStore;
     #entries: ZipEntry[] | undefined;
     /** What `get` has given before `entries` was asked for, so that an entry stays one object. */
     #given = new Map<number, ZipEntry>();
 
-    constructor(list: EntryList, shared: SharedSource) {
-      this.comment = list.comment;
-      this.#list = list;
-      this.#shared = shared;
+    constructor(store: RandomStore) {
+      this.comment = store.list.comment;
+      this.#store = store;
     }
 
     get entries(): readonly ZipEntry[] {
       if (this.#entries) return this.#entries;
-      const list = this.#list;
-      const entries = new Array(list.count);
-      for (let i = 0; i < entries.length; i++) entries[i] = list.entry(i);
+      const store = this.#store;
+      const entries = new Array(store.list.count);
+      for (let i = 0; i < entries.length; i++) entries[i] = store.entry(i);
       for (const [index, entry] of this.#given) entries[index] = entry;
       this.#entries = entries;
       return entries;
@@ -116,10 +112,10 @@ const Archive = /* @__PURE__ */ (() => {
 
     get(name: string): ZipEntry | undefined {
       checkNoOptions("get an entry", arguments[1]);
-      const index = typeof name === "string" ? this.#list.find(name) : -1;
+      const index = typeof name === "string" ? this.#store.list.names.find(name) : -1;
       if (index < 0) return;
       if (this.#entries) return this.#entries[index];
-      if (!this.#given.has(index)) this.#given.set(index, this.#list.entry(index) as ZipEntry);
+      if (!this.#given.has(index)) this.#given.set(index, this.#store.entry(index));
       return this.#given.get(index);
     }
 
@@ -128,8 +124,8 @@ const Archive = /* @__PURE__ */ (() => {
     }
 
     close(): Promise<void> {
-      this.#shared.context.stopSignal.stop(new TypeError("Cannot read the archive: it is closed"));
-      return this.#shared.close();
+      this.#store.context.stop.fire(new TypeError("Cannot read the archive: it is closed"));
+      return this.#store.fetcher.close();
     }
 
     [asyncDispose](): Promise<void> {
@@ -142,42 +138,34 @@ const Archive = /* @__PURE__ */ (() => {
   };
 })();
 
-// Lists an archive by random access. It is above both readers, because salvage falls back on reading forward.
-
 /** Reads the directory, and closes the source if that fails. */
-export async function listEntries(shared: SharedSource): Promise<EntryList> {
-  const { context } = shared;
-  const cache = new ReadAheadCache(shared);
-  const warnOfDuplicate = ({ offset, name }: Entry): void =>
-    context.warn("duplicate-name", "is the name of more than one entry", offset, name);
+export async function listEntries(fetcher: Fetcher): Promise<RandomStore> {
+  const { source: { size, partOffsets }, cache, context } = fetcher;
+  const input = { size, partOffsets, isInMemory: !!cache.memory };
   try {
-    context.stopSignal.throwIfStopped();
+    context.stop.throwIfFired();
     await context.codePages.prepare();
-    const list = await readDirectories(cache, context).catch((error) =>
-      salvageOrThrow(error, cache, context)
+    const list = await fetcher.run(readDirectories(input, context)).catch(async (error) =>
+      await fetcher.run(parseDirectory(await salvageOrThrow(error, fetcher), input, context))
     );
-    // Finding repeated names needs an index of all names, which is worth making only for a listener.
-    if (context.options.onWarning) {
-      await context.budget.inBatches(list.count, (_start, end) => list.indexUpTo(end, warnOfDuplicate));
-    }
-    return list;
+    await fetcher.run(warnOfRepeatedNames(list));
+    return new RandomStore(list, fetcher);
   } catch (error) {
-    await shared.close().catch(noop);
+    await fetcher.close().catch(noop);
     throw error;
   }
 }
 
-async function salvageOrThrow(
-  error: unknown,
-  cache: ReadAheadCache,
-  context: ReadContext,
-): Promise<EntryList> {
+async function salvageOrThrow(error: unknown, fetcher: Fetcher): Promise<RawDirectory> {
+  const { source, context } = fetcher;
   if (!isDamage(error)) throw error;
-  if (!context.options.salvage) throw explainSplitPart(error, cache.source);
+  if (!context.options.salvage) throw explainSplitPart(error, source);
   const { rebuildDirectory } = await import("./salvage.ts");
   context.totalSize = 0;
-  const directory = await rebuildDirectory(cache, context, error);
-  return new EntryList([await parseDirectory(directory, cache, context)], "");
+  const input = fetcher.read(0, source.size);
+  return rebuildDirectory(new RecordScanner(input.next, context), source.size, error).finally(() =>
+    input.close()
+  );
 }
 
 /** Gives a better error if the file's name (a.z02, a.zip.002) shows that it is part of a split set. Its bytes may not. */

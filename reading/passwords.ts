@@ -4,10 +4,9 @@ import { wrongPasswordFault } from "../crypto/cipher.ts";
 import { asBytes, type Bytes, MiB, sameBytes } from "../format/bytes.ts";
 import { readAesField } from "../format/extra_fields.ts";
 import type { Header } from "../format/headers.ts";
-import { DataFault } from "../format/zip_error.ts";
-import { COST } from "../streams/work_budget.ts";
-import { crcFault, type EntryRead, readError, type StoredChunks } from "./content.ts";
+import { crcFault, DataFault } from "../format/zip_error.ts";
 import type { ReadContext } from "./context.ts";
+import type { EntryRead, StoredChunks } from "./entry_read.ts";
 import type { Password } from "./types.ts";
 
 /** The longest header with which a cipher checks a password: AES-256's salt and verifier. */
@@ -35,10 +34,11 @@ export async function decryptChunks(
 }
 
 /** The caller's password for an entry. */
-export async function askPassword({ entry, context: { options } }: EntryRead): Promise<Password> {
+export async function askPassword(read: EntryRead): Promise<Password> {
+  const { entry, context: { options } } = read;
   const given = typeof options.password === "function" ? await options.password(entry) : options.password;
   if (typeof given === "string") return given;
-  if (!given) throw readError("password-required", entry, "it is encrypted, and no `password` was given");
+  if (!given) throw read.error("password-required", "it is encrypted, and no `password` was given");
   const bytes = asBytes(given);
   if (!bytes) throw new TypeError("Cannot use the password: it must be a string or bytes");
   return bytes;
@@ -105,7 +105,7 @@ async function findFault(
       size += chunk.length;
       if (size > TRIAL_LENGTH) return;
       crc = crc32(chunk, crc, context.options.engine);
-      await context.budget.spend(chunk.length, COST.slow);
+      await context.budget.spend(chunk.length, "slow");
     }
   } catch (error) {
     if (error === END_OF_TRIAL) return;

@@ -1,16 +1,16 @@
-// There are two readers, and open_input.ts picks one by the kind of input.
+// There are two readers, and `openInput` picks one by the kind of input.
 //
 // random/ reads the central directory first, and then fetches only the entries that are asked for. forward/ reads
 // from the start as the bytes arrive, and checks the directory last. Both give the same `Entry`, each through an
-// `EntryStore` of its own, and both have content/ decode the bodies. salvage/ is built on the two of them.
-// A `ReadContext` carries the options, the limits and the stop signal to all of these.
+// `EntryStore` of its own, and both decode the bodies with a `ContentDecoder`. A `ReadContext` carries the options, the
+// limits and the stop to all of these.
 import { inputError } from "../format/archive_errors.ts";
 import { withInputs } from "../format/origin.ts";
 import { archiveError } from "../format/zip_error.ts";
 import type { Source } from "../sources/source.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence.ts";
-import { noop, onAbort } from "../streams/stop.ts";
+import { noop, type Stop } from "../streams/stop.ts";
 import type { ReadContext } from "./context.ts";
 import { ForwardReader } from "./forward/forward_reader.ts";
 import {
@@ -23,8 +23,8 @@ import {
   type ZipInput,
 } from "./input.ts";
 import { listEntries } from "./open.ts";
-import type { EntryList } from "./random/entry_list.ts";
-import { SharedSource } from "./random/fetching/scheduler.ts";
+import { Fetcher } from "./random/fetching/fetcher.ts";
+import type { RandomStore } from "./random/random_store.ts";
 import type { ReadOptions, StreamedEntry, ZipEntry } from "./types.ts";
 
 /**
@@ -62,7 +62,7 @@ export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream
 export function readEntries(
   input: ZipInput,
   options: ReadOptions,
-  keepUntil?: AbortSignal,
+  keepUntil?: Stop,
 ): ReadableStream<StreamedEntry> {
   const context = prepareRead(input, options);
   const opening = openInput(input, context);
@@ -72,7 +72,7 @@ export function readEntries(
   let isPiped = false;
   const readFirst = async (): Promise<StreamedEntry | undefined> => {
     const opened = await opening;
-    context.stopSignal.throwIfStopped();
+    context.stop.throwIfFired();
     entries = opened.chunks
       ? forwardEntries(opened, context, () => isPiped)
       : randomAccessEntries(opened.source!, context, keepUntil);
@@ -84,11 +84,11 @@ export function readEntries(
     next: () => hasReadFirst ? entries!.next() : readFirst(),
     close(reason) {
       // Before the first entry, nobody can need the work that is under way. After it, a body may.
-      if (!hasReadFirst) context.stopSignal.stop(reason);
+      if (!hasReadFirst) context.stop.fire(reason);
       if (entries) return entries.close(reason);
       opening.then((opened) => releaseInput(opened, reason)).catch(noop);
     },
-  }, context.stopSignal);
+  }, context.stop);
   onPipe(stream, () => {
     isPiped = true;
   });
@@ -98,28 +98,21 @@ export function readEntries(
 function randomAccessEntries(
   source: Source,
   context: ReadContext,
-  keepUntil?: AbortSignal,
+  keepUntil?: Stop,
 ): Producer<StreamedEntry> {
-  const shared = new SharedSource(source, context);
-  const closeWhenIdle = shared.keepOneBatch();
-  let list: EntryList | undefined;
+  const fetcher = new Fetcher(source, context);
+  const closeWhenIdle = fetcher.keepOneBatch();
+  let store: RandomStore | undefined;
   let index = -1;
-  const takeNext = (): StreamedEntry | undefined => {
-    index++;
-    return index < list!.count ? list!.entry(index) : undefined;
-  };
-  const listAndTakeFirst = async (): Promise<StreamedEntry | undefined> => {
-    list = await listEntries(shared);
-    return takeNext();
-  };
   return {
-    next() {
-      if (!list) return listAndTakeFirst();
-      const pause = context.budget.spend();
-      return pause ? pause.then(takeNext) : takeNext();
+    async next() {
+      store ??= await listEntries(fetcher);
+      await context.budget.spend();
+      index++;
+      return index < store.list.count ? store.entry(index) : undefined;
     },
     close() {
-      if (keepUntil) onAbort(keepUntil, closeWhenIdle);
+      if (keepUntil) keepUntil.onFire(closeWhenIdle);
       else closeWhenIdle();
     },
   };
@@ -132,14 +125,14 @@ function forwardEntries(
 ): Producer<StreamedEntry> {
   const input = new SequenceReader(chunks!, inputError);
   const nextChunk = limitedChunks(input, context);
-  let reader = context.options.salvage ? undefined : new ForwardReader(nextChunk, context);
-  const startSalvage = async (): Promise<StreamedEntry | undefined> => {
-    const { SalvageReader } = await import("./salvage.ts");
-    reader = new SalvageReader(nextChunk, context);
-    return reader.next(isPiped());
+  const reader = new ForwardReader(nextChunk, context);
+  let salvaging: Pick<ForwardReader, "next"> | undefined;
+  const salvageNext = async (): Promise<StreamedEntry | undefined> => {
+    salvaging ??= (await import("./salvage.ts")).salvaging(reader);
+    return salvaging.next(isPiped());
   };
   return {
-    next: () => reader ? reader.next(isPiped()) : startSalvage(),
+    next: () => context.options.salvage ? salvageNext() : reader.next(isPiped()),
     close(reason) {
       const release = (): void => {
         input.cancel(
@@ -148,8 +141,7 @@ function forwardEntries(
         );
         releaseInput({ source }).catch(noop);
       };
-      if (reader) reader.close(release);
-      else release();
+      reader.close(release);
     },
   };
 }

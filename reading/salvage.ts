@@ -1,10 +1,10 @@
 // Reads what is whole in a damaged archive. Loaded on first use.
 //
-// `SalvageReader` reads forward, and tries each entry before it gives it: the entry is decoded and checked while its
-// bytes are kept. The reader then goes back, to give the entry if it is whole, or else to look for the next header in
-// the bytes that it seemed to cover. For random access, `rebuildDirectory` makes a directory of what this finds.
+// A `Salvager` reads forward, and tries each entry: the entry is decoded and checked while its bytes are kept. It then
+// goes back, to have the entry given if it is whole, or else to look for the next header in the bytes that it seemed to
+// cover. For random access, `rebuildDirectory` makes a directory of what this finds.
 import { asLoss, isDamage, SALVAGE_HINT } from "../format/archive_errors.ts";
-import { ByteBuilder, EMPTY, MiB, u32 } from "../format/bytes.ts";
+import { ByteBuilder, EMPTY, u32 } from "../format/bytes.ts";
 import { END, LOCAL_HEADER, MAX_16, STORED_BLOCK_HEADER_LENGTH } from "../format/constants.ts";
 import {
   type EntryFields,
@@ -13,24 +13,18 @@ import {
   nameBytes,
   writeCentralHeader,
 } from "../format/headers.ts";
+import { mayBeHidden } from "../format/sozip.ts";
 import { ZipError } from "../format/zip_error.ts";
-import { noop } from "../streams/stop.ts";
-import { ReadContext } from "./context.ts";
-import type { Entry } from "./entry.ts";
-import { Backlog } from "./forward/buffered_body.ts";
-import { DirectoryVerifier, type ReportError } from "./forward/directory_verifier.ts";
-import { ForwardEntryData } from "./forward/entry_data.ts";
-import { ForwardReader, mayBeHidden } from "./forward/forward_reader.ts";
-import { ForwardStore } from "./forward/forward_store.ts";
-import { peekSignature, readLocalHeader } from "./forward/records.ts";
-import type { InputBuffer, NextChunk } from "./input_buffer.ts";
-import { RangeReader } from "./random/fetching/range_reader.ts";
-import type { ReadAheadCache } from "./random/fetching/read_ahead_cache.ts";
+import type { ReadContext } from "./context.ts";
+import type { EntryData } from "./forward/entry_data.ts";
+import type { ForwardReader } from "./forward/forward_reader.ts";
+import type { RecordScanner } from "./forward/record_scanner.ts";
+import type { InputBuffer } from "./input_buffer.ts";
 import type { RawDirectory } from "./random/find_directory.ts";
 
 /** Going back is allowed for this many times the input, plus a constant, so that time stays linear. */
 const REREAD_FACTOR = 8;
-const REREAD_ALLOWANCE = 128 * MiB;
+const REREAD_ALLOWANCE = 134_217_728; // 128 MiB
 /** These errors show only that the content cannot be checked, and not that it is damaged. */
 const UNCHECKABLE_CODES = ["unsupported", "password-required", "wrong-password"];
 /** In place of a signature: the search for a record failed before the end of the input. */
@@ -41,51 +35,41 @@ interface WholeEntry {
   header: Header;
 }
 
-/** `give` is for reading forward, and `list` for rebuilding the directory. */
-type Purpose = "give" | "list";
+/** Takes the place of a forward reader's own `next`. */
+export function salvaging(reader: ForwardReader): Pick<ForwardReader, "next"> {
+  const { input, context } = reader.scanner;
+  const salvager = new Salvager(reader.scanner, reader);
+  return {
+    async next(isPiped) {
+      // Only an entry that was too large to be tried can fail here.
+      await reader.leaveEntry(isPiped).catch((error) => salvager.noteLoss(error));
+      await context.codePages.prepare();
+      for (let found; (found = await salvager.findWholeEntry());) {
+        input.offset = found.offset;
+        input.keepFrom = Infinity;
+        const entry = await reader.readEntry();
+        if (entry) return entry;
+      }
+      return reader.takeLateEntry();
+    },
+  };
+}
 
-export class SalvageReader extends ForwardReader {
-  /** Trials count against limits of their own, and report neither progress nor oddities. */
+class Salvager {
+  #scanner: RecordScanner;
+  /** Set if the entries are given as they are found. */
+  #reader: ForwardReader | undefined;
   #trialContext: ReadContext;
   #rereadBytes = 0;
   #lossCount = 0;
   #lastTruncation: string | undefined;
-  #lastListed: Header | undefined;
   /** After a loss, the input need not be at a record. */
   #isAfterDamage = false;
 
-  constructor(nextChunk: NextChunk, context: ReadContext) {
-    super(nextChunk, context);
-    this.#trialContext = new ReadContext(
-      { ...context.options, onProgress: undefined, onWarning: undefined },
-      context,
-    );
-  }
-
-  override async next(isPiped: boolean): Promise<Entry | undefined> {
-    // Only an entry that was too large to be tried can fail here.
-    await this.current?.movePast(isPiped).catch((error) => this.#noteLoss(error));
-    this.current = undefined;
-    await this.context.codePages.prepare();
-    for (let found; (found = await this.#findWholeEntry("give"));) {
-      this.input.offset = found.offset;
-      this.input.keepFrom = Infinity;
-      const entry = await this.readEntry();
-      if (entry) return entry;
-    }
-    return this.takeLateEntry();
-  }
-
-  /** Finds and counts the next entry that is whole, without going back to give it. */
-  async listNext(): Promise<WholeEntry | undefined> {
-    for (let found; (found = await this.#findWholeEntry("list"));) {
-      this.countEntry();
-      const { header } = found;
-      // The data has passed, so the name of an index must be enough.
-      const isEntry = !mayBeHidden(header, this.#lastListed);
-      this.#lastListed = header;
-      if (isEntry) return found;
-    }
+  constructor(scanner: RecordScanner, reader?: ForwardReader) {
+    this.#scanner = scanner;
+    this.#reader = reader;
+    this.#trialContext = scanner.context.forTrials();
   }
 
   /** Reports damage as a warning. */
@@ -97,62 +81,60 @@ export class SalvageReader extends ForwardReader {
     }
     // The caller is already salvaging, and needs no hint to.
     const warning = new ZipError(code, message.replace(SALVAGE_HINT, ""), { entry, offset });
-    this.context.options.onWarning?.(asLoss(warning));
+    this.#scanner.context.options.onWarning?.(asLoss(warning));
   }
 
-  async #findWholeEntry(purpose: Purpose): Promise<WholeEntry | undefined> {
-    const { input } = this;
-    // When listing, the directory is known to be damaged, and no entry has been given that it could be compared to.
-    const report: ReportError = purpose === "give" ? (error) => this.warn(error) : noop;
+  async findWholeEntry(): Promise<WholeEntry | undefined> {
+    const { input } = this.#scanner;
     for (;;) {
-      await this.context.budget.spend();
+      await this.#scanner.context.budget.spend();
       input.keepFrom = Infinity;
-      const signature = await this.seek(this.#isAfterDamage)
+      const signature = await this.#scanner.seek(this.#isAfterDamage)
         .catch((error) => this.#recoverFromSearch(error));
       if (!signature) break;
       const { offset } = input;
-      this.isAfterArchive = false;
+      this.#scanner.isAfterArchive = false;
       this.#isAfterDamage = false;
       try {
-        if (signature === LOCAL_HEADER) return { offset, header: await this.#tryEntry(purpose) };
-        if (signature !== SEARCH_FAILED) await this.finishArchive(report);
+        if (signature === LOCAL_HEADER) return { offset, header: await this.#tryEntry() };
+        if (signature === SEARCH_FAILED) continue;
+        // With no entry given, there is none that the directory could be compared to.
+        await (this.#reader?.finishArchive((error) => this.warn(error)) ?? this.#scanner.readDirectory());
       } catch (error) {
-        this.#noteLoss(error);
+        this.noteLoss(error);
         // The same signature must not be found again.
         if (input.offset === offset) input.take(4);
       }
     }
-    if (!this.isAfterArchive) this.#reportMissingEnd();
+    if (!this.#scanner.isAfterArchive) this.#reportMissingEnd();
   }
 
   #recoverFromSearch(error: unknown): number | undefined {
-    const hasFoundAnything = this.entryCount > 0 || this.#lossCount > 0;
+    const hasFoundAnything = this.#scanner.entryCount > 0 || this.#lossCount > 0;
     if (!hasFoundAnything) throw error;
-    this.#noteLoss(error);
-    if (this.input.available) return SEARCH_FAILED;
+    this.noteLoss(error);
+    if (this.#scanner.input.available) return SEARCH_FAILED;
   }
 
   /** Reads through the entry that is next, and throws if it is not whole. */
-  async #tryEntry(purpose: Purpose): Promise<Header> {
-    const { input } = this;
+  async #tryEntry(): Promise<Header> {
+    const { input } = this.#scanner;
     const context = this.#trialContext;
     const start = input.offset;
     input.keepFrom = start;
-    let data: ForwardEntryData | undefined;
+    let data: EntryData | undefined;
     let dataStart = start + 4;
     try {
-      data = new ForwardEntryData(await readLocalHeader(input), input, context);
+      data = this.#scanner.tryData(await this.#scanner.readLocalHeader(), start, context);
       dataStart = input.offset;
-      // The store gives `data` an entry, which errors, codecs and password functions need.
-      new ForwardStore(data, start, new DirectoryVerifier(context), new Backlog(context.limits));
       for await (const _ of checkableChunks(data)) {
         if (input.offset - start <= context.limits.maxBufferedBytes) continue;
         // It is too large to keep. Giving it means going back now, so it is given untried.
-        if (purpose === "give") return data.header;
+        if (this.#reader) return data.header();
         input.keepFrom = Infinity;
       }
       await data.finish();
-      return data.header;
+      return data.header();
     } catch (error) {
       if (isDamage(error)) await this.#resynchronise(start, dataStart, data);
       throw error;
@@ -160,12 +142,12 @@ export class SalvageReader extends ForwardReader {
   }
 
   /** Chooses where to go on after the entry at `start` has failed. */
-  async #resynchronise(start: number, dataStart: number, data: ForwardEntryData | undefined): Promise<void> {
-    const { input } = this;
+  async #resynchronise(start: number, dataStart: number, data: EntryData | undefined): Promise<void> {
+    const { input } = this.#scanner;
     const canGoBack = input.keepFrom === start;
     // If a header is where the entry's size says, only its content was damaged.
     if (canGoBack && data?.sized) {
-      const dataEnd = dataStart + data.header.compressedSize;
+      const dataEnd = dataStart + data.header().compressedSize;
       if (await this.#moveToHeaderAt(dataEnd, start)) return;
     }
     this.#rereadBytes += input.offset - start;
@@ -179,9 +161,9 @@ export class SalvageReader extends ForwardReader {
 
   /** Moves to `offset` if a header is there. The bytes from `keptFrom` up to it must fit in the buffer. */
   async #moveToHeaderAt(offset: number, keptFrom: number): Promise<boolean> {
-    const { input } = this;
+    const { input } = this.#scanner;
     const distance = offset - keptFrom;
-    if (distance > this.context.limits.maxBufferedBytes) return false;
+    if (distance > this.#scanner.context.limits.maxBufferedBytes) return false;
     const reached = input.offset;
     input.offset = keptFrom;
     await input.fill(distance + 64);
@@ -190,7 +172,7 @@ export class SalvageReader extends ForwardReader {
     return isHeader;
   }
 
-  #noteLoss(error: unknown): void {
+  noteLoss(error: unknown): void {
     if (!isDamage(error)) throw error;
     this.#lossCount++;
     this.#isAfterDamage = true;
@@ -198,14 +180,14 @@ export class SalvageReader extends ForwardReader {
   }
 
   #reportMissingEnd(): void {
-    const error = this.unfinishedError();
+    const error = this.#scanner.unfinishedError();
     if (error.code === "not-a-zip" && !this.#lossCount) throw error;
     this.warn(error);
   }
 }
 
 /** An entry's content or, if that cannot be decoded, its stored bytes, which at least shows where it ends. */
-async function* checkableChunks(data: ForwardEntryData): AsyncGenerator<Uint8Array> {
+async function* checkableChunks(data: EntryData): AsyncGenerator<Uint8Array> {
   try {
     yield* data.open(false);
   } catch (error) {
@@ -215,42 +197,39 @@ async function* checkableChunks(data: ForwardEntryData): AsyncGenerator<Uint8Arr
 }
 
 /** Whether the data that `input` is at starts with a ZIP, as it is or in a stored deflate block. */
-function holdsArchive({ header, sized }: ForwardEntryData, input: InputBuffer): boolean {
-  const isEmpty = sized && header.compressedSize === 0;
+function holdsArchive(data: EntryData, input: InputBuffer): boolean {
+  const isEmpty = data.sized && data.header().compressedSize === 0;
   const isHeaderAt = (skip: number): boolean => u32(input.bytes, input.at + skip) === LOCAL_HEADER;
   return !isEmpty && (isHeaderAt(0) || isHeaderAt(STORED_BLOCK_HEADER_LENGTH));
 }
 
 async function skipPastEndSignature(input: InputBuffer): Promise<void> {
   input.keepFrom = Infinity;
-  while ((input.available >= 4 || await input.fill(4)) && peekSignature(input) !== END) input.at++;
+  while ((input.available >= 4 || await input.fill(4)) && input.signature !== END) input.at++;
   input.take(4);
 }
-
-// Salvage by random access. Loaded on first use.
 
 /** Leaves room for the longest Zip64 field, which the new header may need. */
 const MAX_EXTRA_LENGTH = MAX_16 - 28;
 
-/** Reads the whole source forward, and makes a central directory of the entries that are whole. */
+/** Reads all `size` bytes of the input forward, and makes a central directory of the entries that are whole. */
 export async function rebuildDirectory(
-  cache: ReadAheadCache,
-  context: ReadContext,
+  scanner: RecordScanner,
+  size: number,
   directoryError: ZipError,
 ): Promise<RawDirectory> {
-  const { size } = cache.source;
-  const input = new RangeReader(cache, 0, size);
-  const reader = new SalvageReader(input.next, context);
+  const salvager = new Salvager(scanner);
   const out = new ByteBuilder();
   let count = 0;
-  try {
-    if (directoryError.code !== "not-a-zip") reader.warn(directoryError);
-    for (let found; (found = await reader.listNext()); count++) {
-      writeCentralHeader(out, toEntryFields(found));
-      context.checkLimit("maxDirectorySize", out.length);
-    }
-  } finally {
-    input.close();
+  let previous: Header | undefined;
+  if (directoryError.code !== "not-a-zip") salvager.warn(directoryError);
+  for (let found; (found = await salvager.findWholeEntry()); previous = found.header) {
+    scanner.countEntry();
+    // The data has passed, so the name of an index must be enough.
+    if (mayBeHidden(found.header, previous)) continue;
+    writeCentralHeader(out, toEntryFields(found));
+    scanner.context.checkLimit("maxDirectorySize", out.length);
+    count++;
   }
   const end = { count, size: out.length, offset: size, disk: 0, directoryDisk: 0, zip64: true };
   return { bytes: out.take(), end, start: size, shift: 0, comment: EMPTY, archiveEnd: size };

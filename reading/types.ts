@@ -1,17 +1,10 @@
 import type { Engine } from "../codecs/engine.ts";
+import type { ByteRange } from "../format/bytes.ts";
 import type { ExtraField } from "../format/extra_fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
 import type { AsyncDisposableIfKnown } from "../streams/runtime.ts";
 
-export type { ExtraField };
-
-/** A run of bytes. */
-export interface ByteRange {
-  /** Where it starts. */
-  offset: number;
-  /** How many bytes it has. */
-  length: number;
-}
+export type { ByteRange, ExtraField };
 
 /**
  * An entry of an archive that is read forward, and the supertype of {@linkcode ZipEntry}.

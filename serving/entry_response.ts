@@ -84,7 +84,7 @@ export function entryResponse(entry: StreamedEntry, options: EntryResponseOption
   const hasRandomAccess = !origin.claim;
   if (isStoredAsIs(origin.header) && hasRandomAccess) {
     content.streamRange = (offset, end) => (entry as ZipEntry).rawStream({ offset, length: end - offset });
-  } else if (origin.seemsSeekable?.()) {
+  } else if (origin.seemsSeekable()) {
     // The answer cannot wait for a read. If there is no index after all, the range is still right, only slower.
     content.streamRange = (start, end) => (entry as ZipEntry).slice(start, end).stream();
   }

@@ -7,7 +7,7 @@ import { parseHeaders } from "../sources/http.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { isDeno } from "../streams/runtime.ts";
 import { SequenceReader } from "../streams/sequence.ts";
-import { noop, onAbort, StopSignal } from "../streams/stop.ts";
+import { noop, Stop } from "../streams/stop.ts";
 
 const SINGLE_RANGE = /^bytes=[\s,]*(\d*)-(\d*)[\s,]*$/i;
 
@@ -68,7 +68,7 @@ export function respond(request: Request | undefined, content: Representation): 
   let body = null;
   if (request?.method !== "HEAD") {
     const source = range && length !== size ? streamRange(...range) : content.stream();
-    body = withFixedLength(framedBody(source, new StopSignal(signalOf(request)), content), length);
+    body = withFixedLength(framedBody(source, new Stop(signalOf(request), content.signal), content), length);
   }
   // Without `encodeBody`, workerd would gzip again what is marked as gzip.
   const encodeBody = content.frame ? "manual" : "automatic";
@@ -117,10 +117,9 @@ function setIfDefined(headers: Headers, name: string, value: string | number | u
   if (value !== undefined) headers.set(name, `${value}`);
 }
 
-/** The bytes of `source` inside the content's `frame`, if it has one. Either signal fails the stream. */
-function framedBody(source: Body, stopSignal: StopSignal, content: Representation): Body {
+/** The bytes of `source` inside the content's `frame`, if it has one. */
+function framedBody(source: Body, stop: Stop, content: Representation): Body {
   const reader = new SequenceReader(source, (cause) => cause);
-  const detach = onAbort(content.signal, (reason) => stopSignal.stop(reason));
   // Each is cleared once it has been sent.
   let [prefix, suffix]: (Uint8Array | undefined)[] = content.frame ?? [];
   return pullStream({
@@ -133,11 +132,8 @@ function framedBody(source: Body, stopSignal: StopSignal, content: Representatio
       }
       return chunk;
     },
-    close(reason) {
-      detach();
-      reader.cancel(reason);
-    },
-  }, stopSignal);
+    close: (reason) => reader.cancel(reason),
+  }, stop);
 }
 
 /** workerd drops Content-Length unless the body is its own `FixedLengthStream`. */

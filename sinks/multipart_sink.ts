@@ -6,8 +6,8 @@
 import { asBytes, type Bytes, EMPTY } from "../format/bytes.ts";
 import { collectInputs, type Input } from "../format/origin.ts";
 import { ZipError } from "../format/zip_error.ts";
-import { noop, onAbort, onAnyAbort, untilAborted } from "../streams/stop.ts";
-import { succeedsWithin, withRetries } from "../streams/waiting.ts";
+import { noop, Stop } from "../streams/stop.ts";
+import { isRetryable, succeedsWithin, withRetries } from "../streams/waiting.ts";
 import {
   MAX_PARTS,
   type MultipartUpload,
@@ -18,7 +18,7 @@ import {
 } from "./store.ts";
 
 export function multipartSink(store: Store, settings: SinkSettings): WritableStream<Uint8Array> {
-  const stop = new AbortController();
+  const stop = new Stop();
   const buffer = new PartBuffer(settings.partSize);
   const uploader = new Uploader(store, settings, stop);
   const inputs = new Set<Input>();
@@ -28,8 +28,8 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
 
   function start(controller: WritableStreamDefaultController): void {
     // `abort` is called only after a write has ended, but the controller's signal tells of it at once.
-    unlisten = onAnyAbort([settings.signal, controller.signal], (reason) => stop.abort(reason));
-    onAbort(stop.signal, async (reason) => {
+    unlisten = new Stop(settings.signal, controller.signal).onFire((reason) => stop.fire(reason));
+    stop.onFire(async (reason) => {
       // A close reports its own outcome, which may still be a success.
       if (isClosing) return;
       await discard(reason);
@@ -39,7 +39,7 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
   }
 
   async function write(chunk: unknown): Promise<void> {
-    stop.signal.throwIfAborted();
+    stop.throwIfFired();
     let rest = asBytes(chunk);
     if (!rest) {
       throw new TypeError(`Cannot write ${store.name}: a chunk is of type ${typeof chunk}, not bytes`);
@@ -60,7 +60,7 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
   }
 
   function discard(reason: unknown): Promise<void> {
-    stop.abort(reason);
+    stop.fire(reason);
     unlisten();
     // This frees the memory, however long the stream is kept.
     buffer.take();
@@ -69,9 +69,9 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
   }
 
   /** A stream does not call `abort` after its own write or close has failed. */
-  async function fail(reason: unknown): Promise<never> {
+  async function fail(reason: unknown): Promise<void> {
     await discard(reason);
-    throw stop.signal.reason;
+    stop.throwIfFired();
   }
 
   // The default queue of one chunk matters: a pipe reads the next chunk only when this one has been copied.
@@ -113,7 +113,7 @@ const latestCommits = /* @__PURE__ */ new Map<string, Promise<void>>();
 class Uploader {
   #store: Store;
   #settings: SinkSettings;
-  #stop: AbortController;
+  #stop: Stop;
   /** The latest attempt to create the upload, whose answer may come after a stop. */
   #creation: Promise<MultipartUpload> | undefined;
   #upload: MultipartUpload | undefined;
@@ -124,8 +124,8 @@ class Uploader {
   /** Whether a put or a completion has failed in a way that leaves open what it did. */
   #mayBeStored = false;
 
-  /** It obeys `stop`, and aborts it when a part fails. */
-  constructor(store: Store, settings: SinkSettings, stop: AbortController) {
+  /** It obeys `stop`, and fires it when a part fails. */
+  constructor(store: Store, settings: SinkSettings, stop: Stop) {
     this.#store = store;
     this.#settings = settings;
     this.#stop = stop;
@@ -146,7 +146,7 @@ class Uploader {
       );
     }
     this.#partCount++;
-    this.#sending = this.#sendPart(this.#partCount, bytes).catch((error) => this.#stop.abort(error));
+    this.#sending = this.#sendPart(this.#partCount, bytes).catch((error) => this.#stop.fire(error));
   }
 
   /** Stores the object, which ends with `rest`. If it is one of its own `inputs`, it must still be that version. */
@@ -155,14 +155,14 @@ class Uploader {
     await this.#waitForPart();
     const ownInputs = [...inputs].filter((input) => this.#store.holds(input));
     const commit = (): Promise<void> =>
-      this.#commit(async (signal) => {
+      this.#commit(async (request) => {
         let etag;
-        for (const input of ownInputs) etag = await this.#store.confirm(input, signal) ?? etag;
-        if (ownInputs.length) this.#stop.signal.throwIfAborted();
-        if (this.hasParts) await this.#upload!.complete(this.#uploadedParts, signal, etag);
-        else await this.#store.put(rest, signal, etag);
+        for (const input of ownInputs) etag = await this.#store.confirm(input, request) ?? etag;
+        if (ownInputs.length) this.#stop.throwIfFired();
+        if (this.hasParts) await this.#upload!.complete(this.#uploadedParts, request, etag);
+        else await this.#store.put(rest, request, etag);
       });
-    await (ownInputs.length ? inTurn(this.#store.name, commit, this.#stop.signal) : commit());
+    await (ownInputs.length ? inTurn(this.#store.name, commit, this.#stop) : commit());
   }
 
   /** Aborts the upload after a stop. Never fails, since the failure that led here is the one to report. */
@@ -176,44 +176,43 @@ class Uploader {
 
   async #waitForPart(): Promise<void> {
     await this.#sending;
-    this.#stop.signal.throwIfAborted();
+    this.#stop.throwIfFired();
   }
 
   async #sendPart(partNumber: number, bytes: Bytes): Promise<void> {
-    const { signal } = this.#stop;
+    const stop = this.#stop;
     this.#upload ??= await this.#retryUntilStopped(() => {
       this.#creation = this.#store.create();
-      return untilAborted(this.#creation, signal);
+      return stop.race(this.#creation);
     });
-    const attempt = () => untilAborted(this.#upload!.uploadPart(partNumber, bytes, signal), signal);
+    const attempt = () => stop.race(this.#upload!.uploadPart(partNumber, bytes, stop));
     this.#uploadedParts.push(await this.#retryUntilStopped(attempt));
   }
 
   /** Makes the call that replaces the old object. A stop may be too late for it, and then it succeeds. */
-  #commit(call: (signal: AbortSignal) => Promise<unknown>): Promise<void> {
-    const { signal } = this.#stop;
+  #commit(call: (request: Stop) => Promise<unknown>): Promise<void> {
+    const stop = this.#stop;
     return this.#retryUntilStopped(async () => {
-      const request = new AbortController();
-      const answer = call(request.signal);
+      const request = new Stop();
+      const answer = call(request);
       try {
-        await untilAborted(answer, signal);
+        await stop.race(answer);
       } catch (error) {
-        if (signal.aborted && await succeedsWithin(answer, ANSWER_WAIT_MS)) return;
-        request.abort(signal.reason);
-        if (isTransient(error)) this.#mayBeStored = true;
+        if (stop.hasFired && await succeedsWithin(answer, ANSWER_WAIT_MS)) return;
+        request.fire(error);
+        if (isRetryable(error)) this.#mayBeStored = true;
         throw error;
       }
     });
   }
 
   #retryUntilStopped<T>(attempt: () => Promise<T>): Promise<T> {
-    return this.#retry(attempt, this.#settings.retries, this.#stop.signal);
+    return this.#retry(attempt, this.#settings.retries, this.#stop);
   }
 
-  async #retry<T>(attempt: () => Promise<T>, retries: number, signal?: AbortSignal): Promise<T> {
-    const retryAt = (error: unknown) => (error as StoreFault).details.retryAt;
+  async #retry<T>(attempt: () => Promise<T>, retries: number, stop?: Stop): Promise<T> {
     try {
-      return await withRetries(attempt, { retries, isTransient, retryAt, signal });
+      return await withRetries(attempt, retries, stop);
     } catch (error) {
       throw this.#toZipError(error);
     }
@@ -229,19 +228,15 @@ class Uploader {
 }
 
 /** Not every store can check and commit in one step, so this program at least does not race against itself. */
-async function inTurn(name: string, commit: () => Promise<void>, signal: AbortSignal): Promise<void> {
+async function inTurn(name: string, commit: () => Promise<void>, stop: Stop): Promise<void> {
   const earlier = latestCommits.get(name);
-  const turn = earlier && succeedsWithin(untilAborted(earlier, signal), TURN_WAIT_MS);
+  const turn = earlier && succeedsWithin(stop.race(earlier), TURN_WAIT_MS);
   const committing = Promise.resolve(turn).then(commit);
   const settled = committing.catch(noop);
   latestCommits.set(name, settled);
   await settled;
   if (latestCommits.get(name) === settled) latestCommits.delete(name);
   await committing;
-}
-
-function isTransient(error: unknown): error is StoreFault {
-  return error instanceof StoreFault && error.details.isTransient === true;
 }
 
 /** Collects copies of chunks into one part. Each part has new memory, since a store may keep what it is given. */

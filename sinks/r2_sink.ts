@@ -3,6 +3,8 @@ import { checkOptions, type Hints, OBJECT, type Rules } from "../format/options.
 import type { Input } from "../format/origin.ts";
 import { quote, reasonOf } from "../format/zip_error.ts";
 import { isTransientR2Error } from "../sources/r2_source.ts";
+import type { Stop } from "../streams/stop.ts";
+import { retryable } from "../streams/waiting.ts";
 import { multipartSink } from "./multipart_sink.ts";
 import {
   changedFault,
@@ -97,7 +99,7 @@ function r2Store(name: string, bucket: R2UploadBucketLike, key: string, options:
     };
   }
 
-  async function put(bytes: Bytes, _signal: AbortSignal, etag?: string): Promise<void> {
+  async function put(bytes: Bytes, _stop: Stop, etag?: string): Promise<void> {
     const putOptions = etag === undefined ? options : { ...options, onlyIf: { etagMatches: etag } };
     const stored = await callR2(() => bucket.put(key, bytes, putOptions));
     if (etag !== undefined && stored === null) throw changedFault();
@@ -123,7 +125,8 @@ async function callR2<T>(call: () => Promise<T>): Promise<T> {
   try {
     return await call();
   } catch (cause) {
-    throw new StoreFault(printable(reasonOf(cause)), { cause, isTransient: isTransientR2Error(cause) });
+    const fault = new StoreFault(printable(reasonOf(cause)), { cause });
+    throw isTransientR2Error(cause) ? retryable(fault) : fault;
   }
 }
 

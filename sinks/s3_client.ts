@@ -1,13 +1,9 @@
 // One attempt at a request to S3, with its answer read to the end and any error in it thrown.
 import { type Bytes, MiB } from "../format/bytes.ts";
 import { safeCause } from "../format/zip_error.ts";
-import {
-  type BodyReader,
-  isTransientStatus,
-  parseRetryAfter,
-  reasonWithoutSecrets,
-  timedRequest,
-} from "../sources/http.ts";
+import { type BodyReader, reasonWithoutSecrets, timedRequest } from "../sources/http.ts";
+import { Stop } from "../streams/stop.ts";
+import { isTransientStatus, retryable } from "../streams/waiting.ts";
 import { printable, StoreFault, type UploadedPart } from "./store.ts";
 
 /** A peek is no HEAD, since whoever has read the object is known to be allowed a GET. */
@@ -41,7 +37,7 @@ export interface S3Request {
   action: Action;
   query?: string;
   body?: Bytes | string;
-  signal?: AbortSignal;
+  stop?: Stop;
   /** The ETag for If-Match, unless the caller has given that header. */
   etag?: string;
 }
@@ -73,7 +69,7 @@ export async function sendToS3(connection: S3Connection, request: S3Request): Pr
       signal,
       ...caching,
     });
-  const [response, reader] = await timedRequest(start, [request.signal], timeout, networkFault);
+  const [response, reader] = await timedRequest(start, new Stop(request.stop), timeout, networkFault);
 
   const { status } = response;
   const isSuccess = status >= 200 && status < 300 && !response.redirected;
@@ -110,10 +106,7 @@ async function readText(reader: BodyReader): Promise<string> {
 }
 
 function networkFault(cause: unknown): StoreFault {
-  return new StoreFault(printable(reasonWithoutSecrets(cause)), {
-    cause: safeCause(cause),
-    isTransient: true,
-  });
+  return retryable(new StoreFault(printable(reasonWithoutSecrets(cause)), { cause: safeCause(cause) }));
 }
 
 function isRedirect({ status, type, redirected }: Response): boolean {
@@ -136,8 +129,8 @@ function refusalFault({ status, headers, text }: S3Answer, url: URL, action: Act
   if (status === 403 && action === "create" && /[?&](X-Amz-)?Signature=/i.test(url.search)) {
     reason += "; a presigned URL allows only a body of one part, so sign each request in fetch";
   }
-  const retryAt = parseRetryAfter(headers.get("retry-after") ?? "");
-  return new StoreFault(reason, { status, storeCode: code, retryAt, isTransient: isTransient(status, code) });
+  const fault = new StoreFault(reason, { status, storeCode: code });
+  return isTransient(status, code) ? retryable(fault, headers) : fault;
 }
 
 function isTransient(status: number, code: string | undefined): boolean {

@@ -2,6 +2,8 @@ import { checkOptions, type Hints, OBJECT, usageError } from "../format/options.
 import type { Input } from "../format/origin.ts";
 import { quote } from "../format/zip_error.ts";
 import { basicAuthorization, parseHeaders, TIMEOUT, tryParseUrl } from "../sources/http.ts";
+import type { Stop } from "../streams/stop.ts";
+import { isRetryable, retryable } from "../streams/waiting.ts";
 import { multipartSink } from "./multipart_sink.ts";
 import {
   checkHeaders,
@@ -107,8 +109,8 @@ function s3Store(name: string, connection: S3Connection): Store {
   return {
     name,
     holds: (input): input is StoredInput => isVersionOf(input, connection.url),
-    confirm: (input, signal) => confirmVersion(connection, input, signal),
-    put: (body, signal, etag) => sendCommit(connection, { action: "put", body, signal, etag }),
+    confirm: (input, stop) => confirmVersion(connection, input, stop),
+    put: (body, stop, etag) => sendCommit(connection, { action: "put", body, stop, etag }),
     create: () => createUpload(connection),
   };
 }
@@ -122,7 +124,7 @@ function isVersionOf(input: Input, { origin, pathname }: URL): boolean {
 async function confirmVersion(
   connection: S3Connection,
   input: StoredInput,
-  signal: AbortSignal,
+  stop: Stop,
 ): Promise<string> {
   const etag = input.etag?.replace("W/", "");
   if (!etag) {
@@ -130,12 +132,12 @@ async function confirmVersion(
   }
   let current;
   try {
-    current = (await sendToS3(connection, { action: "peek", signal })).headers.get("etag");
+    current = (await sendToS3(connection, { action: "peek", stop })).headers.get("etag");
   } catch (error) {
-    const { status, isTransient } = (error as StoreFault).details ?? {};
+    const { status } = (error as StoreFault).details ?? {};
     if (status === 404) throw changedFault(status);
     // A URL that is presigned for a PUT allows no GET, and then If-Match must do.
-    if (!status || isTransient) throw error;
+    if (!status || isRetryable(error)) throw error;
   }
   if (current && current.replace("W/", "") !== etag) throw changedFault();
   return etag;
@@ -166,27 +168,27 @@ async function createUpload(connection: S3Connection): Promise<MultipartUpload> 
 
 function s3Upload(connection: S3Connection, uploadQuery: string): MultipartUpload {
   return {
-    async uploadPart(partNumber, body, signal) {
+    async uploadPart(partNumber, body, stop) {
       const query = `partNumber=${partNumber}&${uploadQuery}`;
-      const { status, headers } = await sendToS3(connection, { action: "part", query, body, signal });
+      const { status, headers } = await sendToS3(connection, { action: "part", query, body, stop });
       const etag = headers.get("etag");
       if (etag) return { partNumber, etag };
       throw new StoreFault(`the answer to part ${partNumber} has no ETag; ${EXPOSE_ETAG}`, { status });
     },
 
-    async complete(parts, signal, etag) {
+    async complete(parts, stop, etag) {
       const body = completionXml(parts);
       const { status, text } = await sendCommit(connection, {
         action: "complete",
         query: uploadQuery,
         body,
-        signal,
+        stop,
         etag,
       });
       // S3 sends the status before it joins the parts, so only the body says that it has done so.
       if (isWholeDocument(text, "CompleteMultipartUploadResult")) return;
       const reason = `the server answered ${status} without the result of the upload`;
-      throw new StoreFault(reason, { status, isTransient: true });
+      throw retryable(new StoreFault(reason, { status }));
     },
 
     abort: () => sendToS3(connection, { action: "abort", query: uploadQuery }),

@@ -3,6 +3,7 @@ import { type Bytes, MiB } from "../format/bytes.ts";
 import { RETRIES, type Rules, SIGNAL } from "../format/options.ts";
 import type { Input } from "../format/origin.ts";
 import { quote } from "../format/zip_error.ts";
+import type { Stop } from "../streams/stop.ts";
 import { DEFAULT_RETRIES } from "../streams/waiting.ts";
 
 export type StoredInput = Extract<Input, { kind: "url" | "r2" }>;
@@ -17,17 +18,17 @@ export interface Store {
    * Throws `changedFault` if the object is no longer this input. Gives the ETag on which to make the commit depend,
    * or nothing if the input turns out to be another object.
    */
-  confirm(input: StoredInput, signal: AbortSignal): Promise<string | undefined>;
+  confirm(input: StoredInput, stop: Stop): Promise<string | undefined>;
   /** With an `etag`, it throws `changedFault` unless the object still has that. */
-  put(bytes: Bytes, signal: AbortSignal, etag?: string): Promise<unknown>;
-  /** It takes no signal, since only its answer allows the upload to be aborted. */
+  put(bytes: Bytes, stop: Stop, etag?: string): Promise<unknown>;
+  /** It takes no stop, since only its answer allows the upload to be aborted. */
   create(): Promise<MultipartUpload>;
 }
 
 export interface MultipartUpload {
-  uploadPart(partNumber: number, bytes: Bytes, signal: AbortSignal): Promise<UploadedPart>;
+  uploadPart(partNumber: number, bytes: Bytes, stop: Stop): Promise<UploadedPart>;
   /** Takes `etag` as `put` does, if the store can. */
-  complete(parts: UploadedPart[], signal: AbortSignal, etag?: string): Promise<unknown>;
+  complete(parts: UploadedPart[], stop: Stop, etag?: string): Promise<unknown>;
   abort(): Promise<unknown>;
 }
 
@@ -39,17 +40,13 @@ export interface UploadedPart {
 interface FaultDetails {
   /** Whether the object is no longer the version from which its replacement was made. */
   hasChanged?: boolean;
-  /** Whether another attempt may succeed. */
-  isTransient?: boolean;
-  /** The earliest time for that attempt, in milliseconds since 1970. */
-  retryAt?: number;
   status?: number;
   /** The name that S3 gives to the error. */
   storeCode?: string;
   cause?: unknown;
 }
 
-/** A failed attempt. Its message is only the reason, and the last one becomes a `ZipError`. */
+/** A failed attempt, which may be `retryable`. Its message is only the reason, and the last one becomes a `ZipError`. */
 export class StoreFault extends Error {
   readonly details: FaultDetails;
 

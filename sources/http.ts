@@ -1,7 +1,9 @@
+// What reading over HTTP and writing to S3 share: a request with a timeout, and errors that keep secrets.
 import { type Rule, usageError } from "../format/options.ts";
 import { reasonOf, withoutSecrets } from "../format/zip_error.ts";
 import { openReader, type StreamReader } from "../streams/sequence.ts";
-import { MAX_TIMER_MS, noop, onAnyAbort, untilAborted } from "../streams/stop.ts";
+import { noop, Stop } from "../streams/stop.ts";
+import { MAX_TIMER_MS } from "../streams/waiting.ts";
 
 /** The body of a response. */
 export interface BodyReader {
@@ -12,38 +14,28 @@ export interface BodyReader {
 }
 
 /**
- * Makes a request that stops when one of the signals aborts, or when its headers or its next chunk take longer
- * than `timeout` ms. An abort is thrown as the signal's reason, and any other failure as `toError(cause)`.
+ * Makes a request that ends when `cause` fires, or when its headers or its next chunk take longer than `timeout` ms.
+ * A stop is thrown as its reason, and any other failure as `toError(failure)`.
  */
 export async function timedRequest(
   start: (signal: AbortSignal) => Promise<Response>,
-  signals: (AbortSignal | undefined)[],
+  cause: Stop,
   timeout: number,
-  toError: (cause: unknown) => Error,
+  toError: (failure: unknown) => Error,
 ): Promise<[Response, BodyReader]> {
-  throwIfAnyAborted(signals);
-  const control = new AbortController();
-  const unlisten = onAnyAbort(signals, stop);
+  cause.throwIfFired();
+  const stop = new Stop(cause);
   let reader: StreamReader<Uint8Array> | undefined;
 
-  function stop(reason?: unknown): void {
-    unlisten();
-    reader?.cancel().catch(noop);
-    control.abort(reason);
-  }
-
   async function withTimeout<T>(promise: Promise<T>): Promise<T> {
-    const timer = setTimeout(
-      stop,
-      Math.min(timeout, MAX_TIMER_MS),
-      `no answer within timeout (${timeout} ms)`,
-    );
+    const timeOut = (): void => stop.fire(`no answer within timeout (${timeout} ms)`);
+    const timer = setTimeout(timeOut, Math.min(timeout, MAX_TIMER_MS));
     try {
-      return await untilAborted(promise, control.signal);
-    } catch (cause) {
-      stop();
-      throwIfAnyAborted(signals);
-      throw toError(cause);
+      return await stop.race(promise);
+    } catch (failure) {
+      stop.fire();
+      cause.throwIfFired();
+      throw toError(failure);
     } finally {
       clearTimeout(timer);
     }
@@ -53,27 +45,17 @@ export async function timedRequest(
     if (reader) return (await withTimeout(reader.read())).value;
   }
 
+  // The body is cancelled before the request is aborted, and also if a custom `fetch` has ignored the signal.
+  const cancelBody = (): unknown => reader?.cancel().catch(noop);
+  stop.onFire(cancelBody);
   const response = await withTimeout(
-    start(control.signal).then((response) => {
+    start(stop.toSignal()).then((response) => {
       reader = response.body ? openReader(response.body) : undefined;
-      // A custom `fetch` may have ignored the signal.
-      if (control.signal.aborted) stop();
+      if (stop.hasFired) cancelBody();
       return response;
     }),
   );
-  return [response, { next, stop }];
-}
-
-function throwIfAnyAborted(signals: (AbortSignal | undefined)[]): void {
-  for (const signal of signals) signal?.throwIfAborted();
-}
-
-// What a failed request tells: when to try again, and why it failed.
-
-/** The header holds either a number of seconds or a date. Anything else gives 0. */
-export function parseRetryAfter(header: string): number {
-  const seconds = +header;
-  return seconds >= 0 ? Date.now() + seconds * 1000 : Date.parse(header) || 0;
+  return [response, { next, stop: () => stop.fire() }];
 }
 
 /** Runtimes put the URL in their errors, so only the text is kept, less any query string and userinfo. */
@@ -81,12 +63,6 @@ export function reasonWithoutSecrets(error: unknown): string {
   const cause = (error as Error)?.cause;
   const reason = reasonOf(error) + (cause ? ": " + reasonOf(cause) : "");
   return withoutSecrets(reason);
-}
-
-/** Whether the same request may succeed later. 501 is Not Implemented, which waiting does not change. */
-export function isTransientStatus(status: number): boolean {
-  const isServerError = status >= 500 && status < 600;
-  return isServerError ? status !== 501 : status === 408 || status === 429;
 }
 
 /**

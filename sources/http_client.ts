@@ -1,14 +1,13 @@
 // Requests to one URL: their headers, the wait before a retry, and errors that leave out the URL's secrets.
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { noop } from "../streams/stop.ts";
-import { backOff, DEFAULT_RETRIES } from "../streams/waiting.ts";
+import { noop, Stop } from "../streams/stop.ts";
+import { DEFAULT_RETRIES, isRetryable, isTransientStatus, retryable } from "../streams/waiting.ts";
+import { isEncoded, readContentLength, readContentRange } from "./content.ts";
 import {
   basicAuthorization,
   type BodyReader,
   type HttpSourceOptions,
-  isTransientStatus,
   parseHeaders,
-  parseRetryAfter,
   READ_OVER_HTTP,
   reasonWithoutSecrets,
   timedRequest,
@@ -21,9 +20,11 @@ export interface HttpClient {
   /** It may have secrets in its query. */
   url: string;
   /** Makes one attempt. Any status but 200 and 206 is thrown. */
-  send(range?: string, signal?: AbortSignal, method?: string): Promise<Reply>;
-  /** Throws `error` if it is final or the retries are used up; otherwise waits until the next may start. */
-  throwOrWait(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean): Promise<void>;
+  send(range?: string, stop?: Stop, method?: string): Promise<Reply>;
+  retries: number;
+  /** Fires when the caller aborts all requests. */
+  stop: Stop;
+  /** An error with no status, or with one that may pass, is `retryable`. */
   error(reason: string, status?: number, code?: ZipErrorCode): ZipError;
 }
 
@@ -39,22 +40,20 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
   url.username = "";
   url.password = "";
   const urlWithoutSecrets = url.href.split(/[?#]/)[0];
-  const signals = [options.signal, request?.signal];
-  /** The time that the last Retry-After named, in milliseconds since 1970. */
-  let retryAt = 0;
+  const aborted = new Stop(options.signal, request?.signal);
 
-  async function send(range?: string, signal?: AbortSignal, method = "GET"): Promise<Reply> {
+  async function send(range?: string, stop = aborted, method = "GET"): Promise<Reply> {
     const init: RequestInit = {};
     if (request?.credentials) init.credentials = request.credentials;
     // A browser's cache queues the ranges of one URL behind each other. Workers may refuse this field.
     if ("isSecureContext" in globalThis) init.cache = "no-store";
     const start = (signal: AbortSignal) => fetchResponse({ method, signal, ...init }, range);
-    const [response, body] = await timedRequest(start, [...signals, signal], timeout, networkError);
+    const [response, body] = await timedRequest(start, stop, timeout, networkError);
     const { status } = response;
     if (status === 200 || status === 206) return toReply(response, body, range);
     body.stop();
-    retryAt = parseRetryAfter(response.headers.get("retry-after") ?? "");
-    throw readError(`the server answered ${status}`, status);
+    const error = readError(`the server answered ${status}`, status);
+    throw isRetryable(error) ? retryable(error, response.headers) : error;
   }
 
   async function fetchResponse(init: RequestInit, range: string | undefined): Promise<Response> {
@@ -74,23 +73,29 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
     return followRedirects(fetchOnce, url, headers, readError);
   }
 
-  async function throwOrWait(error: unknown, failures: number, signal?: AbortSignal, skipWait?: boolean) {
-    if (!isTransient(error) || failures >= retries) throw error;
-    if (!skipWait) await backOff(failures, [...signals, signal], retryAt - Date.now());
-  }
-
   function readError(reason: string, status?: number, code: ZipErrorCode = "source"): ZipError {
-    return new ZipError(code, `Cannot read ${quote(urlWithoutSecrets.slice(0, 200))}: ${reason}`, { status });
+    const error = new ZipError(code, `Cannot read ${quote(urlWithoutSecrets.slice(0, 200))}: ${reason}`, {
+      status,
+    });
+    return mayPass(error) ? retryable(error) : error;
   }
 
   function networkError(cause: unknown): Error {
     if (url.protocol === "file:") {
       return new TypeError(`Cannot fetch ${quote(urlWithoutSecrets)}: use fileSource()`);
     }
-    return cause instanceof ZipError ? cause : readError(reasonWithoutSecrets(cause));
+    if (!(cause instanceof ZipError)) return readError(reasonWithoutSecrets(cause));
+    return mayPass(cause) ? retryable(cause) : cause;
   }
 
-  return { name: urlWithoutSecrets.split("/").at(-1)!, url: url.href, send, throwOrWait, error: readError };
+  return {
+    name: urlWithoutSecrets.split("/").at(-1)!,
+    url: url.href,
+    send,
+    retries,
+    stop: aborted,
+    error: readError,
+  };
 }
 
 function throwInvalidUrl(): never {
@@ -114,13 +119,9 @@ function mergeHeaders(
   return headers;
 }
 
-function isTransient(error: unknown): boolean {
-  if (!(error instanceof ZipError) || error.code !== "source") return false;
-  const { status } = error;
-  // There is no status when the connection failed.
-  if (status === undefined) return true;
-  // A 200 is an error when a cache ignores a range, as some do while cold.
-  return status === 200 || isTransientStatus(status);
+/** There is no status when the connection failed. A 200 is an error when a cache ignores a range, as some do while cold. */
+function mayPass({ code, status = 200 }: ZipError): boolean {
+  return code === "source" && (status === 200 || isTransientStatus(status));
 }
 
 /** A 200 or 206 response. It must be stopped, whether or not its body was read. */
@@ -144,27 +145,22 @@ export interface Reply extends BodyReader {
   total: number;
 }
 
-// A size may have up to 15 digits, which is always a safe integer.
-const CONTENT_RANGE = /^bytes[ =](\d+)-(\d+)\/(\d{1,15}$)?/i;
-const CONTENT_LENGTH = /^\d{1,15}$/;
-
 function toReply({ status, headers, type }: Response, body: BodyReader, range?: string): Reply {
-  const encoded = !/^(identity)?$/i.test(headers.get("content-encoding") ?? "");
-  const length = headers.get("content-length") ?? "";
-  const [, first, last, total] = CONTENT_RANGE.exec(headers.get("content-range") ?? "") ?? [];
+  const part = readContentRange(headers);
+  const { offset = NaN, size = NaN, total = NaN } = part ?? {};
   // rclone's S3 server answers a range with 200. A whole file with a stray Content-Range has the file's length.
-  const isMislabelled = range !== undefined && !!first && (!length || +length === +last + 1 - +first);
+  const isMislabelled = range !== undefined && !!part && +(headers.get("content-length") || size) === size;
   return {
     ...body,
     range,
     status: isMislabelled ? 206 : status,
     headers,
     cors: type === "cors",
-    encoded,
-    length: !encoded && CONTENT_LENGTH.test(length) ? +length : NaN,
-    start: +first!,
-    end: +last + 1,
-    total: +total,
+    encoded: isEncoded(headers),
+    length: readContentLength(headers) ?? NaN,
+    start: offset,
+    end: offset + size,
+    total,
   };
 }
 

@@ -1,9 +1,12 @@
 // Opens a remote file by finding out its size, and whether its server takes ranges.
-import { sameBytes } from "../format/bytes.ts";
+import { type ByteRange, sameBytes } from "../format/bytes.ts";
 import { TAIL_LENGTH } from "../format/constants.ts";
 import { inputsAt, withInputs } from "../format/origin.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { type Chunks, joinChunks } from "../streams/pull_stream.ts";
+import { Stop } from "../streams/stop.ts";
+import { Attempts } from "../streams/waiting.ts";
+import { type Body, readResuming } from "./content.ts";
 import type { HttpClient, Reply } from "./http_client.ts";
 import { cachedTailSource, type Source } from "./source.ts";
 
@@ -107,7 +110,7 @@ function ignoreZipError(error: unknown): undefined {
 
 /** Asks for each range in turn while the server refuses them, and at last for the whole file. */
 async function sendUntilAccepted(client: HttpClient, ranges: string[]): Promise<Reply> {
-  let failures = 0;
+  const attempts = new Attempts(client.retries, client.stop);
   for (;;) {
     const range = ranges.at(0);
     const isSuffix = range?.[0] === "-";
@@ -124,8 +127,7 @@ async function sendUntilAccepted(client: HttpClient, ranges: string[]): Promise<
       }
       // Some servers crash on a suffix range, so the retry goes without it.
       if (isSuffix && status === 500) ranges.shift();
-      await client.throwOrWait(error, failures);
-      failures++;
+      await attempts.throwOrWait(error);
     }
   }
 }
@@ -142,58 +144,46 @@ async function wholeFileReply(client: HttpClient, reply: Reply): Promise<Reply> 
   throw client.error("the server sent a part when asked for the whole", whole.status);
 }
 
-// Byte ranges of one version of a remote file, resumed when the connection drops.
-
 /** Reads the tail, from `firstReply` if that holds it, and pins the version that it came from. */
 export async function rangedSource(client: HttpClient, size: number, firstReply: Reply): Promise<Source> {
   const tailStart = Math.max(size - TAIL_LENGTH, 0);
   const version = pinnedVersion(client, size);
   let tail: Uint8Array | undefined = undefined;
 
-  /** The bytes from `at` up to `end`, in as many requests as it takes. A given `reply` stands for the first. */
-  async function* fetchRange(at: number, end: number, signal?: AbortSignal, reply?: Reply): Chunks {
-    let failures = 0;
-    for (let resuming = false; at < end; resuming = true) {
-      const attemptStart = at;
+  /** A range, in as many requests as it takes. A given `reply` stands for the first. */
+  function fetchRange(range: ByteRange, ownStop?: Stop, reply?: Reply): Chunks {
+    const stop = new Stop(client.stop, ownStop);
+    let isResuming = false;
+    async function* readOnce(at: number, end: number): Chunks {
+      // With no validator, the directory at the file's end is the best sign of whether the file is the same.
+      const needsTailCheck = isResuming && !version.hasValidator() && end <= tailStart;
+      isResuming = true;
       try {
-        // With no validator, the directory at the file's end is the best sign of whether the file is the same.
-        const needsTailCheck = resuming && !version.hasValidator() && end <= tailStart;
-        if (tail && needsTailCheck) await checkTail(tail, signal);
-        reply ??= await client.send(`${at}-${end - 1}`, signal);
+        if (tail && needsTailCheck) await checkTail(tail, stop);
+        reply ??= await client.send(`${at}-${end - 1}`, stop);
         version.check(reply);
-        // A server may send less or more than was asked for.
-        const bodyEnd = reply.status === 206 && reply.end ? reply.end : end;
-        checkRange(client, reply, at, end, bodyEnd);
-        while (at < Math.min(bodyEnd, end)) {
-          const chunk = await reply.next();
-          if (!chunk) throw client.error(`the answer stops at byte ${at}, before ${bodyEnd}`);
-          const chunkEnd = at + chunk.length;
-          // Reading on to the end of the body also leaves the connection fit for the next request.
-          const excess = chunkEnd === bodyEnd ? await reply.next().catch(() => undefined) : undefined;
-          if (chunkEnd > bodyEnd || excess?.length) {
-            throw client.error(`the answer runs past byte ${bodyEnd}`, reply.status);
-          }
-          if (chunkEnd >= end) reply.stop();
-          yield chunk.subarray(0, end - at);
-          at = chunkEnd;
-        }
+        yield* readRange(client, reply, at, end);
       } catch (error) {
-        reply?.stop();
         const isPastEnd = error instanceof ZipError && error.code === "source" && error.status === 416;
-        if (isPastEnd) throw changedError(client, `it has fewer than ${size} bytes`, 416);
-        const madeProgress = at > attemptStart;
-        if (madeProgress) failures = 0;
-        await client.throwOrWait(error, failures, signal, madeProgress);
-        failures++;
+        throw isPastEnd ? changedError(client, `it has fewer than ${size} bytes`, 416) : error;
       } finally {
         reply?.stop();
         reply = undefined;
       }
     }
+    const open = ({ offset, length }: ByteRange): Body<Uint8Array> => ({
+      mayBeShort: true,
+      chunks: () => length ? readOnce(offset, offset + length) : [],
+    });
+    const lengthError = (reached: number): ZipError =>
+      client.error(`the answer runs to byte ${reached}`, 206);
+    return readResuming({ open }, range, { retries: client.retries, stop, lengthError });
   }
 
-  async function checkTail(tail: Uint8Array, signal?: AbortSignal): Promise<void> {
-    const currentTail = await joinChunks(fetchRange(tailStart, size, signal), tail.length);
+  const tailBytes = { offset: tailStart, length: size - tailStart };
+
+  async function checkTail(tail: Uint8Array, stop: Stop): Promise<void> {
+    const currentTail = await joinChunks(fetchRange(tailBytes, stop), tail.length);
     if (!sameBytes(tail, currentTail)) throw changedError(client, "its last bytes differ");
   }
 
@@ -202,9 +192,32 @@ export async function rangedSource(client: HttpClient, size: number, firstReply:
     firstReply.stop();
     version.check(firstReply);
   }
-  tail = await joinChunks(fetchRange(tailStart, size, undefined, tailReply), size - tailStart);
+  try {
+    tail = await joinChunks(fetchRange(tailBytes, undefined, tailReply), tailBytes.length);
+  } finally {
+    firstReply.stop();
+  }
   const source = cachedTailSource(client.name, size, tail, fetchRange);
   return withInputs(source, inputsAt(client.url, version.etag()));
+}
+
+/** What a reply has of the bytes from `at` up to `end`. A server may send less or more than was asked for. */
+async function* readRange(client: HttpClient, reply: Reply, at: number, end: number): Chunks {
+  const bodyEnd = reply.status === 206 && reply.end ? reply.end : end;
+  checkRange(client, reply, at, end, bodyEnd);
+  while (at < Math.min(bodyEnd, end)) {
+    const chunk = await reply.next();
+    if (!chunk) throw client.error(`the answer stops at byte ${at}, before ${bodyEnd}`);
+    const chunkEnd = at + chunk.length;
+    // Reading on to the end of the body also leaves the connection fit for the next request.
+    const excess = chunkEnd === bodyEnd ? await reply.next().catch(() => undefined) : undefined;
+    if (chunkEnd > bodyEnd || excess?.length) {
+      throw client.error(`the answer runs past byte ${bodyEnd}`, reply.status);
+    }
+    if (chunkEnd >= end) reply.stop();
+    yield chunk.subarray(0, end - at);
+    at = chunkEnd;
+  }
 }
 
 /** A reply without Content-Range is taken to hold the tail. An empty file has none. */

@@ -1,12 +1,14 @@
-import { EMPTY } from "../format/bytes.ts";
+import type { ByteRange } from "../format/bytes.ts";
 import { TAIL_LENGTH } from "../format/constants.ts";
 import { checkOptions, RETRIES } from "../format/options.ts";
 import { withInputs } from "../format/origin.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Chunks, chunksOf, joinChunks } from "../streams/pull_stream.ts";
 import { isWorkerd } from "../streams/runtime.ts";
-import { noop, untilAborted } from "../streams/stop.ts";
-import { backOff, DEFAULT_RETRIES, withRetries } from "../streams/waiting.ts";
+import { discard } from "../streams/sequence.ts";
+import { Stop } from "../streams/stop.ts";
+import { DEFAULT_RETRIES, isRetryable, retryable, withRetries } from "../streams/waiting.ts";
+import { type Body, readResuming } from "./content.ts";
 import { cachedTailSource, reopenable, type Source } from "./source.ts";
 
 /** The part of Cloudflare's `R2Object` and `R2ObjectBody` that {@linkcode r2Source} uses. */
@@ -40,7 +42,7 @@ export interface R2SourceOptions {
 const MIN_WHOLE_READ = 524_288; // 512 KiB
 
 type Answer = Promise<R2ObjectLike | null>;
-type Body = ReadableStream<Uint8Array>;
+type Stream = ReadableStream<Uint8Array>;
 
 /**
  * Reads an archive from a Cloudflare R2 binding by ranges. A missing key is a `source` error with status 404,
@@ -72,83 +74,74 @@ async function openObject(bucket: R2BucketLike, key: string, options: R2SourceOp
   const { retries = DEFAULT_RETRIES } = checkOptions("read from R2", options, { retries: RETRIES });
   const r2Error = (code: ZipErrorCode, reason: string, details?: object) =>
     new ZipError(code, `Cannot read ${quote(key)} from R2: ${reason}`, details);
-  const throwAsZipError = (cause: unknown): never => {
-    throw cause instanceof ZipError ? cause : r2Error("source", reasonOf(cause), { cause });
+  const callError = (cause: unknown, mayPass = isTransientR2Error(cause)): ZipError => {
+    const error = r2Error("source", reasonOf(cause), { cause });
+    return mayPass ? retryable(error) : error;
+  };
+  const call = async (request: () => Answer): Answer => {
+    try {
+      return await request();
+    } catch (cause) {
+      throw cause instanceof ZipError ? cause : callError(cause);
+    }
   };
 
   // One call gives the size, the etag and the tail. It fails on an empty object, which has no range to give.
   const getTail = () =>
-    bucket.get(key, { range: { suffix: TAIL_LENGTH } })
-      .catch((error) => isTransientR2Error(error) ? Promise.reject(error) : bucket.head(key));
-  const first = await withRetries(getTail, { retries, isTransient: isTransientR2Error }).catch(
-    throwAsZipError,
-  );
+    call(() => bucket.get(key, { range: { suffix: TAIL_LENGTH } }))
+      .catch((error) => isRetryable(error) ? Promise.reject(error) : call(() => bucket.head(key)));
+  const first = await withRetries(getTail, retries);
   if (!first) throw r2Error("source", "the bucket has no such key", { status: 404 });
   const { size, etag } = first;
 
   /** The body of the answer to a `get`, which must be of the version that was opened. */
-  async function bodyOf(answer: Answer, signal?: AbortSignal): Promise<Body> {
+  async function streamOfAnswer(answer: Answer, stop: Stop): Promise<Stream> {
     try {
-      const object = await untilAborted(answer, signal);
-      if (object?.body && object.etag === etag) return object.body as Body;
+      const object = await stop.race(answer);
+      if (object?.body && object.etag === etag) return object.body as Stream;
       throw r2Error("source-changed", `the object has been ${object ? "replaced" : "deleted"}`);
     } catch (error) {
       // A binding takes no signal, so a body may still arrive after an abort.
-      answer.then((object) => (object?.body as Body | undefined)?.cancel()).catch(noop);
+      discard(answer);
       throw error;
     }
   }
 
-  /** The bytes from `start` up to `end`, in as many calls as it takes. A given `answer` stands for the first. */
-  async function* fetchRange(
-    start: number,
-    end: number,
-    signal?: AbortSignal,
-    isWhole?: boolean,
-    answer?: Answer,
-  ): Chunks {
-    let at = start;
-    for (let failures = 0; at < end; failures++) {
-      const range = { offset: at, length: end - at };
-      let body: Body | undefined;
-      try {
-        body = await bodyOf(answer ?? bucket.get(key, { range, onlyIf: { etagMatches: etag } }), signal);
-        // A retry goes chunk by chunk, so that it keeps what it gets.
-        const chunks = isWhole && !failures ? [await wholeBody(body, signal)] : chunksOf(body, signal);
-        for await (const chunk of chunks) {
-          at += chunk.length;
-          if (at > end) break;
-          yield chunk;
-        }
-        if (at !== end) throw r2Error("source", `the answer has ${at - start} bytes, not ${end - start}`);
-      } catch (cause) {
-        signal?.throwIfAborted();
-        const madeProgress = at > range.offset;
-        if (madeProgress) failures = 0;
-        // A body that breaks off has no error code.
-        const isTransient = !(cause instanceof ZipError) && (!!body || isTransientR2Error(cause));
-        if (!isTransient || failures >= retries) throwAsZipError(cause);
-        if (!madeProgress) await backOff(failures, [signal]);
-      }
-      answer = undefined;
+  async function* readAnswer(answer: Answer, stop: Stop, isWhole: boolean): Chunks {
+    const body = await streamOfAnswer(answer, stop);
+    try {
+      if (isWhole) yield new Uint8Array(await stop.race(new Response(body).arrayBuffer()));
+      else yield* chunksOf(body, stop);
+    } catch (cause) {
+      // A body that breaks off has no error code.
+      throw callError(cause, true);
     }
   }
 
-  const tailStart = Math.max(size - TAIL_LENGTH, 0);
-  const firstAnswer = Promise.resolve(first);
-  const tail = first.body
-    ? await joinChunks(fetchRange(tailStart, size, undefined, false, firstAnswer), size - tailStart)
-    : EMPTY;
-  const source = cachedTailSource(key, size, tail, fetchRange);
+  /** A range, in as many calls as it takes. A given `answer` stands for the first. */
+  function fetchRange(range: ByteRange, stop: Stop, isWhole = false, answer?: Answer): Chunks {
+    const open = (rest: ByteRange): Body<Uint8Array> => {
+      if (!rest.length) return { chunks: () => [] };
+      answer ??= call(() => bucket.get(key, { range: rest, onlyIf: { etagMatches: etag } }));
+      const chunks = readAnswer(answer, stop, isWhole);
+      answer = undefined;
+      // A retry goes chunk by chunk, so that it keeps what it gets.
+      isWhole = false;
+      return { chunks: () => chunks };
+    };
+    const lengthError = (reached: number): ZipError =>
+      r2Error("source", `the answer has ${reached - range.offset} bytes, not ${range.length}`);
+    return readResuming({ open }, range, { retries, stop, lengthError });
+  }
+
+  const length = first.body ? Math.min(size, TAIL_LENGTH) : 0;
+  const tailChunks = fetchRange({ offset: size - length, length }, new Stop(), false, Promise.resolve(first));
+  const source = cachedTailSource(key, size, await joinChunks(tailChunks, length), fetchRange);
   const read: Source["read"] = (offset, length, signal) =>
     length < MIN_WHOLE_READ || !isWorkerd()
       ? source.read(offset, length, signal)
-      : joinChunks(fetchRange(offset, offset + length, signal, true), length);
+      : joinChunks(fetchRange({ offset, length }, new Stop(signal), true), length);
   return withInputs({ ...source, read }, [{ kind: "r2", bucket, key, etag }]);
-}
-
-async function wholeBody(body: Body, signal?: AbortSignal): Promise<Uint8Array> {
-  return new Uint8Array(await untilAborted(new Response(body).arrayBuffer(), signal));
 }
 
 /**

@@ -3,10 +3,11 @@
 // `localSource` wraps bytes and Blobs. `httpSource` and `r2Source` fetch the end of the file as they open it, and
 // keep it in a `cachedTailSource`. `splitSource` joins other sources into one. These last three produce each range
 // as a generator of `Chunks`, from which chunks.ts makes both `read` and `stream`.
-import { asBytes } from "../format/bytes.ts";
+import { asBytes, type ByteRange } from "../format/bytes.ts";
 import { SOME_BLOB, withInputs } from "../format/origin.ts";
 import { type Chunks, joinChunks, streamOf } from "../streams/pull_stream.ts";
 import { isStream } from "../streams/sequence.ts";
+import { Stop } from "../streams/stop.ts";
 import { isBlob, openStream, readBlob } from "./content.ts";
 
 /**
@@ -100,25 +101,25 @@ export function streamSource(size: number, stream: NonNullable<Source["stream"]>
   };
 }
 
-/** A source whose last bytes are already in memory. `fetchRange` gets the others, from `start` up to `end`. */
+/** A source whose last bytes are already in memory. `fetchRange` gets the others. */
 export function cachedTailSource(
   name: string,
   size: number,
   tail: Uint8Array,
-  fetchRange: (start: number, end: number, signal?: AbortSignal) => Chunks,
+  fetchRange: (range: ByteRange, stop: Stop) => Chunks,
 ): Source {
   const tailStart = size - tail.length;
-  async function* readRange(offset: number, length: number, signal?: AbortSignal): Chunks {
+  async function* readRange(offset: number, length: number, stop: Stop): Chunks {
     const end = offset + length;
-    signal?.throwIfAborted();
-    if (offset < tailStart) yield* fetchRange(offset, Math.min(end, tailStart), signal);
+    stop.throwIfFired();
+    if (offset < tailStart) yield* fetchRange({ offset, length: Math.min(end, tailStart) - offset }, stop);
     if (end > tailStart) yield tail.slice(Math.max(offset - tailStart, 0), end - tailStart);
   }
   return {
     name,
     size,
-    read: (offset, length, signal) => joinChunks(readRange(offset, length, signal), length),
-    stream: (offset, length, signal) => streamOf((signal) => readRange(offset, length, signal), signal),
+    read: (offset, length, signal) => joinChunks(readRange(offset, length, new Stop(signal)), length),
+    stream: (offset, length, signal) => streamOf((stop) => readRange(offset, length, stop), signal),
   };
 }
 

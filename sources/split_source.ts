@@ -2,7 +2,7 @@ import { checkNoOptions } from "../format/options.ts";
 import { collectInputs, type Input, withInputs } from "../format/origin.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { type Chunks, chunksOf, joinChunks, streamOf } from "../streams/pull_stream.ts";
-import { noop } from "../streams/stop.ts";
+import { noop, Stop } from "../streams/stop.ts";
 import { type FileLike, localSource, type Source } from "./source.ts";
 
 /** One file of a split set. */
@@ -69,7 +69,7 @@ function joinParts(parts: Source[]): Source {
         const maxLength = streaming && !part.stream ? BLOCK_LENGTH : Infinity;
         const length = Math.min(endInThisPart - at, maxLength);
         const chunks = streaming && part.stream
-          ? chunksOf(part.stream(offset, length, signal), signal)
+          ? chunksOf(part.stream(offset, length, signal), new Stop(signal))
           : [await part.read(offset, length, signal)];
         let received = 0;
         for await (const chunk of chunks) {
@@ -89,7 +89,7 @@ function joinParts(parts: Source[]): Source {
     name: parts.at(-1)!.name,
     read: (offset, length, signal) => joinChunks(readRange(offset, offset + length, signal), length),
     stream: (offset, length, signal) =>
-      streamOf((signal) => readRange(offset, offset + length, signal, true), signal),
+      streamOf((stop) => readRange(offset, offset + length, stop.toSignal(), true), signal),
   };
 }
 

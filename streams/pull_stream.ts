@@ -1,11 +1,11 @@
-// The library's plumbing for streams, none of which knows about ZIP.
+// Makes streams and arrays of what is produced on demand.
 //
 // Input comes in through a `SequenceReader`, which reads any stream or iterable. Inside, bytes and entries pass
-// from one `Producer` to the next, waiting in a `ByteQueue` where they must. Output leaves through `pullStream`.
-// A `StopSignal` ends all of that at once, and a `WorkBudget` pauses long work so that the event loop can run.
+// from one `Producer` or generator to the next. Output leaves through `pullStream`. A `Stop` ends all of that at once,
+// and a `WorkBudget` pauses long work so that the event loop can run.
 import { ByteQueue, type Bytes, EMPTY } from "../format/bytes.ts";
 import { openReader } from "./sequence.ts";
-import { noop, onAbort, type StopSignal, untilAborted } from "./stop.ts";
+import { noop, Stop } from "./stop.ts";
 
 /** Makes values on demand. */
 export interface Producer<T> {
@@ -16,7 +16,7 @@ export interface Producer<T> {
 }
 
 /** A stream that asks its producer for a value only while somebody waits for one. */
-export function pullStream<T>(producer: Producer<T>, stopSignal?: StopSignal): ReadableStream<T> {
+export function pullStream<T>(producer: Producer<T>, stop?: Stop): ReadableStream<T> {
   let open = true;
   let detach: (() => void) | undefined;
   let fail: (reason: unknown) => void;
@@ -34,11 +34,11 @@ export function pullStream<T>(producer: Producer<T>, stopSignal?: StopSignal): R
           controller.error(reason);
           close(reason)?.catch(noop);
         };
-        detach = stopSignal?.onStop(fail);
+        detach = stop?.onFire(fail);
       },
       async pull(controller) {
         try {
-          stopSignal?.throwIfStopped();
+          stop?.throwIfFired();
           const value = await producer.next();
           if (!open) return;
           if (value !== undefined) return controller.enqueue(value);
@@ -81,54 +81,44 @@ export function withAsyncIteration<T>(stream: ReadableStream<T>): ReadableStream
   return Object.assign(stream, { values, [Symbol.asyncIterator]: values });
 }
 
-// Generators of chunks, and their conversion from streams and to streams or arrays.
-
 /** A length comes from a header or a server, so a larger one is allocated only when its bytes have come. */
 const MAX_BELIEVED_LENGTH = 8_388_608; // 8 MiB
 
 export type Chunks = AsyncGenerator<Uint8Array, void>;
 
 /** The chunks of a stream, which is cancelled if they are not read to the end. */
-export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: AbortSignal): Chunks {
+export async function* chunksOf(stream: ReadableStream<Uint8Array>, stop: Stop): Chunks {
   const reader = openReader(stream);
   try {
-    for (let step; !(step = await untilAborted(reader.read(), signal)).done;) yield step.value;
+    for (let step; !(step = await stop.race(reader.read())).done;) yield step.value;
   } finally {
     reader.cancel().catch(noop);
   }
 }
 
-/** A stream that runs `produce` only as it is read. The signal given to `produce` aborts on a cancel too. */
-export function streamOf(
-  produce: (signal: AbortSignal) => Chunks,
-  signal?: AbortSignal,
-): ReadableStream<Uint8Array> {
-  const control = new AbortController();
-  const chunks = produce(control.signal);
-  let unlisten: (() => void) | undefined;
-  const stop = (reason?: unknown) => {
-    unlisten?.();
-    control.abort(reason);
-    return chunks.return().then(noop, noop);
-  };
-  return new ReadableStream({
-    async pull(controller) {
-      unlisten ??= onAbort(signal, (reason) => {
-        controller.error(reason);
-        stop(reason);
-      });
-      try {
-        const step = await chunks.next();
-        if (!step.done) return controller.enqueue(step.value);
-        controller.close();
-        unlisten();
-      } catch (error) {
-        unlisten();
-        throw error;
-      }
+/** A stream that runs `produce` only as it is read. The stop that it is given fires on a cancel too. */
+export function streamOf(produce: (stop: Stop) => Chunks, signal?: AbortSignal): ReadableStream<Uint8Array> {
+  const stop = new Stop(signal);
+  return pullStream(producerOf(produce(stop), (reason) => stop.fire(reason)), stop);
+}
+
+/** `interrupt` is to end what the generator waits for, since it returns only after that. */
+export function producerOf<T>(
+  values: AsyncGenerator<T>,
+  interrupt: (reason: unknown) => void = noop,
+): Producer<T> {
+  return {
+    next: async () => (await values.next()).value,
+    close(reason) {
+      interrupt(reason);
+      return values.return(undefined).then(noop, noop);
     },
-    cancel: stop,
-  }, { highWaterMark: 0 });
+  };
+}
+
+/** Gives chunks that the caller may keep. */
+export async function* copyChunks(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Bytes> {
+  for await (const chunk of chunks) yield chunk.slice();
 }
 
 /** Joins chunks that have `length` bytes together, or fail. */

@@ -1,17 +1,7 @@
 // Reads any sequence, and lets go of one that will not be read.
 import { asBytes, type Bytes } from "../format/bytes.ts";
-import { ZipError, type ZipErrorDetails } from "../format/zip_error.ts";
 import { isWorkerd } from "./runtime.ts";
-import { type Failure, noop } from "./stop.ts";
-
-/** The body of a response, which must be `ok`. */
-export function bodyOf(response: Response, action: string, details?: ZipErrorDetails): Sequence<Uint8Array> {
-  const { ok, status, body } = response;
-  if (response.bodyUsed) throw new TypeError(`Cannot ${action}: the Response's body is already used`);
-  if (ok) return body ?? [];
-  discard(body);
-  throw new ZipError("source", `Cannot ${action}: the response has status ${status}`, { status, ...details });
-}
+import { noop, Stop } from "./stop.ts";
 
 /** A promise of any realm. Another thenable may start its work only when it is asked for the result. */
 function isPromise(value: unknown): value is Promise<unknown> {
@@ -76,7 +66,7 @@ export class SequenceReader<T> {
   #toError: (cause: unknown) => unknown;
   #reject: (reason: unknown) => void = noop;
   #sourceEnded = false;
-  #cancelled: Failure | undefined;
+  #cancelled = new Stop();
 
   /** `toError` turns what the source throws into what a pull rejects with. */
   constructor(source: Sequence<T>, toError: (cause: unknown) => unknown, hasKnownLength = false) {
@@ -106,7 +96,7 @@ export class SequenceReader<T> {
   /** The next value. Wait for it before calling again. */
   next(): Promise<IteratorResult<T, unknown>> {
     return new Promise((resolve, reject) => {
-      if (this.#cancelled) return reject(this.#cancelled.reason);
+      this.#cancelled.throwIfFired();
       if (this.#sourceEnded) return resolve({ done: true, value: undefined });
       this.#reject = reject;
       const fail = (cause: unknown): void => {
@@ -137,8 +127,8 @@ export class SequenceReader<T> {
 
   /** Cancels the source with `reason`. The pending pull, and every later one, rejects with `failure`. */
   cancel(reason?: unknown, failure: unknown = reason): void {
-    if (this.#cancelled) return;
-    this.#cancelled = { reason: failure };
+    if (this.#cancelled.hasFired) return;
+    this.#cancelled.fire(failure);
     this.#reject(failure);
     if (this.#sourceEnded) return;
     // Not awaited: a source that is slow to stop, or fails to, must not hold up or mask the real outcome.
@@ -149,15 +139,9 @@ export class SequenceReader<T> {
   #end(): void {
     if (this.#sourceEnded) return;
     this.#sourceEnded = true;
-    try {
-      this.#release();
-    } catch {
-      // Older runtimes refuse while a cancelled read is still settling.
-    }
+    this.#release();
   }
 }
-
-// Tells the kinds of input apart that give values one after another.
 
 /** Anything that gives values one after another. */
 export type Sequence<T> = ReadableStream<T> | AsyncIterable<T> | Iterable<T>;
@@ -178,16 +162,7 @@ export function isAsyncSequence(
   return isStream(value) || !!(value as AsyncIterable<unknown> | undefined)?.[Symbol.asyncIterator];
 }
 
-/** By shape, since frameworks and polyfills bring their own `Response`. */
-export function isResponse(value: unknown): value is Response {
-  return typeof (value as Response | undefined)?.ok === "boolean" && "body" in (value as Response);
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
-}
-
-// A reader for any stream, which on workerd takes bytes in large pieces.
+// On workerd, bytes are taken in large pieces.
 //
 // A default reader there gets 4 KiB at a time, and each chunk costs as much as many kilobytes of work. A read with
 // a minimum would hold back the bytes of a slow source, so reads are joined only for as long as they come quickly.

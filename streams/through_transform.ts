@@ -1,4 +1,5 @@
-import { SequenceReader } from "./sequence.ts";
+// Runs chunks through somebody else's transform, such as a `DecompressionStream`. Loaded on first use.
+import { asBytes } from "../format/bytes.ts";
 import { noop } from "./stop.ts";
 
 interface Transform {
@@ -7,8 +8,8 @@ interface Transform {
 }
 
 /**
- * Runs chunks through a transform, one write at a time. What `input` throws passes unchanged, and what the
- * transform fails with goes through `toError`.
+ * It makes one write at a time. What `input` throws passes unchanged, and what the transform fails with goes through
+ * `toError`.
  */
 export async function* throughTransform(
   input: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
@@ -16,7 +17,8 @@ export async function* throughTransform(
   toError: (cause: unknown) => unknown,
 ): AsyncGenerator<Uint8Array> {
   const writer = (writable as WritableStream<Uint8Array>).getWriter();
-  const output = new SequenceReader(readable, toError);
+  const reader = readable.getReader();
+  const read = () => reader.read().catch((cause) => Promise.reject(toError(cause)));
   let ended = false;
   const feeding = (async () => {
     for await (const chunk of input) {
@@ -26,14 +28,21 @@ export async function* throughTransform(
     }
     writer.close().catch(noop);
   })();
-  feeding.catch((error) => output.cancel(error));
+  // The cancel ends the loop below, and the failure is then thrown.
+  feeding.catch((error) => reader.cancel(error)).catch(noop);
   try {
-    for (let chunk; (chunk = await output.nextBytes());) yield chunk;
+    for (let step; !(step = await read()).done;) {
+      const chunk = asBytes(step.value);
+      if (!chunk) {
+        throw new TypeError(`Cannot read a stream: a chunk is of type ${typeof step.value}, not bytes`);
+      }
+      if (chunk.length) yield chunk;
+    }
     ended = true;
     await feeding;
   } finally {
     ended = true;
-    output.cancel();
+    reader.cancel().catch(noop);
     writer.abort().catch(noop);
   }
 }

@@ -1,41 +1,81 @@
 // Waiting by the clock: before another attempt at a call that failed, or for a call that may never end.
-import { noop, untilAborted } from "./stop.ts";
+//
+// All sources and sinks have one policy for trying again. Whoever makes an error knows whether it may pass, and says so
+// with `retryable`.
+import { noop, Stop } from "./stop.ts";
+
+/** The longest timeout. A timer that is set for longer fires at once. */
+export const MAX_TIMER_MS = 0x7fff_ffff;
 
 export const DEFAULT_RETRIES = 3;
 const MAX_DELAY_MS = 30_000;
 
-/** Waits about 250 ms, doubled for each earlier failure, and at least `leastMs`. An abort ends the wait. */
-export async function backOff(
-  earlierFailures: number,
-  signals: (AbortSignal | undefined)[],
-  leastMs = 0,
-): Promise<void> {
-  const delay = Math.max(leastMs, 2 ** earlierFailures * (200 + Math.random() * 100));
-  let timer: ReturnType<typeof setTimeout>;
-  const elapsed = new Promise((resolve) => {
-    timer = setTimeout(resolve, Math.min(delay, MAX_DELAY_MS));
-  });
-  await untilAborted(elapsed, ...signals).finally(() => clearTimeout(timer));
+/** For each error that may pass, the earliest time for another attempt. */
+const retryTimes = /* @__PURE__ */ new WeakMap<object, number>();
+
+/** Marks an error as one that may pass. `headers` are those of a refusal, which may say when. */
+export function retryable<Failure extends object>(error: Failure, headers?: Headers): Failure {
+  // The header holds either a number of seconds or a date.
+  const retryAfter = headers?.get("retry-after") ?? "";
+  retryTimes.set(error, +retryAfter >= 0 ? Date.now() + +retryAfter * 1000 : Date.parse(retryAfter) || 0);
+  return error;
 }
 
-interface RetryPolicy {
-  /** How many further attempts may follow the first. */
-  retries: number;
-  isTransient(error: unknown): boolean;
-  /** The earliest time for the attempt after a transient error, in milliseconds since 1970. */
-  retryAt?(error: unknown): number | undefined;
-  signal?: AbortSignal;
+export function isRetryable(error: unknown): boolean {
+  return retryTimes.has(error as object);
+}
+
+/** Whether the same request may succeed later. 501 is Not Implemented, which waiting does not change. */
+export function isTransientStatus(status: number): boolean {
+  const isServerError = status >= 500 && status < 600;
+  return isServerError ? status !== 501 : status === 408 || status === 429;
+}
+
+/** Counts the failures in a row of one call, or of one read. */
+export class Attempts {
+  #retries: number;
+  #stop: Stop;
+  #failures = 0;
+
+  constructor(retries: number, stop: Stop) {
+    this.#retries = retries;
+    this.#stop = stop;
+  }
+
+  /**
+   * Throws the error if it is final, or if the retries are used up. Otherwise it waits about 250 ms, doubled for each
+   * earlier failure. After an attempt that has brought bytes, there is no wait and the count starts again.
+   */
+  async throwOrWait(error: unknown, madeProgress = false): Promise<void> {
+    if (madeProgress) this.#failures = 0;
+    const retryAt = retryTimes.get(error as object);
+    // Whatever wraps this call must not try it all again.
+    retryTimes.delete(error as object);
+    if (retryAt === undefined || this.#failures >= this.#retries) throw error;
+    const delay = Math.max(retryAt - Date.now(), 2 ** this.#failures * (200 + Math.random() * 100));
+    this.#failures++;
+    if (madeProgress) return;
+    let timer: ReturnType<typeof setTimeout>;
+    const elapsed = new Promise((resolve) => {
+      timer = setTimeout(resolve, Math.min(delay, MAX_DELAY_MS));
+    });
+    await this.#stop.race(elapsed).finally(() => clearTimeout(timer));
+  }
 }
 
 /** Calls `attempt` until it succeeds, fails for good, or has used up the retries. */
-export async function withRetries<T>(attempt: () => Promise<T>, policy: RetryPolicy): Promise<T> {
-  for (let failures = 0;; failures++) {
-    policy.signal?.throwIfAborted();
+export async function withRetries<T>(
+  attempt: () => Promise<T>,
+  retries: number,
+  stop: Stop = new Stop(),
+): Promise<T> {
+  const attempts = new Attempts(retries, stop);
+  for (;;) {
+    stop.throwIfFired();
     try {
       return await attempt();
     } catch (error) {
-      if (failures >= policy.retries || !policy.isTransient(error)) throw error;
-      await backOff(failures, [policy.signal], (policy.retryAt?.(error) ?? 0) - Date.now());
+      await attempts.throwOrWait(error);
     }
   }
 }

@@ -7,14 +7,15 @@ import { isBrowser, isDeno, isWorkerd } from "./runtime.ts";
 import { noop } from "./stop.ts";
 
 /** Rough nanoseconds for a byte. `slow` is for the ciphers and the rarer methods. */
-export const COST = { copy: 1, inflate: 3, deflate: 10, slow: 30 } as const;
+const COST = { copy: 1, inflate: 3, deflate: 10, slow: 30 };
+
+export type Work = keyof typeof COST;
 
 /** Rough nanoseconds for any step: an entry, a chunk or a record. */
 const STEP_COST = 5_000;
 const COST_BETWEEN_CHECKS = 200_000;
 /** Timers are promised a turn every 50 ms. One may have to wait for two budgets, so this is under half of that. */
 const BUDGET_MS = 20;
-const BATCH_SIZE = 2048;
 
 interface Waiter {
   resolve(): void;
@@ -41,8 +42,8 @@ export class WorkBudget {
   }
 
   /** Counts one step of work on some bytes. */
-  count(bytes = 0, cost: number = COST.copy): void {
-    this.#costSinceCheck += STEP_COST + bytes * cost;
+  count(bytes = 0, work: Work = "copy"): void {
+    this.#costSinceCheck += STEP_COST + bytes * COST[work];
     if (this.#costSinceCheck >= COST_BETWEEN_CHECKS) this.#checkClock();
   }
 
@@ -58,19 +59,9 @@ export class WorkBudget {
   }
 
   /** `count`, then `pauseIfDue`. */
-  spend(bytes?: number, cost?: number): Promise<void> | undefined {
-    this.count(bytes, cost);
+  spend(bytes?: number, work?: Work): Promise<void> | undefined {
+    this.count(bytes, work);
     return this.pauseIfDue();
-  }
-
-  /** Runs a loop over `count` small items, with pauses. `work` takes those from `start` up to `end`. */
-  async inBatches(count: number, work: (start: number, end: number) => void): Promise<void> {
-    for (let start = 0; start < count; start += BATCH_SIZE) {
-      const end = Math.min(start + BATCH_SIZE, count);
-      work(start, end);
-      const pause = this.spend(end - start, COST_BETWEEN_CHECKS / BATCH_SIZE);
-      if (pause) await pause;
-    }
   }
 
   #checkClock(): void {

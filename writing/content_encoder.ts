@@ -1,40 +1,45 @@
 // Opens an entry's content and brings it into the form in which it is stored.
 //
-// `ContentEncoder` opens the source with open_source.ts, and reads the head of it through a `ContentReader`. If that
-// is all of the content, the sizes and CRC go into the local header. If not, the rest is streamed, or copied as
-// another archive stored it. deflate_chunks.ts compresses, and the writer encrypts the result with encryption.ts.
+// `ContentEncoder` reads the head of the content. If that is all of it, the sizes and CRC go into the local header.
+// If not, the rest is streamed, or copied as another archive stored it. The writer then encrypts the result.
 import { crc32 } from "../codecs/crc32.ts";
-import { compressSegment, SEGMENT_SIZE } from "../codecs/deflate/segment.ts";
-import { ByteQueue } from "../format/bytes.ts";
-import { DEFLATE, HAS_DESCRIPTOR } from "../format/constants.ts";
-import type { EntryFields, SizesAndCrc } from "../format/headers.ts";
-import { type CurrentContent, findCurrentOf, type Input } from "../format/origin.ts";
+import { compressSegment, isLeftStored, type Segment, SEGMENT_SIZE } from "../codecs/deflate/segment.ts";
+import { deflatesNatively } from "../codecs/engine.ts";
+import { ByteQueue, type Bytes } from "../format/bytes.ts";
+import { HAS_DESCRIPTOR } from "../format/constants.ts";
+import type { SizesAndCrc } from "../format/headers.ts";
+import { usageError } from "../format/options.ts";
+import { collectInputs, findCurrentOf, type Input, SOME_BLOB } from "../format/origin.ts";
 import { writeError } from "../format/zip_error.ts";
-import { blobChunks, readWholeBlob } from "../sources/content.ts";
-import { deferFailure, discard } from "../streams/sequence.ts";
-import { type Failure, noop, throwIfFailed } from "../streams/stop.ts";
-import { COST, type WorkBudget } from "../streams/work_budget.ts";
-import { callSource, ContentReader, openSource, splitIntoPieces, toSequence } from "./content_reader.ts";
-import { createSegment, deflateChunks, isCutIntoChunks, segmentSizeOf } from "./deflate_chunks.ts";
+import { bytesContent, contentOf, readWholeBlob } from "../sources/content.ts";
+import { deferFailure, discard, isUsedUp, type Sequence } from "../streams/sequence.ts";
+import { noop, Stop } from "../streams/stop.ts";
+import type { Work, WorkBudget } from "../streams/work_budget.ts";
 import {
   checkCrc,
   checkSize,
-  collectContentInputs,
-  isDeferred,
   isReadWhole,
   isRereadable,
   type PreparedEntry,
-  RESOLVED_CONTENT,
+  setContent,
   SMALL_STREAM,
-  takeBytesOrBlob,
-  VERSION_2_0,
 } from "./entry.ts";
+import { callSource, collectContentInputs, ContentReader, currentContent } from "./entry_content.ts";
 import { setTime } from "./fields.ts";
 import type { Output } from "./output.ts";
+import {
+  chooseMethod,
+  chunkMarker,
+  createSegment,
+  isCutIntoChunks,
+  isWorthDeflating,
+  markDeflated,
+  SegmentCutter,
+  segmentSizeOf,
+  splitIntoPieces,
+} from "./segments.ts";
 import type { Settings } from "./settings.ts";
-
-/** Deflating cannot shrink content that is shorter than this. */
-const MIN_SHRINKABLE = 6;
+import type { WriteOptions } from "./types.ts";
 
 /** An entry's data as it is stored, before encryption. */
 export interface EncodedContent {
@@ -52,7 +57,6 @@ export class ContentEncoder {
   onLoaded: () => void = noop;
   /** Whether `start` failed because of the source, and not of the deflater. */
   sourceFailed = false;
-  /** Set by the writer, unless it leaves the entry out. */
   isWritten = false;
   /** How many bytes have been taken from the source since it was opened. */
   #taken = 0;
@@ -62,9 +66,9 @@ export class ContentEncoder {
   #budget: WorkBudget;
   #inputs: Set<Input>;
   #reader: ContentReader | undefined;
-  #file: CurrentContent | undefined;
   #content: EncodedContent | Promise<EncodedContent> | undefined;
-  #cancelled: Failure | undefined;
+  #stop: Stop;
+  #leaveStop = noop;
   /** False once the deflater has taken that over. */
   #computesCrc = true;
 
@@ -73,14 +77,18 @@ export class ContentEncoder {
     this.#settings = settings;
     this.#budget = budget;
     this.#inputs = output.inputs;
-    collectContentInputs(this.#inputs, entry.init);
-    if (entry.bytes) return;
-    collectContentInputs(this.#inputs, entry.data);
-    deferFailure(entry.data);
+    this.#stop = new Stop(output.stop);
+    const { init, data, origin, raw } = entry;
+    collectContentInputs(this.#inputs, init);
+    if (entry.content.bytes) return;
+    collectContentInputs(this.#inputs, data);
+    deferFailure(data);
+    this.#leaveStop = this.#stop.onFire((reason) => discard(data, reason));
+    if (data !== undefined) return;
     // An entry that is read forward is gone once its reader moves on, so it cannot wait for its turn.
-    if (entry.origin?.claim && entry.data === undefined) {
-      this.#readFrom(entry.origin.claim(entry.raw, () => output.demand !== "unread"));
-    }
+    if (origin?.claim) this.#readFrom(origin.claim(raw, () => output.demand !== "unread"));
+    const findCurrent = findCurrentOf(init);
+    if (findCurrent) entry.content = currentContent(entry, findCurrent);
   }
 
   /** How many bytes have been taken from the source. Of content that is read twice, each reading counts half. */
@@ -92,7 +100,7 @@ export class ContentEncoder {
   start(): EncodedContent | Promise<EncodedContent> {
     if (this.#content) return this.#content;
     try {
-      const { bytes, engine } = this.entry;
+      const { content: { bytes }, engine } = this.entry;
       if (bytes && bytes.length <= SEGMENT_SIZE) {
         this.#setSizeAndCrc(bytes.length, crc32(bytes, 0, engine));
         this.#content = this.#encodeWhole(bytes);
@@ -105,6 +113,13 @@ export class ContentEncoder {
     return this.#content;
   }
 
+  /** For an entry that must wait, while the caller may refill its buffer for the next. */
+  copyBytes(): void {
+    const { entry } = this;
+    const { bytes } = entry.content;
+    if (bytes && typeof entry.data === "object") entry.content = bytesContent(bytes.slice());
+  }
+
   /** Takes the body of an entry that is read forward into memory, so that its reader can move on. */
   async holdBody(onChunk: (length: number) => void): Promise<void> {
     if (!this.#reader) return;
@@ -113,13 +128,18 @@ export class ContentEncoder {
       onChunk(chunk.length);
       chunks.push(chunk);
     }
-    this.#reader = new ContentReader(chunks, this.entry);
+    this.#readFrom(chunks);
   }
 
+  /** Lets go of the source, for an entry that is left out. */
   cancel(reason: unknown): void {
-    this.#cancelled = { reason };
-    if (this.#reader) this.#reader.cancel(reason);
-    else discard(this.entry.data, reason);
+    this.#stop.fire(reason);
+  }
+
+  /** For when the entry has been written. */
+  end(): void {
+    this.isWritten = true;
+    this.#leaveStop();
   }
 
   async #readAndEncode(): Promise<EncodedContent> {
@@ -143,11 +163,11 @@ export class ContentEncoder {
 
   async #readHead(): Promise<Head> {
     const { entry } = this;
-    if (!entry.bytes && !entry.blob && !this.#reader) await this.#open();
-    const { bytes, blob } = entry;
+    if (!entry.content.bytes && !entry.content.blob && !this.#reader) await this.#open();
+    const { bytes, blob } = entry.content;
     if (bytes) return bytes;
     if (blob && isReadWhole(entry)) return await callSource(entry, () => readWholeBlob(blob));
-    if (blob) this.#readFrom(await callSource(entry, () => blobChunks(blob)));
+    if (blob) await this.#reopen();
     const reader = this.#reader!;
     if (entry.raw) {
       const first = await reader.nextBytes();
@@ -160,40 +180,43 @@ export class ContentEncoder {
       if (length > SMALL_STREAM && !entry.isMimetype) return head.length ? [head.takeAll(), chunk] : [chunk];
       // The source may reuse a chunk once it is asked for the next.
       head.push(chunk.slice());
-      await this.#spendBudget(chunk.length, COST.copy);
+      await this.#spendBudget(chunk.length, "copy");
     }
     return head.takeAll();
   }
 
-  /** Opens a function, a promise or a stream. Afterwards the entry has `bytes` or a `blob`, or there is a reader. */
+  /** Opens a function, a promise or a stream. Afterwards the content is bytes or a Blob, or there is a reader. */
   async #open(): Promise<void> {
     const { entry } = this;
-    const { prefetch, failures } = this.#settings.options;
-    const isOpen = entry.data !== undefined && entry.data !== null && !isDeferred(entry.data);
-    const source = isOpen ? entry.data : await callSource(entry, () => this.#openSource());
-    // An object store answers a missing key with null, so that can be skipped as a 404 can.
-    if (failures === "skip" && (source === null || source === undefined)) {
-      throw writeError("source", entry.name, `${RESOLVED_CONTENT} ${source}`);
+    const { bytes, blob, chunks } = await entry.content.open();
+    if (bytes) {
+      // The next entry's function may refill the same buffer before this one is written.
+      setContent(entry, bytesContent(this.#settings.options.prefetch ? bytes.slice() : bytes));
+    } else if (blob) {
+      this.#inputs.add(SOME_BLOB);
+      setContent(entry, contentOf(blob, entry)!);
+      setTime(entry, this.#settings);
+    } else {
+      const sequence = chunks();
+      collectInputs(this.#inputs, sequence);
+      // A used stream ends at once, and would pass for an empty file. With a declared size, the size check catches it.
+      if (entry.size === undefined && isUsedUp(sequence)) {
+        throw usageError(entry.action, "its content is already used; give a function that opens it again");
+      }
+      this.#readFrom(sequence);
     }
-    collectContentInputs(this.#inputs, source);
-    if (!takeBytesOrBlob(entry, source)) return this.#readFrom(source);
-    if (entry.blob) setTime(entry, this.#settings, entry.blob);
-    // The next entry's function may refill the same buffer before this one is written.
-    else if (prefetch && typeof source !== "string") entry.bytes = entry.bytes!.slice();
   }
 
-  /** A file on disk is taken as it is at its turn, and not as it was listed. */
-  #openSource(): unknown {
-    const { entry } = this;
-    this.#file ??= entry.data === undefined ? findCurrentOf(entry.init)?.(SMALL_STREAM) : undefined;
-    if (!this.#file) return openSource(entry);
-    entry.size = this.#file.size;
-    return this.#file.open();
+  async #reopen(): Promise<void> {
+    const { chunks } = await this.entry.content.open();
+    this.#readFrom(await callSource(this.entry, chunks));
   }
 
-  #readFrom(source: unknown): void {
-    this.#reader = new ContentReader(toSequence(source, this.entry), this.entry);
-    if (this.#cancelled) this.#reader.cancel(this.#cancelled.reason);
+  #readFrom(chunks: Sequence<unknown>): void {
+    const reader = new ContentReader(chunks, this.entry);
+    this.#reader = reader;
+    this.#leaveStop();
+    this.#leaveStop = this.#stop.onFire((reason) => reader.cancel(reason));
   }
 
   // Content that is all in memory.
@@ -202,47 +225,37 @@ export class ContentEncoder {
     let crc = 0;
     for (const piece of splitIntoPieces(bytes)) {
       crc = crc32(piece, crc, this.entry.engine);
-      await this.#spendBudget(piece.length, COST.copy);
+      await this.#spendBudget(piece.length, "copy");
     }
     this.#setSizeAndCrc(bytes.length, crc);
   }
 
   #encodeWhole(bytes: Uint8Array): EncodedContent | Promise<EncodedContent> {
-    const { compression } = this.entry;
-    const isTooShort = compression === "auto" && bytes.length < MIN_SHRINKABLE;
-    if (compression === "store" || isTooShort) return this.#chooseMethod(bytes);
+    if (!isWorthDeflating(this.entry, bytes.length)) return this.#chooseMethod(bytes);
     if (bytes.length > segmentSizeOf(this.entry)) {
       return this.#deflateWhole(bytes).then((chunks) => this.#chooseMethod(bytes, chunks));
     }
     const segment = createSegment(this.entry, bytes, 0, true);
-    this.#budget.count(bytes.length, COST.deflate);
+    this.#budget.count(bytes.length, "deflate");
     const fromPool = this.#settings.options.pool?.deflate(segment);
     return fromPool?.then((chunk) => this.#chooseMethod(bytes, [chunk])) ??
       this.#chooseMethod(bytes, [compressSegment(segment)]);
   }
 
-  /** Takes the deflated chunks if they are smaller or were asked for, and otherwise the bytes as they are. */
   #chooseMethod(bytes: Uint8Array, deflated?: Uint8Array[]): EncodedContent {
-    const { fields, compression } = this.entry;
     const isLong = bytes.length > SEGMENT_SIZE;
     if (!isLong) this.#taken = bytes.length;
-    const deflatedSize = deflated?.reduce((sum, chunk) => sum + chunk.length, 0) ?? Infinity;
-    if (compression === "deflate" || deflatedSize < bytes.length) {
-      markDeflated(fields);
-      fields.compressedSize = deflatedSize;
-      return { chunks: deflated!, owned: true };
-    }
-    fields.compressedSize = bytes.length;
+    if (chooseMethod(this.entry, deflated)) return { chunks: deflated!, owned: true };
     const isStillToLoad = isLong && !deflated;
     return {
-      chunks: isStillToLoad ? this.#loadInPieces(bytes, COST.copy) : splitIntoPieces(bytes),
+      chunks: isStillToLoad ? this.#loadInPieces(bytes, "copy") : splitIntoPieces(bytes),
       owned: false,
     };
   }
 
   async #deflateWhole(bytes: Uint8Array): Promise<Uint8Array[]> {
     const chunks = [];
-    const input = this.#loadInPieces(bytes, COST.deflate);
+    const input = this.#loadInPieces(bytes, "deflate");
     for await (const chunk of deflateChunks(input, this.entry, this.#settings.options)) {
       chunks.push(chunk);
       this.onLoaded();
@@ -251,10 +264,10 @@ export class ContentEncoder {
   }
 
   /** Gives bytes in memory as a source would, so that progress moves and other work gets its turn. */
-  async *#loadInPieces(bytes: Uint8Array, cost: number): AsyncGenerator<Uint8Array> {
+  async *#loadInPieces(bytes: Uint8Array, work: Work): AsyncGenerator<Uint8Array> {
     for (const piece of splitIntoPieces(bytes)) {
       this.#taken += piece.length;
-      await this.#spendBudget(piece.length, cost);
+      await this.#spendBudget(piece.length, work);
       yield piece;
     }
   }
@@ -269,7 +282,7 @@ export class ContentEncoder {
     if (entry.compression === "store") {
       fields.compressedSize = fields.size;
       if (size === undefined || crc32 === undefined) fields.flags |= HAS_DESCRIPTOR;
-      return { chunks: this.#readAndCheck(head, COST.copy), owned: false };
+      return { chunks: this.#readAndCheck(head, "copy"), owned: false };
     }
     markDeflated(fields);
     fields.flags |= HAS_DESCRIPTOR;
@@ -277,7 +290,7 @@ export class ContentEncoder {
       this.#computesCrc = false;
       return (crc: number) => this.#setSizeAndCrc(this.#taken, crc);
     };
-    const input = this.#readAndCheck(head, COST.deflate);
+    const input = this.#readAndCheck(head, "deflate");
     return { chunks: deflateChunks(input, entry, this.#settings.options, takeOverCrc), owned: true };
   }
 
@@ -294,14 +307,14 @@ export class ContentEncoder {
     const sums = { crc32: fields.crc32, size: fields.size, compressedSize };
     this.#takenBefore = this.#taken;
     this.#taken = 0;
-    this.#readFrom(await callSource(entry, () => entry.blob ? blobChunks(entry.blob) : this.#openSource()));
+    await this.#reopen();
     const { chunks, owned } = this.#encodeStream([]);
     Object.assign(fields, sums);
     fields.flags &= ~HAS_DESCRIPTOR;
     return { chunks: expectSameData(chunks, sums, entry), owned };
   }
 
-  async *#readAndCheck(head: Uint8Array[], cost: number): AsyncGenerator<Uint8Array> {
+  async *#readAndCheck(head: Uint8Array[], work: Work): AsyncGenerator<Uint8Array> {
     let crc = 0;
     try {
       for (let chunk; (chunk = head.shift() ?? await this.#reader!.nextBytes());) {
@@ -310,8 +323,7 @@ export class ContentEncoder {
           if (this.#computesCrc) crc = crc32(piece, crc, this.entry.engine);
           this.#taken += piece.length;
           this.entry.fields.size = this.#taken;
-          const pause = this.#spendBudget(piece.length, cost);
-          if (pause) await pause;
+          await this.#spendBudget(piece.length, work);
           yield piece;
         }
       }
@@ -332,7 +344,7 @@ export class ContentEncoder {
   async *#readRaw(head: Uint8Array[]): AsyncGenerator<Uint8Array> {
     for (let chunk; (chunk = head.shift() ?? await this.#reader!.nextBytes());) {
       this.#taken += chunk.length;
-      await this.#spendBudget(chunk.length, COST.copy);
+      await this.#spendBudget(chunk.length, "copy");
       yield chunk;
     }
     copySizesAndCrc(this.entry);
@@ -350,15 +362,10 @@ export class ContentEncoder {
   }
 
   /** Throws if the entry has been cancelled. */
-  #spendBudget(length: number, cost: number): Promise<void> | undefined {
-    throwIfFailed(this.#cancelled);
-    return this.#budget.spend(length, cost);
+  #spendBudget(length: number, work: Work): Promise<void> | undefined {
+    this.#stop.throwIfFired();
+    return this.#budget.spend(length, work);
   }
-}
-
-function markDeflated(fields: EntryFields): void {
-  fields.method = DEFLATE;
-  fields.versionNeeded = VERSION_2_0;
 }
 
 function copySizesAndCrc({ fields, origin }: PreparedEntry): void {
@@ -383,4 +390,57 @@ async function* expectSameData(
     return;
   }
   throw writeError("source-changed", name, "it was read twice, and has changed in between");
+}
+
+/** Enough that no thread idles while a result travels. */
+const SEGMENTS_PER_THREAD = 3;
+
+type TakeOverCrc = () => (crc32: number) => void;
+
+/**
+ * Deflates an entry of any length, on the pool if there is one. A deflater that gets the whole entry's CRC for
+ * free calls `takeOverCrc`, and at the end gives the CRC to the function which that returned.
+ */
+async function* deflateChunks(
+  chunks: AsyncIterable<Uint8Array>,
+  entry: PreparedEntry,
+  options: WriteOptions,
+  takeOverCrc?: TakeOverCrc,
+): AsyncGenerator<Bytes> {
+  const mark = chunkMarker(entry);
+  for await (const deflated of deflateSegments(chunks, entry, options, takeOverCrc)) yield mark(deflated);
+}
+
+async function* deflateSegments(
+  chunks: AsyncIterable<Uint8Array>,
+  entry: PreparedEntry,
+  { pool, reproducible }: WriteOptions,
+  takeOverCrc?: TakeOverCrc,
+): AsyncGenerator<Bytes> {
+  const pending: Promise<Bytes>[] = [];
+  const spareBuffers: ArrayBufferLike[] = [];
+  const cutter = new SegmentCutter(entry, pool && spareBuffers);
+  async function* cutAll(): AsyncGenerator<Segment> {
+    for await (const chunk of chunks) yield* cutter.cut(chunk);
+    yield cutter.end();
+  }
+  const segments = cutAll();
+  const canGoNative = deflatesNatively(entry.level, reproducible) && !isCutIntoChunks(entry);
+  for await (const segment of segments) {
+    if (!pool) {
+      // A native stream cannot be left before its end, so it takes over only once deflating is worthwhile.
+      if (canGoNative && !segment.last && !isLeftStored(segment)) {
+        const { deflateNatively } = await import("../codecs/native.ts");
+        return yield* deflateNatively(segment, segments, segment.start ? undefined : takeOverCrc?.());
+      }
+      yield compressSegment(segment);
+      continue;
+    }
+    const result = pool.deflate(segment);
+    // A failure is ignored here, since it is thrown when the result's turn comes.
+    result.then(() => spareBuffers.push(segment.data.buffer), noop);
+    pending.push(result);
+    if (pending.length > pool.size * SEGMENTS_PER_THREAD) yield await pending.shift()!;
+  }
+  yield* pending;
 }

@@ -1,5 +1,5 @@
-// The name that an entry is written under.
-import { asBytes, concat, EMPTY, fromLatin1, latin1, sameBytes } from "../format/bytes.ts";
+// The fields of an entry's headers: its name, its time, its extra fields, and what only the central directory holds.
+import { asBytes, concat, EMPTY, fromLatin1, latin1, sameBytes, toBytes } from "../format/bytes.ts";
 import {
   AES_FIELD,
   ALIGNMENT_FIELD,
@@ -30,9 +30,8 @@ import { checkValue, usageError } from "../format/options.ts";
 import type { Origin } from "../format/origin.ts";
 import { copyTimeFields, FIRST_DOS_TIME, readTime } from "../format/times.ts";
 import { writeError } from "../format/zip_error.ts";
-import { isBlob } from "../sources/content.ts";
 import { type PreparedEntry, VERSION_2_0 } from "./entry.ts";
-import { encodeHeaderText, type Settings, toBytes } from "./settings.ts";
+import { encodeHeaderText, type Settings } from "./settings.ts";
 import type { EntryInit } from "./types.ts";
 
 /** Brings a name that the caller made into the form of APPNOTE 4.4.17. The root folder's is `""`. */
@@ -74,18 +73,16 @@ export function encodeName({ name, fields, action }: PreparedEntry): void {
   if (fields.name.length !== name.length) fields.flags |= UTF8;
 }
 
-// The time that an entry is written with.
-
 /** Noon UTC on 1980-01-01, the first moment when it is 1980 in every zone. Python refuses to zip older files. */
 const FIXED_TIME = 315_576_000_000;
 const ISO_DATE =
   /^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?(?:[T ](\d\d:\d\d(?::\d\d)?)(?:[.,](\d+))?(?: ?(Z|[+-]\d\d)(?::?(\d\d))?)?)?$/i;
 
-/** Sets the entry's own time, or else that of `data`, or else the default. */
-export function setTime(entry: PreparedEntry, settings: Settings, data: unknown): void {
+/** Sets the entry's own time, or else that of its content, or else the default. */
+export function setTime(entry: PreparedEntry, settings: Settings): void {
   const { init, fields, origin } = entry;
   const { reproducible } = settings.options;
-  const given = init.lastModified ?? timeOfFile(data);
+  const given = init.lastModified ?? timeOfFile(entry.content.blob);
   // A DOS time has no zone, so it would come out differently in each if it were converted and back.
   entry.keepsTime = !!origin && given === readTime(origin.header);
   fields.modified = undefined;
@@ -107,9 +104,8 @@ export function setTime(entry: PreparedEntry, settings: Settings, data: unknown)
 }
 
 /** A file is known by its name, since Bun gives every Blob a `lastModified`, and its files are no `File`. */
-function timeOfFile(data: unknown): number | undefined {
-  const isFile = isBlob(data) && typeof (data as File).name === "string";
-  return isFile ? (data as File).lastModified : undefined;
+function timeOfFile(blob: Partial<File> | undefined): number | undefined {
+  return typeof blob?.name === "string" ? blob.lastModified : undefined;
 }
 
 /**
@@ -137,7 +133,7 @@ function parseWallClock(text: string, { timeZone, options }: Settings): number {
 // The extra fields that the caller gives, and the room that all of an entry's must fit in.
 
 /** Leaves room for the Zip64, time and AES fields, and for the alignment field without its padding. */
-const MAX_EXTRA_LENGTH = /* @__PURE__ */ (() => MAX_16 - 128)();
+const MAX_EXTRA_LENGTH = 65_407;
 
 /** The fields that say how the data is stored, each with the option that makes it. */
 const WRITERS_OWN: [id: number, option: string][] = [
@@ -231,7 +227,7 @@ export function findKeptName(name: string, origin: Origin): Uint8Array | undefin
 
 /** The comment's bytes, if it is unchanged and they mean the same under the flag that is being written. */
 export function findKeptComment({ init, origin, fields }: PreparedEntry): Uint8Array | undefined {
-  const central = origin?.central?.();
+  const central = origin?.central();
   if (!central || origin!.transcoded || Object.hasOwn(init, "comment")) return;
   if (fields.flags & UTF8 && !(central.flags & UTF8)) return;
   return central.bytes.subarray(central.commentAt, central.end);
@@ -241,7 +237,7 @@ export function findKeptComment({ init, origin, fields }: PreparedEntry): Uint8A
 function keepExtraFieldsAndHost(entry: PreparedEntry, keepsComment: boolean): void {
   const { fields, keepsName } = entry;
   const { header } = entry.origin!;
-  const central = entry.origin!.central?.();
+  const central = entry.origin!.central();
   const kept = [];
   const keepsTimeFields = entry.keepsTime && !entry.hasGivenTimeField;
   if (keepsTimeFields) kept.push(central && copyTimeFields(central) || copyTimeFields(header));

@@ -1,4 +1,4 @@
-import { type ByteBuilder, latin1 } from "../format/bytes.ts";
+import { type ByteBuilder, latin1, toBytes } from "../format/bytes.ts";
 import { BACKSLASH, HAS_DESCRIPTOR, MAX_32 } from "../format/constants.ts";
 import { type DirectorySummary, needsZip64, writeEnd } from "../format/end_records.ts";
 import { hasLargeSize, type SizesAndCrc } from "../format/headers.ts";
@@ -6,14 +6,14 @@ import { quote, WRITE_ARCHIVE, writeError, ZipError, type ZipErrorCode } from ".
 import { isEncrypted, isReadForward, type PreparedEntry } from "./entry.ts";
 import { copyWithNumber } from "./fields.ts";
 import { FILE, FOLDER, type Found, isSurelyFile, MAY_BE_FOLDER, NameTree, PARENT } from "./name_tree.ts";
-import { type Settings, toBytes } from "./settings.ts";
+import type { Settings } from "./settings.ts";
 
 const DUPLICATE_NAME = "duplicate-name";
 const NAME_TAKEN = "the archive already has an entry of that name";
 const FOLDER_IN_PLACE = "the archive has a folder of that name";
 const NO_ZIP64 = "needs Zip64, which `zip64: false` forbids";
 /** Deflating adds far less than this share to data that will not shrink. */
-const MAX_GROWTH = /* @__PURE__ */ (() => 1 / 256)();
+const MAX_GROWTH = 0.004;
 
 /** What the end of an archive that is edited has, in place of what the writer would give it. */
 interface EditedEnd {

@@ -1,14 +1,14 @@
 // The names that an archive has so far, as the files and folders that they will be on a disk.
 //
-// A `Set` of a million strings takes three times the memory, so each part of a path is a record in pages of bytes.
-// A record is its hash, the folder that it is in, its marks, and the length and the bytes of the part.
+// Each part of a path is a record in pages of bytes: the folder that it is in, its marks, and the length and the bytes
+// of the part.
 import { offsetInPage, RecordPages, u16, u32 } from "../format/bytes.ts";
 import { SLASH } from "../format/constants.ts";
+import { mixHash, NameTable } from "../format/name_table.ts";
 
-const PARENT_AT = 4;
-const MARKS_AT = 8;
-const LENGTH_AT = 9;
-const PART_AT = 11;
+const MARKS_AT = 4;
+const LENGTH_AT = 5;
+const PART_AT = 7;
 const DOT = 0x2e;
 
 // What is known of a path. It can have several of these marks.
@@ -34,11 +34,9 @@ export function isSurelyFile(marks: number): boolean {
 
 export class NameTree {
   #records = new RecordPages();
-  #count = 0;
-  /** A hash table with open addressing, at most half full. A slot is 0, or a node: a record's place plus one. */
-  #slots = new Uint32Array(8);
-  /** Random, so that nobody can prepare names that collide. */
-  #seed = Math.random() * 2 ** 32 | 0;
+  #table = new NameTable();
+  /** For each number in the table, its node: the place of its record, plus one. The root is node 0. */
+  #nodes: number[] = [];
 
   find(name: Uint8Array): Found {
     let node = 0;
@@ -49,7 +47,7 @@ export class NameTree {
       end = endOfPart(name, at);
       if (isEmptyOrDot(name, at, end)) continue;
       if (isSurelyFile(marks)) return { marks, blockedPart: lastPart };
-      node = this.#slots[this.#findSlot(node, name, at, end, this.#hash(node, name, at, end))];
+      node = this.#findPart(node, name, at, end, false);
       if (!node) return { marks: 0 };
       marks = this.#mark(node, 0);
       lastPart = part;
@@ -64,7 +62,7 @@ export class NameTree {
       end = endOfPart(name, at);
       if (isEmptyOrDot(name, at, end)) continue;
       if (node) this.#mark(node, PARENT);
-      node = this.#findOrAdd(node, name, at, end);
+      node = this.#findPart(node, name, at, end, true);
     }
     if (node) this.#mark(node, marks);
   }
@@ -77,57 +75,30 @@ export class NameTree {
     return page[at];
   }
 
-  #findOrAdd(parent: number, name: Uint8Array, at: number, end: number): number {
-    const hash = this.#hash(parent, name, at, end);
-    const slot = this.#findSlot(parent, name, at, end, hash);
-    if (this.#slots[slot]) return this.#slots[slot];
+  /** The node of a part in the folder `parent`. If there is none, that is 0, unless it `adds` one. */
+  #findPart(parent: number, name: Uint8Array, at: number, end: number, adds: boolean): number {
+    let hash = this.#table.seed ^ Math.imul(parent, 0x85ebca6b);
+    for (let i = at; i < end; i++) hash = mixHash(hash, name[i]);
+    const isSame = (number: number): boolean => this.#isPart(this.#nodes[number], parent, name, at, end);
+    const number = this.#table.find(hash, isSame);
+    if (number >= 0) return this.#nodes[number];
+    if (!adds) return 0;
     const part = name.subarray(at, end);
-    const node = 1 + this.#records.add((out) => out.u32(hash).u32(parent).u8(0).u16(part.length).put(part));
-    this.#slots[slot] = node;
-    this.#count++;
-    if (this.#count * 2 > this.#slots.length) this.#grow();
+    const node = 1 + this.#records.add((out) => out.u32(parent).u8(0).u16(part.length).put(part));
+    this.#table.add(hash, isSame);
+    this.#nodes.push(node);
     return node;
-  }
-
-  /** The slot that has the part, or the empty one where it would be. */
-  #findSlot(parent: number, name: Uint8Array, at: number, end: number, hash: number): number {
-    const slots = this.#slots;
-    const mask = slots.length - 1;
-    let slot = hash & mask;
-    while (slots[slot] && !this.#isPart(slots[slot], parent, name, at, end)) slot = slot + 1 & mask;
-    return slot;
-  }
-
-  #hash(parent: number, name: Uint8Array, at: number, end: number): number {
-    let hash = this.#seed ^ Math.imul(parent, 0x85ebca6b);
-    for (; at < end; at++) {
-      hash = Math.imul(hash ^ name[at], 0x9e3779b1);
-      hash ^= hash >>> 15;
-    }
-    return hash;
   }
 
   #isPart(node: number, parent: number, name: Uint8Array, at: number, end: number): boolean {
     const page = this.#records.pageOf(node - 1);
     const recordAt = offsetInPage(node - 1);
-    if (u32(page, recordAt + PARENT_AT) !== parent || u16(page, recordAt + LENGTH_AT) !== end - at) {
+    if (u32(page, recordAt) !== parent || u16(page, recordAt + LENGTH_AT) !== end - at) {
       return false;
     }
     let i = end - at - 1;
     while (i >= 0 && page[recordAt + PART_AT + i] === name[at + i]) i--;
     return i < 0;
-  }
-
-  #grow(): void {
-    const slots = new Uint32Array(this.#slots.length * 2);
-    const mask = slots.length - 1;
-    for (const node of this.#slots) {
-      if (!node) continue;
-      let slot = u32(this.#records.pageOf(node - 1), offsetInPage(node - 1)) & mask;
-      while (slots[slot]) slot = slot + 1 & mask;
-      slots[slot] = node;
-    }
-    this.#slots = slots;
   }
 }
 

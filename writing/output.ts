@@ -1,7 +1,8 @@
 import { ByteBuilder, type Bytes } from "../format/bytes.ts";
 import { type Input, markInputs, withInputs } from "../format/origin.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
-import { type Failure, throwIfFailed } from "../streams/stop.ts";
+import { Stop } from "../streams/stop.ts";
+import type { RecordOutput } from "./record_writer.ts";
 
 /** Small writes are merged into chunks of about this size. */
 const CHUNK_SIZE = 65_536; // 64 KiB
@@ -10,20 +11,22 @@ const CHUNK_SIZE = 65_536; // 64 KiB
 type Demand = "unread" | "waiting" | "met";
 
 /** The stream of an archive's bytes. It merges small writes, and holds the writer back until more is read. */
-export class Output {
+export class Output implements RecordOutput {
   readonly readable: ReadableStream<Bytes>;
   /** Records are written straight into this. Call `flushSoon` or `drain` afterwards. */
   readonly buffer: ByteBuilder = new ByteBuilder();
   /** What the archive is made from. Each chunk is marked with it. */
   readonly inputs: Set<Input>;
+  /** Fails the stream, and all that works for it. A cancel and the signal fire it too. */
+  readonly stop: Stop = new Stop();
   demand: Demand = "unread";
   #controller!: ReadableStreamDefaultController<Bytes>;
   #sentBytes = 0;
-  #failure: Failure | undefined;
+  #leaveSignal: () => void;
   #resumeWriter: (() => void) | undefined;
   #flushTimer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(cancel: (reason: unknown) => void, inputs: Set<Input> = new Set()) {
+  constructor(signal: AbortSignal | undefined, inputs: Set<Input> = new Set()) {
     this.inputs = inputs;
     this.readable = withAsyncIteration(
       new ReadableStream<Bytes>({
@@ -34,10 +37,12 @@ export class Output {
           this.demand = "waiting";
           this.#resumeWriter?.();
         },
-        cancel,
+        cancel: (reason) => this.stop.fire(reason),
       }, { highWaterMark: 0 }),
     );
     withInputs(this.readable, inputs);
+    this.#leaveSignal = new Stop(signal).onFire((reason) => this.stop.fire(reason));
+    this.stop.onFire((reason) => this.#fail(reason));
   }
 
   /** How many bytes have been written. */
@@ -56,7 +61,7 @@ export class Output {
 
   /** Sends what is buffered: at once if it is a chunk's worth, or else when the writer is idle. */
   flushSoon(): void {
-    throwIfFailed(this.#failure);
+    this.stop.throwIfFired();
     if (this.buffer.length >= CHUNK_SIZE) this.#flush();
     else if (this.buffer.length) {
       // The timer gets its turn only when the writer waits for something outside.
@@ -79,11 +84,12 @@ export class Output {
   close(): void {
     this.#flush();
     clearTimeout(this.#flushTimer);
+    this.#leaveSignal();
     this.#controller.close();
   }
 
-  fail(reason: unknown): void {
-    this.#failure = { reason };
+  #fail(reason: unknown): void {
+    this.#leaveSignal();
     if (this.demand === "waiting") this.demand = "met";
     clearTimeout(this.#flushTimer);
     this.#controller.error(reason);
@@ -95,7 +101,7 @@ export class Output {
   }
 
   #send(chunk: Bytes): void {
-    throwIfFailed(this.#failure);
+    this.stop.throwIfFired();
     this.#sentBytes += chunk.length;
     this.demand = "met";
     markInputs(chunk, this.inputs);

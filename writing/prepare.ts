@@ -1,10 +1,6 @@
 // Turns every form of input into one, a `PreparedEntry`: the fields of its headers, and a way to its content.
-// Nothing in this folder opens a source or waits.
-//
-// check_entry.ts refuses keys that would be ignored. name.ts, time.ts, content.ts, extra_fields.ts and
-// central_fields.ts each check and set their part of the entry. Where it comes from a reader, copied_fields.ts says
-// what is kept as it was stored. rename.ts numbers a name that is taken.
-import { EMPTY } from "../format/bytes.ts";
+// It opens no source, and never waits.
+import { EMPTY, toBytes } from "../format/bytes.ts";
 import { DEFLATE, ENCRYPTED, SLASH, STORED, UNIX_HOST, UTF8 } from "../format/constants.ts";
 import { methodOf, readAesField } from "../format/extra_fields.ts";
 import type { Header } from "../format/headers.ts";
@@ -13,10 +9,14 @@ import { checkValue, type Rule, usageError } from "../format/options.ts";
 import { LITERAL_BACKSLASHES, type Origin, originOf } from "../format/origin.ts";
 import { quote, writeError } from "../format/zip_error.ts";
 import {
+  checkHasNoContent,
+  checkOneContent,
+  type FindContent,
+  noContentError,
   type PreparedEntry,
   SEEK_CHUNK_SIZE,
-  setDirectoryContent,
-  setFileContent,
+  setContent,
+  setDeclaredSums,
   VERSION_1_0,
   VERSION_2_0,
 } from "./entry.ts";
@@ -32,12 +32,17 @@ import {
   setCentralFields,
   setTime,
 } from "./fields.ts";
-import { checkForm, type Form, FORM_RULES, type Settings, toBytes } from "./settings.ts";
+import { checkForm, type Form, FORM_RULES, type Settings } from "./settings.ts";
 import type { Compression, EntryInit, WriteOptions } from "./types.ts";
 
 const DEFAULT_LEVEL = 6;
 
-export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boolean): PreparedEntry {
+export function prepareEntry(
+  init: EntryInit,
+  settings: Settings,
+  isFirst: boolean,
+  findContent: FindContent,
+): PreparedEntry {
   if (typeof init?.name !== "string") throw namelessError(init);
   const { options } = settings;
   const origin = originOf(init);
@@ -59,6 +64,11 @@ export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boole
   const raw = isEncryptedCopy
     ? keepsEncryption(init, origin, settings, action)
     : hasOriginalContent && !password && !isMimetype && canCopyRaw(origin, compression, level, seekable);
+  const named = { init, name, action, origin, raw };
+  if (directory) checkHasNoContent(named, data);
+  else if (!raw) checkOneContent(named, data);
+  const content = findContent(named, directory ? EMPTY : raw ? undefined : init.linkTarget ?? data, options);
+  if (!content) throw noContentError(named, data);
   const entry: PreparedEntry = {
     init,
     name,
@@ -86,8 +96,7 @@ export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boole
       alignment: isMimetype ? undefined : init.align ?? options.align,
     },
     data,
-    bytes: undefined,
-    blob: undefined,
+    content,
     size: undefined,
     crc32: undefined,
     ownTime: undefined,
@@ -108,10 +117,10 @@ export function prepareEntry(init: EntryInit, settings: Settings, isFirst: boole
   };
   if (!keptName) encodeName(entry);
   addGivenFields(entry);
-  setTime(entry, settings, data);
+  setTime(entry, settings);
   if (raw) keepDataFields(entry.fields, origin!);
-  else if (directory) setDirectoryContent(entry);
-  else setFileContent(entry);
+  else if (!directory) setDeclaredSums(entry);
+  setContent(entry, content);
   setCentralFields(entry);
   if (commentNeedsUtf8Flag(entry) && !hasUnmarkedName(entry)) entry.fields.flags |= UTF8;
   return entry;

@@ -1,10 +1,16 @@
-import { ByteBuilder, type Bytes } from "../format/bytes.ts";
-import { writeCentralHeader, writeDescriptor, writeLocalHeader } from "../format/headers.ts";
-import type { ContentEncoder } from "./content_encoder.ts";
-import { writeSeekIndex } from "./deflate_chunks.ts";
-import { isReadForward, type PreparedEntry } from "./entry.ts";
+import { crc32 } from "../codecs/crc32.ts";
+import { ByteBuilder, type Bytes, EMPTY } from "../format/bytes.ts";
+import { DEFLATE, STORED, UTF8 } from "../format/constants.ts";
+import {
+  type EntryFields,
+  writeCentralHeader,
+  writeDescriptor,
+  writeLocalHeader,
+} from "../format/headers.ts";
+import { encodeIndex, indexNameOf } from "../format/sozip.ts";
+import { isReadForward, type PreparedEntry, SEEK_CHUNK_SIZE, VERSION_1_0 } from "./entry.ts";
+import { setCentralFields } from "./fields.ts";
 import type { Layout } from "./layout.ts";
-import type { Output } from "./output.ts";
 import type { WriteOptions } from "./types.ts";
 
 /** The central directory is kept, and written, in pages of about this size. */
@@ -16,11 +22,28 @@ const PAGE_SIZE = 65_536; // 64 KiB
  */
 type DirectoryPage = Bytes | PreparedEntry;
 
+/** Where an archive's bytes go. */
+export interface RecordOutput {
+  /** Records are written straight into this. */
+  readonly buffer: ByteBuilder;
+  /** How many bytes have been written. */
+  readonly offset: number;
+  /** Unless the bytes are `owned`, they may change once this returns. */
+  write(bytes: Uint8Array, owned: boolean): void;
+}
+
+/** An entry whose turn has come. */
+interface CurrentEntry {
+  entry: PreparedEntry;
+  /** How many bytes have been taken from its source. */
+  loaded: number;
+}
+
 /** Writes the records and data of one entry after another, and collects their central headers. It never waits. */
 export class RecordWriter {
   #options: WriteOptions;
   #layout: Layout;
-  #output: Output;
+  #output: RecordOutput;
   /** Where the data of the current entry begins. */
   #dataAt = 0;
   /** The bytes taken from the entries before the current one. */
@@ -28,14 +51,14 @@ export class RecordWriter {
   #pages: DirectoryPage[] = [];
   #openPage = new ByteBuilder();
 
-  constructor(options: WriteOptions, layout: Layout, output: Output) {
+  constructor(options: WriteOptions, layout: Layout, output: RecordOutput) {
     this.#options = options;
     this.#layout = layout;
     this.#output = output;
   }
 
   /** Places the entry, and writes its local header. */
-  begin({ entry }: ContentEncoder): void {
+  begin({ entry }: CurrentEntry): void {
     const output = this.#output;
     this.#layout.place(entry, output.offset);
     writeLocalHeader(output.buffer, entry.fields);
@@ -43,14 +66,14 @@ export class RecordWriter {
   }
 
   /** Writes a chunk of the entry's data, as it is to be stored. */
-  write(encoder: ContentEncoder, chunk: Uint8Array, owned: boolean): void {
+  write(current: CurrentEntry, chunk: Uint8Array, owned: boolean): void {
     this.#output.write(chunk, owned);
-    this.#updateCompressedSize(encoder.entry);
-    this.reportProgress(encoder);
+    this.#updateCompressedSize(current.entry);
+    this.reportProgress(current);
   }
 
   /** Writes the entry's descriptor and seek index, if it has them, and keeps its central header for the end. */
-  end({ entry, loaded }: ContentEncoder): void {
+  end({ entry, loaded }: CurrentEntry): void {
     this.#updateCompressedSize(entry);
     writeDescriptor(this.#output.buffer, entry.fields);
     writeSeekIndex(this.#output, entry);
@@ -58,7 +81,7 @@ export class RecordWriter {
     this.#loadedBefore += loaded;
   }
 
-  reportProgress({ entry, loaded }: ContentEncoder): void {
+  reportProgress({ entry, loaded }: CurrentEntry): void {
     this.#report(entry.name, loaded);
   }
 
@@ -72,10 +95,22 @@ export class RecordWriter {
     this.#options.onProgress?.({ entry, loaded: this.#loadedBefore + loaded, written: this.#output.offset });
   }
 
-  /** The central directory, once the last entry has ended. */
-  endDirectory(): DirectoryPage[] {
+  /** Writes the central directory and the end records. It yields after each page, with the length of that. */
+  *writeDirectory(): Generator<number> {
+    const output = this.#output;
+    const directoryAt = output.offset;
     this.#closePage();
-    return this.#pages;
+    for (const page of this.#pages) {
+      const pageAt = output.offset;
+      if (page instanceof Uint8Array) output.write(page, true);
+      else {
+        this.#layout.checkKind(page);
+        setCentralFields(page);
+        writeCentralHeader(output.buffer, page.fields);
+      }
+      yield output.offset - pageAt;
+    }
+    this.#layout.writeEnd(output.buffer, directoryAt, output.offset - directoryAt);
   }
 
   #updateCompressedSize(entry: PreparedEntry): void {
@@ -97,4 +132,32 @@ export class RecordWriter {
   #closePage(): void {
     if (this.#openPage.length) this.#pages.push(this.#openPage.take());
   }
+}
+
+/** Writes the index of an entry that has just ended, if it has more than one chunk. */
+function writeSeekIndex(output: RecordOutput, entry: PreparedEntry): void {
+  const { fields, chunkOffsets } = entry;
+  entry.chunkOffsets = undefined;
+  if (fields.method !== DEFLATE || !chunkOffsets?.length) return;
+  const index = encodeIndex(fields, SEEK_CHUNK_SIZE, chunkOffsets);
+  writeLocalHeader(output.buffer, indexFields(fields, index));
+  output.write(index, true);
+}
+
+function indexFields(fields: EntryFields, index: Uint8Array): EntryFields {
+  return {
+    ...fields,
+    name: indexNameOf(fields.name),
+    versionNeeded: VERSION_1_0,
+    flags: fields.flags & UTF8,
+    method: STORED,
+    crc32: crc32(index),
+    compressedSize: index.length,
+    size: index.length,
+    modified: undefined,
+    keptExtra: EMPTY,
+    extra: EMPTY,
+    zip64: false,
+    alignment: undefined,
+  };
 }

@@ -2,10 +2,10 @@ import { isUsageError, usageError } from "../format/options.ts";
 import { collectInputs, type Input } from "../format/origin.ts";
 import { sourceError, WRITE_ARCHIVE } from "../format/zip_error.ts";
 import { deferFailure, discard, isSequence, type Sequence, SequenceReader } from "../streams/sequence.ts";
-import { onAbort } from "../streams/stop.ts";
+import { Stop } from "../streams/stop.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import type { ContentEncoder } from "./content_encoder.ts";
-import { collectContentInputs } from "./entry.ts";
+import { collectContentInputs } from "./entry_content.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
 
 /**
@@ -52,13 +52,13 @@ export function startWriter(
   // A walk can find a mistake in its options only once it runs.
   const toError = (cause: unknown) => isUsageError(cause) ? cause : sourceError("list the entries", cause);
   const input = new SequenceReader(entries, toError);
-  writer.attach((reason) => {
+  writer.stop.onFire((reason) => {
     input.cancel(reason);
     for (const data of findOpenSources(entries)) discard(data, reason);
     onFailure?.(reason);
   });
-  writer.ready().then(() => work(writer, input)).catch((error) => writer.fail(error));
-  return writer.readable;
+  writer.ready().then(() => work(writer, input)).catch((error) => writer.stop.fire(error));
+  return writer.output.readable;
 }
 
 /** Whether the entries can be looked at before their turn. */
@@ -117,20 +117,20 @@ export class ZipWriter {
       try {
         await work();
       } catch (error) {
-        writer.fail(error);
+        writer.stop.fire(error);
         throw error;
       }
     };
     /** For each entry in the stream's queue, a function that gives its encoder or throws why it was refused. */
     let queued = new Map<EntryInit, () => ContentEncoder>();
-    this.readable = writer.readable;
+    this.readable = writer.output.readable;
     this.writable = new WritableStream<EntryInit>({
       start(controller) {
-        writer.attach((reason) => {
+        writer.stop.onFire((reason) => {
           if (!controller.signal?.aborted) controller.error(reason);
         });
         // `abort` below is not called until the write in flight has ended, so the signal must end that write.
-        onAbort(controller.signal, (reason) => writer.fail(reason));
+        new Stop(controller.signal).onFire((reason) => writer.stop.fire(reason));
       },
       write: (init) =>
         failOnError(() => {
@@ -141,7 +141,7 @@ export class ZipWriter {
           return writer.add(getEncoder ? getEncoder() : writer.accept(init));
         }),
       close: () => failOnError(() => writer.finish()),
-      abort: (reason) => writer.fail(reason),
+      abort: (reason) => writer.stop.fire(reason),
     }, {
       // This is the only hook that sees an entry as it is queued. That is in time to claim a body that is read
       // forward, and to cancel an open source that the queue would drop.

@@ -1,7 +1,7 @@
 import { ZipError } from "../../format/zip_error.ts";
 import { findRefusedNames } from "../../fs/extraction/entry_paths.ts";
 import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/system.ts";
-import { resolveLimits } from "../../reading/context.ts";
+import { resolveLimits } from "../../reading/state.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
 import { openArchive } from "../open_archive.ts";

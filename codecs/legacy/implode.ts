@@ -1,6 +1,5 @@
 // Method 6 (APPNOTE 5.3): two or three Shannon-Fano trees, then the literals and matches that they code.
 import { DataFault } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
 import { corruptDataFault, type Decode, type DecodeInfo } from "../decoder.ts";
 import { BitInput, decodeTokens } from "./tokens.ts";
 
@@ -187,8 +186,7 @@ async function addUpTokens(
       if (error instanceof DataFault) break;
       throw error;
     }
-    const pause = budget?.spend(stepSize, COST.slow);
-    if (pause) await pause;
+    await budget?.spend(stepSize, "slow");
   }
   return size;
 }

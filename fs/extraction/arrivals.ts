@@ -11,10 +11,11 @@ import { type HeaderTextDecoder, isUtf8, pathOf } from "../../format/names.ts";
 import { originOf } from "../../format/origin.ts";
 import { readTime } from "../../format/times.ts";
 import type { ZipError } from "../../format/zip_error.ts";
-import { limitError } from "../../reading/context.ts";
-import { CodePageChooser } from "../../reading/text/code_page_chooser.ts";
+import { CodePageChooser } from "../../reading/context.ts";
+import { limitError } from "../../reading/state.ts";
 import type { Limits, StreamedEntry } from "../../reading/types.ts";
 import { noop } from "../../streams/stop.ts";
+import { WorkBudget } from "../../streams/work_budget.ts";
 import { pathIn, PRIVATE_FILE_MODE } from "../system.ts";
 import { TemporaryFile } from "../temporary_file.ts";
 import type { Destination } from "./destination.ts";
@@ -58,7 +59,7 @@ export class Arrivals {
     for (const { entry, path } of this.#arrivals) {
       const { name, lastModified } = entry;
       const listed = listedHeader(entry);
-      originOf(entry)!.correctName!(text.name(listed));
+      originOf(entry)!.correctName(text.name(listed));
       entry.lastModified = readTime(listed);
       await extraction.runStep(entry, () => {
         const isMisnamed = pathOf(entry.name) !== pathOf(name);
@@ -110,12 +111,11 @@ export class Arrivals {
   async #chooseText(): Promise<HeaderTextDecoder> {
     const chooser = new CodePageChooser(this.#extraction.options.encoding, noop);
     await chooser.prepare();
-    for (const { entry, path } of this.#arrivals) {
-      if (path || !chooser.wantsNames) continue;
-      const listed = listedHeader(entry);
-      if (chooser.text.needsCodePage(listed)) await chooser.consider(nameBytes(listed));
-    }
-    chooser.choose();
+    const headers = this.#arrivals.filter(({ path }) => !path).map(({ entry }) => listedHeader(entry));
+    await chooser.learn(
+      headers.filter((header) => chooser.text.needsCodePage(header)).map(nameBytes),
+      new WorkBudget(),
+    );
     return chooser.text;
   }
 }
@@ -159,7 +159,7 @@ class Spool {
     const start = this.#length;
     const end = await this.#append(entry);
     this.#length = end ?? start;
-    originOf(entry)!.restore!(() => {
+    originOf(entry)!.restore(() => {
       if (end === undefined) throw this.#fullError(entry);
       return this.#read(start, end);
     });

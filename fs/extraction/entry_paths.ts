@@ -109,7 +109,7 @@ export function decodeTarget(entry: StreamedEntry, bytes: Uint8Array, text?: Hea
     throw entryError("unsafe-path", "extract", entry.name, "it is a link with NUL in its target");
   }
   if (isUtf8(bytes)) return new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
-  return text?.unmarked(bytes) ?? originOf(entry)!.decodeUnmarked!(bytes);
+  return text?.unmarked(bytes) ?? originOf(entry)!.decodeUnmarked(bytes);
 }
 
 /** Whether a target has `..` after a name, as in `a/../b`. It can be judged only once all folders are there. */

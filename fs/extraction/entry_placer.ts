@@ -2,7 +2,7 @@ import { write, writeSync } from "node:fs";
 import * as fs from "node:fs";
 import { ALL_MODE_BITS } from "../../format/constants.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
-import { resolveLimits } from "../../reading/context.ts";
+import { resolveLimits } from "../../reading/state.ts";
 import type { ReadOptions, StreamedEntry } from "../../reading/types.ts";
 import { noop } from "../../streams/stop.ts";
 import {

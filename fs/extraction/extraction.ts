@@ -5,7 +5,7 @@ import type { HeaderTextDecoder } from "../../format/names.ts";
 import { checkAnswer } from "../../format/options.ts";
 import { originOf } from "../../format/origin.ts";
 import { entryError, quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
-import { resolveLimits } from "../../reading/context.ts";
+import { resolveLimits } from "../../reading/state.ts";
 import type { Limits, StreamedEntry } from "../../reading/types.ts";
 import { DiskBudget, errnoOf, systemReason } from "../system.ts";
 import { checkRoom, Destination } from "./destination.ts";
@@ -54,12 +54,11 @@ export class Extraction {
     const wanted = [];
     for (const entry of entries) {
       signal?.throwIfAborted();
-      const pause = this.#budget.spendElapsed();
-      if (pause) await pause;
+      await this.#budget.spendElapsed();
       if (wantsName && !wantsName(entry.name)) continue;
       if (filter && !checkAnswer("extract", "filter", entry.name, await filter(entry))) continue;
       try {
-        originOf(entry)?.countSize?.();
+        originOf(entry)?.countSize();
         wanted.push(entry);
       } catch (error) {
         if (!concernsOneEntry(error)) throw error;

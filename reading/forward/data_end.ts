@@ -11,6 +11,7 @@ import {
   ENCRYPTED,
   LOCAL_HEADER,
   MAX_32,
+  MAX_SPARE_BYTES,
   STORED,
 } from "../../format/constants.ts";
 import {
@@ -20,9 +21,9 @@ import {
   isBareDeflate,
   readDescriptor,
   type SizesAndCrc,
+  statesSizes,
 } from "../../format/headers.ts";
-import { DataFault } from "../../format/zip_error.ts";
-import { crcFault } from "../content.ts";
+import { crcFault, DataFault } from "../../format/zip_error.ts";
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 import type { ReadOptions } from "../types.ts";
 
@@ -67,8 +68,7 @@ export async function* scanToDescriptor(
     const end = Math.min(bytes.length - reserved + 1, at + PIECE_SIZE);
     if (at + tried >= end) throw nearMiss ?? earlyEndError();
     const candidate = findDescriptorCandidate(bytes, at + tried, end, count + tried);
-    const pause = input.budget.spend(candidate - at);
-    if (pause) await pause;
+    await input.budget.spend(candidate - at);
     if (candidate > at) {
       const data = input.take(candidate - at);
       count += data.length;
@@ -204,4 +204,34 @@ async function isDescribedAsContent(
     if (step.done) return hasContent(step.value);
   }
   return true;
+}
+
+/**
+ * Reads the data descriptor of deflate data whose sizes are known, and any spare bytes before it. It waits for no
+ * more bytes than its layout has.
+ */
+export async function readMatchingDescriptor(
+  input: InputBuffer,
+  header: Header,
+  name: string,
+  deflatedSize: number,
+  size: number,
+): Promise<{ descriptor: SizesAndCrc; spare: Uint8Array }> {
+  // Only for an empty entry can both widths fit, and then the header's Zip64 field decides.
+  const isLikelyWide = size === 0 ? header.zip64 : size >= 2 ** 32;
+  for (let spareLength = 0; spareLength <= MAX_SPARE_BYTES; spareLength++) {
+    const compressedSize = deflatedSize + spareLength;
+    for (const wide of [isLikelyWide, !isLikelyWide]) {
+      for (const signed of [true, false]) {
+        const length = spareLength + descriptorLength(signed, wide);
+        if (input.available < length) await input.require(length, name);
+        const found = readDescriptor(input.bytes, input.at + spareLength, signed, wide);
+        if (!found || !statesSizes(found, wide, { size, compressedSize })) continue;
+        const spare = input.take(length).subarray(0, spareLength);
+        return { descriptor: { crc32: found.crc32, compressedSize, size }, spare };
+      }
+    }
+  }
+  const reason = `it has ${size} bytes in ${deflatedSize}, but no data descriptor that says so`;
+  throw new DataFault("size-mismatch", reason);
 }

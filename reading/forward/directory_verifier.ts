@@ -6,15 +6,16 @@ import { type Header, nameBytes, readHeader } from "../../format/headers.ts";
 import { forwardSlashes, type HeaderTextDecoder, maySpell } from "../../format/names.ts";
 import { archiveError, entryError, quote, type ZipError } from "../../format/zip_error.ts";
 import type { ReadContext } from "../context.ts";
-import type { InputBuffer } from "../input_buffer.ts";
-import { acceptsCount } from "../oddities.ts";
-import { readArchiveEnd, readCentralHeaders, skipDirectorySignature } from "./records.ts";
+import { acceptsCount } from "../state.ts";
+import type { PassedDirectory } from "./record_scanner.ts";
+
+const COMPARISONS_PER_STEP = 16;
 
 /** Is told of each disagreement. It throws, unless the archive is being salvaged. */
 export type ReportError = (error: ZipError) => void;
 
-/** What an entry needs of the verifier: its number, and later its central header. */
-export type EntryRegister = Pick<DirectoryVerifier, "count" | "add" | "central">;
+/** What an entry needs of the verifier: to be remembered, and later its central header. */
+export type EntryRegister = Pick<DirectoryVerifier, "add" | "central">;
 
 /**
  * Remembers the entries of one archive as they pass, and compares them with its central directory when that comes.
@@ -60,17 +61,13 @@ export class DirectoryVerifier {
     return place ? this.#readCentral(place - 1) : undefined;
   }
 
-  /** Reads from the directory's start to the end of the archive, and reports each disagreement. */
-  async verify(input: InputBuffer, report: ReportError): Promise<void> {
-    const start = input.offset;
-    const places = await readCentralHeaders(input, this.#centralPages, this.#context);
-    const size = input.offset - start;
-    await skipDirectorySignature(input, this.#context);
-    const signedSize = input.offset - start;
-    const end = await readArchiveEnd(input, this.#context);
+  /** Reports each disagreement. */
+  async verify({ start, sizes, places, pages, end }: PassedDirectory, report: ReportError): Promise<void> {
+    const [size] = sizes;
+    this.#centralPages = pages;
     if (end.disk && end.offset !== start) report(splitError("one part"));
     // The directory's size may or may not count its digital signature.
-    const sizeAgrees = end.size === size || end.size === signedSize;
+    const sizeAgrees = sizes.includes(end.size);
     if (!sizeAgrees || !acceptsCount(end, places.length, start, this.#context)) {
       const found = `its central directory has ${places.length} entries in ${size} bytes`;
       report(archiveError("ambiguous", `${found}, the end record says ${end.count} in ${end.size}`, start));
@@ -104,9 +101,10 @@ export class DirectoryVerifier {
       matched[index] = place + 1;
       for (const reason of findDisagreements(local, central, context)) reportEntry(local, reason, offset);
     };
-    await context.budget.inBatches(places.length, (start, end) => {
-      for (let index = start; index < end; index++) compare(places[index], index);
-    });
+    for (let index = 0; index < places.length; index++) {
+      compare(places[index], index);
+      if (index % COMPARISONS_PER_STEP === 0) await context.budget.spend();
+    }
     matched.forEach((place, index) => {
       if (place || this.#optional.has(index)) return;
       const local = this.#readLocal(index);

@@ -1,3 +1,4 @@
+// The data of one entry that is read forward.
 import { inflateInOneStep, Inflater, type RunningSum } from "../../codecs/inflate/inflater.ts";
 import type { Bytes } from "../../format/bytes.ts";
 import { DEFLATE, DEFLATE64, HAS_DESCRIPTOR } from "../../format/constants.ts";
@@ -10,25 +11,15 @@ import {
   type SizesAndCrc,
 } from "../../format/headers.ts";
 import type { ZipError } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
-import {
-  checkContent,
-  copyChunks,
-  type EntryRead,
-  inflateStep,
-  isPlain,
-  leftOpen,
-  quickContent,
-  type StoredChunks,
-  toEntryError,
-  warnOfSpareBytes,
-} from "../content.ts";
+import { copyChunks, type Producer } from "../../streams/pull_stream.ts";
+import { ContentDecoder, countQuickContent } from "../content.ts";
 import type { ReadContext } from "../context.ts";
-import { decodeContent } from "../decode_content.ts";
+import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
+import { isPlain, quickContent, warnOfSpareBytes } from "../entry_checks.ts";
+import type { StoredChunks } from "../entry_read.ts";
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 import type { StreamedEntry } from "../types.ts";
-import { scanToDescriptor } from "./data_end.ts";
-import { cutShortError, readMatchingDescriptor } from "./records.ts";
+import { readMatchingDescriptor, scanToDescriptor } from "./data_end.ts";
 
 /**
  * How far the input has come through an entry's data.
@@ -39,16 +30,27 @@ import { cutShortError, readMatchingDescriptor } from "./records.ts";
  */
 type DataState = "reading" | "skipping" | "ended" | "failed";
 
-/** The data of one entry that is read forward. It makes one pass over it, and finds where it ends. */
-export class ForwardEntryData implements EntryRead {
+/** A local header that has been read. */
+export interface LocalRecord {
+  header: Header;
+  offset: number;
+  /** Its number in its archive. */
+  index: number;
+  /** What a look ahead has shown, if the header does not tell. */
+  hasContent?: boolean;
+}
+
+/** One entry that is read forward. It makes one pass over the data, and finds where that ends. */
+export class EntryData implements EntryStore {
+  readonly forward = true;
   readonly context: ReadContext;
-  readonly header: Header;
-  /** Set by the entry's `ForwardStore`. */
-  entry!: StreamedEntry;
+  readonly entry: Entry;
   /** For an entry with a data descriptor, this turns true when that has been read. */
   sized: boolean;
-  /** Whether it is known not to be empty. */
-  hasContent: boolean;
+  #header: Header;
+  #offset: number;
+  #name: string;
+  #hasContent: boolean;
   #input: InputBuffer;
   /** Where the data starts in the input. */
   readonly #start: number;
@@ -62,36 +64,76 @@ export class ForwardEntryData implements EntryRead {
   #chunks: AsyncGenerator<Uint8Array> | undefined;
 
   /** `input` is at the first byte of the data. */
-  constructor(header: Header, input: InputBuffer, context: ReadContext) {
-    this.header = header;
-    this.#input = input;
-    this.#start = input.offset;
+  constructor(record: LocalRecord, input: InputBuffer, context: ReadContext) {
+    const { header } = record;
     this.context = context;
     this.sized = !(header.flags & HAS_DESCRIPTOR);
-    this.hasContent = this.sized && hasContent(header);
+    this.#header = header;
+    this.#offset = record.offset;
+    this.#hasContent = record.hasContent ?? (this.sized && hasContent(header));
+    this.#name = context.text.name(header, this.#hasContent);
+    this.#input = input;
+    this.#start = input.offset;
     this.#inflatesToEnd = !this.sized && isBareDeflate(header);
+    this.entry = new Entry(this, record.index, this.sized ? header.size : undefined);
+  }
+
+  name(): string {
+    return this.#name;
+  }
+
+  correctName(name: string): void {
+    this.#name = name;
+  }
+
+  hasContent(): boolean {
+    return this.#hasContent;
+  }
+
+  header(): Header {
+    return this.#header;
+  }
+
+  offset(): number {
+    return this.#offset;
+  }
+
+  central(_index: number): Header | undefined {
+    return undefined;
+  }
+
+  /** Only a `ForwardStore` gives its entry a body. */
+  body(_index: number, _entry: StreamedEntry, _options: BodyOptions): Producer<Bytes> {
+    throw this.decoder().error("entry-passed", "it is only being tried");
+  }
+
+  /** A read's `sized` stays as it is now, although the descriptor may come meanwhile. */
+  protected decoder(count?: (size: number, more: number) => void): ContentDecoder {
+    return new ContentDecoder(this.context, this.entry, this.#header, this.sized, count);
   }
 
   /** The content with no stream, if all of the data has arrived. On any doubt, `open` must find the cause. */
   quickBytes(): Bytes | undefined {
     if (!this.sized) return this.#quickWithDescriptor();
-    const { header, context } = this;
+    const { context } = this;
+    const header = this.#header;
     const { bytes, at, available } = this.#input;
     if (available < header.compressedSize) return;
     context.countAgainstLimits(this.entry.name, header.size, 0);
     const content = quickContent(bytes.subarray(at, at + header.compressedSize), header, context);
     if (content) this.#acceptQuick(content, header.compressedSize);
-    return content;
+    return countQuickContent(content, header, context.budget);
   }
 
   /** Only for the usual layout of a descriptor, and not for an empty entry, which other layouts could fit too. */
   #quickWithDescriptor(): Bytes | undefined {
-    const { header, context } = this;
+    const { context } = this;
+    const header = this.#header;
     const { bytes, at, available } = this.#input;
     if (header.method !== DEFLATE || !isPlain(header, context)) return;
     const piece = bytes.subarray(at, at + PIECE_SIZE);
     const { output, crc32, used = 0 } = inflateInOneStep(piece, context.options.engine) ?? {};
-    context.budget.count(used + (output?.length ?? 0), COST.inflate);
+    context.budget.count(used + (output?.length ?? 0), "inflate");
     const length = used + descriptorLength(true, false);
     if (!output?.length || length > available) return;
     const descriptor = readDescriptor(bytes, at + used, true, false);
@@ -113,13 +155,10 @@ export class ForwardEntryData implements EntryRead {
   /** Starts the one read of the body. If it is left early, `finish` goes on from there. */
   open(raw: boolean): AsyncGenerator<Bytes> {
     // What is inflated to find the end is the content, so it need not be inflated again.
-    const givesContent = !raw && this.#inflatesToEnd && isPlain(this.header, this.context);
+    const givesContent = !raw && this.#inflatesToEnd && isPlain(this.#header, this.context);
     const sum = givesContent ? { crc32: 0 } : undefined;
     const chunks = leftOpen(this.#startOnce(givesContent, sum));
-    // The read gets a copy of these fields, because its `sized` must not change when the descriptor comes.
-    if (givesContent) {
-      return checkContent(chunks as AsyncIterable<Bytes>, { ...this, count: this.#count }, sum);
-    }
+    if (givesContent) return this.decoder(this.#count).check(chunks as AsyncIterable<Bytes>, sum);
     return raw ? copyChunks(chunks) : this.decode(chunks);
   }
 
@@ -127,13 +166,13 @@ export class ForwardEntryData implements EntryRead {
   decode(stored: StoredChunks): AsyncGenerator<Bytes> {
     const isCounted = this.#inflatesToEnd || this.#wasDecoded;
     if (this.sized && !isCounted) {
-      const { size } = this.header;
-      this.context.checkStatedSizes(this.entry.name, this.header);
+      const { size } = this.#header;
+      this.context.checkStatedSizes(this.entry.name, this.#header);
       this.context.countAgainstLimits(this.entry.name, size, size);
       this.#isSizeCounted = true;
     }
     this.#wasDecoded = true;
-    return decodeContent(stored, { ...this, count: isCounted ? undefined : this.#count });
+    return this.decoder(isCounted ? undefined : this.#count).decode(stored);
   }
 
   #count = (size: number, more: number): void => {
@@ -162,8 +201,10 @@ export class ForwardEntryData implements EntryRead {
   /** Yields the stored bytes or, with `givesContent`, what they inflate to. */
   async *#readToEnd(givesContent: boolean, sum?: RunningSum): AsyncGenerator<Uint8Array> {
     const input = this.#input;
-    const { header, context: { budget, options } } = this;
-    const earlyEndError = (): ZipError => cutShortError(input, this.entry.name);
+    const header = this.#header;
+    const { context, entry } = this;
+    const { budget, options } = context;
+    const earlyEndError = (): ZipError => input.cutShortError(this.entry.name);
     const inflater = this.#inflatesToEnd
       ? new Inflater(header.method === DEFLATE64, options.engine, sum)
       : undefined;
@@ -178,13 +219,12 @@ export class ForwardEntryData implements EntryRead {
           if (!input.available && !await input.fill(1)) throw earlyEndError();
           const stored = input.take(PIECE_SIZE);
           inflater.push(stored);
-          for (let output; (output = inflateStep(inflater, budget));) {
+          for (let output; (output = inflater.read());) {
             size += output.length;
             // `checkContent` counts the content that is given. What is thrown away took as much work.
             if (givesContent && this.#state !== "skipping") yield output;
             else this.#count(size, output.length);
-            const pause = budget.pauseIfDue();
-            if (pause) await pause;
+            await budget.spend(output.length, "inflate");
           }
           const unused = inflater.done ? inflater.unused : 0;
           input.at -= unused;
@@ -192,12 +232,13 @@ export class ForwardEntryData implements EntryRead {
         }
         const { descriptor, spare } = await readMatchingDescriptor(
           input,
-          this,
+          header,
+          entry.name,
           input.offset - this.#start,
           size,
         );
         // Stored bytes that are given are inflated again, which finds the spare ones itself.
-        if (spare.length && givesContent) warnOfSpareBytes(this, spare.length);
+        if (givesContent) warnOfSpareBytes(spare.length, entry.name, this.#offset, context);
         if (spare.length && !givesContent) yield spare;
         this.#applyDescriptor(descriptor);
       }
@@ -205,7 +246,7 @@ export class ForwardEntryData implements EntryRead {
     } catch (error) {
       this.#state = "failed";
       // Nothing has been decrypted here, so a fault is not the sign of a wrong password.
-      this.#failure = toEntryError(error, this, false);
+      this.#failure = this.decoder().toError(error, false);
       throw this.#failure;
     } finally {
       inflater?.release();
@@ -213,9 +254,14 @@ export class ForwardEntryData implements EntryRead {
   }
 
   #applyDescriptor(descriptor: SizesAndCrc): void {
-    Object.assign(this.header, descriptor);
+    Object.assign(this.#header, descriptor);
     (this.entry as { size: number }).size = descriptor.size;
     this.sized = true;
-    this.hasContent = hasContent(this.header);
+    this.#hasContent = hasContent(this.#header);
   }
+}
+
+/** Wraps an iterator so that leaving a loop over it does not close it, and its owner can read on. */
+function leftOpen<T>(iterator: AsyncIterator<T>): AsyncIterable<T> {
+  return { [Symbol.asyncIterator]: () => ({ next: () => iterator.next() }) };
 }

@@ -1,84 +1,58 @@
 // Reading an archive from its start, as it arrives.
 //
-// `ForwardReader` goes from record to record. For each local header it makes a `ForwardEntryData`, which finds where
-// the data ends, and a `ForwardStore`, which decides whether the body can still be had. If the reader must move on
-// before a body has been read, a `BufferedBody` holds the rest, within the limit that the `Backlog` keeps. Last, the
+// `ForwardReader` goes from record to record with a `RecordScanner`. For each local header it makes a `ForwardStore`,
+// which finds where the data ends, and decides whether the body can still be had. If the reader must move on before a
+// body has been read, a `BufferedBody` holds the rest, within the limit that the `Backlog` keeps. Last, the
 // `DirectoryVerifier` compares all that has passed with the central directory.
-import {
-  noArchiveError,
-  otherArchiveFormat,
-  SNIFF_LENGTH,
-  startsAsZip,
-} from "../../format/archive_errors.ts";
-import { concat, EMPTY, MiB } from "../../format/bytes.ts";
-import { CENTRAL_HEADER, END, LOCAL_HEADER, SPLIT_MARKER_LENGTH, ZIP64_END } from "../../format/constants.ts";
+import { concat, MiB } from "../../format/bytes.ts";
+import { HAS_DESCRIPTOR, LOCAL_HEADER } from "../../format/constants.ts";
 import { type Header, isPadding, nameBytes } from "../../format/headers.ts";
 import { mayEndAsFolder } from "../../format/names.ts";
-import { announcesIndexOf, INDEX_HEADER_LENGTH, readIndexLayout } from "../../format/sozip.ts";
-import { archiveError, type ZipError } from "../../format/zip_error.ts";
+import { INDEX_HEADER_LENGTH, mayBeHidden, readIndexLayout } from "../../format/sozip.ts";
+import { archiveError } from "../../format/zip_error.ts";
 import { noop } from "../../streams/stop.ts";
 import type { ReadContext } from "../context.ts";
 import type { Entry } from "../entry.ts";
 import { InputBuffer, type NextChunk } from "../input_buffer.ts";
-import { warnOfUnicodePath } from "../oddities.ts";
-import { Backlog } from "./buffered_body.ts";
+import { warnOfUnicodePath } from "../state.ts";
 import { hasContentAhead } from "./data_end.ts";
 import { DirectoryVerifier, type ReportError } from "./directory_verifier.ts";
-import { ForwardEntryData } from "./entry_data.ts";
-import { ForwardStore } from "./forward_store.ts";
-import {
-  cutShortError,
-  peekSignature,
-  readLocalHeader,
-  scanToRecord,
-  skipRestOfDescriptor,
-} from "./records.ts";
+import { Backlog, ForwardStore } from "./forward_store.ts";
+import { RecordScanner } from "./record_scanner.ts";
 
-const RECORD_SIGNATURES = [LOCAL_HEADER, CENTRAL_HEADER, ZIP64_END, END];
 const ANOTHER_ARCHIVE = "another archive follows its end; `concatenated: true` reads both";
 
 export class ForwardReader {
-  protected readonly context: ReadContext;
-  protected readonly input: InputBuffer;
+  readonly scanner: RecordScanner;
   /** The entry that was given last, until the reader has moved past it. */
-  protected current: ForwardStore | undefined;
-  /** Whether the last record was an end record. */
-  protected isAfterArchive = false;
-  protected entryCount = 0;
+  #current: ForwardStore | undefined;
   #verifier: DirectoryVerifier;
   #backlog: Backlog;
-  /** The first bytes of the input, if they are not a record. */
-  #head: Uint8Array = EMPTY;
   #headerBytes = 0;
-  /** The header of the last entry, if no other record has come since. */
-  #previous: Header | undefined;
   #hidden = new HiddenRecords();
 
   constructor(nextChunk: NextChunk, context: ReadContext) {
-    this.context = context;
-    this.input = new InputBuffer(nextChunk, context.budget);
+    this.scanner = new RecordScanner(nextChunk, context);
     this.#verifier = new DirectoryVerifier(context);
     this.#backlog = new Backlog(context.limits);
   }
 
-  /** In a pipe, the last entry may still be on its way to the consumer, so with `isPiped` its body is kept. */
   async next(isPiped: boolean): Promise<Entry | undefined> {
-    const { input, context } = this;
-    await this.current?.movePast(isPiped);
-    this.current = undefined;
+    const { scanner } = this;
+    const { input, context } = scanner;
+    await this.leaveEntry(isPiped);
     for (;;) {
-      const pause = context.budget.spend();
-      if (pause) await pause;
+      await context.budget.spend();
       const late = this.takeLateEntry();
       if (late) return late;
-      const isAtEntry = !this.isAfterArchive && peekSignature(input) === LOCAL_HEADER;
-      const signature = isAtEntry ? LOCAL_HEADER : await this.seek();
-      if (this.isAfterArchive) {
+      const isAtEntry = !scanner.isAfterArchive && input.signature === LOCAL_HEADER;
+      const signature = isAtEntry ? LOCAL_HEADER : await scanner.seek();
+      if (scanner.isAfterArchive) {
         if (!signature) return;
         if (!context.options.concatenated) throw archiveError("ambiguous", ANOTHER_ARCHIVE, input.offset);
-        this.isAfterArchive = false;
+        scanner.isAfterArchive = false;
       }
-      if (!signature) throw this.unfinishedError();
+      if (!signature) throw scanner.unfinishedError();
       if (signature === LOCAL_HEADER) {
         const entry = await this.readEntry();
         if (entry) return entry;
@@ -93,115 +67,66 @@ export class ForwardReader {
   /** Calls `releaseInput` once the current entry's body, if it is being read, needs no more input. */
   close(releaseInput: () => void): void {
     const stop = (): void => {
-      this.input.dropUnread();
+      this.scanner.input.dropUnread();
       releaseInput();
     };
-    const bodyEnd = this.current?.close();
+    const bodyEnd = this.#current?.close();
     if (bodyEnd) bodyEnd.then(stop);
     else stop();
   }
 
-  /** The error for input that has ended before an end record. */
-  protected unfinishedError(): ZipError {
-    const size = this.input.offset + this.input.available;
-    const startsWithRecord = size > 0 && this.#head.length === 0;
-    return this.entryCount || startsWithRecord ? cutShortError(this.input) : noArchiveError(this.#head, size);
+  /** In a pipe, the last entry may still be on its way to the consumer, so with `isPiped` its body is kept. */
+  async leaveEntry(isPiped: boolean): Promise<void> {
+    try {
+      await this.#current?.movePast(isPiped);
+    } finally {
+      this.#current = undefined;
+    }
   }
 
   /** Reads the local header that is next, and makes its entry. A record that is no entry is passed over. */
-  protected async readEntry(): Promise<Entry | undefined> {
-    const { input, context } = this;
+  async readEntry(): Promise<Entry | undefined> {
+    const { scanner } = this;
+    const { input, context, previous } = scanner;
     const { offset } = input;
-    const header = await readLocalHeader(input);
-    this.countEntry();
+    const header = await scanner.readLocalHeader();
+    scanner.countEntry();
     // The verifier keeps the headers until the directory comes, so the same limit is put on them.
     this.#headerBytes += header.end;
     context.checkLimit("maxDirectorySize", this.#headerBytes);
-    const previous = this.#previous;
-    this.#previous = undefined;
+    scanner.previous = undefined;
     if (mayBeHidden(header, previous) && await isHidden(header, previous, input)) {
       await this.#hidden.passOver(offset, header, input, this.#verifier);
       return;
     }
-    this.#previous = header;
-    const loading = context.codePages.prepare() ?? this.#learnFromName(header);
+    scanner.previous = header;
+    const loading = context.codePages.prepare() ?? learnFromName(header, context);
     if (loading) await loading;
-    const data = new ForwardEntryData(header, input, context);
-    if (!data.sized && mayEndAsFolder(header)) {
-      data.hasContent = await hasContentAhead(header, input, context.options);
-    }
+    const needsLook = header.flags & HAS_DESCRIPTOR && mayEndAsFolder(header);
+    const hasContent = needsLook ? await hasContentAhead(header, input, context.options) : undefined;
     if (context.options.onWarning) warnOfUnicodePath(header, offset, context);
-    this.current = new ForwardStore(data, offset, this.#verifier, this.#backlog);
-    return this.current.entry;
-  }
-
-  #learnFromName(header: Header): Promise<void> | undefined {
-    const { codePages, text } = this.context;
-    if (!codePages.wantsNames || !text.needsCodePage(header)) return;
-    return codePages.consider(nameBytes(header)).then(() => codePages.choose());
+    const record = { header, offset, index: this.#verifier.count, hasContent };
+    this.#current = new ForwardStore(record, input, context, this.#verifier, this.#backlog);
+    return this.#current.entry;
   }
 
   /** An entry that was passed over as a hidden record, until the directory listed it. */
-  protected takeLateEntry(): Entry | undefined {
-    this.current = this.#hidden.takeListed(this.context, this.#backlog);
-    return this.current?.entry;
-  }
-
-  protected countEntry(): void {
-    this.entryCount++;
-    this.context.checkLimit("maxEntries", this.entryCount);
+  takeLateEntry(): Entry | undefined {
+    this.#current = this.#hidden.takeListed(this.scanner.context, this.#backlog);
+    return this.#current?.entry;
   }
 
   /** Reads the central directory and the end records, and compares them with the entries that were given. */
-  protected async finishArchive(report: ReportError): Promise<void> {
-    await this.#verifier.verify(this.input, report);
+  async finishArchive(report: ReportError): Promise<void> {
+    await this.#verifier.verify(await this.scanner.readDirectory(), report);
     this.#hidden.keepListed();
-    this.#verifier = new DirectoryVerifier(this.context);
-    this.isAfterArchive = true;
+    this.#verifier = new DirectoryVerifier(this.scanner.context);
   }
+}
 
-  /**
-   * Moves to the next record and returns its signature, or `undefined` at the end of the input. Where a record is
-   * expected, its signature is enough. After damage or among other bytes, it must also look real.
-   */
-  protected async seek(isAfterDamage = false): Promise<number | undefined> {
-    if (this.#previous && !this.isAfterArchive) await skipRestOfDescriptor(this.input, this.#previous);
-    await this.input.fill(4);
-    const signature = peekSignature(this.input);
-    const expectsRecord = this.isAfterArchive ? this.context.options.concatenated : !isAfterDamage;
-    if (expectsRecord && RECORD_SIGNATURES.includes(signature)) return signature;
-    return this.#skipOtherBytes();
-  }
-
-  async #skipOtherBytes(): Promise<number | undefined> {
-    const { input } = this;
-    const start = input.offset;
-    await input.fill(start === 0 ? SNIFF_LENGTH : 8);
-    const firstBytes = input.bytes.slice(input.at, input.at + SNIFF_LENGTH);
-    if (start === 0) {
-      this.#head = firstBytes;
-      // A tar or gzip file may hold a ZIP as it is, so it is refused before it is searched.
-      if (otherArchiveFormat(firstBytes)) throw this.unfinishedError();
-    }
-    const [signature, passedEmptyArchive] = await scanToRecord(
-      input,
-      this.entryCount > 0,
-      this.isAfterArchive,
-    );
-    const isEmptyAfterPrefix = passedEmptyArchive && this.entryCount === 0 && !startsAsZip(this.#head);
-    if (isEmptyAfterPrefix) this.isAfterArchive = true;
-    const isTrailer = !signature && this.isAfterArchive;
-    // A trailer that starts like a ZIP is a second archive, cut short in its first header.
-    if (isTrailer && startsAsZip(firstBytes)) throw cutShortError(input);
-    if (signature || isTrailer) this.#warnOfOtherBytes(start);
-    return signature;
-  }
-
-  #warnOfOtherBytes(start: number): void {
-    const length = this.input.offset - start;
-    const harmlessLength = start === 0 ? SPLIT_MARKER_LENGTH : 0;
-    if (length <= harmlessLength) return;
-    this.context.warn("corrupt", `has ${length} other bytes at ${start}, which are passed over`, start);
+function learnFromName(header: Header, context: ReadContext): Promise<void> | undefined {
+  if (context.codePages.wantsNames && context.text.needsCodePage(header)) {
+    return context.learnCodePage([nameBytes(header)]);
   }
 }
 
@@ -218,11 +143,6 @@ interface HiddenRecord {
   verifier: DirectoryVerifier;
   /** Its number in the verifier. */
   index: number;
-}
-
-/** Whether the header may be of such a record. `previous` is that of the entry just before it. */
-export function mayBeHidden(header: Header, previous: Header | undefined): boolean {
-  return isPadding(header) || !!previous && announcesIndexOf(previous, header);
 }
 
 /** Whether a header that `mayBeHidden` is so, going by its data, which `input` is at. */
@@ -252,7 +172,7 @@ class HiddenRecords {
   ): Promise<void> {
     const fits = this.#keptBytes + header.compressedSize <= MAX_KEPT_BYTES;
     const pieces: Uint8Array[] = [];
-    for await (const piece of input.pieces(header.compressedSize, () => cutShortError(input))) {
+    for await (const piece of input.pieces(header.compressedSize, () => input.cutShortError())) {
       if (fits) pieces.push(piece.slice());
     }
     if (!fits) return;
@@ -272,10 +192,15 @@ class HiddenRecords {
   takeListed(context: ReadContext, backlog: Backlog): ForwardStore | undefined {
     const record = this.#listed.pop();
     if (!record) return;
-    const { offset, header, verifier, index } = record;
+    const { verifier, index } = record;
     const chunks = [record.data];
-    const data = new ForwardEntryData(header, new InputBuffer(() => chunks.pop(), context.budget), context);
-    const register = { count: index, add: noop, central: () => verifier.central(index) };
-    return new ForwardStore(data, offset, register, backlog);
+    const input = new InputBuffer(() => chunks.pop(), context.budget);
+    return new ForwardStore(
+      record,
+      input,
+      context,
+      { add: noop, central: () => verifier.central(index) },
+      backlog,
+    );
   }
 }

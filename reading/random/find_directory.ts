@@ -33,11 +33,9 @@ import {
   zip64EndLength,
 } from "../../format/end_records.ts";
 import { localLength, looksLikeHeader, signaturesIn } from "../../format/headers.ts";
+import { askBytes, pause, type Steps } from "../../format/steps.ts";
 import { archiveError, ZipError } from "../../format/zip_error.ts";
-import { COST } from "../../streams/work_budget.ts";
-import type { ReadContext } from "../context.ts";
-import { warnOfOddComment } from "../oddities.ts";
-import type { ReadAheadCache } from "./fetching/read_ahead_cache.ts";
+import { type ReadState, warnOfOddComment } from "../state.ts";
 
 /** Each candidate can cost a request. */
 const MAX_CANDIDATES = 8;
@@ -45,6 +43,17 @@ const MAX_CANDIDATES = 8;
 const LARGE_DIRECTORY = 4_194_304; // 4 MiB
 /** Joining a larger directory to its part in the tail costs more than asking the source for that part again. */
 const MAX_JOINED_SIZE = 524_288; // 512 KiB
+/** Rough nanoseconds for a byte that is searched. */
+const SEARCH_COST = 3;
+
+/** What is known of the input without reading it. */
+export interface InputFacts {
+  size: number;
+  /** For a split set: where each part begins. */
+  partOffsets?: readonly number[];
+  /** Whether any range of it can be had at no cost. */
+  isInMemory: boolean;
+}
 
 /** A central directory, read but not parsed. */
 export interface RawDirectory {
@@ -62,20 +71,20 @@ export interface RawDirectory {
 }
 
 /** Finds the last archive in the first `size` bytes. */
-export async function findDirectory(
-  cache: ReadAheadCache,
-  context: ReadContext,
+export function* findDirectory(
+  input: InputFacts,
+  state: ReadState,
   size: number,
-): Promise<RawDirectory> {
+): Steps<RawDirectory> {
   let firstError: ZipError | undefined;
   let tail!: Tail;
   // The longer look is for an archive that has bytes after it, such as a code signature.
   for (const length of [TAIL_LENGTH, MiB]) {
     const start = Math.max(0, size - length);
-    tail = { start, bytes: await cache.get(start, size) };
-    await context.budget.spend(size - start, COST.inflate);
+    tail = { start, bytes: yield* askBytes(start, size) };
+    yield* pause((size - start) * SEARCH_COST);
     for (const at of findEndCandidates(tail.bytes)) {
-      const result = await followEndRecord(cache, context, tail, at, firstError);
+      const result = yield* followEndRecord(input, state, tail, at, firstError);
       if (!(result instanceof ZipError)) return result;
       // Any bytes with the signature in them pass for a record that runs past the end, so its fault says nothing.
       if (at + endLength(tail.bytes, at) <= tail.bytes.length) firstError ??= result;
@@ -83,7 +92,7 @@ export async function findDirectory(
     if (firstError) throw firstError;
     if (start === 0) break;
   }
-  const head = await cache.get(0, Math.min(size, SNIFF_LENGTH));
+  const head = yield* askBytes(0, Math.min(size, SNIFF_LENGTH));
   const error = noArchiveError(head, size);
   const isCutAfterPrefix = error.code === "not-a-zip" && containsHeader(tail.bytes) &&
     !otherArchiveFormat(head);
@@ -111,19 +120,19 @@ function findEndCandidates(tail: Uint8Array): number[] {
 }
 
 /** Reads the directory of the end record at `at`. A returned error lets another candidate be tried. */
-async function followEndRecord(
-  cache: ReadAheadCache,
-  context: ReadContext,
+function* followEndRecord(
+  input: InputFacts,
+  state: ReadState,
   tail: Tail,
   at: number,
   earlierError: ZipError | undefined,
-): Promise<RawDirectory | ZipError> {
-  const placed = await readEndRecords(cache, tail, at);
+): Steps<RawDirectory | ZipError> {
+  const placed = yield* readEndRecords(input, tail, at);
   if (placed instanceof ZipError) return placed;
   const { end } = placed;
   // Any 22 bytes can pass for an empty archive, so one does not outweigh the fault of a likelier record.
   if (earlierError && !end.size) return earlierError;
-  const found = await locateDirectory(cache, context, tail, placed);
+  const found = yield* locateDirectory(input, state, tail, placed);
   if (found instanceof ZipError) return found;
   const commentEnd = at + endLength(tail.bytes, at);
   const trailer = tail.bytes.subarray(commentEnd);
@@ -131,25 +140,25 @@ async function followEndRecord(
   // Either a second archive is cut short, or this one is an entry of an archive that is.
   if (startsAsZip(trailer) || containsHeader(trailer)) return truncatedError(size);
   if (found.shift > 0) {
-    const error = await findEnclosureError(cache, found.shift, size, commentEnd !== tail.bytes.length);
+    const error = yield* findEnclosureError(found.shift, size, commentEnd !== tail.bytes.length);
     if (error) return error;
   }
   if (trailer.length) {
-    context.warn("corrupt", `is followed by ${trailer.length} other bytes`, size - trailer.length);
+    state.warn("corrupt", `is followed by ${trailer.length} other bytes`, size - trailer.length);
   }
   const comment = tail.bytes.subarray(at + END_LENGTH, commentEnd);
-  warnOfOddComment(comment, commentEnd - at - END_LENGTH, tail.start + at + END_LENGTH, context);
+  warnOfOddComment(comment, commentEnd - at - END_LENGTH, tail.start + at + END_LENGTH, state);
   return { ...found, end, comment, archiveEnd: size - trailer.length, tail };
 }
 
 /** Looks just before the end record, as `unzip` does. Failing that, it looks at the offset that the record states. */
-async function locateDirectory(
-  cache: ReadAheadCache,
-  context: ReadContext,
+function* locateDirectory(
+  input: InputFacts,
+  state: ReadState,
   tail: Tail,
   { end, position }: PlacedEnd,
-): Promise<Pick<RawDirectory, "bytes" | "start" | "shift"> | ZipError> {
-  const { partOffsets = [0] } = cache.source;
+): Steps<Pick<RawDirectory, "bytes" | "start" | "shift"> | ZipError> {
+  const { partOffsets = [0] } = input;
   const partCount = end.disk + 1;
   const isSplit = partCount > 1;
   const partStart = isSplit ? partOffsets[end.directoryDisk] : 0;
@@ -158,10 +167,10 @@ async function locateDirectory(
   const stated = partStart + end.offset;
   let start = position - end.size;
   const isPossible = start >= 0 && (end.size > 0 || end.count === 0);
-  let bytes = isPossible ? await fetchDirectory(cache, context, tail, start, end) : undefined;
+  let bytes = isPossible ? yield* fetchDirectory(input, state, tail, start, end) : undefined;
   if (!bytes && stated < start && end.size) {
     start = stated;
-    bytes = await fetchDirectory(cache, context, tail, start, end);
+    bytes = yield* fetchDirectory(input, state, tail, start, end);
   }
   if (!bytes) return damageError(`there is no central directory of ${end.size} bytes at ${stated}`, position);
   if (isSplit && start !== stated) return damageError("its parts are out of order or incomplete", position);
@@ -175,24 +184,24 @@ function wrongPartsError(stated: number, given: number): ZipError {
 }
 
 /** The directory's bytes, if a central header is at `start`. */
-async function fetchDirectory(
-  cache: ReadAheadCache,
-  context: ReadContext,
+function* fetchDirectory(
+  input: InputFacts,
+  state: ReadState,
   tail: Tail,
   start: number,
   { size, count }: EndRecord,
-): Promise<Uint8Array | undefined> {
+): Steps<Uint8Array | undefined> {
   const isLarge = size > LARGE_DIRECTORY;
-  if (isLarge && u32(await cache.get(start, start + 4), 0) !== CENTRAL_HEADER) return;
-  context.checkLimit("maxDirectorySize", size);
+  if (isLarge && u32(yield* askBytes(start, start + 4), 0) !== CENTRAL_HEADER) return;
+  state.checkLimit("maxDirectorySize", size);
   const startInTail = start - tail.start;
   let bytes = tail.bytes.subarray(Math.max(startInTail, 0), Math.max(startInTail + size, 0));
   if (bytes.length < size) {
-    if (size > MAX_JOINED_SIZE || cache.memory) bytes = await cache.get(start, start + size);
-    else bytes = concat([await cache.get(start, start + size - bytes.length), bytes]);
+    if (size > MAX_JOINED_SIZE || input.isInMemory) bytes = yield* askBytes(start, start + size);
+    else bytes = concat([yield* askBytes(start, start + size - bytes.length), bytes]);
   }
   if (size && u32(bytes, 0) !== CENTRAL_HEADER) return;
-  context.checkLimit("maxEntries", count);
+  state.checkLimit("maxEntries", count);
   return bytes;
 }
 
@@ -209,13 +218,13 @@ interface PlacedEnd {
 }
 
 /** Reads the end record at `at` in the tail, or the Zip64 end record that stands for it. */
-export async function readEndRecords(
-  cache: ReadAheadCache,
+export function* readEndRecords(
+  input: InputFacts,
   tail: Tail,
   at: number,
-): Promise<PlacedEnd | ZipError> {
+): Steps<PlacedEnd | ZipError> {
   const end = readEnd(tail.bytes, at);
-  const zip64 = await findZip64End(cache, tail, at - LOCATOR_LENGTH);
+  const zip64 = yield* findZip64End(input, tail, at - LOCATOR_LENGTH);
   if (!zip64) return { end, position: tail.start + at };
   const agrees = (key: "count" | "size" | "offset", max: number): boolean =>
     end[key] === max || end[key] === zip64.end[key] % (max + 1);
@@ -223,11 +232,11 @@ export async function readEndRecords(
   return archiveError("ambiguous", "its Zip64 end record and its end record disagree", zip64.position);
 }
 
-async function findZip64End(
-  cache: ReadAheadCache,
+function* findZip64End(
+  input: InputFacts,
   tail: Tail,
   locatorAt: number,
-): Promise<PlacedEnd | undefined> {
+): Steps<PlacedEnd | undefined> {
   if (locatorAt < 0 || u32(tail.bytes, locatorAt) !== ZIP64_LOCATOR) return;
   // The locator's offset does not count a prefix, so a record that ends at the locator is looked for first.
   const before = tail.bytes.subarray(0, locatorAt);
@@ -238,9 +247,9 @@ async function findZip64End(
     }
   }
   const locator = readLocator(tail.bytes, locatorAt);
-  const position = (cache.source.partOffsets?.[locator.disk] ?? 0) + locator.offset;
+  const position = (input.partOffsets?.[locator.disk] ?? 0) + locator.offset;
   if (position + ZIP64_END_LENGTH > tail.start + locatorAt) return;
-  const bytes = await cache.get(position, position + ZIP64_END_LENGTH);
+  const bytes = yield* askBytes(position, position + ZIP64_END_LENGTH);
   if (u32(bytes, 0) === ZIP64_END) return { end: readZip64End(bytes, 0), position };
 }
 
@@ -249,20 +258,19 @@ async function findZip64End(
  * cut short. This gives the error for such an input, and nothing for a prefix such as a self-extractor's.
  * `endsElsewhere` says that the archive does not end exactly where the input does.
  */
-export async function findEnclosureError(
-  cache: ReadAheadCache,
+export function* findEnclosureError(
   start: number,
   inputSize: number,
   endsElsewhere: boolean,
-): Promise<ZipError | undefined> {
-  const head = await cache.get(0, Math.min(start, SNIFF_LENGTH));
+): Steps<ZipError | undefined> {
+  const head = yield* askBytes(0, Math.min(start, SNIFF_LENGTH));
   if (endsElsewhere && otherArchiveFormat(head)) return noArchiveError(head, inputSize);
   // Offsets that have wrapped at 4 GiB look like a prefix too.
   if (start % 2 ** 32 === 0) return;
   const firstHeaderAt = u32(head, 0) === LOCAL_HEADER ? 0 : SPLIT_MARKER_LENGTH;
   const startsWithEntry = startsAsZip(head) && looksLikeHeader(head, firstHeaderAt);
   if (!startsWithEntry && !endsElsewhere) return;
-  const before = await cache.get(Math.max(0, start - TAIL_LENGTH), start);
+  const before = yield* askBytes(Math.max(0, start - TAIL_LENGTH), start);
   let followsArchive = false;
   for (const at of signaturesIn(before)) {
     if (isLastLocalHeader(before, at)) return truncatedError(inputSize);

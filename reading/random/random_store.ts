@@ -1,278 +1,201 @@
+// The fields and the bodies of the entries that are read by random access.
 import { inflatesNatively } from "../../codecs/engine.ts";
-import { type Bytes, lowerBound } from "../../format/bytes.ts";
-import { DEFLATE, LOCAL_LENGTH, MAX_16 } from "../../format/constants.ts";
-import { centralMethod, centralSize, hasContent, type Header, readHeader } from "../../format/headers.ts";
+import type { ByteRange, Bytes } from "../../format/bytes.ts";
+import { DEFLATE, LOCAL_LENGTH } from "../../format/constants.ts";
+import { hasContent, type Header, readHeader } from "../../format/headers.ts";
 import { quote, type ZipError } from "../../format/zip_error.ts";
-import type { Producer } from "../../streams/pull_stream.ts";
-import { type Failure, noop, throwIfFailed } from "../../streams/stop.ts";
-import {
-  copyChunks,
-  type EntryRead,
-  isPlain,
-  quickContent,
-  readError,
-  type StoredChunks,
-} from "../content.ts";
+import { copyChunks, type Producer } from "../../streams/pull_stream.ts";
+import { noop, Stop } from "../../streams/stop.ts";
+import { ContentDecoder, countQuickContent } from "../content.ts";
 import type { ReadContext } from "../context.ts";
-import { decodeContent } from "../decode_content.ts";
 import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
+import { isPlain } from "../entry_checks.ts";
+import type { EntryRead, StoredChunks } from "../entry_read.ts";
 import { InputBuffer } from "../input_buffer.ts";
-import { warnOfUnlistedEntry } from "../oddities.ts";
-import type { ByteRange, StreamedEntry } from "../types.ts";
-import {
-  checkLocalHeader,
-  type EntrySpan,
-  findDataStart,
-  measureLocalHeader,
-  seemsSeekable,
-  warnOfLocalHeader,
-} from "./entry_span.ts";
-import { RangeReader } from "./fetching/range_reader.ts";
-import type { ReadAheadCache } from "./fetching/read_ahead_cache.ts";
-import type { RawDirectory } from "./find_directory.ts";
-import { NameTable } from "./name_table.ts";
-
-/** A name and an extra field, each of the greatest length, after the fixed part. */
-const MAX_LOCAL_LENGTH = /* @__PURE__ */ (() => LOCAL_LENGTH + 2 * MAX_16)();
-
-/** The fields and bodies of the entries of one central directory. It keeps the directory's bytes, and no entries. */
-export class RandomStore implements EntryStore {
-  readonly context: ReadContext;
-  readonly forward = false;
-  readonly sized = true;
-  readonly count: number;
-  readonly directory: RawDirectory;
-  readonly cache: ReadAheadCache;
-  /** Where the entries start, in order, and then where the directory does. */
-  bounds: Float64Array;
-  readonly names: NameTable;
-  /** The bytes after each entry from this offset on have been searched for unlisted entries. */
-  gapsCheckedFrom = Infinity;
-  #positions: Uint32Array;
-  #offsets: Float64Array;
-  /** For each entry, 1 once it has been counted against the limits. */
-  #isCounted: Uint8Array;
-  #lastIndex = -1;
-  #lastHeader!: Header;
-
-  /** For each entry, `positions` has its place in `directory`, and `offsets` has its place in the input. */
-  constructor(
-    directory: RawDirectory,
-    positions: Uint32Array,
-    offsets: Float64Array,
-    cache: ReadAheadCache,
-    context: ReadContext,
-  ) {
-    this.directory = directory;
-    this.#positions = positions;
-    this.count = positions.length;
-    this.names = new NameTable(directory.bytes, positions, context.text);
-    this.#offsets = offsets;
-    this.bounds = offsets;
-    this.cache = cache;
-    this.context = context;
-    this.#isCounted = new Uint8Array(positions.length);
-  }
-
-  entry(index: number): Entry {
-    return new Entry(this, index, centralSize(this.directory.bytes, this.#positions[index]));
-  }
-
-  /** The last header is remembered, since callers ask for several fields of one entry in a row. */
-  header(index: number): Header {
-    if (index !== this.#lastIndex) {
-      this.#lastIndex = index;
-      this.#lastHeader = readHeader(this.directory.bytes, this.#positions[index], true);
-    }
-    return this.#lastHeader;
-  }
-
-  /** It parses no header. */
-  method(index: number): number {
-    return centralMethod(this.directory.bytes, this.#positions[index]);
-  }
-
-  name(index: number): string {
-    return this.names.get(index);
-  }
-
-  hasContent(index: number): boolean {
-    return hasContent(this.header(index));
-  }
-
-  central(index: number): Header {
-    return this.header(index);
-  }
-
-  offset(index: number): number {
-    return this.#offsets[index];
-  }
-
-  get isInFileOrder(): boolean {
-    return this.bounds === this.#offsets;
-  }
-
-  /** Where the record after an entry starts. */
-  nextOffset(index: number): number {
-    const place = this.isInFileOrder ? index : lowerBound(this.bounds, this.#offsets[index]);
-    return this.bounds[place + 1];
-  }
-
-  body(index: number, entry: StreamedEntry, options: BodyOptions): Producer<Bytes> {
-    return randomBody(this.span(index, entry), options, () => this.countOnce(index, entry.name));
-  }
-
-  quickBytes(index: number, entry: StreamedEntry): Bytes | undefined | Promise<Bytes | undefined> {
-    const span = this.span(index, entry);
-    const { start, end, bounds, cache, context } = span;
-    if (!cache.canHold(end - start) || usesNativeInflater(span)) return;
-    context.stopSignal.throwIfStopped();
-    this.countOnce(index, entry.name);
-    const decodeWithinBudget = (bytes: Uint8Array): Bytes | undefined | Promise<Bytes | undefined> => {
-      const pause = context.budget.pauseIfDue();
-      return pause ? pause.then(() => decodeSpan(span, bytes)) : decodeSpan(span, bytes);
-    };
-    const bytes = cache.get(start, end, bounds);
-    return bytes instanceof Promise ? bytes.then(decodeWithinBudget) : decodeWithinBudget(bytes);
-  }
-
-  async blobSlice(index: number, entry: StreamedEntry): Promise<Blob | undefined> {
-    const { blob } = this.cache.source as { blob?: unknown };
-    if (!(blob instanceof Blob)) return;
-    this.context.stopSignal.throwIfStopped();
-    this.countOnce(index, entry.name);
-    const span = this.span(index, entry);
-    const start = await findDataStart(span);
-    return blob.slice(start, start + span.central.compressedSize);
-  }
-
-  seemsSeekable(index: number, entry: StreamedEntry): boolean {
-    return seemsSeekable(this.span(index, entry));
-  }
-
-  async isSeekable(index: number, entry: StreamedEntry): Promise<boolean> {
-    const span = this.span(index, entry);
-    if (!seemsSeekable(span)) return false;
-    const { findLandmarks } = await import("./slicing/landmarks.ts");
-    return !!(await findLandmarks(span)).index;
-  }
-
-  span(index: number, entry: StreamedEntry): EntrySpan {
-    const central = this.header(index);
-    const start = this.#offsets[index];
-    const nextStart = this.nextOffset(index);
-    const end = Math.min(nextStart, start + MAX_LOCAL_LENGTH + central.compressedSize);
-    const { bounds, context } = this;
-    const checksGap = !!context.options.onWarning && start < this.gapsCheckedFrom;
-    return { entry, central, start, end, nextStart, bounds, checksGap, cache: this.cache, context };
-  }
-
-  countOnce(index: number, name: string): void {
-    if (this.#isCounted[index]) return;
-    this.context.countStated(name, this.header(index), this.cache.source.size);
-    this.#isCounted[index] = 1;
-  }
-}
-
-function decodeSpan(span: EntrySpan, bytes: Uint8Array): Bytes | undefined {
-  const dataStart = measureLocalHeader(span, bytes, 0);
-  const header = checkLocalHeader(span, bytes);
-  const dataEnd = dataStart + header.compressedSize;
-  const content = quickContent(bytes.subarray(dataStart, dataEnd), header, span.context);
-  if (!content) return;
-  // The warnings come only now, since without content the stream gives them.
-  warnOfLocalHeader(span, bytes);
-  if (span.checksGap) {
-    warnOfUnlistedEntry(bytes.subarray(dataEnd), span.start + dataEnd, header, span.context);
-  }
-  span.context.reportProgress(span.entry.name, content.length);
-  return content;
-}
-
-/** Only random access uses the runtime's inflater, because naming a fault in the data takes a second read. */
-function usesNativeInflater({ central, context }: EntrySpan): boolean {
-  return central.method === DEFLATE && inflatesNatively(central.size) && isPlain(central, context);
-}
+import { warnOfUnlistedEntry } from "../state.ts";
+import type { StreamedEntry, ZipEntry } from "../types.ts";
+import type { EntryList } from "./entry_list.ts";
+import type { EntrySpan } from "./entry_span.ts";
+import type { Fetcher } from "./fetching/fetcher.ts";
+import type { BodyAccess } from "./slicing/landmarks.ts";
 
 type Chunks = AsyncGenerator<Bytes>;
 
-/**
- * One read of an entry's body by random access. Nothing is fetched until the first chunk is asked for.
- * `countSize` counts the content against the limits, and throws if it is past them.
- */
-function randomBody(
-  span: EntrySpan,
-  { raw, range }: BodyOptions,
-  countSize: () => void,
-): Producer<Bytes> {
-  const { entry, cache, context } = span;
-  let fetched: Producer<Uint8Array> | undefined;
-  let buffer: InputBuffer | undefined;
-  let output: Chunks | undefined;
-  let closed: Failure | undefined;
+/** It joins an `EntryList`, which decides, to a `Fetcher`, which gets the bytes. */
+export class RandomStore implements EntryStore {
+  readonly forward = false;
+  readonly sized = true;
+  readonly list: EntryList;
+  readonly fetcher: Fetcher;
+  readonly context: ReadContext;
 
-  const earlyEndError = (): ZipError => readError("truncated", entry, "its data ends early");
+  constructor(list: EntryList, fetcher: Fetcher) {
+    this.list = list;
+    this.fetcher = fetcher;
+    this.context = fetcher.context;
+  }
 
-  const fetchBytes = (start: number, end: number, bounds?: Float64Array): InputBuffer => {
-    throwIfFailed(closed);
-    fetched?.close();
-    fetched = new RangeReader(cache, start, end, bounds);
-    buffer = new InputBuffer(fetched.next, context.budget, start);
-    return buffer;
-  };
+  /** A new object each time. */
+  entry(index: number): ZipEntry {
+    return new Entry(this, index, this.list.size(index)) as ZipEntry;
+  }
 
-  const openRawRange = async ({ offset, length }: ByteRange): Promise<Chunks> => {
-    const start = await findDataStart(span) + offset;
-    return copyChunks(fetchBytes(start, start + length).pieces(length, earlyEndError));
-  };
+  header(index: number): Header {
+    return this.list.header(index);
+  }
 
-  /** Fetches the whole span, checks its local header, and gives the data that follows. */
-  const openData = async (): Promise<[StoredChunks, EntryRead]> => {
-    const input = fetchBytes(span.start, span.end, span.bounds);
+  central(index: number): Header {
+    return this.list.header(index);
+  }
+
+  name(index: number): string {
+    return this.list.names.get(index);
+  }
+
+  hasContent(index: number): boolean {
+    return hasContent(this.list.header(index));
+  }
+
+  offset(index: number): number {
+    return this.list.offsets[index];
+  }
+
+  countOnce(index: number): void {
+    this.list.countOnce(index, this.fetcher.source.size);
+  }
+
+  quickBytes(index: number): Bytes | undefined | Promise<Bytes | undefined> {
+    const { list, fetcher, context: { stop, budget } } = this;
+    const span = list.span(index);
+    if (!fetcher.cache.canHold(span.end - span.start) || usesNativeInflater(span)) return;
+    stop.throwIfFired();
+    this.countOnce(index);
+    const decode = (bytes: Uint8Array): Bytes | undefined =>
+      countQuickContent(span.quickContent(bytes), span.central, budget);
+    const decodeWithinBudget = (bytes: Uint8Array): Bytes | undefined | Promise<Bytes | undefined> =>
+      budget.pauseIfDue()?.then(() => decode(bytes)) ?? decode(bytes);
+    const bytes = fetcher.get(span.start, span.end, list.bounds);
+    return bytes instanceof Promise ? bytes.then(decodeWithinBudget) : decodeWithinBudget(bytes);
+  }
+
+  /** Nothing is fetched until the first chunk is asked for. */
+  body(index: number, entry: StreamedEntry, options: BodyOptions): Producer<Bytes> {
+    return new RandomBody(this, index, entry, options);
+  }
+
+  async blobSlice(index: number): Promise<Blob | undefined> {
+    const { blob } = this.fetcher.source as { blob?: unknown };
+    if (!(blob instanceof Blob)) return;
+    this.context.stop.throwIfFired();
+    this.countOnce(index);
+    const span = this.list.span(index);
+    const start = await this.fetcher.run(span.findDataStart());
+    return blob.slice(start, start + span.central.compressedSize);
+  }
+
+  seemsSeekable(index: number): boolean {
+    return this.list.span(index).seemsSeekable;
+  }
+
+  async isSeekable(index: number): Promise<boolean> {
+    const span = this.list.span(index);
+    if (!span.seemsSeekable) return false;
+    const { findLandmarks } = await import("./slicing/landmarks.ts");
+    return !!(await findLandmarks(span, this.fetcher)).index;
+  }
+}
+
+/** Only random access uses the runtime's inflater, because naming a fault in the data takes a second read. */
+function usesNativeInflater({ central, state }: EntrySpan): boolean {
+  return central.method === DEFLATE && inflatesNatively(central.size) && isPlain(central, state);
+}
+
+/** One read of an entry's body, or of a part of it. */
+class RandomBody implements Producer<Bytes>, BodyAccess {
+  readonly span: EntrySpan;
+  readonly fetcher: Fetcher;
+  readonly read: EntryRead;
+  #store: RandomStore;
+  #index: number;
+  #options: BodyOptions;
+  #fetched: Producer<Uint8Array> | undefined;
+  #buffer: InputBuffer | undefined;
+  #output: Chunks | undefined;
+  #stop = new Stop();
+
+  constructor(store: RandomStore, index: number, entry: StreamedEntry, options: BodyOptions) {
+    this.span = store.list.span(index);
+    this.fetcher = store.fetcher;
+    this.read = new ContentDecoder(store.context, entry, this.span.central);
+    this.#store = store;
+    this.#index = index;
+    this.#options = options;
+    if (options.range && options.raw) checkRange(options.range, this.span);
+  }
+
+  async next(): Promise<Bytes | undefined> {
+    this.#stop.throwIfFired();
+    this.#output ??= await this.#open();
+    return (await this.#output.next()).value;
+  }
+
+  close(reason?: unknown): void {
+    this.#stop.fire(reason);
+    this.#fetched?.close(reason);
+    // A slice may work for long before it gives a chunk, and an input in memory has come all at once.
+    this.#buffer?.dropUnread();
+    this.#output?.return(undefined).catch(noop);
+  }
+
+  fetch(start: number, end: number): (length?: number) => StoredChunks {
+    const input = this.#startFetching(start, end);
+    return (length = end - start) => input.pieces(length, this.#earlyEndError);
+  }
+
+  async openData(): Promise<[StoredChunks, EntryRead]> {
+    const { span, read: { context, entry } } = this;
+    const input = this.#startFetching(span.start, span.end, this.#store.list.bounds);
     await input.fill(LOCAL_LENGTH);
-    const length = measureLocalHeader(span, input.bytes, input.at);
+    const length = span.measureLocalHeader(input.bytes, input.at);
     await input.fill(length);
-    const local = input.take(length);
-    const header = checkLocalHeader(span, local);
-    const isFirstRead = !output;
-    if (isFirstRead) warnOfLocalHeader(span, local);
-    const stored = input.pieces(header.compressedSize, earlyEndError);
-    const read = { context, entry, header, sized: true };
-    return [span.checksGap ? thenCheckGap(stored, input, span) : stored, read];
-  };
+    const local = readHeader(input.take(length), 0, false);
+    const header = span.checkLocalHeader(local);
+    const isFirstRead = !this.#output;
+    if (isFirstRead) span.warnOfLocalHeader(local);
+    const stored = input.pieces(header.compressedSize, this.#earlyEndError);
+    return [
+      span.checksGap ? thenCheckGap(stored, input, span) : stored,
+      new ContentDecoder(context, entry, header),
+    ];
+  }
 
-  const readAgain = async (): Promise<StoredChunks> => (await openData())[0];
-
-  const openSlice = async (range: ByteRange): Promise<Chunks> => {
-    const { sliceContent } = await import("./slicing/slice_content.ts");
-    return sliceContent({ span, range, fetchBytes, openData, earlyEndError });
-  };
-
-  const open = async (): Promise<Chunks> => {
-    if (!raw) countSize();
-    if (range) return raw ? openRawRange(range) : openSlice(range);
-    const [stored, read] = await openData();
+  async #open(): Promise<Chunks> {
+    const { raw, range } = this.#options;
+    if (!raw) this.#store.countOnce(this.#index);
+    if (range && raw) {
+      const start = await this.fetcher.run(this.span.findDataStart()) + range.offset;
+      return copyChunks(this.fetch(start, start + range.length)());
+    }
+    if (range) {
+      const { sliceContent } = await import("./slicing/slice_content.ts");
+      return sliceContent(this, range);
+    }
+    const [stored, read] = await this.openData();
     if (raw) return copyChunks(stored);
-    if (!usesNativeInflater(span)) return decodeContent(stored, read);
+    if (!usesNativeInflater(this.span)) return read.decode(stored);
     const { decodeNatively } = await import("../native_content.ts");
-    return decodeNatively(stored, read, readAgain);
-  };
+    return decodeNatively(stored, read, async () => (await this.openData())[0]);
+  }
 
-  if (range && raw) checkRange(range, span);
-  return {
-    async next() {
-      throwIfFailed(closed);
-      output ??= await open();
-      return (await output.next()).value;
-    },
-    close(reason) {
-      closed = { reason };
-      fetched?.close(reason);
-      // A slice may work for long before it gives a chunk, and an input in memory has come all at once.
-      buffer?.dropUnread();
-      output?.return(undefined).catch(noop);
-    },
-  };
+  #startFetching(start: number, end: number, bounds?: Float64Array): InputBuffer {
+    this.#stop.throwIfFired();
+    this.#fetched?.close();
+    this.#fetched = this.fetcher.read(start, end, bounds);
+    this.#buffer = new InputBuffer(this.#fetched.next, this.read.context.budget, start);
+    return this.#buffer;
+  }
+
+  #earlyEndError = (): ZipError => this.span.error("truncated", "its data ends early");
 }
 
 async function* thenCheckGap(stored: StoredChunks, input: InputBuffer, span: EntrySpan): StoredChunks {
@@ -281,12 +204,12 @@ async function* thenCheckGap(stored: StoredChunks, input: InputBuffer, span: Ent
   const length = span.end - offset;
   if (length <= LOCAL_LENGTH) return;
   await input.fill(length);
-  warnOfUnlistedEntry(input.take(length), offset, span.central, span.context);
+  warnOfUnlistedEntry(input.take(length), offset, span.central, span.state);
 }
 
-function checkRange({ offset, length }: ByteRange, { entry, central }: EntrySpan): void {
+function checkRange({ offset, length }: ByteRange, { name, central }: EntrySpan): void {
   const size = central.compressedSize;
   const isCount = (value: number): boolean => Number.isInteger(value) && value >= 0;
   if (isCount(offset) && isCount(length) && offset + length <= size) return;
-  throw new RangeError(`Cannot read ${length} bytes at ${offset} of ${quote(entry.name)}: it has ${size}`);
+  throw new RangeError(`Cannot read ${length} bytes at ${offset} of ${quote(name)}: it has ${size}`);
 }

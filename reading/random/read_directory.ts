@@ -23,52 +23,48 @@ import {
   readPlacement,
 } from "../../format/headers.ts";
 import { isSurelyAscii, isUtf8 } from "../../format/names.ts";
+import { askBytes, inBatches, resultOf, type Steps } from "../../format/steps.ts";
 import { archiveError, entryError, type ZipError } from "../../format/zip_error.ts";
-import type { ReadContext } from "../context.ts";
-import { acceptsCount, warnOfUnicodePath, warnOfUnlistedEntry } from "../oddities.ts";
-import { EntryList } from "./entry_list.ts";
-import type { ReadAheadCache } from "./fetching/read_ahead_cache.ts";
-import { findDirectory, type RawDirectory, type Tail } from "./find_directory.ts";
-import { RandomStore } from "./random_store.ts";
+import { acceptsCount, type ReadState, warnOfUnicodePath, warnOfUnlistedEntry } from "../state.ts";
+import { EntryList, GAP_CHECKED, joinLists } from "./entry_list.ts";
+import { findDirectory, type InputFacts, type RawDirectory, type Tail } from "./find_directory.ts";
 
 /** Reads the last archive's directory. With `concatenated`, it also reads those of the archives before it. */
-export async function readDirectories(cache: ReadAheadCache, context: ReadContext): Promise<EntryList> {
-  const { concatenated } = context.options;
-  const stores: RandomStore[] = [];
-  let unreadLength = cache.source.size;
+export function* readDirectories(input: InputFacts, state: ReadState): Steps<EntryList> {
+  const { concatenated } = state.options;
+  const lists: EntryList[] = [];
+  let unreadLength = input.size;
   let entryCount = 0;
-  let comment: Uint8Array | undefined;
   do {
     let directory: RawDirectory;
     try {
-      directory = await findDirectory(cache, context, unreadLength);
+      directory = yield* findDirectory(input, state, unreadLength);
     } catch (error) {
-      const isPrefix = stores.length > 0 && (error as ZipError).code === "not-a-zip";
+      const isPrefix = lists.length > 0 && (error as ZipError).code === "not-a-zip";
       if (isPrefix) break;
       throw error;
     }
-    comment ??= directory.comment;
-    const store = await parseDirectory(directory, cache, context);
-    stores.push(store);
-    unreadLength = store.bounds[0];
-    entryCount += store.count;
-    context.checkLimit("maxEntries", entryCount);
+    const list = yield* parseDirectory(directory, input, state);
+    lists.push(list);
+    unreadLength = list.bounds[0];
+    entryCount += list.count;
+    state.checkLimit("maxEntries", entryCount);
   } while (concatenated && unreadLength > SPLIT_MARKER_LENGTH);
   if (unreadLength > SPLIT_MARKER_LENGTH) {
-    const mayLoseEntries = !concatenated && !context.options.salvage;
-    if (mayLoseEntries && await isArchive(cache, context, unreadLength)) {
+    const mayLoseEntries = !concatenated && !state.options.salvage;
+    if (mayLoseEntries && (yield* isArchive(input, state, unreadLength))) {
       throw archiveError("ambiguous", "another archive comes before it; `concatenated: true` reads both", 0);
     }
-    context.warn("ambiguous", `has ${unreadLength} other bytes before it`, 0);
+    state.warn("ambiguous", `has ${unreadLength} other bytes before it`, 0);
   }
-  return new EntryList(stores.reverse(), context.text.unmarked(comment!));
+  return lists.length > 1 ? joinLists(lists.reverse()) : lists[0];
 }
 
 /** Whether the first `length` bytes are an archive themselves, and not a program that may hold one. */
-async function isArchive(cache: ReadAheadCache, context: ReadContext, length: number): Promise<boolean> {
-  if (u32(await cache.get(0, SPLIT_MARKER_LENGTH), 0) !== LOCAL_HEADER) return false;
+function* isArchive(input: InputFacts, state: ReadState, length: number): Steps<boolean> {
+  if (u32(yield* askBytes(0, SPLIT_MARKER_LENGTH), 0) !== LOCAL_HEADER) return false;
   try {
-    await findDirectory(cache, context, length);
+    yield* findDirectory(input, state, length);
     return true;
   } catch (error) {
     if (isDamage(error)) return false;
@@ -76,8 +72,6 @@ async function isArchive(cache: ReadAheadCache, context: ReadContext, length: nu
   }
 }
 
-// Parses a central directory, and makes sure that its entries do not share bytes.
-//
 // One pass does all that an ordinary directory needs, since on a cold start each loop costs more to compile than to
 // run. The loops run in batches, so that the event loop gets its turns. Each has a function of its own, because V8
 // is slower with variables that a closure shares.
@@ -112,34 +106,33 @@ interface CentralHeaders {
   shift: number;
 }
 
-export async function parseDirectory(
+export function* parseDirectory(
   directory: RawDirectory,
-  cache: ReadAheadCache,
-  context: ReadContext,
-): Promise<RandomStore> {
+  input: InputFacts,
+  state: ReadState,
+): Steps<EntryList> {
   const { bytes, end, start, shift } = directory;
-  const parts = end.disk ? cache.source.partOffsets : undefined;
+  const parts = end.disk ? input.partOffsets : undefined;
   const hasWrapped = shift > 0 && shift % 2 ** 32 === 0 && !end.zip64;
-  const placements = await placeAllEntries({ bytes, parts, shift: hasWrapped ? 0 : shift }, context);
-  checkCount(directory, placements, context);
+  const placements = yield* placeAllEntries({ bytes, parts, shift: hasWrapped ? 0 : shift });
+  checkCount(directory, placements, state);
   const { count, positions, offsets, lengths } = placements;
   offsets[count] = start;
-  const store = new RandomStore(directory, positions, offsets, cache, context);
-  if (placements.firstLegacyName >= 0) await chooseCodePage(store, placements.firstLegacyName);
-  if (hasWrapped) {
-    const { unwrapOffsets } = await import("./unwrap_offsets.ts");
-    await unwrapOffsets(offsets, lengths, cache, context);
+  const list = new EntryList([directory], bytes, positions, offsets, state);
+  if (placements.firstLegacyName >= 0) {
+    yield* resultOf(state.learnCodePage(legacyNamesOf(list, placements.firstLegacyName)));
   }
+  if (hasWrapped) yield* unwrapOffsets(offsets, lengths, state);
   if (hasWrapped || placements.orderlyEnd > start) {
-    if (!isSorted(offsets)) store.bounds = offsets.slice().sort();
-    await context.budget.inBatches(count, (from, to) => checkOverlap(store, placements, from, to));
+    if (!isSorted(offsets)) list.bounds = offsets.slice().sort();
+    yield* inBatches(count, (from, to) => checkOverlap(list, placements, from, to));
   }
-  if (context.options.onWarning) await warnOfOddEntries(store, directory.tail);
-  context.totalSize = (context.totalSize ?? 0) + placements.totalSize;
-  return store;
+  if (state.options.onWarning) yield* warnOfOddEntries(list, directory.tail);
+  state.totalSize = (state.totalSize ?? 0) + placements.totalSize;
+  return list;
 }
 
-async function placeAllEntries(headers: CentralHeaders, { budget }: ReadContext): Promise<Placements> {
+function* placeAllEntries(headers: CentralHeaders): Steps<Placements> {
   const most = Math.floor(headers.bytes.length / CENTRAL_LENGTH);
   const positions = new Uint32Array(most);
   const offsets = new Float64Array(most + 1);
@@ -155,7 +148,7 @@ async function placeAllEntries(headers: CentralHeaders, { budget }: ReadContext)
     firstLegacyName: -1,
     soundFlagCount: 0,
   };
-  await budget.inBatches(most, (_from, to) => placeEntries(headers, placements, to));
+  yield* inBatches(most, (_from, to) => placeEntries(headers, placements, to));
   const { count } = placements;
   return {
     ...placements,
@@ -216,13 +209,13 @@ function noteName(
 function checkCount(
   { bytes, end, start }: RawDirectory,
   { count, at }: Placements,
-  context: ReadContext,
+  state: ReadState,
 ): void {
-  context.checkLimit("maxEntries", count);
+  state.checkLimit("maxEntries", count);
   if (at !== bytes.length && u32(bytes, at) !== DIRECTORY_SIGNATURE) {
     throw damageError(`its central directory is damaged after ${count} entries`, start + at);
   }
-  if (!acceptsCount(end, count, start, context)) {
+  if (!acceptsCount(end, count, start, state)) {
     throw damageError(`its central directory has ${count} entries, the end record says ${end.count}`, start);
   }
 }
@@ -233,53 +226,97 @@ function isSorted(values: Float64Array): boolean {
 }
 
 /** Entries that share bytes are how the worst ZIP bombs are made. */
-function checkOverlap(store: RandomStore, { offsets, lengths }: Placements, from: number, to: number): void {
+function checkOverlap(list: EntryList, { offsets, lengths }: Placements, from: number, to: number): void {
   const directoryStart = offsets[lengths.length];
   for (let i = from; i < to; i++) {
     const offset = offsets[i];
     const end = offset + lengths[i];
     if (offset < 0) {
       const reason = `${-offset} bytes are missing before the archive's end`;
-      throw entryError("truncated", "read", store.name(i), reason);
+      throw entryError("truncated", "read", list.name(i), reason);
     }
     const endsBeforeDirectory = end <= directoryStart;
-    if (endsBeforeDirectory && end <= store.nextOffset(i)) continue;
+    if (endsBeforeDirectory && end <= list.nextOffset(i)) continue;
     const other = endsBeforeDirectory ? "another entry" : "the central directory";
-    throw entryError("corrupt", "read", store.name(i), `it overlaps ${other}`, { offset });
+    throw entryError("corrupt", "read", list.name(i), `it overlaps ${other}`, { offset });
   }
 }
 
-// Looks through a parsed directory for what only its entries show: their code page, and oddities to warn of.
-
-/** Guesses from the names, starting with entry `first`, the first whose name is not UTF-8. */
-async function chooseCodePage(store: RandomStore, first: number): Promise<void> {
-  const { codePages, text, budget } = store.context;
-  for (let index = first; index < store.count && codePages.wantsNames; index++) {
-    const header = store.header(index);
-    if (text.needsCodePage(header)) await codePages.consider(nameBytes(header));
-    const pause = budget.spend();
-    if (pause) await pause;
+/** The names from entry `first` on, with `undefined` for each that needs no code page. */
+function* legacyNamesOf(list: EntryList, first: number): Generator<Uint8Array | undefined> {
+  for (let index = first; index < list.count; index++) {
+    const header = list.header(index);
+    yield list.state.text.needsCodePage(header) ? nameBytes(header) : undefined;
   }
-  codePages.choose();
 }
 
 /** `tail` is the end of the input, which has been read in search of the directory. */
-async function warnOfOddEntries(store: RandomStore, tail: Tail | undefined): Promise<void> {
-  store.gapsCheckedFrom = tail?.start ?? Infinity;
-  await store.context.budget.inBatches(store.count, (from, to) => {
+function* warnOfOddEntries(list: EntryList, tail: Tail | undefined): Steps {
+  yield* inBatches(list.count, (from, to) => {
     for (let index = from; index < to; index++) {
-      const offset = store.offset(index);
-      if (store.names.hasUnicodePath(index)) warnOfUnicodePath(store.header(index), offset, store.context);
-      if (offset >= store.gapsCheckedFrom) checkGapAfter(store, index, tail!);
+      const offset = list.offsets[index];
+      if (list.hasUnicodePath(index)) warnOfUnicodePath(list.header(index), offset, list.state);
+      if (tail && offset >= tail.start) checkGapAfter(list, index, tail);
     }
   });
 }
 
-function checkGapAfter(store: RandomStore, index: number, { bytes, start }: Tail): void {
-  const at = store.offset(index) - start;
+function checkGapAfter(list: EntryList, index: number, { bytes, start }: Tail): void {
+  const at = list.offsets[index] - start;
+  list.marks[index] |= GAP_CHECKED;
   if (u32(bytes, at) !== LOCAL_HEADER) return;
-  const central = store.header(index);
+  const central = list.header(index);
   const gapAt = at + localLength(bytes, at) + central.compressedSize;
-  const gap = bytes.subarray(gapAt, store.nextOffset(index) - start);
-  warnOfUnlistedEntry(gap, start + gapAt, central, store.context);
+  const gap = bytes.subarray(gapAt, list.nextOffset(index) - start);
+  warnOfUnlistedEntry(gap, start + gapAt, central, list.state);
+}
+
+const WRAP = 2 ** 32;
+
+/**
+ * macOS has written archives over 4 GiB without Zip64, so that offsets wrap. This restores the high bits of `offsets`,
+ * whose last value is the directory's true start.
+ */
+function* unwrapOffsets(
+  offsets: Float64Array,
+  lengths: Float64Array,
+  state: ReadState,
+): Steps {
+  const count = lengths.length;
+  let end = 0;
+  // Such writers list entries in the order of the file, so an offset that goes back has wrapped.
+  for (let i = 0; i < count; i++) {
+    offsets[i] += Math.max(0, Math.ceil((end - offsets[i]) / WRAP)) * WRAP;
+    end = offsets[i] + lengths[i];
+  }
+  // A stretch of 4 GiB with no header in it leaves no trace in the offsets, so the input is searched for it.
+  for (; end + WRAP <= offsets[count]; end += WRAP) {
+    const first = yield* findFirstMisplaced(offsets, count);
+    if (first === count) break;
+    for (let i = first; i < count; i++) offsets[i] += WRAP;
+  }
+  state.warn("corrupt", "is over 4 GiB without Zip64, so its offsets have wrapped");
+}
+
+/** The first entry that has no local header at its offset, by binary search. */
+function* findFirstMisplaced(
+  offsets: Float64Array,
+  count: number,
+): Steps<number> {
+  let low = 0;
+  for (let high = count; low < high;) {
+    const middle = low + high >>> 1;
+    const signature = u32(yield* askBytes(offsets[middle], offsets[middle] + 4), 0);
+    if (signature === LOCAL_HEADER) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** Finding repeated names needs an index of all names, which is worth making only for a listener. */
+export function* warnOfRepeatedNames(list: EntryList): Steps {
+  const { state } = list;
+  const warn = (index: number): void =>
+    state.warn("duplicate-name", "is the name of more than one entry", list.offsets[index], list.name(index));
+  if (state.options.onWarning) yield* inBatches(list.count, (_start, end) => list.names.indexUpTo(end, warn));
 }

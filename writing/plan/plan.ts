@@ -2,8 +2,8 @@
 //
 // `PlannedArchive` gives every record its position by encoding it as the writer would, and keeps the ETag.
 // Each stream is a `RangeWriter`, which makes the records that its range touches. Its `DataReader` chooses what to
-// read of their entries, and a `ResumingReader` reads that, with retries. The CRCs of the runs that were read stay
-// in the `PlacedEntry` for later ranges, and checksums/ joins them, and saves them for other plans.
+// read of their entries, and an `EntryReader` reads that, with retries. The CRCs of the runs that were read stay
+// in the `PlacedEntry` for later ranges, where `KnownRuns` joins them. `SavedChecksums` keeps them for other plans.
 import { sliceRange } from "../../format/bytes.ts";
 import { checkOptions, type Hints, pickOptions, type Rules, usageError } from "../../format/options.ts";
 import { withInputs } from "../../format/origin.ts";

@@ -11,7 +11,8 @@ import {
 import { usageError } from "../../format/options.ts";
 import type { Input } from "../../format/origin.ts";
 import { writeError } from "../../format/zip_error.ts";
-import { checkCrc, collectContentInputs, isReadForward, isReadWhole, type PreparedEntry } from "../entry.ts";
+import { checkCrc, isReadForward, isReadWhole, type PreparedEntry } from "../entry.ts";
+import { collectContentInputs, findContent } from "../entry_content.ts";
 import { Layout } from "../layout.ts";
 import { prepareEntry } from "../prepare.ts";
 import type { Settings } from "../settings.ts";
@@ -80,9 +81,9 @@ export class PlannedArchive {
   getEntry(index: number): PlacedEntry {
     const kept = this.#placed.get(index);
     if (kept) return kept;
-    const entry = prepareEntry(this.#snapshots[index]!, this.#settings, index === 0);
+    const entry = prepareEntry(this.#snapshots[index]!, this.#settings, index === 0, findContent);
     const placed = this.#place(entry, index, new Layout(this.#settings));
-    entry.init = this.#inits[index];
+    callAsMethodOf(this.#inits[index], entry, this.#settings);
     // Its CRC will be learnt by reading, and must be remembered.
     if (!placed.hasCrc) this.#placed.set(index, placed);
     return placed;
@@ -95,7 +96,7 @@ export class PlannedArchive {
   get etag(): string {
     if (this.#etag) return this.#etag;
     // The bytes themselves are hashed, since two contents with one CRC are easy to come by.
-    for (const { entry: { bytes } } of this.#placed.values()) {
+    for (const { entry: { content: { bytes } } } of this.#placed.values()) {
       if (bytes) updateEtagHash(this.#hash, bytes, bytes.length, "");
     }
     this.#etag = `${this.#isEtagStrong ? "" : "W/"}"${hashToHex(this.#hash)}"`;
@@ -108,18 +109,19 @@ export class PlannedArchive {
     const snapshot = init?.constructor === Object ? { ...init } : undefined;
     if (snapshot?.lastModified instanceof Date) snapshot.lastModified = +snapshot.lastModified;
     const index = this.starts.length;
-    const entry = prepareEntry(snapshot ?? init, this.#settings, index === 0);
+    const entry = prepareEntry(snapshot ?? init, this.#settings, index === 0, findContent);
     if (!layout.admit(entry)) return;
     collectContentInputs(this.inputs, init);
-    collectContentInputs(this.inputs, entry.blob);
+    collectContentInputs(this.inputs, entry.content.blob);
     this.starts.push(offset);
     const nameBefore = entry.name;
     const placed = this.#place(entry, index, layout);
-    const isSnapshotEnough = snapshot && !entry.bytes && !snapshot.extraFields && entry.name === nameBefore;
+    const isSnapshotEnough = snapshot && !entry.content.bytes && !snapshot.extraFields &&
+      entry.name === nameBefore;
     if (!isSnapshotEnough) this.#placed.set(index, placed);
     this.#snapshots.push(isSnapshotEnough ? snapshot : undefined);
     this.#inits.push(init);
-    entry.init = init;
+    if (snapshot) callAsMethodOf(init, entry, this.#settings);
     return placed;
   }
 
@@ -151,6 +153,13 @@ export class PlannedArchive {
     const padded = this.#scratch.u32(0).bytes;
     updateEtagHash(this.#hash, padded, length, text);
   }
+}
+
+/** A snapshot lacks what the caller's own object may have gained since, and its functions may count on. */
+function callAsMethodOf(init: PlannedEntry, entry: PreparedEntry, { options }: Settings): void {
+  entry.init = init;
+  const isCalled = entry.content.size === undefined;
+  if (isCalled) entry.content = findContent(entry, entry.data, options) ?? entry.content;
 }
 
 // An entry of a plan: its sizes, which must be known in advance, and its CRC, which may be learnt later.
@@ -186,12 +195,12 @@ export function hasVersion(placed: PlacedEntry): boolean {
 
 /** Whether its CRC can come only from reading a source. */
 export function learnsFromRuns({ entry }: PlacedEntry): boolean {
-  return entry.crc32 === undefined && !entry.bytes;
+  return entry.crc32 === undefined && !entry.content.bytes;
 }
 
 /** Sets the sizes, and the CRC if it is declared. Throws if the entry cannot be part of a plan. */
 function setPlannedSizes(entry: PreparedEntry): void {
-  const { fields, origin, bytes } = entry;
+  const { fields, origin, content: { bytes } } = entry;
   const copied = entry.raw ? origin!.header : undefined;
   const size = copied?.compressedSize ?? bytes?.length ?? entry.size;
   entry.size = size;
@@ -206,21 +215,21 @@ function setPlannedSizes(entry: PreparedEntry): void {
 }
 
 function findPlanFault(entry: PreparedEntry): string | undefined {
-  const { data } = entry;
   if (isReadForward(entry)) return "it is read forward; use open(), or write()";
   const asksToDeflate = entry.compression === "deflate" || entry.init.level || entry.seekable;
   if (asksToDeflate && !entry.raw && !entry.directory) {
     return "its deflated size cannot be known; use write()";
   }
-  const isSingleUse = data && typeof data !== "function" && !entry.bytes && !entry.blob;
-  if (isSingleUse) return "its data can be read only once; give stream(range) instead";
+  if (!entry.content.reopens && !entry.content.blob) {
+    return "its data can be read only once; give stream(range) instead";
+  }
   if (entry.size === undefined) return "its size is not given";
 }
 
 /** Joins the known runs, or sums a few bytes in memory. Returns whether the entry's fields then hold its CRC. */
 export function tryFillCrc(placed: PlacedEntry): boolean {
   if (placed.hasCrc) return true;
-  const { bytes, size, engine } = placed.entry;
+  const { content: { bytes }, size, engine } = placed.entry;
   const crc = bytes && bytes.length <= SEGMENT_SIZE ? crc32(bytes, 0, engine) : placed.runs?.join(size!);
   if (crc !== undefined) rememberCrc(placed, crc);
   return placed.hasCrc;
@@ -277,5 +286,5 @@ function allowsStrongEtag(placed: PlacedEntry): boolean {
   const { entry, hasCrc } = placed;
   // The same content is encrypted to other bytes each time, so a CRC does not identify those.
   const isIdentifiedByCrc = hasCrc && !(entry.fields.flags & ENCRYPTED);
-  return !!entry.bytes || isIdentifiedByCrc || hasStrongTag(placed);
+  return !!entry.content.bytes || isIdentifiedByCrc || hasStrongTag(placed);
 }

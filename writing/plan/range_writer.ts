@@ -1,14 +1,14 @@
 import { type Engine, loadKernels } from "../../codecs/engine.ts";
-import { ByteBuilder, type Bytes, lowerBound } from "../../format/bytes.ts";
+import { ByteBuilder, type ByteRange, type Bytes, lowerBound } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/constants.ts";
 import { CRC_AT, writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/headers.ts";
 import { ZipError } from "../../format/zip_error.ts";
-import { type Failure, noop, onAbort, throwIfFailed } from "../../streams/stop.ts";
+import { noop, type Stop } from "../../streams/stop.ts";
 import { WorkBudget } from "../../streams/work_budget.ts";
-import { splitIntoPieces } from "../content_reader.ts";
 import { isReadWhole } from "../entry.ts";
 import { Output } from "../output.ts";
-import { canOpenRange, type DataRange, takesRange } from "./open_range.ts";
+import { splitIntoPieces } from "../segments.ts";
+import { EntryReader, takesRange } from "./entry_reader.ts";
 import {
   learnsFromRuns,
   type PlacedEntry,
@@ -18,7 +18,6 @@ import {
   tryFillCrc,
   type WriteRecord,
 } from "./planned_archive.ts";
-import { ResumingReader } from "./resuming_reader.ts";
 import { type Run, RunRecorder } from "./runs.ts";
 import type { SavedChecksums } from "./saved_checksums.ts";
 
@@ -40,40 +39,28 @@ export class RangeWriter {
   #output: Output;
   #scratch = new ByteBuilder();
   #data: DataReader;
-  #budget = new WorkBudget(() => {
-    throwIfFailed(this.#failure);
-  });
-  #failure: Failure | undefined;
-  #detachSignal: () => void = noop;
+  #budget: WorkBudget;
 
   constructor(context: PlanContext, start: number, end: number) {
-    this.#output = new Output((reason) => this.#fail(reason), context.archive.inputs);
-    this.readable = this.#output.readable;
+    this.#output = new Output(context.signal, context.archive.inputs);
+    const { readable, stop } = this.#output;
+    this.readable = readable;
     this.#context = context;
-    this.#data = new DataReader(context, this.#budget);
+    this.#budget = new WorkBudget(() => stop.throwIfFired());
+    this.#data = new DataReader(context, this.#budget, stop);
     this.#start = start;
     this.#end = end;
-    this.#detachSignal = onAbort(context.signal, (reason) => this.#fail(reason));
-    this.#writeRange().catch((error) => this.#fail(error));
-  }
-
-  #fail(reason: unknown): void {
-    if (this.#failure) return;
-    this.#failure = { reason };
-    this.#detachSignal();
-    this.#output.fail(reason);
-    this.#data.cancel(reason);
+    this.#writeRange().catch((error) => stop.fire(error));
   }
 
   async #writeRange(): Promise<void> {
     const { count, starts, endRecords } = this.#context.archive;
     await this.#output.drain();
     await loadKernels(this.#context.engine);
-    throwIfFailed(this.#failure);
+    this.#output.stop.throwIfFired();
     const recordAtStart = lowerBound(starts, this.#start + 1) - 1;
     for (let i = recordAtStart; Math.max(starts[i], this.#start) < this.#end; i++) {
-      const pause = this.#budget.spend();
-      if (pause) await pause;
+      await this.#budget.spend();
       if (i < count) await this.#writeEntry(this.#getEntry(i), starts[i + count]);
       else if (i < 2 * count) {
         const needsCrc = this.#holdsCrc(starts[i] + CRC_AT.central);
@@ -81,7 +68,6 @@ export class RangeWriter {
       } else await this.#writeClipped(endRecords, starts[i]);
     }
     this.#output.close();
-    this.#detachSignal();
   }
 
   /** Writes the part of the bytes that lies inside the range. */
@@ -122,7 +108,7 @@ export class RangeWriter {
     const descriptorNeedsCrc = hasDescriptor && this.#holdsCrc(dataEnd + CRC_AT.descriptor);
     let heldData: PlacedBytes[] | undefined;
     // The header of a small entry has its CRC. The data is held after it is read for that, to save a second read.
-    if (headerNeedsCrc && hasData && isReadWhole(entry) && !entry.bytes && !tryFillCrc(placed)) {
+    if (headerNeedsCrc && hasData && isReadWhole(entry) && !entry.content.bytes && !tryFillCrc(placed)) {
       heldData = [];
       const hold: Sink = (bytes, at) => heldData!.push([bytes.slice(), at, true]);
       await this.#data.copy(placed, hold, { offset: 0, length: size }, true);
@@ -156,7 +142,7 @@ interface ReadSettings {
 
 interface Read {
   placed: PlacedEntry;
-  reader: ResumingReader;
+  reader: EntryReader;
   recorder: RunRecorder;
   /** Whether the plan or its caller has a use for the runs. */
   keepsRuns: boolean;
@@ -166,47 +152,43 @@ interface Read {
 export class DataReader {
   #settings: ReadSettings;
   #budget: WorkBudget;
-  #current: Read | undefined;
-  #cancelled: Failure | undefined;
+  #stop: Stop;
 
-  constructor(settings: ReadSettings, budget: WorkBudget) {
+  constructor(settings: ReadSettings, budget: WorkBudget, stop: Stop) {
     this.#settings = settings;
+    this.#stop = stop;
     this.#budget = budget;
   }
 
   /** Reads what is still needed to know the entry's CRC. */
   async learnCrc(placed: PlacedEntry): Promise<void> {
     const { entry, runs } = placed;
-    const gaps = runs && takesRange(entry) ? runs.findGaps(entry.size!) : [];
-    for (const gap of gaps) await this.#read(placed, noop, gap.length < entry.size! ? gap : undefined);
+    for (const gap of runs?.findGaps(entry.size!) ?? []) {
+      if (gap.length === entry.size || !await takesRange(entry, gap, this.#stop)) break;
+      await this.#read(placed, noop, gap);
+    }
     if (!tryFillCrc(placed)) await this.#read(placed, noop);
   }
 
   /** Gives `sink` the `wanted` part of the data, and perhaps more. With `needsCrc`, `learnCrc` is to follow. */
-  copy(placed: PlacedEntry, sink: Sink, wanted: DataRange, needsCrc: boolean): Promise<void> {
+  async copy(placed: PlacedEntry, sink: Sink, wanted: ByteRange, needsCrc: boolean): Promise<void> {
     const { entry } = placed;
     const end = wanted.offset + wanted.length;
     const joint = placed.runs?.findJoint(wanted.offset) ?? 0;
     let { offset } = wanted;
     // One read gives both the data and the gap before it.
-    if (needsCrc && !tryFillCrc(placed)) offset = takesRange(entry) ? Math.min(joint, offset) : 0;
-    const isPart = end - offset < entry.size! && canOpenRange(entry);
+    if (needsCrc && !tryFillCrc(placed)) {
+      offset = Math.min(joint, offset);
+      if (offset && !await takesRange(entry, { offset, length: end - offset }, this.#stop)) offset = 0;
+    }
+    const isPart = end - offset < entry.size! && entry.content.takesRanges !== false;
     if (!isPart) return this.#read(placed, sink, undefined, end);
     return this.#read(placed, sink, { offset, length: end - offset }, end, joint);
   }
 
-  /** Lets go of the source, and reports what it had given, without waiting for either. */
-  cancel(reason: unknown): void {
-    this.#cancelled = { reason };
-    const read = this.#current;
-    if (!read) return;
-    read.reader.cancel(reason);
-    this.#keepRuns(read, read.recorder.takeTrusted()).catch(noop);
-  }
-
   /** Reads an entry's data, or a range of it. `sinkEnd` is the offset in the data up to which `sink` wants it. */
-  async #read(placed: PlacedEntry, sink: Sink, range?: DataRange, sinkEnd = 0, joint = 0): Promise<void> {
-    throwIfFailed(this.#cancelled);
+  async #read(placed: PlacedEntry, sink: Sink, range?: ByteRange, sinkEnd = 0, joint = 0): Promise<void> {
+    this.#stop.throwIfFired();
     const { retries, saved } = this.#settings;
     // What is read whole is compared with the CRC that the runs give.
     if (!range && placed.runs) tryFillCrc(placed);
@@ -215,22 +197,25 @@ export class DataReader {
       joint,
       placed.entry.engine,
     );
-    const reader = new ResumingReader(placed, range, {
+    const reader = new EntryReader(placed, range, {
       retries,
+      stop: this.#stop,
       budget: this.#budget,
       getCrc: () => recorder.crc,
     });
     const keepsRuns = learnsFromRuns(placed) && (!placed.hasCrc || !!saved?.isWanted(placed));
     const read = { placed, reader, recorder, keepsRuns };
     let lastPiece;
-    this.#current = read;
+    // What the source had given is reported at once, since nothing more may run.
+    const leaveStop = this.#stop.onFire(() => this.#keepRuns(read, recorder.takeTrusted()).catch(noop));
     try {
       lastPiece = await this.#passOn(read, sink, range, sinkEnd);
     } catch (error) {
       await this.#giveUp(read, error);
       throw error;
+    } finally {
+      leaveStop();
     }
-    this.#current = undefined;
     if (keepsRuns) await this.#keepRuns(read, recorder.takeAll());
     if (lastPiece) await sink(...lastPiece);
   }
@@ -242,7 +227,7 @@ export class DataReader {
   async #passOn(
     read: Read,
     sink: Sink,
-    range: DataRange | undefined,
+    range: ByteRange | undefined,
     sinkEnd: number,
   ): Promise<PlacedBytes | undefined> {
     const { placed, reader, recorder, keepsRuns } = read;
@@ -250,11 +235,10 @@ export class DataReader {
     const checksCrc = !range && fields.method === STORED && !(fields.flags & ENCRYPTED);
     let offset = range?.offset ?? 0;
     let lastPiece: PlacedBytes | undefined;
-    for (let chunk; (chunk = await reader.next());) {
+    for await (const chunk of reader.chunks) {
       for (const piece of splitIntoPieces(chunk)) {
-        const pause = this.#budget.spend(piece.length);
-        if (pause) await pause;
-        if (checksCrc || keepsRuns || reader.startsOver) recorder.add(piece, reader.isInPlace);
+        await this.#budget.spend(piece.length);
+        if (checksCrc || keepsRuns || reader.mayStartOver) recorder.add(piece, reader.isInPlace);
         if (recorder.hasEndedRun) await this.#keepRuns(read, recorder.takeEnded());
         if (offset + piece.length < sinkEnd) await sink(piece, placed.dataAt + offset, reader.givesCopies);
         else if (offset < sinkEnd) lastPiece = [piece.slice(), placed.dataAt + offset, true];
@@ -267,9 +251,7 @@ export class DataReader {
 
   /** The bytes before a dropped connection are good. After a wrong size or version, no run of the entry is. */
   async #giveUp(read: Read, error: unknown): Promise<void> {
-    this.#current = undefined;
-    read.reader.cancel(error);
-    if (this.#cancelled || !(error instanceof ZipError)) return;
+    if (this.#stop.hasFired || !(error instanceof ZipError)) return;
     if (error.code === "source") await this.#keepRuns(read, read.recorder.takeTrusted()).catch(noop);
     else read.placed.runs = undefined;
   }

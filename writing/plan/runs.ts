@@ -1,8 +1,7 @@
 // The runs of one entry whose CRCs are known, and the best way to chain them.
 import { crc32, joinCrc32 } from "../../codecs/crc32.ts";
 import type { Engine } from "../../codecs/engine.ts";
-import { lowerBound } from "../../format/bytes.ts";
-import type { DataRange } from "./open_range.ts";
+import { type ByteRange, lowerBound } from "../../format/bytes.ts";
 
 /** The entry's stored bytes from `start` up to `end`, and their CRC. */
 export interface Run {
@@ -42,7 +41,7 @@ export class KnownRuns {
   }
 
   /** The fewest bytes that must be read before `join` succeeds. */
-  findGaps(size: number): DataRange[] {
+  findGaps(size: number): ByteRange[] {
     const gaps = [];
     let at = 0;
     for (const { start, end } of [...this.#findChain(size), { start: size, end: size }]) {
@@ -84,7 +83,7 @@ const MAX_RUN = 67_108_864; // 64 MiB
 
 /** Sums the bytes of one read, cuts them into runs, and knows which of those can be trusted before the read ends. */
 export class RunRecorder {
-  #range: DataRange;
+  #range: ByteRange;
   #joint: number;
   /** The CRC of the runs before the open one. */
   #earlierCrc = 0;
@@ -96,7 +95,7 @@ export class RunRecorder {
   #untrusted: Run[] = [];
 
   /** A run also ends at `joint`, so that the next one goes on from those that are known. */
-  constructor(range: DataRange, joint: number, engine: Engine | undefined) {
+  constructor(range: ByteRange, joint: number, engine: Engine | undefined) {
     this.#engine = engine;
     this.#range = range;
     this.#joint = joint;

@@ -1,8 +1,7 @@
 import { lowerBound, MiB } from "../../../format/bytes.ts";
-import { bytesInMemory, type Source } from "../../../sources/source.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
 import { noop } from "../../../streams/stop.ts";
-import type { Batch, SharedSource } from "./scheduler.ts";
+import type { Scheduler } from "./scheduler.ts";
 
 /** An entry up to this long, with its headers, is fetched whole. A longer one is streamed. */
 const MAX_CACHED_ENTRY = MiB;
@@ -29,7 +28,7 @@ interface Block extends Span {
   /** Whether it was fetched for entries. Only then does a read next to it show that the caller goes in order. */
   isForEntries: boolean;
   /** While it is being fetched: the one batch that may wait for it, unless any may. */
-  owner?: Batch;
+  owner?: Scheduler;
   arrivedAt?: number;
 }
 
@@ -40,26 +39,22 @@ interface PendingRead extends Span {
 
 /** Fetches small neighbouring entries together, and reads ahead of a caller who goes through them in order. */
 export class ReadAheadCache {
-  readonly shared: SharedSource;
-  readonly source: Source;
   /** All of the input, if it is in memory. */
   readonly memory: Uint8Array | undefined;
   /** The blocks that have arrived, the last used first. */
   #blocks: Block[] = [];
   /** The last few that are being fetched, the latest first. */
   #coming: Block[] = [];
-  #pending = new WeakMap<Batch, PendingRead[]>();
+  #pending = new WeakMap<Scheduler, PendingRead[]>();
   /** An eighth of `maxBufferedBytes`: two blocks are kept, and a batch has four under way. */
   #maxBlockSize: number;
 
-  constructor(shared: SharedSource) {
-    this.shared = shared;
-    this.source = shared.source;
-    this.memory = bytesInMemory(this.source);
-    this.#maxBlockSize = Math.min(MAX_BLOCK_SIZE, shared.context.limits.maxBufferedBytes / 8);
+  constructor(memory: Uint8Array | undefined, maxBufferedBytes: number) {
+    this.memory = memory;
+    this.#maxBlockSize = Math.min(MAX_BLOCK_SIZE, maxBufferedBytes / 8);
   }
 
-  /** Whether an entry of this length should be read with `get`, and not streamed. */
+  /** Whether an entry of this length should be read whole, and not streamed. */
   canHold(length: number): boolean {
     return length <= MAX_CACHED_ENTRY || !!this.memory;
   }
@@ -74,16 +69,8 @@ export class ReadAheadCache {
     return viewOf(block, start, end) as Uint8Array;
   }
 
-  /**
-   * The bytes from `start` up to `end`, at once if they are at hand. To allow reading ahead, pass `bounds`: where
-   * the entries start, in order, and then where the last one ends.
-   */
-  get(start: number, end: number, bounds?: Float64Array): Uint8Array | Promise<Uint8Array> {
-    return this.find(start, end) ?? this.fetch(start, end, this.shared.joinBatch(), bounds);
-  }
-
-  /** As `get`, for bytes that are not at hand. */
-  fetch(start: number, end: number, batch: Batch, bounds?: Float64Array): Promise<Uint8Array> {
+  /** For bytes that are not at hand. With `bounds`, it may read ahead. */
+  fetch(start: number, end: number, batch: Scheduler, bounds?: Float64Array): Promise<Uint8Array> {
     return new Promise((resolve) => {
       const block = this.#comingFor(batch).find((block) => block.start <= start && end <= block.end);
       if (block) return resolve(viewOf(block, start, end));
@@ -96,11 +83,11 @@ export class ReadAheadCache {
     });
   }
 
-  #comingFor(batch: Batch): Block[] {
+  #comingFor(batch: Scheduler): Block[] {
     return this.#coming.filter(({ owner = batch }) => owner === batch);
   }
 
-  #fetchPending(batch: Batch): void {
+  #fetchPending(batch: Scheduler): void {
     const groups = groupNeighbours(this.#pending.get(batch)!, this.#maxBlockSize);
     this.#pending.delete(batch);
     for (const group of groups) {
@@ -109,7 +96,7 @@ export class ReadAheadCache {
       const isInOrder = !!bounds && groups.length === 1 && this.#addReadAhead(group, bounds, batch);
       // Tasks that go through an archive together are in separate batches, and would each fetch the same bytes.
       const owner = isInOrder && !isWorkerd() ? undefined : batch;
-      const bytes = batch.requests.read(group.start, group.end - group.start);
+      const bytes = batch.read(group.start, group.end - group.start);
       const block = { start: group.start, end: group.end, bytes, isForEntries: !!bounds, owner };
       this.#keepOnArrival(block, bytes);
       for (const { start, end, resolve } of group.reads) resolve(viewOf(block, start, end));
@@ -117,7 +104,7 @@ export class ReadAheadCache {
   }
 
   /** Grows a span that follows on from a recent block, in either direction. Returns whether it does follow on. */
-  #addReadAhead(span: Span, bounds: Float64Array, batch: Batch): boolean {
+  #addReadAhead(span: Span, bounds: Float64Array, batch: Scheduler): boolean {
     const { start, end } = span;
     const isNeighbour = (block: Block): boolean =>
       block.isForEntries && Math.max(start - block.end, block.start - end) <= MAX_GAP;

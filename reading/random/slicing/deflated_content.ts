@@ -1,19 +1,16 @@
 // Inflates the chunks of a seekable entry that hold a range. The index is not trusted: its offsets must rise and stay
 // inside the data, and a chunk is given only once it has turned out to have exactly its size, in exactly its bytes.
-import { Inflater } from "../../../codecs/inflate/inflater.ts";
-import { type Bytes, u32, u64 } from "../../../format/bytes.ts";
-import { DEFLATE64 } from "../../../format/constants.ts";
+import type { Inflater } from "../../../codecs/inflate/inflater.ts";
+import { type ByteRange, type Bytes, u32, u64 } from "../../../format/bytes.ts";
 import { DataFault } from "../../../format/zip_error.ts";
-import { inflateChunks, inflateStep, type StoredChunks } from "../../content.ts";
-import type { EntrySpan } from "../entry_span.ts";
+import type { StoredChunks } from "../../entry_read.ts";
+import type { SeekIndex } from "../entry_span.ts";
 import {
+  type BodyAccess,
   type Checkpoint,
   checkpointLimit,
-  entryReadOf,
   type Landmarks,
   type PlacedContent,
-  type SeekIndex,
-  type SliceRead,
   trimCheckpoints,
 } from "./landmarks.ts";
 
@@ -24,27 +21,31 @@ const RUN_LENGTH = 2048;
 /** An empty final block. It ends a chunk's deflate data only if that stops between two blocks. */
 const FINAL_BLOCK = /* @__PURE__ */ Uint8Array.of(1, 0, 0, 0xff, 0xff);
 
-export function indexedContent(slice: SliceRead, dataStart: number, index: SeekIndex): PlacedContent {
-  const { offset, length } = slice.range;
+export function indexedContent(
+  body: BodyAccess,
+  { offset, length }: ByteRange,
+  dataStart: number,
+  index: SeekIndex,
+): PlacedContent {
   const first = Math.floor(offset / index.chunkSize);
   const end = Math.ceil((offset + length) / index.chunkSize);
-  return { position: first * index.chunkSize, chunks: readChunks(slice, dataStart, index, first, end) };
+  return { position: first * index.chunkSize, chunks: readChunks(body, dataStart, index, first, end) };
 }
 
 async function* readChunks(
-  { span, fetchBytes, earlyEndError }: SliceRead,
+  body: BodyAccess,
   dataStart: number,
   index: SeekIndex,
   first: number,
   end: number,
 ): AsyncGenerator<Bytes> {
   for (let runStart = first; runStart < end; runStart += RUN_LENGTH) {
-    const starts = await readChunkStarts(span, index, runStart, Math.min(runStart + RUN_LENGTH, end));
-    const input = fetchBytes(dataStart + starts[0], dataStart + starts.at(-1)!);
+    const starts = await readChunkStarts(body, index, runStart, Math.min(runStart + RUN_LENGTH, end));
+    const take = body.fetch(dataStart + starts[0], dataStart + starts.at(-1)!);
     for (let i = 0; i + 1 < starts.length; i++) {
       yield* await inflateChunk(
-        input.pieces(starts[i + 1] - starts[i], earlyEndError),
-        span,
+        take(starts[i + 1] - starts[i]),
+        body,
         index,
         runStart + i,
       );
@@ -54,7 +55,7 @@ async function* readChunks(
 
 /** Where the chunks from `first` up to `end` start in the data, and then where the last of them ends. */
 async function readChunkStarts(
-  span: EntrySpan,
+  { span, fetcher }: BodyAccess,
   index: SeekIndex,
   first: number,
   end: number,
@@ -66,7 +67,7 @@ async function readChunkStarts(
   const to = Math.min(Math.ceil((end + 2) / PAGE_LENGTH) * PAGE_LENGTH, chunkCount);
   // The first chunk has no offset in the index.
   const placeOf = (chunk: number): number => offsetsStart + Math.max(chunk - 1, 0) * offsetLength;
-  const bytes = await span.cache.get(placeOf(from), placeOf(to));
+  const bytes = await fetcher.get(placeOf(from), placeOf(to));
   const starts = from === 0 ? [0] : [];
   const readOffset = offsetLength === 8 ? u64 : u32;
   for (let at = 0; at < bytes.length; at += offsetLength) starts.push(readOffset(bytes, at));
@@ -82,7 +83,7 @@ async function readChunkStarts(
 
 async function inflateChunk(
   stored: StoredChunks,
-  span: EntrySpan,
+  { span, read }: BodyAccess,
   { chunkSize, chunkCount }: SeekIndex,
   chunk: number,
 ): Promise<Bytes[]> {
@@ -91,7 +92,7 @@ async function inflateChunk(
   const outputs = [];
   let size = 0;
   try {
-    for await (const output of inflateChunks(deflated, entryReadOf(span))) {
+    for await (const output of read.decompress(deflated)) {
       outputs.push(output);
       size += output.length;
       if (size > expectedSize) break;
@@ -129,35 +130,36 @@ const LATEST = -1;
 /** What is fetched beyond the estimate, since no part of an entry has exactly the ratio of the whole. */
 const FETCH_MARGIN = 32_768; // 32 KiB
 
-export function resumedContent(slice: SliceRead, landmarks: Landmarks): PlacedContent {
+export function resumedContent(body: BodyAccess, range: ByteRange, landmarks: Landmarks): PlacedContent {
   let nearest: Checkpoint | undefined;
   for (const checkpoint of landmarks.checkpoints.values()) {
     const isNearer = checkpoint.position > (nearest?.position ?? 0);
-    if (isNearer && checkpoint.position <= slice.range.offset) nearest = checkpoint;
+    if (isNearer && checkpoint.position <= range.offset) nearest = checkpoint;
   }
-  return { position: nearest?.position ?? 0, chunks: inflateFrom(nearest, slice, landmarks) };
+  return { position: nearest?.position ?? 0, chunks: inflateFrom(nearest, body, range, landmarks) };
 }
 
 async function* inflateFrom(
   start: Checkpoint | undefined,
-  slice: SliceRead,
+  body: BodyAccess,
+  range: ByteRange,
   landmarks: Landmarks,
 ): AsyncGenerator<Bytes> {
-  const { central, context: { budget, options } } = slice.span;
-  const inflater = new Inflater(central.method === DEFLATE64, options.engine);
+  const { budget } = body.read.context;
+  const inflater = body.read.createInflater();
   if (start) inflater.loadState(start.state);
   let position = start?.position ?? 0;
   let offset = start?.offset ?? landmarks.dataStart;
-  const offerCheckpoint = checkpointKeeper(slice, landmarks, position);
+  const offerCheckpoint = checkpointKeeper(body, range, landmarks, position);
   try {
-    for await (const piece of fetchData(slice, landmarks, offset, position)) {
+    for await (const piece of fetchData(body, range, landmarks, offset, position)) {
       inflater.push(piece);
       offset += piece.length;
-      for (let output; (output = inflateStep(inflater, budget));) {
+      for (let output; (output = inflater.read());) {
         position += output.length;
         if (!inflater.done) offerCheckpoint(inflater, position, offset);
         yield output;
-        await budget.pauseIfDue();
+        await budget.spend(output.length, "inflate");
       }
       if (inflater.done) return;
     }
@@ -169,12 +171,13 @@ async function* inflateFrom(
 
 /** Keeps one checkpoint in each stretch of the content, and one near the end of the range. */
 function checkpointKeeper(
-  { span, range }: SliceRead,
+  { span, fetcher }: BodyAccess,
+  range: ByteRange,
   { checkpoints }: Landmarks,
   lastKeptAt: number,
 ): (inflater: Inflater, position: number, inputEnd: number) => void {
   // One entry gets half of the archive's checkpoints.
-  const stretchLength = Math.max(span.central.size / (checkpointLimit(span) >> 1), LEAST_STRETCH);
+  const stretchLength = Math.max(span.central.size / (checkpointLimit(fetcher) >> 1), LEAST_STRETCH);
   const end = range.offset + range.length;
   return (inflater, position, inputEnd) => {
     const stretch = Math.floor(position / stretchLength);
@@ -188,17 +191,19 @@ function checkpointKeeper(
       state,
     });
     lastKeptAt = position;
-    trimCheckpoints(span);
+    trimCheckpoints(fetcher);
   };
 }
 
 /** The data from `offset` on. A server sends what it is asked for, so the first range is only what the slice may need. */
 async function* fetchData(
-  { span: { central }, range, fetchBytes, earlyEndError }: SliceRead,
+  body: BodyAccess,
+  range: ByteRange,
   { dataStart }: Landmarks,
   offset: number,
   position: number,
 ): AsyncGenerator<Uint8Array> {
+  const { central } = body.span;
   const dataEnd = dataStart + central.compressedSize;
   const estimate = Math.ceil(
     (range.offset + range.length - position) * central.compressedSize / central.size,
@@ -206,7 +211,7 @@ async function* fetchData(
   let margin = FETCH_MARGIN + Math.ceil(estimate / 16);
   for (let wanted = estimate + margin; offset < dataEnd; wanted = margin) {
     const length = Math.min(wanted, dataEnd - offset);
-    yield* fetchBytes(offset, offset + length).pieces(length, earlyEndError);
+    yield* body.fetch(offset, offset + length)();
     offset += length;
     margin *= 4;
   }

@@ -1,7 +1,7 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { open, write, Writer, ZipWriter } from "../../../mod.ts";
+import { open, write, ZipWriter } from "../../../mod.ts";
 import DefaultWriter from "../../../writer.ts";
 import { refuses, texts, zip } from "../../support/archives.ts";
 import { contains, crcOf, headerAt } from "../../support/craft.ts";
@@ -57,7 +57,7 @@ describe("what the writer takes", () => {
     });
     assert.deepEqual(await texts(await collect(entries.pipeThrough(new ZipWriter()))), [["a.txt", "A"]]);
 
-    const { readable, writable } = new Writer();
+    const { readable, writable } = new ZipWriter();
     const writer = writable.getWriter();
     writer.write(new File(["A"], "a.txt"));
     writer.write({ name: "/dir", directory: true });

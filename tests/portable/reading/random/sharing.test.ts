@@ -3,8 +3,8 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { open, read } from "../../../../mod.ts";
+import { ReadContext } from "../../../../reading/context.ts";
 import { isWorkerd } from "../../../../streams/runtime.ts";
-import { StopSignal } from "../../../../streams/stop.ts";
 import { loggedSource, zip } from "../../../support/archives.ts";
 import { assertBytes, chunked, collect, join, noise, tick } from "../../../support/data.ts";
 
@@ -125,10 +125,10 @@ describe("a caller of a shared archive", () => {
 
   it("is forgotten on workerd, where it may have been dropped, once many have come after it", () => {
     const countTold = (signal) => {
-      const stopSignal = new StopSignal(signal);
+      const { stop } = new ReadContext({ signal });
       const told = [];
-      for (let i = 0; i < 100; i++) stopSignal.onStop(() => told.push(i));
-      stopSignal.stop();
+      for (let i = 0; i < 100; i++) stop.onFire(() => told.push(i));
+      stop.fire();
       assert.equal(told.at(-1), 99);
       return told.length;
     };

@@ -1,0 +1,158 @@
+// What an entry's header means, and whether its content agrees with that. It is the same for every way of reading.
+import { crc32 } from "../codecs/crc32.ts";
+import type { Engine } from "../codecs/engine.ts";
+import { inflateInOneStep, inflateInto, type Inflater } from "../codecs/inflate/inflater.ts";
+import { STEP_SIZE } from "../codecs/inflate/symbol_decoder.ts";
+import { type Bytes, MiB } from "../format/bytes.ts";
+import {
+  ALL_MODE_BITS,
+  DEFLATE,
+  DEFLATE64,
+  DOS_DIRECTORY,
+  DOS_NORMAL,
+  ENCRYPTED,
+  MAX_SPARE_BYTES,
+  STORED,
+  TYPE_DIRECTORY,
+  TYPE_MASK,
+  TYPE_SYMLINK,
+  UNIX_HOST,
+} from "../format/constants.ts";
+import { readAesField } from "../format/extra_fields.ts";
+import type { Header } from "../format/headers.ts";
+import { endsAsFolder } from "../format/names.ts";
+import { crcFault, DataFault, entryError, sizeFault } from "../format/zip_error.ts";
+import type { ReadState } from "./state.ts";
+
+const DARWIN_HOST = 19;
+
+/** The file type and permission bits, or 0 if the entry was not made on Unix. */
+function unixBits(central: Header | undefined): number {
+  if (!central) return 0;
+  const host = central.versionMadeBy >> 8;
+  return host === UNIX_HOST || host === DARWIN_HOST ? central.attributes >>> 16 : 0;
+}
+
+function hasFolderAttributes(central: Header | undefined): boolean {
+  if (!central) return false;
+  const type = unixBits(central) & TYPE_MASK;
+  // With `DOS_NORMAL`, these are no DOS attributes, but a Unix mode in the wrong half, or -1.
+  return type
+    ? type === TYPE_DIRECTORY
+    : (central.attributes & (DOS_DIRECTORY | DOS_NORMAL)) === DOS_DIRECTORY;
+}
+
+/** Whether an entry that has no content is a folder. Read forward, it has no central header at first. */
+export function isMarkedAsFolder(name: string, central: Header | undefined): boolean {
+  return endsAsFolder(name) || hasFolderAttributes(central);
+}
+
+export function modeOf(central: Header | undefined): number | undefined {
+  const unix = unixBits(central);
+  return unix ? unix & ALL_MODE_BITS : undefined;
+}
+
+export function isSymlink(central: Header): boolean {
+  return (unixBits(central) & TYPE_MASK) === TYPE_SYMLINK;
+}
+
+/** Whether an entry needs no password, no lazily loaded decoder and none of the caller's codecs. */
+export function isPlain({ flags, method }: Header, state: ReadState): boolean {
+  const isBuiltIn = method === STORED || method === DEFLATE || method === DEFLATE64;
+  return isBuiltIn && !(flags & ENCRYPTED) && !state.options.codecs?.[method];
+}
+
+/** Throws unless content has the size and the CRC that its header states. */
+export function checkSums(header: Header, size: number, crc: number, isPartial: boolean): void {
+  if (size !== header.size) throw sizeFault(size, header.size, isPartial);
+  // WinZip's AE-2 stores no CRC, and relies on its authentication code.
+  const isAe2 = header.flags & ENCRYPTED && readAesField(header)?.version === 2;
+  if (!isAe2 && crc !== header.crc32) throw crcFault(crc, header.crc32);
+}
+
+/** Inflates data that must end where its input does, or a few bytes before. */
+export class WholeInflation {
+  readonly inflater: Inflater;
+  #hasInput = false;
+  #spareCount = 0;
+
+  constructor(inflater: Inflater) {
+    this.inflater = inflater;
+  }
+
+  /** The content that the next of the stored bytes give. */
+  *inflate(chunk: Uint8Array): Generator<Bytes> {
+    const { inflater } = this;
+    const isAfterEnd = inflater.done;
+    this.#hasInput = true;
+    if (!isAfterEnd) inflater.push(chunk);
+    for (let output; (output = inflater.read());) yield output;
+    if (inflater.done) this.#spareCount += isAfterEnd ? chunk.length : inflater.unused;
+    if (this.#spareCount > MAX_SPARE_BYTES) {
+      throw new DataFault("corrupt", "the deflate data ends before its compressed size");
+    }
+  }
+
+  /** For when all the stored bytes have been given. Returns how many of them were spare. */
+  end(): number {
+    // Some writers mark an empty entry as deflated, and store nothing.
+    if (this.#hasInput && !this.inflater.done) {
+      throw new DataFault("corrupt", "the deflate data is unfinished");
+    }
+    return this.#spareCount;
+  }
+}
+
+/** Some writers leave zlib's checksum on the data. */
+export function warnOfSpareBytes(count: number, name: string, offset: number, state: ReadState): void {
+  if (count) state.warn("corrupt", `has ${count} spare bytes after its deflate data`, offset, name);
+}
+
+/** The most content that is decoded with no pause, and the most deflate data. Each takes a few milliseconds. */
+export const MAX_QUICK_SIZE = 4_194_304; // 4 MiB
+const MAX_DEFLATED_SIZE = 524_288; // 512 KiB
+
+/**
+ * The checked content of a small, plain entry whose stored bytes are all at hand, with no stream. On any doubt
+ * it gives `undefined`, and the long way then finds the cause.
+ */
+export function quickContent(stored: Uint8Array, header: Header, state: ReadState): Bytes | undefined {
+  const { method, size } = header;
+  if (!isPlain(header, state) || method === DEFLATE64 || size > MAX_QUICK_SIZE) return;
+  const { engine } = state.options;
+  return method === STORED ? copyExactly(stored, header, engine) : inflateExactly(stored, header, engine);
+}
+
+function copyExactly(stored: Uint8Array, header: Header, engine?: Engine): Bytes | undefined {
+  if (stored.length !== header.size) return;
+  const content = stored.slice();
+  if (crc32(content, 0, engine) === header.crc32) return content;
+}
+
+function inflateExactly(stored: Uint8Array, { size, crc32 }: Header, engine?: Engine): Bytes | undefined {
+  if (stored.length > MAX_DEFLATED_SIZE) return;
+  if (size < STEP_SIZE) {
+    const step = inflateInOneStep(stored, engine);
+    const agrees = step?.crc32 === crc32 && step.used === stored.length && step.output.length === size;
+    return agrees ? step.output : undefined;
+  }
+  // A header can lie, so its size is allocated only if the bytes that are really there make it likely.
+  if (size > stored.length * 16 + MiB / 4) return;
+  const content = new Uint8Array(size);
+  if (inflateInto(stored, content, engine) === crc32) return content;
+}
+
+/** V8's longest string, which is the shortest among engines. Past it, a decoder may give `""` or end the process. */
+const MAX_TEXT_SIZE = 536_870_888; // 512 MiB, less 24
+
+let utf8: TextDecoder | undefined;
+
+/** Decodes UTF-8, without a leading byte order mark. */
+export function decodeText(bytes: Bytes, name: string): string {
+  if (bytes.length > MAX_TEXT_SIZE) {
+    const reason = `its ${bytes.length} bytes are too many for one string; use stream() or bytes()`;
+    throw entryError("limit", "read", name, reason);
+  }
+  utf8 ??= new TextDecoder();
+  return utf8.decode(bytes);
+}

@@ -1,0 +1,148 @@
+// The content of an entry to write. Beside all that `contentOf` knows, it can be a function, a promise, the entry's
+// own `stream`, or the data of an entry from a reader.
+import { asBytes, type ByteRange, concat, EMPTY, encodeText } from "../format/bytes.ts";
+import { usageError } from "../format/options.ts";
+import {
+  collectInputs,
+  type CurrentContent,
+  type FindCurrent,
+  type Input,
+  SOME_BLOB,
+} from "../format/origin.ts";
+import { isThenable } from "../format/steps.ts";
+import { sourceError, writeError } from "../format/zip_error.ts";
+import { type Body, type Content, contentOf, isBlob, openStream } from "../sources/content.ts";
+import { type Sequence, SequenceReader } from "../streams/sequence.ts";
+import {
+  type FindContent,
+  type NamedEntry,
+  notContentError,
+  type PreparedEntry,
+  SMALL_STREAM,
+} from "./entry.ts";
+
+const SURROGATE_MASK = 0xfc00;
+const HIGH_SURROGATE = 0xd800;
+const RESOLVED_CONTENT = "its content turned out to be";
+
+/** An entry from a reader has `rawStream`, and a FileLike has `slice`. */
+interface ContentHolder {
+  stream(range?: ByteRange): unknown;
+  rawStream(range?: ByteRange): unknown;
+  slice?: Blob["slice"];
+}
+
+/** Functions are called as methods of the entry that the caller gave. */
+export const findContent: FindContent = (entry, data, { failures }) => {
+  const maySkip = failures === "skip";
+  if (data === undefined || data === null) {
+    return isBlob(entry.init) ? contentOf(entry.init, entry) : ownContent(entry, maySkip);
+  }
+  if (typeof data === "function") {
+    return {
+      reopens: true,
+      takesRanges: false,
+      open: () => openCalled(entry, () => data.call(entry.init), maySkip),
+    };
+  }
+  if (!isThenable(data)) return contentOf(data, entry);
+  return { reopens: false, takesRanges: false, open: () => openCalled(entry, () => data, maySkip) };
+};
+
+function ownContent(entry: NamedEntry, maySkip: boolean): Content | undefined {
+  const { origin, raw } = entry;
+  const holder = (): ContentHolder => entry.init as unknown as ContentHolder;
+  const { stream, slice } = holder();
+  if (typeof stream !== "function") return;
+  async function open(range?: ByteRange): Promise<Body> {
+    if (raw) return await openCalled(entry, () => holder().rawStream(range));
+    if (!range) return await openCalled(entry, () => holder().stream(), maySkip);
+    if (!slice) return await openCalled(entry, () => holder().stream(range));
+    // A FileLike's own `stream` takes no range.
+    const { offset, length } = range;
+    return {
+      ...await openCalled(entry, () => openStream(holder().slice!(offset, offset + length))),
+      size: length,
+    };
+  }
+  // `length` counts neither a default parameter nor a rest parameter.
+  const takesRanges = origin ? raw : !!slice || stream.length > 0 || "maybe";
+  return { reopens: !origin?.claim, takesRanges, open };
+}
+
+/** A file on disk is taken as it is at its turn, and not as it was listed. */
+export function currentContent(entry: PreparedEntry, findCurrent: FindCurrent): Content {
+  let file: CurrentContent | undefined;
+  const openFile = (): unknown => {
+    file ??= findCurrent(SMALL_STREAM);
+    entry.size = file.size;
+    return file.open();
+  };
+  return { reopens: true, takesRanges: false, open: () => openCalled(entry, openFile) };
+}
+
+async function openCalled(entry: NamedEntry, call: () => unknown, maySkip = false): Promise<Body> {
+  const value = await callSource(entry, call);
+  const content = contentOf(value, entry);
+  if (content) return content.open();
+  // An object store answers a missing key with null, so that can be skipped as a 404 can.
+  if (maySkip && (value === null || value === undefined)) {
+    throw writeError("source", entry.name, `${RESOLVED_CONTENT} ${value}`);
+  }
+  throw notContentError(entry, RESOLVED_CONTENT, value);
+}
+
+/** Calls the source and waits for it. Whatever it throws becomes a `source` error. */
+export async function callSource<T>({ action, name }: NamedEntry, call: () => T): Promise<Awaited<T>> {
+  try {
+    return await call();
+  } catch (cause) {
+    throw sourceError(action, cause, { entry: name });
+  }
+}
+
+/** Adds what an entry, or its content, is made from. */
+export function collectContentInputs(inputs: Set<Input>, value: unknown): void {
+  if (isBlob(value)) inputs.add(SOME_BLOB);
+  else collectInputs(inputs, value);
+}
+
+/** Reads content whose chunks are bytes or strings. */
+export class ContentReader extends SequenceReader<unknown> {
+  #action: string;
+  /** The first half of a surrogate pair, if the last string ended with one. */
+  #halfCharacter = "";
+
+  constructor(chunks: Sequence<unknown>, { action, name, size }: PreparedEntry) {
+    super(chunks, (cause) => sourceError(action, cause, { entry: name }), size !== undefined);
+    this.#action = action;
+  }
+
+  override async nextBytes(): Promise<Uint8Array | undefined> {
+    for (;;) {
+      const { done, value } = await this.next();
+      const chunk = done ? this.#prependHalfCharacter(EMPTY) : this.#toBytes(value);
+      if (chunk.length) return chunk;
+      if (done) return;
+    }
+  }
+
+  #toBytes(chunk: unknown): Uint8Array {
+    if (typeof chunk === "string") return this.#encode(this.#halfCharacter + chunk);
+    const bytes = asBytes(chunk);
+    if (bytes) return this.#prependHalfCharacter(bytes);
+    throw usageError(this.#action, `a chunk is of type ${typeof chunk}, not bytes or a string`);
+  }
+
+  #encode(text: string): Uint8Array {
+    const endsInHalf = (text.charCodeAt(text.length - 1) & SURROGATE_MASK) === HIGH_SURROGATE;
+    this.#halfCharacter = endsInHalf ? text.slice(-1) : "";
+    return encodeText(endsInHalf ? text.slice(0, -1) : text);
+  }
+
+  /** A half that nothing completes becomes U+FFFD, as it does in one string. */
+  #prependHalfCharacter(bytes: Uint8Array): Uint8Array {
+    if (!this.#halfCharacter) return bytes;
+    return concat([this.#encode("\ufffd"), bytes]);
+  }
+}
