@@ -1,10 +1,9 @@
 // Opens the ARCHIVE operand.
 import { closeSync, openSync } from "node:fs";
-import process from "node:process";
 import { isatty, ReadStream } from "node:tty";
 import { u32 } from "../format/bytes.ts";
 import { END, END_LENGTH, LOCATOR_LENGTH, TAIL_LENGTH, ZIP64_LOCATOR } from "../format/constants.ts";
-import { readEnd, readLocator } from "../format/end_records.ts";
+import { readEnd, readLocator } from "../format/records.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { openFileSource } from "../fs/file_source.ts";
 import { errnoOf } from "../fs/system.ts";
@@ -16,6 +15,7 @@ import type { Source } from "../sources/source.ts";
 import { splitSource } from "../sources/split_source.ts";
 import { type Invocation, isUrl, UsageError } from "./arguments.ts";
 import { readOrAsk, type Session } from "./session.ts";
+import process from "node:process";
 
 interface OpenedArchive {
   entries: Iterable<StreamedEntry> | AsyncIterable<StreamedEntry>;

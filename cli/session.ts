@@ -1,6 +1,5 @@
 import process from "node:process";
-import { isLoss } from "../format/archive_errors.ts";
-import { quote, withoutSecrets } from "../format/zip_error.ts";
+import { isLoss, quote, withoutSecrets } from "../format/zip_error.ts";
 import { errnoOf, permissionState, systemReason } from "../fs/system.ts";
 import { noop, Stop } from "../streams/stop.ts";
 import { LIMIT_FLAGS } from "./arguments.ts";

@@ -4,7 +4,7 @@
 // takes that frame off, and `inflateNatively` puts it on. `nativeInflaterIsStrict` tests, once, whether the
 // runtime refuses the same faults as our inflater.
 import { ByteBuilder, type Bytes, concat, EMPTY, u32 } from "../format/bytes.ts";
-import type { SizesAndCrc } from "../format/headers.ts";
+import type { SizesAndCrc } from "../format/records.ts";
 import { DataFault, reasonOf } from "../format/zip_error.ts";
 import { throughTransform } from "../streams/through_transform.ts";
 import { MAX_CHUNK_SIZE } from "./decoder.ts";

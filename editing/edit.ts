@@ -4,17 +4,44 @@
 // fails before anything is written. `Editor` then goes through the input once. It passes the kept bytes on, and puts the
 // new entries between them. Only the headers of entries that are renamed or must be aligned again are written anew, and
 // the directory. None of these does any I/O: that is all in streamed.ts.
+import type { CodePage } from "../codecs/code_pages/code_page.ts";
+import { type ByteBuilder, concat, EMPTY, MiB } from "../format/bytes.ts";
+import { AES } from "../format/constants.ts";
+import { type HeaderTextDecoder, isUtf8 } from "../format/names.ts";
 import { collectInputs, withInputs } from "../format/origin.ts";
+import type { MaybePromise } from "../format/steps.ts";
+import { isDamage, writeError, ZipError } from "../format/zip_error.ts";
+import { CodePageChooser } from "../reading/context.ts";
 import { checkOrAbandon, prepareRead, type ZipInput } from "../reading/input.ts";
 import { listEntries, openForRandomAccess } from "../reading/open.ts";
-import { BufferPool, lendChunks } from "../streams/lending.ts";
-import { noop } from "../streams/stop.ts";
+import type { Fetcher } from "../reading/random/fetching/fetcher.ts";
+import type { RandomStore } from "../reading/random/random_store.ts";
+import type { ZipEntry } from "../reading/types.ts";
+import { type Fill, fillerOf } from "../sources/source.ts";
+import { BufferPool, lendChunks, type Producer } from "../streams/pull_stream.ts";
+import type { SequenceReader } from "../streams/sequence.ts";
+import { noop, Stop } from "../streams/stop.ts";
+import type { ArchiveWriter } from "../writing/archive_writer.ts";
+import type { ContentEncoder } from "../writing/content_encoder.ts";
+import type { PreparedEntry } from "../writing/entry.ts";
+import { findContent } from "../writing/entry_content.ts";
+import type { Layout } from "../writing/layout.ts";
+import type { Output } from "../writing/output.ts";
+import { prepareEntry } from "../writing/prepare.ts";
+import type { Settings } from "../writing/settings.ts";
+import type { EntryInit } from "../writing/types.ts";
 import { startWriter } from "../writing/write.ts";
-import { checkChanges, checkEditOptions, type EditChanges, type EditOptions } from "./changes.ts";
-import { copyRun, Editor } from "./editor.ts";
+import {
+  checkChanges,
+  checkEditOptions,
+  EDIT_ARCHIVE,
+  type EditChanges,
+  type EditOptions,
+} from "./changes.ts";
+import { copyRun, Editor, type EditOutput } from "./editor.ts";
 import { OldArchive } from "./old_archive.ts";
 import { planEdit } from "./plan_edit.ts";
-import { StreamedHost, StreamedOutput } from "./streamed.ts";
+import type { EditHost } from "./puts.ts";
 
 /** The most of the input that is copied at a time. */
 const BLOCK_SIZE = 4_194_304; // 4 MiB
@@ -82,4 +109,300 @@ export function edit(
     releaseInput(error);
     throw error;
   }
+}
+
+// Carries an edit out from a source to a stream: all that its plan and its layout leave to somebody who can wait.
+
+/** An archive may have several passwords, or a damaged entry, so a password is tried on up to this many entries. */
+const MAX_TRIALS = 8;
+
+class StreamedHost implements EditHost {
+  readonly settings: Settings;
+  readonly layout: Layout;
+  readonly writer: ArchiveWriter;
+  readonly encoders: Map<PreparedEntry, ContentEncoder> = new Map();
+  #store: RandomStore;
+  #puts: SequenceReader<EntryInit>;
+  #arePutsLazy: boolean;
+  #heldBytes = 0;
+
+  /** Lazy entries are made one by one, by code that may refill one buffer for each. */
+  constructor(
+    store: RandomStore,
+    writer: ArchiveWriter,
+    puts: SequenceReader<EntryInit>,
+    arePutsLazy: boolean,
+  ) {
+    this.settings = writer.settings;
+    this.layout = writer.layout;
+    this.writer = writer;
+    this.#store = store;
+    this.#puts = puts;
+    this.#arePutsLazy = arePutsLazy;
+  }
+
+  entryAt(index: number): ZipEntry {
+    this.#store.context.stop.throwIfFired();
+    return this.#store.entry(index);
+  }
+
+  nextPut(): Promise<IteratorResult<EntryInit, unknown>> {
+    return this.#puts.next();
+  }
+
+  prepare(init: EntryInit, isFirst: boolean): PreparedEntry {
+    return prepareEntry(init, this.settings, isFirst, findContent);
+  }
+
+  async accept(init: EntryInit, isFirst?: boolean): Promise<PreparedEntry> {
+    const { maxBufferedBytes } = this.#store.context.limits;
+    const encoder = this.writer.accept(init, isFirst);
+    const { entry } = encoder;
+    this.encoders.set(entry, encoder);
+    if (this.#arePutsLazy) encoder.copyBytes();
+    await encoder.holdBody((length) => {
+      this.#heldBytes += length;
+      if (this.#heldBytes <= maxBufferedBytes) return;
+      const reason = "entries that are read forward must wait in memory, and are over " +
+        `limits.maxBufferedBytes (${maxBufferedBytes}); take them from open()`;
+      throw writeError("limit", entry.name, reason);
+    });
+    return entry;
+  }
+
+  checkHasPassword(): void {
+    this.writer.checkHasPassword();
+  }
+
+  async tryPassword(indexes: number[]): Promise<Uint8Array | undefined> {
+    const { password } = this.settings.options;
+    await openOneOf(this.#store, indexes);
+    if (typeof password !== "string") return;
+    const { spellingsOf } = await import("../reading/passwords.ts");
+    return spellingsOf(password, this.#store.context).preferred;
+  }
+
+  async guess(names: Uint8Array[]): Promise<HeaderTextDecoder> {
+    const chooser = new CodePageChooser(undefined, noop);
+    await chooser.learn(names.map((name) => isUtf8(name) ? undefined : name), this.#store.context.budget);
+    return chooser.text;
+  }
+
+  async listCodePages(): Promise<CodePage[]> {
+    const { listCandidates } = await import("../codecs/code_pages/guess.ts");
+    return [...new Map(listCandidates().map(({ page }) => [page.name, page])).values()];
+  }
+}
+
+/** Throws unless the reader's password opens one of the smallest of these entries. */
+async function openOneOf(store: RandomStore, indexes: number[]): Promise<void> {
+  const sizeOf = (index: number): number => store.list.size(index);
+  // An empty entry has no content to show a wrong ZipCrypto password that has passed its check of one byte.
+  const filled = indexes.filter(sizeOf).sort((a, b) => sizeOf(a) - sizeOf(b));
+  let firstFailure: ZipError | undefined;
+  for (const index of (filled.length ? filled : indexes).slice(0, MAX_TRIALS)) {
+    try {
+      return await tryToOpen(store, index);
+    } catch (error) {
+      const concernsEntry = error instanceof ZipError &&
+        ["wrong-password", "unsupported"].includes(error.code);
+      if (!concernsEntry && !isDamage(error)) throw error;
+      firstFailure ??= error;
+    }
+  }
+  const { code, message, entry, offset } = firstFailure!;
+  const reason = `the password does not open it (${message})`;
+  throw new ZipError(code, `Cannot ${EDIT_ARCHIVE}: ${reason}`, { entry, offset });
+}
+
+/** AES checks two bytes of the password, so a long entry need not be read to its end. */
+async function tryToOpen(store: RandomStore, index: number): Promise<void> {
+  const enough = store.list.method(index) === AES ? MiB : Infinity;
+  let length = 0;
+  for await (const chunk of store.entry(index).stream()) {
+    length += chunk.length;
+    if (length > enough) return;
+  }
+}
+
+/** Parts of the input that follow each other are read together and written together, however small each is. */
+class StreamedOutput implements EditOutput {
+  currentName = "";
+  #fetcher: Fetcher;
+  #host: StreamedHost;
+  #output: Output;
+  #pool: BufferPool;
+  /** Set if the input can be read into the pool's buffers. */
+  #fill: Fill | undefined;
+  #reader: Producer<Uint8Array> | undefined;
+  #readerEnd = 0;
+  /** Whether the reader's blocks may be passed on with no copy. */
+  #ownsBlocks = false;
+  /** What the reader has given beyond `#block`. */
+  #rest: Uint8Array = EMPTY;
+  #block: Uint8Array = EMPTY;
+  #blockStart = 0;
+  /** The bytes of the block from `#copyFrom` up to `#at` have been copied, but are yet to be written. */
+  #copyFrom = 0;
+  #at = 0;
+
+  constructor(fetcher: Fetcher, host: StreamedHost, pool: BufferPool) {
+    this.#fetcher = fetcher;
+    this.#host = host;
+    this.#output = host.writer.output;
+    this.#pool = pool;
+    this.#fill = fillerOf(fetcher.source);
+  }
+
+  get buffer(): ByteBuilder {
+    return this.#output.buffer;
+  }
+
+  get offset(): number {
+    return this.#output.offset + this.#at - this.#copyFrom;
+  }
+
+  get #position(): number {
+    return this.#blockStart + this.#at;
+  }
+
+  get #blockEnd(): number {
+    return this.#blockStart + this.#block.length;
+  }
+
+  skipTo(start: number, fetchEnd = this.#readerEnd): MaybePromise<void> {
+    if (start === this.#position && fetchEnd <= this.#readerEnd) return;
+    this.flush();
+    if (fetchEnd > this.#readerEnd) return this.#startReading(start, fetchEnd);
+    return this.#skipOver(start);
+  }
+
+  async #skipOver(start: number): Promise<void> {
+    while (start > this.#blockEnd) await this.#nextBlock();
+    this.#at = start - this.#blockStart;
+    this.#copyFrom = this.#at;
+  }
+
+  copyUpTo(end: number): MaybePromise<void> {
+    if (end > this.#blockEnd) return this.#copyBlocksUpTo(end);
+    this.#at = end - this.#blockStart;
+  }
+
+  async #copyBlocksUpTo(end: number): Promise<void> {
+    while (end > this.#blockEnd) {
+      this.#at = this.#block.length;
+      await this.#nextBlock();
+    }
+    this.#at = end - this.#blockStart;
+  }
+
+  replace(length: number, bytes: Uint8Array): MaybePromise<void> {
+    this.flush();
+    this.#output.write(bytes, true);
+    return this.skipTo(this.#position + length);
+  }
+
+  peek(length: number): MaybePromise<Uint8Array> {
+    if (this.#at + length <= this.#block.length) return this.#block.subarray(this.#at, this.#at + length);
+    return this.#extendBlock().then(() => this.peek(length));
+  }
+
+  async #extendBlock(): Promise<void> {
+    const unread = this.#block.slice(this.#at);
+    await this.#nextBlock();
+    if (!unread.length) return;
+    const joined = concat([unread, this.#block]);
+    this.#pool.giveBack(this.#block);
+    this.#block = joined;
+    this.#blockStart -= unread.length;
+  }
+
+  async put(entries: PreparedEntry[], coming: PreparedEntry[] = []): Promise<void> {
+    const { writer, encoders } = this.#host;
+    for (const entry of coming) encoders.get(entry)!.start();
+    this.flush();
+    for (const entry of entries) await writer.add(encoders.get(entry)!);
+    await writer.idle();
+  }
+
+  isWritten(entry: PreparedEntry): boolean {
+    return this.#host.encoders.get(entry)!.isWritten;
+  }
+
+  pause(): MaybePromise<void> {
+    return this.#fetcher.context.budget.spend() ?? this.#output.drain();
+  }
+
+  flush(): void {
+    const copied = this.#block.subarray(this.#copyFrom, this.#at);
+    this.#copyFrom = this.#at;
+    if (!copied.length) return;
+    const isPassedOn = this.#ownsBlocks && copied.length === this.#block.length;
+    // Whoever gets the block may transfer it, so nothing here may refer to it afterwards.
+    if (isPassedOn) this.#setBlock(EMPTY, this.#position);
+    const { length } = copied;
+    this.#output.write(copied, isPassedOn);
+    this.#host.writer.records.reportCopied(this.currentName, length);
+  }
+
+  close(reason?: unknown): void {
+    this.#reader?.close(reason);
+  }
+
+  #startReading(start: number, end: number): void {
+    this.close();
+    this.#fetcher.context.stop.throwIfFired();
+    const isLong = !this.#fetcher.cache.canHold(end - start);
+    this.#ownsBlocks = !!this.#fill && isLong;
+    this.#reader = this.#ownsBlocks
+      ? pooledReader(this.#fill!, this.#pool, start, end)
+      : this.#fetcher.read(start, end);
+    this.#readerEnd = end;
+    this.#rest = EMPTY;
+    this.#setBlock(EMPTY, start);
+  }
+
+  /** Waits until the output wants more, and then takes the block that follows. */
+  async #nextBlock(): Promise<void> {
+    this.flush();
+    this.#pool.giveBack(this.#block);
+    this.#setBlock(EMPTY, this.#blockStart + this.#block.length);
+    await this.#output.drain();
+    const chunk = this.#rest.length ? this.#rest : (await this.#reader!.next())!;
+    // An input that is in memory comes as one chunk, which backpressure must be able to interrupt.
+    const { bufferSize } = this.#pool;
+    this.#rest = chunk.length > bufferSize ? chunk.subarray(bufferSize) : EMPTY;
+    this.#block = chunk.subarray(0, bufferSize);
+    await this.#fetcher.context.budget.spend(this.#block.length);
+  }
+
+  #setBlock(block: Uint8Array, start: number): void {
+    this.#block = block;
+    this.#blockStart = start;
+    this.#copyFrom = 0;
+    this.#at = 0;
+  }
+}
+
+/** Reads a range into a pool's buffers, each while the one before it is used. The blocks are the caller's own. */
+function pooledReader(fill: Fill, pool: BufferPool, at: number, end: number): Producer<Uint8Array> {
+  const stop = new Stop();
+  let coming: Promise<Uint8Array> | undefined;
+  const readBlock = (): Promise<Uint8Array> | undefined => {
+    if (at >= end) return;
+    const block = pool.take(Math.min(end - at, pool.bufferSize));
+    const filling = fill(block, at).then(() => block);
+    filling.catch(noop);
+    at += block.length;
+    return filling;
+  };
+  return {
+    next() {
+      stop.throwIfFired();
+      const current = coming ?? readBlock();
+      coming = readBlock();
+      return current;
+    },
+    close: (reason) => stop.fire(reason),
+  };
 }

@@ -1,8 +1,7 @@
 // Lays out the result of an edit, from its first byte to its last. An `EditOutput` moves the bytes.
 import type { ByteBuilder } from "../format/bytes.ts";
 import { LOCAL_LENGTH, STORED } from "../format/constants.ts";
-import { readHeader, writeCentralHeader } from "../format/headers.ts";
-import { type Rewrite, rewriteCentralHeader, rewriteLocalHeader } from "../format/rewriting.ts";
+import { readHeader, writeCentralHeader } from "../format/records.ts";
 import { type MaybePromise, resultOf, type Steps } from "../format/steps.ts";
 import { DataFault, writeError } from "../format/zip_error.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
@@ -10,7 +9,13 @@ import type { PreparedEntry } from "../writing/entry.ts";
 import type { OldArchive, Run } from "./old_archive.ts";
 import type { EditPlan } from "./plan_edit.ts";
 import type { EditHost } from "./puts.ts";
-import { rewriteOf, rewriteOfIndex } from "./rewrite.ts";
+import {
+  type Rewrite,
+  rewriteCentralHeader,
+  rewriteLocalHeader,
+  rewriteOf,
+  rewriteOfIndex,
+} from "./rewrite.ts";
 
 /** Reading past this much that is left out costs less than another request. */
 const MAX_GAP = 262_144; // 256 KiB

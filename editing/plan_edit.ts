@@ -6,8 +6,8 @@
 import { latin1, sameBytes } from "../format/bytes.ts";
 import { UNICODE_PATH_FIELD } from "../format/constants.ts";
 import { findField } from "../format/extra_fields.ts";
-import { nameBytes } from "../format/headers.ts";
 import { type HeaderTextDecoder, isUtf8, pathOf } from "../format/names.ts";
+import { nameBytes } from "../format/records.ts";
 import { inBatches, pause, resultOf, type Steps } from "../format/steps.ts";
 import { entryError, quote, ZipError } from "../format/zip_error.ts";
 import type { PreparedEntry } from "../writing/entry.ts";

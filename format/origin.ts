@@ -1,5 +1,5 @@
 // How the writer copies an entry that a reader made, although neither imports the other.
-import type { Header } from "./headers.ts";
+import type { Header } from "./records.ts";
 
 /** A registered symbol, so that it also works between two bundled copies of the library. */
 export const ORIGIN: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip origin");

@@ -2,7 +2,7 @@
 // each be inflated alone. The index follows it as a stored file, which the central directory leaves out.
 import { ByteBuilder, type Bytes, Cursor, fromLatin1, latin1 } from "./bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR, LOCAL_LENGTH, STORED } from "./constants.ts";
-import { type Header, isPadding, nameBytes, type SizesAndCrc } from "./headers.ts";
+import { type Header, isPadding, nameBytes, type SizesAndCrc } from "./records.ts";
 
 /** The part of an index that comes before its offsets. */
 export const INDEX_HEADER_LENGTH = 32;

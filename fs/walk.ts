@@ -1,9 +1,8 @@
 import { lstatSync, readdirSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { asLoss } from "../format/archive_errors.ts";
 import { forwardSlashes } from "../format/names.ts";
 import { checkAnswer, checkOptions, FILTER_HINTS, type Rules, WARNING_LISTENER } from "../format/options.ts";
-import { quote, ZipError } from "../format/zip_error.ts";
+import { asLoss, quote, ZipError } from "../format/zip_error.ts";
 import {
   examine,
   type Place,

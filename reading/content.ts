@@ -6,7 +6,7 @@ import { Inflater, type RunningSum } from "../codecs/inflate/inflater.ts";
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
 import { DEFLATE64, ENCRYPTED, STORED } from "../format/constants.ts";
 import { methodOf, readAesField } from "../format/extra_fields.ts";
-import type { Header } from "../format/headers.ts";
+import type { Header } from "../format/records.ts";
 import {
   DataFault,
   entryError,

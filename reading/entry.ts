@@ -2,11 +2,10 @@
 import { mimes } from "mrmime";
 import { type ByteRange, type Bytes, sliceRange } from "../format/bytes.ts";
 import { ENCRYPTED } from "../format/constants.ts";
-import { type ExtraField, listFields, methodOf } from "../format/extra_fields.ts";
-import { type Header, isStoredAsIs, nameBytes } from "../format/headers.ts";
+import { type ExtraField, listFields, methodOf, readTime } from "../format/extra_fields.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { type Input, INPUTS, markInputs, ORIGIN, type Origin } from "../format/origin.ts";
-import { readTime } from "../format/times.ts";
+import { type Header, isStoredAsIs, nameBytes } from "../format/records.ts";
 import { quote } from "../format/zip_error.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
 import { noop } from "../streams/stop.ts";

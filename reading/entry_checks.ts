@@ -19,8 +19,8 @@ import {
   UNIX_HOST,
 } from "../format/constants.ts";
 import { readAesField } from "../format/extra_fields.ts";
-import type { Header } from "../format/headers.ts";
 import { endsAsFolder } from "../format/names.ts";
+import type { Header } from "../format/records.ts";
 import { crcFault, DataFault, entryError, sizeFault } from "../format/zip_error.ts";
 import type { ReadState } from "./state.ts";
 

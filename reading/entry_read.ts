@@ -4,7 +4,7 @@
 // download of every program, even of one that only writes.
 import type { Inflater, RunningSum } from "../codecs/inflate/inflater.ts";
 import type { Bytes } from "../format/bytes.ts";
-import type { Header } from "../format/headers.ts";
+import type { Header } from "../format/records.ts";
 import type { ZipError, ZipErrorCode, ZipErrorDetails } from "../format/zip_error.ts";
 import type { ReadContext } from "./context.ts";
 import type { Password, StreamedEntry } from "./types.ts";

@@ -1,9 +1,8 @@
 // Tells the kinds of input apart, and makes sure that each is released whatever happens.
 import { loadKernels } from "../codecs/engine.ts";
-import { inputError } from "../format/archive_errors.ts";
 import { STORED } from "../format/constants.ts";
 import { collectInputs, type Input, type Origin, originOf, SOME_BLOB } from "../format/origin.ts";
-import { archiveError } from "../format/zip_error.ts";
+import { archiveError, inputError } from "../format/zip_error.ts";
 import { contentOf, findBody, isBlob } from "../sources/content.ts";
 import { httpSource } from "../sources/http_source.ts";
 import { type FileLike, localSource, type Source, streamSource } from "../sources/source.ts";

@@ -1,6 +1,5 @@
-import { truncatedError } from "../format/archive_errors.ts";
 import { EMPTY, u32 } from "../format/bytes.ts";
-import type { ZipError } from "../format/zip_error.ts";
+import { truncatedError, type ZipError } from "../format/zip_error.ts";
 import type { WorkBudget } from "../streams/work_budget.ts";
 
 /** Input is taken in pieces of at most this size, which bounds every copy and every stored chunk. */

@@ -2,10 +2,9 @@
 //
 // `readDirectories` finds and parses the central directory, and makes an `EntryList` of it. Neither does any I/O: a
 // `Fetcher` gives them the bytes that they ask for. A `RandomStore` joins the two, and `Archive` is its public face.
-import { inputError, isDamage, splitError } from "../format/archive_errors.ts";
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
 import { checkNoOptions } from "../format/options.ts";
-import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
+import { archiveError, inputError, isDamage, quote, splitError, type ZipError } from "../format/zip_error.ts";
 import { bytesSource, openerOf, type Source } from "../sources/source.ts";
 import { asyncDispose, isWorkerd } from "../streams/runtime.ts";
 import { SequenceReader } from "../streams/sequence.ts";

@@ -3,7 +3,7 @@ import { crc32 } from "../codecs/crc32.ts";
 import { wrongPasswordFault } from "../crypto/cipher.ts";
 import { asBytes, type Bytes, MiB, sameBytes } from "../format/bytes.ts";
 import { readAesField } from "../format/extra_fields.ts";
-import type { Header } from "../format/headers.ts";
+import type { Header } from "../format/records.ts";
 import { crcFault, DataFault } from "../format/zip_error.ts";
 import type { ReadContext } from "./context.ts";
 import type { EntryRead, StoredChunks } from "./entry_read.ts";

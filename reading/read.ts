@@ -4,9 +4,8 @@
 // from the start as the bytes arrive, and checks the directory last. Both give the same `Entry`, each through an
 // `EntryStore` of its own, and both decode the bodies with a `ContentDecoder`. A `ReadContext` carries the options, the
 // limits and the stop to all of these.
-import { inputError } from "../format/archive_errors.ts";
 import { withInputs } from "../format/origin.ts";
-import { archiveError } from "../format/zip_error.ts";
+import { archiveError, inputError } from "../format/zip_error.ts";
 import type { Source } from "../sources/source.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";
 import { SequenceReader } from "../streams/sequence.ts";

@@ -3,7 +3,6 @@
 // A `Salvager` reads forward, and tries each entry: the entry is decoded and checked while its bytes are kept. It then
 // goes back, to have the entry given if it is whole, or else to look for the next header in the bytes that it seemed to
 // cover. For random access, `rebuildDirectory` makes a directory of what this finds.
-import { asLoss, isDamage, SALVAGE_HINT } from "../format/archive_errors.ts";
 import { ByteBuilder, EMPTY, u32 } from "../format/bytes.ts";
 import { END, LOCAL_HEADER, MAX_16, STORED_BLOCK_HEADER_LENGTH } from "../format/constants.ts";
 import {
@@ -12,9 +11,9 @@ import {
   looksLikeHeader,
   nameBytes,
   writeCentralHeader,
-} from "../format/headers.ts";
+} from "../format/records.ts";
 import { mayBeHidden } from "../format/sozip.ts";
-import { ZipError } from "../format/zip_error.ts";
+import { asLoss, isDamage, SALVAGE_HINT, ZipError } from "../format/zip_error.ts";
 import type { ReadContext } from "./context.ts";
 import type { EntryData } from "./forward/entry_data.ts";
 import type { ForwardReader } from "./forward/forward_reader.ts";

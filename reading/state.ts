@@ -10,11 +10,18 @@ import {
   STORED,
   UNICODE_PATH_FIELD,
 } from "../format/constants.ts";
-import { countAgrees, type EndRecord } from "../format/end_records.ts";
 import { findField } from "../format/extra_fields.ts";
-import { type Header, isPadding, nameBytes, readHeader, signaturesIn } from "../format/headers.ts";
 import { type HeaderTextDecoder, maySpell } from "../format/names.ts";
 import { checkOptions, type Hints, OBJECT, type Rules, SIGNAL, WARNING_LISTENER } from "../format/options.ts";
+import {
+  countAgrees,
+  type EndRecord,
+  type Header,
+  isPadding,
+  nameBytes,
+  readHeader,
+  signaturesIn,
+} from "../format/records.ts";
 import { announcesIndexOf, readIndexLayout } from "../format/sozip.ts";
 import { archiveError, entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import type { Limits, ReadOptions } from "./types.ts";

@@ -1,8 +1,8 @@
 import { ByteBuilder, hex32 } from "../format/bytes.ts";
 import { DEFLATE } from "../format/constants.ts";
-import { isStoredAsIs } from "../format/headers.ts";
 import { checkOptions, OBJECT, usageError } from "../format/options.ts";
 import { originOf } from "../format/origin.ts";
+import { isStoredAsIs } from "../format/records.ts";
 import { entryError } from "../format/zip_error.ts";
 import type { StreamedEntry, ZipEntry } from "../reading/types.ts";
 import { isWorkerd } from "../streams/runtime.ts";

@@ -27,7 +27,7 @@
  *
  * @module
  */
-export type { SinkOptions } from "./store.ts";
+export type { SinkOptions } from "./multipart_sink.ts";
 export { r2Sink } from "./r2_sink.ts";
 export type { R2ObjectOptions, R2SinkOptions, R2UploadBucketLike, R2UploadLike } from "./r2_sink.ts";
 export { s3Sink, type S3SinkOptions } from "./s3_sink.ts";

@@ -5,9 +5,9 @@ import { quote, reasonOf } from "../format/zip_error.ts";
 import { isTransientR2Error } from "../sources/r2_source.ts";
 import type { Stop } from "../streams/stop.ts";
 import { retryable } from "../streams/waiting.ts";
-import { multipartSink } from "./multipart_sink.ts";
 import {
   changedFault,
+  multipartSink,
   type MultipartUpload,
   printable,
   SINK_RULES,
@@ -15,7 +15,7 @@ import {
   sinkSettings,
   type Store,
   StoreFault,
-} from "./store.ts";
+} from "./multipart_sink.ts";
 
 type R2Input = Extract<Input, { kind: "r2" }>;
 

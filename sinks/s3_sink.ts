@@ -1,30 +1,31 @@
+import { type Bytes, MiB } from "../format/bytes.ts";
 import { checkOptions, type Hints, OBJECT, usageError } from "../format/options.ts";
 import type { Input } from "../format/origin.ts";
-import { quote } from "../format/zip_error.ts";
-import { basicAuthorization, parseHeaders, TIMEOUT, tryParseUrl } from "../sources/http.ts";
-import type { Stop } from "../streams/stop.ts";
-import { isRetryable, retryable } from "../streams/waiting.ts";
-import { multipartSink } from "./multipart_sink.ts";
+import { quote, safeCause } from "../format/zip_error.ts";
 import {
-  checkHeaders,
-  completionXml,
-  elementText,
-  isWholeDocument,
-  type S3Answer,
-  type S3Connection,
-  type S3Request,
-  sendToS3,
-} from "./s3_client.ts";
+  basicAuthorization,
+  type BodyReader,
+  parseHeaders,
+  reasonWithoutSecrets,
+  timedRequest,
+  TIMEOUT,
+  tryParseUrl,
+} from "../sources/http.ts";
+import { Stop } from "../streams/stop.ts";
+import { isRetryable, isTransientStatus, retryable } from "../streams/waiting.ts";
 import {
   changedFault,
+  multipartSink,
   type MultipartUpload,
+  printable,
   SINK_RULES,
   type SinkOptions,
   sinkSettings,
   type Store,
   type StoredInput,
   StoreFault,
-} from "./store.ts";
+  type UploadedPart,
+} from "./multipart_sink.ts";
 
 /** Options of {@linkcode s3Sink}. */
 export interface S3SinkOptions extends SinkOptions {
@@ -193,4 +194,222 @@ function s3Upload(connection: S3Connection, uploadQuery: string): MultipartUploa
 
     abort: () => sendToS3(connection, { action: "abort", query: uploadQuery }),
   };
+}
+
+// One attempt at a request to S3, with its answer read to the end and any error in it thrown.
+
+/** A peek is no HEAD, since whoever has read the object is known to be allowed a GET. */
+const METHODS = { put: "PUT", create: "POST", part: "PUT", complete: "POST", abort: "DELETE", peek: "GET" };
+
+/** S3 sends RequestTimeout with a 400, and may send any of these with a 200. */
+const TRANSIENT_CODES = [
+  "InternalError",
+  "ServiceUnavailable",
+  "SlowDown",
+  "RequestTimeout",
+  "OperationAborted",
+  "ConditionalRequestConflict",
+];
+
+/** `fetch` does not show how much of a body has been sent, so the default allows for a slow line. */
+const BASE_TIMEOUT_MS = 60_000;
+const TIMEOUT_MS_PER_MIB = 20_000;
+/** S3's answers are far shorter, even with the spaces that keep a slow completion alive. */
+const MAX_ANSWER_LENGTH = 262_144; // 256 KiB
+
+interface S3Connection {
+  /** Its userinfo and its fragment are not sent. */
+  url: URL;
+  headers: Headers;
+  fetch: (url: string, init: RequestInit) => Promise<Response>;
+  timeout: number | undefined;
+}
+
+interface S3Request {
+  action: Action;
+  query?: string;
+  body?: Bytes | string;
+  stop?: Stop;
+  /** The ETag for If-Match, unless the caller has given that header. */
+  etag?: string;
+}
+
+interface S3Answer {
+  status: number;
+  headers: Headers;
+  text: string;
+}
+
+async function sendToS3(connection: S3Connection, request: S3Request): Promise<S3Answer> {
+  // `fetch` is called unbound, since the runtimes' own refuses any other `this`.
+  const { url, fetch } = connection;
+  const { action, query, body } = request;
+  const headers = headersFor(action, connection.headers);
+  if (request.etag) headers["if-match"] ??= request.etag;
+  // A browser may answer a GET from its cache. Workers may refuse this field.
+  const caching = action === "peek" && "isSecureContext" in globalThis ? { cache: "no-store" as const } : {};
+  const timeout = connection.timeout ??
+    BASE_TIMEOUT_MS + Math.ceil((body?.length ?? 0) / MiB) * TIMEOUT_MS_PER_MIB;
+
+  // Following a redirect can turn the request into a GET, whose 200 would pass for success.
+  const start = async (signal: AbortSignal) =>
+    await fetch(withQuery(url, query), {
+      method: METHODS[action],
+      headers,
+      body,
+      redirect: "manual",
+      signal,
+      ...caching,
+    });
+  const [response, reader] = await timedRequest(start, new Stop(request.stop), timeout, networkFault);
+
+  const { status } = response;
+  const isSuccess = status >= 200 && status < 300 && !response.redirected;
+  const text = await readText(reader).catch((error) => {
+    // The status of a refusal is enough, even if its explanation is lost.
+    if (isSuccess) throw error;
+    return "";
+  });
+  const answer = { status, headers: response.headers, text };
+  if (isRedirect(response)) throw redirectFault(answer);
+  if (!isSuccess || rootName(text) === "Error") throw refusalFault(answer, url, action);
+  return answer;
+}
+
+/** The URL's own query is kept as it is spelt, which `searchParams` would not do. */
+function withQuery({ origin, pathname, search }: URL, query?: string): string {
+  if (!query) return origin + pathname + search;
+  return origin + pathname + (search ? `${search}&` : "?") + query;
+}
+
+async function readText(reader: BodyReader): Promise<string> {
+  const decoder = new TextDecoder();
+  let text = "";
+  try {
+    while (text.length < MAX_ANSWER_LENGTH) {
+      const chunk = await reader.next();
+      if (!chunk) break;
+      text += decoder.decode(chunk, { stream: true });
+    }
+    return text;
+  } finally {
+    reader.stop();
+  }
+}
+
+function networkFault(cause: unknown): StoreFault {
+  return retryable(new StoreFault(printable(reasonWithoutSecrets(cause)), { cause: safeCause(cause) }));
+}
+
+function isRedirect({ status, type, redirected }: Response): boolean {
+  return (status >= 300 && status < 400) || type === "opaqueredirect" || redirected;
+}
+
+function redirectFault({ status, headers }: S3Answer): StoreFault {
+  const region = headers.get("x-amz-bucket-region");
+  const advice = region ? `use the URL of the region ${printable(region)}` : "use the final URL";
+  // A browser hides the status of a redirect.
+  return new StoreFault(`the server redirects; ${advice}`, { status: status || undefined });
+}
+
+function refusalFault({ status, headers, text }: S3Answer, url: URL, action: Action): StoreFault {
+  const code = elementText(text, "Code");
+  const explanation = [code, elementText(text, "Message")].filter(Boolean).join(": ");
+  let reason = `the server answered ${status}`;
+  if (status < 300) reason += " with an error";
+  if (explanation) reason += ` (${printable(reasonWithoutSecrets(explanation.slice(0, 1000)))})`;
+  if (status === 403 && action === "create" && /[?&](X-Amz-)?Signature=/i.test(url.search)) {
+    reason += "; a presigned URL allows only a body of one part, so sign each request in fetch";
+  }
+  const fault = new StoreFault(reason, { status, storeCode: code });
+  return isTransient(status, code) ? retryable(fault, headers) : fault;
+}
+
+function isTransient(status: number, code: string | undefined): boolean {
+  // An error inside a 200 has no code only if it was cut short.
+  if (code === undefined ? status < 300 : TRANSIENT_CODES.includes(code)) return true;
+  return isTransientStatus(status);
+}
+
+// Which of the user's headers go with which request, after the parameters of each action in S3's API reference.
+
+type Action = "put" | "create" | "part" | "complete" | "abort" | "peek";
+
+const EVERY_ACTION: Action[] = ["put", "create", "part", "complete", "abort", "peek"];
+
+/** The first match decides. Any other header, such as Authorization or a gateway's own, goes with every request. */
+const ROUTES: [RegExp, Action[]][] = [
+  [/^if-/, ["put", "complete"]],
+  [/^x-amz-server-side-encryption-customer-/, ["put", "create", "part", "complete", "peek"]],
+  [
+    /^x-amz-(request-payer|expected-bucket-owner|(security|s3session)-token|content-sha256|date|user-agent)$/,
+    EVERY_ACTION,
+  ],
+  // These describe the object, and S3 refuses some of them on a part.
+  [/^(x-amz-|content-|cache-control$|expires$)/, ["put", "create"]],
+];
+
+/** These describe one request's body, or make it something other than an upload. */
+const REFUSED = [
+  /^(content-(length|md5|range)|transfer-encoding)$/,
+  /^x-amz-(checksum-|sdk-checksum-|copy-source|trailer$|write-offset-bytes$|content-sha256$)/,
+];
+
+/** Throws for a header that could hold for a single put, but not for an upload in parts. */
+function checkHeaders(objectName: string, headers: Headers): void {
+  headers.forEach((value, name) => {
+    if (name === "x-amz-content-sha256" && value === "UNSIGNED-PAYLOAD") return;
+    if (REFUSED.some((pattern) => pattern.test(name))) {
+      throw new TypeError(`Cannot write ${objectName}: a multipart upload cannot honour the header ${name}`);
+    }
+  });
+}
+
+/** A new object for each request, since a signer may add to it. */
+function headersFor(action: Action, headers: Headers): Record<string, string> {
+  const chosen: Record<string, string> = {};
+  headers.forEach((value, name) => {
+    const route = ROUTES.find(([pattern]) => pattern.test(name));
+    if ((route?.[1] ?? EVERY_ACTION).includes(action)) chosen[name] = value;
+  });
+  if (action === "complete") chosen["content-type"] = "application/xml";
+  if (action === "peek") chosen.range = "bytes=0-0";
+  return chosen;
+}
+
+// The little XML that a multipart upload needs. S3's answers are flat, and "<" is escaped in their text.
+
+const ENTITIES: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"', apos: "'" };
+const MAX_CODE_POINT = 0x10ffff;
+
+/** The name of the outermost element, after any declaration and whitespace. */
+function rootName(xml: string): string | undefined {
+  return /<([A-Za-z]\w*)/.exec(xml)?.[1];
+}
+
+/** Whether `name` is the outermost element, and its end has arrived. */
+function isWholeDocument(xml: string, name: string): boolean {
+  return rootName(xml) === name && new RegExp(`</${name}\\s*>|<${name}[^<>]*/>`).test(xml);
+}
+
+/** The text of the first element of that name. */
+function elementText(xml: string, name: string): string | undefined {
+  const escaped = new RegExp(`<${name}(?:\\s[^<>]*)?>([^<]*)</${name}\\s*>`).exec(xml)?.[1];
+  return escaped?.replace(/&(amp|lt|gt|quot|apos|#\d+|#x[\dA-Fa-f]+);/g, (entity, body: string) => {
+    if (!body.startsWith("#")) return ENTITIES[body];
+    const codePoint = Number("0" + body.slice(1));
+    return codePoint <= MAX_CODE_POINT ? String.fromCodePoint(codePoint) : entity;
+  });
+}
+
+/** The body of a CompleteMultipartUpload request. */
+function completionXml(parts: UploadedPart[]): string {
+  const elements = parts.map(({ partNumber, etag }) =>
+    `<Part><PartNumber>${partNumber}</PartNumber><ETag>${escapeText(etag)}</ETag></Part>`
+  );
+  return `<CompleteMultipartUpload>${elements.join("")}</CompleteMultipartUpload>`;
+}
+
+function escapeText(text: string): string {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }

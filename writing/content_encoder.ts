@@ -7,9 +7,9 @@ import { compressSegment, isLeftStored, type Segment, SEGMENT_SIZE } from "../co
 import { deflatesNatively } from "../codecs/engine.ts";
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
 import { HAS_DESCRIPTOR } from "../format/constants.ts";
-import type { SizesAndCrc } from "../format/headers.ts";
 import { usageError } from "../format/options.ts";
 import { collectInputs, findCurrentOf, type Input, SOME_BLOB } from "../format/origin.ts";
+import type { SizesAndCrc } from "../format/records.ts";
 import { writeError } from "../format/zip_error.ts";
 import { bytesContent, contentOf, readWholeBlob } from "../sources/content.ts";
 import { deferFailure, discard, isUsedUp, type Sequence } from "../streams/sequence.ts";

@@ -2,9 +2,9 @@
 import type { Engine } from "../codecs/engine.ts";
 import { hex32, toBytes } from "../format/bytes.ts";
 import { ENCRYPTED, MAX_32 } from "../format/constants.ts";
-import type { EntryFields } from "../format/headers.ts";
 import { checkValue, usageError } from "../format/options.ts";
 import { findCurrentOf, type Origin } from "../format/origin.ts";
+import type { EntryFields } from "../format/records.ts";
 import { quote, writeError, type ZipError } from "../format/zip_error.ts";
 import type { Content } from "../sources/content.ts";
 import type { Compression, EntryInit, WriteOptions } from "./types.ts";

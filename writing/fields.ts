@@ -23,12 +23,19 @@ import {
   UTF8,
   ZIP64_FIELD,
 } from "../format/constants.ts";
-import { copyField, type ExtraField, findField, makeField } from "../format/extra_fields.ts";
-import { type EntryFields, nameBytes } from "../format/headers.ts";
+import {
+  copyField,
+  copyTimeFields,
+  type ExtraField,
+  findField,
+  FIRST_DOS_TIME,
+  makeField,
+  readTime,
+} from "../format/extra_fields.ts";
 import { forwardSlashes, MEANT_AS_DRIVE, tidyPath, UNUSUAL_IN_PATH } from "../format/names.ts";
 import { checkValue, usageError } from "../format/options.ts";
 import type { Origin } from "../format/origin.ts";
-import { copyTimeFields, FIRST_DOS_TIME, readTime } from "../format/times.ts";
+import { type EntryFields, nameBytes } from "../format/records.ts";
 import { writeError } from "../format/zip_error.ts";
 import { type PreparedEntry, VERSION_2_0 } from "./entry.ts";
 import { encodeHeaderText, type Settings } from "./settings.ts";

@@ -3,10 +3,10 @@
 import { EMPTY, toBytes } from "../format/bytes.ts";
 import { DEFLATE, ENCRYPTED, SLASH, STORED, UNIX_HOST, UTF8 } from "../format/constants.ts";
 import { methodOf, readAesField } from "../format/extra_fields.ts";
-import type { Header } from "../format/headers.ts";
 import { endsAsFolder } from "../format/names.ts";
 import { checkValue, type Rule, usageError } from "../format/options.ts";
 import { LITERAL_BACKSLASHES, type Origin, originOf } from "../format/origin.ts";
+import type { Header } from "../format/records.ts";
 import { quote, writeError } from "../format/zip_error.ts";
 import {
   checkHasNoContent,

@@ -6,7 +6,7 @@ import {
   writeCentralHeader,
   writeDescriptor,
   writeLocalHeader,
-} from "../format/headers.ts";
+} from "../format/records.ts";
 import { encodeIndex, indexNameOf } from "../format/sozip.ts";
 import { isReadForward, type PreparedEntry, SEEK_CHUNK_SIZE, VERSION_1_0 } from "./entry.ts";
 import { setCentralFields } from "./fields.ts";

@@ -4,7 +4,7 @@ import { WINDOW_SIZE } from "../codecs/deflate/match_finder.ts";
 import { type Segment, SEGMENT_SIZE } from "../codecs/deflate/segment.ts";
 import { type Bytes, concat } from "../format/bytes.ts";
 import { DEFLATE, MAX_16 } from "../format/constants.ts";
-import type { EntryFields } from "../format/headers.ts";
+import type { EntryFields } from "../format/records.ts";
 import { INDEX_NAME_GROWTH } from "../format/sozip.ts";
 import { type PreparedEntry, SEEK_CHUNK_SIZE, VERSION_2_0 } from "./entry.ts";
 

@@ -1,7 +1,7 @@
 import { ENGINES } from "../codecs/engine.ts";
 import { EMPTY, encodeText, toBytes, u32 } from "../format/bytes.ts";
 import { END, MAX_16 } from "../format/constants.ts";
-import { MAX_ALIGNMENT } from "../format/extra_fields.ts";
+import { MAX_ALIGNMENT, toDosTime } from "../format/extra_fields.ts";
 import {
   checkOptions,
   checkValue,
@@ -12,7 +12,6 @@ import {
   usageError,
   WARNING_LISTENER,
 } from "../format/options.ts";
-import { toDosTime } from "../format/times.ts";
 import { WRITE_ARCHIVE } from "../format/zip_error.ts";
 import type { Deflaters, WriteOptions } from "./types.ts";
 

@@ -6,10 +6,10 @@
 import * as fs from "node:fs";
 import { MiB } from "../../format/bytes.ts";
 import { UTF8 } from "../../format/constants.ts";
-import { type Header, nameBytes } from "../../format/headers.ts";
+import { readTime } from "../../format/extra_fields.ts";
 import { type HeaderTextDecoder, isUtf8, pathOf } from "../../format/names.ts";
 import { originOf } from "../../format/origin.ts";
-import { readTime } from "../../format/times.ts";
+import { type Header, nameBytes } from "../../format/records.ts";
 import type { ZipError } from "../../format/zip_error.ts";
 import { CodePageChooser } from "../../reading/context.ts";
 import { limitError } from "../../reading/state.ts";

@@ -1,10 +1,9 @@
 import * as fs from "node:fs";
-import { asLoss } from "../../format/archive_errors.ts";
 import { concat } from "../../format/bytes.ts";
 import type { HeaderTextDecoder } from "../../format/names.ts";
 import { checkAnswer } from "../../format/options.ts";
 import { originOf } from "../../format/origin.ts";
-import { entryError, quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
+import { asLoss, entryError, quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
 import { resolveLimits } from "../../reading/state.ts";
 import type { Limits, StreamedEntry } from "../../reading/types.ts";
 import { DiskBudget, errnoOf, systemReason } from "../system.ts";

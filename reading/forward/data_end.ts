@@ -22,7 +22,7 @@ import {
   readDescriptor,
   type SizesAndCrc,
   statesSizes,
-} from "../../format/headers.ts";
+} from "../../format/records.ts";
 import { crcFault, DataFault } from "../../format/zip_error.ts";
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 import type { ReadOptions } from "../types.ts";

@@ -9,7 +9,7 @@ import {
   isBareDeflate,
   readDescriptor,
   type SizesAndCrc,
-} from "../../format/headers.ts";
+} from "../../format/records.ts";
 import type { ZipError } from "../../format/zip_error.ts";
 import { copyChunks, type Producer } from "../../streams/pull_stream.ts";
 import { ContentDecoder, countQuickContent } from "../content.ts";

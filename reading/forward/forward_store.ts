@@ -1,6 +1,6 @@
 // The bodies of entries that are read forward: whether one can still be had, and what is buffered for it.
 import { ByteQueue, type Bytes, MiB } from "../../format/bytes.ts";
-import type { Header } from "../../format/headers.ts";
+import type { Header } from "../../format/records.ts";
 import { entryError, quote } from "../../format/zip_error.ts";
 import { copyChunks, type Producer, producerOf } from "../../streams/pull_stream.ts";
 import { noop } from "../../streams/stop.ts";
@@ -10,7 +10,6 @@ import type { BodyOptions } from "../entry.ts";
 import type { StoredChunks } from "../entry_read.ts";
 import type { InputBuffer } from "../input_buffer.ts";
 import type { Limits, StreamedEntry } from "../types.ts";
-import type { EntryRegister } from "./directory_verifier.ts";
 import { EntryData, type LocalRecord } from "./entry_data.ts";
 
 /**
@@ -26,6 +25,12 @@ const UNAVAILABLE: Partial<Record<BodyState, string>> = {
   taken: "the archive is read forward, so a body can be read only once",
   passed: "the archive is read forward, and the reader has moved past it",
 };
+
+/** What an entry needs of the verifier: to be remembered, and later its central header. */
+interface EntryRegister {
+  add(offset: number, header: Header): void;
+  central(index: number): Header | undefined;
+}
 
 /** The store of one entry that is read forward. It gives the body at most once. */
 export class ForwardStore extends EntryData {

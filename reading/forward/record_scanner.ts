@@ -3,13 +3,6 @@
 //
 // Where a record is read for every entry, `available` is tested before `require` is awaited. Nearly always the bytes
 // are there, and an await would cost more than the parsing.
-import {
-  damageError,
-  noArchiveError,
-  otherArchiveFormat,
-  SNIFF_LENGTH,
-  startsAsZip,
-} from "../../format/archive_errors.ts";
 import { EMPTY, RecordPages, u16, u32, u64 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
@@ -27,21 +20,27 @@ import {
   ZIP64_LOCATOR,
 } from "../../format/constants.ts";
 import {
+  centralLength,
   endLength,
   type EndRecord,
-  readEnd,
-  readZip64End,
-  zip64EndLength,
-} from "../../format/end_records.ts";
-import {
-  centralLength,
   type Header,
   HEADER_SAMPLE,
   localLength,
   looksLikeHeader,
+  readEnd,
   readHeader,
-} from "../../format/headers.ts";
-import { archiveError, type ZipError } from "../../format/zip_error.ts";
+  readZip64End,
+  zip64EndLength,
+} from "../../format/records.ts";
+import {
+  archiveError,
+  damageError,
+  noArchiveError,
+  otherArchiveFormat,
+  SNIFF_LENGTH,
+  startsAsZip,
+  type ZipError,
+} from "../../format/zip_error.ts";
 import type { ReadContext } from "../context.ts";
 import { InputBuffer, type NextChunk, PIECE_SIZE } from "../input_buffer.ts";
 import { warnOfOddComment } from "../state.ts";

@@ -2,6 +2,7 @@
 // entry, so that taking one file out of a million costs little more than reading the directory.
 import { concat, dataViewOf, lowerBound } from "../../format/bytes.ts";
 import { BACKSLASH, CENTRAL_LENGTH, UNICODE_PATH_FIELD } from "../../format/constants.ts";
+import { type HeaderTextDecoder, mixHash, NameTable, NOT_ASCII, pathOf } from "../../format/names.ts";
 import {
   centralMethod,
   centralNameLength,
@@ -9,9 +10,7 @@ import {
   hasCentralField,
   type Header,
   readHeader,
-} from "../../format/headers.ts";
-import { mixHash, NameTable } from "../../format/name_table.ts";
-import { type HeaderTextDecoder, NOT_ASCII, pathOf } from "../../format/names.ts";
+} from "../../format/records.ts";
 import type { ReadState } from "../state.ts";
 import { EntrySpan } from "./entry_span.ts";
 import type { RawDirectory } from "./find_directory.ts";

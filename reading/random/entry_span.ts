@@ -12,6 +12,7 @@ import {
   UNICODE_PATH_FIELD,
 } from "../../format/constants.ts";
 import { findField, methodOf } from "../../format/extra_fields.ts";
+import { forwardSlashes } from "../../format/names.ts";
 import {
   descriptorLength,
   hasContent,
@@ -21,8 +22,7 @@ import {
   readDescriptor,
   readHeader,
   statesSizes,
-} from "../../format/headers.ts";
-import { forwardSlashes } from "../../format/names.ts";
+} from "../../format/records.ts";
 import { announcesIndexOf, type IndexLayout, leastIndexLength, readIndexLayout } from "../../format/sozip.ts";
 import { askBytes, type Steps } from "../../format/steps.ts";
 import { entryError, quote, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";

@@ -1,13 +1,4 @@
 // Finds the central directory from the end of a file, among prefixes, trailers and bytes that look like records.
-import {
-  damageError,
-  noArchiveError,
-  otherArchiveFormat,
-  SNIFF_LENGTH,
-  splitError,
-  startsAsZip,
-  truncatedError,
-} from "../../format/archive_errors.ts";
 import { concat, MiB, u32 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
@@ -27,14 +18,26 @@ import {
 import {
   endLength,
   type EndRecord,
+  localLength,
+  looksLikeHeader,
   readEnd,
   readLocator,
   readZip64End,
+  signaturesIn,
   zip64EndLength,
-} from "../../format/end_records.ts";
-import { localLength, looksLikeHeader, signaturesIn } from "../../format/headers.ts";
+} from "../../format/records.ts";
 import { askBytes, pause, type Steps } from "../../format/steps.ts";
-import { archiveError, ZipError } from "../../format/zip_error.ts";
+import {
+  archiveError,
+  damageError,
+  noArchiveError,
+  otherArchiveFormat,
+  SNIFF_LENGTH,
+  splitError,
+  startsAsZip,
+  truncatedError,
+  ZipError,
+} from "../../format/zip_error.ts";
 import { type ReadState, warnOfOddComment } from "../state.ts";
 
 /** Each candidate can cost a request. */

@@ -2,7 +2,7 @@
 import { inflatesNatively } from "../../codecs/engine.ts";
 import type { ByteRange, Bytes } from "../../format/bytes.ts";
 import { DEFLATE, LOCAL_LENGTH } from "../../format/constants.ts";
-import { hasContent, type Header, readHeader } from "../../format/headers.ts";
+import { hasContent, type Header, readHeader } from "../../format/records.ts";
 import { quote, type ZipError } from "../../format/zip_error.ts";
 import { copyChunks, type Producer } from "../../streams/pull_stream.ts";
 import { noop, Stop } from "../../streams/stop.ts";

@@ -3,7 +3,6 @@
 // `findDirectory` tries each thing that looks like an end record. For each, `readEndRecords` says where the
 // directory should be, and `findEnclosureError` rules out a ZIP that only lies inside some other file.
 // `parseDirectory` then places every entry, and makes sure that no two share bytes.
-import { damageError, isDamage } from "../../format/archive_errors.ts";
 import { dataViewOf, u32 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
@@ -14,6 +13,7 @@ import {
   SPLIT_MARKER_LENGTH,
   UTF8,
 } from "../../format/constants.ts";
+import { isSurelyAscii, isUtf8 } from "../../format/names.ts";
 import {
   centralFlags,
   centralNameLength,
@@ -21,10 +21,9 @@ import {
   nameBytes,
   type Placement,
   readPlacement,
-} from "../../format/headers.ts";
-import { isSurelyAscii, isUtf8 } from "../../format/names.ts";
+} from "../../format/records.ts";
 import { askBytes, inBatches, resultOf, type Steps } from "../../format/steps.ts";
-import { archiveError, entryError, type ZipError } from "../../format/zip_error.ts";
+import { archiveError, damageError, entryError, isDamage, type ZipError } from "../../format/zip_error.ts";
 import { acceptsCount, type ReadState, warnOfUnicodePath, warnOfUnlistedEntry } from "../state.ts";
 import { EntryList, GAP_CHECKED, joinLists } from "./entry_list.ts";
 import { findDirectory, type InputFacts, type RawDirectory, type Tail } from "./find_directory.ts";

@@ -2,14 +2,14 @@ import { crc32 } from "../../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../../codecs/deflate/segment.ts";
 import { ByteBuilder, hex32, u32 } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
+import { usageError } from "../../format/options.ts";
+import type { Input } from "../../format/origin.ts";
 import {
   type EntryFields,
   writeCentralHeader,
   writeDescriptor,
   writeLocalHeader,
-} from "../../format/headers.ts";
-import { usageError } from "../../format/options.ts";
-import type { Input } from "../../format/origin.ts";
+} from "../../format/records.ts";
 import { writeError } from "../../format/zip_error.ts";
 import { checkCrc, isReadForward, isReadWhole, type PreparedEntry } from "../entry.ts";
 import { collectContentInputs, findContent } from "../entry_content.ts";

@@ -1,7 +1,7 @@
 import { type Engine, loadKernels } from "../../codecs/engine.ts";
 import { ByteBuilder, type ByteRange, type Bytes, lowerBound } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/constants.ts";
-import { CRC_AT, writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/headers.ts";
+import { CRC_AT, writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/records.ts";
 import { ZipError } from "../../format/zip_error.ts";
 import { noop, type Stop } from "../../streams/stop.ts";
 import { WorkBudget } from "../../streams/work_budget.ts";

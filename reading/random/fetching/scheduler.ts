@@ -8,9 +8,8 @@
 // goes ahead without room. It then fetches just one chunk, which it passes on at once.
 //
 // One timer watches over both, and runs only while something waits.
-import { inputError } from "../../../format/archive_errors.ts";
 import { asBytes } from "../../../format/bytes.ts";
-import { archiveError, type ZipError } from "../../../format/zip_error.ts";
+import { archiveError, inputError, type ZipError } from "../../../format/zip_error.ts";
 import type { Source } from "../../../sources/source.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
 import { Stop } from "../../../streams/stop.ts";

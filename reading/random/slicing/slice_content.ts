@@ -6,7 +6,7 @@
 import { type ByteRange, type Bytes, sameBytes } from "../../../format/bytes.ts";
 import { ENCRYPTED, STORED } from "../../../format/constants.ts";
 import { readAesField } from "../../../format/extra_fields.ts";
-import { type Header, isBareDeflate, isStoredAsIs } from "../../../format/headers.ts";
+import { type Header, isBareDeflate, isStoredAsIs } from "../../../format/records.ts";
 import { sizeFault } from "../../../format/zip_error.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
 import { noop } from "../../../streams/stop.ts";

@@ -4,8 +4,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { ZipError } from "../../../format/zip_error.ts";
 import { r2Sink, s3Sink } from "../../../sinks/mod.ts";
-import { canFailWhileIdle, multipartSink } from "../../../sinks/multipart_sink.ts";
-import { sinkSettings } from "../../../sinks/store.ts";
+import { canFailWhileIdle, multipartSink, sinkSettings } from "../../../sinks/multipart_sink.ts";
 import { assertBytes, chunked, noise, tick } from "../../support/data.ts";
 import {
   errorXml,
