@@ -18,7 +18,7 @@ import type { Fetcher } from "../reading/random/fetching/fetcher.ts";
 import type { RandomStore } from "../reading/random/random_store.ts";
 import type { ZipEntry } from "../reading/types.ts";
 import { type Fill, fillerOf } from "../sources/source.ts";
-import { BufferPool, lendChunks, type Producer } from "../streams/pull_stream.ts";
+import type { BufferPool, Producer } from "../streams/pull_stream.ts";
 import type { SequenceReader } from "../streams/sequence.ts";
 import { noop, Stop } from "../streams/stop.ts";
 import type { ArchiveWriter } from "../writing/archive_writer.ts";
@@ -83,7 +83,6 @@ export function edit(
   try {
     const checked = checkChanges(changes, writeOptions);
     const { put = [], comment = writeOptions.comment } = changes;
-    const pool = new BufferPool(BLOCK_SIZE);
     const result = startWriter(put, { ...writeOptions, comment }, async (writer, entries) => {
       const fetcher = await opening;
       for (const known of context.inputs) writer.output.inputs.add(known);
@@ -91,7 +90,7 @@ export function edit(
       const old = new OldArchive(store.list);
       const host = new StreamedHost(store, writer, entries, !Array.isArray(put));
       const plan = await fetcher.run(planEdit(old, checked, host));
-      const output = new StreamedOutput(fetcher, host, pool);
+      const output = new StreamedOutput(fetcher, host);
       const leaveStop = context.stop.onFire((reason) => output.close(reason));
       await fetcher.run(
         plan ? new Editor(old, plan, host, output).write() : copyRun(output, [0, fetcher.source.size]),
@@ -101,7 +100,6 @@ export function edit(
       await fetcher.close();
       writer.output.close();
     }, releaseInput);
-    lendChunks(result, pool.giveBack);
     // The result is to tell of its input before it is read, and still of what is put.
     collectInputs(context.inputs, result);
     return withInputs(result, context.inputs);
@@ -246,11 +244,11 @@ class StreamedOutput implements EditOutput {
   #copyFrom = 0;
   #at = 0;
 
-  constructor(fetcher: Fetcher, host: StreamedHost, pool: BufferPool) {
+  constructor(fetcher: Fetcher, host: StreamedHost) {
     this.#fetcher = fetcher;
     this.#host = host;
     this.#output = host.writer.output;
-    this.#pool = pool;
+    this.#pool = this.#output.pool;
     this.#fill = fillerOf(fetcher.source);
   }
 
@@ -370,9 +368,8 @@ class StreamedOutput implements EditOutput {
     await this.#output.drain();
     const chunk = this.#rest.length ? this.#rest : (await this.#reader!.next())!;
     // An input that is in memory comes as one chunk, which backpressure must be able to interrupt.
-    const { bufferSize } = this.#pool;
-    this.#rest = chunk.length > bufferSize ? chunk.subarray(bufferSize) : EMPTY;
-    this.#block = chunk.subarray(0, bufferSize);
+    this.#rest = chunk.length > BLOCK_SIZE ? chunk.subarray(BLOCK_SIZE) : EMPTY;
+    this.#block = chunk.subarray(0, BLOCK_SIZE);
     await this.#fetcher.context.budget.spend(this.#block.length);
   }
 
@@ -390,7 +387,7 @@ function pooledReader(fill: Fill, pool: BufferPool, at: number, end: number): Pr
   let coming: Promise<Uint8Array> | undefined;
   const readBlock = (): Promise<Uint8Array> | undefined => {
     if (at >= end) return;
-    const block = pool.take(Math.min(end - at, pool.bufferSize));
+    const block = pool.take(Math.min(end - at, BLOCK_SIZE));
     const filling = fill(block, at).then(() => block);
     filling.catch(noop);
     at += block.length;

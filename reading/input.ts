@@ -6,7 +6,8 @@ import { archiveError, inputError } from "../format/zip_error.ts";
 import { contentOf, findBody, isBlob } from "../sources/content.ts";
 import { httpSource } from "../sources/http_source.ts";
 import { type FileLike, localSource, type Source, streamSource } from "../sources/source.ts";
-import { deferFailure, discard, type Sequence, type SequenceReader } from "../streams/sequence.ts";
+import { type BufferPool, lenderOf } from "../streams/pull_stream.ts";
+import { deferFailure, discard, type Sequence, SequenceReader } from "../streams/sequence.ts";
 import { noop } from "../streams/stop.ts";
 import { ReadContext } from "./context.ts";
 import type { NextChunk } from "./input_buffer.ts";
@@ -68,17 +69,32 @@ export function openInput(input: ZipInput, context: ReadContext): Promise<Opened
   });
 }
 
-/** Reads a forward input, as far as `limits.maxInputSize`. What comes before that is given however it is chunked. */
-export function limitedChunks(input: SequenceReader<Uint8Array>, context: ReadContext): NextChunk {
-  const { maxInputSize } = context.limits;
-  let taken = 0;
-  return async () => {
-    if (taken > maxInputSize) throw limitError("maxInputSize", maxInputSize, "its stream is longer than");
-    const chunk = await input.nextBytes();
+/** A forward input. It is read as far as `limits.maxInputSize`, and what comes before that is given however it is chunked. */
+export class ForwardChunks extends SequenceReader<Uint8Array> {
+  #context: ReadContext;
+  #lender: BufferPool | undefined;
+  #last: Uint8Array | undefined;
+  #taken = 0;
+
+  constructor(chunks: Sequence<Uint8Array>, context: ReadContext) {
+    super(chunks, inputError);
+    this.#context = context;
+    this.#lender = lenderOf(chunks);
+  }
+
+  /** A chunk is valid until the next is asked for. */
+  nextChunk: NextChunk = async () => {
+    const { inputs, limits: { maxInputSize } } = this.#context;
+    if (this.#taken > maxInputSize) {
+      throw limitError("maxInputSize", maxInputSize, "its stream is longer than");
+    }
+    if (this.#last) this.#lender?.giveBack(this.#last);
+    const chunk = await this.nextBytes();
+    this.#last = chunk;
     if (!chunk) return;
-    collectInputs(context.inputs, chunk);
-    const room = maxInputSize - taken;
-    taken += chunk.length;
+    collectInputs(inputs, chunk);
+    const room = maxInputSize - this.#taken;
+    this.#taken += chunk.length;
     return chunk.length > room ? chunk.subarray(0, room) : chunk;
   };
 }

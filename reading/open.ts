@@ -4,17 +4,16 @@
 // `Fetcher` gives them the bytes that they ask for. A `RandomStore` joins the two, and `Archive` is its public face.
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
 import { checkNoOptions } from "../format/options.ts";
-import { archiveError, inputError, isDamage, quote, splitError, type ZipError } from "../format/zip_error.ts";
+import { archiveError, isDamage, quote, splitError, type ZipError } from "../format/zip_error.ts";
 import { bytesSource, openerOf, type Source } from "../sources/source.ts";
 import { asyncDispose, isWorkerd } from "../streams/runtime.ts";
-import { SequenceReader } from "../streams/sequence.ts";
 import { noop } from "../streams/stop.ts";
 import { SharedPromise } from "../streams/waiting.ts";
 import type { ReadContext } from "./context.ts";
 import { INSPECT } from "./entry.ts";
 import { RecordScanner } from "./forward/record_scanner.ts";
 import {
-  limitedChunks,
+  ForwardChunks,
   type OpenedInput,
   openInput,
   prepareRead,
@@ -62,13 +61,12 @@ export async function openForRandomAccess(input: ZipInput, context: ReadContext)
 }
 
 async function bufferWholeInput({ chunks, source }: OpenedInput, context: ReadContext): Promise<Bytes> {
-  const input = new SequenceReader(chunks!, inputError);
+  const input = new ForwardChunks(chunks!, context);
   const removeListener = context.stop.onFire((reason) => input.cancel(reason));
-  const nextChunk = limitedChunks(input, context);
   const limit = context.limits.maxBufferedBytes;
   const queue = new ByteQueue();
   try {
-    for (let chunk; (chunk = await nextChunk());) {
+    for (let chunk; (chunk = await input.nextChunk());) {
       if (queue.length + chunk.length > limit) {
         const reason =
           `it has no random access, and is over limits.maxBufferedBytes (${limit}); read() goes forward`;

@@ -5,15 +5,14 @@
 // `EntryStore` of its own, and both decode the bodies with a `ContentDecoder`. A `ReadContext` carries the options, the
 // limits and the stop to all of these.
 import { withInputs } from "../format/origin.ts";
-import { archiveError, inputError } from "../format/zip_error.ts";
+import { archiveError } from "../format/zip_error.ts";
 import type { Source } from "../sources/source.ts";
 import { onPipe, type Producer, pullStream } from "../streams/pull_stream.ts";
-import { SequenceReader } from "../streams/sequence.ts";
 import { noop, type Stop } from "../streams/stop.ts";
 import type { ReadContext } from "./context.ts";
 import { ForwardReader } from "./forward/forward_reader.ts";
 import {
-  limitedChunks,
+  ForwardChunks,
   type OpenedInput,
   openInput,
   prepareRead,
@@ -122,9 +121,8 @@ function forwardEntries(
   context: ReadContext,
   isPiped: () => boolean,
 ): Producer<StreamedEntry> {
-  const input = new SequenceReader(chunks!, inputError);
-  const nextChunk = limitedChunks(input, context);
-  const reader = new ForwardReader(nextChunk, context);
+  const input = new ForwardChunks(chunks!, context);
+  const reader = new ForwardReader(input.nextChunk, context);
   let salvaging: Pick<ForwardReader, "next"> | undefined;
   const salvageNext = async (): Promise<StreamedEntry | undefined> => {
     salvaging ??= (await import("./salvage.ts")).salvaging(reader);

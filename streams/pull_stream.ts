@@ -138,9 +138,9 @@ export async function joinChunks(chunks: Chunks, length: number): Promise<Bytes>
   return joined?.subarray(0, at) ?? EMPTY;
 }
 
-// Fresh memory costs more than reading a file into it, so a long copy is quick only if its buffers are used again.
-// A chunk belongs to whoever reads it, though. It can come back only from a sink that is known to keep nothing, and
-// only while the stream is piped straight into that sink, so that nobody else has seen it.
+// Fresh memory costs more than filling it, and an engine lets much of it pile up before it collects any. So a long copy
+// is quick and small only if its buffers are used again. A chunk belongs to whoever reads it, though. It can come back
+// only from a consumer that is known to keep nothing, and only if that has it straight from the stream.
 
 /** What a sink that keeps no chunk calls with each, once it has no more use for it. */
 export interface Borrower {
@@ -153,13 +153,21 @@ export function registerBorrower(sink: WritableStream<Uint8Array>, borrower: Bor
   borrowers.set(sink, borrower);
 }
 
-/** Has `giveBack` called with each chunk that such a sink has taken straight from the stream, and is done with. */
-export function lendChunks(stream: ReadableStream<Uint8Array>, giveBack: (chunk: Uint8Array) => void): void {
+const lenders = /* @__PURE__ */ new WeakMap<object, BufferPool>();
+
+/** For a reader that keeps no chunk: the pool to give those of this stream back to, if there is one. */
+export function lenderOf(stream: object): BufferPool | undefined {
+  return lenders.get(stream);
+}
+
+/** Has the pool take back each chunk that such a sink or reader has had from the stream, and is done with. */
+export function lendChunks(stream: ReadableStream<Uint8Array>, pool: BufferPool): void {
+  lenders.set(stream, pool);
   const { pipeTo } = stream;
   const value = async (sink: WritableStream<Uint8Array>, options?: StreamPipeOptions): Promise<void> => {
     const borrower = borrowers.get(sink);
     if (!borrower || sink.locked) return await pipeTo.call(stream, sink, options);
-    borrower.giveBack = giveBack;
+    borrower.giveBack = pool.giveBack;
     try {
       await pipeTo.call(stream, sink, options);
     } finally {
@@ -169,20 +177,15 @@ export function lendChunks(stream: ReadableStream<Uint8Array>, giveBack: (chunk:
   Object.defineProperty(stream, "pipeTo", { value, writable: true, configurable: true });
 }
 
-/** Buffers of one size. One that is never given back is simply collected. */
+/** Buffers that are used again for chunks of the same length. One that is never given back is simply collected. */
 export class BufferPool {
-  readonly bufferSize: number;
   #free: ArrayBuffer[] = [];
   #inUse = new WeakSet<ArrayBufferLike>();
 
-  constructor(bufferSize: number) {
-    this.bufferSize = bufferSize;
-  }
-
-  /** An array that is all of its buffer, and may hold old bytes. Only one of the full size is pooled. */
+  /** An array that is all of its buffer, and may hold old bytes. */
   take(length: number): Bytes {
-    if (length !== this.bufferSize) return new Uint8Array(length);
-    const buffer = this.#free.pop() ?? new ArrayBuffer(length);
+    const last = this.#free.pop();
+    const buffer = last?.byteLength === length ? last : new ArrayBuffer(length);
     this.#inUse.add(buffer);
     return new Uint8Array(buffer);
   }

@@ -1,6 +1,6 @@
 import { ByteBuilder, type Bytes } from "../format/bytes.ts";
 import { type Input, markInputs, withInputs } from "../format/origin.ts";
-import { withAsyncIteration } from "../streams/pull_stream.ts";
+import { BufferPool, lendChunks, withAsyncIteration } from "../streams/pull_stream.ts";
 import { Stop } from "../streams/stop.ts";
 import type { RecordOutput } from "./record_writer.ts";
 
@@ -19,6 +19,7 @@ export class Output implements RecordOutput {
   readonly inputs: Set<Input>;
   /** Fails the stream, and all that works for it. A cancel and the signal fire it too. */
   readonly stop: Stop = new Stop();
+  readonly pool: BufferPool = new BufferPool();
   demand: Demand = "unread";
   #controller!: ReadableStreamDefaultController<Bytes>;
   #sentBytes = 0;
@@ -41,6 +42,7 @@ export class Output implements RecordOutput {
       }, { highWaterMark: 0 }),
     );
     withInputs(this.readable, inputs);
+    lendChunks(this.readable, this.pool);
     this.#leaveSignal = new Stop(signal).onFire((reason) => this.stop.fire(reason));
     this.stop.onFire((reason) => this.#fail(reason));
   }
@@ -55,7 +57,7 @@ export class Output implements RecordOutput {
     if (bytes.length < CHUNK_SIZE / 2) this.buffer.put(bytes);
     else {
       this.#flush();
-      this.#send(owned ? bytes as Bytes : bytes.slice());
+      this.#send(owned ? bytes as Bytes : this.#copy(bytes));
     }
   }
 
@@ -94,6 +96,12 @@ export class Output implements RecordOutput {
     clearTimeout(this.#flushTimer);
     this.#controller.error(reason);
     this.#resumeWriter?.();
+  }
+
+  #copy(bytes: Uint8Array): Bytes {
+    const copy = this.pool.take(bytes.length);
+    copy.set(bytes);
+    return copy;
   }
 
   #flush(): void {
