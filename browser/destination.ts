@@ -1,3 +1,4 @@
+// Where a download goes, and the copy of its source to there.
 import { type Bytes, MiB } from "../format/bytes.ts";
 import { reasonOf, ZipError } from "../format/zip_error.ts";
 import type { SequenceReader } from "../streams/sequence.ts";

@@ -1,8 +1,7 @@
 // Saves a stream from a page.
 //
-// download_source.ts checks the source, and copy_blocks.ts copies it to a `Destination`: the file that the user
-// picks (save_dialog.ts and picked_file.ts), or else the browser's downloads (downloads_folder.ts, with staging.ts for
-// large files).
+// `download` checks the source, and `copyBlocks` copies it to a `Destination`. That is the file that the user picks, in
+// save_dialog.ts, or else the browser's downloads, in downloads_folder.ts, with staging.ts for large files.
 import { checkOptions, type Rules, SIGNAL } from "../format/options.ts";
 import { isThenable } from "../format/steps.ts";
 import { quote, safeCause, sourceError } from "../format/zip_error.ts";

@@ -1,3 +1,4 @@
+// The commands and their flags, and the parser of a command line.
 import { parseArgs } from "node:util";
 import { quote } from "../format/zip_error.ts";
 import { MODES } from "../fs/extraction/entry_placer.ts";

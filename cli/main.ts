@@ -3,7 +3,7 @@
 // `main` gets an `Invocation` from `parseArguments`, runs one file of commands/, and turns however that ends into
 // an exit status. A command reads ARCHIVE through `openArchive`, or writes it `inTurn`, so that no other
 // command does meanwhile. It prints, warns and learns of an interruption through its `Session`.
-// What a person sees is formatted in terminal/.
+// What a person sees is formatted in terminal.ts.
 import { createRequire } from "node:module";
 import { constants } from "node:os";
 import { extname, join } from "node:path";

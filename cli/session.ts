@@ -1,3 +1,4 @@
+// What a command has of its process: the standard streams, the signals and the environment.
 import process from "node:process";
 import { isLoss, quote, withoutSecrets } from "../format/zip_error.ts";
 import { errnoOf, permissionState, systemReason } from "../fs/system.ts";

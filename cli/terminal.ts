@@ -1,7 +1,4 @@
-// Numbers and names, as a terminal should show them.
-//
-// The rest of this folder builds on these: listing.ts formats entries, and progress.ts draws the bar. password.ts
-// reads the keyboard.
+// Numbers, names and progress, as a terminal should show them.
 
 /** Controls, and the marks that reorder or break a line. */
 const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;

@@ -1,8 +1,7 @@
 // Method 12. A stream is "BZh", a digit, blocks and an end record, packed most significant bit first.
 //
-// This file walks the streams and checks their CRCs, reading through bit_input.ts. For each block,
-// bzip2_block.ts reads the header (block_header.ts, huffman_table.ts) and decodes the symbols. Then
-// expand_block.ts turns the result into content.
+// A block has a header with its Huffman tables, and then symbols. Those are decoded into the last column of a
+// Burrows-Wheeler matrix, which is then expanded into content.
 import { type Bytes, EMPTY, hex32 } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
 import { corruptDataFault, type Decode, DecoderInput, MAX_CHUNK_SIZE } from "./decoder.ts";
@@ -126,9 +125,8 @@ function readSelectors(input: BitInput, tableCount: number): Uint8Array {
 //
 // - Symbols 0 and 1 are digits of a run of the most recent byte. The last symbol ends the block. Any other is
 //   one more than the rank of a byte in the move-to-front list.
-// - Each byte of the column goes in the low 8 bits of a cell. expand_block.ts uses the bits above.
+// - Each byte of the column goes in the low 8 bits of a cell. `linkCells` uses the bits above.
 // - Input and cells are made ready for a whole group of symbols at a time, so only a run checks for room.
-// - The layout of a table's entries is in huffman_table.ts.
 
 /** Reads one block after another, and reuses its buffers for each. */
 class Bzip2Block {

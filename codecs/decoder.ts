@@ -2,9 +2,9 @@
 // records around them.
 //
 // deflate/ and inflate/ are synchronous and always loaded, and deflate_codes.ts has what they share. Where
-// engine.ts says so, wasm/ or native/ takes their place. legacy/ (Shrink, Reduce and Implode), bzip2/, lzma/
-// and zstd/ are loaded on first use. Each of their methods is a `Decode` function that reads through a
-// `DecoderInput`, and the last two folders keep their recent output in a `DecoderWindow`.
+// engine.ts says so, wasm/ or native.ts takes their place. legacy/ (Shrink, Reduce and Implode), bzip2.ts,
+// lzma/ and zstd/ are loaded on first use. Each of their methods is a `Decode` function that reads through
+// a `DecoderInput`, and the last two folders keep their recent output in a `DecoderWindow`.
 import { type Bytes, EMPTY } from "../format/bytes.ts";
 import { DataFault } from "../format/zip_error.ts";
 import type { WorkBudget } from "../streams/work_budget.ts";

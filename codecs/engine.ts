@@ -63,7 +63,7 @@ export function kernelsFor(engine: Engine | undefined): Kernels | undefined {
 
 // The runtime's streams are chosen by its name: speed cannot be feature-tested, and a benchmark at start-up would make
 // the output vary from run to run. Only Bun's are faster than our codecs. Whether a native inflater is strict enough
-// is tested by its behaviour, in native/compression_streams.ts.
+// is tested by its behaviour, in native.ts.
 
 /** For a smaller entry, starting a native stream costs as much time as it saves. */
 const MIN_INFLATE_SIZE = 1_048_576; // 1 MiB

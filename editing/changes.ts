@@ -1,10 +1,9 @@
 // Finds the mistakes in the changes and the options that show without the archive, so that they fail at the call.
 import { endsAsFolder } from "../format/names.ts";
-import { checkOptions, OBJECT, pickOptions, type Rules, usageError } from "../format/options.ts";
+import { checkOptions, isSequence, OBJECT, pickOptions, type Rules, usageError } from "../format/options.ts";
 import { quote } from "../format/zip_error.ts";
 import { limitHints, READ_RULES } from "../reading/state.ts";
 import type { ReadOptions, ZipEntry } from "../reading/types.ts";
-import { isSequence } from "../streams/sequence.ts";
 import { cleanNewName } from "../writing/fields.ts";
 import { WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";

@@ -3,7 +3,7 @@
 // An `OldArchive` says which bytes of the input belong to which entry. `planEdit` decides what becomes of each, and
 // fails before anything is written. `Editor` then goes through the input once. It passes the kept bytes on, and puts the
 // new entries between them. Only the headers of entries that are renamed or must be aligned again are written anew, and
-// the directory. None of these does any I/O: that is all in streamed.ts.
+// the directory. None of these does any I/O: that is all in this file.
 import type { CodePage } from "../codecs/code_pages/code_page.ts";
 import { type ByteBuilder, concat, EMPTY, MiB } from "../format/bytes.ts";
 import { AES } from "../format/constants.ts";

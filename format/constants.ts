@@ -1,7 +1,7 @@
 // Numbers from PKWARE's APPNOTE.TXT, by section.
 //
-// All of format/ is pure and synchronous. records/ lays out the records with these numbers, reading through a
-// `Cursor` and writing through a `ByteBuilder`. names.ts and safe_path.ts turn bytes into text and paths, and
+// All of format/ is pure and synchronous. records.ts lays out the records with these numbers, reading through a
+// `Cursor` and writing through a `ByteBuilder`. names.ts turns bytes into text and paths, and
 // zip_error.ts has the error that every layer throws.
 
 // Record signatures (4.3).

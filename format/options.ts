@@ -179,3 +179,14 @@ function show(value: unknown): string {
   if (typeof value === "string") return quote(value);
   return typeof value === "number" || typeof value === "boolean" ? String(value) : kindOf(value);
 }
+
+export function isStream(value: unknown): value is ReadableStream {
+  return typeof (value as ReadableStream | undefined)?.getReader === "function";
+}
+
+export function isSequence(
+  value: unknown,
+): value is ReadableStream | AsyncIterable<unknown> | Iterable<unknown> {
+  return typeof value === "object" && !!value &&
+    (isStream(value) || Symbol.iterator in value || Symbol.asyncIterator in value);
+}

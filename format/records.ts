@@ -1,8 +1,7 @@
-// The records of one entry: local header (APPNOTE 4.3.7), data descriptor (4.3.9) and central header (4.3.12).
+// The records: local header (APPNOTE 4.3.7), data descriptor (4.3.9), central header (4.3.12) and those at the end.
 //
-// Each record in this folder is laid out once, for both readers, the writer and `plan`. A header that is read
-// keeps its bytes, and extra_fields.ts and times.ts look into them on demand. end_records.ts has the end of an
-// archive, and signatures.ts tells a real record from bytes that look like one.
+// Each is laid out once, for both readers, the writer and `plan`. A header that is read keeps its bytes, and
+// extra_fields.ts looks into them on demand.
 import { type ByteBuilder, Cursor, EMPTY, u16, u32, u64 } from "./bytes.ts";
 import {
   CENTRAL_HEADER,

@@ -1,3 +1,4 @@
+// `ZipError`, and the wording of the errors that several layers throw.
 import { hex32, latin1, u32 } from "./bytes.ts";
 import { DESCRIPTOR, END, LOCAL_HEADER, UNSPLIT_MARKER } from "./constants.ts";
 

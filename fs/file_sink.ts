@@ -1,3 +1,4 @@
+// A file as a sink, which is replaced whole or not at all, and not if it has changed since it was read.
 import * as fs from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { dirname } from "node:path";

@@ -1,3 +1,7 @@
+// The walk behind `walk` and `zipgo create`.
+//
+// `listFolder` gives the names in order, and `examine` makes an entry of each. The filter sees that entry before
+// any failure or warning about it is reported. `Tree` knows whether a link leads out of what is being packed.
 import { lstatSync, readdirSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { forwardSlashes } from "../format/names.ts";
@@ -62,11 +66,6 @@ export function walk(path: string | URL, options: WalkOptions = {}): AsyncGenera
     mayBePlanned: true,
   });
 }
-
-// The walk behind `walk` and `zipgo create`.
-//
-// `listFolder` gives the names in order, and `examine` makes an entry of each. The filter sees that entry before
-// any failure or warning about it is reported. `Tree` knows whether a link leads out of what is being packed.
 
 /** An absolute path to walk. If its name is empty, a folder's content goes at the top and a file keeps its own. */
 export interface GivenRoot extends Root {

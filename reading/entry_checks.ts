@@ -1,8 +1,8 @@
 // What an entry's header means, and whether its content agrees with that. It is the same for every way of reading.
 import { crc32 } from "../codecs/crc32.ts";
 import type { Engine } from "../codecs/engine.ts";
+import { STEP_SIZE } from "../codecs/inflate/block_decoder.ts";
 import { inflateInOneStep, inflateInto, type Inflater } from "../codecs/inflate/inflater.ts";
-import { STEP_SIZE } from "../codecs/inflate/symbol_decoder.ts";
 import { type Bytes, MiB } from "../format/bytes.ts";
 import {
   ALL_MODE_BITS,

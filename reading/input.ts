@@ -14,6 +14,21 @@ import type { NextChunk } from "./input_buffer.ts";
 import { checkReadOptions, limitError, READ_ARCHIVE } from "./state.ts";
 import type { ReadOptions, ZipEntry } from "./types.ts";
 
+/** What can be read from its central directory, fetching only the bytes that are asked for. */
+export type RandomInput = Blob | Uint8Array | ArrayBuffer | Source | FileLike | URL;
+
+/** What can only be read from its start. An entry that is stored or seekable, and of random access, is the exception. */
+export type ForwardInput =
+  | ReadableStream<Uint8Array>
+  | Response
+  | Request
+  | { readonly body: ReadableStream<Uint8Array> | null }
+  | AsyncIterable<Uint8Array>
+  | { stream(): ReadableStream<Uint8Array> | Promise<ReadableStream<Uint8Array>> };
+
+/** Anything that `read` and `open` take. */
+export type ZipInput = RandomInput | ForwardInput | PromiseLike<RandomInput | ForwardInput>;
+
 /** An input that is ready to be read. A source that refuses ranges has both fields, and any other input has one. */
 export interface OpenedInput {
   /** For random access. */
@@ -161,20 +176,3 @@ async function entrySource(entry: ZipEntry, origin: Origin): Promise<Source | un
     entry.name,
   );
 }
-
-// The inputs that can be read. open_input.ts tells them apart.
-
-/** What can be read from its central directory, fetching only the bytes that are asked for. */
-export type RandomInput = Blob | Uint8Array | ArrayBuffer | Source | FileLike | URL;
-
-/** What can only be read from its start. An entry that is stored or seekable, and of random access, is the exception. */
-export type ForwardInput =
-  | ReadableStream<Uint8Array>
-  | Response
-  | Request
-  | { readonly body: ReadableStream<Uint8Array> | null }
-  | AsyncIterable<Uint8Array>
-  | { stream(): ReadableStream<Uint8Array> | Promise<ReadableStream<Uint8Array>> };
-
-/** Anything that `read` and `open` take. */
-export type ZipInput = RandomInput | ForwardInput | PromiseLike<RandomInput | ForwardInput>;

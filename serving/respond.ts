@@ -1,7 +1,7 @@
 // Answers a request with one representation: whole, in part, or not at all.
 //
 // `zipResponse` and `entryResponse` each describe their content as a `Representation`, and `respond` does the
-// rest. It and preconditions.ts read the request's headers by RFC 9110.
+// rest. It reads the request's headers by RFC 9110.
 import { usageError } from "../format/options.ts";
 import { parseHeaders } from "../sources/http.ts";
 import { pullStream } from "../streams/pull_stream.ts";

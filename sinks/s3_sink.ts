@@ -1,3 +1,4 @@
+// A multipart upload to S3, or to a service with its API, by a `fetch` that the caller signs.
 import { type Bytes, MiB } from "../format/bytes.ts";
 import { checkOptions, type Hints, OBJECT, usageError } from "../format/options.ts";
 import type { Input } from "../format/origin.ts";

@@ -2,11 +2,11 @@
 //
 // `localSource` wraps bytes and Blobs. `httpSource` and `r2Source` fetch the end of the file as they open it, and
 // keep it in a `cachedTailSource`. `splitSource` joins other sources into one. These last three produce each range
-// as a generator of `Chunks`, from which chunks.ts makes both `read` and `stream`.
+// as a generator of `Chunks`, from which come both `read` and `stream`.
 import { asBytes, type ByteRange } from "../format/bytes.ts";
+import { isStream } from "../format/options.ts";
 import { SOME_BLOB, withInputs } from "../format/origin.ts";
 import { type Chunks, joinChunks, streamOf } from "../streams/pull_stream.ts";
-import { isStream } from "../streams/sequence.ts";
 import { Stop } from "../streams/stop.ts";
 import { isBlob, openStream, readBlob } from "./content.ts";
 

@@ -1,5 +1,6 @@
 // Reads any sequence, and lets go of one that will not be read.
 import { asBytes, type Bytes } from "../format/bytes.ts";
+import { isStream } from "../format/options.ts";
 import { isWorkerd } from "./runtime.ts";
 import { noop, Stop } from "./stop.ts";
 
@@ -145,15 +146,6 @@ export class SequenceReader<T> {
 
 /** Anything that gives values one after another. */
 export type Sequence<T> = ReadableStream<T> | AsyncIterable<T> | Iterable<T>;
-
-export function isStream(value: unknown): value is ReadableStream {
-  return typeof (value as ReadableStream | undefined)?.getReader === "function";
-}
-
-export function isSequence(value: unknown): value is Sequence<unknown> {
-  return typeof value === "object" && !!value &&
-    (isStream(value) || Symbol.iterator in value || Symbol.asyncIterator in value);
-}
 
 /** Whether a value is a stream or an async iterable. */
 export function isAsyncSequence(

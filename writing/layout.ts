@@ -1,3 +1,4 @@
+// Which entries an archive gets, under which names, and with which of Zip64's fields.
 import { type ByteBuilder, latin1, offsetInPage, RecordPages, toBytes, u16, u32 } from "../format/bytes.ts";
 import { BACKSLASH, HAS_DESCRIPTOR, MAX_32, SLASH } from "../format/constants.ts";
 import { mixHash, NameTable } from "../format/names.ts";

@@ -1,3 +1,4 @@
+// The options of a writer, and those that an entry may set for itself.
 import { ENGINES } from "../codecs/engine.ts";
 import { EMPTY, encodeText, toBytes, u32 } from "../format/bytes.ts";
 import { END, MAX_16 } from "../format/constants.ts";

@@ -1,7 +1,7 @@
-import { isUsageError, usageError } from "../format/options.ts";
+import { isSequence, isUsageError, usageError } from "../format/options.ts";
 import { collectInputs, type Input } from "../format/origin.ts";
 import { sourceError, WRITE_ARCHIVE } from "../format/zip_error.ts";
-import { deferFailure, discard, isSequence, type Sequence, SequenceReader } from "../streams/sequence.ts";
+import { deferFailure, discard, type Sequence, SequenceReader } from "../streams/sequence.ts";
 import { Stop } from "../streams/stop.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import type { ContentEncoder } from "./content_encoder.ts";

@@ -27,7 +27,7 @@ export function createBlockWriter(input: Uint8Array, tokens: Int32Array, tally: 
   const counts = new Int32Array(ALL_SYMBOLS);
   const lengths = new Uint8Array(ALL_SYMBOLS);
   const codes = new Int32Array(ALL_SYMBOLS);
-  // The layout of these two is in token_writer.ts.
+  // The layout of these two is described below, with the loop that reads them.
   const tokenCodes = new Int32Array(DISTANCE_TALLY_START);
   const distanceCodes = new Int32Array(32);
   const writeTokens = createTokenWriter(tokens, tokenCodes, distanceCodes, output);

@@ -1,4 +1,4 @@
-// The deflater's hot loops: they turn input into tokens, whose layout is in token_writer.ts.
+// The deflater's hot loops: they turn input into tokens, whose layout is in block_writer.ts.
 //
 // First every position is linked to the last one whose four bytes hash alike, in a pass with no branches.
 // The search can then use the chains of positions *ahead* of it. A match that beats the one in hand must

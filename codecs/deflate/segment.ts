@@ -1,9 +1,7 @@
 // Deflate (RFC 1951) in stateless segments, so that the bytes depend on neither chunking nor threads.
 //
-// For each block, match_finder.ts turns input into tokens, and block_writer.ts chooses how to write them,
-// with Huffman codes from code_builder.ts and the loop in token_writer.ts. All calls share one set of
-// buffers. The ZIP writer calls segment.ts, which can first ask looks_incompressible.ts whether deflating is
-// worth a try.
+// For each block, match_finder.ts turns input into tokens, and block_writer.ts chooses how to write them. All calls
+// share one set of buffers.
 import { type Bytes, dataViewOf } from "../../format/bytes.ts";
 import { type Engine, kernelsFor } from "../engine.ts";
 import { createBlockWriter, TALLY_SIZE } from "./block_writer.ts";

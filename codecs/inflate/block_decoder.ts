@@ -42,7 +42,6 @@ import {
   DISTANCE_TABLE,
   HEADER_ROOT_BITS,
   HEADER_TABLE,
-  HEAP_SIZE,
   INVALID,
   LENGTH_ROOT_BITS,
   LENGTH_TABLE,
@@ -53,6 +52,16 @@ import {
   type StopReason,
   TABLES_SIZE,
 } from "./symbol_decoder.ts";
+
+// The heap has three areas: a piece of input, after what was left of the last piece; the history; and the
+// output of one step.
+export const MAX_PIECE_SIZE = 16384;
+export const OUTPUT_START = /* @__PURE__ */ (() => MAX_PIECE_SIZE + 1024 + 65536)();
+export const STEP_SIZE = 131072;
+/** No symbol is begun at or after this. */
+export const OUTPUT_LIMIT = /* @__PURE__ */ (() => OUTPUT_START + STEP_SIZE)();
+/** Deflate64's longest match may start just before the limit. */
+export const HEAP_SIZE = /* @__PURE__ */ (() => OUTPUT_LIMIT + 65536 + 64)();
 
 /** Runs once: engines compile the arrays of a closure that is made only once as constants. */
 export function createBlockDecoder(): BlockDecoder {
@@ -205,7 +214,7 @@ export function createBlockDecoder(): BlockDecoder {
   return { heap, lengths: lengths.subarray(0, BLOCK_SYMBOLS), buildTables, decode, sum };
 }
 
-// Turns code lengths into the tables that table_layout.ts describes.
+// Turns code lengths into the tables that symbol_decoder.ts describes.
 
 /** Each symbol's table entry, to which its code length is still to be added. */
 function createSymbolEntries(deflate64: boolean): Int32Array {

@@ -1,22 +1,15 @@
 // Inflate (RFC 1951) and Deflate64. Every stream is decoded in the same heap, so a new one allocates no
 // window or tables. A stream that is interrupted by another has its history copied out, and back in later.
 //
-// This file copies input into that heap and output out of it. block_decoder.ts owns the heap and reads block
-// headers, table_builder.ts turns their code lengths into tables, and symbol_decoder.ts is the hot loop. Where the
-// kernels of ../wasm/ run, they take the place of those three, with a heap of their own.
+// This file copies input into that heap and output out of it. block_decoder.ts owns the heap, and turns block
+// headers into tables for the hot loop in symbol_decoder.ts. Where the kernels of ../wasm/ run, they take the place of
+// those two, with a heap of their own.
 import { type Bytes, EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { type Engine, kernelsFor } from "../engine.ts";
-import { createBlockDecoder } from "./block_decoder.ts";
+import { createBlockDecoder, MAX_PIECE_SIZE, OUTPUT_LIMIT, OUTPUT_START } from "./block_decoder.ts";
 import { AT_HEADER, FINISHED, FIRST_FAULT, IN_CODES, NEEDS_INPUT, OUTPUT_FULL } from "./stop_reasons.ts";
-import {
-  type BlockDecoder,
-  type BlockState,
-  MAX_PIECE_SIZE,
-  OUTPUT_LIMIT,
-  OUTPUT_START,
-  type StopReason,
-} from "./symbol_decoder.ts";
+import type { BlockDecoder, BlockState, StopReason } from "./symbol_decoder.ts";
 
 /** The input may run far past a short stream, so the pieces that are copied start small. */
 const FIRST_PIECE_SIZE = 4096;

@@ -1,4 +1,10 @@
-// What the inflater's parts tell each other: how the heap is divided, and where a stream is in it.
+// The inflater's hot loop. It works in one heap: a piece of input from byte 0, then the window.
+//
+// - Input is addressed by bit. One unaligned load gives at least 25 bits.
+// - Both areas have slack after them, so the loop reads and writes whole words without looking. A symbol
+//   that turns out to end after the input is dropped, and `position` stays at its start. An invalid symbol
+//   leaves it there too.
+// - `| 0` after a sum spares the engine an overflow check.
 import type { Bytes } from "../../format/bytes.ts";
 import {
   DISTANCE_TOO_FAR,
@@ -8,16 +14,6 @@ import {
   NEEDS_INPUT,
   OUTPUT_FULL,
 } from "./stop_reasons.ts";
-
-// The heap has three areas: a piece of input, after what was left of the last piece; the history; and the
-// output of one step.
-export const MAX_PIECE_SIZE = 16384;
-export const OUTPUT_START = /* @__PURE__ */ (() => MAX_PIECE_SIZE + 1024 + 65536)();
-export const STEP_SIZE = 131072;
-/** No symbol is begun at or after this. */
-export const OUTPUT_LIMIT = /* @__PURE__ */ (() => OUTPUT_START + STEP_SIZE)();
-/** Deflate64's longest match may start just before the limit. */
-export const HEAP_SIZE = /* @__PURE__ */ (() => OUTPUT_LIMIT + 65536 + 64)();
 
 /** One of the numbers in stop_reasons.ts. */
 export type StopReason = number;
@@ -83,15 +79,6 @@ export const LENGTH_TABLE = 0;
 export const DISTANCE_TABLE = /* @__PURE__ */ (() => 1024 + 144 * 32)();
 export const HEADER_TABLE = /* @__PURE__ */ (() => DISTANCE_TABLE + 256 + 16 * 128)();
 export const TABLES_SIZE = /* @__PURE__ */ (() => HEADER_TABLE + 128)();
-
-// The inflater's hot loop. It works in one heap: a piece of input from byte 0, then the window.
-//
-// - Input is addressed by bit. One unaligned load gives at least 25 bits.
-// - Both areas have slack after them, so the loop reads and writes whole words without looking. A symbol
-//   that turns out to end after the input is dropped, and `position` stays at its start. An invalid symbol
-//   leaves it there too.
-// - The layout of a table's entries is in table_layout.ts.
-// - `| 0` after a sum spares the engine an overflow check.
 
 /**
  * Makes the function that decodes a block's symbols, from input that ends at bit `end`, until the output

@@ -1,4 +1,4 @@
-// Methods 2 to 5 (APPNOTE 5.2): literals and matches, written as bytes that follower_sets.ts then codes.
+// Methods 2 to 5 (APPNOTE 5.2): literals and matches, written as bytes that follower sets then code.
 //
 // A match is ESCAPE, a byte that has the top of the distance above the length, more length if that part is all
 // ones, and the rest of the distance. The factor, from 1 to 4, is how many bits the top of the distance has.

@@ -2,7 +2,7 @@
 // has one, and then tokens, packed least significant bit first. None has an end marker, and the bits that pad
 // the last byte can look like a token, so only the entry's size tells where the tokens end.
 //
-// decode_shrink.ts, decode_reduce.ts and decode_implode.ts each read their header, and know how to decode one
+// shrink.ts, reduce.ts and implode.ts each read their header, and know how to decode one
 // token from a `BitInput` to a `TokenOutput`. This file has the loop that they share.
 import type { Bytes } from "../../format/bytes.ts";
 import { corruptDataFault, type DecodeInfo, DecoderInput } from "../decoder.ts";

@@ -2,27 +2,16 @@
 //
 // This folder has two methods with one core. lzma_model.ts decodes symbols into the window, from the bits
 // that range_decoder.ts gives it. This file drives it for method 14. For method 95, decode_xz.ts reads the
-// container, decode_lzma2.ts drives the model chunk by chunk, and the output goes through xz_filters.ts and
-// xz_checks.ts.
+// container, and `decodeLzma2` drives the model chunk by chunk.
 import { type Bytes, u16, u32 } from "../../format/bytes.ts";
 import type { DataFault } from "../../format/zip_error.ts";
 import { corruptDataFault, type Decode, DecoderInput, DecoderWindow } from "../decoder.ts";
-import {
-  CODER_START_SIZE,
-  COMPRESSED,
-  END_CHUNK,
-  HAS_END_MARKER,
-  LZMA2_MAX_LITERAL_BITS,
-  LzmaModel,
-  MAX_LITERAL_BITS,
-  MAX_SYMBOL_BYTES,
-  NEW_PROPERTIES,
-  NEW_STATE,
-  NEW_WINDOW,
-  PROPERTIES_SIZE,
-  STORED,
-  STORED_NEW_WINDOW,
-} from "./lzma_model.ts";
+import { CODER_START_SIZE, LzmaModel, MAX_SYMBOL_BYTES } from "./lzma_model.ts";
+
+const PROPERTIES_SIZE = 5;
+const MAX_LITERAL_BITS = 12;
+/** The general purpose bit that promises an end marker. */
+const HAS_END_MARKER = 2;
 
 async function readHeader(input: DecoderInput, window: DecoderWindow): Promise<LzmaModel> {
   const header = await input.take(4 + PROPERTIES_SIZE);
@@ -71,6 +60,17 @@ export const decodeLzma: Decode = async function* (chunks, info) {
 };
 
 // LZMA2: LZMA cut into chunks of known sizes, among which stored chunks and resets can come.
+
+// An LZMA2 chunk's first byte. From COMPRESSED up, each kind also resets what the kinds below it reset.
+const END_CHUNK = 0;
+const STORED_NEW_WINDOW = 1;
+const STORED = 2;
+const COMPRESSED = 0x80;
+const NEW_STATE = 0xa0;
+const NEW_PROPERTIES = 0xc0;
+const NEW_WINDOW = 0xe0;
+
+const LZMA2_MAX_LITERAL_BITS = 4;
 
 function damagedFault(why: string): DataFault {
   return corruptDataFault("XZ", `is damaged: ${why}`);

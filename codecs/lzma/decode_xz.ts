@@ -4,26 +4,36 @@ import { DataFault } from "../../format/zip_error.ts";
 import { crc32 } from "../crc32.ts";
 import { corruptDataFault, type Decode, DecoderInput, DecoderWindow } from "../decoder.ts";
 import { decodeLzma2 } from "./decode_lzma.ts";
-import {
-  CRC32_CHECK,
-  CRC64_CHECK,
-  DELTA_FILTER,
-  FILTER_COUNT,
-  FOOTER_MAGIC,
-  HAS_PACKED_SIZE,
-  HAS_SIZE,
-  INDEX_INDICATOR,
-  INDEX_PIECE_SIZE,
-  LZMA2_FILTER,
-  MAX_WINDOW_CODE,
-  NO_CHECK,
-  RESERVED_BLOCK_FLAGS,
-  RESERVED_STREAM_FLAGS,
-  SHA256_CHECK,
-  STREAM_FOOTER_SIZE,
-  STREAM_HEADER_SIZE,
-  X86_FILTER,
-} from "./lzma_model.ts";
+
+// An XZ stream (2.1) and its index (4).
+const FOOTER_MAGIC = 0x5a59;
+const STREAM_HEADER_SIZE = 12;
+const STREAM_FOOTER_SIZE = 12;
+/** All stream flags but the four bits that name the check. */
+const RESERVED_STREAM_FLAGS = 0xf0ff;
+/** The index starts with this byte, which cannot start a block. */
+const INDEX_INDICATOR = 0;
+const INDEX_PIECE_SIZE = 4096;
+
+// An XZ block's flags (3.1.2). The count of filters leaves out the last one, which is LZMA2.
+const FILTER_COUNT = 3;
+const RESERVED_BLOCK_FLAGS = 0x3c;
+const HAS_PACKED_SIZE = 0x40;
+const HAS_SIZE = 0x80;
+
+/** LZMA2's one byte of properties gives the window size. This value stands for 4 GiB. */
+const MAX_WINDOW_CODE = 40;
+
+// The IDs of checks (2.1.1.2).
+const NO_CHECK = 0;
+const CRC32_CHECK = 1;
+const CRC64_CHECK = 4;
+const SHA256_CHECK = 10;
+
+// The IDs of filters (5.3).
+const LZMA2_FILTER = 0x21;
+const DELTA_FILTER = 3;
+const X86_FILTER = 4;
 
 const HEADER_MAGIC = /* @__PURE__ */ Uint8Array.of(0xfd, 0x37, 0x7a, 0x58, 0x5a, 0);
 

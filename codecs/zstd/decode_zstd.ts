@@ -1,8 +1,7 @@
 // Methods 93 and 20: Zstandard frames (RFC 8878, 3.1).
 //
-// This file walks frames and blocks. A compressed block is copied into block_buffer.ts, from where
-// compressed_block_decoder.ts decodes it: first its literals (literals_decoder.ts, with a Huffman table),
-// then its sequences (sequences_header.ts, with FSE tables).
+// This file walks frames and blocks. A compressed block has its literals first, coded with a Huffman table, and then its
+// sequences, coded with FSE tables. entropy.ts has both codes, and the buffer into which such a block is copied.
 //
 // The fzstd package is not used: 0.1.1 returns wrong bytes for matches over 64 MiB back, and does not bound a
 // block's matches, so that a frame of 29 bytes keeps it busy for billions of steps.
@@ -13,29 +12,38 @@ import {
   bitsAt,
   block,
   buildFseTable,
-  COMPRESSED,
   damagedFault,
   decodeHuffmanStream,
   findClosingBit,
-  FRAME_MAGIC,
   type FseTable,
-  HAS_CHECKSUM,
   type HuffmanTable,
   log2,
   MAX_BLOCK_SIZE,
   PADDING,
-  PREDEFINED,
-  RAW,
   readFseTable,
   readHuffmanTable,
-  RESERVED_FLAG,
-  RLE,
-  SINGLE_SEGMENT,
-  SKIPPABLE_MAGIC,
   type Span,
   takeBytes,
   takeSpan,
 } from "./entropy.ts";
+
+const FRAME_MAGIC = 0xfd2fb528;
+/** Without its low 4 bits, which are free. */
+const SKIPPABLE_MAGIC = 0x184d2a5;
+
+// The flags that start a frame header. The other bits give the lengths of the dictionary ID and of the size.
+const HAS_CHECKSUM = 4;
+const RESERVED_FLAG = 8;
+/** The header has no window size: the window is the whole content. */
+const SINGLE_SEGMENT = 32;
+
+// How a block, its literals or one of its FSE tables is given. The fourth value is invalid for a block, and
+// for the other two it means that the table of an earlier block is used again.
+const RAW = 0;
+/** What 0 means for an FSE table. */
+const PREDEFINED = 0;
+const RLE = 1;
+const COMPRESSED = 2;
 
 interface FrameHeader {
   windowSize: number;
@@ -111,7 +119,7 @@ export const decodeZstd: Decode = async function* (chunks, info) {
 // form "copy so many literals, then so many bytes from so far back".
 //
 // - The block is built in `output`. What lies before that is in the window. All entries share the buffers.
-// - Three FSE states, each kept as its cell (see fse_table.ts), share one stream that is read backwards. So
+// - Three FSE states, each kept as its cell (see entropy.ts), share one stream that is read backwards. So
 //   each read lowers `bit` first.
 // - The symbol of an offset is its number of extra bits. That of a length is an index into the tables below.
 // - `bit` is checked once for each sequence. The block's padding covers what one sequence can overrun.

@@ -1,24 +1,6 @@
-// The numbers of the Zstandard format (RFC 8878).
+// Zstandard's two codes, FSE and Huffman (RFC 8878, 4), and the block of bits that they are read from.
 import type { DataFault } from "../../format/zip_error.ts";
 import { corruptDataFault } from "../decoder.ts";
-
-export const FRAME_MAGIC = 0xfd2fb528;
-/** Without its low 4 bits, which are free. */
-export const SKIPPABLE_MAGIC = 0x184d2a5;
-
-// The flags that start a frame header. The other bits give the lengths of the dictionary ID and of the size.
-export const HAS_CHECKSUM = 4;
-export const RESERVED_FLAG = 8;
-/** The header has no window size: the window is the whole content. */
-export const SINGLE_SEGMENT = 32;
-
-// How a block, its literals or one of its FSE tables is given. The fourth value is invalid for a block, and
-// for the other two it means that the table of an earlier block is used again.
-export const RAW = 0;
-/** What 0 means for an FSE table. */
-export const PREDEFINED = 0;
-export const RLE = 1;
-export const COMPRESSED = 2;
 
 const MAX_HUFFMAN_BITS = 11;
 
@@ -193,7 +175,7 @@ export function readHuffmanTable(span: Span): HuffmanTable {
 //
 // The stream is read backwards, and `bit` is where the next lookup starts: `maxBits` below the next unread
 // bit. The last lookups therefore reach before the stream's start, into bits that do not affect the result. A
-// cell's layout is in huffman_table.ts, and storing one in `output` keeps just its symbol.
+// cell's layout is described above, and storing one in `output` keeps just its symbol.
 
 /** Decodes all of `span` into exactly `output[at..end)`. */
 export function decodeHuffmanStream(

@@ -221,7 +221,7 @@ export class EntryData implements EntryStore {
           inflater.push(stored);
           for (let output; (output = inflater.read());) {
             size += output.length;
-            // `checkContent` counts the content that is given. What is thrown away took as much work.
+            // `ContentDecoder` counts the content that is given. What is thrown away took as much work.
             if (givesContent && this.#state !== "skipping") yield output;
             else this.#count(size, output.length);
             await budget.spend(output.length, "inflate");

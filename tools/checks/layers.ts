@@ -1,5 +1,5 @@
-// Holds the library to its layout: imports point down the layers and form no cycle.
-// Type imports and `import()` count like any other import.
+// Holds the library to its layout: imports point down the layers and form no cycle, and the core does no I/O.
+// For the layers, type imports and `import()` count like any other import.
 import { execFileSync } from "node:child_process";
 import { readFileSync, realpathSync } from "node:fs";
 import { join, posix, relative } from "node:path";
@@ -28,6 +28,21 @@ const READING_LAYERS: Layers = [["reading/random/", "reading/forward/"]];
 /** Folders of one layer may import each other, except for these pairs. */
 const KEPT_APART = [["reading/", "writing/"], ["reading/random/", "reading/forward/"]];
 
+/** What decides. It never waits, and runs only its own code and that of codecs/. A folder includes its files. */
+const CORE = [
+  "format/",
+  ...["state", "entry_checks"].map((name) => `reading/${name}.ts`),
+  ...["find_directory", "read_directory", "entry_list", "entry_span"].map((name) =>
+    `reading/random/${name}.ts`
+  ),
+  ...["settings", "prepare", "entry", "fields", "layout", "segments", "record_writer"].map((name) =>
+    `writing/${name}.ts`
+  ),
+  ...["changes", "old_archive", "plan_edit", "fates", "puts", "rewrite", "editor"].map((name) =>
+    `editing/${name}.ts`
+  ),
+];
+
 /** Every path in it is from the project's root. */
 interface Library {
   packageName: string;
@@ -42,6 +57,7 @@ interface Import {
   specifier: string;
   /** The imported file, unless it is a built-in module or part of a dependency. */
   to?: string;
+  isTypeOnly: boolean;
 }
 
 const isRootFile = (file: string) => !file.includes("/");
@@ -70,6 +86,7 @@ function listImports(root: string, files: string[]): Import[] {
       from,
       specifier,
       to: projectPath((code ?? type)?.specifier),
+      isTypeOnly: !code,
     }));
   });
 }
@@ -136,6 +153,21 @@ function importCycles(imports: Import[], files: string[]): string[] {
   return problems;
 }
 
+function waitsInCore(root: string, imports: Import[], files: string[]): string[] {
+  const isCore = (file: string) => CORE.some((path) => file.startsWith(path));
+  const waiting = files.filter(isCore).filter((file) => {
+    const code = readFileSync(join(root, file), "utf8").replace(/\/\*[^]*?\*\/|\/\/ .*/g, "");
+    return /\basync |\bawait\b|\bnew Promise\b/.test(code);
+  });
+  const leaving = imports.filter(({ from, to, isTypeOnly }) =>
+    isCore(from) && !isTypeOnly && !(to && (isCore(to) || to.startsWith("codecs/")))
+  );
+  return [
+    ...waiting.map((file) => `${file} waits, but is of the core: yield a step of format/steps.ts`),
+    ...leaving.map(({ from, to, specifier }) => `${from} is of the core, but runs ${to ?? specifier}`),
+  ];
+}
+
 function foldersWithoutLayer(files: string[]): string[] {
   const strays = files.filter((file) => !isRootFile(file) && !findLayer(LIBRARY_LAYERS, file));
   const folders = new Set(strays.map((file) => file.split("/")[0]));
@@ -149,5 +181,6 @@ export function layers(root = "."): string[] {
     ...foldersWithoutLayer(library.files),
     ...forbiddenImports(imports, library),
     ...importCycles(imports, library.files),
+    ...waitsInCore(root, imports, library.files),
   ];
 }

@@ -92,6 +92,7 @@ describe("the layer check", () => {
       "reader.ts": value("./sources/a.ts") + type("./sources/mod.ts") + lazy("./mod.ts"),
       "reading/b.ts": value("../codecs/a.ts") + type("../sources/source.ts") + lazy("../sources/a.ts"),
       "writing/b.ts": value("./a.ts") + type("../sources/source.ts"),
+      "writing/layout.ts": value("../codecs/a.ts") + type("../streams/a.ts") + "// Nothing to await.",
       "fs/b.ts": value("node:fs"),
     };
     assert.equal(await problemsWith(files), "");
@@ -148,6 +149,10 @@ describe("the layer check", () => {
       ["cli/b.ts", value("@a/zip"), /own name/],
       ["cli/b.ts", type("@a/zip/sources"), /own name/],
       ["fs.ts", value("./tests/a.ts"), /not part of the library/],
+      ["writing/layout.ts", "export async function f() {}", /layout\.ts waits/],
+      ["format/b.ts", "export const f = () => new Promise(f);", /b\.ts waits/],
+      ["writing/layout.ts", value("../streams/a.ts"), /of the core, but runs streams\/a\.ts/],
+      ["writing/layout.ts", lazy("./a.ts"), /of the core, but runs writing\/a\.ts/],
       ["utils/deep/b.ts", LEAF, /^utils\/ has no layer/],
     ]
   ) {

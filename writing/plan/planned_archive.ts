@@ -1,3 +1,4 @@
+// Where each record of a plan is, and what is known of its entries.
 import { crc32 } from "../../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../../codecs/deflate/segment.ts";
 import { ByteBuilder, hex32, u32 } from "../../format/bytes.ts";

@@ -1,3 +1,4 @@
+// Makes one range of a planned archive.
 import { type Engine, loadKernels } from "../../codecs/engine.ts";
 import { ByteBuilder, type ByteRange, type Bytes, lowerBound } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/constants.ts";

@@ -65,7 +65,7 @@ export const CRC_NARROW_REST = CRC_WIDE_REST + CRC_WIDE_SPAN + 32;
 
 // The large areas.
 
-/** A piece of input, the history and a step's output, as ../../inflate/block_state.ts divides them. */
+/** A piece of input, the history and a step's output, as ../../inflate/block_decoder.ts divides them. */
 export const INFLATE_HEAP = CRC_NARROW_REST + 336;
 export const INFLATE_HEAP_SIZE = 279616;
 

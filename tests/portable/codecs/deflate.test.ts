@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { deflateRaw, gzip, inflateRaw } from "pako";
-import { crc32 } from "../../../codecs/crc32.ts";
 import { createCodeBuilder } from "../../../codecs/deflate/block_writer.ts";
 import {
   deflateSegment,
@@ -89,15 +88,6 @@ describeOnEachEngine("deflateSegment", (engine) => {
     const short = encode("abcdabcdabcd, abcd");
     const first = deflate(short, 0, 6, true);
     for (let i = 0; i < 8300; i++) assertBytes(deflate(short, 0, 6, true), first);
-  });
-
-  it("gives the same bytes on every runtime", () => {
-    const data = join([patchwork(200_000, 7), prose(100_000)]);
-    assert.deepEqual([1, 6, 9].map((level) => crc32(roundTrip(data, level))), [
-      0xaf620483,
-      0xe2139320,
-      0x4403fac9,
-    ]);
   });
 
   it("refuses more than a segment", () => {

@@ -52,6 +52,15 @@ describe("a plan", () => {
     }));
 });
 
+it("writes the same reproducible archive as Deno", async () => {
+  const script = `import { write } from "./mod.ts";
+    import { noise, prose } from "./tests/support/data.ts";
+    const entries = [{ name: "a", data: prose(600_000) }, { name: "b", data: noise(300_000) }];
+    await write(entries, { reproducible: true }).pipeTo(Deno.stdout.writable);`;
+  const entries = [{ name: "a", data: prose(600_000) }, { name: "b", data: noise(300_000) }];
+  assertBytes(await zip(entries, { reproducible: true }), run(binaries.deno, ["eval", script]));
+});
+
 // Node has no server of its own for a `Response`, and the Worker example's tests cover workerd.
 describe(
   "on the runtime's own server",

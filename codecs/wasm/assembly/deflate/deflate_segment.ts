@@ -1,4 +1,4 @@
-// The twin of the loop over blocks in ../../../deflate/deflate_segment.ts.
+// The twin of the loop over blocks in ../../../deflate/segment.ts.
 import { DEFLATE_INPUT, TALLY, TALLY_BYTES } from "../memory_layout.ts";
 import { endOutput, resetOutput, writeBlock, writeStored } from "./block_writer.ts";
 import { blockEnd, findTokens, linkPositions } from "./match_finder.ts";

@@ -1,4 +1,4 @@
-// Where the stream is in the heap. The fields are those of `BlockState`, in ../../../inflate/block_state.ts.
+// Where the stream is in the heap. The fields are those of `BlockState`, in ../../../inflate/symbol_decoder.ts.
 import { INFLATE_HEAP, INFLATE_POSITION } from "../memory_layout.ts";
 
 export class Position {

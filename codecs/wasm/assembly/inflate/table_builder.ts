@@ -1,4 +1,4 @@
-// The twin of ../../../inflate/table_builder.ts. Its entries differ, to suit a bit buffer of 64 bits:
+// The twin of the table builder in ../../../inflate/block_decoder.ts. Its entries differ, to suit 64 bits of buffer:
 //
 //   bits 0-7    bits to consume: the code and its extra bits
 //   bits 8-12   the code's own length, which is where its extra bits start

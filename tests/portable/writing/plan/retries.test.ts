@@ -75,6 +75,7 @@ describe("plan: retries", () => {
       }
       const lasting = [
         status(404),
+        status(501),
         rejects(Object.assign(new Error("denied"), { status: 403 })),
         rejects(new DOMException("stopped", "AbortError")),
         rejects(new ZipError("source-changed", "changed")),
@@ -86,6 +87,14 @@ describe("plan: retries", () => {
         await assert.rejects(collect(streamOf({ stream })));
         assert.equal(stream.ranges.length, 1);
       }
+    }));
+
+  it("waits as long as Retry-After says", () =>
+    withoutWaits(async (waits) => {
+      const busy = () => new Response("busy", { status: 503, headers: { "retry-after": "20" } });
+      assertBytes(await collect(streamOf({ stream: scripted(busy, good) })), await expected());
+      assert.equal(waits.length, 1);
+      assert.ok(waits[0] > 10_000 && waits[0] <= 20_000, `it waited ${waits[0]} ms`);
     }));
 
   it("leaves Blobs and copied entries alone", () =>
@@ -116,8 +125,17 @@ describe("plan: retries", () => {
       }
     }));
 
-  it("gives a range to a function with a default or a rest parameter", async () => {
-    for (const wrap of [(next) => (range = from(0)) => next(range), (next) => (...args) => next(...args)]) {
+  it("gives a range to a function that takes one, although it shows no parameter", async () => {
+    const wraps = [
+      (next) => (range = from(0)) => next(range),
+      (next) => (...args) => next(...args),
+      (next) => ((...args) => next(...args)).bind(undefined),
+      (next) =>
+        function () {
+          return next(arguments[0]);
+        },
+    ];
+    for (const wrap of wraps) {
       const next = scripted(dropsAfter(70_000), good);
       assertBytes(await collect(streamOf({ stream: wrap(next) })), await expected());
       assert.deepEqual(next.ranges[1], from(70_000));
