@@ -18,7 +18,7 @@ import { type Call, EVICTED, type Room, Scheduler, shortReadError, type Turn, Us
 /**
  * JavaScript cannot ask which request is running, and on workerd a batch that lasted until a timer would take in the
  * reads of other requests. Nothing else runs between microtasks, though. This many let a loop with an `await` in it come
- * to its next read.
+ * to its next read. The tests of sharing and of a kept archive fail on workerd without this.
  */
 const BATCH_MICROTASKS = 16;
 /** A request that is stopped at its CPU limit loses its microtasks, and would leave its batch open for ever. */
