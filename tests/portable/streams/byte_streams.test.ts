@@ -93,3 +93,16 @@ describe("a byte stream", { skip }, () => {
     assert.ok(length <= 60, `${length} pieces`);
   });
 });
+
+describe("the runtime's own stream", () => {
+  it("is let go although a read waits for it", async () => {
+    // On workerd this is native code, like the body of a request.
+    const { readable } = new (globalThis.IdentityTransformStream ?? TransformStream)();
+    const reader = new SequenceReader(readable, (error) => error);
+    const waiting = assert.rejects(reader.nextBytes(), /enough/);
+    await tick();
+    reader.cancel(new Error("enough"));
+    await waiting;
+    assert.equal(readable.locked, false);
+  });
+});
