@@ -270,7 +270,7 @@ function checkGapAfter(list: EntryList, index: number, { bytes, start }: Tail): 
   warnOfUnlistedEntry(gap, start + gapAt, central, list.state);
 }
 
-const WRAP = 2 ** 32;
+const WRAP = 0x1_0000_0000;
 
 /**
  * macOS has written archives over 4 GiB without Zip64, so that offsets wrap. This restores the high bits of `offsets`,

@@ -23,7 +23,8 @@ const FILES = {
 };
 
 async function assertJestPasses(cwd, env) {
-  const jest = [binaries.node20, "node_modules/jest/bin/jest.js", "--runInBand"];
+  // Babel compiles the lazy parts inside a test, which takes long on a busy machine.
+  const jest = [binaries.node20, "node_modules/jest/bin/jest.js", "--runInBand", "--testTimeout=60000"];
   const { status, stderr } = await start([...jest, "--cacheDirectory", join(cwd, "cache")], { cwd, env })
     .done;
   assert.equal(status, 0, stderr);
