@@ -229,7 +229,7 @@ class StreamedOutput implements EditOutput {
   #fetcher: Fetcher;
   #host: StreamedHost;
   #output: Output;
-  #pool: BufferPool;
+  #giveBack: (block: Uint8Array) => void;
   /** Set if the input can be read into the pool's buffers. */
   #fill: Fill | undefined;
   #reader: Producer<Uint8Array> | undefined;
@@ -248,8 +248,8 @@ class StreamedOutput implements EditOutput {
     this.#fetcher = fetcher;
     this.#host = host;
     this.#output = host.writer.output;
-    this.#pool = this.#output.pool;
     this.#fill = fillerOf(fetcher.source);
+    this.#giveBack = this.#fill ? this.#output.pool.lend() : noop;
   }
 
   get buffer(): ByteBuilder {
@@ -310,7 +310,7 @@ class StreamedOutput implements EditOutput {
     await this.#nextBlock();
     if (!unread.length) return;
     const joined = concat([unread, this.#block]);
-    this.#pool.giveBack(this.#block);
+    this.#giveBack(this.#block);
     this.#block = joined;
     this.#blockStart -= unread.length;
   }
@@ -353,7 +353,7 @@ class StreamedOutput implements EditOutput {
     const isLong = !this.#fetcher.cache.canHold(end - start);
     this.#ownsBlocks = !!this.#fill && isLong;
     this.#reader = this.#ownsBlocks
-      ? pooledReader(this.#fill!, this.#pool, start, end)
+      ? pooledReader(this.#fill!, this.#output.pool, start, end)
       : this.#fetcher.read(start, end);
     this.#readerEnd = end;
     this.#rest = EMPTY;
@@ -363,7 +363,7 @@ class StreamedOutput implements EditOutput {
   /** Waits until the output wants more, and then takes the block that follows. */
   async #nextBlock(): Promise<void> {
     this.flush();
-    this.#pool.giveBack(this.#block);
+    this.#giveBack(this.#block);
     this.#setBlock(EMPTY, this.#blockStart + this.#block.length);
     await this.#output.drain();
     const chunk = this.#rest.length ? this.#rest : (await this.#reader!.next())!;

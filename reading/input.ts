@@ -6,7 +6,7 @@ import { archiveError, inputError } from "../format/zip_error.ts";
 import { contentOf, findBody, isBlob } from "../sources/content.ts";
 import { httpSource } from "../sources/http_source.ts";
 import { type FileLike, localSource, type Source, streamSource } from "../sources/source.ts";
-import { type BufferPool, lenderOf } from "../streams/pull_stream.ts";
+import { type Borrower, borrowFrom } from "../streams/pull_stream.ts";
 import { deferFailure, discard, type Sequence, SequenceReader } from "../streams/sequence.ts";
 import { noop } from "../streams/stop.ts";
 import { ReadContext } from "./context.ts";
@@ -87,14 +87,14 @@ export function openInput(input: ZipInput, context: ReadContext): Promise<Opened
 /** A forward input. It is read as far as `limits.maxInputSize`, and what comes before that is given however it is chunked. */
 export class ForwardChunks extends SequenceReader<Uint8Array> {
   #context: ReadContext;
-  #lender: BufferPool | undefined;
+  #giveBack: Borrower["giveBack"];
   #last: Uint8Array | undefined;
   #taken = 0;
 
   constructor(chunks: Sequence<Uint8Array>, context: ReadContext) {
     super(chunks, inputError);
     this.#context = context;
-    this.#lender = lenderOf(chunks);
+    this.#giveBack = borrowFrom(chunks);
   }
 
   /** A chunk is valid until the next is asked for. */
@@ -103,7 +103,7 @@ export class ForwardChunks extends SequenceReader<Uint8Array> {
     if (this.#taken > maxInputSize) {
       throw limitError("maxInputSize", maxInputSize, "its stream is longer than");
     }
-    if (this.#last) this.#lender?.giveBack(this.#last);
+    if (this.#last) this.#giveBack?.(this.#last);
     const chunk = await this.nextBytes();
     this.#last = chunk;
     if (!chunk) return;

@@ -155,9 +155,9 @@ export function registerBorrower(sink: WritableStream<Uint8Array>, borrower: Bor
 
 const lenders = /* @__PURE__ */ new WeakMap<object, BufferPool>();
 
-/** For a reader that keeps no chunk: the pool to give those of this stream back to, if there is one. */
-export function lenderOf(stream: object): BufferPool | undefined {
-  return lenders.get(stream);
+/** For a reader that keeps no chunk: what to call with each of this stream's, if it lends them. */
+export function borrowFrom(stream: object): Borrower["giveBack"] {
+  return lenders.get(stream)?.lend();
 }
 
 /** Has the pool take back each chunk that such a sink or reader has had from the stream, and is done with. */
@@ -167,7 +167,7 @@ export function lendChunks(stream: ReadableStream<Uint8Array>, pool: BufferPool)
   const value = async (sink: WritableStream<Uint8Array>, options?: StreamPipeOptions): Promise<void> => {
     const borrower = borrowers.get(sink);
     if (!borrower || sink.locked) return await pipeTo.call(stream, sink, options);
-    borrower.giveBack = pool.giveBack;
+    borrower.giveBack = pool.lend();
     try {
       await pipeTo.call(stream, sink, options);
     } finally {
@@ -180,18 +180,30 @@ export function lendChunks(stream: ReadableStream<Uint8Array>, pool: BufferPool)
 /** Buffers that are used again for chunks of the same length. One that is never given back is simply collected. */
 export class BufferPool {
   #free: ArrayBuffer[] = [];
-  #inUse = new WeakSet<ArrayBufferLike>();
+  /** There is none until somebody borrows, since V8 collects the members of a weak set much later than other garbage. */
+  #inUse: WeakSet<ArrayBufferLike> | undefined;
 
   /** An array that is all of its buffer, and may hold old bytes. */
   take(length: number): Bytes {
     const last = this.#free.pop();
     const buffer = last?.byteLength === length ? last : new ArrayBuffer(length);
-    this.#inUse.add(buffer);
+    this.#inUse?.add(buffer);
     return new Uint8Array(buffer);
   }
 
-  /** Ignores bytes that are not from this pool. */
-  giveBack = ({ buffer }: Uint8Array): void => {
-    if (this.#inUse.delete(buffer)) this.#free.push(buffer as ArrayBuffer);
-  };
+  copy(bytes: Uint8Array): Bytes {
+    // A slice is not filled with zeros first.
+    if (!this.#inUse) return bytes.slice();
+    const copy = this.take(bytes.length);
+    copy.set(bytes);
+    return copy;
+  }
+
+  /** Returns the function that takes a chunk back. It ignores bytes that are not from this pool. */
+  lend(): (chunk: Uint8Array) => void {
+    this.#inUse ??= new WeakSet();
+    return ({ buffer }) => {
+      if (this.#inUse!.delete(buffer)) this.#free.push(buffer as ArrayBuffer);
+    };
+  }
 }

@@ -57,7 +57,7 @@ export class Output implements RecordOutput {
     if (bytes.length < CHUNK_SIZE / 2) this.buffer.put(bytes);
     else {
       this.#flush();
-      this.#send(owned ? bytes as Bytes : this.#copy(bytes));
+      this.#send(owned ? bytes as Bytes : this.pool.copy(bytes));
     }
   }
 
@@ -96,12 +96,6 @@ export class Output implements RecordOutput {
     clearTimeout(this.#flushTimer);
     this.#controller.error(reason);
     this.#resumeWriter?.();
-  }
-
-  #copy(bytes: Uint8Array): Bytes {
-    const copy = this.pool.take(bytes.length);
-    copy.set(bytes);
-    return copy;
   }
 
   #flush(): void {
