@@ -26,7 +26,11 @@ const COMPRESSION_MARKS = /^W\/|-(gzip|br|zstd)(?="$)/g;
  */
 type Verdict = "obeyed" | "unknown" | "doubtful" | "ignored";
 
+export type Open = () => Body | Promise<Body>;
+
 interface ReadPolicy {
+  /** From `tryRange`, in place of the first call to the source. */
+  openFirst?: Open;
   retries: number;
   stop: Stop;
   budget: WorkBudget;
@@ -99,23 +103,27 @@ export class EntryReader {
     // If only the source's end is missing, its last byte is asked for, since a range cannot be empty.
     const offset = Math.min(position, this.#end - 1);
     const rest = { offset, length: this.#end - offset };
-    if (offset > this.#start && !this.#isDistrusted && await takesRange(entry, rest, this.#policy.stop)) {
-      const [body, verdict] = await this.#ask(rest);
+    const openRest = offset > this.#start && !this.#isDistrusted &&
+      await tryRange(entry, rest, this.#policy.stop);
+    if (openRest) {
+      const [body, verdict] = await this.#ask(rest, openRest);
       if (verdict === "obeyed" || verdict === "unknown") return [body, verdict];
       discard(body.chunks());
       const canCompare = this.#policy.getCrc() !== undefined;
       if (!canCompare) throw ignoredRangeError(entry, "other bytes", rest);
     }
-    const [body, verdict] = await this.#ask(this.#range);
+    const { openFirst } = this.#policy;
+    this.#policy.openFirst = undefined;
+    const [body, verdict] = await this.#ask(this.#range, openFirst);
     if (verdict !== "ignored") return [body, verdict];
     discard(body.chunks());
     throw ignoredRangeError(entry, "other bytes", { offset: this.#start, length: this.#end - this.#start });
   }
 
-  async #ask(range: ByteRange | undefined): Promise<[Body, Verdict]> {
+  async #ask(range: ByteRange | undefined, open: Open | undefined): Promise<[Body, Verdict]> {
     const { entry } = this.#placed;
     this.#policy.stop.throwIfFired();
-    const body = await entry.content.open(range);
+    const body = await (open ? open() : entry.content.open(range));
     this.#checkVersion(body);
     const verdict = judge(body, range, entry.size!);
     this.#asked = range;
@@ -176,27 +184,45 @@ export class EntryReader {
 }
 
 /**
- * Whether it is worth asking for this range, where all of the data would do too. A function that shows no parameter may
- * still have one, so it is called once, to see whether it looks at the range.
+ * A way to open this range, if it is worth asking for where all of the data would do too. A function that shows no
+ * parameter may still have one, so it is called, to see whether it looks at the range.
  */
-export async function takesRange({ content }: PreparedEntry, range: ByteRange, stop: Stop): Promise<boolean> {
-  if (content.takesRanges !== "maybe") return content.takesRanges;
-  stop.throwIfFired();
-  let hasLooked = false;
-  const watched = {
-    get offset(): number {
-      hasLooked = true;
-      return range.offset;
-    },
-    length: range.length,
-  };
-  try {
-    discard((await content.open(watched)).chunks());
-    content.takesRanges = hasLooked;
-  } catch {
-    // The call for the data meets the same failure, and tries again.
+export async function tryRange(
+  entry: PreparedEntry,
+  range: ByteRange,
+  stop: Stop,
+): Promise<Open | undefined> {
+  const { content } = entry;
+  if (content.takesRanges === "maybe") {
+    stop.throwIfFired();
+    const watched = {
+      get offset(): number {
+        content.takesRanges = true;
+        return range.offset;
+      },
+      length: range.length,
+    };
+    const hasLooked = (): boolean => content.takesRanges === true;
+    try {
+      const body = await content.open(watched);
+      if (hasLooked()) return holdUntilOpened(body, stop);
+      // A generator runs only once it is read.
+      const reader = new ContentReader(body.chunks(), entry);
+      await stop.race(reader.nextBytes()).finally(() => reader.cancel());
+      content.takesRanges = hasLooked();
+    } catch {
+      // The call for the data meets the same failure, and tries again.
+    }
   }
-  return hasLooked;
+  return content.takesRanges === true ? () => content.open(range) : undefined;
+}
+
+function holdUntilOpened(body: Body, stop: Stop): Open {
+  const leaveStop = stop.onFire(() => discard(body.chunks()));
+  return () => {
+    leaveStop();
+    return body;
+  };
 }
 
 /** Judges what was given for `range`, or for all `size` bytes of the entry. */

@@ -9,7 +9,7 @@ import { WorkBudget } from "../../streams/work_budget.ts";
 import { isReadWhole } from "../entry.ts";
 import { Output } from "../output.ts";
 import { splitIntoPieces } from "../segments.ts";
-import { EntryReader, takesRange } from "./entry_reader.ts";
+import { EntryReader, type Open, tryRange } from "./entry_reader.ts";
 import {
   learnsFromRuns,
   type PlacedEntry,
@@ -165,8 +165,9 @@ export class DataReader {
   async learnCrc(placed: PlacedEntry): Promise<void> {
     const { entry, runs } = placed;
     for (const gap of runs?.findGaps(entry.size!) ?? []) {
-      if (gap.length === entry.size || !await takesRange(entry, gap, this.#stop)) break;
-      await this.#read(placed, noop, gap);
+      const open = gap.length < entry.size! && await tryRange(entry, gap, this.#stop);
+      if (!open) break;
+      await this.#read(placed, noop, gap, 0, 0, open);
     }
     if (!tryFillCrc(placed)) await this.#read(placed, noop);
   }
@@ -177,18 +178,27 @@ export class DataReader {
     const end = wanted.offset + wanted.length;
     const joint = placed.runs?.findJoint(wanted.offset) ?? 0;
     let { offset } = wanted;
+    let open: Open | undefined;
     // One read gives both the data and the gap before it.
     if (needsCrc && !tryFillCrc(placed)) {
       offset = Math.min(joint, offset);
-      if (offset && !await takesRange(entry, { offset, length: end - offset }, this.#stop)) offset = 0;
+      if (offset) open = await tryRange(entry, { offset, length: end - offset }, this.#stop);
+      if (!open) offset = 0;
     }
     const isPart = end - offset < entry.size! && entry.content.takesRanges !== false;
     if (!isPart) return this.#read(placed, sink, undefined, end);
-    return this.#read(placed, sink, { offset, length: end - offset }, end, joint);
+    return this.#read(placed, sink, { offset, length: end - offset }, end, joint, open);
   }
 
   /** Reads an entry's data, or a range of it. `sinkEnd` is the offset in the data up to which `sink` wants it. */
-  async #read(placed: PlacedEntry, sink: Sink, range?: ByteRange, sinkEnd = 0, joint = 0): Promise<void> {
+  async #read(
+    placed: PlacedEntry,
+    sink: Sink,
+    range?: ByteRange,
+    sinkEnd = 0,
+    joint = 0,
+    openFirst?: Open,
+  ): Promise<void> {
     this.#stop.throwIfFired();
     const { retries, saved } = this.#settings;
     // What is read whole is compared with the CRC that the runs give.
@@ -199,6 +209,7 @@ export class DataReader {
       placed.entry.engine,
     );
     const reader = new EntryReader(placed, range, {
+      openFirst,
       retries,
       stop: this.#stop,
       budget: this.#budget,

@@ -131,6 +131,11 @@ describe("plan: retries", () => {
       (next) => (...args) => next(...args),
       (next) => ((...args) => next(...args)).bind(undefined),
       (next) =>
+        async function* (...args) {
+          const reader = next(...args).getReader();
+          for (let step; !(step = await reader.read()).done;) yield step.value;
+        },
+      (next) =>
         function () {
           return next(arguments[0]);
         },
@@ -138,8 +143,14 @@ describe("plan: retries", () => {
     for (const wrap of wraps) {
       const next = scripted(dropsAfter(70_000), good);
       assertBytes(await collect(streamOf({ stream: wrap(next) })), await expected());
-      assert.deepEqual(next.ranges[1], from(70_000));
+      assert.deepEqual(next.ranges.at(-1), from(70_000));
     }
+  });
+
+  it("makes no further call to learn that", async () => {
+    const next = scripted(dropsAfter(70_000), good);
+    assertBytes(await collect(streamOf({ stream: (...args) => next(...args) })), await expected());
+    assert.deepEqual(next.ranges, [undefined, from(70_000)]);
   });
 
   it("starts over if the answer shows that it is not the range", async () => {
