@@ -89,7 +89,7 @@
  * import { extract, fileSink, fileSource, walk } from "@zipgo/zip/fs";
  *
  * await write(walk("site")).pipeTo(fileSink("site.zip"));
- * await extract(fileSource("site.zip"));
+ * await extract(fileSource("site.zip"), "copy");
  * ```
  *
  * From a page:
