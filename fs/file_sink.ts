@@ -7,7 +7,7 @@ import { ALL_MODE_BITS } from "../format/constants.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { collectInputs, type FileStamp, type Input } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { type Borrower, registerBorrower } from "../streams/pull_stream.ts";
+import { type Borrower, registerBorrower } from "../streams/lending.ts";
 import { noop } from "../streams/stop.ts";
 import { describeChange } from "./file_source.ts";
 import { Lock } from "./lock.ts";

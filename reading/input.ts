@@ -6,7 +6,7 @@ import { archiveError, inputError } from "../format/zip_error.ts";
 import { contentOf, findBody, isBlob } from "../sources/content.ts";
 import { httpSource } from "../sources/http_source.ts";
 import { type FileLike, localSource, type Source, streamSource } from "../sources/source.ts";
-import { type Borrower, borrowFrom } from "../streams/pull_stream.ts";
+import { type Borrower, borrowFrom } from "../streams/lending.ts";
 import { deferFailure, discard, type Sequence, SequenceReader } from "../streams/sequence.ts";
 import { noop } from "../streams/stop.ts";
 import { ReadContext } from "./context.ts";

@@ -1,6 +1,7 @@
 import { ByteBuilder, type Bytes } from "../format/bytes.ts";
 import { type Input, markInputs, withInputs } from "../format/origin.ts";
-import { BufferPool, lendChunks, withAsyncIteration } from "../streams/pull_stream.ts";
+import { BufferPool, lendChunks } from "../streams/lending.ts";
+import { withAsyncIteration } from "../streams/pull_stream.ts";
 import { Stop } from "../streams/stop.ts";
 import type { RecordOutput } from "./record_writer.ts";
 
