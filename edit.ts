@@ -28,4 +28,5 @@
  */
 export { edit } from "./editing/edit.ts";
 export type { EditChanges, EditOptions } from "./editing/changes.ts";
+export type { ZipStream } from "./writing/types.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";

@@ -29,6 +29,7 @@
  */
 export { fileSink } from "./fs/file_sink.ts";
 export { fileSource } from "./fs/file_source.ts";
+export type { FileSource } from "./sources/source.ts";
 export { extract } from "./fs/extract.ts";
 export type { ExtractOptions } from "./fs/extraction/entry_placer.ts";
 export { walk } from "./fs/walk.ts";

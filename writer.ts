@@ -34,8 +34,10 @@ export type {
   Segment,
   WriteOptions,
   WriteProgress,
+  ZipStream,
 } from "./writing/types.ts";
 export { plan } from "./writing/plan/plan.ts";
 export type { PlanChecksum, PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./writing/plan/types.ts";
+export type { FileSource } from "./sources/source.ts";
 export type { Engine } from "./codecs/engine.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";

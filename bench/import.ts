@@ -6,7 +6,7 @@ import { installPackage } from "./package.ts";
 import { table, time, writeSections } from "./report.ts";
 
 const PROCESSES = 31;
-const SPECIFIERS = ["@zipgo/zip", "@zipgo/zip/reader", "@zipgo/zip/writer", "fflate"];
+const SPECIFIERS = ["@zipgo/zip", "@zipgo/zip/reader", "@zipgo/zip/writer", "@zipgo/zip/sync", "fflate"];
 
 /** The imports take turns, so that a slow spell of the machine falls on all of them. */
 function mediansOn(runtime: string): number[] {

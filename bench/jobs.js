@@ -6,6 +6,7 @@ export const PASSWORD = "a password for the benchmark";
 /**
  * `input` and `content` name files that inputs.ts makes: what the library is given, and what must come out.
  * `output` says how it comes out, and `as` names another job whose function does this one too.
+ * A job that is `sync` is ours by `@zipgo/zip/sync`, and each peer's by its fastest way.
  * `first` and `warm` are the targets: the fastest peer's time over ours, on Deno, Node and Bun.
  */
 export const JOBS = {
@@ -86,6 +87,38 @@ export const JOBS = {
     input: "aes.zip",
     content: "text",
   },
+  readTypicalSync: {
+    title: "read a typical archive",
+    sync: true,
+    as: "readSmall",
+    input: "typical.zip",
+    content: "typical.files",
+    first: [3.5, 1.2, 0.5],
+  },
+  writeTypicalSync: {
+    title: "write a typical archive",
+    sync: true,
+    as: "writeSmall",
+    input: "few.files",
+    output: "archive",
+    first: [3.5, 0.9, 0.6],
+  },
+  readSmallSync: {
+    title: "read 5,000 small files",
+    sync: true,
+    as: "readSmall",
+    input: "small.zip",
+    content: "small.files",
+    first: [2.2, 1.6, 0.7],
+  },
+  writeSmallSync: {
+    title: "write 5,000 small files",
+    sync: true,
+    as: "writeSmall",
+    input: "small.files",
+    output: "archive",
+    first: [4, 2.5, 0.5],
+  },
   // These compare two variants of our own library: `base` is the variant to beat.
   engineRead: {
     title: '`engine: "auto"` over `"js"`, reading a typical archive',
@@ -120,7 +153,12 @@ export const JOBS = {
   },
 };
 
-export const PEER_JOBS = Object.keys(JOBS).filter((job) => !JOBS[job].base);
+/** The module with a library's side of a job. */
+export const adapterOf = (library, job) =>
+  `./libraries/${library}${library === "zipgo" && JOBS[job].sync ? "_sync" : ""}.js`;
+
+export const PEER_JOBS = Object.keys(JOBS).filter((job) => !JOBS[job].base && !JOBS[job].sync);
+export const SYNC_JOBS = Object.keys(JOBS).filter((job) => JOBS[job].sync);
 export const OPTION_JOBS = Object.keys(JOBS).filter((job) => JOBS[job].base);
 /** For these, the manual gives the memory of every library on Node. */
 export const MEMORY_JOBS = ["readSmall", "writeSmall", "readLarge", "deflate", "store", "list"];

@@ -1,8 +1,8 @@
-// deno task bench [--only peers|options] [--job NAME]... [--runtime NAME]... [--library NAME]... [--processes N]
+// deno task bench [--only peers|sync|options] [--job NAME]... [--runtime NAME]... [--library NAME]... [--processes N]
 //   [--checkout FOLDER] [--write]
 // `--write` puts the figures and the chart into docs/. The method is in docs/performance.md.
 import { parseChoices } from "./flags.ts";
-import { JOBS, MEMORY_JOBS, OPTION_JOBS, PEER_JOBS } from "./jobs.js";
+import { JOBS, MEMORY_JOBS, OPTION_JOBS, PEER_JOBS, SYNC_JOBS } from "./jobs.js";
 import {
   checkOutput,
   contenders,
@@ -12,11 +12,18 @@ import {
   RUNTIMES,
   withoutHopeless,
 } from "./measure.ts";
-import { resultLine, summaryWithTargets, writeOptionReport, writePeerReport } from "./report.ts";
+import {
+  resultLine,
+  summaryWithTargets,
+  writeOptionReport,
+  writePeerReport,
+  writeSyncReport,
+} from "./report.ts";
 
 /** Each part has tables of its own, so it can be written without the other. */
 const PARTS = {
   peers: { jobs: PEER_JOBS, write: writePeerReport },
+  sync: { jobs: SYNC_JOBS, write: writeSyncReport },
   options: { jobs: OPTION_JOBS, write: writeOptionReport },
 };
 

@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import process from "node:process";
 import { binaries, npmNode } from "../tests/support/runtimes.ts";
 import { makeInputs } from "./inputs.ts";
-import { JOBS, PASSWORD } from "./jobs.js";
+import { adapterOf, JOBS, PASSWORD } from "./jobs.js";
 import { installPackage } from "./package.ts";
 
 export const FOLDER = ".cache/bench";
@@ -35,6 +35,8 @@ export const LIBRARIES = {
   client_zip: "client-zip",
   yazl: "yazl",
   yauzl: "yauzl",
+  jszip: "JSZip",
+  adm_zip: "adm-zip",
 };
 
 const capture = ([command, ...args]) =>
@@ -71,7 +73,7 @@ export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.len
 export async function contenders(job, runtime) {
   const found = [];
   for (const library of Object.keys(LIBRARIES)) {
-    const adapter = await import(`./libraries/${library}.js`);
+    const adapter = await import(adapterOf(library, job));
     const entry = adapter[JOBS[job].as ?? job];
     if (!entry || adapter.missingOn === runtime) continue;
     const variants = typeof entry === "function" ? [""] : Object.keys(entry);

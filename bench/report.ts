@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { drawChart } from "./chart.ts";
-import { JOBS, MEMORY_JOBS, MiB, OPTION_JOBS, PEER_JOBS } from "./jobs.js";
+import { JOBS, MEMORY_JOBS, MiB, OPTION_JOBS, PEER_JOBS, SYNC_JOBS } from "./jobs.js";
 import { LIBRARIES, RUNTIMES } from "./measure.ts";
 
 const PAGE = "docs/performance.md";
@@ -53,12 +53,12 @@ export function summaryWithTargets(results) {
   return table(["job", ...runtimes], rows);
 }
 
-function peerTable(results, run) {
+function peerTable(results, run, jobs = PEER_JOBS) {
   const cell = (job, runtime) => {
     const { ours, rival, ratio } = compareWithRival(results, job, runtime, run);
     return `**${times(ratio)}** ${LIBRARIES[rival.library]}, ${time(ours[run])}`;
   };
-  const rows = PEER_JOBS.map((job) => [JOBS[job].title, ...runtimes.map((runtime) => cell(job, runtime))]);
+  const rows = jobs.map((job) => [JOBS[job].title, ...runtimes.map((runtime) => cell(job, runtime))]);
   return table(["job", ...runtimes], rows);
 }
 
@@ -92,7 +92,7 @@ function describeMachine(processes) {
   const versions = [
     ...runtimes.map((runtime) => `${runtime} ${versionOf(RUNTIMES[runtime][0])}`),
     ...Object.values(LIBRARIES).slice(2).map((name) =>
-      `${name} ${dependencies[name] ?? dependencies["@zip.js/zip.js"]}`
+      `${name} ${dependencies[name.toLowerCase()] ?? dependencies["@zip.js/zip.js"]}`
     ),
   ];
   return `Measured on ${cpus().length} cores of ${cpus()[0].model}, with ${versions.join(", ")}. ` +
@@ -115,6 +115,13 @@ export function writeSections(sections) {
 
 export function writeOptionReport(results) {
   writeSections({ options: optionTable(results) });
+}
+
+export function writeSyncReport(results) {
+  writeSections({
+    "sync-first": peerTable(results, "first", SYNC_JOBS),
+    "sync-warm": peerTable(results, "warm", SYNC_JOBS),
+  });
 }
 
 export function writePeerReport(results, processes) {

@@ -2,7 +2,7 @@
 // With `check` it runs once, and leaves the job's output in FOLDER/output.
 import { closeSync, openSync, readFileSync, writeSync } from "node:fs";
 import process from "node:process";
-import { JOBS } from "./jobs.js";
+import { adapterOf, JOBS } from "./jobs.js";
 import { peakRss } from "./memory.js";
 // Loaded here so that it counts in no library's import.
 import "./streams.js";
@@ -24,7 +24,7 @@ function readInput(path) {
 }
 
 const importStart = performance.now();
-const exported = (await import(`./libraries/${library}.js`))[job.as ?? jobName];
+const exported = (await import(adapterOf(library, jobName)))[job.as ?? jobName];
 const importMs = performance.now() - importStart;
 const run = variant ? exported[variant] : exported;
 

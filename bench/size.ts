@@ -20,9 +20,14 @@ const IMPORTS = [
   ["open", "@zipgo/zip"],
   ["unzipSync", "fflate"],
   ["ZipReader, BlobReader", "@zip.js/zip.js"],
+  ["openSync", "@zipgo/zip/sync"],
+  ["writeSync", "@zipgo/zip/sync"],
+  ["openSync, writeSync, editSync", "@zipgo/zip/sync"],
+  ["unzipSync, zipSync", "fflate"],
+  ["default", "jszip"],
   ["download", "@zipgo/zip/browser"],
 ];
-const SUBPATHS = ["@zipgo/zip", "@zipgo/zip/reader", "@zipgo/zip/writer"];
+const SUBPATHS = ["@zipgo/zip", "@zipgo/zip/reader", "@zipgo/zip/writer", "@zipgo/zip/sync"];
 const ENTRY = resolve("bench/node_modules/size_entry.js");
 
 /** Each gives the chunks of a minified bundle for a browser, as `{ name, code, imports }`. */

@@ -2,7 +2,7 @@
 import { parseArgs } from "node:util";
 import { quote } from "../format/zip_error.ts";
 import { MODES } from "../fs/extraction/entry_placer.ts";
-import { codePageName } from "../reading/context.ts";
+import { codePageName } from "../reading/code_pages.ts";
 import type { Limits } from "../reading/types.ts";
 
 /** The arguments are wrong. Any other error is a failure to do what they ask for. */

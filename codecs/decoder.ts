@@ -2,7 +2,7 @@
 // records around them.
 //
 // deflate/ and inflate/ are synchronous and always loaded, and deflate_codes.ts has what they share. Where
-// engine.ts says so, wasm/ or native.ts takes their place. legacy/ (Shrink, Reduce and Implode), bzip2.ts,
+// engine.ts and loading.ts say so, wasm/ or native.ts takes their place. legacy/ (Shrink, Reduce and Implode), bzip2.ts,
 // lzma/ and zstd/ are loaded on first use. Each of their methods is a `Decode` function that reads through
 // a `DecoderInput`, and the last two folders keep their recent output in a `DecoderWindow`.
 import { type Bytes, EMPTY } from "../format/bytes.ts";

@@ -23,17 +23,19 @@ const CHANGE_RULES: Rules<EditChanges> = {
 /** These say how content is stored, and an edit stores only what it puts. */
 const NEEDING_PUTS = ["compression", "level", "seekable", "encryption"] as const;
 
+const READER_KEYS = ["encoding", "concatenated", "salvage", "codecs", "limits"] as const;
+
 /** The changes, with the names copied from the caller's objects. */
 export interface CheckedChanges {
-  remove: string[] | ((entry: ZipEntry) => unknown);
+  remove: string[] | ((entry: object) => unknown);
   rename: [from: string, to: string][];
   hasPuts: boolean;
 }
 
 /** Gives the options for the reader and for the writer. */
 export function checkEditOptions(given: EditOptions): [ReadOptions, WriteOptions] {
-  const { encoding, concatenated, salvage, codecs, limits } = READ_RULES;
-  const rules = { ...WRITE_RULES, encoding, concatenated, salvage, codecs, limits };
+  const readerRules = Object.fromEntries(READER_KEYS.map((key) => [key, READ_RULES[key]]));
+  const rules = { ...WRITE_RULES, ...readerRules } as Rules<EditOptions>;
   const hints = {
     ...WRITE_HINTS,
     ...limitHints(),
@@ -42,6 +44,12 @@ export function checkEditOptions(given: EditOptions): [ReadOptions, WriteOptions
   const options = checkOptions(EDIT_ARCHIVE, given, rules, hints);
   const readOptions = pickOptions({ ...options, onProgress: undefined }, READ_RULES);
   return [{ ...readOptions, password: options.password || undefined }, pickOptions(options, WRITE_RULES)];
+}
+
+/** For an archive that is open, and so has been read with options of its own. */
+export function checkNoReaderOptions(options: ReadOptions): void {
+  const key = READER_KEYS.find((key) => options[key] !== undefined);
+  if (key) throw usageError(EDIT_ARCHIVE, `it is open already, so give \`${key}\` to the call that opens it`);
 }
 
 export function checkChanges(changes: EditChanges, options: WriteOptions): CheckedChanges {
@@ -72,7 +80,7 @@ export function checkChanges(changes: EditChanges, options: WriteOptions): Check
 }
 
 function checkRemove(remove: NonNullable<EditChanges["remove"]>): CheckedChanges["remove"] {
-  if (typeof remove === "function") return remove;
+  if (typeof remove === "function") return remove as (entry: object) => unknown;
   // A string is an iterable of strings too, so the types let it through.
   const names = typeof remove === "string" ? [remove] : [...remove];
   if (names.every(isName)) return names;

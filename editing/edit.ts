@@ -9,14 +9,15 @@ import { type ByteBuilder, concat, EMPTY, MiB } from "../format/bytes.ts";
 import { AES } from "../format/constants.ts";
 import { type HeaderTextDecoder, isUtf8 } from "../format/names.ts";
 import { collectInputs, withInputs } from "../format/origin.ts";
-import type { MaybePromise } from "../format/steps.ts";
+import { isThenable, type MaybePromise } from "../format/steps.ts";
 import { isDamage, writeError, ZipError } from "../format/zip_error.ts";
-import { CodePageChooser } from "../reading/context.ts";
+import { CodePageChooser, ReadContext } from "../reading/context.ts";
 import { checkOrAbandon, prepareRead, type ZipInput } from "../reading/input.ts";
+import { BaseArchive } from "../reading/listing.ts";
 import { listEntries, openForRandomAccess } from "../reading/open.ts";
-import type { Fetcher } from "../reading/random/fetching/fetcher.ts";
-import type { RandomStore } from "../reading/random/random_store.ts";
-import type { ZipEntry } from "../reading/types.ts";
+import { Fetcher } from "../reading/random/fetching/fetcher.ts";
+import { RandomStore } from "../reading/random/random_store.ts";
+import type { ZipArchive, ZipEntry } from "../reading/types.ts";
 import { type Fill, fillerOf } from "../sources/source.ts";
 import type { BufferPool } from "../streams/lending.ts";
 import type { Producer } from "../streams/pull_stream.ts";
@@ -30,11 +31,12 @@ import type { Layout } from "../writing/layout.ts";
 import type { Output } from "../writing/output.ts";
 import { prepareEntry } from "../writing/prepare.ts";
 import type { Settings } from "../writing/settings.ts";
-import type { EntryInit } from "../writing/types.ts";
+import type { EntryInit, ZipStream } from "../writing/types.ts";
 import { startWriter } from "../writing/write.ts";
 import {
   checkChanges,
   checkEditOptions,
+  checkNoReaderOptions,
   EDIT_ARCHIVE,
   type EditChanges,
   type EditOptions,
@@ -54,7 +56,7 @@ const BLOCK_SIZE = 4_194_304; // 4 MiB
  *
  * A name to remove or rename that is not there fails the result with a `RangeError`, before its first byte. To put
  * content into an encrypted archive, give its `password`, which is checked. An input that can only be read forward is
- * buffered, as by `open`.
+ * buffered, as by `open`. An archive that is open already stays open.
  *
  * @example
  * ```ts
@@ -62,37 +64,36 @@ const BLOCK_SIZE = 4_194_304; // 4 MiB
  * import { edit, open, write } from "@zipgo/zip";
  *
  * const entries = [{ name: "run.sh", data: "old", mode: 0o755 }, { name: "docs/a.md", data: "A" }];
- * const blob = await new Response(write(entries)).blob();
+ * const blob = await write(entries).blob();
  *
  * const archive = await open(edit(blob, { put: [{ name: "run.sh", data: "new" }], rename: { "docs/": "help/" } }));
  * assert.deepEqual(archive.entries.map(({ name, mode }) => [name, mode]), [["run.sh", 0o755], ["help/a.md", 0o644]]);
  * ```
  */
 export function edit(
-  input: ZipInput,
+  input: ZipInput | ZipArchive | PromiseLike<ZipArchive>,
   changes: EditChanges = {},
   options: EditOptions = {},
-): ReadableStream<Uint8Array<ArrayBuffer>> {
-  const [readOptions, writeOptions] = checkOrAbandon(input, () => checkEditOptions(options));
-  const context = prepareRead(input, readOptions);
-  const opening = openForRandomAccess(input, context);
+): ZipStream {
+  const [readOptions, writeOptions] = checkOrAbandon(input as ZipInput, () => checkEditOptions(options));
+  const given = prepareRead(input as ZipInput, readOptions);
+  const opening = openOld(input, given);
   opening.catch(noop);
   const releaseInput = (reason: unknown): void => {
-    context.stop.fire(reason);
-    opening.then((fetcher) => fetcher.close()).catch(noop);
+    given.stop.fire(reason);
+    opening.then(({ fetcher }) => fetcher.close()).catch(noop);
   };
   try {
     const checked = checkChanges(changes, writeOptions);
     const { put = [], comment = writeOptions.comment } = changes;
     const result = startWriter(put, { ...writeOptions, comment }, async (writer, entries) => {
-      const fetcher = await opening;
-      for (const known of context.inputs) writer.output.inputs.add(known);
-      const store = await listEntries(fetcher);
+      const { fetcher, store = await listEntries(fetcher) } = await opening;
+      for (const known of given.inputs) writer.output.inputs.add(known);
       const old = new OldArchive(store.list);
       const host = new StreamedHost(store, writer, entries, !Array.isArray(put));
       const plan = await fetcher.run(planEdit(old, checked, host));
       const output = new StreamedOutput(fetcher, host);
-      const leaveStop = context.stop.onFire((reason) => output.close(reason));
+      const leaveStop = store.context.stop.onFire((reason) => output.close(reason));
       await fetcher.run(
         plan ? new Editor(old, plan, host, output).write() : copyRun(output, [0, fetcher.source.size]),
       );
@@ -102,12 +103,43 @@ export function edit(
       writer.output.close();
     }, releaseInput);
     // The result is to tell of its input before it is read, and still of what is put.
-    collectInputs(context.inputs, result);
-    return withInputs(result, context.inputs);
+    collectInputs(given.inputs, result);
+    return withInputs(result, given.inputs);
   } catch (error) {
     releaseInput(error);
     throw error;
   }
+}
+
+/** The archive to edit. It has a `store` if its directory has been read already. */
+interface OldInput {
+  fetcher: Fetcher;
+  store?: RandomStore;
+}
+
+function openOld(input: unknown, context: ReadContext): Promise<OldInput> {
+  const openOrBorrow = (value: unknown, given: unknown): Promise<OldInput> => {
+    const store = BaseArchive.storeOf(value);
+    if (store instanceof RandomStore) return Promise.resolve(borrow(store, context));
+    return openForRandomAccess(given as ZipInput, context).then((fetcher) => ({ fetcher }));
+  };
+  if (!isThenable(input)) return openOrBorrow(input, input);
+  const promise = Promise.resolve(input);
+  return promise.catch(noop).then((value) => openOrBorrow(value, promise));
+}
+
+/** An open archive stays open. The edit has its names and its limits, but counts, warns and stops by itself. */
+function borrow({ list, fetcher: { source }, context: owner }: RandomStore, given: ReadContext): OldInput {
+  checkNoReaderOptions(given.options);
+  const { password = owner.options.password, onWarning } = given.options;
+  const context = new ReadContext(
+    { ...owner.options, password, onWarning, onProgress: undefined },
+    owner,
+    given.stop,
+  );
+  for (const input of owner.inputs) given.inputs.add(input);
+  const fetcher = new Fetcher(source, context, "borrowed");
+  return { fetcher, store: new RandomStore(list.copyFor(context), fetcher) };
 }
 
 // Carries an edit out from a source to a stream: all that its plan and its layout leave to somebody who can wait.

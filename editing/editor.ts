@@ -43,7 +43,7 @@ export interface EditOutput {
   put(entries: PreparedEntry[], coming?: PreparedEntry[]): MaybePromise<void>;
   isWritten(entry: PreparedEntry): boolean;
   /** For between two entries or headers, so that the consumer and the event loop have their turns. */
-  pause(): MaybePromise<void>;
+  pause?(): MaybePromise<void>;
 }
 
 export function* copyRun(output: EditOutput, [start, end]: Run): Steps {
@@ -101,7 +101,7 @@ export class Editor {
       }
       // If `failures: "skip"` has left out its replacement, the old entry stays.
       if (!replacement || !output.isWritten(replacement)) yield* this.#copyEntry(index, fetchEnds[index]);
-      yield* resultOf(output.pause());
+      yield* resultOf(output.pause?.());
     }
   }
 
@@ -161,7 +161,7 @@ export class Editor {
       else if (index < list.count && this.#offsets[index] !== NOT_COPIED) this.#writeKeptHeader(index);
       else continue;
       count++;
-      yield* resultOf(output.pause());
+      yield* resultOf(output.pause?.());
     }
     const end = { count, comment, hadZip64: directory.end.zip64 && !isSalvaged };
     this.#host.layout.writeEnd(output.buffer, start, output.offset - start, end);

@@ -3,7 +3,6 @@ import { endsAsFolder, pathOf } from "../format/names.ts";
 import { checkAnswer } from "../format/options.ts";
 import { inBatches, pause, resultOf, type Steps } from "../format/steps.ts";
 import { entryError, quote } from "../format/zip_error.ts";
-import type { ZipEntry } from "../reading/types.ts";
 import { cleanCopiedName } from "../writing/fields.ts";
 import { type CheckedChanges, EDIT_ARCHIVE } from "./changes.ts";
 import type { OldArchive } from "./old_archive.ts";
@@ -28,7 +27,7 @@ export class Fates {
   #oldNameOf = (index: number): string => this.#old.list.name(index);
 
   /** `entryAt` gives what the caller's function is to see of an entry. */
-  *remove(which: CheckedChanges["remove"], entryAt: (index: number) => ZipEntry): Steps {
+  *remove(which: CheckedChanges["remove"], entryAt: (index: number) => object): Steps {
     const { list } = this.#old;
     if (typeof which !== "function") {
       for (const index of (yield* this.#findAll("remove", which)).flat()) this.removed[index] = 1;

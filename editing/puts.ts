@@ -10,7 +10,6 @@ import { type MaybePromise, pause, resultOf, type Steps } from "../format/steps.
 import { entryError, quote, writeError } from "../format/zip_error.ts";
 import { isSymlink } from "../reading/entry_checks.ts";
 import type { EntrySpan, SeekIndex } from "../reading/random/entry_span.ts";
-import type { ZipEntry } from "../reading/types.ts";
 import { isEncrypted, isReadForward, type PreparedEntry } from "../writing/entry.ts";
 import { isSafeName, setCentralFields } from "../writing/fields.ts";
 import type { Layout } from "../writing/layout.ts";
@@ -27,16 +26,16 @@ export interface EditHost {
   readonly settings: Settings;
   readonly layout: Layout;
   /** What the caller's `remove` is to see of an old entry. */
-  entryAt(index: number): ZipEntry;
+  entryAt(index: number): object;
   nextPut(): MaybePromise<IteratorResult<EntryInit, unknown>>;
   /** Checks an entry that is not to be written. */
   prepare(init: EntryInit, isFirst: boolean): PreparedEntry;
   /** Checks an entry, and keeps its content until its turn. */
   accept(init: EntryInit, isFirst?: boolean): MaybePromise<PreparedEntry>;
-  /** For when all entries have been accepted. */
-  checkHasPassword(): void;
+  /** For when all entries have been accepted. A host that takes no password needs neither this nor the next. */
+  checkHasPassword?(): void;
   /** Throws unless the password opens one of these old entries. Gives it in the spelling that has, if there is a choice. */
-  tryPassword(indexes: number[]): MaybePromise<Uint8Array | undefined>;
+  tryPassword?(indexes: number[]): MaybePromise<Uint8Array | undefined>;
   /** How a reader with no `encoding` decodes an archive that has these names. */
   guess(names: Uint8Array[]): MaybePromise<HeaderTextDecoder>;
   /** The pages among which it guesses. */
@@ -118,7 +117,7 @@ function* takePuts(host: EditHost, firstName: string | undefined): Steps<Put[]> 
       : { entry: yield* resultOf(host.accept(given, isFirst)) };
     if (put.entry.name) puts.push(put);
   }
-  host.checkHasPassword();
+  host.checkHasPassword?.();
   // Their archive has ended by now, which gives them their modes and comments.
   for (const { entry } of puts) {
     if (isReadForward(entry)) setCentralFields(entry);
@@ -234,7 +233,7 @@ export function* checkPassword(
   const replaced = encrypted.filter((index) =>
     replacements.has(index) && takesOption(replacements.get(index)!)
   );
-  const spelling = yield* resultOf(host.tryPassword(replaced.length ? replaced : encrypted));
+  const spelling = yield* resultOf(host.tryPassword!(replaced.length ? replaced : encrypted));
   // The archive's password may be in a code page, and the program that wrote it knows no other spelling.
   for (const entry of puts) entry.password = spelling ?? entry.password;
 }

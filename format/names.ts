@@ -15,6 +15,9 @@ const DOS_HOSTS = /* @__PURE__ */ (() => 1 << 0 | 1 << 6 | 1 << 10 | 1 << 11 | 1
 /** Bytes that CP437 shows as a line, a sign or a Greek letter, next to another that is not ASCII. */
 const GARBLED = /[\xa6-\xe0\xe2-\xff][\x80-\xff]|[\x80-\xff][\xa6-\xe0\xe2-\xff]/;
 
+/** What CP437 has in place of other pages' letters: lines, blocks and mathematical signs. */
+export const UNNATURAL_IN_CP437 = /[\xa9\xaa\xb0-\xe0\xe2-\xe5\xe7-\xf0\xf2-\xf5\xf7\xf9\xfb\xfc\xfe]/;
+
 /** An encoding for text that is not marked as UTF-8. */
 export interface LegacyEncoding {
   decode(bytes: Uint8Array): string;
@@ -22,12 +25,12 @@ export interface LegacyEncoding {
   claims?(bytes: Uint8Array): boolean;
 }
 
-export const CP437: LegacyEncoding = { decode: decodeCp437 };
+export const CP437: LegacyEncoding = /* @__PURE__ */ dosPage(CP437_UPPER_HALF);
 
-function decodeCp437(bytes: Uint8Array): string {
-  const characterOf = (byte: number): string =>
-    byte < 128 ? String.fromCharCode(byte) : CP437_UPPER_HALF[byte - 128];
-  return Array.from(bytes, characterOf).join("");
+/** A page that has ASCII, and these characters from 0x80 up. */
+export function dosPage(upperHalf: string): LegacyEncoding {
+  const characterOf = (byte: number): string => upperHalf[byte - 128] ?? String.fromCharCode(byte);
+  return { decode: (bytes) => Array.from(bytes, characterOf).join("") };
 }
 
 /** Decodes the text in an archive's headers. */

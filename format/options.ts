@@ -1,5 +1,5 @@
 // The check that every public function makes of its options, so that none is ever ignored in silence.
-import { quote, type ZipError } from "./zip_error.ts";
+import { quote } from "./zip_error.ts";
 
 /** A number from `least` to `most`. It must be an integer, unless `isReal`, which allows `Infinity` too. */
 interface NumberRule {
@@ -75,7 +75,9 @@ export function checkOptions<Options extends object>(
   }
   const checked: Record<string, unknown> = pickOptions(options, rules);
   for (const key in checked) checkValue(action, key, checked[key], rules[key as keyof Options]);
-  if (checked.onWarning) checked.onWarning = refusingPromises(action, checked.onWarning as () => unknown);
+  if (checked.onWarning) {
+    checked.onWarning = refusingPromises(action, "onWarning", checked.onWarning as () => unknown);
+  }
   return checked as Options;
 }
 
@@ -159,13 +161,13 @@ function notOptionsError(action: string, value: unknown, rules: Record<string, R
   return usageError(action, `the options must be an object${example}, not ${kindOf(value)}`);
 }
 
-/** A listener that returns a promise looks like any other until it is called. */
-function refusingPromises(action: string, listener: (warning: ZipError) => unknown): typeof listener {
-  return (warning) => {
-    const result = listener(warning) as PromiseLike<unknown> | undefined;
-    if (typeof result?.then !== "function") return;
+/** A function that returns a promise looks like any other until it is called. */
+export function refusingPromises<T>(action: string, what: string, call: (value: T) => unknown): typeof call {
+  return (value) => {
+    const result = call(value) as PromiseLike<unknown> | undefined;
+    if (typeof result?.then !== "function") return result;
     result.then(undefined, () => {});
-    throw usageError(action, "onWarning must not return a promise, since nothing waits for it");
+    throw usageError(action, `${what} must not return a promise, since nothing waits for it`);
   };
 }
 

@@ -41,21 +41,23 @@ export interface Origin {
   sized: boolean;
   /** Whether the reader was given a password. */
   unlockable: boolean;
+  /** Gives the body, as stored or decoded. Only an entry of `openSync` has this, and it has none of the following. */
+  readNow?(raw: boolean): Uint8Array;
   /**
    * Takes the body, as stored or decoded. Only an entry that is read forward has this, and it works once. While
    * `willConsume()` is true, the reader waits for this stream rather than buffering it.
    */
   claim?(raw: boolean, willConsume: () => boolean): ReadableStream<Uint8Array>;
   /** Gives an entry that is read forward its body back, for any number of reads. `reopen` gives the stored bytes. */
-  restore(reopen: () => AsyncIterable<Uint8Array>): void;
+  restore?(reopen: () => AsyncIterable<Uint8Array>): void;
   /** Corrects the name of an entry that is read forward, and so also whether that name is a folder's. */
-  correctName(name: string): void;
+  correctName?(name: string): void;
   /** For random access: throws now if reading it, beside those counted so far, would pass a limit. */
-  countSize(): void;
+  countSize?(): void;
   /** Whether the directory leaves room for a seek index after it. This needs no read, and is seldom wrong. */
-  seemsSeekable(): boolean;
+  seemsSeekable?(): boolean;
   /** Whether it has a seek index that `slice` will use. */
-  isSeekable(): Promise<boolean>;
+  isSeekable?(): Promise<boolean>;
 }
 
 /** The origin of an entry that a reader made. */

@@ -28,6 +28,7 @@ import {
   type ExtraSpan,
   findField,
   makeAlignmentField,
+  readAesField,
   timeFieldsLength,
   writeTimeFields,
 } from "./extra_fields.ts";
@@ -161,6 +162,11 @@ export function nameBytes({ bytes, nameAt, extraAt }: Header): Uint8Array {
 /** Some writers give a folder its size on disk and store nothing, and others store the two bytes of an empty deflate. */
 export function hasContent({ size, compressedSize }: SizesAndCrc): boolean {
   return size > 0 && compressedSize > 0;
+}
+
+/** Some writers give a directory or an empty file the archive's method or flags, and store nothing. */
+export function storesNothing(header: Header): boolean {
+  return header.compressedSize === 0 && header.size === 0 && !readAesField(header);
 }
 
 /** Whether the stored bytes are the content itself. */

@@ -44,3 +44,13 @@ export function* inBatches(count: number, work: (start: number, end: number) => 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
+
+/** The driver for an input in memory. Its steps must be given no function that returns a promise. */
+export function runInMemory<T>(steps: Steps<T>, input: Uint8Array): T {
+  let step = steps.next();
+  while (!step.done) {
+    const ask = step.value;
+    step = steps.next(ask.kind === "bytes" ? input.subarray(ask.start, ask.end) : undefined);
+  }
+  return step.value;
+}

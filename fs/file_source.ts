@@ -1,13 +1,16 @@
+import { closeSync, fstatSync, openSync, type Stats } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { ALL_MODE_BITS } from "../format/constants.ts";
 import { checkNoOptions } from "../format/options.ts";
-import { type FileStamp, withInputs } from "../format/origin.ts";
+import { collectInputs, type FileStamp, type Input, withInputs } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { type Fill, fillable, type Source } from "../sources/source.ts";
+import { type Body, type Content, FILE_CONTENT, readBlocks, singleUse } from "../sources/content.ts";
+import { type FileSource, type Fill, fillable, type Source } from "../sources/source.ts";
 import { type Chunks, streamOf } from "../streams/pull_stream.ts";
 import { noop, type Stop } from "../streams/stop.ts";
-import { systemReason } from "./system.ts";
+import { IS_WINDOWS, systemReason } from "./system.ts";
 
 /** Deno first reads into a buffer of its own, of the size that the call asks for, so one call must not be huge. */
 const MAX_READ_SIZE = 1 << 22;
@@ -17,6 +20,8 @@ const PIPE_CHUNK_SIZE = 1 << 16;
  * Reads an archive on disk by position, at any size. The file is open only during each read, so there is
  * nothing to close, and entries stay readable for as long as it is unchanged; after that they fail with
  * `source-changed`. A pipe or a device is read forward.
+ *
+ * Any file can also be the `data` of an entry to write, which then has the file's time and mode.
  *
  * @example
  * ```ts
@@ -34,13 +39,13 @@ const PIPE_CHUNK_SIZE = 1 << 16;
  * await rm(folder, { recursive: true });
  * ```
  */
-export async function fileSource(path: string | URL): Promise<Source> {
+export async function fileSource(path: string | URL): Promise<FileSource> {
   checkNoOptions("read a file", arguments[1], "fileSource takes no options; give them to read() or open()");
   return await openFileSource(path);
 }
 
 /** With `keepUntil`, the file stays open until that aborts, and so can be read to its end even if it is replaced. */
-export async function openFileSource(path: string | URL, keepUntil?: Stop): Promise<Source> {
+export async function openFileSource(path: string | URL, keepUntil?: Stop): Promise<FileSource> {
   const givenPath = typeof path === "string" ? path : fileURLToPath(path);
   // The path is made absolute, so that a later change of the working directory does not matter.
   const file = resolve(givenPath);
@@ -55,19 +60,17 @@ export async function openFileSource(path: string | URL, keepUntil?: Stop): Prom
   const stats = await stat(file).catch(fail);
   if (stats.isDirectory()) throw readError("source", "it is a directory");
   if (!stats.isFile()) {
-    return {
-      name,
-      size: NaN,
-      read: () => Promise.reject(readError("source", "a pipe or device can only be read forward")),
-      sequential: () => streamOf((stop) => readForward(file, stop, fail)),
-    };
+    const sequential = (): ReadableStream<Uint8Array> => streamOf((stop) => readForward(file, stop, fail));
+    const read = () => Promise.reject(readError("source", "a pipe or device can only be read forward"));
+    const source = { name, size: NaN, lastModified: stats.mtimeMs, mode: undefined, read, sequential };
+    return Object.assign(source, { [FILE_CONTENT]: singleUse({}, sequential) });
   }
 
   const kept = keepUntil && await open(file, "r").catch(fail);
   keepUntil?.onFire(() => kept!.close().catch(noop));
   const withHandle = <T>(use: (handle: FileHandle) => Promise<T>): Promise<T> =>
     kept ? use(kept) : withOpenFile(file, use);
-  const original = await withHandle((handle) => handle.stat()).catch(fail);
+  const original = await (kept?.stat() ?? Promise.resolve(file).then(statAsOpened)).catch(fail);
   const fill: Fill = (target, offset) =>
     withHandle(async (handle) => {
       const length = await readAt(handle, target, offset);
@@ -86,8 +89,38 @@ export async function openFileSource(path: string | URL, keepUntil?: Stop): Prom
     signal?.throwIfAborted();
     return bytes;
   };
-  const source = fillable({ name, size: original.size, read }, fill);
-  return withInputs(source, [{ kind: "file", path: file, stamp: original }]);
+  const mode = IS_WINDOWS ? undefined : original.mode & ALL_MODE_BITS;
+  const source = { name, size: original.size, lastModified: original.mtimeMs, mode, read };
+  fillable(source, fill);
+  withInputs(source, [{ kind: "file", path: file, stamp: original }]);
+  return Object.assign(source, { [FILE_CONTENT]: contentOfFile(source) });
+}
+
+/** It blocks, so that a list of ten thousand sources does not have as many files open at once. */
+function statAsOpened(file: string): Stats {
+  const descriptor = openSync(file, "r");
+  try {
+    return fstatSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+function contentOfFile(source: FileSource): Content {
+  const { size, lastModified, mode } = source;
+  const inputs = new Set<Input>();
+  collectInputs(inputs, source);
+  const open = ({ offset, length } = { offset: 0, length: size }): Body => {
+    const read = (start: number, end: number): Promise<Uint8Array> => source.read(start, end - start);
+    return {
+      size: length,
+      file: content,
+      chunks: () => withInputs(readBlocks(read, offset, offset + length), inputs),
+    };
+  };
+  const content: Content = { size, lastModified, mode, reopens: true, takesRanges: true, open };
+  content.file = content;
+  return content;
 }
 
 async function withOpenFile<T>(file: string, use: (handle: FileHandle) => Promise<T>): Promise<T> {

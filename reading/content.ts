@@ -19,7 +19,6 @@ import type { WorkBudget } from "../streams/work_budget.ts";
 import type { ReadContext } from "./context.ts";
 import { checkSums, isPlain, warnOfSpareBytes, WholeInflation } from "./entry_checks.ts";
 import type { EntryRead, StoredChunks } from "./entry_read.ts";
-import { limitError } from "./state.ts";
 import type { StreamedEntry } from "./types.ts";
 
 /** Counts `more` bytes against the limits, which make `size` so far. */
@@ -132,6 +131,15 @@ export class ContentDecoder implements EntryRead {
   }
 }
 
+/** The most content that is decoded with no pause, and the most deflate data. Each takes a few milliseconds. */
+export const MAX_QUICK_SIZE = 4_194_304; // 4 MiB
+const MAX_DEFLATED_SIZE = 524_288; // 512 KiB
+
+/** Whether `quickContent` would not keep the event loop waiting. */
+export function isQuick({ method, size, compressedSize }: Header): boolean {
+  return size <= MAX_QUICK_SIZE && compressedSize <= (method === STORED ? MAX_QUICK_SIZE : MAX_DEFLATED_SIZE);
+}
+
 /** `quickContent`, counted as work. */
 export function countQuickContent(
   content: Bytes | undefined,
@@ -155,16 +163,6 @@ export function readWhole(
   size = Infinity,
 ): Promise<Bytes> {
   const queue = new ByteQueue();
-  const { maxMemorySize } = context.limits;
-  const checkFits = (length: number): void => {
-    if (length <= maxMemorySize) return;
-    throw limitError(
-      "maxMemorySize",
-      maxMemorySize,
-      `use stream(), since ${length} bytes are more than`,
-      name,
-    );
-  };
   const moveToArray = async (length: number): Promise<Bytes> => {
     const array = allocate(length, name);
     for (let at = 0, chunk; (chunk = queue.shift()); at += chunk.length) {
@@ -175,9 +173,9 @@ export function readWhole(
   };
   const readAll = async (): Promise<Bytes> => {
     let whole: Bytes | undefined;
-    if (size < Infinity) checkFits(size);
+    if (size < Infinity) context.checkFitsInMemory(name, size);
     for (let chunk, length = 0; (chunk = await body.next()); length += chunk.length) {
-      checkFits(length + chunk.length);
+      context.checkFitsInMemory(name, length + chunk.length);
       // The stated size is believed once a quarter of it has come. The rest then goes straight to its place.
       const isSizeLikely = length > 0 && size <= length * 4;
       if (!whole && isSizeLikely) whole = await moveToArray(size);

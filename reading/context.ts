@@ -1,12 +1,12 @@
 // What a reader that can wait has beside its `ReadState`: a stop, a budget, and code pages that load on first use.
-import type { Guesser } from "../codecs/code_pages/guess.ts";
+import { Guesser } from "../codecs/code_pages/guess.ts";
 import { crc32 } from "../codecs/crc32.ts";
-import { CP437, HeaderTextDecoder, type LegacyEncoding } from "../format/names.ts";
+import { CP437, HeaderTextDecoder } from "../format/names.ts";
 import type { Input } from "../format/origin.ts";
-import { quote, reasonOf, ZipError } from "../format/zip_error.ts";
 import { isWorkerd } from "../streams/runtime.ts";
 import { Stop } from "../streams/stop.ts";
 import { WorkBudget } from "../streams/work_budget.ts";
+import { checkIsCp437, codePageName, runtimeCodePage } from "./code_pages.ts";
 import { ReadState } from "./state.ts";
 import type { ReadOptions } from "./types.ts";
 
@@ -21,12 +21,13 @@ export class ReadContext extends ReadState {
   readonly budget: WorkBudget;
   readonly inputs: Set<Input> = new Set();
 
-  constructor(options: ReadOptions, first?: ReadContext) {
+  /** It has the code page and the budget of a `first` reader of the same archive, and stops with that or with `stop`. */
+  constructor(options: ReadOptions, first?: ReadContext, stop?: Stop) {
     super(options);
     this.codePages = first?.codePages ??
       new CodePageChooser(options.encoding, (oddity) => this.warn("ambiguous", oddity));
     this.text = this.codePages.text;
-    this.stop = new Stop(options.signal);
+    this.stop = new Stop(options.signal, first?.stop, stop);
     // A signal belongs to one request, so whatever has a signal is not kept for long.
     if (isWorkerd() && !options.signal) this.stop.maxListeners = MAX_WORKERD_LISTENERS;
     this.budget = first?.budget ?? new WorkBudget(() => this.stop.throwIfFired());
@@ -43,7 +44,9 @@ export class ReadContext extends ReadState {
 }
 
 // The pages and the guess are loaded on first use. That can fail, as in a service worker, which may not use
-// `import()`. The reader then makes do with the runtime's decoder, or with CP437.
+// `import()`. The reader then makes do with the runtime's decoder, or with CP437, as far as those can be right.
+
+const BUNDLE_ADVICE = "bundle the library into one file, since it cannot load its parts on demand here";
 
 /** Names may repeat the same few words for ever, so their number is bounded too. */
 const MAX_NAMES = 4096;
@@ -78,8 +81,8 @@ export class CodePageChooser {
     try {
       const { codePage } = await import("../codecs/code_pages/code_page.ts");
       this.text.legacy = codePage(name);
-    } catch (cause) {
-      this.text.legacy = runtimeDecoder(name, cause);
+    } catch {
+      this.text.legacy = runtimeCodePage(name, BUNDLE_ADVICE);
     }
     this.#needsLoading = false;
   }
@@ -101,12 +104,9 @@ export class CodePageChooser {
 
   async #consider(name: Uint8Array): Promise<void> {
     this.#nameCount++;
-    try {
-      this.#guesser ??= await loadGuesser();
-    } catch {
-      this.#nameCount = MAX_NAMES;
-    }
-    this.#guesser?.add(name);
+    if (this.#nameCount === 1) this.#guesser = await loadGuesser().catch(() => undefined);
+    if (this.#guesser) this.#guesser.add(name);
+    else checkIsCp437(name, `or ${BUNDLE_ADVICE}`);
   }
 
   /** Warns if the choice is news. */
@@ -133,49 +133,4 @@ export class CodePageChooser {
 async function loadGuesser(): Promise<Guesser> {
   const { Guesser } = await import("../codecs/code_pages/guess.ts");
   return new Guesser();
-}
-
-function runtimeDecoder(name: string, cause: unknown): LegacyEncoding {
-  try {
-    return new TextDecoder(name);
-  } catch {
-    throw new ZipError("unsupported", `Cannot load the code page ${name}: ${reasonOf(cause)}`, { cause });
-  }
-}
-
-// The names that `encoding` takes. They are always loaded, so that an unknown one is refused at the call.
-
-/** The DOS code pages that `TextDecoder` lacks. */
-const DOS_PAGES = [437, 720, 737, 775, 850, 852, 855, 857, 858, 860, 861, 862, 863, 864, 865, 869, 1125];
-
-/** The pages that `TextDecoder` has under another name, by their number on Windows. */
-const STANDARD_NAMES: Record<string, string> = {
-  866: "ibm866",
-  874: "windows-874",
-  932: "shift_jis",
-  936: "gbk",
-  949: "euc-kr",
-  950: "big5",
-  20866: "koi8-r",
-  54936: "gb18030",
-  65001: "utf-8",
-};
-
-/** The one name of an encoding: `cp850` for a DOS page, and else that of the WHATWG Encoding Standard. */
-export function codePageName(label: string): string {
-  const text = String(label).trim().toLowerCase();
-  const number = /^(?:cp|ibm|ms|dos|oem|windows)?[-_]?(\d+)$/.exec(text)?.[1] ?? "";
-  if (DOS_PAGES.includes(Number(number))) return `cp${number}`;
-  if (/^125[0-8]$/.test(number)) return `windows-${number}`;
-  // Node 20 does not know this one.
-  if (text === "iso-8859-16") return text;
-  try {
-    return new TextDecoder(STANDARD_NAMES[number] ?? text).encoding;
-  } catch {
-    throw new RangeError(
-      `Cannot use the encoding ${
-        quote(String(label))
-      }: give a code page such as "cp932", or a TextDecoder label`,
-    );
-  }
 }

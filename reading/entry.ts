@@ -1,22 +1,18 @@
 // The entry that both readers give: a File-like face on an `EntryStore`.
 import { mimes } from "mrmime";
 import { type ByteRange, type Bytes, sliceRange } from "../format/bytes.ts";
-import { ENCRYPTED } from "../format/constants.ts";
-import { type ExtraField, listFields, methodOf, readTime } from "../format/extra_fields.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { type Input, INPUTS, markInputs, ORIGIN, type Origin } from "../format/origin.ts";
-import { type Header, isStoredAsIs, nameBytes } from "../format/records.ts";
+import { isStoredAsIs } from "../format/records.ts";
 import { quote } from "../format/zip_error.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
 import { noop } from "../streams/stop.ts";
-import { readWhole } from "./content.ts";
+import { MAX_QUICK_SIZE, readWhole } from "./content.ts";
 import type { ReadContext } from "./context.ts";
-import { decodeText, isMarkedAsFolder, isSymlink, MAX_QUICK_SIZE, modeOf } from "./entry_checks.ts";
+import { decodeText, TEXT_HINT } from "./entry_checks.ts";
 import type { StoredChunks } from "./entry_read.ts";
+import { BaseEntry, type FieldStore } from "./listing.ts";
 import type { EntrySlice, StreamedEntry } from "./types.ts";
-
-/** The method that says what `console.log` shows on Deno, Node and Bun. Without it, they leave out getters. */
-export const INSPECT: unique symbol = /* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom");
 
 const always = (): boolean => true;
 
@@ -29,151 +25,44 @@ function allowLateAwait<T>(promise: Promise<T>): Promise<T> {
   return promise;
 }
 
-/** Gives the entry a plain property, which hides the getter of that name. */
-function overrideGetter(entry: Entry, key: string, value: unknown): void {
-  Object.defineProperty(entry, key, { value, writable: true, enumerable: true, configurable: true });
-}
-
-/**
- * The entry that both readers give. It holds three fields, so that a million are cheap, and asks its store for the
- * rest. Its private methods are static, because V8 adds a field to each object that has private methods.
- */
+/** Its private methods are static, because V8 adds a field to each object that has private methods. */
 export const Entry = /* @__PURE__ */ (() => {
   // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
-  return class Entry implements StreamedEntry {
-    size: number | undefined;
-    #store: EntryStore;
-    #index: number;
-
-    constructor(store: EntryStore, index: number, size: number | undefined) {
-      this.size = size;
-      this.#store = store;
-      this.#index = index;
-    }
-
-    static #header(entry: Entry): Header {
-      return entry.#store.header(entry.#index);
-    }
-
-    static #central(entry: Entry): Header | undefined {
-      return entry.#store.central(entry.#index);
-    }
-
-    get name(): string {
-      return this.#store.name(this.#index);
-    }
-
-    set name(name: string) {
-      overrideGetter(this, "name", name);
-    }
-
-    get lastModified(): number {
-      return readTime(Entry.#header(this));
-    }
-
-    set lastModified(time: number) {
-      overrideGetter(this, "lastModified", time);
-    }
-
-    get compressedSize(): number | undefined {
-      return this.#store.sized ? Entry.#header(this).compressedSize : undefined;
-    }
-
-    get crc32(): number | undefined {
-      return this.#store.sized ? Entry.#header(this).crc32 : undefined;
-    }
-
+  return class Entry extends BaseEntry<EntryStore> implements StreamedEntry {
     get type(): string {
       return mediaTypeOf(this.name);
     }
 
-    get directory(): boolean {
-      const store = this.#store;
-      return !store.hasContent(this.#index) &&
-        isMarkedAsFolder(store.name(this.#index), Entry.#central(this));
-    }
-
-    get compressionMethod(): number {
-      return methodOf(Entry.#header(this));
-    }
-
-    get encrypted(): boolean {
-      return !!(Entry.#header(this).flags & ENCRYPTED);
-    }
-
-    get zip64(): boolean {
-      return Entry.#header(this).zip64;
-    }
-
-    get offset(): number {
-      return this.#store.offset(this.#index);
-    }
-
-    get rawName(): Uint8Array {
-      return nameBytes(Entry.#header(this)).slice();
-    }
-
-    get extraFields(): ExtraField[] {
-      return listFields(Entry.#header(this));
-    }
-
-    get versionNeeded(): number {
-      return Entry.#header(this).versionNeeded;
-    }
-
-    get bitFlag(): number {
-      return Entry.#header(this).flags;
-    }
-
-    get comment(): string | undefined {
-      const central = Entry.#central(this);
-      return central && this.#store.context.text.comment(central);
-    }
-
-    get mode(): number | undefined {
-      return modeOf(Entry.#central(this));
-    }
-
-    get symlink(): boolean | undefined {
-      const central = Entry.#central(this);
-      return central && isSymlink(central);
-    }
-
-    get versionMadeBy(): number | undefined {
-      return Entry.#central(this)?.versionMadeBy;
-    }
-
-    get externalFileAttributes(): number | undefined {
-      return Entry.#central(this)?.attributes;
-    }
-
     static #stream(entry: Entry, options: BodyOptions): ReadableStream<Bytes> {
-      const body = entry.#store.body(entry.#index, entry, { ...options, isLocked: () => stream.locked });
-      const stream = pullStream(body, entry.#store.context.stop);
-      markInputs(stream, entry.#store.context.inputs);
+      const body = Entry.storeOf(entry).body(Entry.indexOf(entry), entry, {
+        ...options,
+        isLocked: () => stream.locked,
+      });
+      const stream = pullStream(body, Entry.storeOf(entry).context.stop);
+      markInputs(stream, Entry.storeOf(entry).context.inputs);
       return stream;
     }
 
     static #readWhole(entry: Entry, { raw, range }: BodyOptions): Promise<Bytes> {
-      const store = entry.#store;
-      const size = store.sized && !raw ? Entry.#header(entry).size : undefined;
-      const body = store.body(entry.#index, entry, { raw, range, willConsume: always });
+      const store = Entry.storeOf(entry);
+      const size = store.sized && !raw ? Entry.headerOf(entry).size : undefined;
+      const body = store.body(Entry.indexOf(entry), entry, { raw, range, willConsume: always });
       return readWhole(body, entry.name, store.context, range?.length ?? size);
     }
 
     static async #bytes(entry: Entry): Promise<Bytes> {
       // The short cut makes no more than this, so only a lower limit needs the long way, which checks it.
-      const mayHurry = entry.#store.context.limits.maxMemorySize >= MAX_QUICK_SIZE;
-      const quick = mayHurry ? entry.#store.quickBytes(entry.#index) : undefined;
+      const mayHurry = Entry.storeOf(entry).context.limits.maxMemorySize >= MAX_QUICK_SIZE;
+      const quick = mayHurry ? Entry.storeOf(entry).quickBytes(Entry.indexOf(entry)) : undefined;
       // A forward body must be asked for before any await, since the caller may go on to the next entry at once.
       const bytes = quick instanceof Promise ? await quick : quick;
       return bytes ?? await Entry.#readWhole(entry, {});
     }
 
     static async #file(entry: Entry): Promise<File> {
-      const store = entry.#store;
-      const slice = isStoredAsIs(Entry.#header(entry)) && store.blobSlice &&
-        await store.blobSlice(entry.#index);
+      const store = Entry.storeOf(entry);
+      const slice = isStoredAsIs(Entry.headerOf(entry)) && store.blobSlice &&
+        await store.blobSlice(Entry.indexOf(entry));
       // The check holds one chunk at a time, and the File then needs no memory at all.
       if (slice) { for await (const _ of entry.stream()); }
       const content = slice || await Entry.#bytes(entry);
@@ -181,9 +70,9 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     static async #rawBytes(entry: Entry): Promise<Blob> {
-      const store = entry.#store;
+      const store = Entry.storeOf(entry);
       // A forward body must be asked for before any await.
-      const slice = store.blobSlice && await store.blobSlice(entry.#index);
+      const slice = store.blobSlice && await store.blobSlice(Entry.indexOf(entry));
       return slice ?? new Blob([await Entry.#readWhole(entry, { raw: true })]);
     }
 
@@ -192,7 +81,7 @@ export const Entry = /* @__PURE__ */ (() => {
       const { offset, length } = sliceRange(outer.length, start, end);
       const range = { offset: outer.offset + offset, length };
       // All of the content can be checked as it is read. A slice of encrypted content is checked before that.
-      const isWhole = length === Entry.#header(entry).size && !entry.encrypted;
+      const isWhole = length === Entry.headerOf(entry).size && !entry.encrypted;
       const options = isWhole ? {} : { range };
       const bytes = (): Promise<Bytes> => Entry.#readWhole(entry, options);
       return {
@@ -206,10 +95,10 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     slice(start?: number, end?: number): EntrySlice {
-      if (this.#store.forward) {
+      if (Entry.storeOf(this).forward) {
         throw new TypeError(`Cannot slice ${quote(this.name)}: the archive is read forward; use open()`);
       }
-      return Entry.#slice(this, { offset: 0, length: Entry.#header(this).size }, start, end);
+      return Entry.#slice(this, { offset: 0, length: Entry.headerOf(this).size }, start, end);
     }
 
     stream(): ReadableStream<Bytes> {
@@ -233,7 +122,7 @@ export const Entry = /* @__PURE__ */ (() => {
     }
 
     text(): Promise<string> {
-      checkNoOptions("read an entry", arguments[0], "text() reads UTF-8; for any other form, decode bytes()");
+      checkNoOptions("read an entry", arguments[0], TEXT_HINT);
       return allowLateAwait(
         Entry.#bytes(this).then((bytes) => decodeText(bytes, this.name)),
       );
@@ -247,31 +136,21 @@ export const Entry = /* @__PURE__ */ (() => {
       return allowLateAwait(Entry.#rawBytes(this));
     }
 
-    [INSPECT](): object {
-      const { name, size, compressedSize, lastModified, directory, mode, encrypted } = this;
-      return { name, size, compressedSize, lastModified, directory, mode, encrypted };
-    }
-
     get [INPUTS](): Set<Input> {
-      return this.#store.context.inputs;
+      return Entry.storeOf(this).context.inputs;
     }
 
-    [ORIGIN](): Origin {
-      const { sized, forward, context } = this.#store;
+    override [ORIGIN](): Origin {
+      const store = Entry.storeOf(this);
+      const index = Entry.indexOf(this);
       return {
-        name: this.#store.name(this.#index),
-        transcoded: context.options.encoding !== undefined,
-        decodeUnmarked: (bytes) => context.text.unmarked(bytes),
-        central: () => Entry.#central(this),
-        header: Entry.#header(this),
-        sized,
-        unlockable: context.hasPassword,
-        claim: forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
-        restore: (reopen) => this.#store.restore?.(reopen),
-        correctName: (name) => this.#store.correctName?.(name),
-        countSize: () => this.#store.countOnce?.(this.#index),
-        seemsSeekable: () => !!this.#store.seemsSeekable?.(this.#index),
-        isSeekable: () => this.#store.isSeekable?.(this.#index) ?? Promise.resolve(false),
+        ...super[ORIGIN](),
+        claim: store.forward ? (raw, willConsume) => Entry.#stream(this, { raw, willConsume }) : undefined,
+        restore: (reopen) => store.restore?.(reopen),
+        correctName: (name) => store.correctName?.(name),
+        countSize: () => store.countOnce?.(index),
+        seemsSeekable: () => !!store.seemsSeekable?.(index),
+        isSeekable: () => store.isSeekable?.(index) ?? Promise.resolve(false),
       };
     }
   };
@@ -295,19 +174,9 @@ export interface BodyOptions {
  * Where entries get their fields and bodies from. A `RandomStore` serves all the entries of a central directory,
  * and a `ForwardStore` serves one entry.
  */
-export interface EntryStore {
+export interface EntryStore extends FieldStore {
   context: ReadContext;
   forward: boolean;
-  /** Whether the header's sizes and CRC are known. */
-  sized: boolean;
-  name(index: number): string;
-  /** Whether the entry is known not to be empty. */
-  hasContent(index: number): boolean;
-  /** The central header, or the local one when reading forward. */
-  header(index: number): Header;
-  /** The central header, once it has been read. */
-  central(index: number): Header | undefined;
-  offset(index: number): number;
   body(index: number, entry: StreamedEntry, options: BodyOptions): Producer<Bytes>;
   /** The whole content, if it can be had without a stream. Otherwise `body` must be used. */
   quickBytes(index: number): Bytes | undefined | Promise<Bytes | undefined>;

@@ -108,17 +108,13 @@ export function warnOfSpareBytes(count: number, name: string, offset: number, st
   if (count) state.warn("corrupt", `has ${count} spare bytes after its deflate data`, offset, name);
 }
 
-/** The most content that is decoded with no pause, and the most deflate data. Each takes a few milliseconds. */
-export const MAX_QUICK_SIZE = 4_194_304; // 4 MiB
-const MAX_DEFLATED_SIZE = 524_288; // 512 KiB
-
 /**
- * The checked content of a small, plain entry whose stored bytes are all at hand, with no stream. On any doubt
- * it gives `undefined`, and the long way then finds the cause.
+ * The checked content of a plain entry whose stored bytes are all at hand, with no stream. On any doubt it gives
+ * `undefined`, and the long way then finds the cause.
  */
 export function quickContent(stored: Uint8Array, header: Header, state: ReadState): Bytes | undefined {
-  const { method, size } = header;
-  if (!isPlain(header, state) || method === DEFLATE64 || size > MAX_QUICK_SIZE) return;
+  const { method } = header;
+  if (!isPlain(header, state) || method === DEFLATE64) return;
   const { engine } = state.options;
   return method === STORED ? copyExactly(stored, header, engine) : inflateExactly(stored, header, engine);
 }
@@ -130,7 +126,6 @@ function copyExactly(stored: Uint8Array, header: Header, engine?: Engine): Bytes
 }
 
 function inflateExactly(stored: Uint8Array, { size, crc32 }: Header, engine?: Engine): Bytes | undefined {
-  if (stored.length > MAX_DEFLATED_SIZE) return;
   if (size < STEP_SIZE) {
     const step = inflateInOneStep(stored, engine);
     const agrees = step?.crc32 === crc32 && step.used === stored.length && step.output.length === size;
@@ -144,6 +139,8 @@ function inflateExactly(stored: Uint8Array, { size, crc32 }: Header, engine?: En
 
 /** V8's longest string, which is the shortest among engines. Past it, a decoder may give `""` or end the process. */
 const MAX_TEXT_SIZE = 536_870_888; // 512 MiB, less 24
+
+export const TEXT_HINT = "text() reads UTF-8; for any other form, decode bytes()";
 
 let utf8: TextDecoder | undefined;
 

@@ -1,11 +1,11 @@
 // Tells the kinds of input apart, and makes sure that each is released whatever happens.
-import { loadKernels } from "../codecs/engine.ts";
+import { loadKernels } from "../codecs/loading.ts";
 import { STORED } from "../format/constants.ts";
 import { collectInputs, type Input, type Origin, originOf, SOME_BLOB } from "../format/origin.ts";
 import { archiveError, inputError } from "../format/zip_error.ts";
 import { contentOf, findBody, isBlob } from "../sources/content.ts";
 import { httpSource } from "../sources/http_source.ts";
-import { type FileLike, localSource, type Source, streamSource } from "../sources/source.ts";
+import { bytesSource, type FileLike, localSource, type Source, streamSource } from "../sources/source.ts";
 import { type Borrower, borrowFrom } from "../streams/lending.ts";
 import { deferFailure, discard, type Sequence, SequenceReader } from "../streams/sequence.ts";
 import { noop } from "../streams/stop.ts";
@@ -134,6 +134,7 @@ async function openByKind(input: unknown, signal?: AbortSignal): Promise<OpenedI
   checkInput(input);
   if (input instanceof URL) input = await httpSource(input, { signal });
   const origin = originOf(input as object);
+  if (origin?.readNow) return { source: bytesSource(origin.readNow(false)) };
   // Every entry looks like a FileLike, but only some can give any range at little cost.
   const source = origin ? await entrySource(input as ZipEntry, origin) : localSource(input);
   if (source) return { source, chunks: source.sequential?.() };
@@ -155,7 +156,9 @@ function noInputError(input: Partial<Request>): Error {
 
 function hintFor(input: object): string {
   if ("etag" in input) return "it has no body; for an R2 object, pass what get() gives, or use r2Source()";
-  if ("entries" in input && "close" in input) return "it is an open archive; pass what it was opened from";
+  if ("entries" in input && "get" in input && "comment" in input) {
+    return "it is an open archive; pass what it was opened from";
+  }
   return "raw" in input ? "with Hono, pass c.req.raw" : INPUT_HINT;
 }
 
@@ -169,7 +172,7 @@ async function entrySource(entry: ZipEntry, origin: Origin): Promise<Source | un
       entry.name,
     );
   }
-  if (!await origin.isSeekable()) return;
+  if (!await origin.isSeekable!()) return;
   return streamSource(
     entry.size,
     (offset, length) => entry.slice(offset, offset + length).stream(),

@@ -2,7 +2,8 @@
 import type { Decode } from "../codecs/decoder.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { AES, DEFLATE, DEFLATE64, ENCRYPTED, STORED, STRONG_ENCRYPTION } from "../format/constants.ts";
-import { methodOf, readAesField } from "../format/extra_fields.ts";
+import { methodOf } from "../format/extra_fields.ts";
+import { storesNothing } from "../format/records.ts";
 import { DataFault, reasonOf } from "../format/zip_error.ts";
 import { throughTransform } from "../streams/through_transform.ts";
 import type { EntryRead, StoredChunks } from "./entry_read.ts";
@@ -41,9 +42,7 @@ const UNSUPPORTED_METHODS: Record<number, string> = {
 
 export async function* decryptAndDecompress(stored: StoredChunks, read: EntryRead): AsyncGenerator<Bytes> {
   const { header, sized } = read;
-  // Some writers give a directory or an empty file the archive's method or flags, and store nothing.
-  const storesNothing = sized && header.compressedSize === 0 && header.size === 0;
-  if (storesNothing && !readAesField(header)) return;
+  if (sized && storesNothing(header)) return;
   const isEncrypted = header.flags & ENCRYPTED;
   if (isEncrypted && header.flags & STRONG_ENCRYPTION) {
     throw read.error("unsupported", "it uses PKWARE strong encryption");

@@ -3,14 +3,12 @@
 // `readDirectories` finds and parses the central directory, and makes an `EntryList` of it. Neither does any I/O: a
 // `Fetcher` gives them the bytes that they ask for. A `RandomStore` joins the two, and `Archive` is its public face.
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
-import { checkNoOptions } from "../format/options.ts";
 import { archiveError, isDamage, quote, splitError, type ZipError } from "../format/zip_error.ts";
 import { bytesSource, openerOf, type Source } from "../sources/source.ts";
 import { asyncDispose, isWorkerd } from "../streams/runtime.ts";
 import { noop } from "../streams/stop.ts";
 import { SharedPromise } from "../streams/waiting.ts";
 import type { ReadContext } from "./context.ts";
-import { INSPECT } from "./entry.ts";
 import { RecordScanner } from "./forward/record_scanner.ts";
 import {
   ForwardChunks,
@@ -20,6 +18,7 @@ import {
   releaseInput,
   type ZipInput,
 } from "./input.ts";
+import { BaseArchive } from "./listing.ts";
 import { Fetcher } from "./random/fetching/fetcher.ts";
 import type { RawDirectory } from "./random/find_directory.ts";
 import { RandomStore } from "./random/random_store.ts";
@@ -85,39 +84,12 @@ async function bufferWholeInput({ chunks, source }: OpenedInput, context: ReadCo
 
 const Archive = /* @__PURE__ */ (() => {
   // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
-  return class Archive implements ZipArchive {
-    readonly comment: string;
+  return class Archive extends BaseArchive<ZipEntry> implements ZipArchive {
     #store: RandomStore;
-    #entries: ZipEntry[] | undefined;
-    /** What `get` has given before `entries` was asked for, so that an entry stays one object. */
-    #given = new Map<number, ZipEntry>();
 
     constructor(store: RandomStore) {
-      this.comment = store.list.comment;
+      super(store);
       this.#store = store;
-    }
-
-    get entries(): readonly ZipEntry[] {
-      if (this.#entries) return this.#entries;
-      const store = this.#store;
-      const entries = new Array(store.list.count);
-      for (let i = 0; i < entries.length; i++) entries[i] = store.entry(i);
-      for (const [index, entry] of this.#given) entries[index] = entry;
-      this.#entries = entries;
-      return entries;
-    }
-
-    get(name: string): ZipEntry | undefined {
-      checkNoOptions("get an entry", arguments[1]);
-      const index = typeof name === "string" ? this.#store.list.names.find(name) : -1;
-      if (index < 0) return;
-      if (this.#entries) return this.#entries[index];
-      if (!this.#given.has(index)) this.#given.set(index, this.#store.entry(index));
-      return this.#given.get(index);
-    }
-
-    [Symbol.iterator](): Iterator<ZipEntry> {
-      return this.entries[Symbol.iterator]();
     }
 
     close(): Promise<void> {
@@ -127,10 +99,6 @@ const Archive = /* @__PURE__ */ (() => {
 
     [asyncDispose](): Promise<void> {
       return this.close();
-    }
-
-    [INSPECT](): object {
-      return { entries: this.entries, comment: this.comment };
     }
   };
 })();

@@ -86,7 +86,7 @@ export function limitHints(): Hints {
   return Object.fromEntries(Object.keys(defaultLimits()).map((key) => [key, `write limits: { ${key}: … }`]));
 }
 
-export function checkReadOptions(options: ReadOptions): ReadOptions {
+export function checkReadOptions(options: ReadOptions | undefined): ReadOptions {
   return checkOptions(READ_ARCHIVE, options, READ_RULES, {
     ...limitHints(),
     "headers fetch retries timeout": "httpSource() takes it",
@@ -131,6 +131,13 @@ export abstract class ReadState {
   checkLimit(key: keyof Limits, value: number, entry?: string): void {
     if (value <= this.limits[key]) return;
     throw limitError(key, this.limits[key], `${value} is more than`, entry);
+  }
+
+  /** Throws if one call is to hold too many bytes of an entry. `advice` says how to read it otherwise. */
+  checkFitsInMemory(entry: string, length: number, advice = "use stream()"): void {
+    const { maxMemorySize } = this.limits;
+    if (length <= maxMemorySize) return;
+    throw limitError("maxMemorySize", maxMemorySize, `${advice}, since ${length} bytes are more than`, entry);
   }
 
   /** Throws if `size` bytes of content are too many to come of `stored` bytes. */

@@ -67,7 +67,25 @@ export interface StreamedEntry {
   rawStream(): ReadableStream<Uint8Array<ArrayBuffer>>;
   /** The bytes of `rawStream`, whole. */
   rawBytes(): Promise<Blob>;
+  /** Its main fields as a plain object, which is what `JSON.stringify` shows. */
+  toJSON(): EntryJson;
 }
+
+/** The main fields of an entry, as plain data. */
+export type EntryJson = Pick<
+  StreamedEntry,
+  | "name"
+  | "size"
+  | "compressedSize"
+  | "crc32"
+  | "lastModified"
+  | "directory"
+  | "mode"
+  | "symlink"
+  | "comment"
+  | "compressionMethod"
+  | "encrypted"
+>;
 
 /** An entry that is read by random access: in any order, at once, and more than once. */
 export interface ZipEntry extends StreamedEntry {
@@ -123,9 +141,15 @@ export interface ZipArchive extends Iterable<ZipEntry>, AsyncDisposableIfKnown {
    * The entry with this name. Failing that, the one with the same path, as `./a/b` and `a\b` have that of `a/b`, or
    * with the same path in another Unicode form. Of several, the last.
    */
-  get(name: string): ZipEntry | undefined;
+  get(name: string, options?: GetOptions): ZipEntry | undefined;
   /** Fails every read in progress and closes the source. The entries cannot be read afterwards. */
   close(): Promise<void>;
+}
+
+/** Options of an archive's `get`. */
+export interface GetOptions {
+  /** If no entry has the name, finds one that differs only in case, as the parts of an Office file may. */
+  ignoreCase?: boolean;
 }
 
 /** Bounds on what an archive may make the reader do. Going past one is a `limit` error. */

@@ -52,7 +52,7 @@ const EARLIEST_REAL_DATE = 631_152_000_000;
 export function entryResponse(entry: StreamedEntry, options: EntryResponseOptions = {}): Response {
   const action = "serve an entry";
   const origin = entry && originOf(entry);
-  if (!origin) throw usageError(action, "it must come from read() or open()");
+  if (!origin || origin.readNow) throw usageError(action, "it must come from read() or open()");
   const rules = { request: OBJECT, gzip: "boolean", trusted: "boolean", headers: OBJECT } as const;
   const { request, gzip, trusted, headers } = checkOptions(action, options, rules);
   checkRequest(request, action);
@@ -84,7 +84,7 @@ export function entryResponse(entry: StreamedEntry, options: EntryResponseOption
   const hasRandomAccess = !origin.claim;
   if (isStoredAsIs(origin.header) && hasRandomAccess) {
     content.streamRange = (offset, end) => (entry as ZipEntry).rawStream({ offset, length: end - offset });
-  } else if (origin.seemsSeekable()) {
+  } else if (origin.seemsSeekable!()) {
     // The answer cannot wait for a read. If there is no index after all, the range is still right, only slower.
     content.streamRange = (start, end) => (entry as ZipEntry).slice(start, end).stream();
   }

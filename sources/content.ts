@@ -22,6 +22,11 @@ interface Labels {
   /** All of it, if it is in memory, or is a Blob. */
   bytes?: Uint8Array;
   blob?: Blob;
+  /** All of it, if it is a file on disk. */
+  file?: Content;
+  /** The time and the permissions of a file. */
+  lastModified?: number;
+  mode?: number;
   /** Set for a Response, with its status. */
   status?: number;
   /** The file or the object that a Response or an R2 object is a version of. */
@@ -63,12 +68,16 @@ interface Holder extends Partial<Pick<Response, "ok" | "status" | "headers" | "u
   range?: Partial<ByteRange>;
 }
 
+/** The key under which a `fileSource` has its `Content`. */
+export const FILE_CONTENT: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip content");
+
 /** Gives nothing for a value that is not content. */
 export function contentOf(value: unknown, subject: Subject): Content | undefined {
   const bytes = toBytes(value);
   if (bytes) return bytesContent(bytes);
   if (typeof value !== "object" || !value) return;
   if (isBlob(value)) return blobContent(value);
+  if (FILE_CONTENT in value) return value[FILE_CONTENT] as Content;
   if (isAsyncSequence(value)) return singleUse({}, () => value);
   const holder: Holder = value;
   // By shape, since frameworks and polyfills bring their own `Response`.
@@ -97,9 +106,12 @@ export function bytesContent(bytes: Uint8Array): Content {
 function blobContent(blob: Blob): Content {
   // A pipe on Bun has no size.
   const size = Number.isFinite(blob.size) ? blob.size : undefined;
+  // A file is known by its name, since Bun gives every Blob a `lastModified`, and its files are no `File`.
+  const { name, lastModified } = blob as Partial<File>;
   return {
     size,
     blob,
+    lastModified: typeof name === "string" ? lastModified : undefined,
     reopens: size !== undefined,
     takesRanges: true,
     open(range) {
@@ -112,7 +124,7 @@ function blobContent(blob: Blob): Content {
   };
 }
 
-function singleUse(labels: Labels, take: () => Sequence<unknown>): Content {
+export function singleUse(labels: Labels, take: () => Sequence<unknown>): Content {
   const open = (): Body => {
     const sequence = take();
     return { ...labels, chunks: () => sequence };
@@ -259,18 +271,24 @@ export async function readBlob(blob: Blob, start: number, end: number): Promise<
 /** The bytes of a Blob, or of a range of it. */
 function blobChunks(blob: Blob, start = 0, end = blob.size): Chunks | ReadableStream<Uint8Array> {
   const isPart = start > 0 || end < blob.size;
-  return !isPart && mayOutrunSize(blob) ? blob.stream() : readBlocks(blob, start, end);
+  return !isPart && mayOutrunSize(blob) ? blob.stream() : readBlocks(readerOf(blob), start, end);
 }
 
 /** The stream of a Blob, or of anything else that has `stream()`. */
 export function openStream(holder: { stream(): ReadableStream<Uint8Array> }): ReadableStream<Uint8Array> {
   if (!isBlob(holder) || mayOutrunSize(holder)) return holder.stream();
-  return streamOf(() => readBlocks(holder, 0, holder.size));
+  return streamOf(() => readBlocks(readerOf(holder), 0, holder.size));
+}
+
+type ReadRange = (start: number, end: number) => Promise<Uint8Array>;
+
+function readerOf(blob: Blob): ReadRange {
+  return (start, end) => readBlob(blob, start, end);
 }
 
 /** Each block is read while the one before it is used. */
-async function* readBlocks(blob: Blob, start: number, end: number): Chunks {
-  const readBlock = (at: number) => at < end ? readBlob(blob, at, Math.min(at + BLOCK_SIZE, end)) : undefined;
+export async function* readBlocks(read: ReadRange, start: number, end: number): Chunks {
+  const readBlock = (at: number) => at < end ? read(at, Math.min(at + BLOCK_SIZE, end)) : undefined;
   let coming = readBlock(start);
   for (let next = start + BLOCK_SIZE; coming; next += BLOCK_SIZE) {
     const block = await coming;

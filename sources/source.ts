@@ -37,6 +37,14 @@ export interface Source {
   sequential?(): ReadableStream<Uint8Array>;
 }
 
+/** What `fileSource` gives. It is an archive to read, or the `data` of an entry to write. */
+export interface FileSource extends Source {
+  /** The file's time, in milliseconds since 1970. */
+  readonly lastModified: number;
+  /** The file's Unix permission bits. Windows has none. */
+  readonly mode: number | undefined;
+}
+
 /** The part of `Blob` that random access needs. */
 export interface FileLike {
   /** The length in bytes. Anything but a finite number means that it can only be read forward. */

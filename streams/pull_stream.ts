@@ -117,7 +117,7 @@ export function producerOf<T>(
 }
 
 /** Gives chunks that the caller may keep. */
-export async function* copyChunks(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Bytes> {
+export async function* copyChunks(chunks: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Bytes> {
   for await (const chunk of chunks) yield chunk.slice();
 }
 

@@ -25,6 +25,7 @@ interface NodeStream {
  */
 export function deferFailure(source: unknown): void {
   if (isPromise(source)) source.then(deferFailure, noop);
+  else if (isOldNodeStream(source)) watchOldStream(source);
   else if (isAsyncSequence(source)) (source as NodeStream).on?.("error", noop);
 }
 
@@ -42,9 +43,16 @@ export function discard(source: unknown, reason?: unknown): void {
 /** Streams and iterators that a `SequenceReader` has taken. They cannot be asked whether they are used up. */
 const taken = /* @__PURE__ */ new WeakSet<object>();
 
+/** An iterator or a Node stream gives its values once. Any other iterable starts again each time. */
+export function markAsTaken<T extends object>(source: T): T {
+  if ("next" in source || "destroy" in source || "pipe" in source) taken.add(source);
+  return source;
+}
+
 /** Whether reading it would give nothing, because it has been read or cancelled before. */
 export function isUsedUp(source: object): boolean {
-  return taken.has(source) || (source as NodeStream).readableEnded === true;
+  return taken.has(source) || (source as NodeStream).readableEnded === true ||
+    isOldNodeStream(source) && source._readableState.endEmitted;
 }
 
 /** A Node stream's iterator waits for its next chunk before it lets go, so the stream is destroyed first. */
@@ -80,11 +88,11 @@ export class SequenceReader<T> {
       this.#stop = (reason) => reader.cancel(reason);
       this.#release = () => reader.releaseLock();
     } else {
-      const iterator = (source as AsyncIterable<T>)[Symbol.asyncIterator]?.() ??
-        (source as Iterable<T>)[Symbol.iterator]();
-      // An iterator or a Node stream gives its values once. Any other iterable starts again each time.
-      const isSingleUse = iterator as unknown === source || "destroy" in source;
-      if (isSingleUse) taken.add(source);
+      markAsTaken(source);
+      const iterator = isOldNodeStream(source)
+        ? oldStreamChunks<T>(source)
+        : (source as AsyncIterable<T>)[Symbol.asyncIterator]?.() ??
+          (source as Iterable<T>)[Symbol.iterator]();
       this.#next = () => iterator.next();
       this.#stop = () => {
         destroyNodeStream(source as NodeStream);
@@ -147,11 +155,70 @@ export class SequenceReader<T> {
 /** Anything that gives values one after another. */
 export type Sequence<T> = ReadableStream<T> | AsyncIterable<T> | Iterable<T>;
 
-/** Whether a value is a stream or an async iterable. */
+/** Whether a value is a stream of the web or of Node, or an async iterable. */
 export function isAsyncSequence(
   value: unknown,
 ): value is ReadableStream<Uint8Array> | AsyncIterable<Uint8Array> {
-  return isStream(value) || !!(value as AsyncIterable<unknown> | undefined)?.[Symbol.asyncIterator];
+  return isStream(value) || !!(value as AsyncIterable<unknown> | undefined)?.[Symbol.asyncIterator] ||
+    isOldNodeStream(value);
+}
+
+// The streams of readable-stream 2, which JSZip and many other packages still give, cannot be iterated.
+
+interface OldNodeStream {
+  on(event: string, listener: (error?: unknown) => void): unknown;
+  read(): unknown;
+  destroyed?: boolean;
+  _readableState: { ended: boolean; endEmitted: boolean };
+}
+
+function isOldNodeStream(value: unknown): value is OldNodeStream {
+  return !!(value as OldNodeStream | undefined)?._readableState &&
+    !(Symbol.asyncIterator in (value as object));
+}
+
+/** Such a stream does not remember its error, or that it has closed. */
+interface OldStreamEvents {
+  failure?: { error: unknown };
+  isClosed?: boolean;
+  onEvent(): void;
+}
+
+const watched = /* @__PURE__ */ new WeakMap<OldNodeStream, OldStreamEvents>();
+
+function watchOldStream(stream: OldNodeStream): OldStreamEvents {
+  if (watched.has(stream)) return watched.get(stream)!;
+  const events: OldStreamEvents = { onEvent: noop };
+  watched.set(stream, events);
+  stream.on("error", (error) => {
+    events.failure ??= { error };
+    events.onEvent();
+  });
+  stream.on("close", () => {
+    events.isClosed = true;
+    events.onEvent();
+  });
+  return events;
+}
+
+async function* oldStreamChunks<T>(stream: OldNodeStream): AsyncGenerator<T> {
+  const events = watchOldStream(stream);
+  stream.on("readable", () => events.onEvent());
+  for (;;) {
+    if (events.failure) throw events.failure.error;
+    if (stream._readableState.endEmitted) return;
+    // `destroy` ends the stream as if it were whole.
+    const isCut = stream.destroyed || events.isClosed && !stream._readableState.ended;
+    if (isCut) throw new Error("the stream was closed before its end");
+    const chunk = stream.read();
+    if (chunk !== null) yield chunk as T;
+    else if (stream._readableState.ended) return;
+    else {
+      await new Promise<void>((resolve) => {
+        events.onEvent = resolve;
+      });
+    }
+  }
 }
 
 // On workerd, bytes are taken in large pieces.

@@ -5,6 +5,7 @@
 // it where it does not move during work, as on Cloudflare Workers.
 import { isBrowser, isDeno, isWorkerd } from "./runtime.ts";
 import { noop } from "./stop.ts";
+import { succeedsWithin } from "./waiting.ts";
 
 /** Rough nanoseconds for a byte. `slow` is for the ciphers and the rarer methods. */
 const COST = { copy: 1, inflate: 3, deflate: 10, slow: 30 };
@@ -53,7 +54,7 @@ export class WorkBudget {
     return new Promise((resolve, reject) => {
       // Callers that pause in the same microtask, as under `Promise.all`, share a queue. A later caller gets a
       // new queue, since it may belong to another request.
-      if (!this.#newWaiters.length) queueMicrotask(() => this.#resumeInOrder(this.#newWaiters.splice(0)));
+      if (!this.#newWaiters.length) inMicrotask(() => this.#resumeInOrder(this.#newWaiters.splice(0)));
       this.#newWaiters.push({ resolve, reject });
     });
   }
@@ -79,12 +80,12 @@ export class WorkBudget {
     this.#startTime = time;
     this.#lastTime = time;
     // On workerd, whoever pauses starts a timer of its own, since this one may be another request's.
-    if (!isWorkerd()) this.#comingTurn = this.#renewAfterTurn();
+    if (!isWorkerd()) this.#comingTurn = this.#renewAfter(yieldToEventLoop());
   }
 
-  async #renewAfterTurn(): Promise<void> {
+  async #renewAfter(turn: Promise<void>): Promise<void> {
     const turns = this.#turns;
-    await yieldToEventLoop();
+    await turn;
     // One turn renews the budget once, however many have waited for it.
     if (turns !== this.#turns) return;
     this.#turns++;
@@ -96,7 +97,7 @@ export class WorkBudget {
 
   async #resumeInOrder(waiters: Waiter[]): Promise<void> {
     for (const { resolve, reject } of waiters) {
-      while (this.#usedUp) await (this.#comingTurn ?? this.#renewAfterTurn());
+      while (this.#usedUp) await this.#renewAfter(despiteFakeTimers(this.#comingTurn ?? yieldToEventLoop()));
       try {
         this.#checkAbort();
         resolve();
@@ -119,7 +120,7 @@ export class WorkBudget {
 // leaves a timer behind, but ignores the timeout of a signal. On Deno, a listener makes that timeout keep the
 // process alive, as a timer does.
 
-// These are taken when the module loads, so that a test which fakes timers does not stop the work.
+// These are taken when the module loads, so that a test which fakes timers later does not stop the work.
 const startTimer = /* @__PURE__ */ (() => setTimeout)();
 const denoTimeout = /* @__PURE__ */ (() => isDeno() ? AbortSignal.timeout.bind(AbortSignal) : undefined)();
 
@@ -127,15 +128,28 @@ const denoTimeout = /* @__PURE__ */ (() => isDeno() ? AbortSignal.timeout.bind(A
 function yieldToEventLoop(): Promise<void> {
   return new Promise((resolve) => {
     if (isBrowser() && globalThis.MessageChannel) return afterMessage(resolve);
-    if (denoTimeout) return denoTimeout(1).addEventListener("abort", () => resolve());
     try {
+      if (denoTimeout) denoTimeout(1).addEventListener("abort", () => resolve());
       // On workerd the clock moves only with timers and I/O, so with a delay of 0 no other timer would come due.
-      startTimer(resolve, 1);
+      else startTimer(resolve, 1);
     } catch {
       // workerd allows no timer while a module loads, and nothing else is waiting then.
       resolve();
     }
   });
+}
+
+/** A turn never comes if it was asked of a test's fake timers. So the timers of this moment can end the wait too. */
+async function despiteFakeTimers(turn: Promise<void>): Promise<void> {
+  // Jest, Vitest, Sinon and Bun mark theirs. Those run only when the test says so, and need no turn.
+  const { clock, _isMockFunction } = setTimeout as { clock?: unknown; _isMockFunction?: boolean };
+  if (clock || _isMockFunction) return;
+  await succeedsWithin(turn, 1).catch(noop);
+}
+
+/** Jest fakes `queueMicrotask`, but cannot fake a promise. */
+export function inMicrotask(call: () => unknown): void {
+  Promise.resolve().then(call);
 }
 
 function afterMessage(resolve: () => void): void {

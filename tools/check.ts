@@ -45,7 +45,7 @@ const CHECKS: Record<string, () => string[] | Promise<string[]>> = {
   "types": () => deno(["check", ...sourceFiles()]),
   "doc": () => deno(["doc", "--lint", ...entryPoints]),
   "publish": () => deno(["publish", "--dry-run", "--allow-dirty"], checkPublishedFiles),
-  "web-only": async () => [...await webOnly(), ...await webOnly("browser.ts")],
+  "web-only": async () => (await Promise.all(["mod.ts", "sync.ts", "browser.ts"].map(webOnly))).flat(),
   "wasm": () => staleKernels(),
   "layers": () => layers(),
   "links": () => brokenLinks(),

@@ -5,7 +5,7 @@
 // `RecordWriter` puts its records and data into `Output`, which makes everything wait for whoever reads the archive.
 // plan/ uses the same parts to make any range of an archive on demand, and editing/ to put entries between the
 // records of another archive.
-import { loadKernels } from "../codecs/engine.ts";
+import { loadKernels } from "../codecs/loading.ts";
 import type { Encryptor } from "../crypto/cipher.ts";
 import { concat } from "../format/bytes.ts";
 import { AES, ENCRYPTED } from "../format/constants.ts";
@@ -72,7 +72,7 @@ export class ArchiveWriter {
     if (this.#lacksPassword) throw usageError(WRITE_ARCHIVE, NO_PASSWORD);
   }
 
-  /** Resolves when the output is first read, and the kernels have loaded. */
+  /** Resolves when the output first wants bytes, and the kernels have loaded. */
   async ready(): Promise<void> {
     await this.output.drain();
     await loadKernels(this.settings.options.engine);
@@ -183,7 +183,7 @@ export class ArchiveWriter {
   #tryWriteAtOnce(encoder: ContentEncoder): boolean {
     const { content: { bytes }, password } = encoder.entry;
     const isSmall = bytes && bytes.length <= SMALL_STREAM;
-    const isDue = !this.#queue.length && this.output.demand === "waiting";
+    const isDue = !this.#queue.length && this.output.wantsMore;
     if (!isSmall || !isDue || password || this.settings.options.pool) return false;
     const content = encoder.start();
     if (content instanceof Promise) return false;

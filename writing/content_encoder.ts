@@ -4,7 +4,7 @@
 // If not, the rest is streamed, or copied as another archive stored it. The writer then encrypts the result.
 import { crc32 } from "../codecs/crc32.ts";
 import { compressSegment, isLeftStored, type Segment, SEGMENT_SIZE } from "../codecs/deflate/segment.ts";
-import { deflatesNatively } from "../codecs/engine.ts";
+import { deflatesNatively } from "../codecs/loading.ts";
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
 import { HAS_DESCRIPTOR } from "../format/constants.ts";
 import { usageError } from "../format/options.ts";
@@ -16,16 +16,17 @@ import { deferFailure, discard, isUsedUp, type Sequence } from "../streams/seque
 import { noop, Stop } from "../streams/stop.ts";
 import type { Work, WorkBudget } from "../streams/work_budget.ts";
 import {
-  checkCrc,
   checkSize,
+  copySizesAndCrc,
   isReadWhole,
   isRereadable,
   type PreparedEntry,
   setContent,
+  setSizeAndCrc,
   SMALL_STREAM,
 } from "./entry.ts";
 import { callSource, collectContentInputs, ContentReader, currentContent } from "./entry_content.ts";
-import { setTime } from "./fields.ts";
+import { setModeOfContent, setTime } from "./fields.ts";
 import type { Output } from "./output.ts";
 import {
   chooseMethod,
@@ -102,7 +103,7 @@ export class ContentEncoder {
     try {
       const { content: { bytes }, engine } = this.entry;
       if (bytes && bytes.length <= SEGMENT_SIZE) {
-        this.#setSizeAndCrc(bytes.length, crc32(bytes, 0, engine));
+        setSizeAndCrc(this.entry, bytes.length, crc32(bytes, 0, engine));
         this.#content = this.#encodeWhole(bytes);
       } else this.#content = this.#readAndEncode();
     } catch (error) {
@@ -188,7 +189,7 @@ export class ContentEncoder {
   /** Opens a function, a promise or a stream. Afterwards the content is bytes or a Blob, or there is a reader. */
   async #open(): Promise<void> {
     const { entry } = this;
-    const { bytes, blob, chunks } = await entry.content.open();
+    const { bytes, blob, file, chunks } = await entry.content.open();
     if (bytes) {
       // The next entry's function may refill the same buffer before this one is written.
       setContent(entry, bytesContent(this.#settings.options.prefetch ? bytes.slice() : bytes));
@@ -197,6 +198,11 @@ export class ContentEncoder {
       setContent(entry, contentOf(blob, entry)!);
       setTime(entry, this.#settings);
     } else {
+      if (file) {
+        setContent(entry, file);
+        setTime(entry, this.#settings);
+        setModeOfContent(entry);
+      }
       const sequence = chunks();
       collectInputs(this.#inputs, sequence);
       // A used stream ends at once, and would pass for an empty file. With a declared size, the size check catches it.
@@ -227,7 +233,7 @@ export class ContentEncoder {
       crc = crc32(piece, crc, this.entry.engine);
       await this.#spendBudget(piece.length, "copy");
     }
-    this.#setSizeAndCrc(bytes.length, crc);
+    setSizeAndCrc(this.entry, bytes.length, crc);
   }
 
   #encodeWhole(bytes: Uint8Array): EncodedContent | Promise<EncodedContent> {
@@ -288,7 +294,7 @@ export class ContentEncoder {
     fields.flags |= HAS_DESCRIPTOR;
     const takeOverCrc = () => {
       this.#computesCrc = false;
-      return (crc: number) => this.#setSizeAndCrc(this.#taken, crc);
+      return (crc: number) => setSizeAndCrc(this.entry, this.#taken, crc);
     };
     const input = this.#readAndCheck(head, "deflate");
     return { chunks: deflateChunks(input, entry, this.#settings.options, takeOverCrc), owned: true };
@@ -327,7 +333,7 @@ export class ContentEncoder {
           yield piece;
         }
       }
-      if (this.#computesCrc) this.#setSizeAndCrc(this.#taken, crc);
+      if (this.#computesCrc) setSizeAndCrc(this.entry, this.#taken, crc);
     } catch (error) {
       this.sourceFailed = true;
       throw error;
@@ -350,29 +356,11 @@ export class ContentEncoder {
     copySizesAndCrc(this.entry);
   }
 
-  // Steps that several kinds of content share.
-
-  /** Records what all of the content turned out to be, and compares that with what was declared. */
-  #setSizeAndCrc(size: number, crc: number): void {
-    const { entry } = this;
-    entry.fields.size = size;
-    entry.fields.crc32 = crc;
-    checkSize(entry, size);
-    checkCrc(entry, crc);
-  }
-
   /** Throws if the entry has been cancelled. */
   #spendBudget(length: number, work: Work): Promise<void> | undefined {
     this.#stop.throwIfFired();
     return this.#budget.spend(length, work);
   }
-}
-
-function copySizesAndCrc({ fields, origin }: PreparedEntry): void {
-  const { header } = origin!;
-  fields.crc32 = header.crc32;
-  fields.size = header.size;
-  fields.compressedSize = header.compressedSize;
 }
 
 /** Passes on the second encoding of an entry, and fails unless it has the `sums` of the first, as its header says. */

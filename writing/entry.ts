@@ -85,7 +85,8 @@ export function isEncrypted({ password, fields }: PreparedEntry): boolean {
 
 /** Whether its content can be read a second time. A function of the caller's is called only once. */
 export function isRereadable({ init, data, content, origin }: PreparedEntry): boolean {
-  return content.reopens && (!!content.blob || data === undefined && !!(origin ?? findCurrentOf(init)));
+  return content.reopens &&
+    (!!(content.blob ?? content.file) || data === undefined && !!(origin ?? findCurrentOf(init)));
 }
 
 /** Whether the content is known to be read whole before its header is written. */
@@ -95,7 +96,7 @@ export function isReadWhole({ content: { bytes, blob }, size = Infinity }: Prepa
 
 /** Some libraries give a CRC as a signed number. */
 const MIN_SIGNED_CRC = -0x8000_0000;
-const FORMS = "a string, bytes, a Blob, a Response or a stream";
+const FORMS = "a string, bytes, a Blob, a Response, a stream or an iterable";
 const EMPTY_HINT = 'for an empty file, give `data: ""`';
 
 export function checkHasNoContent({ init, action }: NamedEntry, data: unknown): void {
@@ -150,6 +151,22 @@ export function noContentError(entry: NamedEntry, data: unknown): TypeError {
   const found = keys.length ? `, only ${keys.map(quote).join(", ")}` : "";
   const spreadHint = "a spread copies no content, so give a File as `data`, or assign `entry.name`";
   return usageError(action, `it has no content${found}; the key is \`data\` (${EMPTY_HINT}; ${spreadHint})`);
+}
+
+/** Records what all of the content turned out to be, and compares that with what was declared. */
+export function setSizeAndCrc(entry: PreparedEntry, size: number, crc32: number): void {
+  entry.fields.size = size;
+  entry.fields.crc32 = crc32;
+  checkSize(entry, size);
+  checkCrc(entry, crc32);
+}
+
+/** For an entry that is copied as it is stored. */
+export function copySizesAndCrc({ fields, origin }: PreparedEntry): void {
+  const { header } = origin!;
+  fields.crc32 = header.crc32;
+  fields.size = header.size;
+  fields.compressedSize = header.compressedSize;
 }
 
 /** Compares the real size with the declared one. With `isPartial`, more bytes may follow. */

@@ -1,7 +1,7 @@
-// The content of an entry to write. Beside all that `contentOf` knows, it can be a function, a promise, the entry's
-// own `stream`, or the data of an entry from a reader.
-import { asBytes, type ByteRange, concat, EMPTY, encodeText } from "../format/bytes.ts";
-import { usageError } from "../format/options.ts";
+// The content of an entry to write. Beside all that `contentOf` knows, it can be a function, a promise, rows, the
+// entry's own `stream`, or the data of an entry from a reader.
+import { asBytes, ByteBuilder, type ByteRange, concat, EMPTY, encodeText } from "../format/bytes.ts";
+import { isSequence, usageError } from "../format/options.ts";
 import {
   collectInputs,
   type CurrentContent,
@@ -11,8 +11,9 @@ import {
 } from "../format/origin.ts";
 import { isThenable } from "../format/steps.ts";
 import { sourceError, writeError } from "../format/zip_error.ts";
-import { type Body, type Content, contentOf, isBlob, openStream } from "../sources/content.ts";
-import { type Sequence, SequenceReader } from "../streams/sequence.ts";
+import { type Body, type Content, contentOf, isBlob, openStream, singleUse } from "../sources/content.ts";
+import { copyChunks } from "../streams/pull_stream.ts";
+import { isAsyncSequence, markAsTaken, type Sequence, SequenceReader } from "../streams/sequence.ts";
 import {
   type FindContent,
   type NamedEntry,
@@ -20,6 +21,7 @@ import {
   type PreparedEntry,
   SMALL_STREAM,
 } from "./entry.ts";
+import { splitIntoPieces } from "./segments.ts";
 
 const SURROGATE_MASK = 0xfc00;
 const HIGH_SURROGATE = 0xd800;
@@ -45,12 +47,17 @@ export const findContent: FindContent = (entry, data, { failures }) => {
       open: () => openCalled(entry, () => data.call(entry.init), maySkip),
     };
   }
-  if (!isThenable(data)) return contentOf(data, entry);
+  if (!isThenable(data)) return givenContent(data, entry);
   return { reopens: false, takesRanges: false, open: () => openCalled(entry, () => data, maySkip) };
 };
 
+function givenContent(value: unknown, entry: NamedEntry): Content | undefined {
+  return contentOf(value, entry) ?? (isSequence(value) ? singleUse({}, () => value) : undefined);
+}
+
 function ownContent(entry: NamedEntry, maySkip: boolean): Content | undefined {
   const { origin, raw } = entry;
+  if (origin?.readNow) return heldContent(entry);
   const holder = (): ContentHolder => entry.init as unknown as ContentHolder;
   const { stream, slice } = holder();
   if (typeof stream !== "function") return;
@@ -70,6 +77,14 @@ function ownContent(entry: NamedEntry, maySkip: boolean): Content | undefined {
   return { reopens: !origin?.claim, takesRanges, open };
 }
 
+/** The content of an entry of `openSync`. Its stored bytes go as a stream, so that they are not taken for content. */
+function heldContent(entry: NamedEntry): Content {
+  const { origin, raw } = entry;
+  const read = (): unknown =>
+    raw ? copyChunks(splitIntoPieces(origin!.readNow!(true))) : origin!.readNow!(false);
+  return { reopens: true, takesRanges: false, open: () => openCalled(entry, read) };
+}
+
 /** A file on disk is taken as it is at its turn, and not as it was listed. */
 export function currentContent(entry: PreparedEntry, findCurrent: FindCurrent): Content {
   let file: CurrentContent | undefined;
@@ -83,7 +98,7 @@ export function currentContent(entry: PreparedEntry, findCurrent: FindCurrent): 
 
 async function openCalled(entry: NamedEntry, call: () => unknown, maySkip = false): Promise<Body> {
   const value = await callSource(entry, call);
-  const content = contentOf(value, entry);
+  const content = givenContent(value, entry);
   if (content) return content.open();
   // An object store answers a missing key with null, so that can be skipped as a 404 can.
   if (maySkip && (value === null || value === undefined)) {
@@ -114,7 +129,8 @@ export class ContentReader extends SequenceReader<unknown> {
   #halfCharacter = "";
 
   constructor(chunks: Sequence<unknown>, { action, name, size }: PreparedEntry) {
-    super(chunks, (cause) => sourceError(action, cause, { entry: name }), size !== undefined);
+    const joined = isAsyncSequence(chunks) ? chunks : joinRows(chunks as Iterable<unknown>);
+    super(joined, (cause) => sourceError(action, cause, { entry: name }), size !== undefined);
     this.#action = action;
   }
 
@@ -145,4 +161,28 @@ export class ContentReader extends SequenceReader<unknown> {
     if (!this.#halfCharacter) return bytes;
     return concat([this.#encode("\ufffd"), bytes]);
   }
+}
+
+/** Shorter rows are joined into chunks of about this size. */
+const JOINED_ROWS_SIZE = 32_768; // 32 KiB
+
+/** A promise for each row would cost far more than the row. The rows of a plain iterable come with no wait. */
+function* joinRows(rows: Iterable<unknown>): Generator<unknown> {
+  const joined = new ByteBuilder();
+  let text = "";
+  const take = (): unknown => {
+    const chunk = text || joined.take();
+    text = "";
+    return chunk;
+  };
+  for (const row of markAsTaken(rows)) {
+    const isText = typeof row === "string";
+    if (isText ? joined.length : text) yield take();
+    const bytes = isText ? undefined : asBytes(row);
+    if (isText) text += row;
+    else if (bytes && bytes.length < JOINED_ROWS_SIZE) joined.put(bytes);
+    else yield* [take(), row];
+    if (text.length + joined.length >= JOINED_ROWS_SIZE) yield take();
+  }
+  yield take();
 }

@@ -39,7 +39,6 @@ import { type EntryFields, nameBytes } from "../format/records.ts";
 import { writeError } from "../format/zip_error.ts";
 import { type PreparedEntry, VERSION_2_0 } from "./entry.ts";
 import { encodeHeaderText, type Settings } from "./settings.ts";
-import type { EntryInit } from "./types.ts";
 
 /** Brings a name that the caller made into the form of APPNOTE 4.4.17. The root folder's is `""`. */
 export function cleanNewName(given: string, keepsBackslashes: boolean): string {
@@ -89,7 +88,7 @@ const ISO_DATE =
 export function setTime(entry: PreparedEntry, settings: Settings): void {
   const { init, fields, origin } = entry;
   const { reproducible } = settings.options;
-  const given = init.lastModified ?? timeOfFile(entry.content.blob);
+  const given = init.lastModified ?? entry.content.lastModified;
   // A DOS time has no zone, so it would come out differently in each if it were converted and back.
   entry.keepsTime = !!origin && given === readTime(origin.header);
   fields.modified = undefined;
@@ -108,11 +107,6 @@ export function setTime(entry: PreparedEntry, settings: Settings): void {
   entry.ownTime = isOwn ? time : undefined;
   fields.dosTime = isFixed ? FIRST_DOS_TIME : settings.toDosTime(time);
   if (!entry.isMimetype && !entry.hasGivenTimeField) fields.modified = Math.floor(time / 1000);
-}
-
-/** A file is known by its name, since Bun gives every Blob a `lastModified`, and its files are no `File`. */
-function timeOfFile(blob: Partial<File> | undefined): number | undefined {
-  return typeof blob?.name === "string" ? blob.lastModified : undefined;
 }
 
 /**
@@ -187,18 +181,27 @@ export function setCentralFields(entry: PreparedEntry): void {
   const isMarkedFolder = !!entry.origin && entry.data === undefined && init.directory &&
     !entry.name.endsWith("/");
   const directory = entry.directory || !!isMarkedFolder;
-  // The upper half is for Unix, and the low byte for MS-DOS.
-  fields.attributes = chooseTypeAndMode(init, directory) * 0x10000 + (directory ? DOS_DIRECTORY : 0);
-  fields.host = UNIX_HOST;
+  setAttributes(entry, directory);
   const keptComment = findKeptComment(entry);
   fields.comment = keptComment ?? encodeHeaderText(action, "comment", init.comment);
   if (entry.origin) keepExtraFieldsAndHost(entry, !!keptComment);
   checkExtraLength(entry);
 }
 
-function chooseTypeAndMode(init: EntryInit, directory: boolean): number {
+/** For a file on disk that is known only at its turn. A name in a code page keeps its host, by which tools read it. */
+export function setModeOfContent(entry: PreparedEntry): void {
+  if (entry.content.mode !== undefined && !hasUnmarkedName(entry)) setAttributes(entry, false);
+}
+
+function setAttributes(entry: PreparedEntry, directory: boolean): void {
+  // The upper half is for Unix, and the low byte for MS-DOS.
+  entry.fields.attributes = chooseTypeAndMode(entry, directory) * 0x10000 + (directory ? DOS_DIRECTORY : 0);
+  entry.fields.host = UNIX_HOST;
+}
+
+function chooseTypeAndMode({ init, content }: PreparedEntry, directory: boolean): number {
   const isLink = init.linkTarget !== undefined || (init as { symlink?: unknown }).symlink === true;
-  const mode = init.mode && init.mode & ALL_MODE_BITS;
+  const mode = init.mode === undefined ? content.mode : init.mode & ALL_MODE_BITS;
   if (directory) return TYPE_DIRECTORY | (mode ?? 0o755);
   return isLink ? TYPE_SYMLINK | (mode ?? 0o777) : TYPE_FILE | (mode ?? 0o644);
 }

@@ -1,9 +1,11 @@
-import { ByteBuilder, type Bytes } from "../format/bytes.ts";
+import { ByteBuilder, type Bytes, concat } from "../format/bytes.ts";
+import { usageError } from "../format/options.ts";
 import { type Input, markInputs, withInputs } from "../format/origin.ts";
 import { BufferPool, lendChunks } from "../streams/lending.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
 import { Stop } from "../streams/stop.ts";
 import type { RecordOutput } from "./record_writer.ts";
+import type { ZipStream } from "./types.ts";
 
 /** Small writes are merged into chunks of about this size. */
 const CHUNK_SIZE = 65_536; // 64 KiB
@@ -13,7 +15,7 @@ type Demand = "unread" | "waiting" | "met";
 
 /** The stream of an archive's bytes. It merges small writes, and holds the writer back until more is read. */
 export class Output implements RecordOutput {
-  readonly readable: ReadableStream<Bytes>;
+  readonly readable: ZipStream;
   /** Records are written straight into this. Call `flushSoon` or `drain` afterwards. */
   readonly buffer: ByteBuilder = new ByteBuilder();
   /** What the archive is made from. Each chunk is marked with it. */
@@ -22,6 +24,9 @@ export class Output implements RecordOutput {
   readonly stop: Stop = new Stop();
   readonly pool: BufferPool = new BufferPool();
   demand: Demand = "unread";
+  /** How many bytes it takes before anybody reads. */
+  headStart = 0;
+  #isClosed = false;
   #controller!: ReadableStreamDefaultController<Bytes>;
   #sentBytes = 0;
   #leaveSignal: () => void;
@@ -30,7 +35,7 @@ export class Output implements RecordOutput {
 
   constructor(signal: AbortSignal | undefined, inputs: Set<Input> = new Set()) {
     this.inputs = inputs;
-    this.readable = withAsyncIteration(
+    const stream = withAsyncIteration(
       new ReadableStream<Bytes>({
         start: (controller) => {
           this.#controller = controller;
@@ -42,6 +47,10 @@ export class Output implements RecordOutput {
         cancel: (reason) => this.stop.fire(reason),
       }, { highWaterMark: 0 }),
     );
+    this.readable = Object.defineProperties(stream as ZipStream, {
+      bytes: asMethod(async () => concat(await this.#readAll())),
+      blob: asMethod(async () => new Blob(await this.#readAll(), { type: "application/zip" })),
+    });
     withInputs(this.readable, inputs);
     lendChunks(this.readable, this.pool);
     this.#leaveSignal = new Stop(signal).onFire((reason) => this.stop.fire(reason));
@@ -51,6 +60,11 @@ export class Output implements RecordOutput {
   /** How many bytes have been written. */
   get offset(): number {
     return this.#sentBytes + this.buffer.length;
+  }
+
+  /** Whether the writer may go on. */
+  get wantsMore(): boolean {
+    return this.demand === "waiting" || this.demand === "unread" && this.offset < this.headStart;
   }
 
   /** Writes bytes. Unless they are `owned`, they are copied, since a source may reuse its buffer. */
@@ -75,10 +89,10 @@ export class Output implements RecordOutput {
     }
   }
 
-  /** Calls `flushSoon`, and returns a promise to await unless a read is already waiting. */
+  /** Calls `flushSoon`, and returns a promise to await unless more is wanted already. */
   drain(): Promise<void> | undefined {
     this.flushSoon();
-    if (this.demand === "waiting") return;
+    if (this.wantsMore) return;
     return new Promise<void>((resolve) => {
       this.#resumeWriter = resolve;
     }).then(() => this.drain());
@@ -89,10 +103,24 @@ export class Output implements RecordOutput {
     clearTimeout(this.#flushTimer);
     this.#leaveSignal();
     this.#controller.close();
+    this.#isClosed = true;
+  }
+
+  async #readAll(): Promise<Bytes[]> {
+    const chunks = [];
+    let length = 0;
+    for await (const chunk of this.readable) {
+      chunks.push(chunk);
+      length += chunk.length;
+    }
+    // What is left of a stream that has been read or cancelled is no archive.
+    if (this.#isClosed && length === this.#sentBytes) return chunks;
+    throw usageError("collect the archive", "its stream has been read or cancelled already");
   }
 
   #fail(reason: unknown): void {
     this.#leaveSignal();
+    this.headStart = 0;
     if (this.demand === "waiting") this.demand = "met";
     clearTimeout(this.#flushTimer);
     this.#controller.error(reason);
@@ -106,8 +134,12 @@ export class Output implements RecordOutput {
   #send(chunk: Bytes): void {
     this.stop.throwIfFired();
     this.#sentBytes += chunk.length;
-    this.demand = "met";
+    if (this.demand === "waiting") this.demand = "met";
     markInputs(chunk, this.inputs);
     this.#controller.enqueue(chunk);
   }
+}
+
+function asMethod(value: () => unknown): PropertyDescriptor {
+  return { value, writable: true, configurable: true };
 }

@@ -2,6 +2,7 @@ import type { Segment } from "../codecs/deflate/segment.ts";
 import type { Engine } from "../codecs/engine.ts";
 import type { ExtraField } from "../format/extra_fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
+import type { FileSource } from "../sources/source.ts";
 
 export type { ExtraField, Segment };
 
@@ -24,6 +25,8 @@ export type EntryData =
   | ReadableStream<Uint8Array>
   | ReadableStream<string>
   | AsyncIterable<ArrayBufferView | ArrayBuffer | string>
+  | Iterable<ArrayBufferView | ArrayBuffer | string>
+  | FileSource
   | { readonly body: ReadableStream<Uint8Array> | AsyncIterable<Uint8Array | string> | null };
 
 /** An entry to write. A `File`, and an entry from `read` or `open`, are accepted as they are. */
@@ -43,14 +46,14 @@ export interface EntryInit {
   crc32?: number;
   /**
    * Milliseconds, a `Date` or an ISO 8601 date, kept to the second. The default is the date of `data` if that is
-   * a `File`, and otherwise now, or 1980-01-01 with `reproducible`.
+   * a `File` or a `fileSource`, and otherwise now, or 1980-01-01 with `reproducible`.
    */
   lastModified?: number | Date | string;
   /** Makes a directory, as a name that ends in `/` does. */
   directory?: boolean;
   /** The entry's comment. */
   comment?: string;
-  /** Unix permission bits. The default is `0o644`, or `0o755` for a directory. */
+  /** Unix permission bits. The default is that of a `fileSource`, or else `0o644`, or `0o755` for a directory. */
   mode?: number;
   /** Makes a symbolic link to this path. */
   linkTarget?: string;
@@ -69,6 +72,14 @@ export interface EntryInit {
    * entry from a reader are not taken: `edit` keeps them.
    */
   extraFields?: readonly ExtraField[];
+}
+
+/** The bytes of an archive, as they are made. It can be read once, as a stream or by one of its two methods. */
+export interface ZipStream extends ReadableStream<Uint8Array<ArrayBuffer>> {
+  /** The whole archive, in memory. */
+  bytes(): Promise<Uint8Array<ArrayBuffer>>;
+  /** The whole archive, in memory, with the type `application/zip`. */
+  blob(): Promise<Blob>;
 }
 
 /** How far a writer has come. */

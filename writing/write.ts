@@ -6,7 +6,7 @@ import { Stop } from "../streams/stop.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import type { ContentEncoder } from "./content_encoder.ts";
 import { collectContentInputs } from "./entry_content.ts";
-import type { EntryInit, WriteOptions } from "./types.ts";
+import type { EntryInit, WriteOptions, ZipStream } from "./types.ts";
 
 /**
  * Makes an archive of some entries. Nothing is opened until the result is read, and each source is opened
@@ -17,15 +17,15 @@ import type { EntryInit, WriteOptions } from "./types.ts";
  * import assert from "node:assert/strict";
  * import { open, write } from "@zipgo/zip";
  *
- * const bytes = write([{ name: "hello.txt", data: "Hello" }, new File(["{}"], "data.json")]);
- * const archive = await open(await new Response(bytes).blob());
+ * const blob = await write([{ name: "hello.txt", data: "Hello" }, new File(["{}"], "data.json")]).blob();
+ * const archive = await open(blob);
  * assert.equal(await archive.get("hello.txt")?.text(), "Hello");
  * ```
  */
 export function write(
   entries: Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
   options: WriteOptions = {},
-): ReadableStream<Uint8Array<ArrayBuffer>> {
+): ZipStream {
   return startWriter(entries, options, async (writer, input) => {
     for (let step; !(step = await input.next()).done;) await writer.add(writer.accept(step.value));
     await writer.finish();
@@ -38,7 +38,7 @@ export function startWriter(
   options: WriteOptions,
   work: (writer: ArchiveWriter, input: SequenceReader<EntryInit>) => Promise<void>,
   onFailure?: (reason: unknown) => void,
-): ReadableStream<Uint8Array<ArrayBuffer>> {
+): ZipStream {
   if (!isSequence(entries)) {
     throw usageError(WRITE_ARCHIVE, "entries must be an iterable or a ReadableStream");
   }
@@ -86,9 +86,13 @@ function* findOpenSources(entries: Sequence<EntryInit>): Generator<unknown> {
   }
 }
 
+/** So much of an archive is made before anybody reads it, for code that adds all its entries first. */
+const HEAD_START = 8_388_608; // 8 MiB
+
 /**
  * {@linkcode write} as a transform: entries go into `writable`, and the archive comes out of `readable`.
- * A write resolves once its entry has been written, so do not await it before `readable` is being read.
+ * A write resolves once its entry has been written. The first 8 MiB of the archive wait in memory if nothing reads
+ * `readable` yet. Beyond that, a write waits for the reader.
  *
  * @example
  * ```ts
@@ -97,22 +101,24 @@ function* findOpenSources(entries: Sequence<EntryInit>): Generator<unknown> {
  *
  * const { readable, writable } = new ZipWriter();
  * const writer = writable.getWriter();
- * writer.write(new File(["Hello"], "hello.txt"));
- * writer.close();
+ * const collecting = readable.blob();
+ * await writer.write(new File(["Hello"], "hello.txt"));
+ * await writer.close();
  *
- * const archive = await open(await new Response(readable).blob());
+ * const archive = await open(await collecting);
  * assert.equal(archive.entries[0].name, "hello.txt");
  * ```
  */
 export class ZipWriter {
   /** The bytes of the archive. Cancelling it errors `writable` and cancels every open source. */
-  readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
+  readonly readable: ZipStream;
   /** Takes the entries. Closing it ends the archive; aborting it errors `readable`. */
   readonly writable: WritableStream<EntryInit>;
 
   /** Throws a `TypeError` or `RangeError` if an option is wrong. */
   constructor(options: WriteOptions = {}) {
     const writer = new ArchiveWriter(options);
+    writer.output.headStart = HEAD_START;
     const failOnError = async (work: () => Promise<void>): Promise<void> => {
       try {
         await work();

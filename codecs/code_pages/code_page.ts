@@ -3,7 +3,7 @@
 // In a bundle for a page or a Worker, this `TextDecoder` is the runtime's own. Elsewhere it is one that follows the
 // WHATWG Encoding Standard, which Node's does not. The standard has no DOS page but 866, so the others are ours.
 import { TextDecoder } from "@exodus/bytes/encoding-browser.js";
-import { CP437_UPPER_HALF } from "../../format/names.ts";
+import { CP437_UPPER_HALF, dosPage } from "../../format/names.ts";
 import { UPPER_HALVES } from "./dos_pages.ts";
 
 const LINE_FEED = 10;
@@ -24,10 +24,7 @@ export interface CodePage {
 /** The page with a name that `codePageName` gave. */
 export function codePage(name: string): CodePage {
   const upperHalf = name === "cp437" ? CP437_UPPER_HALF : UPPER_HALVES[name];
-  if (upperHalf) {
-    const characterOf = (byte: number): string => upperHalf[byte - 128] ?? String.fromCharCode(byte);
-    return { name, decode: (bytes) => Array.from(bytes, characterOf).join("") };
-  }
+  if (upperHalf) return { name, ...dosPage(upperHalf) };
   // A decoder that is used again can carry half a character over into the next name, as Chromium's does.
   return { name, decode: (bytes) => new TextDecoder(name).decode(bytes) };
 }

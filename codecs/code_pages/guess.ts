@@ -3,7 +3,7 @@
 // Each candidate, which is a page and a language, reads every word. A `WordModel` says how surprising the result is in
 // that language, going by languages.ts. The least surprising reading wins.
 import { latin1 } from "../../format/bytes.ts";
-import type { LegacyEncoding } from "../../format/names.ts";
+import { type LegacyEncoding, UNNATURAL_IN_CP437 } from "../../format/names.ts";
 import { type CodePage, codePage, codesBetween, decodeEach } from "./code_page.ts";
 import * as languages from "./languages.ts";
 
@@ -17,8 +17,6 @@ const MIXTURE_BITS = 8;
 /** No page has a byte below `@` inside a character, so words can be cut there before the page is known. */
 const WORD = /[@-\xff]+/g;
 const NOT_ASCII = /[^\0-\x7f]/;
-/** What CP437 has in place of other pages' letters: lines, blocks and mathematical signs. */
-const UNNATURAL_IN_CP437 = /[\xa9\xaa\xb0-\xe0\xe2-\xe5\xe7-\xf0\xf2-\xf5\xf7\xf9\xfb\xfc\xfe]/;
 
 export interface Guess {
   /** The page to use. Without one, names are read as CP437. */

@@ -1,4 +1,4 @@
-// Compiles the kernels of assembly/, and moves bytes in and out of their memory. Loaded on first use.
+// Compiles the kernels of assembly/, and moves bytes in and out of their memory. Only sync/ imports it at once.
 // No other file may name WebAssembly, and only engine.ts decides whether this one is used.
 //
 // It shares no code with the rest of the library. A bundler could put that code into the app's entry, and an entry

@@ -59,7 +59,7 @@ export class Arrivals {
     for (const { entry, path } of this.#arrivals) {
       const { name, lastModified } = entry;
       const listed = listedHeader(entry);
-      originOf(entry)!.correctName(text.name(listed));
+      originOf(entry)!.correctName!(text.name(listed));
       entry.lastModified = readTime(listed);
       await extraction.runStep(entry, () => {
         const isMisnamed = pathOf(entry.name) !== pathOf(name);
@@ -159,7 +159,7 @@ class Spool {
     const start = this.#length;
     const end = await this.#append(entry);
     this.#length = end ?? start;
-    originOf(entry)!.restore(() => {
+    originOf(entry)!.restore!(() => {
       if (end === undefined) throw this.#fullError(entry);
       return this.#read(start, end);
     });

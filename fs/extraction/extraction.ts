@@ -57,7 +57,7 @@ export class Extraction {
       if (wantsName && !wantsName(entry.name)) continue;
       if (filter && !checkAnswer("extract", "filter", entry.name, await filter(entry))) continue;
       try {
-        originOf(entry)?.countSize();
+        originOf(entry)?.countSize?.();
         wanted.push(entry);
       } catch (error) {
         if (!concernsOneEntry(error)) throw error;

@@ -12,7 +12,7 @@ import {
 } from "../../format/records.ts";
 import type { ZipError } from "../../format/zip_error.ts";
 import { copyChunks, type Producer } from "../../streams/pull_stream.ts";
-import { ContentDecoder, countQuickContent } from "../content.ts";
+import { ContentDecoder, countQuickContent, isQuick } from "../content.ts";
 import type { ReadContext } from "../context.ts";
 import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
 import { isPlain, quickContent, warnOfSpareBytes } from "../entry_checks.ts";
@@ -120,6 +120,7 @@ export class EntryData implements EntryStore {
     const { bytes, at, available } = this.#input;
     if (available < header.compressedSize) return;
     context.countAgainstLimits(this.entry.name, header.size, 0);
+    if (!isQuick(header)) return;
     const content = quickContent(bytes.subarray(at, at + header.compressedSize), header, context);
     if (content) this.#acceptQuick(content, header.compressedSize);
     return countQuickContent(content, header, context.budget);

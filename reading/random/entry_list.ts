@@ -55,6 +55,13 @@ export class EntryList {
     this.marks = new Uint8Array(positions.length);
   }
 
+  /** The same entries, for a reader that counts and warns by itself. */
+  copyFor(state: ReadState): EntryList {
+    const copy = new EntryList(this.directories, this.bytes, this.positions, this.offsets, state);
+    copy.bounds = this.bounds;
+    return copy;
+  }
+
   /** The last archive's. */
   get comment(): string {
     return this.state.text.unmarked(this.directories.at(-1)!.comment);
@@ -175,6 +182,7 @@ class Names {
   #searchCount = 0;
   /** The entries whose names are spelt otherwise than as their paths, and than as those in Unicode's composed form. */
   #respelt: { byPath: Spellings; byComposed: Spellings } | undefined;
+  #byCapitals: Spellings | undefined;
 
   constructor(bytes: Uint8Array, positions: Uint32Array, decoder: HeaderTextDecoder) {
     this.#bytes = bytes;
@@ -199,9 +207,9 @@ class Names {
 
   /**
    * The number of the last entry with this name, or else with its path, or -1. macOS stores `é` as `e` and an accent,
-   * so at last the Unicode form may differ too.
+   * so next the Unicode form may differ too, and at last the case.
    */
-  find(name: string): number {
+  find(name: string, ignoresCase = false): number {
     const index = this.#findExactly(name);
     if (index >= 0) return index;
     const { byPath, byComposed } = this.#listRespelt();
@@ -209,7 +217,15 @@ class Names {
       Math.max(form === name ? -1 : this.#findExactly(form), others.get(form) ?? -1);
     const path = pathOf(name);
     const withPath = findAs(path, byPath);
-    return withPath >= 0 ? withPath : findAs(path.normalize(), byComposed);
+    const withCase = withPath >= 0 ? withPath : findAs(path.normalize(), byComposed);
+    return withCase < 0 && ignoresCase ? this.#findInAnyCase(name) : withCase;
+  }
+
+  #findInAnyCase(name: string): number {
+    // Capitals, since the small form of a Greek sigma depends on its place.
+    const fold = (name: string): string => pathOf(name).toUpperCase().normalize();
+    this.#byCapitals ??= new Map(Array.from(this.#positions, (_, index) => [fold(this.get(index)), index]));
+    return this.#byCapitals.get(fold(name)) ?? -1;
   }
 
   #listRespelt(): { byPath: Spellings; byComposed: Spellings } {

@@ -152,14 +152,17 @@ export class EntrySpan {
     if (forwardSlashes(localName) !== forwardSlashes(this.name)) warn(`is named ${quote(localName)}`);
   }
 
-  /** `quickContent`, from all the bytes of the span. */
-  quickContent(bytes: Uint8Array): Bytes | undefined {
+  /**
+   * The content, from all the bytes of the span, if `decode` gives it. By default that is so for a sound entry in a
+   * usual form.
+   */
+  contentIn(bytes: Uint8Array, decode = quickContent): Bytes | undefined {
     const { state } = this;
     const dataStart = this.measureLocalHeader(bytes, 0);
     const local = readHeader(bytes, 0, false);
     const header = this.checkLocalHeader(local);
     const dataEnd = dataStart + header.compressedSize;
-    const content = quickContent(bytes.subarray(dataStart, dataEnd), header, state);
+    const content = decode(bytes.subarray(dataStart, dataEnd), header, state);
     if (!content) return;
     // The warnings come only now, since without content the long way gives them.
     this.warnOfLocalHeader(local);

@@ -1,17 +1,18 @@
 // The fields and the bodies of the entries that are read by random access.
-import { inflatesNatively } from "../../codecs/engine.ts";
+import { inflatesNatively } from "../../codecs/loading.ts";
 import type { ByteRange, Bytes } from "../../format/bytes.ts";
 import { DEFLATE, LOCAL_LENGTH } from "../../format/constants.ts";
-import { hasContent, type Header, readHeader } from "../../format/records.ts";
+import { readHeader } from "../../format/records.ts";
 import { quote, type ZipError } from "../../format/zip_error.ts";
 import { copyChunks, type Producer } from "../../streams/pull_stream.ts";
 import { noop, Stop } from "../../streams/stop.ts";
-import { ContentDecoder, countQuickContent } from "../content.ts";
+import { ContentDecoder, countQuickContent, isQuick } from "../content.ts";
 import type { ReadContext } from "../context.ts";
 import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
 import { isPlain } from "../entry_checks.ts";
 import type { EntryRead, StoredChunks } from "../entry_read.ts";
 import { InputBuffer } from "../input_buffer.ts";
+import { ListStore } from "../listing.ts";
 import { warnOfUnlistedEntry } from "../state.ts";
 import type { StreamedEntry, ZipEntry } from "../types.ts";
 import type { EntryList } from "./entry_list.ts";
@@ -22,42 +23,19 @@ import type { BodyAccess } from "./slicing/landmarks.ts";
 type Chunks = AsyncGenerator<Bytes>;
 
 /** It joins an `EntryList`, which decides, to a `Fetcher`, which gets the bytes. */
-export class RandomStore implements EntryStore {
+export class RandomStore extends ListStore<ZipEntry> implements EntryStore {
   readonly forward = false;
-  readonly sized = true;
-  readonly list: EntryList;
   readonly fetcher: Fetcher;
   readonly context: ReadContext;
 
   constructor(list: EntryList, fetcher: Fetcher) {
-    this.list = list;
+    super(list);
     this.fetcher = fetcher;
     this.context = fetcher.context;
   }
 
-  /** A new object each time. */
   entry(index: number): ZipEntry {
     return new Entry(this, index, this.list.size(index)) as ZipEntry;
-  }
-
-  header(index: number): Header {
-    return this.list.header(index);
-  }
-
-  central(index: number): Header {
-    return this.list.header(index);
-  }
-
-  name(index: number): string {
-    return this.list.names.get(index);
-  }
-
-  hasContent(index: number): boolean {
-    return hasContent(this.list.header(index));
-  }
-
-  offset(index: number): number {
-    return this.list.offsets[index];
   }
 
   countOnce(index: number): void {
@@ -67,11 +45,13 @@ export class RandomStore implements EntryStore {
   quickBytes(index: number): Bytes | undefined | Promise<Bytes | undefined> {
     const { list, fetcher, context: { stop, budget } } = this;
     const span = list.span(index);
-    if (!fetcher.cache.canHold(span.end - span.start) || usesNativeInflater(span)) return;
+    if (!fetcher.cache.canHold(span.end - span.start) || !isQuick(span.central) || usesNativeInflater(span)) {
+      return;
+    }
     stop.throwIfFired();
     this.countOnce(index);
     const decode = (bytes: Uint8Array): Bytes | undefined =>
-      countQuickContent(span.quickContent(bytes), span.central, budget);
+      countQuickContent(span.contentIn(bytes), span.central, budget);
     const decodeWithinBudget = (bytes: Uint8Array): Bytes | undefined | Promise<Bytes | undefined> =>
       budget.pauseIfDue()?.then(() => decode(bytes)) ?? decode(bytes);
     const bytes = fetcher.get(span.start, span.end, list.bounds);

@@ -1,7 +1,7 @@
 // deno task fuzz [MINUTES] [SEED]: checks the suite's properties at length, and also watches for hangs and for
 // large allocations. A failure prints the seed that repeats it.
 import fc from "fast-check";
-import { loadKernels } from "../../codecs/engine.ts";
+import { loadKernels } from "../../codecs/loading.ts";
 import { editsLikeAMap, editSurvivesDamage } from "../support/edit_properties.ts";
 import { enginesDeflateAlike, enginesInflateAlike, enginesSumAlike } from "../support/engine_properties.ts";
 import {

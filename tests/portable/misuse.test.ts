@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { edit, httpSource, open, plan, read, write, zipResponse } from "../../mod.ts";
+import { openSync } from "../../sync.ts";
 import { zip } from "../support/archives.ts";
 import { collect } from "../support/data.ts";
 
@@ -50,7 +51,7 @@ describe("a near miss", () => {
 
   it("with an edit names the input, or `put`", async () => {
     const bytes = await zip(ENTRIES);
-    await assert.rejects(collect(edit(await open(bytes), {})), misuse(/what it was opened from/));
+    await assert.rejects(collect(edit(openSync(bytes), {})), misuse(/what it was opened from/));
     assert.throws(() => edit(bytes, { put: ENTRIES[0] }), misuse(/put must be a list of entries/));
   });
 

@@ -86,7 +86,7 @@ describe("options", () => {
 
   it("are refused by the calls that take none", async () => {
     const archive = await open(ARCHIVE);
-    await misuse(() => archive.get("A", { ignoreCase: true }), /takes no options/);
+    await misuse(() => archive.get("A", { ignorecase: true }), /did you mean `ignoreCase`/);
     await misuse(() => archive.get("a").text("base64"), /decode bytes\(\)/);
     await misuse(() => archive.get("a").stream({ offset: 0, length: 1 }), /use slice\(\)/);
     await misuse(() => zipgo.splitSource([ARCHIVE], { limits: {} }), /give them to read\(\)/);

@@ -13,7 +13,7 @@ type Layers = string[][];
 /** The root files are above all of these. */
 const LIBRARY_LAYERS: Layers = [
   ["cli/"],
-  ["fs/", "browser/", "parallel/"],
+  ["fs/", "browser/", "parallel/", "sync/"],
   ["serving/", "editing/"],
   ["reading/", "writing/"],
   ["sources/", "sinks/"],

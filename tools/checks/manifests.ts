@@ -40,6 +40,13 @@ export function manifests(root = "."): string[] {
         conditionsFor(file),
       ]),
     ),
+    // For TypeScript under `module: commonjs`, which does not read `exports`.
+    typesVersions: {
+      "*": Object.fromEntries(
+        Object.entries<string>(deno.exports).filter(([subpath]) => subpath !== ".")
+          .map(([subpath, file]) => [subpath.slice("./".length), [conditionsFor(file).types]]),
+      ),
+    },
     dependencies: Object.fromEntries(
       Object.entries<string>(deno.imports)
         .filter(([name]) => isImported(name))

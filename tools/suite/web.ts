@@ -16,7 +16,7 @@ function bundleSuite({ files, timeout }: RunOptions, refusesKernels: boolean, re
   const contents = `
     import { runFile } from "node:test";
     // At the top, as in a real Worker: workerd compiles the kernels only while it starts.
-    import "./codecs/engine.ts";
+    import "./codecs/loading.ts";
     const loaders = { ${loaders.join(",")} };
     const run = (file) => runFile(file, loaders[file], ${timeout});
     ${rest}`;

@@ -1,5 +1,6 @@
 // Makes one range of a planned archive.
-import { type Engine, loadKernels } from "../../codecs/engine.ts";
+import type { Engine } from "../../codecs/engine.ts";
+import { loadKernels } from "../../codecs/loading.ts";
 import { ByteBuilder, type ByteRange, type Bytes, lowerBound } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/constants.ts";
 import { CRC_AT, writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/records.ts";

@@ -48,7 +48,9 @@ export class Fetcher {
   #keptBatch: Scheduler | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(source: Source, context: ReadContext) {
+  /** A source that is `borrowed` is left for its owner to close. */
+  constructor(source: Source, context: ReadContext, use: "owned" | "borrowed" = "owned") {
+    if (use === "borrowed") this.#closing = Promise.resolve();
     const { maxBufferedBytes } = context.limits;
     this.source = source;
     this.context = context;

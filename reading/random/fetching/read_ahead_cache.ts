@@ -1,6 +1,7 @@
 import { lowerBound, MiB } from "../../../format/bytes.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
 import { noop } from "../../../streams/stop.ts";
+import { inMicrotask } from "../../../streams/work_budget.ts";
 import type { Scheduler } from "./scheduler.ts";
 
 /** An entry up to this long, with its headers, is fetched whole. A longer one is streamed. */
@@ -77,7 +78,7 @@ export class ReadAheadCache {
       if (!this.#pending.has(batch)) {
         this.#pending.set(batch, []);
         // Waiting for a microtask lets reads that are asked for together, as by `Promise.all`, share requests.
-        queueMicrotask(() => this.#fetchPending(batch));
+        inMicrotask(() => this.#fetchPending(batch));
       }
       this.#pending.get(batch)!.push({ start, end, bounds, resolve });
     });

@@ -13,6 +13,7 @@ import { archiveError, inputError, type ZipError } from "../../../format/zip_err
 import type { Source } from "../../../sources/source.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
 import { Stop } from "../../../streams/stop.ts";
+import { inMicrotask } from "../../../streams/work_budget.ts";
 
 /** A Cloudflare Worker may have six connections open for each request, and needs some for itself. */
 const MAX_OPEN = 4;
@@ -247,7 +248,7 @@ export class Scheduler {
 
   /** Not at once, so that an abort stops all the queued calls before any of them is started. */
   #advanceSoon(): void {
-    queueMicrotask(() => this.#advance());
+    inMicrotask(() => this.#advance());
   }
 
   #advance(): void {
