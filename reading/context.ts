@@ -1,5 +1,5 @@
 // What a reader that can wait has beside its `ReadState`: a stop, a budget, and code pages that load on first use.
-import { Guesser } from "../codecs/code_pages/guess.ts";
+import type { Guesser } from "../codecs/code_pages/guess.ts";
 import { crc32 } from "../codecs/crc32.ts";
 import { CP437, HeaderTextDecoder } from "../format/names.ts";
 import type { Input } from "../format/origin.ts";
