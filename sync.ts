@@ -19,9 +19,8 @@
  *
  * @module
  */
-export { openSync } from "./sync/open_sync.ts";
-export { writeSync } from "./sync/write_sync.ts";
-export { editSync } from "./sync/edit_sync.ts";
+export { openSync } from "./sync/reading.ts";
+export { editSync, writeSync } from "./sync/writing.ts";
 export type * from "./sync/types.ts";
 export type { EntryJson, GetOptions, Limits, ReadProgress } from "./reading/types.ts";
 export type { Compression, ExtraField, WriteProgress } from "./writing/types.ts";

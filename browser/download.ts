@@ -2,8 +2,8 @@
 //
 // `download` checks the source, and `copyBlocks` copies it to a `Destination`. That is the file that the user picks, in
 // save_dialog.ts, or else the browser's downloads, in downloads_folder.ts, with staging.ts for large files.
+import { isThenable } from "../format/bytes.ts";
 import { checkOptions, type Rules, SIGNAL } from "../format/options.ts";
-import { isThenable } from "../format/steps.ts";
 import { quote, safeCause, sourceError } from "../format/zip_error.ts";
 import { type Body, contentOf, isBlob, openStream } from "../sources/content.ts";
 import {

@@ -1,8 +1,8 @@
 // The commands and their flags, and the parser of a command line.
 import { parseArgs } from "node:util";
+import { codePageName } from "../format/names.ts";
 import { quote } from "../format/zip_error.ts";
 import { MODES } from "../fs/extraction/entry_placer.ts";
-import { codePageName } from "../reading/code_pages.ts";
 import type { Limits } from "../reading/types.ts";
 
 /** The arguments are wrong. Any other error is a failure to do what they ask for. */

@@ -2,7 +2,7 @@
 import { closeSync, openSync } from "node:fs";
 import { isatty, ReadStream } from "node:tty";
 import { u32 } from "../format/bytes.ts";
-import { END, END_LENGTH, LOCATOR_LENGTH, TAIL_LENGTH, ZIP64_LOCATOR } from "../format/constants.ts";
+import { END, END_LENGTH, LOCATOR_LENGTH, TAIL_LENGTH, ZIP64_LOCATOR } from "../format/fields.ts";
 import { readEnd, readLocator } from "../format/records.ts";
 import { archiveError, quote, type ZipError } from "../format/zip_error.ts";
 import { openFileSource } from "../fs/file_source.ts";

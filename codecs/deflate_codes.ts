@@ -3,12 +3,14 @@
 // Both keep the symbols of three codes in one array: the literal/length code from 0, the distance code from
 // DISTANCES_START, and from HEADER_START the code-length code, in which a dynamic header describes the
 // others.
+//
+// The WebAssembly kernels are compiled with the constants of this file, so those must be plain numbers.
 
 export const DISTANCES_START = 288;
 /** The number of literal/length and distance symbols together. */
 export const BLOCK_SYMBOLS = 320;
 export const HEADER_START = BLOCK_SYMBOLS;
-export const ALL_SYMBOLS = /* @__PURE__ */ (() => HEADER_START + 19)();
+export const ALL_SYMBOLS = 339;
 
 // The types of block (3.2.3).
 export const STORED_BLOCK = 0;
@@ -51,3 +53,28 @@ export function nextCode(code: number, length: number): number {
   const highestZero = 1 << 31 - Math.clz32(code ^ (1 << length) - 1);
   return code & highestZero - 1 | highestZero;
 }
+
+// Why decoding has stopped, and in which phase.
+
+/** The only reason that is falsy. */
+export const FINISHED = 0;
+export const NEEDS_INPUT = 1;
+export const OUTPUT_FULL = 2;
+
+// Faults in the data. inflate/inflater.ts has their wording.
+export const FIRST_FAULT = 3;
+export const INVALID_BLOCK_TYPE = 3;
+export const INVALID_STORED_LENGTH = 4;
+export const TOO_MANY_SYMBOLS = 5;
+export const INVALID_HEADER_CODE = 6;
+export const INVALID_REPEAT = 7;
+export const NO_END_OF_BLOCK = 8;
+export const INVALID_LITERAL_LENGTHS = 9;
+export const INVALID_DISTANCE_LENGTHS = 10;
+export const INVALID_LENGTH_CODE = 11;
+export const INVALID_DISTANCE_CODE = 12;
+export const DISTANCE_TOO_FAR = 13;
+
+export const AT_HEADER = 0;
+export const IN_STORED = 1;
+export const IN_CODES = 2;

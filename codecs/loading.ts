@@ -2,10 +2,11 @@
 // the runtime's own compression streams.
 import { isBrowser, isBun, isWorkerd } from "../streams/runtime.ts";
 import { noop } from "../streams/stop.ts";
-import { type Engine, offerKernels } from "./engine.ts";
+import { compilesAtStart, type Engine, offerKernels } from "./engine.ts";
 
 /** On workerd this starts with the Worker. A bundler drops it along with `loadKernels`. */
-let loading: Promise<void> | undefined = /* @__PURE__ */ (() => isWorkerd() ? importKernels() : undefined)();
+let loading: Promise<void> | undefined =
+  /* @__PURE__ */ (() => compilesAtStart() ? importKernels() : undefined)();
 let isSettled = false;
 
 /** Where `import()` fails, the TypeScript does the work. */

@@ -1,6 +1,6 @@
 // Traditional PKWARE encryption (APPNOTE 6.1). It is weak, and it has no check of its own beyond one byte.
 import { type Bytes, EMPTY } from "../format/bytes.ts";
-import { HAS_DESCRIPTOR } from "../format/constants.ts";
+import { HAS_DESCRIPTOR } from "../format/fields.ts";
 import type { Header } from "../format/records.ts";
 import { type Encryptor, readHeaderThenPieces, wrongPasswordFault } from "./cipher.ts";
 

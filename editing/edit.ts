@@ -5,16 +5,15 @@
 // new entries between them. Only the headers of entries that are renamed or must be aligned again are written anew, and
 // the directory. None of these does any I/O: that is all in this file.
 import type { CodePage } from "../codecs/code_pages/code_page.ts";
-import { type ByteBuilder, concat, EMPTY, MiB } from "../format/bytes.ts";
-import { AES } from "../format/constants.ts";
+import { type ByteBuilder, concat, EMPTY, isThenable, type MaybePromise, MiB } from "../format/bytes.ts";
+import { AES } from "../format/fields.ts";
 import { type HeaderTextDecoder, isUtf8 } from "../format/names.ts";
 import { collectInputs, withInputs } from "../format/origin.ts";
-import { isThenable, type MaybePromise } from "../format/steps.ts";
 import { isDamage, writeError, ZipError } from "../format/zip_error.ts";
 import { CodePageChooser, ReadContext } from "../reading/context.ts";
 import { checkOrAbandon, prepareRead, type ZipInput } from "../reading/input.ts";
-import { BaseArchive } from "../reading/listing.ts";
 import { listEntries, openForRandomAccess } from "../reading/open.ts";
+import { BaseArchive } from "../reading/random/entry_list.ts";
 import { Fetcher } from "../reading/random/fetching/fetcher.ts";
 import { RandomStore } from "../reading/random/random_store.ts";
 import type { ZipArchive, ZipEntry } from "../reading/types.ts";
@@ -43,8 +42,7 @@ import {
 } from "./changes.ts";
 import { copyRun, Editor, type EditOutput } from "./editor.ts";
 import { OldArchive } from "./old_archive.ts";
-import { planEdit } from "./plan_edit.ts";
-import type { EditHost } from "./puts.ts";
+import { type EditHost, planEdit } from "./plan_edit.ts";
 
 /** The most of the input that is copied at a time. */
 const BLOCK_SIZE = 4_194_304; // 4 MiB

@@ -1,21 +1,43 @@
 // Lays out the result of an edit, from its first byte to its last. An `EditOutput` moves the bytes.
-import type { ByteBuilder } from "../format/bytes.ts";
-import { LOCAL_LENGTH, STORED } from "../format/constants.ts";
-import { readHeader, writeCentralHeader } from "../format/records.ts";
-import { type MaybePromise, resultOf, type Steps } from "../format/steps.ts";
+import {
+  ByteBuilder,
+  type Bytes,
+  concat,
+  Cursor,
+  EMPTY,
+  type MaybePromise,
+  resultOf,
+  type Steps,
+} from "../format/bytes.ts";
+import {
+  ALIGNMENT_FIELD,
+  CENTRAL_HEADER,
+  CENTRAL_LENGTH,
+  findField,
+  listFields,
+  LOCAL_HEADER,
+  LOCAL_LENGTH,
+  makeAlignmentField,
+  makeField,
+  MAX_16,
+  MAX_32,
+  NTFS_FIELD,
+  STORED,
+  TIMESTAMP_FIELD,
+  UNICODE_COMMENT_FIELD,
+  UNICODE_PATH_FIELD,
+  UNIX_HOST,
+  UTF8,
+  writeTimeFields,
+  ZIP64_FIELD,
+} from "../format/fields.ts";
+import { type Header, nameBytes, readHeader, writeCentralHeader, ZIP64_VERSION } from "../format/records.ts";
 import { DataFault, writeError } from "../format/zip_error.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
 import type { PreparedEntry } from "../writing/entry.ts";
+import { type Rewrite, rewriteOf, rewriteOfIndex } from "./changes.ts";
 import type { OldArchive, Run } from "./old_archive.ts";
-import type { EditPlan } from "./plan_edit.ts";
-import type { EditHost } from "./puts.ts";
-import {
-  type Rewrite,
-  rewriteCentralHeader,
-  rewriteLocalHeader,
-  rewriteOf,
-  rewriteOfIndex,
-} from "./rewrite.ts";
+import type { EditHost, EditPlan } from "./plan_edit.ts";
 
 /** Reading past this much that is left out costs less than another request. */
 const MAX_GAP = 262_144; // 256 KiB
@@ -199,4 +221,129 @@ function findFetchEnds(
     next = index;
   }
   return fetchEnds;
+}
+
+// Writes a header that was read once more, with a new place, padding or fields, and with all else as it was.
+
+/** Where each header has its two sizes, which the lengths of its variable parts follow. */
+const SIZES_AT = { local: 18, central: 20 } as const;
+/** A Zip64 field of this length holds an offset, even if the header does not send the reader there. */
+const ZIP64_WITH_OFFSET = 24;
+
+/** The local header for an entry at `offset`. With `alignment`, its data starts at a multiple of that. */
+function rewriteLocalHeader(
+  local: Header,
+  offset: number,
+  rewrite?: Rewrite,
+  alignment?: number,
+): Bytes {
+  const name = rewrite?.name ?? nameBytes(local);
+  // Old padding goes first, so that it does not grow with each edit. zipalign pads with zeros, which read as field 0.
+  const dropped = [...staleFields(rewrite), ...alignment ? [ALIGNMENT_FIELD, 0] : []];
+  const [kept, leftover] = splitExtra(local, dropped);
+  const fields = concat([kept, newFields(rewrite)]);
+  const rest = alignment && !leftover.some(Boolean) ? EMPTY : leftover;
+  const dataAt = offset + LOCAL_LENGTH + name.length + fields.length + rest.length;
+  const extra = concat([fields, alignment ? makeAlignmentField(dataAt, alignment) : EMPTY, rest]);
+  const sizes = new Cursor(local.bytes, local.nameAt - LOCAL_LENGTH + SIZES_AT.local);
+  return new ByteBuilder().u32(LOCAL_HEADER).u16(local.versionNeeded).u16(flagsWith(local, rewrite))
+    .u16(local.method).u32(rewrite?.time?.dosTime ?? local.dosTime).u32(local.crc32).u32(sizes.u32()).u32(
+      sizes.u32(),
+    )
+    .u16(lengthOf("name", name)).u16(lengthOf("extra fields", extra)).put(name).put(extra).take();
+}
+
+/** Writes the central header of an entry that is now at `offset`. */
+function rewriteCentralHeader(
+  out: ByteBuilder,
+  central: Header,
+  offset: number,
+  rewrite?: Rewrite,
+): void {
+  const { bytes, nameAt, extraAt, commentAt, end } = central;
+  const onlyMoves = !rewrite && !central.zip64 && !central.disk && offset < MAX_32;
+  if (onlyMoves) {
+    // The offset is the last four bytes before the name.
+    out.put(bytes.subarray(nameAt - CENTRAL_LENGTH, nameAt - 4)).u32(offset).put(bytes.subarray(nameAt, end));
+    return;
+  }
+  const stored = readStoredNumbers(new Cursor(bytes, nameAt - CENTRAL_LENGTH + SIZES_AT.central));
+  const hasWideOffset = central.zip64 && findField(central, ZIP64_FIELD)!.length >= ZIP64_WITH_OFFSET;
+  const wide = offset >= MAX_32 || stored.offset === MAX_32 || hasWideOffset;
+  const name = rewrite?.name ?? nameBytes(central);
+  const comment = rewrite?.comment ?? bytes.subarray(commentAt, end);
+  let extra = bytes.subarray(extraAt, commentAt);
+  if (wide || rewrite) {
+    const [kept, leftover] = splitExtra(central, [...staleFields(rewrite), ...wide ? [ZIP64_FIELD] : []]);
+    extra = concat([
+      wide ? makeZip64Field(central, offset) : EMPTY,
+      kept,
+      newFields(rewrite),
+      rewrite?.commentField ?? EMPTY,
+      leftover,
+    ]);
+  }
+  const needsLaterVersion = wide && (central.versionNeeded & 0xff) < ZIP64_VERSION;
+  const versionNeeded = needsLaterVersion ? ZIP64_VERSION : central.versionNeeded;
+  const host = rewrite?.attributes === undefined ? central.versionMadeBy >> 8 : UNIX_HOST;
+  out.u32(CENTRAL_HEADER).u8(central.versionMadeBy).u8(host).u16(versionNeeded)
+    .u16(flagsWith(central, rewrite)).u16(central.method).u32(rewrite?.time?.dosTime ?? central.dosTime).u32(
+      central.crc32,
+    )
+    .u32(wide ? MAX_32 : stored.compressedSize).u32(wide ? MAX_32 : stored.size)
+    .u16(lengthOf("name", name)).u16(lengthOf("extra fields", extra)).u16(lengthOf("comment", comment));
+  // The result is never split, so the disk number is 0.
+  out.u16(0).u16(stored.internalAttributes).u32(rewrite?.attributes ?? central.attributes).u32(
+    wide ? MAX_32 : offset,
+  );
+  out.put(name).put(extra).put(comment);
+}
+
+/** The numbers of a central header that a `Header` lacks, or has replaced by those of the Zip64 field. */
+function readStoredNumbers(
+  cursor: Cursor,
+): { compressedSize: number; size: number; internalAttributes: number; offset: number } {
+  const compressedSize = cursor.u32();
+  const size = cursor.u32();
+  cursor.u64(); // Three lengths, and the disk number.
+  const internalAttributes = cursor.u16();
+  cursor.u32(); // External attributes.
+  return { compressedSize, size, internalAttributes, offset: cursor.u32() };
+}
+
+function makeZip64Field({ size, compressedSize }: Header, offset: number): Bytes {
+  return makeField(ZIP64_FIELD, new ByteBuilder().u64(size).u64(compressedSize).u64(offset).take());
+}
+
+/** The fields that repeat a text or a time which has changed. */
+function staleFields({ name, pathField, comment, time }: Rewrite = {}): number[] {
+  return [
+    ...name || pathField ? [UNICODE_PATH_FIELD] : [],
+    ...comment ? [UNICODE_COMMENT_FIELD] : [],
+    ...time ? [TIMESTAMP_FIELD, NTFS_FIELD] : [],
+  ];
+}
+
+/** The fields that both headers gain. */
+function newFields({ pathField = EMPTY, time }: Rewrite = {}): Bytes {
+  const out = new ByteBuilder().put(pathField);
+  writeTimeFields(out, time?.seconds);
+  return out.take();
+}
+
+function flagsWith({ flags }: Header, rewrite: Rewrite | undefined): number {
+  return rewrite?.needsUtf8Flag ? flags | UTF8 : flags;
+}
+
+/** The header's fields but for those with a `dropped` id, and the bytes after them that are no whole field. */
+function splitExtra(header: Header, dropped: number[]): [fields: Bytes, leftover: Uint8Array] {
+  const all = listFields(header);
+  const fieldsEnd = all.reduce((at, { data }) => at + 4 + data.length, header.extraAt);
+  const kept = all.filter(({ id }) => !dropped.includes(id)).map(({ id, data }) => makeField(id, data));
+  return [concat(kept), header.bytes.subarray(fieldsEnd, header.commentAt)];
+}
+
+function lengthOf(what: string, { length }: Uint8Array): number {
+  if (length <= MAX_16) return length;
+  throw new DataFault("limit", `its ${what} would take ${length} bytes, and a header has room for ${MAX_16}`);
 }

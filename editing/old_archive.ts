@@ -1,13 +1,10 @@
 // The archive that is edited, as runs of bytes: what comes before its entries, each entry, and what comes after.
-import { EMPTY, latin1, u32 } from "../format/bytes.ts";
-import { END, HAS_DESCRIPTOR, STORED } from "../format/constants.ts";
-import { statedAlignment } from "../format/extra_fields.ts";
+import { askBytes, EMPTY, inBatches, latin1, type Steps, u32 } from "../format/bytes.ts";
+import { END, HAS_DESCRIPTOR, statedAlignment, STORED } from "../format/fields.ts";
 import { type Header, signaturesIn } from "../format/records.ts";
-import { askBytes, inBatches, type Steps } from "../format/steps.ts";
 import { isDamage, ZipError } from "../format/zip_error.ts";
-import type { EntryList } from "../reading/random/entry_list.ts";
+import type { EntryList, RawDirectory } from "../reading/random/entry_list.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
-import type { RawDirectory } from "../reading/random/find_directory.ts";
 import type { ReadState } from "../reading/state.ts";
 
 /** The last bytes of the block that holds an APK's signatures. */

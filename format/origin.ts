@@ -1,13 +1,6 @@
 // How the writer copies an entry that a reader made, although neither imports the other.
+import { ORIGIN } from "./fields.ts";
 import type { Header } from "./records.ts";
-
-/** A registered symbol, so that it also works between two bundled copies of the library. */
-export const ORIGIN: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip origin");
-
-/** Marks a file whose name on disk has a backslash, which is then no separator. */
-export const LITERAL_BACKSLASHES: unique symbol = /* @__PURE__ */ Symbol.for(
-  "@zipgo/zip literal backslashes",
-);
 
 /** On the `stream` function of a file on disk: the key of a `FindCurrent`. Such a file costs little to read again. */
 export const CURRENT: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip current");
@@ -60,9 +53,13 @@ export interface Origin {
   isSeekable?(): Promise<boolean>;
 }
 
-/** The origin of an entry that a reader made. */
+/** An entry has this if a reader made it. */
+export interface HasOrigin {
+  [ORIGIN]?(): Origin;
+}
+
 export function originOf(entry: object): Origin | undefined {
-  return (entry as { [ORIGIN]?(): Origin })[ORIGIN]?.();
+  return (entry as HasOrigin)[ORIGIN]?.();
 }
 
 // What an archive is made from, so that saving it over one of its own inputs loses nothing.

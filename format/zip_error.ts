@@ -1,6 +1,6 @@
 // `ZipError`, and the wording of the errors that several layers throw.
 import { hex32, latin1, u32 } from "./bytes.ts";
-import { DESCRIPTOR, END, LOCAL_HEADER, UNSPLIT_MARKER } from "./constants.ts";
+import { DESCRIPTOR, END, LOCAL_HEADER, UNSPLIT_MARKER } from "./fields.ts";
 
 /** Why a {@linkcode ZipError} was thrown. Tell errors apart by this, never by their text. */
 export type ZipErrorCode =

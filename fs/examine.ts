@@ -2,10 +2,10 @@
 import { lstatSync, readlinkSync, realpathSync, type Stats } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import type { ByteRange } from "../format/bytes.ts";
-import { ALL_MODE_BITS } from "../format/constants.ts";
-import { CURRENT, LITERAL_BACKSLASHES } from "../format/origin.ts";
+import { ALL_MODE_BITS, LITERAL_BACKSLASHES } from "../format/fields.ts";
+import { CURRENT } from "../format/origin.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
-import { isDecimalByMistake } from "../writing/prepare.ts";
+import { isDecimalByMistake } from "../writing/settings.ts";
 import { FileVersion, readError, versionOf, withPathInError } from "./file_content.ts";
 import { errnoOf, IS_WINDOWS, MAX_LINKS_IN_CHAIN, splitPath } from "./system.ts";
 

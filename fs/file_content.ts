@@ -3,7 +3,7 @@
 // A file is the same version while its inode, size and times are. A log changes those with every line, so a file
 // that has grown also passes, if what it had is still there: its sample, and the bytes that a read has given.
 import { closeSync, constants, fstatSync, openSync, read, readSync, type Stats } from "node:fs";
-import { crc32 } from "../codecs/crc32.ts";
+import { crc32 } from "../codecs/engine.ts";
 import { type ByteRange, concat } from "../format/bytes.ts";
 import type { CurrentContent } from "../format/origin.ts";
 import { quote, ZipError } from "../format/zip_error.ts";

@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { asBytes } from "../format/bytes.ts";
-import { ALL_MODE_BITS } from "../format/constants.ts";
+import { ALL_MODE_BITS } from "../format/fields.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { collectInputs, type FileStamp, type Input } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";

@@ -2,7 +2,7 @@ import { closeSync, fstatSync, openSync, type Stats } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { ALL_MODE_BITS } from "../format/constants.ts";
+import { ALL_MODE_BITS } from "../format/fields.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { collectInputs, type FileStamp, type Input, withInputs } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";

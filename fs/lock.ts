@@ -6,7 +6,7 @@
 import * as fs from "node:fs";
 import { rename } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { crc32 } from "../codecs/crc32.ts";
+import { crc32 } from "../codecs/engine.ts";
 import { hex32 } from "../format/bytes.ts";
 import { errnoOf, permissionState } from "./system.ts";
 import { isTemporary, removeQuietly, TemporaryFile } from "./temporary_file.ts";

@@ -1,11 +1,10 @@
 // From an entry's stored bytes to its checked content, as a chain of async generators, for both readers.
 //
 // Stored and deflated entries need only this file. Any other goes through methods.ts, which is loaded on first use.
-import { crc32 } from "../codecs/crc32.ts";
+import { crc32 } from "../codecs/engine.ts";
 import { Inflater, type RunningSum } from "../codecs/inflate/inflater.ts";
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
-import { DEFLATE64, ENCRYPTED, STORED } from "../format/constants.ts";
-import { methodOf, readAesField } from "../format/extra_fields.ts";
+import { DEFLATE64, ENCRYPTED, methodOf, readAesField, STORED } from "../format/fields.ts";
 import type { Header } from "../format/records.ts";
 import {
   DataFault,
@@ -16,8 +15,8 @@ import {
 } from "../format/zip_error.ts";
 import { copyChunks, type Producer } from "../streams/pull_stream.ts";
 import type { WorkBudget } from "../streams/work_budget.ts";
+import { checkSums, isPlain, warnOfSpareBytes, WholeInflation } from "./base_entry.ts";
 import type { ReadContext } from "./context.ts";
-import { checkSums, isPlain, warnOfSpareBytes, WholeInflation } from "./entry_checks.ts";
 import type { EntryRead, StoredChunks } from "./entry_read.ts";
 import type { StreamedEntry } from "./types.ts";
 

@@ -1,12 +1,11 @@
 // What a reader that can wait has beside its `ReadState`: a stop, a budget, and code pages that load on first use.
 import type { Guesser } from "../codecs/code_pages/guess.ts";
-import { crc32 } from "../codecs/crc32.ts";
-import { CP437, HeaderTextDecoder } from "../format/names.ts";
+import { crc32 } from "../codecs/engine.ts";
+import { checkIsCp437, codePageName, CP437, HeaderTextDecoder, runtimeCodePage } from "../format/names.ts";
 import type { Input } from "../format/origin.ts";
 import { isWorkerd } from "../streams/runtime.ts";
 import { Stop } from "../streams/stop.ts";
 import { WorkBudget } from "../streams/work_budget.ts";
-import { checkIsCp437, codePageName, runtimeCodePage } from "./code_pages.ts";
 import { ReadState } from "./state.ts";
 import type { ReadOptions } from "./types.ts";
 

@@ -1,17 +1,17 @@
 // The entry that both readers give: a File-like face on an `EntryStore`.
 import { mimes } from "mrmime";
 import { type ByteRange, type Bytes, sliceRange } from "../format/bytes.ts";
+import { ORIGIN } from "../format/fields.ts";
 import { checkNoOptions } from "../format/options.ts";
-import { type Input, INPUTS, markInputs, ORIGIN, type Origin } from "../format/origin.ts";
+import { type Input, INPUTS, markInputs, type Origin } from "../format/origin.ts";
 import { isStoredAsIs } from "../format/records.ts";
 import { quote } from "../format/zip_error.ts";
 import { type Producer, pullStream } from "../streams/pull_stream.ts";
 import { noop } from "../streams/stop.ts";
+import { BaseEntry, decodeText, type FieldStore, TEXT_HINT } from "./base_entry.ts";
 import { MAX_QUICK_SIZE, readWhole } from "./content.ts";
 import type { ReadContext } from "./context.ts";
-import { decodeText, TEXT_HINT } from "./entry_checks.ts";
 import type { StoredChunks } from "./entry_read.ts";
-import { BaseEntry, type FieldStore } from "./listing.ts";
 import type { EntrySlice, StreamedEntry } from "./types.ts";
 
 const always = (): boolean => true;

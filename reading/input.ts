@@ -1,6 +1,6 @@
 // Tells the kinds of input apart, and makes sure that each is released whatever happens.
 import { loadKernels } from "../codecs/loading.ts";
-import { STORED } from "../format/constants.ts";
+import { STORED } from "../format/fields.ts";
 import { collectInputs, type Input, type Origin, originOf, SOME_BLOB } from "../format/origin.ts";
 import { archiveError, inputError } from "../format/zip_error.ts";
 import { contentOf, findBody, isBlob } from "../sources/content.ts";

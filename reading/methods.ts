@@ -1,8 +1,7 @@
 // Passwords, the rarer methods and the caller's codecs. Loaded on first use.
 import type { Decode } from "../codecs/decoder.ts";
 import type { Bytes } from "../format/bytes.ts";
-import { AES, DEFLATE, DEFLATE64, ENCRYPTED, STORED, STRONG_ENCRYPTION } from "../format/constants.ts";
-import { methodOf } from "../format/extra_fields.ts";
+import { AES, DEFLATE, DEFLATE64, ENCRYPTED, methodOf, STORED, STRONG_ENCRYPTION } from "../format/fields.ts";
 import { storesNothing } from "../format/records.ts";
 import { DataFault, reasonOf } from "../format/zip_error.ts";
 import { throughTransform } from "../streams/through_transform.ts";

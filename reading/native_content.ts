@@ -1,6 +1,5 @@
 // The content of a large deflated entry, by the runtime's inflater. Loaded on first use.
-import { crc32 } from "../codecs/crc32.ts";
-import type { Engine } from "../codecs/engine.ts";
+import { crc32, type Engine } from "../codecs/engine.ts";
 import { inflateNatively, nativeInflaterIsStrict } from "../codecs/native.ts";
 import type { Bytes } from "../format/bytes.ts";
 import { DataFault, ZipError } from "../format/zip_error.ts";

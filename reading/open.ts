@@ -18,11 +18,10 @@ import {
   releaseInput,
   type ZipInput,
 } from "./input.ts";
-import { BaseArchive } from "./listing.ts";
+import { parseDirectory, readDirectories, warnOfRepeatedNames } from "./random/directory.ts";
+import { BaseArchive, type RawDirectory } from "./random/entry_list.ts";
 import { Fetcher } from "./random/fetching/fetcher.ts";
-import type { RawDirectory } from "./random/find_directory.ts";
 import { RandomStore } from "./random/random_store.ts";
-import { parseDirectory, readDirectories, warnOfRepeatedNames } from "./random/read_directory.ts";
 import type { ReadOptions, ZipArchive, ZipEntry } from "./types.ts";
 
 /**

@@ -1,8 +1,8 @@
 // Decrypts an entry with the caller's password, in whichever of its spellings fits.
-import { crc32 } from "../codecs/crc32.ts";
+import { crc32 } from "../codecs/engine.ts";
 import { wrongPasswordFault } from "../crypto/cipher.ts";
 import { asBytes, type Bytes, MiB, sameBytes } from "../format/bytes.ts";
-import { readAesField } from "../format/extra_fields.ts";
+import { readAesField } from "../format/fields.ts";
 import type { Header } from "../format/records.ts";
 import { crcFault, DataFault } from "../format/zip_error.ts";
 import type { ReadContext } from "./context.ts";

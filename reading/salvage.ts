@@ -4,22 +4,22 @@
 // goes back, to have the entry given if it is whole, or else to look for the next header in the bytes that it seemed to
 // cover. For random access, `rebuildDirectory` makes a directory of what this finds.
 import { ByteBuilder, EMPTY, u32 } from "../format/bytes.ts";
-import { END, LOCAL_HEADER, MAX_16, STORED_BLOCK_HEADER_LENGTH } from "../format/constants.ts";
+import { END, LOCAL_HEADER, MAX_16, STORED_BLOCK_HEADER_LENGTH } from "../format/fields.ts";
 import {
   type EntryFields,
   type Header,
   looksLikeHeader,
+  mayBeHidden,
   nameBytes,
   writeCentralHeader,
 } from "../format/records.ts";
-import { mayBeHidden } from "../format/sozip.ts";
 import { asLoss, isDamage, SALVAGE_HINT, ZipError } from "../format/zip_error.ts";
 import type { ReadContext } from "./context.ts";
 import type { EntryData } from "./forward/entry_data.ts";
 import type { ForwardReader } from "./forward/forward_reader.ts";
 import type { RecordScanner } from "./forward/record_scanner.ts";
 import type { InputBuffer } from "./input_buffer.ts";
-import type { RawDirectory } from "./random/find_directory.ts";
+import type { RawDirectory } from "./random/entry_list.ts";
 
 /** Going back is allowed for this many times the input, plus a constant, so that time stays linear. */
 const REREAD_FACTOR = 8;

@@ -5,24 +5,25 @@ import {
   DEFLATE,
   END,
   END_LENGTH,
+  findField,
   LOCAL_HEADER,
   LOCAL_LENGTH,
   STORED,
   UNICODE_PATH_FIELD,
-} from "../format/constants.ts";
-import { findField } from "../format/extra_fields.ts";
+} from "../format/fields.ts";
 import { type HeaderTextDecoder, maySpell } from "../format/names.ts";
 import { checkOptions, type Hints, OBJECT, type Rules, SIGNAL, WARNING_LISTENER } from "../format/options.ts";
 import {
+  announcesIndexOf,
   countAgrees,
   type EndRecord,
   type Header,
   isPadding,
   nameBytes,
   readHeader,
+  readIndexLayout,
   signaturesIn,
 } from "../format/records.ts";
-import { announcesIndexOf, readIndexLayout } from "../format/sozip.ts";
 import { archiveError, entryError, quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import type { Limits, ReadOptions } from "./types.ts";
 

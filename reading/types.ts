@@ -1,6 +1,6 @@
 import type { Engine } from "../codecs/engine.ts";
 import type { ByteRange } from "../format/bytes.ts";
-import type { ExtraField } from "../format/extra_fields.ts";
+import type { ExtraField } from "../format/fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
 import type { AsyncDisposableIfKnown } from "../streams/runtime.ts";
 

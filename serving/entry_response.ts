@@ -1,5 +1,5 @@
 import { ByteBuilder, hex32 } from "../format/bytes.ts";
-import { DEFLATE } from "../format/constants.ts";
+import { DEFLATE } from "../format/fields.ts";
 import { checkOptions, OBJECT, usageError } from "../format/options.ts";
 import { originOf } from "../format/origin.ts";
 import { isStoredAsIs } from "../format/records.ts";

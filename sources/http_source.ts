@@ -5,7 +5,7 @@
 // over the whole body. Every request goes through the `HttpClient`, which follows redirects, times out a silent
 // connection and gives a `Reply`.
 import { type ByteRange, sameBytes } from "../format/bytes.ts";
-import { TAIL_LENGTH } from "../format/constants.ts";
+import { TAIL_LENGTH } from "../format/fields.ts";
 import { checkOptions, OBJECT, RETRIES, type Rules, SIGNAL } from "../format/options.ts";
 import { inputsAt, withInputs } from "../format/origin.ts";
 import { ZipError } from "../format/zip_error.ts";

@@ -1,5 +1,5 @@
 import type { ByteRange } from "../format/bytes.ts";
-import { TAIL_LENGTH } from "../format/constants.ts";
+import { TAIL_LENGTH } from "../format/fields.ts";
 import { checkOptions, RETRIES } from "../format/options.ts";
 import { withInputs } from "../format/origin.ts";
 import { quote, reasonOf, ZipError, type ZipErrorCode } from "../format/zip_error.ts";

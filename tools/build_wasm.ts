@@ -1,11 +1,12 @@
-// `deno task wasm`: compiles codecs/wasm/assembly/ into codecs/wasm/module_base64.ts.
+// `deno task wasm`: compiles codecs/wasm/assembly/ into the end of codecs/wasm/kernels.ts.
 import { Buffer } from "node:buffer";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import asc from "assemblyscript/asc";
 
 const ENTRY = "codecs/wasm/assembly/mod.ts";
-export const MODULE_FILE = "codecs/wasm/module_base64.ts";
+export const MODULE_FILE = "codecs/wasm/kernels.ts";
+const MARK = "// `deno task wasm` writes all below this line, from assembly/.";
 
 const FLAGS = [
   ["--optimizeLevel", "3"],
@@ -41,10 +42,11 @@ async function compile(root: string): Promise<Uint8Array> {
 
 /** What MODULE_FILE must hold. */
 export async function moduleText(root = "."): Promise<string> {
-  return `// Generated from assembly/ by \`deno task wasm\`. Do not edit.
+  const [handwritten] = readFileSync(join(root, MODULE_FILE), "utf8").split(MARK);
+  return `${handwritten}${MARK}
 
 /** The compiled kernels. Base64 is the one form that every runtime and bundler can load. */
-export const MODULE_BASE64: string =
+const MODULE_BASE64: string =
   "${Buffer.from(await compile(root)).toString("base64")}";
 `;
 }

@@ -8,8 +8,7 @@
 import { loadKernels } from "../codecs/loading.ts";
 import type { Encryptor } from "../crypto/cipher.ts";
 import { concat } from "../format/bytes.ts";
-import { AES, ENCRYPTED } from "../format/constants.ts";
-import { makeAesField } from "../format/extra_fields.ts";
+import { AES, ENCRYPTED, makeAesField } from "../format/fields.ts";
 import { usageError } from "../format/options.ts";
 import type { EntryFields } from "../format/records.ts";
 import { WRITE_ARCHIVE, ZipError } from "../format/zip_error.ts";
@@ -19,10 +18,9 @@ import { WorkBudget } from "../streams/work_budget.ts";
 import { ContentEncoder, type EncodedContent } from "./content_encoder.ts";
 import { isReadForward, type PreparedEntry, SMALL_STREAM, VERSION_2_0 } from "./entry.ts";
 import { findContent } from "./entry_content.ts";
-import { Layout } from "./layout.ts";
+import { Layout, RecordWriter } from "./layout.ts";
 import { Output } from "./output.ts";
 import { prepareEntry } from "./prepare.ts";
-import { RecordWriter } from "./record_writer.ts";
 import { Settings } from "./settings.ts";
 import type { EntryInit, WriteOptions } from "./types.ts";
 

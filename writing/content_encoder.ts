@@ -2,11 +2,11 @@
 //
 // `ContentEncoder` reads the head of the content. If that is all of it, the sizes and CRC go into the local header.
 // If not, the rest is streamed, or copied as another archive stored it. The writer then encrypts the result.
-import { crc32 } from "../codecs/crc32.ts";
 import { compressSegment, isLeftStored, type Segment, SEGMENT_SIZE } from "../codecs/deflate/segment.ts";
+import { crc32 } from "../codecs/engine.ts";
 import { deflatesNatively } from "../codecs/loading.ts";
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
-import { HAS_DESCRIPTOR } from "../format/constants.ts";
+import { HAS_DESCRIPTOR } from "../format/fields.ts";
 import { usageError } from "../format/options.ts";
 import { collectInputs, findCurrentOf, type Input, SOME_BLOB } from "../format/origin.ts";
 import type { SizesAndCrc } from "../format/records.ts";
@@ -17,28 +17,31 @@ import { noop, Stop } from "../streams/stop.ts";
 import type { Work, WorkBudget } from "../streams/work_budget.ts";
 import {
   checkSize,
+  chooseMethod,
+  chunkMarker,
   copySizesAndCrc,
+  createSegment,
+  isCutIntoChunks,
   isReadWhole,
-  isRereadable,
+  isWorthDeflating,
+  markDeflated,
   type PreparedEntry,
+  SegmentCutter,
+  segmentSizeOf,
   setContent,
   setSizeAndCrc,
   SMALL_STREAM,
-} from "./entry.ts";
-import { callSource, collectContentInputs, ContentReader, currentContent } from "./entry_content.ts";
-import { setModeOfContent, setTime } from "./fields.ts";
-import type { Output } from "./output.ts";
-import {
-  chooseMethod,
-  chunkMarker,
-  createSegment,
-  isCutIntoChunks,
-  isWorthDeflating,
-  markDeflated,
-  SegmentCutter,
-  segmentSizeOf,
   splitIntoPieces,
-} from "./segments.ts";
+} from "./entry.ts";
+import {
+  callSource,
+  collectContentInputs,
+  ContentReader,
+  currentContent,
+  isRereadable,
+} from "./entry_content.ts";
+import type { Output } from "./output.ts";
+import { setModeOfContent, setTime } from "./prepare.ts";
 import type { Settings } from "./settings.ts";
 import type { WriteOptions } from "./types.ts";
 

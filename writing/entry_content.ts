@@ -1,15 +1,23 @@
 // The content of an entry to write. Beside all that `contentOf` knows, it can be a function, a promise, rows, the
 // entry's own `stream`, or the data of an entry from a reader.
-import { asBytes, ByteBuilder, type ByteRange, concat, EMPTY, encodeText } from "../format/bytes.ts";
+import {
+  asBytes,
+  ByteBuilder,
+  type ByteRange,
+  concat,
+  EMPTY,
+  encodeText,
+  isThenable,
+} from "../format/bytes.ts";
 import { isSequence, usageError } from "../format/options.ts";
 import {
   collectInputs,
   type CurrentContent,
   type FindCurrent,
+  findCurrentOf,
   type Input,
   SOME_BLOB,
 } from "../format/origin.ts";
-import { isThenable } from "../format/steps.ts";
 import { sourceError, writeError } from "../format/zip_error.ts";
 import { type Body, type Content, contentOf, isBlob, openStream, singleUse } from "../sources/content.ts";
 import { copyChunks } from "../streams/pull_stream.ts";
@@ -20,8 +28,8 @@ import {
   notContentError,
   type PreparedEntry,
   SMALL_STREAM,
+  splitIntoPieces,
 } from "./entry.ts";
-import { splitIntoPieces } from "./segments.ts";
 
 const SURROGATE_MASK = 0xfc00;
 const HIGH_SURROGATE = 0xd800;
@@ -83,6 +91,12 @@ function heldContent(entry: NamedEntry): Content {
   const read = (): unknown =>
     raw ? copyChunks(splitIntoPieces(origin!.readNow!(true))) : origin!.readNow!(false);
   return { reopens: true, takesRanges: false, open: () => openCalled(entry, read) };
+}
+
+/** Whether its content can be read a second time. A function of the caller's is called only once. */
+export function isRereadable({ init, data, content, origin }: PreparedEntry): boolean {
+  return content.reopens &&
+    (!!(content.blob ?? content.file) || data === undefined && !!(origin ?? findCurrentOf(init)));
 }
 
 /** A file on disk is taken as it is at its turn, and not as it was listed. */

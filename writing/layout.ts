@@ -1,18 +1,37 @@
-// Which entries an archive gets, under which names, and with which of Zip64's fields.
-import { type ByteBuilder, latin1, offsetInPage, RecordPages, toBytes, u16, u32 } from "../format/bytes.ts";
-import { BACKSLASH, HAS_DESCRIPTOR, MAX_32, SLASH } from "../format/constants.ts";
+// Where everything goes: which entries an archive gets, under which names and with which of Zip64's fields, and their
+// records in that order.
+import { crc32 } from "../codecs/engine.ts";
+import {
+  ByteBuilder,
+  type Bytes,
+  EMPTY,
+  latin1,
+  offsetInPage,
+  RecordPages,
+  toBytes,
+  u16,
+  u32,
+} from "../format/bytes.ts";
+import { BACKSLASH, DEFLATE, HAS_DESCRIPTOR, MAX_32, SLASH, STORED, UTF8 } from "../format/fields.ts";
 import { mixHash, NameTable } from "../format/names.ts";
 import {
   type DirectorySummary,
+  encodeIndex,
+  type EntryFields,
   hasLargeSize,
+  indexNameOf,
   needsZip64,
   type SizesAndCrc,
+  writeCentralHeader,
+  writeDescriptor,
   writeEnd,
+  writeLocalHeader,
 } from "../format/records.ts";
 import { quote, WRITE_ARCHIVE, writeError, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { isEncrypted, isReadForward, type PreparedEntry } from "./entry.ts";
-import { copyWithNumber } from "./fields.ts";
+import { isEncrypted, isReadForward, type PreparedEntry, SEEK_CHUNK_SIZE, VERSION_1_0 } from "./entry.ts";
+import { copyWithNumber, setCentralFields } from "./prepare.ts";
 import type { Settings } from "./settings.ts";
+import type { WriteOptions } from "./types.ts";
 
 const DUPLICATE_NAME = "duplicate-name";
 const NAME_TAKEN = "the archive already has an entry of that name";
@@ -206,6 +225,157 @@ function nameKeyOf({ name, fields, origin }: PreparedEntry): Uint8Array {
   return hasOtherSlashes ? fields.name : toBytes(name)!;
 }
 
+// Writing the records.
+
+/** The central directory is kept, and written, in pages of about this size. */
+const PAGE_SIZE = 65_536; // 64 KiB
+
+/**
+ * Central headers as bytes, or one entry that is read forward. The mode and comment of such an entry are known only
+ * when its own archive has ended, so its header cannot be encoded before then.
+ */
+type DirectoryPage = Bytes | PreparedEntry;
+
+/** Where an archive's bytes go. */
+export interface RecordOutput {
+  /** Records are written straight into this. */
+  readonly buffer: ByteBuilder;
+  /** How many bytes have been written. */
+  readonly offset: number;
+  /** Unless the bytes are `owned`, they may change once this returns. */
+  write(bytes: Uint8Array, owned: boolean): void;
+}
+
+/** An entry whose turn has come. */
+interface CurrentEntry {
+  entry: PreparedEntry;
+  /** How many bytes have been taken from its source. */
+  loaded: number;
+}
+
+/** Writes the records and data of one entry after another, and collects their central headers. It never waits. */
+export class RecordWriter {
+  #options: WriteOptions;
+  #layout: Layout;
+  #output: RecordOutput;
+  /** Where the data of the current entry begins. */
+  #dataAt = 0;
+  /** The bytes taken from the entries before the current one. */
+  #loadedBefore = 0;
+  #pages: DirectoryPage[] = [];
+  #openPage = new ByteBuilder();
+
+  constructor(options: WriteOptions, layout: Layout, output: RecordOutput) {
+    this.#options = options;
+    this.#layout = layout;
+    this.#output = output;
+  }
+
+  /** Places the entry, and writes its local header. */
+  begin({ entry }: CurrentEntry): void {
+    const output = this.#output;
+    this.#layout.place(entry, output.offset);
+    writeLocalHeader(output.buffer, entry.fields);
+    this.#dataAt = output.offset;
+  }
+
+  /** Writes a chunk of the entry's data, as it is to be stored. */
+  write(current: CurrentEntry, chunk: Uint8Array, owned: boolean): void {
+    this.#output.write(chunk, owned);
+    this.#updateCompressedSize(current.entry);
+    this.reportProgress(current);
+  }
+
+  /** Writes the entry's descriptor and seek index, if it has them, and keeps its central header for the end. */
+  end({ entry, loaded }: CurrentEntry): void {
+    this.#updateCompressedSize(entry);
+    writeDescriptor(this.#output.buffer, entry.fields);
+    writeSeekIndex(this.#output, entry);
+    this.#addToDirectory(entry);
+    this.#loadedBefore += loaded;
+  }
+
+  reportProgress({ entry, loaded }: CurrentEntry): void {
+    this.#report(entry.name, loaded);
+  }
+
+  /** Reports bytes that have gone from another archive straight into the output. */
+  reportCopied(name: string, length: number): void {
+    this.#loadedBefore += length;
+    this.#report(name, 0);
+  }
+
+  #report(entry: string, loaded: number): void {
+    this.#options.onProgress?.({ entry, loaded: this.#loadedBefore + loaded, written: this.#output.offset });
+  }
+
+  /** Writes the central directory and the end records. It yields after each page, with the length of that. */
+  *writeDirectory(): Generator<number> {
+    const output = this.#output;
+    const directoryAt = output.offset;
+    this.#closePage();
+    for (const page of this.#pages) {
+      const pageAt = output.offset;
+      if (page instanceof Uint8Array) output.write(page, true);
+      else {
+        this.#layout.checkKind(page);
+        setCentralFields(page);
+        writeCentralHeader(output.buffer, page.fields);
+      }
+      yield output.offset - pageAt;
+    }
+    this.#layout.writeEnd(output.buffer, directoryAt, output.offset - directoryAt);
+  }
+
+  #updateCompressedSize(entry: PreparedEntry): void {
+    entry.fields.compressedSize = this.#output.offset - this.#dataAt;
+    this.#layout.checkLimits(entry);
+  }
+
+  #addToDirectory(entry: PreparedEntry): void {
+    if (isReadForward(entry)) {
+      this.#layout.noteSize(entry);
+      this.#closePage();
+      this.#pages.push(entry);
+    } else {
+      writeCentralHeader(this.#openPage, entry.fields);
+      if (this.#openPage.length >= PAGE_SIZE) this.#closePage();
+    }
+  }
+
+  #closePage(): void {
+    if (this.#openPage.length) this.#pages.push(this.#openPage.take());
+  }
+}
+
+/** Writes the index of an entry that has just ended, if it has more than one chunk. */
+function writeSeekIndex(output: RecordOutput, entry: PreparedEntry): void {
+  const { fields, chunkOffsets } = entry;
+  entry.chunkOffsets = undefined;
+  if (fields.method !== DEFLATE || !chunkOffsets?.length) return;
+  const index = encodeIndex(fields, SEEK_CHUNK_SIZE, chunkOffsets);
+  writeLocalHeader(output.buffer, indexFields(fields, index));
+  output.write(index, true);
+}
+
+function indexFields(fields: EntryFields, index: Uint8Array): EntryFields {
+  return {
+    ...fields,
+    name: indexNameOf(fields.name),
+    versionNeeded: VERSION_1_0,
+    flags: fields.flags & UTF8,
+    method: STORED,
+    crc32: crc32(index),
+    compressedSize: index.length,
+    size: index.length,
+    modified: undefined,
+    keptExtra: EMPTY,
+    extra: EMPTY,
+    zip64: false,
+    alignment: undefined,
+  };
+}
+
 // The names that an archive has so far, as the files and folders that they will be on a disk.
 //
 // Each part of a path is a record in pages of bytes: the folder that it is in, its marks, and the length and the bytes
@@ -237,39 +407,61 @@ function isSurelyFile(marks: number): boolean {
   return (marks & (FILE | MAY_BE_FOLDER)) === FILE;
 }
 
+interface Folder {
+  name: Uint8Array;
+  length: number;
+  node: number;
+}
+
+const ROOT: Folder = { name: EMPTY, length: 0, node: 0 };
+
 class NameTree {
   #records = new RecordPages();
   #table = new NameTable();
   /** For each number in the table, its node: the place of its record, plus one. The root is node 0. */
   #nodes: number[] = [];
+  /** The folder of the last name, unless a file is in its way. Its path is the first `length` bytes of that name. */
+  #lastFolder = ROOT;
 
   find(name: Uint8Array): Found {
-    let node = 0;
-    let marks = 0;
-    let lastPart = 0;
-    for (let at = 0, end, part = -1; at < name.length; at = end + 1) {
-      part++;
+    const start = this.#startOf(name);
+    let { node } = start;
+    let marks = node && this.#mark(node, 0);
+    let lastAt = 0;
+    for (let at = start.length, end; at < name.length; at = end + 1) {
       end = endOfPart(name, at);
       if (isEmptyOrDot(name, at, end)) continue;
-      if (isSurelyFile(marks)) return { marks, blockedPart: lastPart };
+      if (isSurelyFile(marks)) return { marks, blockedPart: countSlashes(name.subarray(0, lastAt)) };
       node = this.#findPart(node, name, at, end, false);
       if (!node) return { marks: 0 };
       marks = this.#mark(node, 0);
-      lastPart = part;
+      lastAt = at;
     }
     return { marks };
   }
 
   /** Adds marks to a path, and adds the folders above it. */
   add(name: Uint8Array, marks: number): void {
-    let node = 0;
-    for (let at = 0, end; at < name.length; at = end + 1) {
+    const start = this.#startOf(name);
+    let { node } = start;
+    let parentMarks = 0;
+    this.#lastFolder = ROOT;
+    for (let at = start.length, end; at < name.length; at = end + 1) {
       end = endOfPart(name, at);
       if (isEmptyOrDot(name, at, end)) continue;
-      if (node) this.#mark(node, PARENT);
+      if (node) parentMarks |= this.#mark(node, PARENT);
+      if (!(parentMarks & FILE)) this.#lastFolder = { name, length: at, node };
       node = this.#findPart(node, name, at, end, true);
     }
     if (node) this.#mark(node, marks);
+  }
+
+  /** Most names are in the same folder as the one before, and need not be looked up from the root. */
+  #startOf(name: Uint8Array): Folder {
+    const folder = this.#lastFolder;
+    let same = 0;
+    while (same < folder.length && name[same] === folder.name[same]) same++;
+    return same === folder.length ? folder : ROOT;
   }
 
   /** Returns all the marks that the node then has. */
@@ -310,6 +502,10 @@ class NameTree {
 function endOfPart(name: Uint8Array, at: number): number {
   while (at < name.length && name[at] !== SLASH) at++;
   return at;
+}
+
+function countSlashes(bytes: Uint8Array): number {
+  return bytes.filter((byte) => byte === SLASH).length;
 }
 
 function isEmptyOrDot(name: Uint8Array, at: number, end: number): boolean {

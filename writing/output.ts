@@ -4,7 +4,7 @@ import { type Input, markInputs, withInputs } from "../format/origin.ts";
 import { BufferPool, lendChunks } from "../streams/lending.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
 import { Stop } from "../streams/stop.ts";
-import type { RecordOutput } from "./record_writer.ts";
+import type { RecordOutput } from "./layout.ts";
 import type { ZipStream } from "./types.ts";
 
 /** Small writes are merged into chunks of about this size. */

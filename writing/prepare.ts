@@ -1,12 +1,46 @@
 // Turns every form of input into one, a `PreparedEntry`: the fields of its headers, and a way to its content.
 // It opens no source, and never waits.
-import { EMPTY, toBytes } from "../format/bytes.ts";
-import { DEFLATE, ENCRYPTED, SLASH, STORED, UNIX_HOST, UTF8 } from "../format/constants.ts";
-import { methodOf, readAesField } from "../format/extra_fields.ts";
-import { endsAsFolder } from "../format/names.ts";
-import { checkValue, type Rule, usageError } from "../format/options.ts";
-import { LITERAL_BACKSLASHES, type Origin, originOf } from "../format/origin.ts";
-import type { Header } from "../format/records.ts";
+import { asBytes, concat, EMPTY, fromLatin1, latin1, sameBytes, toBytes } from "../format/bytes.ts";
+import {
+  AES_FIELD,
+  ALIGNMENT_FIELD,
+  ALL_MODE_BITS,
+  BACKSLASH,
+  copyField,
+  copyTimeFields,
+  DEFLATE,
+  DOS_DIRECTORY,
+  ENCRYPTED,
+  type ExtraField,
+  findField,
+  FIRST_DOS_TIME,
+  HAS_DESCRIPTOR,
+  LITERAL_BACKSLASHES,
+  makeField,
+  MAX_16,
+  methodOf,
+  NTFS_FIELD,
+  ORIGIN,
+  readAesField,
+  readTime,
+  SLASH,
+  STORED,
+  STRONG_ENCRYPTION,
+  STRONG_ENCRYPTION_FIELD,
+  TIMESTAMP_FIELD,
+  TYPE_DIRECTORY,
+  TYPE_FILE,
+  TYPE_SYMLINK,
+  UNICODE_COMMENT_FIELD,
+  UNICODE_PATH_FIELD,
+  UNIX_HOST,
+  UTF8,
+  ZIP64_FIELD,
+} from "../format/fields.ts";
+import { endsAsFolder, forwardSlashes, MEANT_AS_DRIVE, tidyPath, UNUSUAL_IN_PATH } from "../format/names.ts";
+import { checkValue, usageError } from "../format/options.ts";
+import type { HasOrigin, Origin } from "../format/origin.ts";
+import { type EntryFields, type Header, nameBytes } from "../format/records.ts";
 import { quote, writeError } from "../format/zip_error.ts";
 import {
   checkHasNoContent,
@@ -20,19 +54,7 @@ import {
   VERSION_1_0,
   VERSION_2_0,
 } from "./entry.ts";
-import {
-  addGivenFields,
-  cleanCopiedName,
-  cleanNewName,
-  encodeName,
-  findKeptComment,
-  findKeptName,
-  hasUnmarkedName,
-  keepDataFields,
-  setCentralFields,
-  setTime,
-} from "./fields.ts";
-import { checkForm, type Form, FORM_RULES, type Settings } from "./settings.ts";
+import { checkEntry, encodeHeaderText, type Form, type Settings } from "./settings.ts";
 import type { Compression, EntryInit, WriteOptions } from "./types.ts";
 
 const DEFAULT_LEVEL = 6;
@@ -45,7 +67,7 @@ export function prepareEntry(
 ): PreparedEntry {
   if (typeof init?.name !== "string") throw namelessError(init);
   const { options } = settings;
-  const origin = originOf(init);
+  const origin = (init as HasOrigin)[ORIGIN]?.();
   const { name, directory, keptName } = chooseName(init, origin);
   const action = `write ${quote(name || init.name)}`;
   checkEntry(action, init, !!origin, options.reproducible);
@@ -202,47 +224,282 @@ function namelessError(init: unknown): TypeError {
   return usageError("write an entry", reason);
 }
 
-// Refuses the keys of an entry that would be ignored, or would not mean what they seem to. Any other key may be a
-// field of the entry's owner.
+// The fields of an entry's headers: its name, its time, its extra fields, and what only the central directory holds.
 
-const MODE: Rule = { least: 0, most: 0o177777 };
-const LEAST_STICKY_MODE = 0o1000;
-const FORM_KEYS = /* @__PURE__ */ Object.keys(FORM_RULES) as (keyof Form)[];
+/** Brings a name that the caller made into the form of APPNOTE 4.4.17. The root folder's is `""`. */
+export function cleanNewName(given: string, keepsBackslashes: boolean): string {
+  if (!UNUSUAL_IN_PATH.test(given)) return given;
+  // A UNC path keeps its backslashes too, so that it is refused as a drive is.
+  const path = keepsBackslashes || given.startsWith("\\\\") ? given : forwardSlashes(given);
+  const name = tidyPath(path);
+  checkName(given, name);
+  return name;
+}
 
-/** The keys by which JSZip and archiver change what an entry means, and one that only a writer has. */
-const REFUSED_KEYS: [key: string, advice: string][] = [
-  ["base64", "decode the text, and give its bytes as `data`"],
-  ["binary", "a string is written as UTF-8, so give bytes as `data`"],
-  ["unixPermissions", "the key is `mode`"],
-  ["date", "the key is `lastModified`"],
-  ["mtime", "the key is `lastModified`"],
-  ["store", 'write `compression: "store"`'],
-  ["encryption", "it is an option of the writer, for all entries"],
+/** A name from another archive loses only a leading `/` or `./`. */
+export function cleanCopiedName(given: string): string {
+  const name = given.replace(/^(\.?\/|\.$)+/, "");
+  checkName(given, name);
+  return name;
+}
+
+function checkName(given: string, name: string): void {
+  const fault = findFault(name);
+  if (fault) throw writeError("unsafe-path", given, `its name ${fault}`);
+}
+
+function findFault(name: string): string | undefined {
+  if (name.includes("\0")) return "has a NUL character";
+  if (MEANT_AS_DRIVE.test(name) || /^[/\\]/.test(name)) return "starts with a drive or a backslash";
+  if (/(^|[/\\])\.\.($|[/\\])/.test(name)) return 'has a ".." part';
+}
+
+/** Whether a name would pass `checkName`, in whichever encoding it is. */
+export function isSafeName(bytes: Uint8Array): boolean {
+  return !findFault(latin1(bytes));
+}
+
+/** Puts the entry's name into its fields as UTF-8, with the flag for that unless the name is ASCII. */
+function encodeName({ name, fields, action }: PreparedEntry): void {
+  fields.name = encodeHeaderText(action, "name", name);
+  if (fields.name.length !== name.length) fields.flags |= UTF8;
+}
+
+/** Noon UTC on 1980-01-01, the first moment when it is 1980 in every zone. Python refuses to zip older files. */
+const FIXED_TIME = 315_576_000_000;
+const ISO_DATE =
+  /^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?(?:[T ](\d\d:\d\d(?::\d\d)?)(?:[.,](\d+))?(?: ?(Z|[+-]\d\d)(?::?(\d\d))?)?)?$/i;
+
+/** Sets the entry's own time, or else that of its content, or else the default. */
+export function setTime(entry: PreparedEntry, settings: Settings): void {
+  const { init, fields, origin } = entry;
+  const { reproducible } = settings.options;
+  const given = init.lastModified ?? entry.content.lastModified;
+  // A DOS time has no zone, so it would come out differently in each if it were converted and back.
+  entry.keepsTime = !!origin && given === readTime(origin.header);
+  fields.modified = undefined;
+  if (entry.keepsTime) {
+    fields.dosTime = origin!.header.dosTime;
+    entry.ownTime = given as number;
+    return;
+  }
+  const isFixed = given === undefined && reproducible;
+  const defaultTime = isFixed ? FIXED_TIME : settings.now;
+  const time = typeof given === "string" ? parseTime(given, settings) : +(given ?? defaultTime);
+  if (!Number.isFinite(time)) {
+    throw new RangeError(`Cannot ${entry.action}: lastModified is not a Date, a number or an ISO 8601 date`);
+  }
+  const isOwn = given !== undefined && given !== null;
+  entry.ownTime = isOwn ? time : undefined;
+  fields.dosTime = isFixed ? FIRST_DOS_TIME : settings.toDosTime(time);
+  if (!entry.isMimetype && !entry.hasGivenTimeField) fields.modified = Math.floor(time / 1000);
+}
+
+/**
+ * Parses an ISO 8601 date or a number, and gives `NaN` for anything else. `Date.parse` alone would guess at other
+ * forms, and at days that do not exist, differently in each engine.
+ */
+function parseTime(text: string, settings: Settings): number {
+  const match = ISO_DATE.exec(text);
+  if (!match) return text.trim() ? Number(text) : NaN;
+  const [, year, month = "01", day = "01", clock, fraction = "0", zone, zoneMinutes = "00"] = match;
+  const date = `${year}-${month}-${day}`;
+  const midnight = Date.parse(date);
+  if (new Date(midnight).getUTCDate() !== +day) return NaN;
+  if (!clock) return midnight;
+  const milliseconds = Number(fraction.padEnd(3, "0").slice(0, 3));
+  if (!zone) return parseWallClock(`${date}T${clock}`, settings) + milliseconds;
+  return Date.parse(`${date}T${clock}${/z/i.test(zone) ? "Z" : `${zone}:${zoneMinutes}`}`) + milliseconds;
+}
+
+function parseWallClock(text: string, { timeZone, options }: Settings): number {
+  if (timeZone) return timeZone.fromWallClock(Date.parse(`${text}Z`));
+  return Date.parse(options.reproducible ? `${text}Z` : text);
+}
+
+// The extra fields that the caller gives, and the room that all of an entry's must fit in.
+
+/** Leaves room for the Zip64, time and AES fields, and for the alignment field without its padding. */
+const MAX_EXTRA_LENGTH = 65_407;
+
+/** The fields that say how the data is stored, each with the option that makes it. */
+const WRITERS_OWN: [id: number, option: string][] = [
+  [ZIP64_FIELD, "zip64"],
+  [AES_FIELD, "password"],
+  [STRONG_ENCRYPTION_FIELD, "password"],
+  [ALIGNMENT_FIELD, "align"],
 ];
 
-/** `isCopy` is for an entry from a reader, whose own members are right by construction. */
-function checkEntry(action: string, init: EntryInit, isCopy: boolean, reproducible?: boolean): void {
-  for (const [key, advice] of REFUSED_KEYS) {
-    if (Reflect.get(init, key) !== undefined) throw usageError(action, `\`${key}\` is not read; ${advice}`);
+function addGivenFields(entry: PreparedEntry): void {
+  const { init, fields, action } = entry;
+  // An entry from a reader has a getter of this name, which lists the fields of the form that it had.
+  const given = entry.origin && !Object.hasOwn(init, "extraFields") ? undefined : init.extraFields;
+  if (given === undefined) return;
+  if (!Array.isArray(given)) throw usageError(action, "extraFields must be an array of { id, data }");
+  fields.extra = concat(given.map((field) => encodeField(action, field)));
+  entry.hasGivenTimeField = given.some(({ id }) => id === TIMESTAMP_FIELD || id === NTFS_FIELD);
+}
+
+function encodeField(action: string, field: ExtraField | undefined): Uint8Array {
+  const data = asBytes(field?.data);
+  if (!data || field?.id === undefined) {
+    throw usageError(action, "an extra field must have an `id`, and bytes as its `data`");
   }
-  for (const key of FORM_KEYS) {
-    if (key in init) checkValue(action, key, init[key], FORM_RULES[key]);
+  checkValue(action, "the id of an extra field", field.id, { least: 0, most: MAX_16 });
+  const [, option] = WRITERS_OWN.find(([id]) => id === field.id) ?? [];
+  if (option) {
+    const id = field.id.toString(16).padStart(4, "0");
+    throw usageError(action, `extra field 0x${id} comes from the \`${option}\` option, and cannot be given`);
   }
-  checkForm(action, init, reproducible);
-  checkValue(action, "linkTarget", init.linkTarget, "string");
-  if (isCopy && !Object.hasOwn(init, "mode")) return;
-  checkValue(action, "directory", init.directory, "boolean");
-  checkValue(action, "mode", init.mode, MODE);
-  if (isDecimalByMistake(init.mode)) {
-    throw usageError(action, `mode is ${init.mode} in decimal; write 0o${init.mode}`);
+  return makeField(field.id, data);
+}
+
+function checkExtraLength({ name, fields }: PreparedEntry): void {
+  const room = MAX_EXTRA_LENGTH - (fields.alignment ?? 0);
+  if (fields.keptExtra.length + fields.extra.length <= room) return;
+  throw writeError("limit", name, `its extra fields are over ${room} bytes`);
+}
+
+/** Sets what only the central directory holds: the host, the attributes and the comment. */
+export function setCentralFields(entry: PreparedEntry): void {
+  const { init, fields, action } = entry;
+  // Read forward, an entry that only its attributes mark as a folder was written before that was known.
+  const isMarkedFolder = !!entry.origin && entry.data === undefined && init.directory &&
+    !entry.name.endsWith("/");
+  const directory = entry.directory || !!isMarkedFolder;
+  setAttributes(entry, directory);
+  const keptComment = findKeptComment(entry);
+  fields.comment = keptComment ?? encodeHeaderText(action, "comment", init.comment);
+  if (entry.origin) keepExtraFieldsAndHost(entry, !!keptComment);
+  checkExtraLength(entry);
+}
+
+/** For a file on disk that is known only at its turn. A name in a code page keeps its host, by which tools read it. */
+export function setModeOfContent(entry: PreparedEntry): void {
+  if (entry.content.mode !== undefined && !hasUnmarkedName(entry)) setAttributes(entry, false);
+}
+
+function setAttributes(entry: PreparedEntry, directory: boolean): void {
+  // The upper half is for Unix, and the low byte for MS-DOS.
+  entry.fields.attributes = chooseTypeAndMode(entry, directory) * 0x10000 + (directory ? DOS_DIRECTORY : 0);
+  entry.fields.host = UNIX_HOST;
+}
+
+function chooseTypeAndMode({ init, content }: PreparedEntry, directory: boolean): number {
+  const isLink = init.linkTarget !== undefined || (init as { symlink?: unknown }).symlink === true;
+  const mode = init.mode === undefined ? content.mode : init.mode & ALL_MODE_BITS;
+  if (directory) return TYPE_DIRECTORY | (mode ?? 0o755);
+  return isLink ? TYPE_SYMLINK | (mode ?? 0o777) : TYPE_FILE | (mode ?? 0o644);
+}
+
+// What an entry from a reader keeps of its header. A name, a comment and a time are kept as they are stored,
+// since their encoding and their zone are often unknown, and converting would write a guess down as a fact.
+
+/** A Unicode Path field's id, length, version and CRC come before its text. */
+const UNICODE_TEXT_AT = 9;
+/** Flag bits 1 and 2, whose meaning depends on the method (APPNOTE 4.4.4). */
+const METHOD_OPTIONS = 0b110;
+
+/**
+ * The stored bytes of a name that the caller has not changed, and which is `name` once cleaned. `undefined` means
+ * that the name is to be written as UTF-8.
+ */
+function findKeptName(name: string, origin: Origin): Uint8Array | undefined {
+  if (origin.transcoded) return;
+  const { header } = origin;
+  const stored = nameBytes(header);
+  const droppedLength = origin.name.length - name.length;
+  const utf8 = toBytes(origin.name)!;
+  // The reader has turned the backslashes of DOS into slashes.
+  const isUtf8 = stored.length === utf8.length &&
+    stored.every((byte, i) => byte === utf8[i] || byte === BACKSLASH);
+  if (isUtf8) return !droppedLength && sameBytes(stored, utf8) ? stored : undefined;
+  // If there is a Unicode Path field, its text is what has been cleaned and checked, and these bytes have not.
+  if (findField(header, UNICODE_PATH_FIELD) && droppedLength) return;
+  const kept = stored.subarray(droppedLength);
+  // Other tools may read the bytes in another code page, and find a backslash in the middle of a character.
+  return isSafeName(kept) ? kept : undefined;
+}
+
+/** The comment's bytes, if it is unchanged and they mean the same under the flag that is being written. */
+function findKeptComment({ init, origin, fields }: PreparedEntry): Uint8Array | undefined {
+  const central = origin?.central();
+  if (!central || origin!.transcoded || Object.hasOwn(init, "comment")) return;
+  if (fields.flags & UTF8 && !(central.flags & UTF8)) return;
+  return central.bytes.subarray(central.commentAt, central.end);
+}
+
+/** Keeps the fields that say what a stored name, comment or time means. */
+function keepExtraFieldsAndHost(entry: PreparedEntry, keepsComment: boolean): void {
+  const { fields, keepsName } = entry;
+  const { header } = entry.origin!;
+  const central = entry.origin!.central();
+  const kept = [];
+  const keepsTimeFields = entry.keepsTime && !entry.hasGivenTimeField;
+  if (keepsTimeFields) kept.push(central && copyTimeFields(central) || copyTimeFields(header));
+  if (keepsName && !(fields.flags & UTF8)) {
+    const path = central && copyField(central, UNICODE_PATH_FIELD) || copyField(header, UNICODE_PATH_FIELD);
+    if (path && isSafeName(path.subarray(UNICODE_TEXT_AT))) kept.push(path);
   }
-  const { symlink = false } = init as { symlink?: unknown };
-  if (typeof symlink !== "boolean") {
-    throw usageError(action, "`symlink` is not read; the key is `linkTarget`");
+  if (keepsComment) kept.push(copyField(central!, UNICODE_COMMENT_FIELD));
+  fields.keptExtra = entry.isMimetype ? EMPTY : concat(kept.filter((field) => !!field));
+  // Tools choose the code page of an unmarked name, and the meaning of a backslash in it, by the host.
+  const dependsOnHost = hasUnmarkedName(entry) || keepsName && fields.name.includes(BACKSLASH);
+  if (central && dependsOnHost && entry.init.mode === undefined) {
+    fields.host = central.versionMadeBy >> 8;
+    fields.attributes = central.attributes;
   }
 }
 
-/** Whether it is a number such as 644 or 755. In octal, those are sticky, and all but closed to their owner. */
-export function isDecimalByMistake(mode = 0): boolean {
-  return mode >= LEAST_STICKY_MODE && /^[0-7]{3}$/.test(String(mode));
+/** Whether its name is in an encoding that the header does not state. */
+export function hasUnmarkedName({ fields }: PreparedEntry): boolean {
+  return !(fields.flags & UTF8) && fields.name.some((byte) => byte > 127);
+}
+
+/** Keeps the fields that are needed to decode data which is copied as it is stored. */
+function keepDataFields(fields: EntryFields, { header, sized }: Origin): void {
+  fields.method = header.method;
+  // The copy may not need Zip64, and then it does not need the version for that either.
+  const isVersionForZip64 = header.zip64 && header.method <= DEFLATE;
+  fields.versionNeeded = isVersionForZip64 ? VERSION_2_0 : header.versionNeeded & 0xff;
+  fields.flags |= header.flags & (ENCRYPTED | METHOD_OPTIONS | STRONG_ENCRYPTION);
+  if (!sized) fields.flags |= HAS_DESCRIPTOR;
+  if (!(header.flags & ENCRYPTED)) return;
+  const cipherFields = concat(
+    [AES_FIELD, STRONG_ENCRYPTION_FIELD].map((id) => copyField(header, id) ?? EMPTY),
+  );
+  fields.extra = concat([cipherFields, fields.extra]);
+  const isZipCrypto = !cipherFields.length;
+  // With a descriptor, ZipCrypto checks the password against the DOS time, so both must stay.
+  if (isZipCrypto && header.flags & HAS_DESCRIPTOR) {
+    fields.flags |= HAS_DESCRIPTOR;
+    fields.dosTime = header.dosTime;
+  }
+}
+
+/** A copy of the entry with a number in its name: in the part that follows so many slashes, or else in the last. */
+export function copyWithNumber(entry: PreparedEntry, number: number, part?: number): PreparedEntry {
+  const fields = { ...entry.fields };
+  const copy = { ...entry, fields, name: insertNumber(entry.name, number, part), keepsName: false };
+  const isTextCertain = !entry.keepsName || findField(entry.origin!.header, UNICODE_PATH_FIELD);
+  if (isTextCertain) encodeName(copy);
+  else {
+    // The encoding may have been guessed, so the number goes into the bytes as they are stored.
+    fields.name = fromLatin1(insertNumber(latin1(fields.name), number, part));
+    checkValue(entry.action, "the length of the name", fields.name.length, { least: 0, most: MAX_16 });
+  }
+  setCentralFields(copy);
+  return copy;
+}
+
+/** `r (2).pdf`, `logs (2).tar.gz`, `.env (2)` or `v1.2 (2)/a`. */
+function insertNumber(name: string, number: number, part: number | undefined): string {
+  const parts = name.split("/");
+  if (part !== undefined || name.endsWith("/")) {
+    parts[part ?? name.replace(/\/+$/, "").split("/").length - 1] += ` (${number})`;
+    return parts.join("/");
+  }
+  const lastOfStem = name.search(/[^/](\.tar)?\.[^./\\]+$/i);
+  const at = lastOfStem < 0 ? name.length : lastOfStem + 1;
+  return `${name.slice(0, at)} (${number})${name.slice(at)}`;
 }

@@ -1,8 +1,7 @@
 // The options of a writer, and those that an entry may set for itself.
 import { ENGINES } from "../codecs/engine.ts";
 import { EMPTY, encodeText, toBytes, u32 } from "../format/bytes.ts";
-import { END, MAX_16 } from "../format/constants.ts";
-import { MAX_ALIGNMENT, toDosTime } from "../format/extra_fields.ts";
+import { END, MAX_16, MAX_ALIGNMENT, toDosTime } from "../format/fields.ts";
 import {
   checkOptions,
   checkValue,
@@ -14,7 +13,7 @@ import {
   WARNING_LISTENER,
 } from "../format/options.ts";
 import { WRITE_ARCHIVE } from "../format/zip_error.ts";
-import type { Deflaters, WriteOptions } from "./types.ts";
+import type { Deflaters, EntryInit, WriteOptions } from "./types.ts";
 
 /** In order of WinZip's strength codes, with ZipCrypto as 0. */
 const ENCRYPTIONS = ["zipcrypto", "aes-128", "aes-192", "aes-256"];
@@ -22,7 +21,7 @@ const ENCRYPTIONS = ["zipcrypto", "aes-128", "aes-192", "aes-256"];
 /** The options that say in what form content is stored. An entry can override each. */
 export type Form = Pick<WriteOptions, "compression" | "level" | "password" | "align" | "seekable">;
 
-export const FORM_RULES: Rules<Form> = {
+const FORM_RULES: Rules<Form> = {
   compression: ["auto", "deflate", "store"],
   level: { least: 0, most: 9 },
   password: {
@@ -110,7 +109,7 @@ export class Settings {
 }
 
 /** Refuses the options of a writer, or of an entry, of which one would undo another. */
-export function checkForm(
+function checkForm(
   action: string,
   { compression, level, password }: Form,
   reproducible?: boolean,
@@ -124,6 +123,52 @@ export function checkForm(
   if (password && reproducible) {
     throw usageError(action, "a password needs a random salt, so it cannot be reproducible");
   }
+}
+
+// Refuses the keys of an entry that would be ignored, or would not mean what they seem to. Any other key may be a
+// field of the entry's owner.
+
+const MODE: Rule = { least: 0, most: 0o177777 };
+const LEAST_STICKY_MODE = 0o1000;
+
+/** The keys by which JSZip and archiver change what an entry means, and one that only a writer has. */
+const REFUSED_KEYS: Record<string, string> = {
+  base64: "decode the text, and give its bytes as `data`",
+  binary: "a string is written as UTF-8, so give bytes as `data`",
+  unixPermissions: "the key is `mode`",
+  date: "the key is `lastModified`",
+  mtime: "the key is `lastModified`",
+  store: 'write `compression: "store"`',
+  encryption: "it is an option of the writer, for all entries",
+};
+
+/** `isCopy` is for an entry from a reader, whose own members are right by construction. */
+export function checkEntry(action: string, init: EntryInit, isCopy: boolean, reproducible?: boolean): void {
+  for (const key in REFUSED_KEYS) {
+    if (init[key as keyof EntryInit] !== undefined) {
+      throw usageError(action, `\`${key}\` is not read; ${REFUSED_KEYS[key]}`);
+    }
+  }
+  for (const key in FORM_RULES) {
+    if (key in init) checkValue(action, key, init[key as keyof Form], FORM_RULES[key as keyof Form]);
+  }
+  checkForm(action, init, reproducible);
+  checkValue(action, "linkTarget", init.linkTarget, "string");
+  if (isCopy && !Object.hasOwn(init, "mode")) return;
+  checkValue(action, "directory", init.directory, "boolean");
+  checkValue(action, "mode", init.mode, MODE);
+  if (isDecimalByMistake(init.mode)) {
+    throw usageError(action, `mode is ${init.mode} in decimal; write 0o${init.mode}`);
+  }
+  const { symlink = false } = init as { symlink?: unknown };
+  if (typeof symlink !== "boolean") {
+    throw usageError(action, "`symlink` is not read; the key is `linkTarget`");
+  }
+}
+
+/** Whether it is a number such as 644 or 755. In octal, those are sticky, and all but closed to their owner. */
+export function isDecimalByMistake(mode = 0): boolean {
+  return mode >= LEAST_STICKY_MODE && /^[0-7]{3}$/.test(String(mode));
 }
 
 // The wall clock of a named time zone. Asking Intl takes microseconds, so it is asked about once for each day.

@@ -1,6 +1,6 @@
 import type { Segment } from "../codecs/deflate/segment.ts";
 import type { Engine } from "../codecs/engine.ts";
-import type { ExtraField } from "../format/extra_fields.ts";
+import type { ExtraField } from "../format/fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
 import type { FileSource } from "../sources/source.ts";
 

@@ -1,11 +1,10 @@
 // Deflate (RFC 1951) in stateless segments, so that the bytes depend on neither chunking nor threads.
 //
-// For each block, match_finder.ts turns input into tokens, and block_writer.ts chooses how to write them. All calls
+// For each block, block_encoder.ts turns input into tokens, and chooses how to write them. All calls
 // share one set of buffers.
 import { type Bytes, dataViewOf } from "../../format/bytes.ts";
 import { type Engine, kernelsFor } from "../engine.ts";
-import { createBlockWriter, TALLY_SIZE } from "./block_writer.ts";
-import { createMatchFinder, WINDOW_SIZE } from "./match_finder.ts";
+import { createBlockWriter, createMatchFinder, TALLY_SIZE, WINDOW_SIZE } from "./block_encoder.ts";
 
 export { WINDOW_SIZE };
 

@@ -1,57 +1,216 @@
-// Walks deflate blocks (RFC 1951, 3.2.3) in the one heap that all inflaters share.
-import { crc32 } from "../crc32.ts";
+// The TypeScript twin of the kernels' inflater: the hot loop, and then the walk over blocks that gives it its tables.
 import {
   ALL_SYMBOLS,
+  AT_HEADER,
   BLOCK_SYMBOLS,
+  DISTANCE_TOO_FAR,
   distanceExtraBits,
   DISTANCES_START,
   DYNAMIC_BLOCK,
   END_OF_BLOCK,
+  FINISHED,
   FIXED_BLOCK,
   HEADER_ORDER,
   HEADER_START,
-  lengthExtraBits,
-  MAX_CODE_LENGTH,
-  nextCode,
-  repeatExtraBits,
-  setFixedLengths,
-  STORED_BLOCK,
-} from "../deflate_codes.ts";
-import {
-  AT_HEADER,
-  FINISHED,
   IN_CODES,
   IN_STORED,
   INVALID_BLOCK_TYPE,
+  INVALID_DISTANCE_CODE,
   INVALID_DISTANCE_LENGTHS,
   INVALID_HEADER_CODE,
+  INVALID_LENGTH_CODE,
   INVALID_LITERAL_LENGTHS,
   INVALID_REPEAT,
   INVALID_STORED_LENGTH,
+  lengthExtraBits,
+  MAX_CODE_LENGTH,
   NEEDS_INPUT,
+  nextCode,
   NO_END_OF_BLOCK,
   OUTPUT_FULL,
+  repeatExtraBits,
+  setFixedLengths,
+  STORED_BLOCK,
   TOO_MANY_SYMBOLS,
-} from "./stop_reasons.ts";
-import {
-  BLOCK_END,
-  type BlockDecoder,
-  type BlockState,
-  createSymbolDecoder,
-  DISTANCE_ROOT_BITS,
-  DISTANCE_TABLE,
-  HEADER_ROOT_BITS,
-  HEADER_TABLE,
-  INVALID,
-  LENGTH_ROOT_BITS,
-  LENGTH_TABLE,
-  LINK,
-  LITERAL,
-  LONG_LENGTH,
-  SPECIAL,
-  type StopReason,
-  TABLES_SIZE,
-} from "./symbol_decoder.ts";
+} from "../deflate_codes.ts";
+import { crc32 } from "../engine.ts";
+import type { BlockDecoder, BlockState, HeapPosition, StopReason } from "../types.ts";
+
+// The inflater's hot loop. It works in one heap: a piece of input from byte 0, then the window.
+//
+// - Input is addressed by bit. One unaligned load gives at least 25 bits.
+// - Both areas have slack after them, so the loop reads and writes whole words without looking. A symbol
+//   that turns out to end after the input is dropped, and `position` stays at its start. An invalid symbol
+//   leaves it there too.
+// - `| 0` after a sum spares the engine an overflow check.
+
+// The decoding tables. A table is indexed by the next bits of input, and each entry is one integer:
+//
+//   bits 0-4    bits to consume: the code and its extra bits
+//   bits 5-7    LITERAL, LINK or SPECIAL; none for a length or a distance
+//   bits 8-12   the code's own length, which is where its extra bits start
+//   bits 16-31  the literal, the base length or distance, the subtable's index, or which special it is
+//
+// A code longer than the table's root bits has a LINK to a subtable, whose entries count only the bits
+// after the root. In a link, bits 0-4 are the size of the subtable's index.
+
+const LITERAL = 32;
+const LINK = 64;
+const SPECIAL = 128;
+// The kinds of SPECIAL. LONG_LENGTH is Deflate64's symbol 285, whose 16 extra bits need a load of their own.
+const INVALID = 0;
+const BLOCK_END = 1;
+const LONG_LENGTH = 2;
+
+const LENGTH_ROOT_BITS = 10;
+const DISTANCE_ROOT_BITS = 8;
+const HEADER_ROOT_BITS = 7;
+
+// Each table is followed by room for its subtables. A subtable holds two codes or more.
+const LENGTH_TABLE = 0;
+const DISTANCE_TABLE = /* @__PURE__ */ (() => 1024 + 144 * 32)();
+const HEADER_TABLE = /* @__PURE__ */ (() => DISTANCE_TABLE + 256 + 16 * 128)();
+const TABLES_SIZE = /* @__PURE__ */ (() => HEADER_TABLE + 128)();
+
+/**
+ * Makes the function that decodes a block's symbols, from input that ends at bit `end`, until the output
+ * reaches `limit` (a match may pass it). The stream's history starts at `historyStart`.
+ */
+function createSymbolDecoder(heapBytes: Uint8Array, allTables: Int32Array) {
+  // Engines compile a closure's numbers as constants, but not a module's.
+  const IS_LITERAL = LITERAL;
+  const IS_LINK = LINK;
+  const IS_SPECIAL = SPECIAL;
+  const LENGTH_BITS = LENGTH_ROOT_BITS;
+  const DISTANCE_BITS = DISTANCE_ROOT_BITS;
+  const distanceTable = allTables.subarray(DISTANCE_TABLE);
+  const view = new DataView(heapBytes.buffer);
+
+  const peekBits = (bit: number) => view.getInt32(bit >> 3, true) >> (bit & 7);
+  const valueOf = (entry: number, bits: number) =>
+    (entry >>> 16) + ((bits & ~(-1 << entry)) >> (entry >> 8)) | 0;
+  const copyWord = (to: number, from: number) => view.setInt32(to, view.getInt32(from, true), true);
+
+  /** Fills the output from `to` until `end` with a pattern of one to three bytes. */
+  function repeatPattern(to: number, end: number, period: number): void {
+    let word = view.getInt32(to - period | 0, true) & ~(-1 << 8 * period);
+    word |= word << 8 * period;
+    if (period === 1) word |= word << 16;
+    for (const step = period === 3 ? 3 : 4; to < end; to = to + step | 0) view.setInt32(to, word, true);
+  }
+
+  return function decodeSymbols(
+    position: HeapPosition,
+    end: number,
+    historyStart: number,
+    limit: number,
+  ): StopReason {
+    // V8 sees that an array is constant only if it is named before the loop.
+    const heap = heapBytes;
+    const tables = allTables;
+    const distances = distanceTable;
+    let bit = position.bit | 0;
+    let out = position.out | 0;
+    let stop: StopReason = NEEDS_INPUT;
+    end |= 0;
+    historyStart |= 0;
+    limit |= 0;
+    while (out < limit) {
+      let bits = peekBits(bit);
+      let entry = tables[bits & (1 << LENGTH_BITS) - 1];
+      let next = bit + (entry & 31) | 0;
+      if (entry & IS_LITERAL) {
+        if (next > end) break;
+        heap[out] = entry >> 16;
+        out = out + 1 | 0;
+        bit = next;
+        if (out >= limit) break;
+        // The same load holds the next code too.
+        entry = tables[bits >> entry & (1 << LENGTH_BITS) - 1];
+        next = bit + (entry & 31) | 0;
+        if (entry & IS_LITERAL) {
+          if (next > end) break;
+          heap[out] = entry >> 16;
+          out = out + 1 | 0;
+          bit = next;
+          continue;
+        }
+        bits = peekBits(bit);
+      }
+
+      let length = valueOf(entry, bits);
+      // A root entry takes 15 bits at most, so the distance's lookup need not wait for another load.
+      let after = bits >> entry;
+      if (entry & (IS_LINK | IS_SPECIAL)) {
+        if (entry & IS_LINK) {
+          bits >>= LENGTH_BITS;
+          entry = tables[(entry >>> 16) + (bits & ~(-1 << entry)) | 0];
+          next = bit + LENGTH_BITS + (entry & 31) | 0;
+          length = valueOf(entry, bits);
+        }
+        if (next > end) break;
+        if (entry & IS_LITERAL) {
+          heap[out] = length;
+          out = out + 1 | 0;
+          bit = next;
+          continue;
+        }
+        if (entry & IS_SPECIAL) {
+          if (length !== LONG_LENGTH) {
+            if (length === BLOCK_END) bit = next;
+            stop = length === BLOCK_END ? FINISHED : INVALID_LENGTH_CODE;
+            break;
+          }
+          length = 3 + (peekBits(next) & 0xffff);
+          next = next + 16 | 0;
+        }
+        after = peekBits(next);
+      }
+
+      bits = peekBits(next);
+      entry = distances[after & (1 << DISTANCE_BITS) - 1];
+      if (entry & (IS_LINK | IS_SPECIAL)) {
+        if (entry & IS_LINK) {
+          next = next + DISTANCE_BITS | 0;
+          bits = peekBits(next);
+          entry = tables[(entry >>> 16) + (bits & ~(-1 << entry)) | 0];
+        }
+        if (entry & IS_SPECIAL) {
+          if (next + (entry & 31) <= end) stop = INVALID_DISTANCE_CODE;
+          break;
+        }
+      }
+      next = next + (entry & 31) | 0;
+      if (next > end) break;
+      const distance = valueOf(entry, bits);
+      let from = out - distance | 0;
+      if (from < historyStart) {
+        stop = DISTANCE_TOO_FAR;
+        break;
+      }
+      bit = next;
+
+      let to = out;
+      out = out + length | 0;
+      if (distance < 4) repeatPattern(to, out, distance);
+      else {
+        do {
+          copyWord(to, from);
+          copyWord(to + 4 | 0, from + 4 | 0);
+          copyWord(to + 8 | 0, from + 8 | 0);
+          copyWord(to + 12 | 0, from + 12 | 0);
+          to = to + 16 | 0;
+          from = from + 16 | 0;
+        } while (to < out);
+      }
+    }
+    position.bit = bit;
+    position.out = out;
+    return stop === NEEDS_INPUT && out >= limit ? OUTPUT_FULL : stop;
+  };
+}
+
+// Walks deflate blocks (RFC 1951, 3.2.3) in the one heap that all inflaters share.
 
 // The heap has three areas: a piece of input, after what was left of the last piece; the history; and the
 // output of one step.
@@ -214,7 +373,7 @@ export function createBlockDecoder(): BlockDecoder {
   return { heap, lengths: lengths.subarray(0, BLOCK_SYMBOLS), buildTables, decode, sum };
 }
 
-// Turns code lengths into the tables that symbol_decoder.ts describes.
+// Turns code lengths into the tables that are described above.
 
 /** Each symbol's table entry, to which its code length is still to be added. */
 function createSymbolEntries(deflate64: boolean): Int32Array {

@@ -2,19 +2,18 @@
 // window or tables. A stream that is interrupted by another has its history copied out, and back in later.
 //
 // This file copies input into that heap and output out of it. block_decoder.ts owns the heap, and turns block
-// headers into tables for the hot loop in symbol_decoder.ts. Where the kernels of ../wasm/ run, they take the place of
-// those two, with a heap of their own.
+// headers into tables for its hot loop. Where the kernels of ../wasm/ run, they take its place, with a heap of their own.
 import { type Bytes, EMPTY } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
+import { AT_HEADER, FINISHED, FIRST_FAULT, IN_CODES, NEEDS_INPUT, OUTPUT_FULL } from "../deflate_codes.ts";
 import { type Engine, kernelsFor } from "../engine.ts";
+import type { BlockDecoder, BlockState, StopReason } from "../types.ts";
 import { createBlockDecoder, MAX_PIECE_SIZE, OUTPUT_LIMIT, OUTPUT_START } from "./block_decoder.ts";
-import { AT_HEADER, FINISHED, FIRST_FAULT, IN_CODES, NEEDS_INPUT, OUTPUT_FULL } from "./stop_reasons.ts";
-import type { BlockDecoder, BlockState, StopReason } from "./symbol_decoder.ts";
 
 /** The input may run far past a short stream, so the pieces that are copied start small. */
 const FIRST_PIECE_SIZE = 4096;
 
-/** In the order of their numbers in stop_reasons.ts. */
+/** In the order of their numbers in ../deflate_codes.ts. */
 const FAULTS = [
   "an invalid block type",
   "an invalid stored block length",

@@ -1,8 +1,8 @@
 // Method 95: whole .xz streams. Section numbers are those of "The .xz File Format".
 import { type Bytes, concat, EMPTY, sameBytes, u16, u32 } from "../../format/bytes.ts";
 import { DataFault } from "../../format/zip_error.ts";
-import { crc32 } from "../crc32.ts";
 import { corruptDataFault, type Decode, DecoderInput, DecoderWindow } from "../decoder.ts";
+import { crc32 } from "../engine.ts";
 import { decodeLzma2 } from "./decode_lzma.ts";
 
 // An XZ stream (2.1) and its index (4).

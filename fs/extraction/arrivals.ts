@@ -5,8 +5,7 @@
 // as an entry of a file would be. So is an early one that the directory shows to be a link, or to have another name.
 import * as fs from "node:fs";
 import { MiB } from "../../format/bytes.ts";
-import { UTF8 } from "../../format/constants.ts";
-import { readTime } from "../../format/extra_fields.ts";
+import { readTime, UTF8 } from "../../format/fields.ts";
 import { type HeaderTextDecoder, isUtf8, pathOf } from "../../format/names.ts";
 import { originOf } from "../../format/origin.ts";
 import { type Header, nameBytes } from "../../format/records.ts";

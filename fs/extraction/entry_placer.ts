@@ -1,6 +1,6 @@
 import { write, writeSync } from "node:fs";
 import * as fs from "node:fs";
-import { ALL_MODE_BITS } from "../../format/constants.ts";
+import { ALL_MODE_BITS } from "../../format/fields.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import { resolveLimits } from "../../reading/state.ts";
 import type { ReadOptions, StreamedEntry } from "../../reading/types.ts";

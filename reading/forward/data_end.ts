@@ -2,7 +2,7 @@
 //
 // The data may hold anything, another ZIP included. So a descriptor counts only where its compressed size is
 // the number of bytes before it, a record follows it, and, for stored data, the size and CRC agree too.
-import { crc32 } from "../../codecs/crc32.ts";
+import { crc32 } from "../../codecs/engine.ts";
 import { Inflater } from "../../codecs/inflate/inflater.ts";
 import { dataViewOf, MiB, u32, u64 } from "../../format/bytes.ts";
 import {
@@ -13,7 +13,7 @@ import {
   MAX_32,
   MAX_SPARE_BYTES,
   STORED,
-} from "../../format/constants.ts";
+} from "../../format/fields.ts";
 import {
   descriptorLength,
   hasContent,

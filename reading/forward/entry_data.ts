@@ -1,7 +1,7 @@
 // The data of one entry that is read forward.
 import { inflateInOneStep, Inflater, type RunningSum } from "../../codecs/inflate/inflater.ts";
 import type { Bytes } from "../../format/bytes.ts";
-import { DEFLATE, DEFLATE64, HAS_DESCRIPTOR } from "../../format/constants.ts";
+import { DEFLATE, DEFLATE64, HAS_DESCRIPTOR } from "../../format/fields.ts";
 import {
   descriptorLength,
   hasContent,
@@ -12,10 +12,10 @@ import {
 } from "../../format/records.ts";
 import type { ZipError } from "../../format/zip_error.ts";
 import { copyChunks, type Producer } from "../../streams/pull_stream.ts";
+import { isPlain, quickContent, warnOfSpareBytes } from "../base_entry.ts";
 import { ContentDecoder, countQuickContent, isQuick } from "../content.ts";
 import type { ReadContext } from "../context.ts";
 import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
-import { isPlain, quickContent, warnOfSpareBytes } from "../entry_checks.ts";
 import type { StoredChunks } from "../entry_read.ts";
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 import type { StreamedEntry } from "../types.ts";

@@ -5,11 +5,25 @@
 // body has been read, a `BufferedBody` holds the rest, within the limit that the `Backlog` keeps. Last, the
 // `DirectoryVerifier` compares all that has passed with the central directory.
 import { concat, Cursor, MiB, offsetInPage, RecordPages, sameBytes } from "../../format/bytes.ts";
-import { ENCRYPTED, HAS_DESCRIPTOR, LOCAL_HEADER, UNICODE_PATH_FIELD, UTF8 } from "../../format/constants.ts";
-import { findField, methodOf } from "../../format/extra_fields.ts";
+import {
+  ENCRYPTED,
+  findField,
+  HAS_DESCRIPTOR,
+  LOCAL_HEADER,
+  methodOf,
+  UNICODE_PATH_FIELD,
+  UTF8,
+} from "../../format/fields.ts";
 import { forwardSlashes, type HeaderTextDecoder, mayEndAsFolder, maySpell } from "../../format/names.ts";
-import { type Header, isPadding, nameBytes, readHeader } from "../../format/records.ts";
-import { INDEX_HEADER_LENGTH, mayBeHidden, readIndexLayout } from "../../format/sozip.ts";
+import {
+  type Header,
+  INDEX_HEADER_LENGTH,
+  isPadding,
+  mayBeHidden,
+  nameBytes,
+  readHeader,
+  readIndexLayout,
+} from "../../format/records.ts";
 import { archiveError, entryError, quote, splitError, type ZipError } from "../../format/zip_error.ts";
 import { noop } from "../../streams/stop.ts";
 import type { ReadContext } from "../context.ts";

@@ -18,7 +18,7 @@ import {
   ZIP64_END,
   ZIP64_END_LENGTH,
   ZIP64_LOCATOR,
-} from "../../format/constants.ts";
+} from "../../format/fields.ts";
 import {
   centralLength,
   endLength,

@@ -1,19 +1,44 @@
 // The entries of an archive, by number and by name. It keeps the directory's bytes, and no object or string for an
 // entry, so that taking one file out of a million costs little more than reading the directory.
 import { concat, dataViewOf, lowerBound } from "../../format/bytes.ts";
-import { BACKSLASH, CENTRAL_LENGTH, UNICODE_PATH_FIELD } from "../../format/constants.ts";
+import { BACKSLASH, CENTRAL_LENGTH, UNICODE_PATH_FIELD } from "../../format/fields.ts";
 import { type HeaderTextDecoder, mixHash, NameTable, NOT_ASCII, pathOf } from "../../format/names.ts";
+import { checkOptions, type Rules } from "../../format/options.ts";
 import {
   centralMethod,
   centralNameLength,
   centralSize,
+  type EndRecord,
   hasCentralField,
+  hasContent,
   type Header,
   readHeader,
 } from "../../format/records.ts";
+import { type FieldStore, INSPECT } from "../base_entry.ts";
 import type { ReadState } from "../state.ts";
+import type { GetOptions } from "../types.ts";
 import { EntrySpan } from "./entry_span.ts";
-import type { RawDirectory } from "./find_directory.ts";
+
+/** A central directory, read but not parsed. */
+export interface RawDirectory {
+  bytes: Uint8Array;
+  end: EndRecord;
+  /** Where `bytes` are in the input. */
+  start: number;
+  /** What to add to the offsets in it, which do not count a prefix that was added later. */
+  shift: number;
+  comment: Uint8Array;
+  /** Where the archive ends in the input, after its comment. */
+  archiveEnd: number;
+  /** The end of the input, if the directory was found from there. One that salvage has made has none. */
+  tail?: Tail;
+}
+
+/** The last bytes of the input. */
+export interface Tail {
+  bytes: Uint8Array;
+  start: number;
+}
 
 // What is noted of an entry.
 /** It has been counted against the limits. */
@@ -147,6 +172,100 @@ export function joinLists(lists: EntryList[]): EntryList {
   joined.marks.set(concat(lists.map(({ marks }) => marks)));
   return joined;
 }
+
+/** Makes the entries of a list, and gives them their fields. */
+export abstract class ListStore<Entry> implements FieldStore {
+  readonly sized = true;
+  readonly list: EntryList;
+  abstract readonly context: ReadState;
+
+  constructor(list: EntryList) {
+    this.list = list;
+  }
+
+  /** A new object each time. */
+  abstract entry(index: number): Entry;
+
+  header(index: number): Header {
+    return this.list.header(index);
+  }
+
+  central(index: number): Header {
+    return this.list.header(index);
+  }
+
+  name(index: number): string {
+    return this.list.names.get(index);
+  }
+
+  hasContent(index: number): boolean {
+    return hasContent(this.list.header(index));
+  }
+
+  offset(index: number): number {
+    return this.list.offsets[index];
+  }
+}
+
+const GET_RULES: Rules<GetOptions> = { ignoreCase: "boolean" };
+
+/** What `open` and `openSync` give. */
+export const BaseArchive = /* @__PURE__ */ (() => {
+  // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
+  return class BaseArchive<Entry> {
+    readonly comment: string;
+    #store: ListStore<Entry>;
+    #entries: Entry[] | undefined;
+    /** What `get` has given before `entries` was asked for, so that an entry stays one object. */
+    #given = new Map<number, Entry>();
+
+    constructor(store: ListStore<Entry>) {
+      this.comment = store.list.comment;
+      this.#store = store;
+    }
+
+    /** It gives nothing for a value that is no open archive. */
+    static storeOf(value: unknown): ListStore<unknown> | undefined {
+      if (typeof value === "object" && value && #store in value) return value.#store;
+    }
+
+    get entries(): readonly Entry[] {
+      if (this.#entries) return this.#entries;
+      const store = this.#store;
+      const entries = new Array(store.list.count);
+      for (let i = 0; i < entries.length; i++) entries[i] = store.entry(i);
+      for (const [index, entry] of this.#given) entries[index] = entry;
+      this.#entries = entries;
+      return entries;
+    }
+
+    get(name: string, options?: GetOptions): Entry | undefined {
+      // `map` gives a number to the function that it calls.
+      const { ignoreCase } = checkOptions(
+        "get an entry",
+        typeof options === "number" ? undefined : options,
+        GET_RULES,
+      );
+      const index = typeof name === "string" ? this.#store.list.names.find(name, ignoreCase) : -1;
+      if (index < 0) return;
+      if (this.#entries) return this.#entries[index];
+      if (!this.#given.has(index)) this.#given.set(index, this.#store.entry(index));
+      return this.#given.get(index);
+    }
+
+    [Symbol.iterator](): Iterator<Entry> {
+      return this.entries[Symbol.iterator]();
+    }
+
+    toJSON(): object {
+      return { entries: this.entries, comment: this.comment };
+    }
+
+    [INSPECT](): object {
+      return this.toJSON();
+    }
+  };
+})();
 
 const BATCH_BITS = 9;
 const BATCH_SIZE = 512;

@@ -1,32 +1,35 @@
 // The bytes of the input that belong to one entry: its local header, its data, and a descriptor and a seek index if it
 // has those. All the checks of them against the directory are here.
-import { crc32 } from "../../codecs/crc32.ts";
-import { type Bytes, sameBytes, u32 } from "../../format/bytes.ts";
+import { crc32 } from "../../codecs/engine.ts";
+import { askBytes, type Bytes, sameBytes, type Steps, u32 } from "../../format/bytes.ts";
 import {
   DEFLATE,
   ENCRYPTED,
+  findField,
   HAS_DESCRIPTOR,
   LOCAL_HEADER,
   LOCAL_LENGTH,
   MAX_32,
+  methodOf,
   UNICODE_PATH_FIELD,
-} from "../../format/constants.ts";
-import { findField, methodOf } from "../../format/extra_fields.ts";
+} from "../../format/fields.ts";
 import { forwardSlashes } from "../../format/names.ts";
 import {
+  announcesIndexOf,
   descriptorLength,
   hasContent,
   type Header,
+  type IndexLayout,
+  leastIndexLength,
   localLength,
   nameBytes,
   readDescriptor,
   readHeader,
+  readIndexLayout,
   statesSizes,
 } from "../../format/records.ts";
-import { announcesIndexOf, type IndexLayout, leastIndexLength, readIndexLayout } from "../../format/sozip.ts";
-import { askBytes, type Steps } from "../../format/steps.ts";
 import { entryError, quote, type ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
-import { isMarkedAsFolder, isPlain, quickContent } from "../entry_checks.ts";
+import { isMarkedAsFolder, isPlain, quickContent } from "../base_entry.ts";
 import { type ReadState, warnOfUnlistedEntry } from "../state.ts";
 
 /** Enough for nearly every local header. */

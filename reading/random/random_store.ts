@@ -1,21 +1,20 @@
 // The fields and the bodies of the entries that are read by random access.
 import { inflatesNatively } from "../../codecs/loading.ts";
 import type { ByteRange, Bytes } from "../../format/bytes.ts";
-import { DEFLATE, LOCAL_LENGTH } from "../../format/constants.ts";
+import { DEFLATE, LOCAL_LENGTH } from "../../format/fields.ts";
 import { readHeader } from "../../format/records.ts";
 import { quote, type ZipError } from "../../format/zip_error.ts";
 import { copyChunks, type Producer } from "../../streams/pull_stream.ts";
 import { noop, Stop } from "../../streams/stop.ts";
+import { isPlain } from "../base_entry.ts";
 import { ContentDecoder, countQuickContent, isQuick } from "../content.ts";
 import type { ReadContext } from "../context.ts";
 import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
-import { isPlain } from "../entry_checks.ts";
 import type { EntryRead, StoredChunks } from "../entry_read.ts";
 import { InputBuffer } from "../input_buffer.ts";
-import { ListStore } from "../listing.ts";
 import { warnOfUnlistedEntry } from "../state.ts";
 import type { StreamedEntry, ZipEntry } from "../types.ts";
-import type { EntryList } from "./entry_list.ts";
+import { type EntryList, ListStore } from "./entry_list.ts";
 import type { EntrySpan } from "./entry_span.ts";
 import type { Fetcher } from "./fetching/fetcher.ts";
 import type { BodyAccess } from "./slicing/landmarks.ts";

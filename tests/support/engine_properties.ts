@@ -3,9 +3,8 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { deflateRaw } from "pako";
-import { crc32 } from "../../codecs/crc32.ts";
 import { deflateSegment, SEGMENT_SIZE, WINDOW_SIZE } from "../../codecs/deflate/segment.ts";
-import { kernelsFor } from "../../codecs/engine.ts";
+import { crc32, kernelsFor } from "../../codecs/engine.ts";
 import { Inflater } from "../../codecs/inflate/inflater.ts";
 import { DataFault } from "../../format/zip_error.ts";
 import { assertBytes, noise, prose } from "./data.ts";

@@ -1,6 +1,6 @@
 // @ts-nocheck: tests carry no type annotations.
 // Entries for `plan` that log how they are opened. Web standards only.
-import { crc32 } from "../../codecs/crc32.ts";
+import { crc32 } from "../../codecs/engine.ts";
 import { plan } from "../../mod.ts";
 import { chunked, collect } from "./data.ts";
 

@@ -31,16 +31,12 @@ const KEPT_APART = [["reading/", "writing/"], ["reading/random/", "reading/forwa
 /** What decides. It never waits, and runs only its own code and that of codecs/. A folder includes its files. */
 const CORE = [
   "format/",
-  ...["state", "entry_checks"].map((name) => `reading/${name}.ts`),
-  ...["find_directory", "read_directory", "entry_list", "entry_span"].map((name) =>
-    `reading/random/${name}.ts`
-  ),
-  ...["settings", "prepare", "entry", "fields", "layout", "segments", "record_writer"].map((name) =>
-    `writing/${name}.ts`
-  ),
-  ...["changes", "old_archive", "plan_edit", "fates", "puts", "rewrite", "editor"].map((name) =>
-    `editing/${name}.ts`
-  ),
+  ...["state", "base_entry"].map((name) => `reading/${name}.ts`),
+  ...["directory", "entry_list", "entry_span"].map((name) => `reading/random/${name}.ts`),
+  ...["settings", "prepare", "entry", "layout"].map((name) => `writing/${name}.ts`),
+  ...["changes", "old_archive", "plan_edit", "editor"].map((name) => `editing/${name}.ts`),
+  // It is no rule, but must not wait either.
+  "sync/",
 ];
 
 /** Every path in it is from the project's root. */
@@ -163,7 +159,7 @@ function waitsInCore(root: string, imports: Import[], files: string[]): string[]
     isCore(from) && !isTypeOnly && !(to && (isCore(to) || to.startsWith("codecs/")))
   );
   return [
-    ...waiting.map((file) => `${file} waits, but is of the core: yield a step of format/steps.ts`),
+    ...waiting.map((file) => `${file} waits, but is of the core: yield a step of format/bytes.ts`),
     ...leaving.map(({ from, to, specifier }) => `${from} is of the core, but runs ${to ?? specifier}`),
   ];
 }

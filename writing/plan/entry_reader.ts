@@ -3,7 +3,7 @@
 // Such a source may ignore the range that it is asked for, or change between two calls. A Response, an R2 object and a
 // Blob say which bytes they hold, and of which version. A source that cannot be trusted with the rest of a range is
 // asked for the same as at first, and what it repeats is compared.
-import { crc32 } from "../../codecs/crc32.ts";
+import { crc32 } from "../../codecs/engine.ts";
 import { type ByteRange, EMPTY } from "../../format/bytes.ts";
 import { quote, writeError, ZipError } from "../../format/zip_error.ts";
 import { type Body, readResuming } from "../../sources/content.ts";
@@ -12,9 +12,8 @@ import { discard } from "../../streams/sequence.ts";
 import type { Stop } from "../../streams/stop.ts";
 import { isRetryable, isTransientStatus, retryable } from "../../streams/waiting.ts";
 import type { WorkBudget } from "../../streams/work_budget.ts";
-import { type PreparedEntry, sizeError } from "../entry.ts";
+import { type PreparedEntry, sizeError, splitIntoPieces } from "../entry.ts";
 import { ContentReader } from "../entry_content.ts";
-import { splitIntoPieces } from "../segments.ts";
 import type { PlacedEntry } from "./planned_archive.ts";
 
 /** What servers add to an ETag when they compress: nginx weakens it, and Apache and Caddy add a suffix. */

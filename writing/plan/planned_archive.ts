@@ -1,8 +1,8 @@
 // Where each record of a plan is, and what is known of its entries.
-import { crc32 } from "../../codecs/crc32.ts";
 import { SEGMENT_SIZE } from "../../codecs/deflate/segment.ts";
+import { crc32 } from "../../codecs/engine.ts";
 import { ByteBuilder, hex32, u32 } from "../../format/bytes.ts";
-import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/constants.ts";
+import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/fields.ts";
 import { usageError } from "../../format/options.ts";
 import type { Input } from "../../format/origin.ts";
 import {

@@ -2,14 +2,13 @@
 import type { Engine } from "../../codecs/engine.ts";
 import { loadKernels } from "../../codecs/loading.ts";
 import { ByteBuilder, type ByteRange, type Bytes, lowerBound } from "../../format/bytes.ts";
-import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/constants.ts";
+import { ENCRYPTED, HAS_DESCRIPTOR, STORED } from "../../format/fields.ts";
 import { CRC_AT, writeCentralHeader, writeDescriptor, writeLocalHeader } from "../../format/records.ts";
 import { ZipError } from "../../format/zip_error.ts";
 import { noop, type Stop } from "../../streams/stop.ts";
 import { WorkBudget } from "../../streams/work_budget.ts";
-import { isReadWhole } from "../entry.ts";
+import { isReadWhole, splitIntoPieces } from "../entry.ts";
 import { Output } from "../output.ts";
-import { splitIntoPieces } from "../segments.ts";
 import { EntryReader, type Open, tryRange } from "./entry_reader.ts";
 import {
   learnsFromRuns,

@@ -1,6 +1,5 @@
 // The runs of one entry whose CRCs are known, and the best way to chain them.
-import { crc32, joinCrc32 } from "../../codecs/crc32.ts";
-import type { Engine } from "../../codecs/engine.ts";
+import { crc32, type Engine, joinCrc32 } from "../../codecs/engine.ts";
 import { type ByteRange, lowerBound } from "../../format/bytes.ts";
 
 /** The entry's stored bytes from `start` up to `end`, and their CRC. */

@@ -1,4 +1,4 @@
-// The twin of ../../crc32.ts, which explains the folding.
+// The twin of the CRC-32 in ../../engine.ts, which explains the folding.
 //
 // The multiple of the polynomial can be raised to any power of two, so its unit can have any size. A long input is
 // folded in units of 16 bytes, which keeps the loads aligned with the stores before them. What is left is folded in

@@ -1,39 +1,19 @@
-// The twin of ../../deflate_codes.ts, with the lists of symbols by code length that both directions build.
+// The twins of the functions in ../../deflate_codes.ts, with the lists of symbols by code length that both directions build.
+import { BLOCK_SYMBOLS, DISTANCES_START, MAX_CODE_LENGTH } from "../../deflate_codes.ts";
 import { FIRST_OF_LENGTH, NEXT_OF_SAME_LENGTH } from "./memory_layout.ts";
 
-export const DISTANCES_START = 288;
-export const BLOCK_SYMBOLS = 320;
-export const HEADER_START = BLOCK_SYMBOLS;
-export const ALL_SYMBOLS = HEADER_START + 19;
-
-export const STORED_BLOCK = 0;
-export const FIXED_BLOCK = 1;
-export const DYNAMIC_BLOCK = 2;
-
-export const END_OF_BLOCK = 256;
-export const MAX_CODE_LENGTH = 15;
-
-export const HEADER_ORDER: StaticArray<u8> = [
-  16,
-  17,
-  18,
-  0,
-  8,
-  7,
-  9,
-  6,
-  10,
-  5,
-  11,
-  4,
-  12,
-  3,
-  13,
-  2,
-  14,
-  1,
-  15,
-];
+export {
+  ALL_SYMBOLS,
+  BLOCK_SYMBOLS,
+  DISTANCES_START,
+  DYNAMIC_BLOCK,
+  END_OF_BLOCK,
+  FIXED_BLOCK,
+  HEADER_ORDER,
+  HEADER_START,
+  MAX_CODE_LENGTH,
+  STORED_BLOCK,
+} from "../../deflate_codes.ts";
 
 /** For each code length, a list of its symbols in rising order. -1 ends a list. */
 export const firstOfLength = changetype<StaticArray<i32>>(FIRST_OF_LENGTH);

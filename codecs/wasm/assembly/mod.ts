@@ -1,5 +1,5 @@
 // The WebAssembly twins of the hot loops of inflate, deflate and CRC-32, in AssemblyScript.
-// `deno task wasm` compiles this folder into ../module_base64.ts, and ../kernels.ts calls the result.
+// `deno task wasm` compiles this folder into the end of ../kernels.ts, which calls the result.
 //
 // The TypeScript in codecs/ is the reference, and each file here names its twin there. Both must give the same
 // bytes and stop for the same reasons. Nothing is allocated: all data has a fixed place in memory_layout.ts.

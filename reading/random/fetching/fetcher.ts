@@ -3,8 +3,7 @@
 // A request can end at any moment, on workerd with no clean-up, so no request may wait for another. What the requests
 // share is plain data: the blocks in the `ReadAheadCache`, and the counts in `Usage`. All that waits is in the
 // `Scheduler` of a batch, which is the reads that were asked for together. A `RangeReader` reads one body.
-import { EMPTY } from "../../../format/bytes.ts";
-import type { Ask, Steps } from "../../../format/steps.ts";
+import { type Ask, EMPTY, type Steps } from "../../../format/bytes.ts";
 import { inputError } from "../../../format/zip_error.ts";
 import { bytesInMemory, type Source } from "../../../sources/source.ts";
 import type { Producer } from "../../../streams/pull_stream.ts";

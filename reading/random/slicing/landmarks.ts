@@ -1,8 +1,7 @@
 // What slices have learnt of an archive's entries. It is plain data, which any request may use, and it is bounded:
 // the entries that were sliced longest ago are forgotten first.
 import type { InflaterState } from "../../../codecs/inflate/inflater.ts";
-import type { Bytes } from "../../../format/bytes.ts";
-import type { Steps } from "../../../format/steps.ts";
+import type { Bytes, Steps } from "../../../format/bytes.ts";
 import type { EntryRead, StoredChunks } from "../../entry_read.ts";
 import type { EntrySpan, SeekIndex } from "../entry_span.ts";
 import type { Fetcher } from "../fetching/fetcher.ts";

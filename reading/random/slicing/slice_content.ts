@@ -4,8 +4,7 @@
 // has a seek index, at a checkpoint if it is deflated, and otherwise at its start. An encrypted entry is authenticated
 // first. landmarks.ts keeps what a slice has learnt of an entry for the next.
 import { type ByteRange, type Bytes, sameBytes } from "../../../format/bytes.ts";
-import { ENCRYPTED, STORED } from "../../../format/constants.ts";
-import { readAesField } from "../../../format/extra_fields.ts";
+import { ENCRYPTED, readAesField, STORED } from "../../../format/fields.ts";
 import { type Header, isBareDeflate, isStoredAsIs } from "../../../format/records.ts";
 import { sizeFault } from "../../../format/zip_error.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { gzip } from "pako";
-import { crc32, joinCrc32 } from "../../../codecs/crc32.ts";
+import { crc32, joinCrc32 } from "../../../codecs/engine.ts";
 import { u32 } from "../../../format/bytes.ts";
 import { encode, noise } from "../../support/data.ts";
 import { describeOnEachEngine } from "../../support/engines.ts";

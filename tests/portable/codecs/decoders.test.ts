@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { decodeBzip2 as bzip2 } from "../../../codecs/bzip2.ts";
-import { crc32 } from "../../../codecs/crc32.ts";
+import { crc32 } from "../../../codecs/engine.ts";
 import { decodeLzma as lzma } from "../../../codecs/lzma/decode_lzma.ts";
 import { decodeXz as xz } from "../../../codecs/lzma/decode_xz.ts";
 import { decodeZstd as zstd } from "../../../codecs/zstd/decode_zstd.ts";

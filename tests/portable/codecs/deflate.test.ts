@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { deflateRaw, gzip, inflateRaw } from "pako";
-import { createCodeBuilder } from "../../../codecs/deflate/block_writer.ts";
+import { createCodeBuilder } from "../../../codecs/deflate/block_encoder.ts";
 import {
   deflateSegment,
   looksIncompressible,

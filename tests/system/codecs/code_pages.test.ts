@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { codePage } from "../../../codecs/code_pages/code_page.ts";
-import { codePageName } from "../../../reading/code_pages.ts";
+import { codePageName } from "../../../format/names.ts";
 import { crcOf, hex } from "../../support/craft.ts";
 import { encode } from "../../support/data.ts";
 import { everyPair } from "../../support/legacy_names.ts";

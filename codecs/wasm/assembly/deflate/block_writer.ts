@@ -1,4 +1,4 @@
-// The twin of ../../../deflate/block_writer.ts, which explains each step.
+// The twin of the block writer in ../../../deflate/block_encoder.ts, which explains each step.
 import {
   ALL_SYMBOLS,
   BLOCK_SYMBOLS,

@@ -1,4 +1,4 @@
-// The twin of the code builder in ../../../deflate/block_writer.ts, which explains each step.
+// The twin of the code builder in ../../../deflate/block_encoder.ts, which explains each step.
 import {
   firstOfLength,
   listSymbolsByLength,

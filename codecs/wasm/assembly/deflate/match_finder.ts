@@ -1,5 +1,5 @@
-// The twin of ../../../deflate/match_finder.ts, which explains the search. This one hashes four positions at once,
-// and compares 16 bytes at once.
+// The twin of the match finder in ../../../deflate/block_encoder.ts, which explains the search. This one hashes four
+// positions at once, and compares 16 bytes at once.
 import { BLOCK_TOKENS, DEFLATE_INPUT, GAPS, HEADS, HEADS_BYTES, TALLY, TOKENS } from "../memory_layout.ts";
 import { DISTANCE_TALLY_START, MATCH_BASE } from "./token_writer.ts";
 

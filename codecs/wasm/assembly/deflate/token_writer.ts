@@ -1,4 +1,4 @@
-// The twin of the token loop in ../../../deflate/block_writer.ts, which has their layout and codes. With 64 bits, one
+// The twin of the token loop in ../../../deflate/block_encoder.ts, which has their layout and codes. With 64 bits, one
 // store writes a whole token.
 import { DEFLATE_OUTPUT, DISTANCE_CODES, TOKEN_CODES, TOKENS } from "../memory_layout.ts";
 

@@ -14,7 +14,7 @@ import {
   NO_END_OF_BLOCK,
   OUTPUT_FULL,
   TOO_MANY_SYMBOLS,
-} from "../../../inflate/stop_reasons.ts";
+} from "../../../deflate_codes.ts";
 import {
   ALL_SYMBOLS,
   BLOCK_SYMBOLS,

@@ -1,4 +1,4 @@
-// Where the stream is in the heap. The fields are those of `BlockState`, in ../../../inflate/symbol_decoder.ts.
+// Where the stream is in the heap. The fields are those of `BlockState`, in ../../../types.ts.
 import { INFLATE_HEAP, INFLATE_POSITION } from "../memory_layout.ts";
 
 export class Position {

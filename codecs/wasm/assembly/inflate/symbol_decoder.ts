@@ -1,4 +1,4 @@
-// The twin of ../../../inflate/symbol_decoder.ts.
+// The twin of the hot loop in ../../../inflate/block_decoder.ts.
 //
 // `decodeQuickly` does nearly all the work, but only far from the ends of the input and the output, and it stops
 // before any symbol that is rare or wrong. `decodeOneSymbol` then takes that symbol with every check.
@@ -9,7 +9,7 @@ import {
   INVALID_LENGTH_CODE,
   NEEDS_INPUT,
   OUTPUT_FULL,
-} from "../../../inflate/stop_reasons.ts";
+} from "../../../deflate_codes.ts";
 import { DISTANCE_TABLE, INFLATE_HEAP, LENGTH_TABLE } from "../memory_layout.ts";
 import { copyMatch } from "./copy_match.ts";
 import { peekBits, position } from "./position.ts";

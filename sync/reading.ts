@@ -1,31 +1,29 @@
 // Reading from bytes in memory. The rules are those of reading/, and this gives them what they ask for.
 import { UPPER_HALVES } from "../codecs/code_pages/dos_pages.ts";
-import { crc32 } from "../codecs/crc32.ts";
+import { compilesAtStart, crc32, offerKernels } from "../codecs/engine.ts";
 import { Inflater } from "../codecs/inflate/inflater.ts";
-import { asBytes, type Bytes, concat } from "../format/bytes.ts";
-import { DEFLATE64, ENCRYPTED, STORED } from "../format/constants.ts";
-import { dosPage, HeaderTextDecoder } from "../format/names.ts";
+import { compileKernels } from "../codecs/wasm/kernels.ts";
+import { asBytes, type Bytes, concat, runInMemory } from "../format/bytes.ts";
+import { DEFLATE64, ENCRYPTED, ORIGIN, STORED } from "../format/fields.ts";
+import { checkIsCp437, codePageName, dosPage, HeaderTextDecoder, runtimeCodePage } from "../format/names.ts";
 import { checkNoOptions, usageError } from "../format/options.ts";
-import { ORIGIN, type Origin } from "../format/origin.ts";
+import type { Origin } from "../format/origin.ts";
 import { storesNothing } from "../format/records.ts";
-import { runInMemory } from "../format/steps.ts";
 import { DataFault, sizeFault, type ZipError } from "../format/zip_error.ts";
-import { checkIsCp437, codePageName, runtimeCodePage } from "../reading/code_pages.ts";
 import {
+  BaseEntry,
   checkSums,
   decodeText,
   isPlain,
   TEXT_HINT,
   warnOfSpareBytes,
   WholeInflation,
-} from "../reading/entry_checks.ts";
-import { BaseArchive, BaseEntry, ListStore } from "../reading/listing.ts";
-import type { EntryList } from "../reading/random/entry_list.ts";
+} from "../reading/base_entry.ts";
+import { readDirectories, warnOfRepeatedNames } from "../reading/random/directory.ts";
+import { BaseArchive, type EntryList, ListStore } from "../reading/random/entry_list.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
-import { readDirectories, warnOfRepeatedNames } from "../reading/random/read_directory.ts";
 import { checkReadOptions, READ_ARCHIVE, ReadState } from "../reading/state.ts";
 import type { ReadOptions } from "../reading/types.ts";
-import { refuseAsyncOptions, useKernels } from "./calls.ts";
 import type { SyncArchive, SyncEntry, SyncReadOptions } from "./types.ts";
 
 /**
@@ -181,4 +179,30 @@ function inflateAndCheck(stored: Uint8Array, { central, state, name, start }: En
   }
   checkSums(central, size, sum.crc32, false);
   return concat(chunks);
+}
+
+// What each synchronous call does first, where an asynchronous one would load code or wait.
+
+/** On workerd this compiles the kernels as the Worker starts. A bundler drops it along with what uses it. */
+export const useKernels = /* @__PURE__ */ (() => {
+  const offer = (): void => offerKernels(compileKernels);
+  if (compilesAtStart()) offer();
+  return offer;
+})();
+
+/** What needs waiting, or code that loads on demand. */
+const ASYNC_OPTIONS = [
+  "password",
+  "encryption",
+  "salvage",
+  "codecs",
+  "signal",
+  "pool",
+  "prefetch",
+  "failures",
+];
+
+export function refuseAsyncOptions(action: string, options: object | undefined, asyncCall: string): void {
+  const key = ASYNC_OPTIONS.find((key) => Object(options)[key]);
+  if (key) throw usageError(action, `\`${key}\` needs the asynchronous ${asyncCall}`);
 }

@@ -1,6 +1,5 @@
-// What an entry's header means, and whether its content agrees with that. It is the same for every way of reading.
-import { crc32 } from "../codecs/crc32.ts";
-import type { Engine } from "../codecs/engine.ts";
+// What an entry is for every way of reading: what its header means, and whether its content agrees with that.
+import { crc32, type Engine } from "../codecs/engine.ts";
 import { STEP_SIZE } from "../codecs/inflate/block_decoder.ts";
 import { inflateInOneStep, inflateInto, type Inflater } from "../codecs/inflate/inflater.ts";
 import { type Bytes, MiB } from "../format/bytes.ts";
@@ -11,18 +10,202 @@ import {
   DOS_DIRECTORY,
   DOS_NORMAL,
   ENCRYPTED,
+  type ExtraField,
+  listFields,
   MAX_SPARE_BYTES,
+  methodOf,
+  ORIGIN,
+  readAesField,
+  readTime,
   STORED,
   TYPE_DIRECTORY,
   TYPE_MASK,
   TYPE_SYMLINK,
   UNIX_HOST,
-} from "../format/constants.ts";
-import { readAesField } from "../format/extra_fields.ts";
+} from "../format/fields.ts";
 import { endsAsFolder } from "../format/names.ts";
-import type { Header } from "../format/records.ts";
+import type { Origin } from "../format/origin.ts";
+import { type Header, nameBytes } from "../format/records.ts";
 import { crcFault, DataFault, entryError, sizeFault } from "../format/zip_error.ts";
 import type { ReadState } from "./state.ts";
+import type { EntryJson } from "./types.ts";
+
+/** The method that says what `console.log` shows on Deno, Node and Bun. Without it, they leave out getters. */
+export const INSPECT: unique symbol = /* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom");
+
+/** Where entries get their fields from. */
+export interface FieldStore {
+  context: ReadState;
+  /** Whether the header's sizes and CRC are known. */
+  sized: boolean;
+  name(index: number): string;
+  /** Whether the entry is known not to be empty. */
+  hasContent(index: number): boolean;
+  /** The central header, or the local one when reading forward. */
+  header(index: number): Header;
+  /** The central header, once it has been read. */
+  central(index: number): Header | undefined;
+  offset(index: number): number;
+}
+
+/** Gives the entry a plain property, which hides the getter of that name. */
+function overrideGetter(entry: object, key: string, value: unknown): void {
+  Object.defineProperty(entry, key, { value, writable: true, enumerable: true, configurable: true });
+}
+
+/** It holds three fields, so that a million are cheap, and asks its store for the rest. */
+export const BaseEntry = /* @__PURE__ */ (() => {
+  // A bundler cannot drop a class that has computed keys, unless a pure call makes it.
+  return class BaseEntry<Store extends FieldStore> {
+    size: number | undefined;
+    #store: Store;
+    #index: number;
+
+    constructor(store: Store, index: number, size: number | undefined) {
+      this.size = size;
+      this.#store = store;
+      this.#index = index;
+    }
+
+    // These are static, so that they are not among the members that a user sees.
+
+    static storeOf<Store extends FieldStore>(entry: BaseEntry<Store>): Store {
+      return entry.#store;
+    }
+
+    static indexOf(entry: BaseEntry<FieldStore>): number {
+      return entry.#index;
+    }
+
+    static headerOf(entry: BaseEntry<FieldStore>): Header {
+      return entry.#store.header(entry.#index);
+    }
+
+    static #central(entry: BaseEntry<FieldStore>): Header | undefined {
+      return entry.#store.central(entry.#index);
+    }
+
+    get name(): string {
+      return this.#store.name(this.#index);
+    }
+
+    set name(name: string) {
+      overrideGetter(this, "name", name);
+    }
+
+    get lastModified(): number {
+      return readTime(BaseEntry.headerOf(this));
+    }
+
+    set lastModified(time: number) {
+      overrideGetter(this, "lastModified", time);
+    }
+
+    get compressedSize(): number | undefined {
+      return this.#store.sized ? BaseEntry.headerOf(this).compressedSize : undefined;
+    }
+
+    get crc32(): number | undefined {
+      return this.#store.sized ? BaseEntry.headerOf(this).crc32 : undefined;
+    }
+
+    get directory(): boolean {
+      const store = this.#store;
+      return !store.hasContent(this.#index) &&
+        isMarkedAsFolder(store.name(this.#index), BaseEntry.#central(this));
+    }
+
+    get compressionMethod(): number {
+      return methodOf(BaseEntry.headerOf(this));
+    }
+
+    get encrypted(): boolean {
+      return !!(BaseEntry.headerOf(this).flags & ENCRYPTED);
+    }
+
+    get zip64(): boolean {
+      return BaseEntry.headerOf(this).zip64;
+    }
+
+    get offset(): number {
+      return this.#store.offset(this.#index);
+    }
+
+    get rawName(): Uint8Array {
+      return nameBytes(BaseEntry.headerOf(this)).slice();
+    }
+
+    get extraFields(): ExtraField[] {
+      return listFields(BaseEntry.headerOf(this));
+    }
+
+    get versionNeeded(): number {
+      return BaseEntry.headerOf(this).versionNeeded;
+    }
+
+    get bitFlag(): number {
+      return BaseEntry.headerOf(this).flags;
+    }
+
+    get comment(): string | undefined {
+      const central = BaseEntry.#central(this);
+      return central && this.#store.context.text.comment(central);
+    }
+
+    get mode(): number | undefined {
+      return modeOf(BaseEntry.#central(this));
+    }
+
+    get symlink(): boolean | undefined {
+      const central = BaseEntry.#central(this);
+      return central && isSymlink(central);
+    }
+
+    get versionMadeBy(): number | undefined {
+      return BaseEntry.#central(this)?.versionMadeBy;
+    }
+
+    get externalFileAttributes(): number | undefined {
+      return BaseEntry.#central(this)?.attributes;
+    }
+
+    toJSON(): EntryJson {
+      const { name, size, compressedSize, crc32, lastModified, directory } = this;
+      const { mode, symlink, comment, compressionMethod, encrypted } = this;
+      return {
+        name,
+        size,
+        compressedSize,
+        crc32,
+        lastModified,
+        directory,
+        mode,
+        symlink,
+        comment,
+        compressionMethod,
+        encrypted,
+      };
+    }
+
+    [INSPECT](): object {
+      const { name, size, compressedSize, lastModified, directory, mode, encrypted } = this;
+      return { name, size, compressedSize, lastModified, directory, mode, encrypted };
+    }
+
+    [ORIGIN](): Origin {
+      const { sized, context } = this.#store;
+      return {
+        name: this.#store.name(this.#index),
+        transcoded: context.options.encoding !== undefined,
+        decodeUnmarked: (bytes) => context.text.unmarked(bytes),
+        central: () => BaseEntry.#central(this),
+        header: BaseEntry.headerOf(this),
+        sized,
+        unlockable: context.hasPassword,
+      };
+    }
+  };
+})();
 
 const DARWIN_HOST = 19;
 
@@ -47,7 +230,7 @@ export function isMarkedAsFolder(name: string, central: Header | undefined): boo
   return endsAsFolder(name) || hasFolderAttributes(central);
 }
 
-export function modeOf(central: Header | undefined): number | undefined {
+function modeOf(central: Header | undefined): number | undefined {
   const unix = unixBits(central);
   return unix ? unix & ALL_MODE_BITS : undefined;
 }
@@ -55,6 +238,8 @@ export function modeOf(central: Header | undefined): number | undefined {
 export function isSymlink(central: Header): boolean {
   return (unixBits(central) & TYPE_MASK) === TYPE_SYMLINK;
 }
+
+// Its content.
 
 /** Whether an entry needs no password, no lazily loaded decoder and none of the caller's codecs. */
 export function isPlain({ flags, method }: Header, state: ReadState): boolean {
