@@ -86,6 +86,7 @@ export function edit(
     const { put = [], comment = writeOptions.comment } = changes;
     const result = startWriter(put, { ...writeOptions, comment }, async (writer, entries) => {
       const { fetcher, store = await listEntries(fetcher) } = await opening;
+      store.context.stop.throwIfFired();
       for (const known of given.inputs) writer.output.inputs.add(known);
       const old = new OldArchive(store.list);
       const host = new StreamedHost(store, writer, entries, !Array.isArray(put));

@@ -106,8 +106,8 @@ export class MemoryStore extends ListStore<SyncEntry> {
 
   content(index: number): Bytes {
     const span = this.list.span(index);
-    this.list.countOnce(index, this.input.length);
     this.context.checkFitsInMemory(span.name, span.central.size, "use open() and stream()");
+    this.list.countOnce(index, this.input.length);
     const bytes = this.input.subarray(span.start, span.end);
     return span.contentIn(bytes) ?? span.contentIn(bytes, (stored) => decodeWithCause(stored, span))!;
   }

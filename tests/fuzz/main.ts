@@ -13,6 +13,7 @@ import {
   survivesDamage,
 } from "../support/properties.ts";
 import { slicesAgree, survivesBadIndex } from "../support/slice_properties.ts";
+import { copiesAlike, editsAlike, namesAlike, opensAlike, writesAlike } from "../support/sync_properties.ts";
 
 const minutes = Number(Deno.args[0] ?? 15);
 let seed = Number(Deno.args[1] ?? Date.now() % 1e9);
@@ -27,6 +28,11 @@ const ROUND = [
   ["edits of damaged archives", editSurvivesDamage, 1000],
   ["slices", slicesAgree, 50],
   ["damage to seek indexes", survivesBadIndex, 1000],
+  ["openSync beside open", opensAlike, 2000],
+  ["names in openSync", namesAlike, 200],
+  ["writeSync beside write", writesAlike, 200],
+  ["copies by writeSync", copiesAlike, 200],
+  ["editSync beside edit", editsAlike, 1000],
   ["CRCs on both engines", enginesSumAlike, 500],
   ["deflating on both engines", enginesDeflateAlike, 500],
   ["inflating damaged data on both engines", enginesInflateAlike, 3000],

@@ -30,6 +30,13 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
       assert.deepEqual(found, ["cp437, which may be wrong; `encoding` sets it", "Öl", "é"]);
     });
 
+    it("refuses names that are plainly not in CP437", async () => {
+      await assert.rejects(list(legacyNamed(LEGACY_NAMES.shift_jis)), {
+        code: "ambiguous",
+        message: /`encoding`/,
+      });
+    });
+
     it("uses the runtime's decoder for `encoding`, if it has one", async () => {
       const names = LEGACY_NAMES.shift_jis;
       assert.deepEqual(await list(legacyNamed(names), { encoding: "cp932" }), names.map(([text]) => text));

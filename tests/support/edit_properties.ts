@@ -39,7 +39,7 @@ function toSpec({ spec, shape, mode, ...fields }, name) {
   return shape === "padded" ? { ...full, gap: PADDING } : full;
 }
 
-const anyArchive = fc.oneof(
+export const anyArchive = fc.oneof(
   {
     weight: 5,
     arbitrary: fc.tuple(
@@ -62,7 +62,7 @@ const anyArchive = fc.oneof(
   { weight: 1, arbitrary: fc.constantFrom(...methodSamples) },
 );
 
-const anyChanges = fc.record({
+export const anyChanges = fc.record({
   remove: fc.subarray([...NAMES, ...FOLDERS], { maxLength: 2 }),
   rename: fc.array(
     fc.oneof(
@@ -121,7 +121,7 @@ async function describeEntries(bytes, password) {
 }
 
 /** Leaves out most of the names that are not there, since one is enough to fail the whole edit. */
-function mostlyPresent(changes, names, allowsMissing) {
+export function mostlyPresent(changes, names, allowsMissing) {
   const isThere = (given) => allowsMissing || names.some((name) => means(given, name));
   const rename = Object.fromEntries(Object.entries(changes.rename).filter(([from]) => isThere(from)));
   return { ...changes, remove: changes.remove.filter(isThere), rename };

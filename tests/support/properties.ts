@@ -36,7 +36,7 @@ export const content = fc.array(
 const segment = fc.string({ unit: "grapheme", minLength: 1, maxLength: 6 })
   .map((text) => "n" + text.replace(/[\0/\\:]/g, "_"));
 
-const entryInit = fc.record({
+export const entryInit = fc.record({
   path: fc.array(segment, { minLength: 1, maxLength: 3 }),
   kind: fc.constantFrom("bytes", "bytes", "blob", "stream", "long stream", "directory", "link"),
   data: content,
@@ -267,10 +267,13 @@ export const legacyRoundTrip = fc.asyncProperty(
 export const legacySurvivesDamage = survivesDamageTo(legacy(fc.constant(undefined)));
 
 /** Bytes that are text in no page, with many of those that end a folder's name or start a character. */
-const rawName = fc.array(fc.oneof(fc.nat(255), fc.constantFrom(0x2f, 0x5c, 0x81, 0x95, 0xc3, 0xa9, 0x30)), {
-  minLength: 1,
-  maxLength: 12,
-}).map((bytes) => Uint8Array.from(bytes));
+export const rawName = fc.array(
+  fc.oneof(fc.nat(255), fc.constantFrom(0x2f, 0x5c, 0x81, 0x95, 0xc3, 0xa9, 0x30)),
+  {
+    minLength: 1,
+    maxLength: 12,
+  },
+).map((bytes) => Uint8Array.from(bytes));
 
 /** Whatever a name's bytes are, both readers give its content, as a file. */
 export const anyName = fc.asyncProperty(
