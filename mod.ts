@@ -42,7 +42,7 @@
  * import assert from "node:assert/strict";
  * import { open, write } from "@zipgo/zip";
  *
- * const blob = await new Response(write([{ name: "a.txt", data: "A" }, { name: "b.txt", data: "B" }])).blob();
+ * const blob = await write([{ name: "a.txt", data: "A" }, { name: "b.txt", data: "B" }]).blob();
  *
  * const archive = await open(blob);
  * assert.equal(await archive.get("b.txt")?.text(), "B");
@@ -58,7 +58,7 @@
  * import assert from "node:assert/strict";
  * import { edit, open, write } from "@zipgo/zip";
  *
- * const blob = await new Response(write([{ name: "a.txt", data: "A" }, { name: "b.tmp", data: "B" }])).blob();
+ * const blob = await write([{ name: "a.txt", data: "A" }, { name: "b.tmp", data: "B" }]).blob();
  *
  * const archive = await open(edit(blob, { put: [{ name: "c.txt", data: "C" }], remove: ["b.tmp"] }));
  * assert.deepEqual(archive.entries.map(({ name }) => name), ["a.txt", "c.txt"]);
@@ -118,6 +118,7 @@
  * | `@zipgo/zip/serve`    | HTTP responses for archives and their entries       |
  * | `@zipgo/zip/sources`  | reading over HTTP, from R2, or from a split set     |
  * | `@zipgo/zip/sinks`    | uploading to R2 or S3                               |
+ * | `@zipgo/zip/sync`     | archives in memory, with no promise                 |
  * | `@zipgo/zip/browser`  | saving an archive from a page                       |
  * | `@zipgo/zip/parallel` | deflating on several cores                          |
  * | `@zipgo/zip/fs`       | files and folders, on Deno, Node and Bun            |

@@ -15,7 +15,7 @@
  *
  * await using pool = deflatePool();
  * const data = "A line of a long log.\n".repeat(100_000);
- * const zip = (name: string) => new Response(write([{ name, data }], { pool })).blob();
+ * const zip = (name: string) => write([{ name, data }], { pool }).blob();
  *
  * const [first, second] = await Promise.all([zip("a.log"), zip("b.log")]);
  * assert.equal(await (await open(first)).get("a.log")?.text(), data);

@@ -11,7 +11,7 @@
  * import { open, write } from "@zipgo/zip";
  * import { entryResponse } from "@zipgo/zip/serve";
  *
- * const site = await open(await new Response(write([{ name: "a.css", data: "p {}" }])).blob());
+ * const site = await open(await write([{ name: "a.css", data: "p {}" }]).blob());
  *
  * async function handle(request: Request): Promise<Response> {
  *   const entry = site.get(new URL(request.url).pathname.slice(1));

@@ -14,7 +14,7 @@
  * import { write } from "@zipgo/zip/writer";
  *
  * const entries = [new File(["a,b"], "table.csv"), { name: "notes/a.txt", data: "Hello" }];
- * const blob = await new Response(write(entries, { password: "secret" })).blob();
+ * const blob = await write(entries, { password: "secret" }).blob();
  *
  * const archive = await open(blob, { password: "secret" });
  * assert.equal(await archive.get("table.csv")?.text(), "a,b");

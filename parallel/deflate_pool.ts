@@ -25,7 +25,7 @@ if (false) import("./deflate_worker.ts");
  *
  * using pool = deflatePool();
  * const data = "A line of a long log.\n".repeat(100_000);
- * const archive = await open(await new Response(write([{ name: "a.log", data }], { pool })).blob());
+ * const archive = await open(await write([{ name: "a.log", data }], { pool }).blob());
  * assert.equal(await archive.get("a.log")?.text(), data);
  * ```
  */

@@ -34,7 +34,7 @@ import type { ReadOptions, ZipArchive, ZipEntry } from "./types.ts";
  * import assert from "node:assert/strict";
  * import { open, write } from "@zipgo/zip";
  *
- * const blob = await new Response(write([{ name: "a.txt", data: "A" }, { name: "b.txt", data: "B" }])).blob();
+ * const blob = await write([{ name: "a.txt", data: "A" }, { name: "b.txt", data: "B" }]).blob();
  * const archive = await open(blob);
  * assert.equal(await archive.get("b.txt")?.text(), "B");
  * ```

@@ -35,7 +35,7 @@ import type { ReadOptions, StreamedEntry, ZipEntry } from "./types.ts";
  * import assert from "node:assert/strict";
  * import { read, write } from "@zipgo/zip";
  *
- * const blob = await new Response(write([{ name: "hello.txt", data: "Hello" }])).blob();
+ * const blob = await write([{ name: "hello.txt", data: "Hello" }]).blob();
  * const texts = [];
  * for await (const entry of read(blob)) texts.push(await entry.text());
  * assert.deepEqual(texts, ["Hello"]);

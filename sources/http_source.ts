@@ -33,7 +33,7 @@ import { cachedTailSource, reopenable, type Source } from "./source.ts";
  * import assert from "node:assert/strict";
  * import { httpSource, open, write } from "@zipgo/zip";
  *
- * const zip = await new Response(write([{ name: "a.txt", data: "hello" }])).blob();
+ * const zip = await write([{ name: "a.txt", data: "hello" }]).blob();
  * const archive = await open(httpSource("https://example.com/a.zip", {
  *   headers: { authorization: "Bearer token" },
  *   fetch: () => Promise.resolve(new Response(zip)), // Stands in for the network.

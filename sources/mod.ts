@@ -23,7 +23,7 @@
  * import { open, write } from "@zipgo/zip";
  * import { splitSource } from "@zipgo/zip/sources";
  *
- * const whole = await new Response(write([{ name: "a.txt", data: "Hello" }])).blob();
+ * const whole = await write([{ name: "a.txt", data: "Hello" }]).blob();
  *
  * const archive = await open(splitSource([whole.slice(0, 50), whole.slice(50)]));
  * assert.equal(await archive.get("a.txt")?.text(), "Hello");

@@ -55,7 +55,7 @@ type Stream = ReadableStream<Uint8Array>;
  * import { open, r2Source, write } from "@zipgo/zip";
  *
  * // Stands in for a Worker's `env.BUCKET`.
- * const zip = await new Response(write([{ name: "a.txt", data: "hello" }])).blob();
+ * const zip = await write([{ name: "a.txt", data: "hello" }]).blob();
  * const object = () => Promise.resolve({ size: zip.size, etag: "1", body: zip.stream() });
  * const bucket = { head: object, get: object };
  *

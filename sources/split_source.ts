@@ -21,7 +21,7 @@ const BLOCK_LENGTH = 1_048_576; // 1 MiB
  * import assert from "node:assert/strict";
  * import { open, splitSource, write } from "@zipgo/zip";
  *
- * const zip = await new Response(write([{ name: "a.txt", data: "hello" }])).blob();
+ * const zip = await write([{ name: "a.txt", data: "hello" }]).blob();
  * const parts = [new File([zip.slice(0, 50)], "a.zip.001"), new File([zip.slice(50)], "a.zip.002")];
  *
  * const archive = await open(splitSource(parts));

@@ -5,6 +5,7 @@ import "./package/types.ts";
 import "./package/tree_shaking.ts";
 import "./package/pool.ts";
 import "./package/engines.ts";
+import "./package/sync.ts";
 import "./package/command.ts";
 import "./package/on_deno.ts";
 import "./package/module_docs.ts";

@@ -3,4 +3,4 @@
 import "./recipes/scripts.ts";
 import "./recipes/servers.ts";
 import "./recipes/services.ts";
-import "./recipes/jest.ts";
+import "./recipes/test_runners.ts";

@@ -185,6 +185,7 @@ describe("the manifest check", () => {
   const npm = {
     ...shared,
     exports: { ".": JSON.parse(readFileSync("package.json", "utf8")).exports["."] },
+    typesVersions: { "*": {} },
     dependencies: { used: "^1" },
   };
   const project = {

@@ -42,6 +42,11 @@ const JOB = `
     return { ...seen, kernels: [...seen.kernels].sort() };
   }`;
 
+const SYNC_JOB = JOB.replace(
+  /import \{.*/,
+  'import { openSync as open, writeSync as write } from "@zipgo/zip/sync";',
+);
+
 const ON_KERNELS = { compiles: 1, kernels: ["crc32", "deflate", "inflate"], violations: 0 };
 const NEVER_COMPILED = { compiles: 0, kernels: [], violations: 0 };
 const REFUSED = { compiles: 1, kernels: [], violations: 0 };
@@ -49,6 +54,7 @@ const REFUSED = { compiles: 1, kernels: [], violations: 0 };
 function withJob(app) {
   writeFileSync(join(app, "watch.js"), WATCH);
   writeFileSync(join(app, "job.js"), JOB);
+  writeFileSync(join(app, "sync_job.js"), SYNC_JOB);
   return app;
 }
 
@@ -64,10 +70,14 @@ for (const [title, getApp] of [["the npm tarball", fromTarball], ["JSR", fromJsr
   describe(`the engine of the package from ${title}`, needs("npm"), () => {
     const MAIN =
       'import { job } from "./job.js"; console.log(JSON.stringify([await job("js"), await job(), await job()]));';
+    /** It asserts that the synchronous calls have the same ones. */
     async function outcomes(runtime, ...args) {
       const app = withJob(getApp());
       writeFileSync(join(app, "engines.js"), MAIN);
-      return JSON.parse(await output(runtime, [...args, "engines.js"], app));
+      writeFileSync(join(app, "sync_engines.js"), MAIN.replace("job.js", "sync_job.js"));
+      const printed = await output(runtime, [...args, "engines.js"], app);
+      assert.equal(await output(runtime, [...args, "sync_engines.js"], app), printed);
+      return JSON.parse(printed);
     }
 
     for (const command of [["node20"], ["node26"], ["bun", "--no-install"], ["deno", "run"]]) {
@@ -135,6 +145,12 @@ describe("the engine of a Worker", needs("npm"), () => {
     const [title, contents, compatibilityDate, expected] of [
       ["is WebAssembly from the first request", AT_TOP, COMPATIBILITY_DATES.current, ON_KERNELS],
       ["is so from 2025-06-01", AT_TOP, COMPATIBILITY_DATES.compilesKernels, ON_KERNELS],
+      [
+        "is so for the synchronous calls",
+        AT_TOP.replace("job.js", "sync_job.js"),
+        COMPATIBILITY_DATES.current,
+        ON_KERNELS,
+      ],
       ["is TypeScript before that date", AT_TOP, "2025-05-31", REFUSED],
       ["is TypeScript if a request imports the library", IN_REQUEST, COMPATIBILITY_DATES.current, REFUSED],
     ]

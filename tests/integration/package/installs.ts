@@ -125,12 +125,12 @@ describe("the bundled form of the npm tarball", needs("npm"), () => {
   });
 
   it("gives way to the modules under --conditions=development, and for a bundler", async () => {
-    assert.match(onNode(LIST_LOADED, "--conditions=development"), /^codecs\/crc32\.js$/m);
+    assert.match(onNode(LIST_LOADED, "--conditions=development"), /^codecs\/engine\.js$/m);
     const code = await bundleIn(fromTarball(), `export * from "${name}";`, {
       platform: "node",
       minify: false,
     });
-    assert.match(code, /dist\/codecs\/crc32\.js/);
+    assert.match(code, /dist\/codecs\/engine\.js/);
   });
 
   it("has one ZipError for all subpaths, and keeps the names of its classes", () => {

@@ -9,6 +9,8 @@ import { fromJsr, fromTarball, inFolder } from "./apps.ts";
 import { IMPORT_ALL, subpaths } from "./manifest.ts";
 
 const TSC = resolve("tools/node_modules/typescript/bin/tsc");
+/** The last version that resolves modules as Node 10 did. */
+const TSC_5 = resolve("tools/recipes/node_modules/typescript5/bin/tsc");
 const NODE_TYPES = resolve("tools/node_modules/@types/node");
 const WORKERS_TYPES = resolve("tools/node_modules/@cloudflare/workers-types");
 
@@ -21,6 +23,8 @@ const PROGRAM = `${IMPORT_ALL}
   import { entryResponse, zipResponse } from "@zipgo/zip/serve";
   import { s3Sink } from "@zipgo/zip/sinks";
   import { httpSource } from "@zipgo/zip/sources";
+  import { editSync, openSync, writeSync } from "@zipgo/zip/sync";
+  import { edit } from "@zipgo/zip/edit";
   import { plan, write, ZipWriter } from "@zipgo/zip/writer";
 
   const pool = deflatePool({ size: 2 });
@@ -35,6 +39,8 @@ const PROGRAM = `${IMPORT_ALL}
     { name: "c", data: async () => new DataView(new ArrayBuffer(1)) },
     { name: "d", data: text },
     { name: "e", data: new Request("/e") },
+    { name: "f", data: fileSource("f") },
+    { name: "g", data: ["a row"] },
   ], { duplicates: "rename", failures: "skip", onWarning: ({ code }) => code.length });
 
   const archive = await open(httpSource("/a.zip", { fetch, headers: { a: "b" } }));
@@ -48,6 +54,10 @@ const PROGRAM = `${IMPORT_ALL}
   await Promise.all([archive.close(), pool.close()]);
   (await main(["test", "a.zip"])) satisfies number;
   new ZipError("source", "a", { cause: 1 }).cause satisfies unknown;
+
+  const held = openSync(await edit(archive, { remove: ["a"] }).bytes());
+  editSync(held, { put: held, remove: (entry) => !entry.text() }) satisfies Uint8Array<ArrayBuffer>;
+  (await write(openSync(writeSync(held))).blob()) satisfies Blob;
 
   // These fail to fail if the types have decayed to \`any\`.
   // @ts-expect-error
@@ -71,7 +81,7 @@ const DISPOSING_PROGRAM = `${PROGRAM}
   archive satisfies Disposable;`;
 
 /** Compiles a project in `app`, which is a text or a folder to copy, and asserts that tsc finds no fault. */
-function assertCompiles(app, { text, folder }, options) {
+function assertCompiles(app, { text, folder }, options, tsc = TSC) {
   const project = mkdtempSync(join(app, "project-"));
   if (folder) cpSync(folder, project, { recursive: true });
   else writeFileSync(join(project, "main.ts"), text);
@@ -84,7 +94,7 @@ function assertCompiles(app, { text, folder }, options) {
     ...options,
   };
   writeFileSync(join(project, "tsconfig.json"), JSON.stringify({ compilerOptions }));
-  assert.equal(inFolder(project, [binaries.node20, TSC]), "");
+  assert.equal(inFolder(project, [binaries.node20, tsc]), "");
 }
 
 describe("the declarations of JSR's npm package", needs("npm"), () => {
@@ -120,4 +130,11 @@ describe("the declarations of the npm tarball", needs("npm"), () => {
     it(`are found with "module": "${module}"`, () =>
       assertCompiles(fromTarball(), { text: PROGRAM }, { module }));
   }
+
+  it('are found by TypeScript 5 with "module": "commonjs"', () => {
+    const text = `${IMPORT_ALL}
+      import { openSync, writeSync } from "@zipgo/zip/sync";
+      openSync(writeSync([])).entries[0].size satisfies number;`;
+    assertCompiles(fromTarball(), { text }, { module: "commonjs" }, TSC_5);
+  });
 });

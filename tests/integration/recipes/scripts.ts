@@ -49,13 +49,32 @@ for (const runtime of Object.keys(RUNTIMES)) {
       assert.equal(await runScript(runtime, cwd, "in_memory.js"), "hello.txt 5\ndata/bytes.bin 3\nHello\n");
     });
 
-    it("change one file of a docx", async () => {
-      const parts = { "[Content_Types].xml": "<Types/>", "word/document.xml": "<w:t>Dear {{name}},</w:t>" };
-      const cwd = newProject({ "letter.js": {} }, parts);
-      run("zip", ["-q", "-nw", "template.docx", ...Object.keys(parts)], { cwd });
-      await runScript(runtime, cwd, "letter.js");
-      assert.equal(String(run("unzip", ["-p", "letter.docx"], { cwd })), "<Types/><w:t>Dear Ada,</w:t>");
+    it("add files one by one", async () => {
+      const cwd = newProjectWithPhotos({ "add_files.js": {} });
+      await runScript(runtime, cwd, "add_files.js");
+      run("unzip", ["-q", "all.zip"], { cwd });
+      assert.equal(String(run("cat", ["notes.txt"], { cwd })), "Hello");
+      assertHoldsPhotos(cwd, "photos.zip");
     });
+
+    it("save nothing if one of those files is missing", async () => {
+      const cwd = newProject({ "add_files.js": {} });
+      const { status, stderr } = await startScript(runtime, cwd, "add_files.js").done;
+      assert.deepEqual([status, /given\.zip/.test(stderr), namesIn(cwd)], [1, true, [
+        "add_files.js",
+        "node_modules",
+      ]]);
+    });
+
+    for (const script of ["letter.js", "fill_docx.js"]) {
+      it(`change one file of a docx, by ${script}`, async () => {
+        const parts = { "[Content_Types].xml": "<Types/>", "word/document.xml": "<w:t>Dear {{name}},</w:t>" };
+        const cwd = newProject({ [script]: {} }, parts);
+        run("zip", ["-q", "-nw", "template.docx", ...Object.keys(parts)], { cwd });
+        await runScript(runtime, cwd, script);
+        assert.equal(String(run("unzip", ["-p", "letter.docx"], { cwd })), "<Types/><w:t>Dear Ada,</w:t>");
+      });
+    }
 
     it("leave a docx alone whose text is in UTF-16", async () => {
       const cwd = newProject({ "letter.js": {} }, {

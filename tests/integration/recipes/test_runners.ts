@@ -1,4 +1,4 @@
-// The recipes for Jest, in both of its ways to load modules.
+// The recipes for Jest, in both of its ways to load modules, and for Vitest.
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { describe, it } from "node:test";
@@ -16,7 +16,20 @@ const PASSWORD_TEST = `import { open, write } from "@zipgo/zip";
     expect(await archive.get("a").text()).toBe("A");
   });`;
 
+/** The library is first imported under fake timers. Each job is long enough to pause, and reads a Blob. */
+const FAKE_TIMERS_TEST = `const timers = globalThis.vi ?? (await import("@jest/globals")).jest;
+  timers.useFakeTimers();
+  const { open, write } = await import("@zipgo/zip");
+  for (const next of ["useRealTimers", "useFakeTimers", "useRealTimers"]) {
+    const archive = await open(await write([{ name: "a", data: new Uint8Array(8e6) }]).blob());
+    expect((await archive.get("a").bytes()).length).toBe(8e6);
+    timers[next]();
+  }`;
+const TIMERS_TEST = `test("fakes timers", async () => { ${FAKE_TIMERS_TEST} });`;
+
 const FILES = {
+  "jsdom_timers.test.js": TIMERS_TEST,
+  "node_timers.test.js": `/** @jest-environment node */\n${TIMERS_TEST}`,
   "package.json": '{ "type": "module" }',
   "jsdom.test.js": PASSWORD_TEST,
   "node.test.js": `/** @jest-environment node */\n${PASSWORD_TEST}`,
@@ -28,7 +41,7 @@ async function assertJestPasses(cwd, env) {
   const { status, stderr } = await start([...jest, "--cacheDirectory", join(cwd, "cache")], { cwd, env })
     .done;
   assert.equal(status, 0, stderr);
-  assert.match(stderr, /Tests: +3 passed, 3 total/);
+  assert.match(stderr, /Tests: +5 passed, 5 total/);
 }
 
 describe("the recipes for Jest", () => {
@@ -39,5 +52,24 @@ describe("the recipes for Jest", () => {
     const babel = { presets: [["@babel/preset-env", { targets: { node: "current" } }]] };
     const files = { ...FILES, "babel.config.json": JSON.stringify(babel) };
     return assertJestPasses(newProject(RECIPES, files));
+  });
+});
+
+describe("the recipe for Vitest", () => {
+  it("passes with a jsdom whose Blob cannot be read", async () => {
+    const cwd = newProject({ "vitest.config.js": {}, "web_files.js": {}, "zip.test.js": {} }, FILES);
+    const vitest = [
+      binaries.node24,
+      "node_modules/vitest/vitest.mjs",
+      "run",
+      "--no-cache",
+      "--testTimeout=60000",
+    ];
+    const { status, stdout, stderr } = await start([...vitest, "--maxWorkers=1"], {
+      cwd,
+      env: { NO_COLOR: "1" },
+    }).done;
+    assert.equal(status, 0, stdout + stderr);
+    assert.match(stdout, /Tests +5 passed/);
   });
 });
