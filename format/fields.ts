@@ -79,9 +79,9 @@ export const DOS_NORMAL = 0x80;
 export const SLASH = 0x2f;
 export const BACKSLASH = 0x5c;
 
-// Marks on an entry, which origin.ts explains. They are registered, so that they work between two copies of the library.
+// Marks on an entry. They are registered symbols, so that they also work between two bundled copies of the library.
 
-/** The method by which an entry of a reader gives its `Origin`. */
+/** The method by which an entry of a reader gives its `Origin`, of origin.ts. */
 export const ORIGIN: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip origin");
 
 /** Marks a file whose name on disk has a backslash, which is then no separator. */

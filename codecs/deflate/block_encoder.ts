@@ -17,7 +17,7 @@ import {
   setFixedLengths,
 } from "../deflate_codes.ts";
 
-// The deflater's hot loops: they turn input into tokens, whose layout is in block_writer.ts.
+// The deflater's hot loops: they turn input into tokens, whose layout is described with the loop that writes them.
 //
 // First every position is linked to the last one whose four bytes hash alike, in a pass with no branches.
 // The search can then use the chains of positions *ahead* of it. A match that beats the one in hand must
