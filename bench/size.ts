@@ -24,7 +24,7 @@ const IMPORTS = [
   ["writeSync", "@zipgo/zip/sync"],
   ["openSync, writeSync, editSync", "@zipgo/zip/sync"],
   ["unzipSync, zipSync", "fflate"],
-  ["default", "jszip"],
+  ["default as JSZip", "jszip"],
   ["download", "@zipgo/zip/browser"],
 ];
 const SUBPATHS = ["@zipgo/zip", "@zipgo/zip/reader", "@zipgo/zip/writer", "@zipgo/zip/sync"];
