@@ -143,12 +143,15 @@ export function codePageName(label: string): string {
 
 /** What Node's decoder gives for the characters that it lacks: controls, and those for private use. */
 const STAND_IN = /[\x80-\x9f\ue000-\uf8ff]/;
+/** In KOI8-U, that of Node 20 has these in place of two letters. */
+const KOI8_U_STAND_IN = /[╝╬]/;
 
 /** The runtime's own decoder, which fails where it may be wrong. `advice` ends the message. */
 export function runtimeCodePage(name: string, advice: string): LegacyEncoding {
+  const standIn = name === "koi8-u" ? KOI8_U_STAND_IN : STAND_IN;
   const decode = (bytes: Uint8Array): string => {
     const text = decodeIfKnown(name, bytes);
-    if (text !== undefined && !STAND_IN.test(text)) return text;
+    if (text !== undefined && !standIn.test(text)) return text;
     const what = text === undefined ? "the code page" : `a character of ${quote(text)} in`;
     throw archiveError("unsupported", `this runtime's TextDecoder lacks ${what} ${name}; ${advice}`);
   };

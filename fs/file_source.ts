@@ -59,8 +59,8 @@ export async function openFileSource(path: string | URL, keepUntil?: Stop): Prom
   // The kind of file is checked before it is opened, since opening a FIFO waits for a writer.
   const stats = await stat(file).catch(fail);
   if (stats.isDirectory()) throw readError("source", "it is a directory");
+  const sequential = (): ReadableStream<Uint8Array> => streamOf((stop) => readForward(file, stop, fail));
   if (!stats.isFile()) {
-    const sequential = (): ReadableStream<Uint8Array> => streamOf((stop) => readForward(file, stop, fail));
     const read = () => Promise.reject(readError("source", "a pipe or device can only be read forward"));
     const source = { name, size: NaN, lastModified: stats.mtimeMs, mode: undefined, read, sequential };
     return Object.assign(source, { [FILE_CONTENT]: singleUse({}, sequential) });
@@ -93,7 +93,7 @@ export async function openFileSource(path: string | URL, keepUntil?: Stop): Prom
   const source = { name, size: original.size, lastModified: original.mtimeMs, mode, read };
   fillable(source, fill);
   withInputs(source, [{ kind: "file", path: file, stamp: original }]);
-  return Object.assign(source, { [FILE_CONTENT]: contentOfFile(source) });
+  return Object.assign(source, { [FILE_CONTENT]: contentOfFile(source, sequential) });
 }
 
 /** It blocks, so that a list of ten thousand sources does not have as many files open at once. */
@@ -106,17 +106,15 @@ function statAsOpened(file: string): Stats {
   }
 }
 
-function contentOfFile(source: FileSource): Content {
+function contentOfFile(source: FileSource, sequential: () => ReadableStream<Uint8Array>): Content {
   const { size, lastModified, mode } = source;
   const inputs = new Set<Input>();
   collectInputs(inputs, source);
   const open = ({ offset, length } = { offset: 0, length: size }): Body => {
     const read = (start: number, end: number): Promise<Uint8Array> => source.read(start, end - start);
-    return {
-      size: length,
-      file: content,
-      chunks: () => withInputs(readBlocks(read, offset, offset + length), inputs),
-    };
+    // A file of /proc has content although its size is 0, which only reading shows.
+    const chunks = () => withInputs(size ? readBlocks(read, offset, offset + length) : sequential(), inputs);
+    return { size: length, file: content, chunks };
   };
   const content: Content = { size, lastModified, mode, reopens: true, takesRanges: true, open };
   content.file = content;

@@ -60,7 +60,10 @@ export const findContent: FindContent = (entry, data, { failures }) => {
 };
 
 function givenContent(value: unknown, entry: NamedEntry): Content | undefined {
-  return contentOf(value, entry) ?? (isSequence(value) ? singleUse({}, () => value) : undefined);
+  const content = contentOf(value, entry);
+  // A collection with keys, such as a Map or a FormData, has no rows, but would pass for none while it is empty.
+  if (content || !isSequence(value) || "get" in value) return content;
+  return singleUse({}, () => value);
 }
 
 function ownContent(entry: NamedEntry, maySkip: boolean): Content | undefined {

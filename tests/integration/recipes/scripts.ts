@@ -76,14 +76,16 @@ for (const runtime of Object.keys(RUNTIMES)) {
       });
     }
 
-    it("leave a docx alone whose text is in UTF-16", async () => {
-      const cwd = newProject({ "letter.js": {} }, {
-        "word/document.xml": Buffer.from("\ufeff<w:t/>", "utf16le"),
+    for (const script of ["letter.js", "fill_docx.js"]) {
+      it(`leave a docx alone whose text is in UTF-16, by ${script}`, async () => {
+        const cwd = newProject({ [script]: {} }, {
+          "word/document.xml": Buffer.from("\ufeff<w:t/>", "utf16le"),
+        });
+        run("zip", ["-q", "template.docx", "word/document.xml"], { cwd });
+        assert.equal((await startScript(runtime, cwd, script).done).status, 1);
+        assert.ok(!existsSync(join(cwd, "letter.docx")));
       });
-      run("zip", ["-q", "template.docx", "word/document.xml"], { cwd });
-      assert.equal((await startScript(runtime, cwd, "letter.js").done).status, 1);
-      assert.ok(!existsSync(join(cwd, "letter.docx")));
-    });
+    }
 
     it("turn a tar into a ZIP, and leave nothing of one that is cut", async () => {
       const cwd = newProject({ "tar_to_zip.js": {} });

@@ -83,6 +83,12 @@ describe("openSync, with names in a code page", () => {
     });
   }
 
+  it("does not give a line for the letter of KOI8-U that Node 20 lacks", () => {
+    const read = () => namesOf(craft([{ name: hex("c1aec1") }]), { encoding: "koi8-u" });
+    if (new TextDecoder("koi8-u").decode(hex("ae")) === "ў") assert.deepEqual(read(), ["аўа"]);
+    else assert.throws(read, { code: "unsupported", message: /koi8-u.*open\(\)/ });
+  });
+
   it("reads CP437 where that is what it looks like", () => {
     const names = ["477294e165", "6372828265", "3230f843", "a851758220", "8182838485868788"];
     assert.deepEqual(namesOf(craft(names.map((name) => ({ name: hex(name) })))), [

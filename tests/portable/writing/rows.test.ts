@@ -48,6 +48,12 @@ describe("rows as data", () => {
     assert.ok(state.count < 10_000, `${state.count} rows`);
   });
 
+  it("are not a collection with keys, even an empty one", async () => {
+    for (const data of [new Map(), new FormData(), new URLSearchParams()]) {
+      await assert.rejects(textOf(data), { name: "TypeError", message: /`data` must be/ });
+    }
+  });
+
   it("fail if they throw, are no text or bytes, or are used up", async () => {
     function* failing() {
       yield "a";

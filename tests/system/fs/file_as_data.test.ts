@@ -1,6 +1,6 @@
 // `data: fileSource(path)`.
 import assert from "node:assert/strict";
-import { appendFileSync, chmodSync, readFileSync, utimesSync } from "node:fs";
+import { appendFileSync, chmodSync, existsSync, readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { fileSink, fileSource } from "../../../fs.ts";
@@ -56,6 +56,13 @@ describe("a fileSource as data", () => {
       );
       assertBytes(run("unzip", ["-p", `${path}.zip`]), readFileSync(path));
     }));
+
+  const needsProc = existsSync("/proc/cpuinfo") ? {} : { skip: "no /proc" };
+  it(
+    "is not written as empty if it only says that it is",
+    needsProc,
+    () => refuses(write([{ name: "a", data: fileSource("/proc/cpuinfo") }]).bytes(), "size-mismatch"),
+  );
 
   it("fails if the file has changed, and can be skipped if it is missing", () =>
     withFile(LONG, async (path) => {
