@@ -40,7 +40,7 @@ import {
   type EditChanges,
   type EditOptions,
 } from "./changes.ts";
-import { copyRun, Editor, type EditOutput } from "./editor.ts";
+import { type EditOutput, writeEdit } from "./editor.ts";
 import { OldArchive } from "./old_archive.ts";
 import { type EditHost, planEdit } from "./plan_edit.ts";
 
@@ -93,9 +93,7 @@ export function edit(
       const plan = await fetcher.run(planEdit(old, checked, host));
       const output = new StreamedOutput(fetcher, host);
       const leaveStop = store.context.stop.onFire((reason) => output.close(reason));
-      await fetcher.run(
-        plan ? new Editor(old, plan, host, output).write() : copyRun(output, [0, fetcher.source.size]),
-      );
+      await fetcher.run(writeEdit(old, plan, host, output, fetcher.source.size));
       leaveStop();
       output.close();
       await fetcher.close();

@@ -68,14 +68,25 @@ export interface EditOutput {
   pause?(): MaybePromise<void>;
 }
 
-export function* copyRun(output: EditOutput, [start, end]: Run): Steps {
+/** Writes the result of a plan. With none, that is a copy of the input, which has `size` bytes. */
+export function writeEdit(
+  old: OldArchive,
+  plan: EditPlan | undefined,
+  host: EditHost,
+  output: EditOutput,
+  size: number,
+): Steps {
+  return plan ? new Editor(old, plan, host, output).write() : copyRun(output, [0, size]);
+}
+
+function* copyRun(output: EditOutput, [start, end]: Run): Steps {
   if (start === end) return;
   yield* resultOf(output.skipTo(start, end));
   yield* resultOf(output.copyUpTo(end));
   output.flush();
 }
 
-export class Editor {
+class Editor {
   #old: OldArchive;
   #plan: EditPlan;
   #host: EditHost;

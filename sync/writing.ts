@@ -11,7 +11,7 @@ import {
   EDIT_ARCHIVE,
   type EditChanges,
 } from "../editing/changes.ts";
-import { copyRun, Editor, type EditOutput } from "../editing/editor.ts";
+import { type EditOutput, writeEdit } from "../editing/editor.ts";
 import { OldArchive } from "../editing/old_archive.ts";
 import { type EditHost, type EditPlan, planEdit } from "../editing/plan_edit.ts";
 import { ByteBuilder, type Bytes, concat, runInMemory, toBytes } from "../format/bytes.ts";
@@ -208,10 +208,7 @@ export function editSync(
   const host = new MemoryHost(store, writer, put);
   const plan = host.plan(old, checked);
   const output = new MemoryOutput(store.input, writer);
-  runInMemory(
-    plan ? new Editor(old, plan, host, output).write() : copyRun(output, [0, store.input.length]),
-    store.input,
-  );
+  runInMemory(writeEdit(old, plan, host, output, store.input.length), store.input);
   return writer.take();
 }
 
