@@ -64,15 +64,15 @@ const JOBS = {
     return (options) => open(bytes, { ...options, concatenated: true });
   },
   "the same, forward": () => {
-    const bytes = repeated(craft([]), 5000);
+    const bytes = repeated(craft([]), 20_000);
     return (options) => all(read(chunked(bytes, [Infinity]), { ...options, concatenated: true }));
   },
   "a stream that open() buffers": () => {
-    const bytes = craft([{ name: "a", data: prose(10_000) }]);
+    const bytes = craft([{ name: "a", data: prose(30_000) }]);
     return (options) => open(chunked(bytes, [1]), options);
   },
   "writing small entries": () => {
-    const entries = Array.from({ length: 10_000 }, (_, i) => ({ name: `${i}`, data: "" }));
+    const entries = Array.from({ length: 20_000 }, (_, i) => ({ name: `${i}`, data: "" }));
     return (options) => drain(write(entries, options));
   },
   "deflating a large entry in memory": () => (options) =>
