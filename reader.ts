@@ -3,6 +3,7 @@
  *
  * - {@linkcode read} gives the entries one after another, from any input, such as a stream or a `Response`.
  * - {@linkcode open} finds entries by name, in a `Blob`, bytes, a `URL` or a {@linkcode Source}.
+ * - {@linkcode unpack} writes the files to sinks of your choice, such as objects in a bucket, several at once.
  * - {@linkcode ZipReaderStream} is `read` in the form that `pipeThrough` takes.
  *
  * A name in an archive can be anything, such as `../a`. Pass it through {@linkcode safePath} before you use it as a
@@ -28,6 +29,7 @@
 export { open } from "./reading/open.ts";
 export { read, read as default } from "./reading/read.ts";
 export { ZipReaderStream } from "./reading/read.ts";
+export { type OpenSink, unpack, type Unpacked, type UnpackOptions } from "./reading/unpack.ts";
 export type * from "./reading/types.ts";
 export type { ForwardInput, RandomInput, ZipInput } from "./reading/input.ts";
 export type { FileLike, Source } from "./sources/source.ts";

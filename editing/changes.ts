@@ -1,12 +1,10 @@
 // The changes that are asked for, and what they make of each old entry.
-import { crc32 } from "../codecs/engine.ts";
-import { ByteBuilder, concat, encodeText, inBatches, pause, resultOf, type Steps } from "../format/bytes.ts";
+import { concat, encodeText, inBatches, pause, resultOf, type Steps } from "../format/bytes.ts";
 import {
   ALL_MODE_BITS,
   BACKSLASH,
   ENCRYPTED,
   HAS_DESCRIPTOR,
-  makeField,
   readAesField,
   TYPE_DIRECTORY,
   TYPE_FILE,
@@ -26,13 +24,14 @@ import {
   type Rules,
   usageError,
 } from "../format/options.ts";
-import { indexNameOf, nameBytes } from "../format/records.ts";
+import { type Header, indexNameOf, nameBytes } from "../format/records.ts";
 import { entryError, quote } from "../format/zip_error.ts";
 import { isSymlink } from "../reading/base_entry.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
 import { limitHints, READ_RULES } from "../reading/state.ts";
 import type { ReadOptions, ZipEntry } from "../reading/types.ts";
 import type { PreparedEntry } from "../writing/entry.ts";
+import { makeIndexPathField, makeUnicodeField } from "../writing/layout.ts";
 import { cleanCopiedName, cleanNewName, isSafeName } from "../writing/prepare.ts";
 import { WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
@@ -55,7 +54,7 @@ const CHANGE_RULES: Rules<EditChanges> = {
 /** These say how content is stored, and an edit stores only what it puts. */
 const NEEDING_PUTS = ["compression", "level", "seekable", "encryption"] as const;
 
-const READER_KEYS = ["encoding", "concatenated", "salvage", "codecs", "limits"] as const;
+const READER_KEYS = ["encoding", "concatenated", "salvage", "codecs", "concurrency", "limits"] as const;
 
 /** The changes, with the names copied from the caller's objects. */
 export interface CheckedChanges {
@@ -161,7 +160,9 @@ export interface EditChanges {
  * for an archive that is not encrypted, if any of its files would stay so.
  */
 export interface EditOptions
-  extends WriteOptions, Pick<ReadOptions, "encoding" | "concatenated" | "salvage" | "codecs" | "limits"> {}
+  extends
+    WriteOptions,
+    Pick<ReadOptions, "encoding" | "concatenated" | "salvage" | "codecs" | "concurrency" | "limits"> {}
 
 // Removing and renaming, which decide under what name each old entry stays, if it does.
 
@@ -370,10 +371,17 @@ export function rewriteOf(index: number, span: EntrySpan, plan: Rewriting): Rewr
   return change ? { ...rewrite, ...changedFields(change, span) } : rewrite;
 }
 
-/** What a seek index takes from its entry, whose new name this is. */
-export function rewriteOfIndex(entryName: Uint8Array, { needsUtf8Flag, pathField }: Rewrite): Rewrite {
-  const name = indexNameOf(entryName);
-  return { name, needsUtf8Flag, pathField: pathField && makeUnicodeField(UNICODE_PATH_FIELD, name) };
+/** What a seek index takes from the rewrite of its entry. */
+export function rewriteOfIndex(
+  index: Header,
+  { name: entryName, needsUtf8Flag, pathField }: Rewrite,
+): Rewrite {
+  const name = entryName && indexNameOf(entryName);
+  return {
+    name,
+    needsUtf8Flag,
+    pathField: pathField && makeIndexPathField(name ?? nameBytes(index), pathField),
+  };
 }
 
 function dependsOnHost({ central }: EntrySpan): boolean {
@@ -419,10 +427,6 @@ function changedFields({ init, fields }: PreparedEntry, span: EntrySpan): Rewrit
 }
 
 /** Version 1, the CRC of the text in the header, and that text as UTF-8 (APPNOTE 4.6.8, 4.6.9). */
-function makeUnicodeField(id: number, stored: Uint8Array, text = stored): Uint8Array {
-  return makeField(id, new ByteBuilder().u8(1).u32(crc32(stored)).put(text).take());
-}
-
 /**
  * A name in a code page may have been guessed wrongly. If only some ASCII at its start changes, as when its folder is
  * renamed, the rest keeps its bytes, so that the guess is not written down as a fact.

@@ -3,9 +3,9 @@
 // An `OldArchive` says which bytes of the input belong to which entry. `planEdit` decides what becomes of each, and
 // fails before anything is written. `Editor` then goes through the input once. It passes the kept bytes on, and puts the
 // new entries between them. Only the headers of entries that are renamed or must be aligned again are written anew, and
-// the directory. None of these does any I/O: that is all in this file.
+// the directory. None of these does any I/O: that is all in this file, and in outputs.ts.
 import type { CodePage } from "../codecs/code_pages/code_page.ts";
-import { type ByteBuilder, concat, EMPTY, isThenable, type MaybePromise, MiB } from "../format/bytes.ts";
+import { isThenable, MiB } from "../format/bytes.ts";
 import { AES } from "../format/fields.ts";
 import { type HeaderTextDecoder, isUtf8 } from "../format/names.ts";
 import { collectInputs, withInputs } from "../format/origin.ts";
@@ -17,17 +17,13 @@ import { BaseArchive } from "../reading/random/entry_list.ts";
 import { Fetcher } from "../reading/random/fetching/fetcher.ts";
 import { RandomStore } from "../reading/random/random_store.ts";
 import type { ZipArchive, ZipEntry } from "../reading/types.ts";
-import { type Fill, fillerOf } from "../sources/source.ts";
-import type { BufferPool } from "../streams/lending.ts";
-import type { Producer } from "../streams/pull_stream.ts";
 import type { SequenceReader } from "../streams/sequence.ts";
-import { noop, Stop } from "../streams/stop.ts";
+import { noop } from "../streams/stop.ts";
 import type { ArchiveWriter } from "../writing/archive_writer.ts";
 import type { ContentEncoder } from "../writing/content_encoder.ts";
 import type { PreparedEntry } from "../writing/entry.ts";
 import { findContent } from "../writing/entry_content.ts";
 import type { Layout } from "../writing/layout.ts";
-import type { Output } from "../writing/output.ts";
 import { prepareEntry } from "../writing/prepare.ts";
 import type { Settings } from "../writing/settings.ts";
 import type { EntryInit, ZipStream } from "../writing/types.ts";
@@ -40,12 +36,10 @@ import {
   type EditChanges,
   type EditOptions,
 } from "./changes.ts";
-import { type EditOutput, writeEdit } from "./editor.ts";
+import { writeEdit } from "./editor.ts";
 import { OldArchive } from "./old_archive.ts";
+import { createOutput } from "./outputs.ts";
 import { type EditHost, planEdit } from "./plan_edit.ts";
-
-/** The most of the input that is copied at a time. */
-const BLOCK_SIZE = 4_194_304; // 4 MiB
 
 /**
  * Makes a copy of an archive in which some entries are put, removed or renamed. All else is kept as it is stored,
@@ -91,7 +85,7 @@ export function edit(
       const old = new OldArchive(store.list);
       const host = new StreamedHost(store, writer, entries, !Array.isArray(put));
       const plan = await fetcher.run(planEdit(old, checked, host));
-      const output = new StreamedOutput(fetcher, host);
+      const output = createOutput(fetcher, host, store.list.bounds);
       const leaveStop = store.context.stop.onFire((reason) => output.close(reason));
       await fetcher.run(writeEdit(old, plan, host, output, fetcher.source.size));
       leaveStop();
@@ -251,185 +245,4 @@ async function tryToOpen(store: RandomStore, index: number): Promise<void> {
     length += chunk.length;
     if (length > enough) return;
   }
-}
-
-/** Parts of the input that follow each other are read together and written together, however small each is. */
-class StreamedOutput implements EditOutput {
-  currentName = "";
-  #fetcher: Fetcher;
-  #host: StreamedHost;
-  #output: Output;
-  #giveBack: (block: Uint8Array) => void;
-  /** Set if the input can be read into the pool's buffers. */
-  #fill: Fill | undefined;
-  #reader: Producer<Uint8Array> | undefined;
-  #readerEnd = 0;
-  /** Whether the reader's blocks may be passed on with no copy. */
-  #ownsBlocks = false;
-  /** What the reader has given beyond `#block`. */
-  #rest: Uint8Array = EMPTY;
-  #block: Uint8Array = EMPTY;
-  #blockStart = 0;
-  /** The bytes of the block from `#copyFrom` up to `#at` have been copied, but are yet to be written. */
-  #copyFrom = 0;
-  #at = 0;
-
-  constructor(fetcher: Fetcher, host: StreamedHost) {
-    this.#fetcher = fetcher;
-    this.#host = host;
-    this.#output = host.writer.output;
-    this.#fill = fillerOf(fetcher.source);
-    this.#giveBack = this.#fill ? this.#output.pool.lend() : noop;
-  }
-
-  get buffer(): ByteBuilder {
-    return this.#output.buffer;
-  }
-
-  get offset(): number {
-    return this.#output.offset + this.#at - this.#copyFrom;
-  }
-
-  get #position(): number {
-    return this.#blockStart + this.#at;
-  }
-
-  get #blockEnd(): number {
-    return this.#blockStart + this.#block.length;
-  }
-
-  skipTo(start: number, fetchEnd = this.#readerEnd): MaybePromise<void> {
-    if (start === this.#position && fetchEnd <= this.#readerEnd) return;
-    this.flush();
-    if (fetchEnd > this.#readerEnd) return this.#startReading(start, fetchEnd);
-    return this.#skipOver(start);
-  }
-
-  async #skipOver(start: number): Promise<void> {
-    while (start > this.#blockEnd) await this.#nextBlock();
-    this.#at = start - this.#blockStart;
-    this.#copyFrom = this.#at;
-  }
-
-  copyUpTo(end: number): MaybePromise<void> {
-    if (end > this.#blockEnd) return this.#copyBlocksUpTo(end);
-    this.#at = end - this.#blockStart;
-  }
-
-  async #copyBlocksUpTo(end: number): Promise<void> {
-    while (end > this.#blockEnd) {
-      this.#at = this.#block.length;
-      await this.#nextBlock();
-    }
-    this.#at = end - this.#blockStart;
-  }
-
-  replace(length: number, bytes: Uint8Array): MaybePromise<void> {
-    this.flush();
-    this.#output.write(bytes, true);
-    return this.skipTo(this.#position + length);
-  }
-
-  peek(length: number): MaybePromise<Uint8Array> {
-    if (this.#at + length <= this.#block.length) return this.#block.subarray(this.#at, this.#at + length);
-    return this.#extendBlock().then(() => this.peek(length));
-  }
-
-  async #extendBlock(): Promise<void> {
-    const unread = this.#block.slice(this.#at);
-    await this.#nextBlock();
-    if (!unread.length) return;
-    const joined = concat([unread, this.#block]);
-    this.#giveBack(this.#block);
-    this.#block = joined;
-    this.#blockStart -= unread.length;
-  }
-
-  async put(entries: PreparedEntry[], coming: PreparedEntry[] = []): Promise<void> {
-    const { writer, encoders } = this.#host;
-    for (const entry of coming) encoders.get(entry)!.start();
-    this.flush();
-    for (const entry of entries) await writer.add(encoders.get(entry)!);
-    await writer.idle();
-  }
-
-  isWritten(entry: PreparedEntry): boolean {
-    return this.#host.encoders.get(entry)!.isWritten;
-  }
-
-  pause(): MaybePromise<void> {
-    return this.#fetcher.context.budget.spend() ?? this.#output.drain();
-  }
-
-  flush(): void {
-    const copied = this.#block.subarray(this.#copyFrom, this.#at);
-    this.#copyFrom = this.#at;
-    if (!copied.length) return;
-    const isPassedOn = this.#ownsBlocks && copied.length === this.#block.length;
-    // Whoever gets the block may transfer it, so nothing here may refer to it afterwards.
-    if (isPassedOn) this.#setBlock(EMPTY, this.#position);
-    const { length } = copied;
-    this.#output.write(copied, isPassedOn);
-    this.#host.writer.records.reportCopied(this.currentName, length);
-  }
-
-  close(reason?: unknown): void {
-    this.#reader?.close(reason);
-  }
-
-  #startReading(start: number, end: number): void {
-    this.close();
-    this.#fetcher.context.stop.throwIfFired();
-    const isLong = !this.#fetcher.cache.canHold(end - start);
-    this.#ownsBlocks = !!this.#fill && isLong;
-    this.#reader = this.#ownsBlocks
-      ? pooledReader(this.#fill!, this.#output.pool, start, end)
-      : this.#fetcher.read(start, end);
-    this.#readerEnd = end;
-    this.#rest = EMPTY;
-    this.#setBlock(EMPTY, start);
-  }
-
-  /** Waits until the output wants more, and then takes the block that follows. */
-  async #nextBlock(): Promise<void> {
-    this.flush();
-    this.#giveBack(this.#block);
-    this.#setBlock(EMPTY, this.#blockStart + this.#block.length);
-    await this.#output.drain();
-    const chunk = this.#rest.length ? this.#rest : (await this.#reader!.next())!;
-    // An input that is in memory comes as one chunk, which backpressure must be able to interrupt.
-    this.#rest = chunk.length > BLOCK_SIZE ? chunk.subarray(BLOCK_SIZE) : EMPTY;
-    this.#block = chunk.subarray(0, BLOCK_SIZE);
-    await this.#fetcher.context.budget.spend(this.#block.length);
-  }
-
-  #setBlock(block: Uint8Array, start: number): void {
-    this.#block = block;
-    this.#blockStart = start;
-    this.#copyFrom = 0;
-    this.#at = 0;
-  }
-}
-
-/** Reads a range into a pool's buffers, each while the one before it is used. The blocks are the caller's own. */
-function pooledReader(fill: Fill, pool: BufferPool, at: number, end: number): Producer<Uint8Array> {
-  const stop = new Stop();
-  let coming: Promise<Uint8Array> | undefined;
-  const readBlock = (): Promise<Uint8Array> | undefined => {
-    if (at >= end) return;
-    const block = pool.take(Math.min(end - at, BLOCK_SIZE));
-    const filling = fill(block, at).then(() => block);
-    filling.catch(noop);
-    at += block.length;
-    return filling;
-  };
-  return {
-    next() {
-      stop.throwIfFired();
-      const current = coming ?? readBlock();
-      coming = readBlock();
-      return current;
-    },
-    close: (reason) => stop.fire(reason),
-  };
 }

@@ -60,7 +60,9 @@ export interface EditOutput {
   /** Writes `bytes` in place of the next `length` of the input. */
   replace(length: number, bytes: Uint8Array): MaybePromise<void>;
   /** Writes what has been copied. */
-  flush(): void;
+  flush(): MaybePromise<void>;
+  /** Set if it copies without reading, so that each `peek` is a cost. */
+  readonly isBlind?: boolean;
   /** Writes new entries, as far as they are not left out. `coming` are those that may be opened early. */
   put(entries: PreparedEntry[], coming?: PreparedEntry[]): MaybePromise<void>;
   isWritten(entry: PreparedEntry): boolean;
@@ -69,21 +71,21 @@ export interface EditOutput {
 }
 
 /** Writes the result of a plan. With none, that is a copy of the input, which has `size` bytes. */
-export function writeEdit(
+export function* writeEdit(
   old: OldArchive,
   plan: EditPlan | undefined,
   host: EditHost,
   output: EditOutput,
   size: number,
 ): Steps {
-  return plan ? new Editor(old, plan, host, output).write() : copyRun(output, [0, size]);
+  yield* plan ? new Editor(old, plan, host, output).write() : copyRun(output, [0, size]);
+  yield* resultOf(output.flush());
 }
 
 function* copyRun(output: EditOutput, [start, end]: Run): Steps {
   if (start === end) return;
   yield* resultOf(output.skipTo(start, end));
   yield* resultOf(output.copyUpTo(end));
-  output.flush();
 }
 
 class Editor {
@@ -112,6 +114,7 @@ class Editor {
     yield* resultOf(output.put(this.#plan.additions));
     // A reader that goes forward stops at such a block, so the new entries come before it.
     yield* copyRun(output, block);
+    yield* resultOf(output.flush());
     yield* this.#writeDirectory();
     yield* copyRun(output, trailer);
   }
@@ -152,6 +155,8 @@ class Editor {
     const mayNeedPadding = span.central.method === STORED && (offset > 0 || name !== "mimetype");
     try {
       const rewrite = rewriteOf(index, span, this.#plan);
+      const needsLook = rewrite || mayNeedPadding && this.#plan.alignment.mayChange(span, offset);
+      if (output.isBlind && !needsLook) return yield* resultOf(output.copyUpTo(this.#old.ends[index]));
       const length = span.measureLocalHeader(yield* resultOf(output.peek(LOCAL_LENGTH)), 0);
       if (rewrite || mayNeedPadding) {
         const local = readHeader(yield* resultOf(output.peek(length)), 0, false);
@@ -161,9 +166,7 @@ class Editor {
           yield* resultOf(output.replace(length, rewriteLocalHeader(local, offset, rewrite, multiple)));
         }
       }
-      if (rewrite?.name) {
-        yield* this.#renameIndex(span, span.start + length, rewriteOfIndex(rewrite.name, rewrite));
-      }
+      if (rewrite?.name || rewrite?.pathField) yield* this.#renameIndex(span, span.start + length, rewrite);
     } catch (error) {
       throw toWriteError(error, span);
     }
@@ -176,9 +179,8 @@ class Editor {
     const index = span.hasRoomForIndex && (yield* span.findRecords(dataStart)).index;
     if (!index) return;
     yield* resultOf(output.copyUpTo(index.start));
-    yield* resultOf(
-      output.replace(index.header.end, rewriteLocalHeader(index.header, output.offset, rewrite)),
-    );
+    const header = rewriteLocalHeader(index.header, output.offset, rewriteOfIndex(index.header, rewrite));
+    yield* resultOf(output.replace(index.header.end, header));
   }
 
   /** The directory keeps its order, which may not be that of the file. */

@@ -149,6 +149,11 @@ export class Alignment {
     return this.#withWanted(honouredAlignment(local, dataStart) ?? inferred);
   }
 
+  /** Whether a stored entry could need other padding at `offset`. Only its local header would tell. */
+  mayChange({ start, central }: EntrySpan, offset: number): boolean {
+    return this.#wanted > 1 || offset !== start && (central.size > 0 || this.#shared > 1);
+  }
+
   /** For an entry that takes the place of this one. */
   *ofReplacement(span: EntrySpan): Steps<number | undefined> {
     const local = span.central.method === STORED ? yield* unlessDamaged(span.readLocalHeader()) : undefined;

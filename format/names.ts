@@ -1,5 +1,5 @@
 // Names and comments as text (APPNOTE appendix D, 4.6.8 and 4.6.9).
-import { EMPTY, latin1, u32 } from "./bytes.ts";
+import { EMPTY, latin1, offsetInPage, RecordPages, u16, u32 } from "./bytes.ts";
 import { BACKSLASH, findField, SLASH, UNICODE_COMMENT_FIELD, UNICODE_PATH_FIELD, UTF8 } from "./fields.ts";
 import { centralFlags, hasCentralField, hasContent, type Header, nameBytes } from "./records.ts";
 import { archiveError, entryError, quote } from "./zip_error.ts";
@@ -265,6 +265,9 @@ export function maySpell(stored: Uint8Array, name: string): boolean {
   return text.startsWith(first) && text.slice(at).endsWith(last);
 }
 
+/** `7z a -si` gives its one entry no name. */
+export const NAMELESS = "unnamed";
+
 /** Matches `C:/a` and `C:a`. It leaves out `Q: notes.txt`, which is an ordinary name on every system but Windows. */
 export const MEANT_AS_DRIVE = /^[a-z]:(?! )/i;
 
@@ -301,6 +304,22 @@ export function relativePath(name: string, drive: RegExp): string {
   // Windows drops the spaces at the end of a part.
   if (parts.some((part) => /^\.\. *$/.test(part))) throw unsafe('has a ".." part');
   return parts.join("/");
+}
+
+/** `r (2).pdf`, `logs (2).tar.gz`, `.env (2)` or `v1.2 (2)/a`. */
+export function insertNumber(name: string, number: number, part?: number): string {
+  const parts = name.split("/");
+  if (part !== undefined || name.endsWith("/")) {
+    parts[part ?? name.replace(/\/+$/, "").split("/").length - 1] += ` (${number})`;
+    return parts.join("/");
+  }
+  const lastOfStem = name.search(/[^/](\.tar)?\.[^./\\]+$/i);
+  const at = lastOfStem < 0 ? name.length : lastOfStem + 1;
+  return `${name.slice(0, at)} (${number})${name.slice(at)}`;
+}
+
+export function firstParts(name: string, lastPart: number): string {
+  return name.split("/", lastPart + 1).join("/");
 }
 
 // Finds names by their hashes, for the reader and for the writer. A `Map` of a million strings would take three times
@@ -366,4 +385,140 @@ export class NameTable {
       if (value) this.#slots[this.#findSlot(hashes[value - 1], isNew)] = value;
     }
   }
+}
+
+// The names that an archive has so far, as the files and folders that they will be on a disk.
+//
+// Each part of a path is a record in pages of bytes: the folder that it is in, its marks, and the length and the bytes
+// of the part.
+
+const MARKS_AT = 4;
+const LENGTH_AT = 5;
+const PART_AT = 7;
+const DOT = 0x2e;
+
+// What is known of a path. It can have several of these marks.
+export const FILE = 1;
+/** An entry lists it as a folder. */
+export const FOLDER = 2;
+/** Other names lead through it. */
+export const PARENT = 4;
+/** It is a `FILE` that is empty and is read forward, so its attributes may yet make it a folder. */
+export const MAY_BE_FOLDER = 8;
+
+/** Where the search for a name has ended: at a file that is in place of one of its folders, or else at its end. */
+export interface Found {
+  /** The marks of that path, or 0 if it is new. */
+  marks: number;
+  /** Set if the search ended early: how many slashes come before that file's name. */
+  blockedPart?: number;
+}
+
+export function isSurelyFile(marks: number): boolean {
+  return (marks & (FILE | MAY_BE_FOLDER)) === FILE;
+}
+
+interface Folder {
+  name: Uint8Array;
+  length: number;
+  node: number;
+}
+
+const ROOT: Folder = { name: EMPTY, length: 0, node: 0 };
+
+export class NameTree {
+  #records = new RecordPages();
+  #table = new NameTable();
+  /** For each number in the table, its node: the place of its record, plus one. The root is node 0. */
+  #nodes: number[] = [];
+  /** The folder of the last name, unless a file is in its way. Its path is the first `length` bytes of that name. */
+  #lastFolder = ROOT;
+
+  find(name: Uint8Array): Found {
+    const start = this.#startOf(name);
+    let { node } = start;
+    let marks = node && this.#mark(node, 0);
+    let lastAt = 0;
+    for (let at = start.length, end; at < name.length; at = end + 1) {
+      end = endOfPart(name, at);
+      if (isEmptyOrDot(name, at, end)) continue;
+      if (isSurelyFile(marks)) return { marks, blockedPart: countSlashes(name.subarray(0, lastAt)) };
+      node = this.#findPart(node, name, at, end, false);
+      if (!node) return { marks: 0 };
+      marks = this.#mark(node, 0);
+      lastAt = at;
+    }
+    return { marks };
+  }
+
+  /** Adds marks to a path, and adds the folders above it. */
+  add(name: Uint8Array, marks: number): void {
+    const start = this.#startOf(name);
+    let { node } = start;
+    let parentMarks = 0;
+    this.#lastFolder = ROOT;
+    for (let at = start.length, end; at < name.length; at = end + 1) {
+      end = endOfPart(name, at);
+      if (isEmptyOrDot(name, at, end)) continue;
+      if (node) parentMarks |= this.#mark(node, PARENT);
+      if (!(parentMarks & FILE)) this.#lastFolder = { name, length: at, node };
+      node = this.#findPart(node, name, at, end, true);
+    }
+    if (node) this.#mark(node, marks);
+  }
+
+  /** Most names are in the same folder as the one before, and need not be looked up from the root. */
+  #startOf(name: Uint8Array): Folder {
+    const folder = this.#lastFolder;
+    let same = 0;
+    while (same < folder.length && name[same] === folder.name[same]) same++;
+    return same === folder.length ? folder : ROOT;
+  }
+
+  /** Returns all the marks that the node then has. */
+  #mark(node: number, marks: number): number {
+    const page = this.#records.pageOf(node - 1);
+    const at = offsetInPage(node - 1) + MARKS_AT;
+    page[at] |= marks;
+    return page[at];
+  }
+
+  /** The node of a part in the folder `parent`. If there is none, that is 0, unless it `adds` one. */
+  #findPart(parent: number, name: Uint8Array, at: number, end: number, adds: boolean): number {
+    let hash = this.#table.seed ^ Math.imul(parent, 0x85ebca6b);
+    for (let i = at; i < end; i++) hash = mixHash(hash, name[i]);
+    const isSame = (number: number): boolean => this.#isPart(this.#nodes[number], parent, name, at, end);
+    const number = this.#table.find(hash, isSame);
+    if (number >= 0) return this.#nodes[number];
+    if (!adds) return 0;
+    const part = name.subarray(at, end);
+    const node = 1 + this.#records.add((out) => out.u32(parent).u8(0).u16(part.length).put(part));
+    this.#table.add(hash, isSame);
+    this.#nodes.push(node);
+    return node;
+  }
+
+  #isPart(node: number, parent: number, name: Uint8Array, at: number, end: number): boolean {
+    const page = this.#records.pageOf(node - 1);
+    const recordAt = offsetInPage(node - 1);
+    if (u32(page, recordAt) !== parent || u16(page, recordAt + LENGTH_AT) !== end - at) {
+      return false;
+    }
+    let i = end - at - 1;
+    while (i >= 0 && page[recordAt + PART_AT + i] === name[at + i]) i--;
+    return i < 0;
+  }
+}
+
+function endOfPart(name: Uint8Array, at: number): number {
+  while (at < name.length && name[at] !== SLASH) at++;
+  return at;
+}
+
+function countSlashes(bytes: Uint8Array): number {
+  return bytes.filter((byte) => byte === SLASH).length;
+}
+
+function isEmptyOrDot(name: Uint8Array, at: number, end: number): boolean {
+  return end === at || end === at + 1 && name[at] === DOT;
 }

@@ -74,6 +74,8 @@ export interface EntryFields extends SharedFields {
   modified: number | undefined;
   attributes: number;
   offset: number;
+  /** In a split set: the number of the part that has its local header, from 0. `offset` is then in that part. */
+  disk?: number;
   /** Whether the local header has Zip64 sizes. */
   zip64: boolean;
   /** If the entry is stored, its local header is padded so that the data starts at a multiple of this. */
@@ -320,8 +322,10 @@ export function writeCentralHeader(out: ByteBuilder, entry: EntryFields): void {
   if (far) zip64.push(entry.offset);
   out.u32(CENTRAL_HEADER).u8(VERSION).u8(entry.host);
   writeShared(out, entry, entry, wide, extraLengthOf(entry, zip64));
-  // The disk number and the internal attributes are both 0.
-  out.u16(entry.comment.length).u32(0).u32(entry.attributes).u32(far ? MAX_32 : entry.offset);
+  // The internal attributes are 0.
+  out.u16(entry.comment.length).u16(entry.disk ?? 0).u16(0).u32(entry.attributes).u32(
+    far ? MAX_32 : entry.offset,
+  );
   writeNameAndExtra(out, entry, zip64);
   out.put(entry.comment);
 }
@@ -367,7 +371,7 @@ export function* signaturesIn(bytes: Uint8Array): Generator<number> {
 // The end of an archive: Zip64 end record (APPNOTE 4.3.14), its locator (4.3.15) and end record (4.3.16).
 
 /** What an end record says of the central directory. */
-export interface DirectorySummary {
+interface DirectorySummary {
   count: number;
   size: number;
   offset: number;
@@ -425,20 +429,30 @@ export function needsZip64({ count, size, offset }: DirectorySummary): boolean {
   return count >= MAX_16 || size >= MAX_32 || offset >= MAX_32;
 }
 
+/** Where the end records of a split set are. */
+export interface SplitEnd {
+  /** The numbers of the last part and of that where the directory starts, from 0. */
+  disk: number;
+  directoryDisk: number;
+  /** How many central headers the last part has, and where they end in it. */
+  countOnDisk: number;
+  endOffset: number;
+}
+
 export function writeEnd(
   out: ByteBuilder,
-  directory: DirectorySummary,
+  directory: DirectorySummary & Partial<SplitEnd>,
   comment: Uint8Array,
   zip64: boolean,
 ): void {
-  const { count, size, offset } = directory;
+  const { count, size, offset, disk = 0, directoryDisk = 0 } = directory;
+  const { countOnDisk = count, endOffset = offset + size } = directory;
   if (zip64) {
-    out.u32(ZIP64_END).u64(ZIP64_END_LENGTH - 12).u16(VERSION_MADE_BY).u16(45).u32(0).u32(0)
-      .u64(count).u64(count).u64(size).u64(offset);
-    out.u32(ZIP64_LOCATOR).u32(0).u64(offset + size).u32(1);
+    out.u32(ZIP64_END).u64(ZIP64_END_LENGTH - 12).u16(VERSION_MADE_BY).u16(45).u32(disk).u32(directoryDisk)
+      .u64(countOnDisk).u64(count).u64(size).u64(offset);
+    out.u32(ZIP64_LOCATOR).u32(disk).u64(endOffset).u32(disk + 1);
   }
-  const shortCount = Math.min(count, MAX_16);
-  out.u32(END).u16(0).u16(0).u16(shortCount).u16(shortCount)
+  out.u32(END).u16(disk).u16(directoryDisk).u16(Math.min(countOnDisk, MAX_16)).u16(Math.min(count, MAX_16))
     .u32(Math.min(size, MAX_32)).u32(Math.min(offset, MAX_32)).u16(comment.length).put(comment);
 }
 

@@ -5,7 +5,7 @@
 // and `extract` write through a `TemporaryFile`, so neither leaves a file half-written.
 import { checkOptions, FILTER_HINTS, pickOptions } from "../format/options.ts";
 import { originOf } from "../format/origin.ts";
-import { checkOrAbandon, type ZipInput } from "../reading/input.ts";
+import { checkOrAbandon, prepareRead, type ZipInput } from "../reading/input.ts";
 import { readEntries } from "../reading/read.ts";
 import { limitHints, READ_RULES } from "../reading/state.ts";
 import type { StreamedEntry } from "../reading/types.ts";
@@ -49,7 +49,8 @@ export async function extract(
   }));
   const end = new Stop();
   try {
-    await extractEntries(readEntries(input, pickOptions(checked, READ_RULES), end), root, checked);
+    const context = prepareRead(input, pickOptions(checked, READ_RULES));
+    await extractEntries(readEntries(input, context, end), root, checked);
   } finally {
     end.fire();
   }

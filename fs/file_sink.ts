@@ -1,13 +1,13 @@
 // A file as a sink, which is replaced whole or not at all, and not if it has changed since it was read.
 import * as fs from "node:fs";
-import { type FileHandle, open } from "node:fs/promises";
+import { copyFile, type FileHandle, open, truncate } from "node:fs/promises";
 import { dirname } from "node:path";
 import { asBytes } from "../format/bytes.ts";
 import { ALL_MODE_BITS } from "../format/fields.ts";
 import { checkNoOptions } from "../format/options.ts";
 import { collectInputs, type FileStamp, type Input } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
-import { type Borrower, registerBorrower } from "../streams/lending.ts";
+import { type Borrower, CopyOffer, registerBorrower } from "../streams/lending.ts";
 import { noop } from "../streams/stop.ts";
 import { describeChange } from "./file_source.ts";
 import { Lock } from "./lock.ts";
@@ -81,12 +81,13 @@ export function openSink(path: string | URL, turn?: Turn): WritableStream<Uint8A
     await file.discard();
     throw errnoOf(cause) ? writeError("sink", path, systemReason(cause), { cause }) : cause;
   };
-  const borrower: Borrower = {};
+  const borrower: Borrower = { giveBack: undefined, canCopy: (input) => file.holds(input) };
   const sink = new WritableStream<Uint8Array>({
     start(controller) {
       signal = controller.signal;
     },
     write(chunk) {
+      if (chunk instanceof CopyOffer) return file.copy(chunk).catch(fail);
       const { giveBack } = borrower;
       return file.write(chunk).then(() => giveBack?.(chunk), fail);
     },
@@ -135,6 +136,17 @@ class SinkFile {
     if (this.#temporary && this.#unsyncedBytes >= SYNC_INTERVAL && !this.#earlySync) this.#startSync();
   }
 
+  holds(input: Input): input is Extract<Input, { kind: "file" }> {
+    return input.kind === "file" && isSamePlace(input.path, this.#path);
+  }
+
+  /** The runtimes can have the kernel clone or copy only a whole file. That pays for a long run at its start. */
+  async copy({ input, inputSize, range: { offset, length }, answer }: CopyOffer): Promise<void> {
+    this.#inputs.add(input);
+    const isWorthIt = !this.#handle && offset === 0 && length >= inputSize / 2;
+    answer(isWorthIt && await this.#startAsClone(length) ? length : 0, Infinity);
+  }
+
   async commit(signal: AbortSignal | undefined): Promise<void> {
     if (!this.#handle) await this.#open();
     await this.#earlySync;
@@ -156,6 +168,28 @@ class SinkFile {
     if (this.#temporary) await this.#temporary.discard();
   }
 
+  /** Returns whether the temporary file then has the old one's first `length` bytes. Otherwise it is empty. */
+  async #startAsClone(length: number): Promise<boolean> {
+    await this.#open();
+    if (!this.#temporary) return false;
+    this.#checkUnchanged();
+    const { path } = this.#temporary;
+    const old = fs.statSync(this.#path);
+    // A copy gets the old mode, which under another group would let other people read it.
+    if ((await this.#handle!.stat()).gid !== old.gid) return false;
+    await this.#close();
+    const isCopied = await copyFile(this.#path, path, fs.constants.COPYFILE_FICLONE).then(
+      () => true,
+      () => false,
+    );
+    // A clone may be a new file, and a copy that has failed may have left none.
+    this.#handle = await open(path, "a", PRIVATE_FILE_MODE);
+    if (!IS_WINDOWS) await copyOwnerAndMode(this.#handle, old);
+    this.#checkUnchanged();
+    await truncate(path, isCopied ? length : 0);
+    return isCopied;
+  }
+
   #startSync(): void {
     this.#unsyncedBytes = 0;
     this.#earlySync = this.#handle!.datasync().then(() => {
@@ -165,9 +199,7 @@ class SinkFile {
   }
 
   async #replace(temporary: TemporaryFile, signal: AbortSignal | undefined): Promise<void> {
-    const stamps = [...this.#inputs].flatMap((input) =>
-      input.kind === "file" && isSamePlace(input.path, this.#path) ? [input.stamp] : []
-    );
+    const stamps = this.#findStamps();
     if (!stamps.length && !this.#turn) return await temporary.commit();
     const lock = this.#turn?.lock ?? new Lock(this.#path, temporary);
     if (!this.#turn) await lock.take({ signal });
@@ -181,7 +213,12 @@ class SinkFile {
     }
   }
 
-  #checkUnchanged(stamps: FileStamp[]): void {
+  /** The versions of this very file that the content is made from. */
+  #findStamps(): FileStamp[] {
+    return [...this.#inputs].flatMap((input) => this.holds(input) ? [input.stamp] : []);
+  }
+
+  #checkUnchanged(stamps = this.#findStamps()): void {
     const current = fs.statSync(this.#path, { throwIfNoEntry: false });
     if (current && this.#turn?.mustBeNew) {
       throw writeError("exists", this.#givenPath, "it was made meanwhile");

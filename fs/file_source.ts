@@ -7,7 +7,7 @@ import { checkNoOptions } from "../format/options.ts";
 import { collectInputs, type FileStamp, type Input, withInputs } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Body, type Content, FILE_CONTENT, readBlocks, singleUse } from "../sources/content.ts";
-import { type FileSource, type Fill, fillable, type Source } from "../sources/source.ts";
+import { type FileSource, type Fill, fillable, readingExactly, type Source } from "../sources/source.ts";
 import { type Chunks, streamOf } from "../streams/pull_stream.ts";
 import { noop, type Stop } from "../streams/stop.ts";
 import { IS_WINDOWS, systemReason } from "./system.ts";
@@ -92,7 +92,7 @@ export async function openFileSource(path: string | URL, keepUntil?: Stop): Prom
   const mode = IS_WINDOWS ? undefined : original.mode & ALL_MODE_BITS;
   const source = { name, size: original.size, lastModified: original.mtimeMs, mode, read };
   fillable(source, fill);
-  withInputs(source, [{ kind: "file", path: file, stamp: original }]);
+  readingExactly(source, { kind: "file", path: file, stamp: original });
   return Object.assign(source, { [FILE_CONTENT]: contentOfFile(source, sequential) });
 }
 

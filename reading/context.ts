@@ -19,6 +19,9 @@ export class ReadContext extends ReadState {
   readonly stop: Stop;
   readonly budget: WorkBudget;
   readonly inputs: Set<Input> = new Set();
+  /** Whether a forward reader goes past an entry that is over `maxEntrySize`, even if it must inflate it for that. */
+  passesLargeEntries = false;
+  #discardedBytes = 0;
 
   /** It has the code page and the budget of a `first` reader of the same archive, and stops with that or with `stop`. */
   constructor(options: ReadOptions, first?: ReadContext, stop?: Stop) {
@@ -34,6 +37,14 @@ export class ReadContext extends ReadState {
 
   learnCodePage(names: Iterable<Uint8Array | undefined>): Promise<void> {
     return this.codePages.learn(names, this.budget);
+  }
+
+  /** Counts what is inflated only to find an entry's end, of which `size` bytes have come so far. */
+  countDiscarded(entry: string, size: number, more: number): void {
+    if (!this.passesLargeEntries) return this.countAgainstLimits(entry, size, more);
+    // The work has the same bound, but takes no room from the entries that are wanted.
+    this.#discardedBytes += more;
+    this.checkLimit("maxTotalSize", this.#discardedBytes, entry);
   }
 
   /** For salvage, whose trials count against limits of their own, and report neither progress nor oddities. */

@@ -26,8 +26,8 @@ export type ForwardInput =
   | AsyncIterable<Uint8Array>
   | { stream(): ReadableStream<Uint8Array> | Promise<ReadableStream<Uint8Array>> };
 
-/** Anything that `read` and `open` take. */
-export type ZipInput = RandomInput | ForwardInput | PromiseLike<RandomInput | ForwardInput>;
+/** Anything that `read` and `open` take. `null`, as of a request with no body or a missing object, is `not-a-zip`. */
+export type ZipInput = RandomInput | ForwardInput | null | PromiseLike<RandomInput | ForwardInput | null>;
 
 /** An input that is ready to be read. A source that refuses ranges has both fields, and any other input has one. */
 export interface OpenedInput {
@@ -121,17 +121,20 @@ export async function releaseInput({ source, chunks }: OpenedInput, reason?: unk
 
 /** Throws unless the input is an object, so that the commonest mistakes fail at the call. */
 function checkInput(input: unknown): void {
-  if (typeof input === "object" && input) return;
+  if (typeof input === "object") return;
   if (typeof input === "string") {
     throw new TypeError("Cannot read a string: pass new URL() for an address, or fileSource() for a path");
   }
-  throw new TypeError(`Cannot read ${input === null ? input : typeof input}: ${INPUT_HINT}`);
+  throw new TypeError(`Cannot read ${typeof input}: ${INPUT_HINT}`);
 }
 
 const INPUT_HINT = "pass a Blob, bytes, a URL, a Source, a Request, a Response or a stream";
 
 async function openByKind(input: unknown, signal?: AbortSignal): Promise<OpenedInput> {
   checkInput(input);
+  if (input === null) {
+    throw archiveError("not-a-zip", "it is null, as for a missing body or a missing object");
+  }
   if (input instanceof URL) input = await httpSource(input, { signal });
   const origin = originOf(input as object);
   if (origin?.readNow) return { source: bytesSource(origin.readNow(false)) };

@@ -41,7 +41,7 @@ import type { ReadOptions, ZipArchive, ZipEntry } from "./types.ts";
  */
 export function open(input: ZipInput, options: ReadOptions = {}): Promise<ZipArchive> {
   const opening = openArchive(input, options);
-  const reopenInput = input instanceof URL ? () => input : openerOf(input);
+  const reopenInput = input instanceof URL ? () => input : input && openerOf(input);
   if (!reopenInput || !isWorkerd()) return opening;
   return new SharedPromise(opening, () => openArchive(reopenInput(), options));
 }

@@ -53,16 +53,15 @@ export function read(
 /** Reads an archive forward, as it arrives. Each body must be asked for before the next entry is. */
 export function read(input: ZipInput, options?: ReadOptions): ReadableStream<StreamedEntry>;
 export function read(input: ZipInput, options: ReadOptions = {}): ReadableStream<StreamedEntry> {
-  return readEntries(input, options);
+  return readEntries(input, prepareRead(input, options));
 }
 
 /** With `keepUntil`, a random-access source is closed only then, and not after its last entry has been given. */
 export function readEntries(
   input: ZipInput,
-  options: ReadOptions,
+  context: ReadContext,
   keepUntil?: Stop,
 ): ReadableStream<StreamedEntry> {
-  const context = prepareRead(input, options);
   const opening = openInput(input, context);
   opening.catch(noop);
   let entries: Producer<StreamedEntry> | undefined;

@@ -48,6 +48,7 @@ export const READ_RULES: Rules<ReadOptions> = {
   onWarning: WARNING_LISTENER,
   concatenated: "boolean",
   salvage: "boolean",
+  concurrency: { least: 1 },
   codecs: {
     expected: "functions by method number",
     test: (codecs) =>
@@ -79,7 +80,18 @@ function defaultLimits(): Required<Limits> {
 /** The error for a value that is past a limit. `excess` completes "… limits.KEY". */
 export function limitError(key: keyof Limits, limit: number, excess: string, entry?: string): ZipError {
   const reason = `${excess} limits.${key}, which is ${limit}`;
-  return entry === undefined ? archiveError("limit", reason) : entryError("limit", "read", entry, reason);
+  const error = entry === undefined
+    ? archiveError("limit", reason)
+    : entryError("limit", "read", entry, reason);
+  if (key === "maxTotalSize" || key === "maxRatio") archiveLimitErrors.add(error);
+  return error;
+}
+
+const archiveLimitErrors = /* @__PURE__ */ new WeakSet<ZipError>();
+
+/** Whether an error is of a limit on the whole archive, although it names the entry at which that was passed. */
+export function isArchiveLimit(error: ZipError): boolean {
+  return archiveLimitErrors.has(error);
 }
 
 /** What to say of a limit that is given outside `limits`. */

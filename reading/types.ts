@@ -226,6 +226,11 @@ export interface ReadOptions {
   salvage?: boolean;
   /** Decompressors by method number, added to the built-in ones or in place of them. */
   codecs?: Readonly<Record<number, Codec>>;
+  /**
+   * How many calls to the source may be open at once, for reads that are asked for together. The default is 4. For
+   * the small entries of a URL, it is 16 in a browser, and 32 on Deno, Node and Bun.
+   */
+  concurrency?: number;
   /** Changes some of the limits. */
   limits?: Limits;
 }

@@ -14,8 +14,8 @@ export interface EntryResponseOptions {
   request?: Request;
   /**
    * Whether a deflated entry goes to a client that accepts gzip without being inflated. Then return the response as
-   * it is: do not cache, rewrite or rebuild it. The default is `false` for a seekable entry, on Cloudflare
-   * Workers and for HTML on Bun, and otherwise `true`.
+   * it is: do not cache, rewrite or rebuild it. The default is `false` for a seekable entry, for a large one
+   * that has hardly shrunk, on Cloudflare Workers and for HTML on Bun, and otherwise `true`.
    */
   gzip?: boolean;
   /** Lets HTML, SVG and XML run scripts as your origin. Give it only for an archive of your own. */
@@ -28,10 +28,13 @@ export interface EntryResponseOptions {
 const PLAIN_TEXT = /^text\/(?!(html|xml|css|rtf)$)|[/+](json|toml)$/;
 /** 1990. Reproducible builds give every version of a file one date, and mostly an earlier one. */
 const EARLIEST_REAL_DATE = 631_152_000_000;
+/** Content that is not small and has hardly shrunk, such as a video, gains too little from gzip to hide its ranges. */
+const MAX_GZIP_RATIO = 0.9;
+const MAX_SMALL_SIZE = 65_536; // 64 KiB
 
 /**
- * Answers with one entry's content, with its type, length and validators. A stored or seekable entry takes ranges,
- * and a deflated one can go to a client that accepts gzip without being inflated. An encrypted entry is decrypted,
+ * Answers with one entry's content, with its type, length and validators. With random access it takes ranges, and
+ * a deflated entry can go to a client that accepts gzip without being inflated. An encrypted entry is decrypted,
  * or is a `password-required` error if its reader has no password. A folder is answered with 404.
  *
  * HTML, SVG and XML are sent with `Content-Security-Policy: sandbox`, so that they run no script as your origin,
@@ -82,16 +85,18 @@ export function entryResponse(entry: StreamedEntry, options: EntryResponseOption
     stream: () => entry.stream(),
   };
   const hasRandomAccess = !origin.claim;
-  if (isStoredAsIs(origin.header) && hasRandomAccess) {
-    content.streamRange = (offset, end) => (entry as ZipEntry).rawStream({ offset, length: end - offset });
-  } else if (origin.seemsSeekable!()) {
-    // The answer cannot wait for a read. If there is no index after all, the range is still right, only slower.
-    content.streamRange = (start, end) => (entry as ZipEntry).slice(start, end).stream();
+  if (hasRandomAccess) {
+    const file = entry as ZipEntry;
+    content.streamRange = isStoredAsIs(origin.header)
+      ? (offset, end) => file.rawStream({ offset, length: end - offset })
+      : (start, end) => file.slice(start, end).stream();
   }
   // Some writers mark an empty entry as deflated and store nothing, which is not valid in gzip.
   const canSendAsGzip = !encrypted && method === DEFLATE && !!compressedSize;
   // A client that reads by ranges takes the size from a plain GET or a HEAD, so that must not be the size in gzip.
-  if (canSendAsGzip && (gzip ?? (!content.streamRange && isGzipSafe(entry)))) {
+  const isBulky = size! > MAX_SMALL_SIZE && compressedSize! > size! * MAX_GZIP_RATIO;
+  const isForRanges = hasRandomAccess && (isBulky || origin.seemsSeekable!());
+  if (canSendAsGzip && (gzip ?? (!isForRanges && isGzipSafe(entry)))) {
     content.vary = "Accept-Encoding";
     const wantsRange = !!content.streamRange && !!request?.headers.has("Range");
     if (request && acceptsGzip(request) && !wantsRange) frameAsGzip(content, entry as ZipEntry, version!);

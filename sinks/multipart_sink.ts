@@ -6,13 +6,21 @@
 import { asBytes, type Bytes, EMPTY, MiB } from "../format/bytes.ts";
 import { RETRIES, type Rules, SIGNAL } from "../format/options.ts";
 import { collectInputs, type Input } from "../format/origin.ts";
-import { quote, ZipError } from "../format/zip_error.ts";
+import { ZipError } from "../format/zip_error.ts";
+import { CopyOffer, registerBorrower } from "../streams/lending.ts";
 import { noop, Stop } from "../streams/stop.ts";
 import { DEFAULT_RETRIES, isRetryable, succeedsWithin, withRetries } from "../streams/waiting.ts";
+import {
+  type MultipartUpload,
+  type Store,
+  type StoredInput,
+  StoreFault,
+  type UploadedPart,
+} from "./store.ts";
 
 export function multipartSink(store: Store, settings: SinkSettings): WritableStream<Uint8Array> {
   const stop = new Stop();
-  const buffer = new PartBuffer(settings.partSize);
+  const buffer = new PartBuffer(settings);
   const uploader = new Uploader(store, settings, stop);
   const inputs = new Set<Input>();
   let unlisten = noop;
@@ -33,6 +41,7 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
 
   async function write(chunk: unknown): Promise<void> {
     stop.throwIfFired();
+    if (chunk instanceof CopyOffer) return await copy(chunk);
     let rest = asBytes(chunk);
     if (!rest) {
       throw new TypeError(`Cannot write ${store.name}: a chunk is of type ${typeof chunk}, not bytes`);
@@ -44,6 +53,17 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
       const needsParts = rest.length > 0 || uploader.hasParts;
       if (buffer.isFull && needsParts) await uploader.addPart(buffer.take());
     }
+  }
+
+  /** R2 wants equal parts, so only whole ones are copied, and the bytes around them are asked for. */
+  async function copy({ input, inputSize, range: { offset, length }, answer }: CopyOffer): Promise<void> {
+    inputs.add(input);
+    if (!uploader.hasParts) settings.partSize = fitPartSize(settings, inputSize, buffer.length ? 0 : length);
+    if (buffer.isFull) await uploader.addPart(buffer.take());
+    const { partSize } = settings;
+    if (buffer.length) return answer(0, partSize - buffer.length);
+    const count = await uploader.copyParts(input as StoredInput, offset, Math.floor(length / partSize));
+    answer(count * partSize, Infinity);
   }
 
   async function close(): Promise<void> {
@@ -68,12 +88,21 @@ export function multipartSink(store: Store, settings: SinkSettings): WritableStr
   }
 
   // The default queue of one chunk matters: a pipe reads the next chunk only when this one has been copied.
-  return new WritableStream<Uint8Array>({
+  const sink = new WritableStream<Uint8Array>({
     start,
     write: (chunk) => write(chunk).catch(fail),
     close: () => close().catch(fail),
     abort: discard,
   });
+  if (store.canCopy) registerBorrower(sink, { canCopy: (input) => store.holds(input) });
+  return sink;
+}
+
+/** A size of which the first run is a multiple, or nearly, and which leaves half of the parts for what is added. */
+function fitPartSize({ partSize }: SinkSettings, inputSize: number, runLength: number): number {
+  const least = Math.max(partSize, Math.ceil(inputSize / MAX_PARTS * 2));
+  const count = Math.floor(runLength / least);
+  return Math.min(count ? Math.floor(runLength / count) : least, MAX_PART_SIZE);
 }
 
 /**
@@ -99,6 +128,9 @@ const MAX_ABORT_RETRIES = 2;
 /** How long a commit waits for an earlier one of the same object. On Workers, that may have been dropped. */
 const TURN_WAIT_MS = 10_000;
 
+/** A copy needs no memory here, so several go at once. A Worker has six connections. */
+const COPIES_AT_ONCE = 5;
+
 /** For each object that is being saved over itself, the end of the last commit in line. */
 const latestCommits = /* @__PURE__ */ new Map<string, Promise<void>>();
 
@@ -116,6 +148,7 @@ class Uploader {
   #sending: Promise<void> | undefined;
   /** Whether a put or a completion has failed in a way that leaves open what it did. */
   #mayBeStored = false;
+  #hasCopyFailed = false;
 
   /** It obeys `stop`, and fires it when a part fails. */
   constructor(store: Store, settings: SinkSettings, stop: Stop) {
@@ -131,20 +164,47 @@ class Uploader {
   /** Waits for the part before this one, and then sends this one in the background. */
   async addPart(bytes: Bytes): Promise<void> {
     await this.#waitForPart();
-    if (this.#partCount === MAX_PARTS) {
-      const reason = `it needs more than ${MAX_PARTS} parts of ${this.#settings.partSize} bytes`;
-      throw new ZipError(
-        "limit",
-        `Cannot write ${this.#store.name}: ${reason}; raise partSize, or give size`,
-      );
-    }
+    this.#checkRoomFor(1);
     this.#partCount++;
     this.#sending = this.#sendPart(this.#partCount, bytes).catch((error) => this.#stop.fire(error));
   }
 
+  /**
+   * Has the store copy up to `count` parts from `offset`, and gives how many it has. If it will not, they can still be
+   * read and sent, which also finds the cause if the input has changed.
+   */
+  async copyParts(input: StoredInput, offset: number, count: number): Promise<number> {
+    if (!count || this.#hasCopyFailed) return 0;
+    await this.#waitForPart();
+    this.#checkRoomFor(count);
+    const upload = await this.#getUpload();
+    const { partSize: length } = this.#settings;
+    const before = this.#partCount;
+    let next = 0;
+    let copied = count;
+    const copyInTurn = async (): Promise<void> => {
+      while (next < copied) {
+        const index = next;
+        next++;
+        const range = { offset: offset + index * length, length };
+        const attempt = () => this.#stop.race(upload.copyPart!(before + index + 1, input, range, this.#stop));
+        const part = await this.#retryUntilStopped(attempt).catch(noop);
+        if (part) this.#uploadedParts[before + index] = part;
+        else copied = Math.min(copied, index);
+      }
+    };
+    await Promise.all(Array.from({ length: COPIES_AT_ONCE }, copyInTurn));
+    this.#stop.throwIfFired();
+    this.#hasCopyFailed = copied < count;
+    this.#partCount += copied;
+    this.#uploadedParts.length = this.#partCount;
+    return copied;
+  }
+
   /** Stores the object, which ends with `rest`. If it is one of its own `inputs`, it must still be that version. */
   async finish(rest: Bytes, inputs: Iterable<Input>): Promise<void> {
-    if (this.hasParts && rest.length) await this.addPart(rest);
+    // An upload that was begun for a copy must be completed, even if nothing could be copied.
+    if ((this.hasParts || this.#upload) && rest.length) await this.addPart(rest);
     await this.#waitForPart();
     const ownInputs = [...inputs].filter((input) => this.#store.holds(input));
     const commit = (): Promise<void> =>
@@ -172,13 +232,24 @@ class Uploader {
     this.#stop.throwIfFired();
   }
 
-  async #sendPart(partNumber: number, bytes: Bytes): Promise<void> {
-    const stop = this.#stop;
+  #checkRoomFor(count: number): void {
+    if (this.#partCount + count <= MAX_PARTS) return;
+    const reason = `it needs more than ${MAX_PARTS} parts of ${this.#settings.partSize} bytes`;
+    throw new ZipError("limit", `Cannot write ${this.#store.name}: ${reason}; raise partSize, or give size`);
+  }
+
+  async #getUpload(): Promise<MultipartUpload> {
     this.#upload ??= await this.#retryUntilStopped(() => {
       this.#creation = this.#store.create();
-      return stop.race(this.#creation);
+      return this.#stop.race(this.#creation);
     });
-    const attempt = () => stop.race(this.#upload!.uploadPart(partNumber, bytes, stop));
+    return this.#upload;
+  }
+
+  async #sendPart(partNumber: number, bytes: Bytes): Promise<void> {
+    const stop = this.#stop;
+    const upload = await this.#getUpload();
+    const attempt = () => stop.race(upload.uploadPart(partNumber, bytes, stop));
     this.#uploadedParts.push(await this.#retryUntilStopped(attempt));
   }
 
@@ -193,7 +264,7 @@ class Uploader {
       } catch (error) {
         if (stop.hasFired && await succeedsWithin(answer, ANSWER_WAIT_MS)) return;
         request.fire(error);
-        if (isRetryable(error)) this.#mayBeStored = true;
+        if (isRetryable(error) && !isRefusal(error)) this.#mayBeStored = true;
         throw error;
       }
     });
@@ -220,6 +291,12 @@ class Uploader {
   }
 }
 
+/** Whether the store has answered that it did nothing. */
+function isRefusal(error: unknown): boolean {
+  const { status = 0 } = (error as StoreFault).details ?? {};
+  return status >= 400 && status < 500;
+}
+
 /** Not every store can check and commit in one step, so this program at least does not race against itself. */
 async function inTurn(name: string, commit: () => Promise<void>, stop: Stop): Promise<void> {
   const earlier = latestCommits.get(name);
@@ -234,22 +311,26 @@ async function inTurn(name: string, commit: () => Promise<void>, stop: Stop): Pr
 
 /** Collects copies of chunks into one part. Each part has new memory, since a store may keep what it is given. */
 class PartBuffer {
-  #partSize: number;
+  #settings: SinkSettings;
   #bytes = EMPTY;
   #length = 0;
   #isFirstPart = true;
 
-  constructor(partSize: number) {
-    this.#partSize = partSize;
+  constructor(settings: SinkSettings) {
+    this.#settings = settings;
+  }
+
+  get length(): number {
+    return this.#length;
   }
 
   get isFull(): boolean {
-    return this.#length === this.#partSize;
+    return this.#length === this.#settings.partSize;
   }
 
   /** Copies as much of the chunk as fits, and returns the rest. */
   fill(chunk: Uint8Array): Uint8Array {
-    const count = Math.min(chunk.length, this.#partSize - this.#length);
+    const count = Math.min(chunk.length, this.#settings.partSize - this.#length);
     if (this.#length + count > this.#bytes.length) this.#grow(this.#length + count);
     this.#bytes.set(chunk.subarray(0, count), this.#length);
     this.#length += count;
@@ -269,76 +350,10 @@ class PartBuffer {
   /** The first part grows by doubling, since most objects are far smaller than a part. */
   #grow(leastLength: number): void {
     const wanted = this.#isFirstPart ? Math.max(leastLength, this.#bytes.length * 2) : Infinity;
-    const larger = new Uint8Array(Math.min(wanted, this.#partSize));
+    const larger = new Uint8Array(Math.min(wanted, this.#settings.partSize));
     larger.set(this.#bytes);
     this.#bytes = larger;
   }
-}
-
-// What the multipart sink needs of a storage service. Each call is one attempt, and fails with a `StoreFault`.
-
-export type StoredInput = Extract<Input, { kind: "url" | "r2" }>;
-
-/** The place of one object. */
-export interface Store {
-  /** Completes "Cannot write …". */
-  name: string;
-  /** Whether an input is a version of this very object, as far as can be told without a call. */
-  holds(input: Input): input is StoredInput;
-  /**
-   * Throws `changedFault` if the object is no longer this input. Gives the ETag on which to make the commit depend,
-   * or nothing if the input turns out to be another object.
-   */
-  confirm(input: StoredInput, stop: Stop): Promise<string | undefined>;
-  /** With an `etag`, it throws `changedFault` unless the object still has that. */
-  put(bytes: Bytes, stop: Stop, etag?: string): Promise<unknown>;
-  /** It takes no stop, since only its answer allows the upload to be aborted. */
-  create(): Promise<MultipartUpload>;
-}
-
-export interface MultipartUpload {
-  uploadPart(partNumber: number, bytes: Bytes, stop: Stop): Promise<UploadedPart>;
-  /** Takes `etag` as `put` does, if the store can. */
-  complete(parts: UploadedPart[], stop: Stop, etag?: string): Promise<unknown>;
-  abort(): Promise<unknown>;
-}
-
-export interface UploadedPart {
-  partNumber: number;
-  etag: string;
-}
-
-interface FaultDetails {
-  /** Whether the object is no longer the version from which its replacement was made. */
-  hasChanged?: boolean;
-  status?: number;
-  /** The name that S3 gives to the error. */
-  storeCode?: string;
-  cause?: unknown;
-}
-
-/** A failed attempt, which may be `retryable`. Its message is only the reason, and the last one becomes a `ZipError`. */
-export class StoreFault extends Error {
-  readonly details: FaultDetails;
-
-  constructor(reason: string, details: FaultDetails) {
-    super(reason);
-    this.details = details;
-  }
-}
-
-export function changedFault(status?: number, advice = ""): StoreFault {
-  const reason = `it has changed since it was read, and saving would undo that change${advice}`;
-  return new StoreFault(reason, { hasChanged: true, status });
-}
-
-const MAX_TEXT_LENGTH = 200;
-
-/** Somebody else's text, made short and safe for a terminal. */
-export function printable(text: string): string {
-  const escaped = quote(text.slice(0, MAX_TEXT_LENGTH)).slice(1, -1);
-  const isCut = Math.max(text.length, escaped.length) > MAX_TEXT_LENGTH;
-  return isCut ? escaped.slice(0, MAX_TEXT_LENGTH) + "…" : escaped;
 }
 
 /** Options that {@linkcode r2Sink} and {@linkcode s3Sink} share. */
@@ -360,6 +375,7 @@ export interface SinkOptions {
 
 /** The options, checked and with their defaults. */
 interface SinkSettings {
+  /** A copy may raise it, before the first byte. */
   partSize: number;
   retries: number;
   signal?: AbortSignal;

@@ -5,17 +5,8 @@ import { quote, reasonOf } from "../format/zip_error.ts";
 import { isTransientR2Error } from "../sources/r2_source.ts";
 import type { Stop } from "../streams/stop.ts";
 import { retryable } from "../streams/waiting.ts";
-import {
-  changedFault,
-  multipartSink,
-  type MultipartUpload,
-  printable,
-  SINK_RULES,
-  type SinkOptions,
-  sinkSettings,
-  type Store,
-  StoreFault,
-} from "./multipart_sink.ts";
+import { multipartSink, SINK_RULES, type SinkOptions, sinkSettings } from "./multipart_sink.ts";
+import { changedFault, type MultipartUpload, printable, type Store, StoreFault } from "./store.ts";
 
 type R2Input = Extract<Input, { kind: "r2" }>;
 

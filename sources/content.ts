@@ -161,7 +161,8 @@ export function readContentRange(headers: Headers): Pick<Labels, "offset" | "siz
 
 /** Whether the body has a Content-Encoding, so that lengths and ranges do not count the bytes of the content. */
 export function isEncoded(headers: Headers): boolean {
-  return !/^(identity)?$/i.test(headers.get("content-encoding") ?? "");
+  // Some stores repeat `aws-chunked`, which was true only of the upload.
+  return !/^(identity|aws-chunked|[ ,])*$/i.test(headers.get("content-encoding") ?? "");
 }
 
 export function readContentLength(headers: Headers): number | undefined {

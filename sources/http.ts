@@ -1,6 +1,7 @@
 // What reading over HTTP and writing to S3 share: a request with a timeout, and errors that keep secrets.
 import { type Rule, usageError } from "../format/options.ts";
 import { quote, reasonOf, withoutSecrets, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
+import { isWorkerd } from "../streams/runtime.ts";
 import { openReader, type StreamReader } from "../streams/sequence.ts";
 import { noop, Stop } from "../streams/stop.ts";
 import {
@@ -63,6 +64,20 @@ export async function timedRequest(
     }),
   );
   return [response, { next, stop: () => stop.fire() }];
+}
+
+/**
+ * The part of a `RequestInit` that keeps a cache out of the way, where `fetch` has one. That of Workers keeps a file for
+ * hours, and a browser's also queues the ranges of one URL behind each other.
+ */
+export function bypassCache(): RequestInit {
+  if (!isWorkerd()) return "isSecureContext" in globalThis ? { cache: "no-store" } : {};
+  try {
+    return { cache: new Request("http://localhost/", { cache: "no-store" }).cache };
+  } catch {
+    // Compatibility dates before 2024-11-11 refuse the field.
+    return {};
+  }
 }
 
 /** Runtimes put the URL in their errors, so only the text is kept, less any query string and userinfo. */
@@ -152,10 +167,9 @@ export function httpClient(input: string | URL | Request, options: HttpSourceOpt
   const aborted = new Stop(options.signal, request?.signal);
 
   async function send(range?: string, stop = aborted, method = "GET"): Promise<Reply> {
-    const init: RequestInit = {};
+    const init = bypassCache();
     if (request?.credentials) init.credentials = request.credentials;
-    // A browser's cache queues the ranges of one URL behind each other. Workers may refuse this field.
-    if ("isSecureContext" in globalThis) init.cache = "no-store";
+    if (request?.cache && request.cache !== "default") init.cache ??= request.cache;
     const start = (signal: AbortSignal) => fetchResponse({ method, signal, ...init }, range);
     const [response, body] = await timedRequest(start, stop, timeout, networkError);
     const { status } = response;

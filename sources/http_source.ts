@@ -10,6 +10,7 @@ import { checkOptions, OBJECT, RETRIES, type Rules, SIGNAL } from "../format/opt
 import { inputsAt, withInputs } from "../format/origin.ts";
 import { ZipError } from "../format/zip_error.ts";
 import { type Chunks, joinChunks } from "../streams/pull_stream.ts";
+import { isBrowser, isWorkerd } from "../streams/runtime.ts";
 import { Stop } from "../streams/stop.ts";
 import { Attempts } from "../streams/waiting.ts";
 import { type Body, readResuming } from "./content.ts";
@@ -21,7 +22,7 @@ import {
   type Reply,
   TIMEOUT,
 } from "./http.ts";
-import { cachedTailSource, reopenable, type Source } from "./source.ts";
+import { cachedTailSource, readingExactly, reopenable, type Source } from "./source.ts";
 
 /**
  * Reads an archive over HTTP by range requests. The first request learns the size and fetches the end of the
@@ -50,6 +51,9 @@ export function httpSource(
     return await probeServer(httpClient(input, checked), checked.size);
   });
 }
+
+const BROWSER_CONCURRENCY = 16;
+const SERVER_CONCURRENCY = 32;
 
 const HTTP_RULES: Rules<HttpSourceOptions> = {
   fetch: "function",
@@ -250,7 +254,9 @@ async function rangedSource(client: HttpClient, size: number, firstReply: Reply)
     firstReply.stop();
   }
   const source = cachedTailSource(client.name, size, tail, fetchRange);
-  return withInputs(source, inputsAt(client.url, version.etag()));
+  // A Worker has six connections for each request. A browser queues what its connections cannot take.
+  if (!isWorkerd()) source.concurrency = isBrowser() ? BROWSER_CONCURRENCY : SERVER_CONCURRENCY;
+  return readingExactly(source, inputsAt(client.url, version.etag())[0]);
 }
 
 /** What a reply has of the bytes from `at` up to `end`. A server may send less or more than was asked for. */

@@ -5,7 +5,7 @@
 // as a generator of `Chunks`, from which come both `read` and `stream`.
 import { asBytes, type ByteRange } from "../format/bytes.ts";
 import { isStream } from "../format/options.ts";
-import { SOME_BLOB, withInputs } from "../format/origin.ts";
+import { type Input, SOME_BLOB, withInputs } from "../format/origin.ts";
 import { type Chunks, joinChunks, streamOf } from "../streams/pull_stream.ts";
 import { Stop } from "../streams/stop.ts";
 import { isBlob, openStream, readBlob } from "./content.ts";
@@ -13,9 +13,9 @@ import { isBlob, openStream, readBlob } from "./content.ts";
 /**
  * Random access to the bytes of an archive, in any storage.
  *
- * The reader merges neighbouring reads, reads ahead, and makes at most four calls at once for reads that are asked
- * for together, so a source needs no cache and no queue of its own. It never asks for an empty range or one past
- * `size`.
+ * The reader merges neighbouring reads, reads ahead, and makes at most `concurrency` calls at once for reads that are
+ * asked for together, so a source needs no cache and no queue of its own. It never asks for an empty range or one
+ * past `size`.
  */
 export interface Source {
   /** The length of the archive in bytes. */
@@ -26,6 +26,8 @@ export interface Source {
   stream?(offset: number, length: number, signal?: AbortSignal): ReadableStream<Uint8Array>;
   /** Called once: when an archive is closed, when opening it fails, or when `read` ends. */
   close?(): void | Promise<void>;
+  /** How many calls of `read` it takes at once, unless the reader's option says otherwise. The default is 4. */
+  concurrency?: number;
   /** A file name, used only to explain errors. */
   name?: string;
   /** For a split set: where each part begins in the joined bytes, starting with 0. */
@@ -146,6 +148,19 @@ export function fillable(source: Source, fill: Fill): Source {
 
 export function fillerOf(source: Source): Fill | undefined {
   return fillers.get(source.read);
+}
+
+/** By the source's `read` too. */
+const exactInputs = /* @__PURE__ */ new WeakMap<Source["read"], Input>();
+
+/** Says that a source gives the bytes of this input, each at its own offset. */
+export function readingExactly(source: Source, input: Input | undefined): Source {
+  if (input) exactInputs.set(source.read, input);
+  return withInputs(source, input ? [input] : []);
+}
+
+export function exactInputOf(source: Source): Input | undefined {
+  return exactInputs.get(source.read);
 }
 
 // The promise of a remote source remembers how it was made, so that `open` can make it again.

@@ -1,11 +1,31 @@
 // Fresh memory costs more than filling it, and an engine lets much of it pile up before it collects any. So a long copy
 // is quick and small only if its buffers are used again. A chunk belongs to whoever reads it, though. It can come back
 // only from a consumer that is known to keep nothing, and only if that has it straight from the stream.
-import type { Bytes } from "../format/bytes.ts";
+import type { ByteRange, Bytes } from "../format/bytes.ts";
+import type { Input } from "../format/origin.ts";
 
-/** What a sink that keeps no chunk calls with each, once it has no more use for it. */
+/** What one of our sinks can do for a stream that is piped straight into it. */
 export interface Borrower {
+  /** A sink that keeps no chunk has this key. It is set during a pipe, and is to be called with each used chunk. */
   giveBack?(chunk: Uint8Array): void;
+  /** Whether it takes a `CopyOffer` of this input in place of a chunk. */
+  canCopy?(input: Input): boolean;
+}
+
+/** Asks a sink to have its store copy a run of the very file or object that it replaces. */
+export class CopyOffer {
+  readonly input: Input;
+  readonly inputSize: number;
+  readonly range: ByteRange;
+  /** The sink says how many bytes from the run's start it has copied, and how many it wants before the next offer. */
+  readonly answer: (copied: number, wanted: number) => void;
+
+  constructor(input: Input, inputSize: number, range: ByteRange, answer: CopyOffer["answer"]) {
+    this.input = input;
+    this.inputSize = inputSize;
+    this.range = range;
+    this.answer = answer;
+  }
 }
 
 const borrowers = /* @__PURE__ */ new WeakMap<WritableStream, Borrower>();
@@ -21,18 +41,28 @@ export function borrowFrom(stream: object): Borrower["giveBack"] {
   return lenders.get(stream)?.lend();
 }
 
+/** What makes a stream's chunks. */
+interface Lender {
+  readonly pool: BufferPool;
+  /** Set while the stream is piped into one of our sinks. */
+  sink?: Borrower;
+}
+
 /** Has the pool take back each chunk that such a sink or reader has had from the stream, and is done with. */
-export function lendChunks(stream: ReadableStream<Uint8Array>, pool: BufferPool): void {
+export function lendChunks(stream: ReadableStream<Uint8Array>, lender: Lender): void {
+  const { pool } = lender;
   lenders.set(stream, pool);
   const { pipeTo } = stream;
   const value = async (sink: WritableStream<Uint8Array>, options?: StreamPipeOptions): Promise<void> => {
     const borrower = borrowers.get(sink);
-    if (!borrower || sink.locked) return await pipeTo.call(stream, sink, options);
-    borrower.giveBack = pool.lend();
+    if (!borrower || sink.locked || stream.locked) return await pipeTo.call(stream, sink, options);
+    if ("giveBack" in borrower) borrower.giveBack = pool.lend();
+    lender.sink = borrower;
     try {
       await pipeTo.call(stream, sink, options);
     } finally {
-      borrower.giveBack = undefined;
+      borrower.giveBack &&= undefined;
+      lender.sink = undefined;
     }
   };
   Object.defineProperty(stream, "pipeTo", { value, writable: true, configurable: true });

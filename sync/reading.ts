@@ -199,6 +199,7 @@ const ASYNC_OPTIONS = [
   "signal",
   "pool",
   "prefetch",
+  "concurrency",
   "failures",
 ];
 

@@ -36,7 +36,8 @@ export class ArchiveWriter {
   readonly output: Output;
   /** Fires on any failure. */
   readonly stop: Stop;
-  readonly records: RecordWriter;
+  /** `writeParts` puts another in its place, before the first entry. */
+  records: RecordWriter;
   #budget = new WorkBudget();
   /** The entry being written, then those that were taken early. */
   #queue: { encoder: ContentEncoder; heldBytes: number }[] = [];
@@ -205,7 +206,7 @@ export class ArchiveWriter {
     const { chunks, owned } = content;
     const cipher = password && await startEncryption(fields, password, aesStrength);
     this.records.begin(encoder);
-    if (cipher) output.write(cipher.header, true);
+    if (cipher) this.records.write(encoder, cipher.header, true);
     // The header goes out even if the source then stalls.
     if (!Array.isArray(chunks)) await output.drain();
     for await (const chunk of chunks) {
@@ -213,7 +214,7 @@ export class ArchiveWriter {
       await this.#budget.spend(chunk.length, cipher ? "slow" : "copy");
       await output.drain();
     }
-    if (cipher) output.write(cipher.finish(), true);
+    if (cipher) this.records.write(encoder, cipher.finish(), true);
     // AE-2 stores no CRC, and the end of a stream has set it again.
     if (cipher && aesStrength) fields.crc32 = 0;
     this.#endEntry(encoder);

@@ -91,7 +91,7 @@ export function isReadWhole({ content: { bytes, blob }, size = Infinity }: Prepa
 }
 
 /** Some libraries give a CRC as a signed number. */
-const MIN_SIGNED_CRC = -0x8000_0000;
+export const MIN_SIGNED_CRC = -0x8000_0000;
 const FORMS = "a string, bytes, a Blob, a Response, a stream or an iterable";
 const EMPTY_HINT = 'for an empty file, give `data: ""`';
 

@@ -30,9 +30,12 @@ import {
   SMALL_STREAM,
   splitIntoPieces,
 } from "./entry.ts";
+import type { WriteOptions } from "./types.ts";
 
 const SURROGATE_MASK = 0xfc00;
 const HIGH_SURROGATE = 0xd800;
+/** Under `prefetch`, the bytes that a function returns are copied at once, up to this many. */
+export const MAX_COPIED_SIZE = 4_194_304; // 4 MiB
 const RESOLVED_CONTENT = "its content turned out to be";
 
 /** An entry from a reader has `rawStream`, and a FileLike has `slice`. */
@@ -43,20 +46,19 @@ interface ContentHolder {
 }
 
 /** Functions are called as methods of the entry that the caller gave. */
-export const findContent: FindContent = (entry, data, { failures }) => {
-  const maySkip = failures === "skip";
+export const findContent: FindContent = (entry, data, options) => {
   if (data === undefined || data === null) {
-    return isBlob(entry.init) ? contentOf(entry.init, entry) : ownContent(entry, maySkip);
+    return isBlob(entry.init) ? contentOf(entry.init, entry) : ownContent(entry, options);
   }
   if (typeof data === "function") {
     return {
       reopens: true,
       takesRanges: false,
-      open: () => openCalled(entry, () => data.call(entry.init), maySkip),
+      open: () => openCalled(entry, () => data.call(entry.init), options),
     };
   }
   if (!isThenable(data)) return givenContent(data, entry);
-  return { reopens: false, takesRanges: false, open: () => openCalled(entry, () => data, maySkip) };
+  return { reopens: false, takesRanges: false, open: () => openCalled(entry, () => data, options) };
 };
 
 function givenContent(value: unknown, entry: NamedEntry): Content | undefined {
@@ -66,7 +68,7 @@ function givenContent(value: unknown, entry: NamedEntry): Content | undefined {
   return singleUse({}, () => value);
 }
 
-function ownContent(entry: NamedEntry, maySkip: boolean): Content | undefined {
+function ownContent(entry: NamedEntry, options: WriteOptions): Content | undefined {
   const { origin, raw } = entry;
   if (origin?.readNow) return heldContent(entry);
   const holder = (): ContentHolder => entry.init as unknown as ContentHolder;
@@ -74,8 +76,8 @@ function ownContent(entry: NamedEntry, maySkip: boolean): Content | undefined {
   if (typeof stream !== "function") return;
   async function open(range?: ByteRange): Promise<Body> {
     if (raw) return await openCalled(entry, () => holder().rawStream(range));
-    if (!range) return await openCalled(entry, () => holder().stream(), maySkip);
-    if (!slice) return await openCalled(entry, () => holder().stream(range));
+    if (!range) return await openCalled(entry, () => holder().stream(), options);
+    if (!slice) return await openCalled(entry, () => holder().stream(range), options);
     // A FileLike's own `stream` takes no range.
     const { offset, length } = range;
     return {
@@ -113,15 +115,27 @@ export function currentContent(entry: PreparedEntry, findCurrent: FindCurrent): 
   return { reopens: true, takesRanges: false, open: () => openCalled(entry, openFile) };
 }
 
-async function openCalled(entry: NamedEntry, call: () => unknown, maySkip = false): Promise<Body> {
-  const value = await callSource(entry, call);
+async function openCalled(entry: NamedEntry, call: () => unknown, options: WriteOptions = {}): Promise<Body> {
+  const value = await callSource(entry, options.prefetch ? () => keepIfBytes(call()) : call);
   const content = givenContent(value, entry);
   if (content) return content.open();
-  // An object store answers a missing key with null, so that can be skipped as a 404 can.
-  if (maySkip && (value === null || value === undefined)) {
+  // An object store answers a missing key with null, and a failed condition with an object that has no body.
+  const isMissing = value === null || value === undefined;
+  const wasListed = (entry.init as { etag?: unknown }).etag !== undefined;
+  if (wasListed && (value === null || "etag" in Object(value))) {
+    const reason = `its source has been ${isMissing ? "deleted" : "replaced"} since it was listed`;
+    throw writeError("source-changed", entry.name, reason);
+  }
+  if (isMissing && options.failures === "skip") {
     throw writeError("source", entry.name, `${RESOLVED_CONTENT} ${value}`);
   }
   throw notContentError(entry, RESOLVED_CONTENT, value);
+}
+
+/** The next entry's function, which is called early, may refill the same buffer. */
+function keepIfBytes(value: unknown): unknown {
+  const bytes = asBytes(value);
+  return bytes && bytes.length <= MAX_COPIED_SIZE ? bytes.slice() : value;
 }
 
 /** Calls the source and waits for it. Whatever it throws becomes a `source` error. */

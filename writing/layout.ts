@@ -1,27 +1,36 @@
 // Where everything goes: which entries an archive gets, under which names and with which of Zip64's fields, and their
 // records in that order.
 import { crc32 } from "../codecs/engine.ts";
+import { ByteBuilder, type Bytes, concat, EMPTY, latin1, toBytes } from "../format/bytes.ts";
 import {
-  ByteBuilder,
-  type Bytes,
-  EMPTY,
-  latin1,
-  offsetInPage,
-  RecordPages,
-  toBytes,
-  u16,
-  u32,
-} from "../format/bytes.ts";
-import { BACKSLASH, DEFLATE, HAS_DESCRIPTOR, MAX_32, SLASH, STORED, UTF8 } from "../format/fields.ts";
-import { mixHash, NameTable } from "../format/names.ts";
+  BACKSLASH,
+  copyField,
+  DEFLATE,
+  HAS_DESCRIPTOR,
+  makeField,
+  MAX_32,
+  STORED,
+  UNICODE_PATH_FIELD,
+  UTF8,
+} from "../format/fields.ts";
 import {
-  type DirectorySummary,
+  FILE,
+  firstParts,
+  FOLDER,
+  type Found,
+  isSurelyFile,
+  MAY_BE_FOLDER,
+  NameTree,
+  PARENT,
+} from "../format/names.ts";
+import {
   encodeIndex,
   type EntryFields,
   hasLargeSize,
   indexNameOf,
   needsZip64,
   type SizesAndCrc,
+  type SplitEnd,
   writeCentralHeader,
   writeDescriptor,
   writeEnd,
@@ -29,7 +38,7 @@ import {
 } from "../format/records.ts";
 import { quote, WRITE_ARCHIVE, writeError, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { isEncrypted, isReadForward, type PreparedEntry, SEEK_CHUNK_SIZE, VERSION_1_0 } from "./entry.ts";
-import { copyWithNumber, setCentralFields } from "./prepare.ts";
+import { copyWithNumber, setCentralFields, UNICODE_TEXT_AT } from "./prepare.ts";
 import type { Settings } from "./settings.ts";
 import type { WriteOptions } from "./types.ts";
 
@@ -38,13 +47,14 @@ const NAME_TAKEN = "the archive already has an entry of that name";
 const FOLDER_IN_PLACE = "the archive has a folder of that name";
 const NO_ZIP64 = "needs Zip64, which `zip64: false` forbids";
 /** Deflating adds far less than this share to data that will not shrink. */
-const MAX_GROWTH = 0.004;
+export const MAX_GROWTH = 0.004;
 
-/** What the end of an archive that is edited has, in place of what the writer would give it. */
-interface EditedEnd {
-  count: number;
-  comment: Uint8Array;
-  hadZip64: boolean;
+/** What the end of an archive has, if that is not all that the layout has placed: an edited one, or a part. */
+interface OtherEnd {
+  count?: number;
+  comment?: Uint8Array;
+  hadZip64?: boolean;
+  split?: SplitEnd;
 }
 
 /**
@@ -138,10 +148,10 @@ export class Layout {
   }
 
   /** Writes the records that follow a central directory of `size` bytes at `offset`. */
-  writeEnd(out: ByteBuilder, offset: number, size: number, edited?: EditedEnd): void {
+  writeEnd(out: ByteBuilder, offset: number, size: number, other: OtherEnd = {}): void {
     const { options } = this.#settings;
-    const { count = this.#count, comment = this.#settings.comment, hadZip64 } = edited ?? {};
-    const summary: DirectorySummary = { count, offset, size };
+    const { count = this.#count, comment = this.#settings.comment, hadZip64, split } = other;
+    const summary = { count, offset, size, ...split };
     const needed = needsZip64(summary);
     if (needed && options.zip64 === false) {
       const what = `a directory of ${summary.count} entries at byte ${offset}`;
@@ -206,10 +216,6 @@ function describeClash(name: string, marks: number, found: Found): string | unde
   if (found.marks && isSurelyFile(marks)) return FOLDER_IN_PLACE;
 }
 
-function firstParts(name: string, lastPart: number): string {
-  return name.split("/", lastPart + 1).join("/");
-}
-
 function clashError({ name }: PreparedEntry, clash: string): ZipError {
   return writeError(DUPLICATE_NAME, name, `${clash}; \`duplicates: "rename"\` keeps both`);
 }
@@ -247,7 +253,7 @@ export interface RecordOutput {
 }
 
 /** An entry whose turn has come. */
-interface CurrentEntry {
+export interface CurrentEntry {
   entry: PreparedEntry;
   /** How many bytes have been taken from its source. */
   loaded: number;
@@ -255,9 +261,9 @@ interface CurrentEntry {
 
 /** Writes the records and data of one entry after another, and collects their central headers. It never waits. */
 export class RecordWriter {
+  protected readonly layout: Layout;
+  protected readonly output: RecordOutput;
   #options: WriteOptions;
-  #layout: Layout;
-  #output: RecordOutput;
   /** Where the data of the current entry begins. */
   #dataAt = 0;
   /** The bytes taken from the entries before the current one. */
@@ -267,21 +273,19 @@ export class RecordWriter {
 
   constructor(options: WriteOptions, layout: Layout, output: RecordOutput) {
     this.#options = options;
-    this.#layout = layout;
-    this.#output = output;
+    this.layout = layout;
+    this.output = output;
   }
 
   /** Places the entry, and writes its local header. */
   begin({ entry }: CurrentEntry): void {
-    const output = this.#output;
-    this.#layout.place(entry, output.offset);
-    writeLocalHeader(output.buffer, entry.fields);
-    this.#dataAt = output.offset;
+    this.layout.place(entry, this.output.offset);
+    this.writeHeader(entry.fields);
   }
 
   /** Writes a chunk of the entry's data, as it is to be stored. */
   write(current: CurrentEntry, chunk: Uint8Array, owned: boolean): void {
-    this.#output.write(chunk, owned);
+    this.output.write(chunk, owned);
     this.#updateCompressedSize(current.entry);
     this.reportProgress(current);
   }
@@ -289,8 +293,13 @@ export class RecordWriter {
   /** Writes the entry's descriptor and seek index, if it has them, and keeps its central header for the end. */
   end({ entry, loaded }: CurrentEntry): void {
     this.#updateCompressedSize(entry);
-    writeDescriptor(this.#output.buffer, entry.fields);
-    writeSeekIndex(this.#output, entry);
+    writeDescriptor(this.output.buffer, entry.fields);
+    const index = makeSeekIndex(entry);
+    entry.chunkOffsets = undefined;
+    if (index) {
+      this.writeHeader(index.fields);
+      this.output.write(index.bytes, true);
+    }
     this.#addToDirectory(entry);
     this.#loadedBefore += loaded;
   }
@@ -306,35 +315,47 @@ export class RecordWriter {
   }
 
   #report(entry: string, loaded: number): void {
-    this.#options.onProgress?.({ entry, loaded: this.#loadedBefore + loaded, written: this.#output.offset });
+    this.#options.onProgress?.({ entry, loaded: this.#loadedBefore + loaded, written: this.output.offset });
   }
 
   /** Writes the central directory and the end records. It yields after each page, with the length of that. */
   *writeDirectory(): Generator<number> {
-    const output = this.#output;
+    const { output } = this;
     const directoryAt = output.offset;
-    this.#closePage();
-    for (const page of this.#pages) {
-      const pageAt = output.offset;
-      if (page instanceof Uint8Array) output.write(page, true);
-      else {
-        this.#layout.checkKind(page);
-        setCentralFields(page);
-        writeCentralHeader(output.buffer, page.fields);
-      }
-      yield output.offset - pageAt;
+    for (const page of this.takeDirectory()) {
+      output.write(page, true);
+      yield page.length;
     }
-    this.#layout.writeEnd(output.buffer, directoryAt, output.offset - directoryAt);
+    this.layout.writeEnd(output.buffer, directoryAt, output.offset - directoryAt);
+  }
+
+  protected writeHeader(fields: EntryFields): void {
+    writeLocalHeader(this.output.buffer, fields);
+    this.#dataAt = this.output.offset;
+  }
+
+  /** The central headers so far, in pages that each hold whole ones. */
+  protected *takeDirectory(): Generator<Bytes> {
+    this.#closePage();
+    for (const page of this.#pages.splice(0)) {
+      if (page instanceof Uint8Array) yield page;
+      else {
+        this.layout.checkKind(page);
+        setCentralFields(page);
+        writeCentralHeader(this.#openPage, page.fields);
+        yield this.#openPage.take();
+      }
+    }
   }
 
   #updateCompressedSize(entry: PreparedEntry): void {
-    entry.fields.compressedSize = this.#output.offset - this.#dataAt;
-    this.#layout.checkLimits(entry);
+    entry.fields.compressedSize = this.output.offset - this.#dataAt;
+    this.layout.checkLimits(entry);
   }
 
   #addToDirectory(entry: PreparedEntry): void {
     if (isReadForward(entry)) {
-      this.#layout.noteSize(entry);
+      this.layout.noteSize(entry);
       this.#closePage();
       this.#pages.push(entry);
     } else {
@@ -348,20 +369,22 @@ export class RecordWriter {
   }
 }
 
-/** Writes the index of an entry that has just ended, if it has more than one chunk. */
-function writeSeekIndex(output: RecordOutput, entry: PreparedEntry): void {
-  const { fields, chunkOffsets } = entry;
-  entry.chunkOffsets = undefined;
+/** The index of an entry that has just ended, if it has more than one chunk. */
+export function makeSeekIndex(
+  { fields, chunkOffsets }: PreparedEntry,
+): { fields: EntryFields; bytes: Bytes } | undefined {
   if (fields.method !== DEFLATE || !chunkOffsets?.length) return;
-  const index = encodeIndex(fields, SEEK_CHUNK_SIZE, chunkOffsets);
-  writeLocalHeader(output.buffer, indexFields(fields, index));
-  output.write(index, true);
+  const bytes = encodeIndex(fields, SEEK_CHUNK_SIZE, chunkOffsets);
+  return { fields: indexFields(fields, bytes), bytes };
 }
 
 function indexFields(fields: EntryFields, index: Uint8Array): EntryFields {
+  const name = indexNameOf(fields.name);
+  const extra = concat([fields.keptExtra, fields.extra]);
+  const pathField = copyField({ bytes: extra, extraAt: 0, commentAt: extra.length }, UNICODE_PATH_FIELD);
   return {
     ...fields,
-    name: indexNameOf(fields.name),
+    name,
     versionNeeded: VERSION_1_0,
     flags: fields.flags & UTF8,
     method: STORED,
@@ -369,145 +392,17 @@ function indexFields(fields: EntryFields, index: Uint8Array): EntryFields {
     compressedSize: index.length,
     size: index.length,
     modified: undefined,
-    keptExtra: EMPTY,
+    keptExtra: pathField ? makeIndexPathField(name, pathField) : EMPTY,
     extra: EMPTY,
     zip64: false,
     alignment: undefined,
   };
 }
-
-// The names that an archive has so far, as the files and folders that they will be on a disk.
-//
-// Each part of a path is a record in pages of bytes: the folder that it is in, its marks, and the length and the bytes
-// of the part.
-
-const MARKS_AT = 4;
-const LENGTH_AT = 5;
-const PART_AT = 7;
-const DOT = 0x2e;
-
-// What is known of a path. It can have several of these marks.
-const FILE = 1;
-/** An entry lists it as a folder. */
-const FOLDER = 2;
-/** Other names lead through it. */
-const PARENT = 4;
-/** It is a `FILE` that is empty and is read forward, so its attributes may yet make it a folder. */
-const MAY_BE_FOLDER = 8;
-
-/** Where the search for a name has ended: at a file that is in place of one of its folders, or else at its end. */
-interface Found {
-  /** The marks of that path, or 0 if it is new. */
-  marks: number;
-  /** Set if the search ended early: how many slashes come before that file's name. */
-  blockedPart?: number;
+/** SOZip wants a Unicode Path field on an index if its entry has one. `stored` is the name in the index's header. */
+export function makeIndexPathField(stored: Uint8Array, entryField: Uint8Array): Uint8Array {
+  return makeUnicodeField(UNICODE_PATH_FIELD, stored, indexNameOf(entryField.subarray(UNICODE_TEXT_AT)));
 }
 
-function isSurelyFile(marks: number): boolean {
-  return (marks & (FILE | MAY_BE_FOLDER)) === FILE;
-}
-
-interface Folder {
-  name: Uint8Array;
-  length: number;
-  node: number;
-}
-
-const ROOT: Folder = { name: EMPTY, length: 0, node: 0 };
-
-class NameTree {
-  #records = new RecordPages();
-  #table = new NameTable();
-  /** For each number in the table, its node: the place of its record, plus one. The root is node 0. */
-  #nodes: number[] = [];
-  /** The folder of the last name, unless a file is in its way. Its path is the first `length` bytes of that name. */
-  #lastFolder = ROOT;
-
-  find(name: Uint8Array): Found {
-    const start = this.#startOf(name);
-    let { node } = start;
-    let marks = node && this.#mark(node, 0);
-    let lastAt = 0;
-    for (let at = start.length, end; at < name.length; at = end + 1) {
-      end = endOfPart(name, at);
-      if (isEmptyOrDot(name, at, end)) continue;
-      if (isSurelyFile(marks)) return { marks, blockedPart: countSlashes(name.subarray(0, lastAt)) };
-      node = this.#findPart(node, name, at, end, false);
-      if (!node) return { marks: 0 };
-      marks = this.#mark(node, 0);
-      lastAt = at;
-    }
-    return { marks };
-  }
-
-  /** Adds marks to a path, and adds the folders above it. */
-  add(name: Uint8Array, marks: number): void {
-    const start = this.#startOf(name);
-    let { node } = start;
-    let parentMarks = 0;
-    this.#lastFolder = ROOT;
-    for (let at = start.length, end; at < name.length; at = end + 1) {
-      end = endOfPart(name, at);
-      if (isEmptyOrDot(name, at, end)) continue;
-      if (node) parentMarks |= this.#mark(node, PARENT);
-      if (!(parentMarks & FILE)) this.#lastFolder = { name, length: at, node };
-      node = this.#findPart(node, name, at, end, true);
-    }
-    if (node) this.#mark(node, marks);
-  }
-
-  /** Most names are in the same folder as the one before, and need not be looked up from the root. */
-  #startOf(name: Uint8Array): Folder {
-    const folder = this.#lastFolder;
-    let same = 0;
-    while (same < folder.length && name[same] === folder.name[same]) same++;
-    return same === folder.length ? folder : ROOT;
-  }
-
-  /** Returns all the marks that the node then has. */
-  #mark(node: number, marks: number): number {
-    const page = this.#records.pageOf(node - 1);
-    const at = offsetInPage(node - 1) + MARKS_AT;
-    page[at] |= marks;
-    return page[at];
-  }
-
-  /** The node of a part in the folder `parent`. If there is none, that is 0, unless it `adds` one. */
-  #findPart(parent: number, name: Uint8Array, at: number, end: number, adds: boolean): number {
-    let hash = this.#table.seed ^ Math.imul(parent, 0x85ebca6b);
-    for (let i = at; i < end; i++) hash = mixHash(hash, name[i]);
-    const isSame = (number: number): boolean => this.#isPart(this.#nodes[number], parent, name, at, end);
-    const number = this.#table.find(hash, isSame);
-    if (number >= 0) return this.#nodes[number];
-    if (!adds) return 0;
-    const part = name.subarray(at, end);
-    const node = 1 + this.#records.add((out) => out.u32(parent).u8(0).u16(part.length).put(part));
-    this.#table.add(hash, isSame);
-    this.#nodes.push(node);
-    return node;
-  }
-
-  #isPart(node: number, parent: number, name: Uint8Array, at: number, end: number): boolean {
-    const page = this.#records.pageOf(node - 1);
-    const recordAt = offsetInPage(node - 1);
-    if (u32(page, recordAt) !== parent || u16(page, recordAt + LENGTH_AT) !== end - at) {
-      return false;
-    }
-    let i = end - at - 1;
-    while (i >= 0 && page[recordAt + PART_AT + i] === name[at + i]) i--;
-    return i < 0;
-  }
-}
-
-function endOfPart(name: Uint8Array, at: number): number {
-  while (at < name.length && name[at] !== SLASH) at++;
-  return at;
-}
-
-function countSlashes(bytes: Uint8Array): number {
-  return bytes.filter((byte) => byte === SLASH).length;
-}
-
-function isEmptyOrDot(name: Uint8Array, at: number, end: number): boolean {
-  return end === at || end === at + 1 && name[at] === DOT;
+export function makeUnicodeField(id: number, stored: Uint8Array, text = stored): Uint8Array {
+  return makeField(id, new ByteBuilder().u8(1).u32(crc32(stored)).put(text).take());
 }

@@ -1,7 +1,7 @@
-import { ByteBuilder, type Bytes, concat } from "../format/bytes.ts";
+import { ByteBuilder, type ByteRange, type Bytes, concat } from "../format/bytes.ts";
 import { usageError } from "../format/options.ts";
 import { type Input, markInputs, withInputs } from "../format/origin.ts";
-import { BufferPool, lendChunks } from "../streams/lending.ts";
+import { type Borrower, BufferPool, CopyOffer, lendChunks } from "../streams/lending.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
 import { Stop } from "../streams/stop.ts";
 import type { RecordOutput } from "./layout.ts";
@@ -23,10 +23,12 @@ export class Output implements RecordOutput {
   /** Fails the stream, and all that works for it. A cancel and the signal fire it too. */
   readonly stop: Stop = new Stop();
   readonly pool: BufferPool = new BufferPool();
+  /** Set while the stream is piped into one of our sinks. */
+  sink: Borrower | undefined;
   demand: Demand = "unread";
   /** How many bytes it takes before anybody reads. */
   headStart = 0;
-  #isClosed = false;
+  isClosed = false;
   #controller!: ReadableStreamDefaultController<Bytes>;
   #sentBytes = 0;
   #leaveSignal: () => void;
@@ -52,7 +54,7 @@ export class Output implements RecordOutput {
       blob: asMethod(async () => new Blob(await this.#readAll(), { type: "application/zip" })),
     });
     withInputs(this.readable, inputs);
-    lendChunks(this.readable, this.pool);
+    lendChunks(this.readable, this);
     this.#leaveSignal = new Stop(signal).onFire((reason) => this.stop.fire(reason));
     this.stop.onFire((reason) => this.#fail(reason));
   }
@@ -98,12 +100,27 @@ export class Output implements RecordOutput {
     }).then(() => this.drain());
   }
 
+  /** Sends an offer to `sink`, which must be able to copy the input. Gives how many bytes it wants as chunks next. */
+  async offer(input: Input, inputSize: number, range: ByteRange): Promise<number> {
+    this.#flush();
+    await this.drain();
+    const answered = new Promise<number>((resolve) => {
+      const offer = new CopyOffer(input, inputSize, range, (copied, wanted) => {
+        this.#sentBytes += copied;
+        resolve(wanted);
+      });
+      this.demand = "met";
+      this.#controller.enqueue(offer as unknown as Bytes);
+    });
+    return await this.stop.race(answered);
+  }
+
   close(): void {
     this.#flush();
     clearTimeout(this.#flushTimer);
     this.#leaveSignal();
     this.#controller.close();
-    this.#isClosed = true;
+    this.isClosed = true;
   }
 
   async #readAll(): Promise<Bytes[]> {
@@ -114,7 +131,7 @@ export class Output implements RecordOutput {
       length += chunk.length;
     }
     // What is left of a stream that has been read or cancelled is no archive.
-    if (this.#isClosed && length === this.#sentBytes) return chunks;
+    if (this.isClosed && length === this.#sentBytes) return chunks;
     throw usageError("collect the archive", "its stream has been read or cancelled already");
   }
 

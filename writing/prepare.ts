@@ -37,7 +37,14 @@ import {
   UTF8,
   ZIP64_FIELD,
 } from "../format/fields.ts";
-import { endsAsFolder, forwardSlashes, MEANT_AS_DRIVE, tidyPath, UNUSUAL_IN_PATH } from "../format/names.ts";
+import {
+  endsAsFolder,
+  forwardSlashes,
+  insertNumber,
+  MEANT_AS_DRIVE,
+  tidyPath,
+  UNUSUAL_IN_PATH,
+} from "../format/names.ts";
 import { checkValue, usageError } from "../format/options.ts";
 import type { HasOrigin, Origin } from "../format/origin.ts";
 import { type EntryFields, type Header, nameBytes } from "../format/records.ts";
@@ -396,7 +403,7 @@ function chooseTypeAndMode({ init, content }: PreparedEntry, directory: boolean)
 // since their encoding and their zone are often unknown, and converting would write a guess down as a fact.
 
 /** A Unicode Path field's id, length, version and CRC come before its text. */
-const UNICODE_TEXT_AT = 9;
+export const UNICODE_TEXT_AT = 9;
 /** Flag bits 1 and 2, whose meaning depends on the method (APPNOTE 4.4.4). */
 const METHOD_OPTIONS = 0b110;
 
@@ -490,16 +497,4 @@ export function copyWithNumber(entry: PreparedEntry, number: number, part?: numb
   }
   setCentralFields(copy);
   return copy;
-}
-
-/** `r (2).pdf`, `logs (2).tar.gz`, `.env (2)` or `v1.2 (2)/a`. */
-function insertNumber(name: string, number: number, part: number | undefined): string {
-  const parts = name.split("/");
-  if (part !== undefined || name.endsWith("/")) {
-    parts[part ?? name.replace(/\/+$/, "").split("/").length - 1] += ` (${number})`;
-    return parts.join("/");
-  }
-  const lastOfStem = name.search(/[^/](\.tar)?\.[^./\\]+$/i);
-  const at = lastOfStem < 0 ? name.length : lastOfStem + 1;
-  return `${name.slice(0, at)} (${number})${name.slice(at)}`;
 }

@@ -29,6 +29,12 @@ export type EntryData =
   | FileSource
   | { readonly body: ReadableStream<Uint8Array> | AsyncIterable<Uint8Array | string> | null };
 
+/**
+ * Content, or what a bucket gives in place of it: `null` for a missing key, or an object with no body for a condition
+ * that has failed. Those two fail the entry.
+ */
+export type OpenedData = EntryData | { readonly etag: string } | null;
+
 /** An entry to write. A `File`, and an entry from `read` or `open`, are accepted as they are. */
 export interface EntryInit {
   /** The path in the archive, with `/` or `\` between its parts. Empty parts and `.` are dropped. */
@@ -37,9 +43,9 @@ export interface EntryInit {
    * The content, a promise of it, or a function that is called when the entry's turn comes. For an empty file,
    * give `""`. A file must have this or `stream`, and not both.
    */
-  data?: EntryData | PromiseLike<EntryData> | (() => EntryData | PromiseLike<EntryData>);
+  data?: OpenedData | PromiseLike<OpenedData> | (() => OpenedData | PromiseLike<OpenedData>);
   /** Opens the content. It is called when the entry's turn comes. */
-  stream?(): EntryData | PromiseLike<EntryData>;
+  stream?(): OpenedData | PromiseLike<OpenedData>;
   /** The size of the content, checked against the real bytes. Give it for 4 GiB or more if you can. */
   size?: number;
   /** The CRC-32 of the content, checked against the real bytes. */

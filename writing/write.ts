@@ -26,10 +26,12 @@ export function write(
   entries: Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
   options: WriteOptions = {},
 ): ZipStream {
-  return startWriter(entries, options, async (writer, input) => {
-    for (let step; !(step = await input.next()).done;) await writer.add(writer.accept(step.value));
-    await writer.finish();
-  });
+  return startWriter(entries, options, writeAll);
+}
+
+export async function writeAll(writer: ArchiveWriter, input: SequenceReader<EntryInit>): Promise<void> {
+  for (let step; !(step = await input.next()).done;) await writer.add(writer.accept(step.value));
+  await writer.finish();
 }
 
 /** Runs `work` once the result is read. On any failure, it lets go of the entries and calls `onFailure`. */

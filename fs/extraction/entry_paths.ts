@@ -3,7 +3,13 @@ import { Buffer } from "node:buffer";
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { type HeaderTextDecoder, isUtf8, MEANT_AS_DRIVE, relativePath } from "../../format/names.ts";
+import {
+  type HeaderTextDecoder,
+  isUtf8,
+  MEANT_AS_DRIVE,
+  NAMELESS,
+  relativePath,
+} from "../../format/names.ts";
 import { originOf } from "../../format/origin.ts";
 import { entryError, quote, type ZipError } from "../../format/zip_error.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
@@ -17,9 +23,6 @@ const COUNTS_BYTES = process.platform === "linux";
 const MAX_BYTES_PER_UNIT = 3;
 /** A device, an alternate data stream, or an ending that Windows drops. */
 const WINDOWS_SPECIAL = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)|:|[. ]$/i;
-
-/** `7z a -si` gives its one entry no name. */
-export const NAMELESS = "unnamed";
 
 /** Where an entry goes, relative to the destination. */
 export function entryPath(name: string, isFolder: boolean, isWindows = IS_WINDOWS): string {

@@ -1,6 +1,6 @@
 import * as fs from "node:fs";
 import { concat } from "../../format/bytes.ts";
-import type { HeaderTextDecoder } from "../../format/names.ts";
+import { type HeaderTextDecoder, NAMELESS } from "../../format/names.ts";
 import { checkAnswer } from "../../format/options.ts";
 import { originOf } from "../../format/origin.ts";
 import { asLoss, entryError, quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
@@ -8,14 +8,7 @@ import { resolveLimits } from "../../reading/state.ts";
 import type { Limits, StreamedEntry } from "../../reading/types.ts";
 import { DiskBudget, errnoOf, systemReason } from "../system.ts";
 import { checkRoom, Destination } from "./destination.ts";
-import {
-  checkTargetSize,
-  climbsAfterName,
-  decodeTarget,
-  depthError,
-  entryPath,
-  NAMELESS,
-} from "./entry_paths.ts";
+import { checkTargetSize, climbsAfterName, decodeTarget, depthError, entryPath } from "./entry_paths.ts";
 import { EntryPlacer, type ExtractOptions, type Placement } from "./entry_placer.ts";
 
 /** The options of `extract`, and one for the command. */

@@ -179,7 +179,8 @@ export class EntryData implements EntryStore {
   #count = (size: number, more: number): void => {
     const { context, entry: { name } } = this;
     const { offset } = this.#input;
-    if (!this.#isSizeCounted) context.countAgainstLimits(name, size, more);
+    if (this.#state === "skipping" && this.#inflatesToEnd) context.countDiscarded(name, size, more);
+    else if (!this.#isSizeCounted) context.countAgainstLimits(name, size, more);
     context.checkRatio(name, size, offset - this.#start);
     context.countUnpacked(name, more, offset);
   };

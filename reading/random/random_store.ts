@@ -112,6 +112,10 @@ class RandomBody implements Producer<Bytes>, BodyAccess {
     if (options.range && options.raw) checkRange(options.range, this.span);
   }
 
+  get isEager(): boolean {
+    return !!this.#options.willConsume?.();
+  }
+
   async next(): Promise<Bytes | undefined> {
     this.#stop.throwIfFired();
     this.#output ??= await this.#open();

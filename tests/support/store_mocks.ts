@@ -109,6 +109,7 @@ function parseS3Call(url, init) {
     PUT: query.has("partNumber") ? "part" : "put",
     POST: query.has("uploads") ? "create" : "complete",
     DELETE: "abort",
+    GET: "peek",
   }[init.method];
   const etags = action === "complete" ? init.body.match(/(?<=<ETag>)[^<]*/g) : undefined;
   return {
@@ -122,6 +123,7 @@ function parseS3Call(url, init) {
 }
 
 function honestAnswer(store, call) {
+  if (call.action === "peek") return { status: 206, text: "t" };
   const needsId = call.action !== "put" && call.action !== "create";
   if (needsId && (call.uploadId !== UPLOAD_ID || !store.isUploading)) {
     return { status: 404, text: errorXml("NoSuchUpload") };

@@ -1,9 +1,10 @@
 // An archive whose size is known in advance, and of which any range can be made on demand.
 //
 // `PlannedArchive` gives every record its position by encoding it as the writer would, and keeps the ETag.
-// Each stream is a `RangeWriter`, which makes the records that its range touches. Its `DataReader` chooses what to
-// read of their entries, and an `EntryReader` reads that, with retries. The CRCs of the runs that were read stay
-// in the `PlacedEntry` for later ranges, where `KnownRuns` joins them. `SavedChecksums` keeps them for other plans.
+// Each stream is a `RangeWriter`, which makes the records that its range touches, several at once in `Lanes`. Its
+// `DataReader` chooses what to read of their entries, and an `EntryReader` reads that, with retries.
+// The CRCs of the runs that were read stay in the `PlacedEntry` for later ranges, where `KnownRuns` joins them.
+// `SavedChecksums` keeps them for other plans.
 import { sliceRange } from "../../format/bytes.ts";
 import { checkOptions, type Hints, pickOptions, type Rules, usageError } from "../../format/options.ts";
 import { withInputs } from "../../format/origin.ts";
@@ -15,6 +16,9 @@ import { PlannedArchive } from "./planned_archive.ts";
 import { type PlanContext, RangeWriter } from "./range_writer.ts";
 import { SavedChecksums } from "./saved_checksums.ts";
 import type { PlannedEntry, PlanOptions, ZipPlan, ZipSlice } from "./types.ts";
+
+/** With the source whose turn it is, that leaves one of a Worker's six connections for other work. */
+const DEFAULT_PREFETCH = 4;
 
 const HINTS: Hints = {
   "compression level seekable pool":
@@ -29,9 +33,9 @@ const HINTS: Hints = {
  * entries alone: one with neither `lastModified` nor a `File` is dated 1980-01-01.
  *
  * A range opens only the entries inside it, and those without a `crc32` whose CRC it holds, unless
- * `checksums` from earlier ranges give that. A source that fails is opened again where it stopped. One that
- * differs from its declared size or CRC fails the stream. A password, deflating, a missing size, or content
- * that can be read only once is a `TypeError`.
+ * `checksums` or a `checksumStore` give that. Up to five sources are open at once. One that fails is opened again
+ * where it stopped. One that differs from its declared size or CRC fails the stream. A password, deflating, a
+ * missing size, or content that can be read only once is a `TypeError`.
  *
  * @example
  * ```ts
@@ -57,13 +61,18 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
     throw usageError(action, `entries must be an array or another iterable${hint}`);
   }
   const checked = checkOptions(action, options, planRules(), HINTS);
-  const { signal, engine, retries = DEFAULT_RETRIES, checksums, onChecksum } = checked;
+  const { signal, engine, retries = DEFAULT_RETRIES, prefetch = DEFAULT_PREFETCH } = checked;
   // The compression stays "auto", since "store" would inflate a deflated entry from a reader.
-  const settings = new Settings({ ...pickOptions(checked as WriteOptions, WRITE_RULES), reproducible: true });
+  const settings = new Settings({
+    ...pickOptions(checked as WriteOptions, WRITE_RULES),
+    prefetch,
+    reproducible: true,
+  });
   const archive = new PlannedArchive(entries, settings);
-  const saved = checksums || onChecksum ? new SavedChecksums(archive, checked) : undefined;
+  const keepsChecksums = checked.checksums ?? checked.onChecksum ?? checked.checksumStore;
+  const saved = keepsChecksums ? new SavedChecksums(archive, checked) : undefined;
   return {
-    ...createSlice({ archive, signal, engine, retries, saved }, 0, archive.size),
+    ...createSlice({ archive, signal, engine, retries, prefetch, saved }, 0, archive.size),
     get etag() {
       return archive.etag;
     },
@@ -71,12 +80,16 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
 }
 
 function planRules(): Rules<PlanOptions> {
-  const { comment, zip64, align, signal, duplicates, onWarning, timeZone, engine } = WRITE_RULES;
+  const { comment, zip64, align, signal, duplicates, onWarning, timeZone, engine, prefetch } = WRITE_RULES;
   return {
-    ...{ comment, zip64, align, signal, duplicates, onWarning, timeZone, engine },
+    ...{ comment, zip64, align, signal, duplicates, onWarning, timeZone, engine, prefetch },
     password: NO_PASSWORD,
     retries: { least: 0 },
     onChecksum: "function",
+    checksumStore: {
+      expected: "an object with the functions load and save",
+      test: (store) => ["load", "save"].every((key) => typeof Object(store)[key] === "function"),
+    },
     checksums: {
       expected: "an array or another iterable",
       // A string is iterable too, but it is one value that was meant to be in a list.

@@ -34,6 +34,8 @@ export class PlannedArchive {
   readonly size: number;
   /** The name of the first entry that would need saved checksums, but cannot have them. */
   readonly firstUnversioned: string | undefined;
+  /** Whether any entry's CRC can come only from reading its source. */
+  lacksCrcs = false;
   #settings: Settings;
   #scratch = new ByteBuilder();
   /** The caller's own objects, as whose methods the sources are called. */
@@ -62,6 +64,7 @@ export class PlannedArchive {
       // Only the local header states an alignment.
       this.#hashScratch(entry.fields.alignment ? `${entry.fields.alignment} ${placed.tag}` : placed.tag);
       this.#isEtagStrong &&= allowsStrongEtag(placed);
+      this.lacksCrcs ||= learnsFromRuns(placed);
       if (learnsFromRuns(placed) && !hasVersion(placed)) this.firstUnversioned ??= entry.name;
     }
     const directoryAt = at;

@@ -8,8 +8,10 @@ import { ZipError } from "../../format/zip_error.ts";
 import { noop, type Stop } from "../../streams/stop.ts";
 import { WorkBudget } from "../../streams/work_budget.ts";
 import { isReadWhole, splitIntoPieces } from "../entry.ts";
+import { MAX_COPIED_SIZE } from "../entry_content.ts";
 import { Output } from "../output.ts";
 import { EntryReader, type Open, tryRange } from "./entry_reader.ts";
+import { Lanes, type PlacedBytes, type Sink } from "./lanes.ts";
 import {
   learnsFromRuns,
   type PlacedEntry,
@@ -20,12 +22,17 @@ import {
   type WriteRecord,
 } from "./planned_archive.ts";
 import { type Run, RunRecorder } from "./runs.ts";
-import type { SavedChecksums } from "./saved_checksums.ts";
+import { ChecksumReporter, type SavedChecksums } from "./saved_checksums.ts";
 
 const CRC_LENGTH = 4;
+/** With more gaps than this between the known runs of an entry, one read of all of it is quicker. */
+const MAX_GAPS = 256;
 
 /** What all streams of a plan share. */
-export interface PlanContext extends ReadSettings {
+export interface PlanContext {
+  retries: number;
+  prefetch: number;
+  saved: SavedChecksums | undefined;
   archive: PlannedArchive;
   signal: AbortSignal | undefined;
   engine: Engine | undefined;
@@ -41,6 +48,8 @@ export class RangeWriter {
   #scratch = new ByteBuilder();
   #data: DataReader;
   #budget: WorkBudget;
+  #reporter: ChecksumReporter | undefined;
+  #lanes: Lanes;
 
   constructor(context: PlanContext, start: number, end: number) {
     this.#output = new Output(context.signal, context.archive.inputs);
@@ -48,27 +57,54 @@ export class RangeWriter {
     this.readable = readable;
     this.#context = context;
     this.#budget = new WorkBudget(() => stop.throwIfFired());
-    this.#data = new DataReader(context, this.#budget, stop);
+    this.#reporter = context.saved && new ChecksumReporter(context.saved);
+    this.#data = new DataReader(context.retries, this.#reporter, this.#budget, stop);
+    this.#lanes = new Lanes(this.#writeClipped, context.prefetch, stop);
     this.#start = start;
     this.#end = end;
-    this.#writeRange().catch((error) => stop.fire(error));
+    stop.onFire(() => this.#reporter?.end());
+    this.#writeRange().catch((error) => this.#fail(error));
   }
 
   async #writeRange(): Promise<void> {
-    const { count, starts, endRecords } = this.#context.archive;
+    const { count, starts, endRecords, lacksCrcs } = this.#context.archive;
+    const { stop } = this.#output;
+    const lanes = this.#lanes;
     await this.#output.drain();
     await loadKernels(this.#context.engine);
-    this.#output.stop.throwIfFired();
+    // A range from the start has all the content of which it holds a CRC.
+    if (this.#reporter && lacksCrcs && this.#start > 0) await stop.race(this.#reporter.load());
+    stop.throwIfFired();
     const recordAtStart = lowerBound(starts, this.#start + 1) - 1;
     for (let i = recordAtStart; Math.max(starts[i], this.#start) < this.#end; i++) {
       await this.#budget.spend();
-      if (i < count) await this.#writeEntry(this.#getEntry(i), starts[i + count]);
-      else if (i < 2 * count) {
-        const needsCrc = this.#holdsCrc(starts[i] + CRC_AT.central);
-        await this.#writeRecord(writeCentralHeader, this.#getEntry(i - count), starts[i], needsCrc);
-      } else await this.#writeClipped(endRecords, starts[i]);
+      // The directory needs the CRCs that the last entries are still to give.
+      if (i === count) await lanes.finish();
+      if (i < count) await this.#addEntry(this.#getEntry(i), starts[i + count]);
+      else if (i < 2 * count) await this.#addCentralHeader(this.#getEntry(i - count), starts[i]);
+      else await lanes.sink(endRecords, starts[i]);
     }
+    await lanes.finish();
+    this.#reporter?.end();
     this.#output.close();
+  }
+
+  /** What comes before the failure is sent first, so that a client which resumes gets further each time. */
+  async #fail(error: unknown): Promise<void> {
+    await this.#lanes.finish().catch(noop);
+    this.#output.stop.fire(error);
+  }
+
+  #addEntry(placed: PlacedEntry, centralAt: number): Promise<void> {
+    const work = (sink: Sink): Promise<void> => this.#writeEntry(sink, placed, centralAt);
+    return mayReadPast(placed) ? this.#lanes.start(work) : work(this.#lanes.sink);
+  }
+
+  #addCentralHeader(placed: PlacedEntry, at: number): Promise<void> {
+    const needsCrc = this.#holdsCrc(at + CRC_AT.central) && !tryFillCrc(placed);
+    const work = (sink: Sink): Promise<void> =>
+      this.#writeRecord(sink, writeCentralHeader, placed, at, needsCrc);
+    return needsCrc && mayReadPast(placed) ? this.#lanes.start(work) : work(this.#lanes.sink);
   }
 
   /** Writes the part of the bytes that lies inside the range. */
@@ -90,15 +126,20 @@ export class RangeWriter {
   }
 
   /** If the record needs a CRC that is not known, the entry is read first in order to learn it. */
-  async #writeRecord(write: WriteRecord, placed: PlacedEntry, at: number, needsCrc: boolean): Promise<void> {
+  async #writeRecord(
+    sink: Sink,
+    write: WriteRecord,
+    placed: PlacedEntry,
+    at: number,
+    needsCrc: boolean,
+  ): Promise<void> {
     if (needsCrc && !tryFillCrc(placed)) await this.#data.learnCrc(placed);
-    this.#scratch.length = 0;
     write(this.#scratch, placed.entry.fields);
-    await this.#writeClipped(this.#scratch.bytes.subarray(0, this.#scratch.length), at);
+    await sink(this.#scratch.take(), at, true);
   }
 
   /** Writes the local header, the data and the descriptor, as far as the range has them. */
-  async #writeEntry(placed: PlacedEntry, centralAt: number): Promise<void> {
+  async #writeEntry(sink: Sink, placed: PlacedEntry, centralAt: number): Promise<void> {
     const { entry, dataAt } = placed;
     const { offset: headerAt, flags } = entry.fields;
     const size = entry.size!;
@@ -114,31 +155,30 @@ export class RangeWriter {
       const hold: Sink = (bytes, at) => heldData!.push([bytes.slice(), at, true]);
       await this.#data.copy(placed, hold, { offset: 0, length: size }, true);
     }
-    if (this.#start < dataAt) await this.#writeRecord(writeLocalHeader, placed, headerAt, headerNeedsCrc);
+    if (this.#start < dataAt) {
+      await this.#writeRecord(sink, writeLocalHeader, placed, headerAt, headerNeedsCrc);
+    }
     if (heldData) {
-      for (const piece of heldData) await this.#writeClipped(...piece);
+      for (const piece of heldData) await sink(...piece);
     } else if (hasData) {
       const offset = Math.max(this.#start - dataAt, 0);
       const length = Math.min(this.#end - dataAt, size) - offset;
       const needsCrc = descriptorNeedsCrc || this.#holdsCrc(centralAt + CRC_AT.central);
-      await this.#data.copy(placed, this.#writeClipped, { offset, length }, needsCrc);
+      await this.#data.copy(placed, sink, { offset, length }, needsCrc);
     }
     if (hasDescriptor && this.#end > dataEnd) {
-      await this.#writeRecord(writeDescriptor, placed, dataEnd, descriptorNeedsCrc);
+      await this.#writeRecord(sink, writeDescriptor, placed, dataEnd, descriptorNeedsCrc);
     }
   }
 }
 
-/** Bytes, their position in the archive, and whether they may be kept. */
-type PlacedBytes = [bytes: Uint8Array, at: number, isOwned?: boolean];
-
-/** Takes bytes that stay valid until its result resolves. */
-type Sink = (...piece: PlacedBytes) => unknown;
-
-/** The options of a plan that say how its sources are read. */
-interface ReadSettings {
-  retries: number;
-  saved: SavedChecksums | undefined;
+/**
+ * Whether the next source may be opened while this one is read. What is in memory or on a disk has no latency to hide,
+ * a reader fetches ahead by itself, and a function in `data` may make all of a large content at once.
+ */
+function mayReadPast({ entry: { content, origin, data, size } }: PlacedEntry): boolean {
+  if (content.bytes || content.blob || origin) return false;
+  return typeof data !== "function" || size! <= MAX_COPIED_SIZE;
 }
 
 interface Read {
@@ -149,14 +189,16 @@ interface Read {
   keepsRuns: boolean;
 }
 
-/** Reads entries' data for one stream, one source at a time, and keeps what that shows of their CRCs. */
-export class DataReader {
-  #settings: ReadSettings;
+/** Reads entries' data for one stream, and keeps what that shows of their CRCs. */
+class DataReader {
+  #retries: number;
+  #reporter: ChecksumReporter | undefined;
   #budget: WorkBudget;
   #stop: Stop;
 
-  constructor(settings: ReadSettings, budget: WorkBudget, stop: Stop) {
-    this.#settings = settings;
+  constructor(retries: number, reporter: ChecksumReporter | undefined, budget: WorkBudget, stop: Stop) {
+    this.#retries = retries;
+    this.#reporter = reporter;
     this.#stop = stop;
     this.#budget = budget;
   }
@@ -164,7 +206,8 @@ export class DataReader {
   /** Reads what is still needed to know the entry's CRC. */
   async learnCrc(placed: PlacedEntry): Promise<void> {
     const { entry, runs } = placed;
-    for (const gap of runs?.findGaps(entry.size!) ?? []) {
+    const gaps = runs?.findGaps(entry.size!) ?? [];
+    for (const gap of gaps.length > MAX_GAPS ? [] : gaps) {
       const open = gap.length < entry.size! && await tryRange(entry, gap, this.#stop);
       if (!open) break;
       await this.#read(placed, noop, gap, 0, 0, open);
@@ -200,7 +243,6 @@ export class DataReader {
     openFirst?: Open,
   ): Promise<void> {
     this.#stop.throwIfFired();
-    const { retries, saved } = this.#settings;
     // What is read whole is compared with the CRC that the runs give.
     if (!range && placed.runs) tryFillCrc(placed);
     const recorder = new RunRecorder(
@@ -210,12 +252,12 @@ export class DataReader {
     );
     const reader = new EntryReader(placed, range, {
       openFirst,
-      retries,
+      retries: this.#retries,
       stop: this.#stop,
       budget: this.#budget,
       getCrc: () => recorder.crc,
     });
-    const keepsRuns = learnsFromRuns(placed) && (!placed.hasCrc || !!saved?.isWanted(placed));
+    const keepsRuns = learnsFromRuns(placed) && (!placed.hasCrc || !!this.#reporter?.isWanted(placed));
     const read = { placed, reader, recorder, keepsRuns };
     let lastPiece;
     // What the source had given is reported at once, since nothing more may run.
@@ -270,9 +312,8 @@ export class DataReader {
 
   async #keepRuns({ placed, keepsRuns }: Read, runs: Run[]): Promise<void> {
     if (!keepsRuns) return;
-    const { saved } = this.#settings;
     for (const run of runs) rememberRun(placed, run);
-    if (!saved) return;
-    for (const run of runs) await saved.report(placed, run);
+    if (!this.#reporter) return;
+    for (const run of runs) await this.#reporter.report(placed, run);
   }
 }

@@ -9,72 +9,112 @@ export interface Run {
   crc: number;
 }
 
-/** Runs may overlap, repeat and leave gaps. */
+/** So many runs are remembered as they came, to notice if the same range gives other bytes. */
+const MAX_COMPARED = 1024;
+
+/** The runs that are known of an entry. Those that touch are joined, so serving more ranges makes nothing slower. */
 export class KnownRuns {
-  /** In order of their ends. */
+  /** In order, with a gap between any two. */
   #runs: Run[] = [];
   #ends: number[] = [];
+  /** By the bounds of the run. */
+  #crcs = new Map<string, number>();
+
+  /** Takes runs that may overlap, repeat and leave gaps. It gives nothing if two disagree. */
+  static from(runs: Run[]): KnownRuns | undefined {
+    const known = new KnownRuns();
+    const sorted = runs.sort((a, b) => a.end - b.end || a.start - b.start);
+    if (!sorted.every((run) => known.#agreesWith(run))) return;
+    for (const run of findBestChain(sorted)) known.#insert(run);
+    return known;
+  }
+
+  /** Each in order. */
+  get all(): readonly Run[] {
+    return this.#runs;
+  }
 
   /** Returns false, and adds nothing, if the same bytes are known with another CRC. */
   add(run: Run): boolean {
-    let at = lowerBound(this.#ends, run.end);
-    for (; this.#ends[at] === run.end; at++) {
-      const { start, crc } = this.#runs[at];
-      if (start === run.start) return crc === run.crc;
-    }
-    this.#runs.splice(at, 0, run);
-    this.#ends.splice(at, 0, run.end);
+    if (!this.#agreesWith(run)) return false;
+    this.#insert(run);
     return true;
   }
 
-  /** The CRC of the first `size` bytes, if a chain of runs covers them. */
+  /** The CRC of all `size` bytes, if the runs cover them. */
   join(size: number): number | undefined {
-    let crc = 0;
-    let at = 0;
-    for (const run of this.#findChain(size)) {
-      if (run.start !== at) return;
-      crc = joinCrc32(crc, run.crc, run.end - run.start);
-      at = run.end;
-    }
-    return at === size ? crc : undefined;
+    const [{ start, end, crc } = { start: 0, end: 0, crc: 0 }] = this.#runs;
+    return start === 0 && end === size ? crc : undefined;
   }
 
-  /** The fewest bytes that must be read before `join` succeeds. */
+  /** What must be read before `join` succeeds. */
   findGaps(size: number): ByteRange[] {
     const gaps = [];
     let at = 0;
-    for (const { start, end } of [...this.#findChain(size), { start: size, end: size }]) {
+    for (const { start, end } of [...this.#runs, { start: size, end: size }]) {
       if (start > at) gaps.push({ offset: at, length: start - at });
       at = end;
     }
     return gaps;
   }
 
-  /** Where a new run must start in order to go on from those that best cover the bytes before `offset`. */
+  /** Where a new run must start in order to go on from the last one that starts before `offset`. */
   findJoint(offset: number): number {
-    return this.#findChain(offset).at(-1)?.end ?? 0;
+    const next = lowerBound(this.#ends, offset);
+    return this.#runs[next]?.start < offset ? this.#ends[next] : this.#ends[next - 1] ?? 0;
   }
 
-  /** The runs, in order and with no overlap, that cover the most bytes before `limit`. The last may pass it. */
-  #findChain(limit: number): Run[] {
-    const runs = this.#runs;
-    const countEndedBy = (position: number): number => lowerBound(this.#ends, position + 1);
-    // Entry n is the most that can be covered with the first n runs.
-    const covered = [0];
-    for (const { start, end } of runs) {
-      const withRun = covered[countEndedBy(start)] + Math.min(end, limit) - start;
-      covered.push(Math.max(covered[covered.length - 1], withRun));
-    }
-    const chain = [];
-    for (let count = runs.length; count > 0;) {
-      if (covered[count] === covered[count - 1]) count--;
-      else {
-        chain.push(runs[count - 1]);
-        count = countEndedBy(runs[count - 1].start);
-      }
-    }
-    return chain.reverse();
+  #agreesWith({ start, end, crc }: Run): boolean {
+    const bounds = `${start} ${end}`;
+    if (this.#crcs.has(bounds)) return this.#crcs.get(bounds) === crc;
+    if (this.#crcs.size === MAX_COMPARED) this.#crcs.clear();
+    this.#crcs.set(bounds, crc);
+    return true;
   }
+
+  /** A CRC cannot be cut, so a run takes the place of those that it overlaps, if it covers more than they do. */
+  #insert(run: Run): void {
+    const runs = this.#runs;
+    let from = lowerBound(this.#ends, run.start + 1);
+    let to = from;
+    let overlapped = 0;
+    for (; runs[to]?.start < run.end; to++) overlapped += runs[to].end - runs[to].start;
+    if (overlapped >= run.end - run.start) return;
+    if (runs[from - 1]?.end === run.start) {
+      from--;
+      run = joinRuns(runs[from], run);
+    }
+    if (runs[to]?.start === run.end) {
+      run = joinRuns(run, runs[to]);
+      to++;
+    }
+    runs.splice(from, to - from, run);
+    this.#ends.splice(from, to - from, run.end);
+  }
+}
+
+function joinRuns(first: Run, { start, end, crc }: Run): Run {
+  return { start: first.start, end, crc: joinCrc32(first.crc, crc, end - start) };
+}
+
+/** Of runs that are in order of their ends: those that cover the most bytes with no overlap. */
+function findBestChain(runs: Run[]): Run[] {
+  const ends = runs.map(({ end }) => end);
+  const countEndedBy = (position: number): number => lowerBound(ends, position + 1);
+  // Entry n is the most that can be covered with the first n runs.
+  const covered = [0];
+  for (const { start, end } of runs) {
+    covered.push(Math.max(covered[covered.length - 1], covered[countEndedBy(start)] + end - start));
+  }
+  const chain = [];
+  for (let count = runs.length; count > 0;) {
+    if (covered[count] === covered[count - 1]) count--;
+    else {
+      chain.push(runs[count - 1]);
+      count = countEndedBy(runs[count - 1].start);
+    }
+  }
+  return chain.reverse();
 }
 
 /** A run ends at each multiple of this, since a Worker whose client has gone may get no chance to report. */

@@ -1,9 +1,9 @@
-import type { EntryData, EntryInit, WriteOptions } from "../types.ts";
+import type { EntryInit, OpenedData, WriteOptions } from "../types.ts";
 
 /** An entry of a plan. It can be read more than once, and its size is known without reading it. */
 export interface PlannedEntry extends EntryInit {
   /** Opens the content, or exactly the given range of it. With this, `size` is required. */
-  stream?(range?: { offset: number; length: number }): EntryData | PromiseLike<EntryData>;
+  stream?(range?: { offset: number; length: number }): OpenedData | PromiseLike<OpenedData>;
   /** Any text that changes whenever the content does, such as an R2 or S3 object's ETag. */
   etag?: string;
 }
@@ -13,6 +13,19 @@ export interface PlannedEntry extends EntryInit {
  * versions, accepts it.
  */
 export type PlanChecksum = string;
+
+/** A place for one text, such as an object in a bucket, in which a plan keeps the checksums that it learns. */
+export interface ChecksumStore {
+  /** Gives the text that was saved last, or anything with a `text()`, such as an R2 object. It may give none. */
+  load(): StoredText | PromiseLike<StoredText>;
+  /** Replaces the text. It is called about once a second while there is news, and when a stream ends. */
+  save(text: string): unknown;
+  /** For a Worker, which must be told of a save that may outlast its response. */
+  waitUntil?(saving: Promise<void>): void;
+}
+
+/** What a {@linkcode ChecksumStore} gives. */
+export type StoredText = string | { text(): Promise<string> } | null | undefined;
 
 /** Options of `plan`. Those that `write` has too mean what they do there. */
 export interface PlanOptions extends
@@ -37,13 +50,17 @@ export interface PlanOptions extends
    * and changes neither the bytes nor the ETag. A value that is damaged, or is of other entries, is ignored.
    */
   checksums?: Iterable<PlanChecksum>;
+  /** Loads and saves the checksums for you, so that a resumed download reads only what is left. */
+  checksumStore?: ChecksumStore;
+  /** How many coming sources to open early, to hide their latency. The default is 4. */
+  prefetch?: number;
 }
 
 /** A run of a planned archive's bytes, which are made when they are read. */
 export interface ZipSlice {
   /** The exact length in bytes. */
   readonly size: number;
-  /** Makes the bytes, opening one source at a time. It can be called again, and more than once at a time. */
+  /** Makes the bytes. It can be called again, and more than once at a time. */
   stream(): ReadableStream<Uint8Array<ArrayBuffer>>;
   /** The bytes from `start` up to `end`. As in `Blob`, a negative position counts from the end. */
   slice(start?: number, end?: number): ZipSlice;

@@ -54,7 +54,7 @@ export class Fetcher {
     this.source = source;
     this.context = context;
     this.cache = new ReadAheadCache(bytesInMemory(source), maxBufferedBytes);
-    this.#usage = new Usage(maxBufferedBytes);
+    this.#usage = new Usage(maxBufferedBytes, context.options.concurrency, source);
   }
 
   /**
@@ -251,7 +251,7 @@ class RangeReader implements Producer<Uint8Array> {
 
   #openStream(): Promise<void> {
     return new Promise((resolve, reject) => {
-      const call = this.#batch!.enqueue(true, (signal) => {
+      const call = this.#batch!.enqueue("stream", (signal) => {
         try {
           const chunks = this.#fetcher.source.stream!(this.#at, this.#end - this.#at, signal);
           this.#stream = { call, reader: new SequenceReader(chunks, inputError) };

@@ -14,9 +14,13 @@ import type { Source } from "../../../sources/source.ts";
 import { isWorkerd } from "../../../streams/runtime.ts";
 import { Stop } from "../../../streams/stop.ts";
 import { inMicrotask } from "../../../streams/work_budget.ts";
+import { PIECE_SIZE } from "../../input_buffer.ts";
 
-/** A Cloudflare Worker may have six connections open for each request, and needs some for itself. */
-const MAX_OPEN = 4;
+/**
+ * A Worker has six connections for each request, and a browser may have six to a host. Each needs some for other work.
+ * A stream can keep its connection for long, so streams keep to this even if their source takes more calls.
+ */
+const FEW_CALLS = 4;
 const CHECK_MS = 50;
 /** A stream that this many checks in a row find idle gives way to a call that waits for its slot. */
 const MAX_IDLE_CHECKS = 2;
@@ -47,10 +51,13 @@ export class Call {
   /** Fails and aborts it, and frees its slot. */
   readonly stop: Stop = new Stop();
   readonly isStream: boolean;
+  /** The bytes that it will give at once. */
+  readonly size: number;
   readonly start: (signal: AbortSignal) => void;
 
-  constructor(isStream: boolean, start: Call["start"]) {
-    this.isStream = isStream;
+  constructor(size: number | "stream", start: Call["start"]) {
+    this.isStream = size === "stream";
+    this.size = size === "stream" ? PIECE_SIZE : size;
     this.start = start;
   }
 
@@ -88,9 +95,14 @@ export class Usage {
   readonly holds: Set<Hold> = new Set();
   /** The streams that any batch may stop. On workerd there are none, since they may be another request's. */
   readonly streams: Set<Call> = new Set();
+  /** How many calls of one batch may be open when a whole read starts, and when a stream does. */
+  readonly maxReads: number;
+  readonly maxStreams: number;
   #held = 0;
 
-  constructor(maxBufferedBytes: number) {
+  constructor(maxBufferedBytes: number, concurrency: number | undefined, source: Source) {
+    this.maxReads = concurrency ?? (source.concurrency! >= 1 ? source.concurrency! : FEW_CALLS);
+    this.maxStreams = concurrency ?? Math.min(this.maxReads, FEW_CALLS);
     this.maxHeld = Math.floor(Math.min(MAX_HELD, maxBufferedBytes / 4));
   }
 
@@ -118,6 +130,7 @@ export class Scheduler {
   #usage: Usage;
   #queued = new Set<Call>();
   #open = new Set<Call>();
+  #openBytes = 0;
   #waiting = new Set<Turn>();
   #holds = new Map<Turn, Hold>();
   #heldBytes = 0;
@@ -143,7 +156,7 @@ export class Scheduler {
   read(offset: number, length: number, stop?: Stop): Promise<Uint8Array> {
     let leaveStop: (() => void) | undefined;
     return new Promise<Uint8Array>((resolve, reject) => {
-      const call = this.enqueue(false, async (signal) => {
+      const call = this.enqueue(length, async (signal) => {
         try {
           const bytes = asBytes(await this.#source.read(offset, length, signal));
           if (bytes?.length !== length) throw shortReadError(offset, bytes?.length, length);
@@ -160,9 +173,9 @@ export class Scheduler {
   }
 
   /** Calls `start` once a slot is free. Whoever asks for a stream must stop it in the end. */
-  enqueue(isStream: boolean, start: Call["start"]): Call {
+  enqueue(size: number | "stream", start: Call["start"]): Call {
     this.#stop.throwIfFired();
-    const call = new Call(isStream, start);
+    const call = new Call(size, start);
     this.#queued.add(call);
     call.stop.onFire(() => this.#end(call));
     this.#leaveStop ??= this.#stop.onFire((reason) => {
@@ -241,7 +254,7 @@ export class Scheduler {
 
   #end(call: Call): void {
     this.#queued.delete(call);
-    this.#open.delete(call);
+    if (this.#open.delete(call)) this.#openBytes -= call.size;
     this.#usage.streams.delete(call);
     this.#advanceSoon();
   }
@@ -253,9 +266,10 @@ export class Scheduler {
 
   #advance(): void {
     for (const call of this.#queued) {
-      if (this.#open.size >= MAX_OPEN) break;
+      if (!this.#hasSlotFor(call)) break;
       this.#queued.delete(call);
       this.#open.add(call);
+      this.#openBytes += call.size;
       if (call.isStream && !isWorkerd()) this.#usage.streams.add(call);
       this.#wasActive = true;
       call.enter("unanswered");
@@ -266,6 +280,13 @@ export class Scheduler {
       this.#leaveStop = undefined;
     }
     this.#watch();
+  }
+
+  #hasSlotFor({ isStream, size }: Call): boolean {
+    const { maxReads, maxStreams, maxHeld } = this.#usage;
+    const count = this.#open.size;
+    const fits = count < FEW_CALLS || this.#openBytes + size <= 2 * maxHeld;
+    return fits && count < (isStream ? maxStreams : maxReads);
   }
 
   /** Sets or clears the timer, and closes the source if that is due. */
@@ -283,7 +304,7 @@ export class Scheduler {
 
   /** Whether a call may be waiting for a connection that a stream has. A browser has six to a host. */
   #isStarved(checks: number): boolean {
-    return this.#usage.streams.size >= MAX_OPEN &&
+    return this.#usage.streams.size >= FEW_CALLS &&
       [...this.#open].some((call) => call.hasBeen("unanswered", checks));
   }
 
@@ -298,7 +319,7 @@ export class Scheduler {
   #evictIdleStreams(): void {
     const others = this.#isStarved(0) ? [...this.#usage.streams] : [];
     for (const call of new Set([...this.#open, ...others])) call.checks++;
-    const slotsWanted = this.#closeWhenIdle ? MAX_OPEN : this.#queued.size;
+    const slotsWanted = this.#closeWhenIdle ? this.#open.size : this.#queued.size;
     const evicted = [...this.#open].filter((call) => call.hasBeen("idle", MAX_IDLE_CHECKS)).slice(
       0,
       slotsWanted,

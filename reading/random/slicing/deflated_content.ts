@@ -2,7 +2,8 @@
 // inside the data, and a chunk is given only once it has turned out to have exactly its size, in exactly its bytes.
 import type { Inflater } from "../../../codecs/inflate/inflater.ts";
 import { type ByteRange, type Bytes, u32, u64 } from "../../../format/bytes.ts";
-import { DataFault } from "../../../format/zip_error.ts";
+import { DataFault, sizeFault } from "../../../format/zip_error.ts";
+import { isWorkerd } from "../../../streams/runtime.ts";
 import type { StoredChunks } from "../../entry_read.ts";
 import type { SeekIndex } from "../entry_span.ts";
 import {
@@ -10,6 +11,7 @@ import {
   type Checkpoint,
   checkpointLimit,
   type Landmarks,
+  type Pass,
   type PlacedContent,
   trimCheckpoints,
 } from "./landmarks.ts";
@@ -131,12 +133,66 @@ const LATEST = -1;
 const FETCH_MARGIN = 32_768; // 32 KiB
 
 export function resumedContent(body: BodyAccess, range: ByteRange, landmarks: Landmarks): PlacedContent {
-  let nearest: Checkpoint | undefined;
-  for (const checkpoint of landmarks.checkpoints.values()) {
-    const isNearer = checkpoint.position > (nearest?.position ?? 0);
-    if (isNearer && checkpoint.position <= range.offset) nearest = checkpoint;
+  return { position: range.offset, chunks: inflateRange(body, range, landmarks) };
+}
+
+/** Slices that start together share one pass: each waits for the checkpoints of another that is going its way. */
+async function* inflateRange(
+  body: BodyAccess,
+  range: ByteRange,
+  landmarks: Landmarks,
+): AsyncGenerator<Bytes> {
+  for (let other; (other = findPassToFollow(body, range, landmarks));) {
+    const { listeners } = other;
+    await new Promise<void>((resolve) => listeners.push(resolve));
   }
-  return { position: nearest?.position ?? 0, chunks: inflateFrom(nearest, body, range, landmarks) };
+  const start = findCheckpoint(range, landmarks);
+  // Inside its range, a stream goes only as fast as its consumer, which nobody else must wait for.
+  const end = range.offset + (body.isEager ? range.length : 0);
+  const pass: Pass = { start: start?.position ?? 0, end, listeners: [] };
+  const endPass = (): void => {
+    landmarks.passes.delete(pass);
+    wakeFollowers(pass);
+  };
+  if (!isWorkerd()) landmarks.passes.add(pass);
+  let position = pass.start;
+  try {
+    for await (const output of inflateFrom(start, body, range, landmarks, pass)) {
+      const unwanted = Math.max(range.offset - position, 0);
+      position += output.length;
+      if (position >= end) endPass();
+      if (unwanted < output.length) yield output.subarray(unwanted);
+    }
+  } finally {
+    endPass();
+  }
+  if (position < range.offset) throw sizeFault(position, body.span.central.size, false);
+}
+
+function findCheckpoint({ offset }: ByteRange, { checkpoints }: Landmarks): Checkpoint | undefined {
+  let nearest: Checkpoint | undefined;
+  for (const checkpoint of checkpoints.values()) {
+    const isNearer = checkpoint.position > (nearest?.position ?? 0);
+    if (isNearer && checkpoint.position <= offset) nearest = checkpoint;
+  }
+  return nearest;
+}
+
+/** A pass that is sure to leave a checkpoint nearer to the range than any that there is. */
+function findPassToFollow(body: BodyAccess, range: ByteRange, landmarks: Landmarks): Pass | undefined {
+  const nextCheckpoint = (findCheckpoint(range, landmarks)?.position ?? 0) + stretchLengthOf(body) + MAX_STEP;
+  return [...landmarks.passes].find(({ start, end }) =>
+    start <= range.offset && Math.min(end, range.offset) > nextCheckpoint
+  );
+}
+
+function wakeFollowers({ listeners }: Pass): void {
+  for (const wake of listeners.splice(0)) wake();
+}
+
+/** One entry gets half of the archive's checkpoints. */
+function stretchLengthOf({ span, fetcher }: BodyAccess): number {
+  return Math.max(span.central.size / (checkpointLimit(fetcher) >> 1), LEAST_STRETCH);
 }
 
 async function* inflateFrom(
@@ -144,13 +200,14 @@ async function* inflateFrom(
   body: BodyAccess,
   range: ByteRange,
   landmarks: Landmarks,
+  pass: Pass,
 ): AsyncGenerator<Bytes> {
   const { budget } = body.read.context;
   const inflater = body.read.createInflater();
   if (start) inflater.loadState(start.state);
   let position = start?.position ?? 0;
   let offset = start?.offset ?? landmarks.dataStart;
-  const offerCheckpoint = checkpointKeeper(body, range, landmarks, position);
+  const offerCheckpoint = checkpointKeeper(body, range, landmarks, pass);
   try {
     for await (const piece of fetchData(body, range, landmarks, offset, position)) {
       inflater.push(piece);
@@ -171,14 +228,14 @@ async function* inflateFrom(
 
 /** Keeps one checkpoint in each stretch of the content, and one near the end of the range. */
 function checkpointKeeper(
-  { span, fetcher }: BodyAccess,
+  body: BodyAccess,
   range: ByteRange,
   { checkpoints }: Landmarks,
-  lastKeptAt: number,
+  pass: Pass,
 ): (inflater: Inflater, position: number, inputEnd: number) => void {
-  // One entry gets half of the archive's checkpoints.
-  const stretchLength = Math.max(span.central.size / (checkpointLimit(fetcher) >> 1), LEAST_STRETCH);
+  const stretchLength = stretchLengthOf(body);
   const end = range.offset + range.length;
+  let lastKeptAt = pass.start;
   return (inflater, position, inputEnd) => {
     const stretch = Math.floor(position / stretchLength);
     const isFirstInStretch = stretch > 0 && !checkpoints.has(stretch);
@@ -191,7 +248,8 @@ function checkpointKeeper(
       state,
     });
     lastKeptAt = position;
-    trimCheckpoints(fetcher);
+    trimCheckpoints(body.fetcher);
+    wakeFollowers(pass);
   };
 }
 

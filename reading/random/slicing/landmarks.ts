@@ -1,4 +1,4 @@
-// What slices have learnt of an archive's entries. It is plain data, which any request may use, and it is bounded:
+// What slices have learnt of an archive's entries. Any request may use it, and it is bounded:
 // the entries that were sliced longest ago are forgotten first.
 import type { InflaterState } from "../../../codecs/inflate/inflater.ts";
 import type { Bytes, Steps } from "../../../format/bytes.ts";
@@ -20,12 +20,23 @@ export interface Checkpoint {
   state: InflaterState;
 }
 
+/** A slice that is inflating its way forward, with nothing but its source to wait for. */
+export interface Pass {
+  /** The positions in the content from which and up to which it goes. */
+  start: number;
+  end: number;
+  /** Each is called once, when it next leaves a checkpoint, or ends. */
+  listeners: (() => void)[];
+}
+
 export interface Landmarks {
   /** Where the entry's data starts in the input. */
   dataStart: number;
   index: SeekIndex | undefined;
   /** By the number of the stretch of content that each lies in. */
   checkpoints: Map<number, Checkpoint>;
+  /** Those that another slice may wait for. On workerd there are none, since a request may not wait for another. */
+  passes: Set<Pass>;
   /** For a stored AES entry that has been authenticated. */
   decryptAt?(position: number, ciphertext: Uint8Array): Bytes;
 }
@@ -47,7 +58,12 @@ export async function findLandmarks(span: EntrySpan, fetcher: Fetcher): Promise<
 
 function* readLandmarks(span: EntrySpan): Steps<Landmarks> {
   const dataStart = yield* span.findDataStart();
-  return { dataStart, index: yield* span.findSeekIndex(dataStart), checkpoints: new Map() };
+  return {
+    dataStart,
+    index: yield* span.findSeekIndex(dataStart),
+    checkpoints: new Map(),
+    passes: new Set(),
+  };
 }
 
 /** How many checkpoints all the entries of an archive may have: a quarter of `maxBufferedBytes` at most. */
@@ -71,6 +87,8 @@ export interface BodyAccess {
   readonly span: EntrySpan;
   readonly fetcher: Fetcher;
   readonly read: EntryRead;
+  /** Whether its consumer takes each chunk as soon as it comes. */
+  readonly isEager: boolean;
   /** Starts to fetch a range of the input, in place of the last one. The result gives its next `length` bytes, or all. */
   fetch(start: number, end: number): (length?: number) => StoredChunks;
   /** Fetches the whole span in the same way, checks its local header, and gives the data that follows. */

@@ -4,8 +4,9 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { open, ZipError } from "../../../mod.ts";
 import { edited, refuses, texts, zip } from "../../support/archives.ts";
-import { hex } from "../../support/craft.ts";
-import { chunked } from "../../support/data.ts";
+import { craft, headerAt, hex, unicodeField } from "../../support/craft.ts";
+import { assertBytes, chunked, prose } from "../../support/data.ts";
+import { seekableSpec } from "../../support/sozip.ts";
 import { LEGACY_NAMES, legacyNamed } from "../../support/legacy_names.ts";
 
 const namesOf = async (input, options) => (await texts(input, options)).map(([name]) => name);
@@ -75,5 +76,33 @@ describe("an edit of an archive with legacy names", () => {
       }
     }
     assert.ok(edits > 80, `only ${edits} edits needed no encoding`);
+  });
+});
+
+describe("the seek index of an entry with a Unicode Path field", () => {
+  const data = prose(300_000);
+  const INDEX_NAME = hex("2eef2e7478742e736f7a69702e696478");
+
+  async function assertIndexHasField(bytes) {
+    const [entry] = (await open(bytes)).entries;
+    const index = headerAt(bytes, headerAt(bytes, 0).length + entry.compressedSize);
+    assertBytes(index.fields[0x7075], unicodeField(INDEX_NAME, ".я.txt.sozip.idx").subarray(4));
+    assertBytes(await entry.slice(-9).bytes(), data.subarray(-9));
+  }
+
+  it("has one too when it is written", async () => {
+    const { entries } = await open(
+      craft([{ name: SHORT[1], data, method: 8, extra: unicodeField(SHORT[1], SHORT[0]) }]),
+    );
+    await assertIndexHasField(await zip(entries, { seekable: true }));
+  });
+
+  it("gains one when an edit gives one to the entry", async () => {
+    const seekable = {
+      ...seekableSpec({ name: "", data, chunkSize: 32_768, indexSpec: { name: INDEX_NAME } }),
+      name: SHORT[1],
+    };
+    const bytes = craft([seekable, ...LEGACY_NAMES.ibm866.map(([, name]) => ({ name }))]);
+    await assertIndexHasField(await edited(bytes, { remove: OTHERS }, { encoding: "cp866" }));
   });
 });

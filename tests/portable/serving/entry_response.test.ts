@@ -40,6 +40,7 @@ describe("entryResponse", () => {
     const { etag, ...rest } = Object.fromEntries(headers);
     assert.match(etag, /^"[0-9a-f]{8}-100000"$/);
     assert.deepEqual(rest, {
+      "accept-ranges": "bytes",
       "cache-control": "no-cache, no-transform",
       "content-length": "100000",
       "content-security-policy": "sandbox",
@@ -74,10 +75,20 @@ describe("entryResponse", () => {
     assert.ok(log.bytes < 500_000, `${log.bytes} bytes read`);
   });
 
-  it("ignores a range of a deflated entry", async () => {
-    const { status, body } = await serve("a.html", { Range: "bytes=5-" });
-    assert.equal(status, 200);
-    assertBytes(await collect(body), TEXT);
+  it("answers a range of a deflated entry, also to a client that accepts gzip", async () => {
+    const { status, headers, body } = await serve("a.html", { ...GZIP, Range: "bytes=5-" });
+    assert.deepEqual([status, headers.get("Content-Encoding")], [206, null]);
+    assertBytes(await collect(body), TEXT.subarray(5));
+  });
+
+  it("offers ranges, and no gzip, for a video that was streamed with default options", async () => {
+    const entry = (await open(await zip([{ name: "a.mp4", data: chunked(VIDEO) }]))).get("a.mp4");
+    assert.equal(entry.compressionMethod, 8);
+    const { headers } = entryResponse(entry, { request: get(GZIP, "HEAD") });
+    assert.deepEqual([headers.get("Accept-Ranges"), headers.get("Content-Length")], ["bytes", "3000000"]);
+    const { status, body } = entryResponse(entry, { request: get({ Range: "bytes=2000000-2000099" }) });
+    assert.equal(status, 206);
+    assertBytes(await collect(body), VIDEO.subarray(2_000_000, 2_000_100));
   });
 
   it("frames deflated bytes as gzip, under a tag of their own", async () => {
@@ -142,8 +153,8 @@ describe("entryResponse", () => {
     const { status, headers, body } = await serve("secret.txt", { ...GZIP, Range: "bytes=5-" }, "GET", {
       password: "p",
     });
-    assert.deepEqual([status, headers.get("Content-Encoding")], [200, null]);
-    assertBytes(await collect(body), TEXT);
+    assert.deepEqual([status, headers.get("Content-Encoding")], [206, null]);
+    assertBytes(await collect(body), TEXT.subarray(5));
     await assert.rejects(serve("secret.txt"), { code: "password-required" });
   });
 

@@ -142,18 +142,18 @@ describe("zipResponse stops its sources", () => {
         const opened = [];
         const controller = new AbortController();
         const [options, cancel] = arrange(controller);
-        const entries = [ranged("a", noise(4_000_000), opened), ranged("b", A, opened)];
+        const entries = [ranged("a", noise(4_000_000), opened), ranged("b", noise(400_000), opened)];
         const response = zipResponse(make(entries), options);
         const reader = response.body.getReader();
-        while (!opened.length) await reader.read();
+        while (opened.length < (make === plan ? 2 : 1)) await reader.read();
         if (cancel) await cancel(reader);
         else {
           controller.abort(new Error("stop"));
           reader.releaseLock();
           assert.match((await untilFailure(response.body)).error.message, /stop/);
         }
-        await until(() => opened[0].cancelled);
-        assert.deepEqual(opened.map(({ cancelled }) => cancelled), [true]);
+        await until(() => opened.every(({ cancelled }) => cancelled));
+        assert.equal(opened.length, make === plan ? 2 : 1);
       });
     }
   }

@@ -271,3 +271,58 @@ describe("s3Sink: messages", () => {
     await assert.rejects(upload(store, {}, SECRET_URL), { message: /presigned URL/ });
   });
 });
+
+describe("s3Sink: what stores differ in", () => {
+  shortenWaits();
+
+  it("sends Content-MD5 once a bucket with Object Lock has asked for it", async () => {
+    const message = "Content-MD5 OR x-amz-checksum- HTTP header is required for Put Part requests";
+    const locked = ({ headers }) =>
+      headers["content-md5"] ? undefined : { status: 400, text: errorXml("InvalidRequest", message) };
+    const store = mockS3({ put: locked, part: locked });
+    await put(store, { retries: 0 });
+    await upload(store, { retries: 0 });
+    assert.equal(store.actions(), "put put create part part part complete");
+    // Of nothing, of 5 MiB of zeros, and of one zero, by md5sum.
+    assert.deepEqual(store.calls.flatMap(({ headers }) => headers["content-md5"] ?? []), [
+      "1B2M2Y8AsgTpgAmY7PhCfg==",
+      "XzY+DlipXwbL6bvGYsXftg==",
+      "k7iFrf4NoInN9jSQT9WfcQ==",
+    ]);
+  });
+
+  for (const [status, code] of [[409, "ConditionalRequestConflict"], [400, "ClientDisconnect"]]) {
+    it(`tries again after ${status} ${code}, which leaves no doubt of what was stored`, async () => {
+      const store = mockS3({ put: firstTime({ status, text: errorXml(code) }) });
+      await put(store);
+      assert.equal(store.actions(), "put put");
+      const refusing = mockS3({ put: () => ({ status, text: errorXml(code) }) });
+      assert.doesNotMatch((await reasonFrom(put(refusing))).message, /may still have succeeded/);
+    });
+  }
+
+  it("refuses an address that a URL would turn into another key", () => {
+    for (const key of ["a/../b", "a/%2E%2e/b", "./b", "a/..", "a\\b", "C#/b", "a\tb", "a "]) {
+      assert.throws(() => s3Sink(`https://s3.test/bucket/${key}`, { fetch }), /would name another key/, key);
+    }
+    for (const key of ["a..b/...", "a%5Cb%23", "a//b", "b?x=/../"]) {
+      s3Sink(`https://s3.test/bucket/${key}`, { fetch });
+    }
+  });
+
+  it("keeps an object under If-None-Match, although the store ignores that", async () => {
+    const options = { headers: { "If-None-Match": "*" } };
+    for (const send of [put, upload]) {
+      for (const status of [206, 416]) {
+        const store = mockS3({ peek: () => ({ status }) });
+        await assert.rejects(send(store, options), { code: "sink", status: 412 });
+        assert.deepEqual([store.object, store.isUploading], [OLD, false]);
+      }
+      for (const status of [404, 403]) {
+        const store = mockS3({ peek: () => ({ status }) });
+        await send(store, options);
+        assert.notEqual(store.object, OLD);
+      }
+    }
+  });
+});

@@ -33,7 +33,9 @@ describe("an archive over HTTP", () => {
 
   it("keeps four requests open at most, with six bodies read in lockstep", async () => {
     const { server, source } = serve(zip);
-    const readers = (await open(source)).entries.map((entry) => entry.stream().getReader());
+    const readers = (await open(source, { concurrency: 4 })).entries.map((entry) =>
+      entry.stream().getReader()
+    );
     const chunks = readers.map(() => []);
     for (let more = true; more;) {
       const steps = await Promise.all(readers.map((reader) => reader.read()));
@@ -44,6 +46,39 @@ describe("an archive over HTTP", () => {
     assert.ok(server.peak <= 4, `${server.peak} at once`);
     assert.ok(server.requests.length <= 40, `${server.requests.length} requests`);
     assert.equal(server.open, 0);
+  });
+
+  it("fetches scattered entries as many at once as the platform, or `concurrency`, allows", async () => {
+    const scattered = await zipOf(Array.from({ length: 80 }, (_, n) => noise(n % 2 ? 140_000 : 100, n)));
+    const agent = globalThis.navigator?.userAgent ?? "";
+    const usual = agent === "Cloudflare-Workers" ? 4 : agent.startsWith("Mozilla/") ? 16 : 32;
+    for (const [concurrency, expected] of [[undefined, usual], [1, 1], [9, 9]]) {
+      const { server, source } = serve(scattered);
+      const { entries } = await open(source, { concurrency });
+      await Promise.all(entries.filter(({ size }) => size === 100).map((entry) => entry.bytes()));
+      assert.equal(server.peak, expected);
+    }
+    await assert.rejects(open(scattered, { concurrency: 0 }), RangeError);
+  });
+
+  it("has no more bytes under way for a higher `concurrency`", async () => {
+    const { server, source } = serve(await zipOf(Array.from({ length: 20 }, (_, n) => noise(500_000, n))));
+    const { entries } = await open(source, { concurrency: 50, limits: { maxBufferedBytes: 5e6 } });
+    await Promise.all(entries.map((entry) => entry.bytes()));
+    assert.equal(server.peak, 4);
+  });
+
+  it("takes `aws-chunked` for no encoding", async () => {
+    const validators = { "etag": '"v1"', "content-encoding": "aws-chunked" };
+    const { server, source } = serve(zip, ({ range }) => honest(zip, range, validators));
+    assertBytes(await (await open(source)).get("2").bytes(), large[2]);
+    assert.ok(server.sent < 1_340_000, `${server.sent} bytes`);
+  });
+
+  it("passes on a Request's `cache`", async () => {
+    const server = mockServer(({ range }) => honest(zip, range));
+    await httpSource({ url: URL_, method: "GET", cache: "no-store" }, { fetch: server.fetch });
+    assert.equal(server.requests[0].cache, "no-store");
   });
 
   it("is not blocked by abandoned bodies, and releases them on close", async () => {

@@ -1,12 +1,12 @@
 // Editing a file, where buffers go from `fileSource` to `fileSink` and back.
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync, utimesSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { fileSink, fileSource } from "../../../fs.ts";
 import { edit } from "../../../mod.ts";
 import { edited, refuses, zip } from "../../support/archives.ts";
-import { collect, noise } from "../../support/data.ts";
+import { assertBytes, collect, noise } from "../../support/data.ts";
 import { inTemp } from "../../support/tools.ts";
 import { plant } from "../../support/trees.ts";
 
@@ -67,6 +67,32 @@ describe("editing a file", () => {
       await refuses(editWith(() => utimesSync(path, 5, 5)), "source-changed");
       await assert.rejects(editWith(() => controller.abort()), { name: "AbortError" });
       assert.ok(readFileSync(path).equals(bytes));
+      assert.deepEqual(readdirSync(root), ["a.zip"]);
+    }));
+});
+
+describe("an edit that is saved over its file, and keeps the start of that", () => {
+  const APPEND = { put: [{ name: "new", data: "hello", lastModified: 1e12 }] };
+
+  for (const changes of [APPEND, { remove: ["d"] }, {}]) {
+    it(`has the kernel copy that start: ${Object.keys(changes)}`, () =>
+      withArchive(async (path, { root, bytes }) => {
+        chmodSync(path, 0o640);
+        const steps = [0];
+        const onProgress = ({ written }) => steps.push(written);
+        await edit(fileSource(path), changes, { onProgress }).pipeTo(fileSink(path));
+        assertBytes(readFileSync(path), await edited(bytes, changes));
+        assert.ok(steps[1] > DATA.length, `the first step has ${steps[1]} bytes`);
+        assert.deepEqual([statSync(path).mode & 0o777, readdirSync(root)], [0o640, ["a.zip"]]);
+      }));
+  }
+
+  it("leaves the file as it was if a new entry fails, or if the file has changed", () =>
+    withArchive(async (path, { root, bytes }) => {
+      const save = (data) => edit(fileSource(path), { put: [{ name: "new", data }] }).pipeTo(fileSink(path));
+      await refuses(save(() => Promise.reject(new Error("gone"))), "source");
+      await refuses(save(() => utimesSync(path, 5, 5) ?? "late"), "source-changed");
+      assertBytes(readFileSync(path), bytes);
       assert.deepEqual(readdirSync(root), ["a.zip"]);
     }));
 });

@@ -18,11 +18,14 @@ describe("checksums that earlier releases reported", () => {
     { name: "memory", data: "text" },
     ranged("dated", noise(500, 2), opened, { lastModified: 1_700_000_000_123 }),
   ];
-  for (const file of readdirSync("tests/fixtures").filter((name) => name.endsWith("-checksums.json"))) {
+  for (const file of readdirSync("tests/fixtures").filter((name) => name.includes("-checksum"))) {
     it(`${file} gives the directory with no source opened`, async () => {
-      const checksums = JSON.parse(readFileSync(join("tests/fixtures", file), "utf8"));
+      const text = readFileSync(join("tests/fixtures", file), "utf8");
+      const options = file.endsWith(".json")
+        ? { checksums: JSON.parse(text) }
+        : { checksumStore: { load: () => text, save: assert.fail } };
       const opened = [];
-      const end = await collect(plan(entries(opened), { checksums }).slice(-204).stream());
+      const end = await collect(plan(entries(opened), options).slice(-204).stream());
       assertBytes(end, (await collect(plan(entries()).stream())).slice(-204));
       assert.deepEqual(opened, []);
     });

@@ -285,8 +285,8 @@ describe("entryResponse of a seekable entry", () => {
     assert.deepEqual(shown(await serve(await archiveOf("seekable"), GZIP)), [200, "bytes", null]);
     assert.deepEqual(shown(await serve(await archiveOf("seekable"), GZIP, true)), [200, null, "gzip"]);
     assert.deepEqual(shown(await serve(await archiveOf("deflated"), { Range: "bytes=1-2" })), [
-      200,
-      null,
+      206,
+      "bytes",
       null,
     ]);
   });
@@ -299,5 +299,40 @@ describe("entryResponse of a seekable entry", () => {
       gap: localRecord({ name: "", extra: new Uint8Array(200) }),
     }]);
     assertBytes(await collect((await serve(bytes, { Range: "bytes=-9" })).body), prose(9000).subarray(-9));
+  });
+});
+
+// On workerd a request may not wait for another.
+const mayWait = { skip: globalThis.navigator?.userAgent === "Cloudflare-Workers" };
+
+describe("slices of one deflated entry at once", mayWait, () => {
+  const EIGHTH = DATA.length / 8;
+  const eight = (toRange) => Array.from({ length: 8 }, (_, i) => toRange(i));
+  const JOBS = {
+    "near its end": eight((i) => [5_900_000 + i * 1000, 5_900_500 + i * 1000]),
+    "spread over it": eight((i) => [(i + 1) * EIGHTH - 1000, (i + 1) * EIGHTH]),
+    "from the last to the first": eight((i) => [(8 - i) * EIGHTH - 1000, (8 - i) * EIGHTH]),
+    "that cover it": eight((i) => [i * EIGHTH, (i + 1) * EIGHTH]),
+  };
+  for (const [where, ranges] of Object.entries(JOBS)) {
+    it(`share the pass: ${where}`, async () => {
+      const log = {};
+      const bytes = await archiveOf("deflated");
+      const entry = (await open(loggedSource(bytes, log))).get("a");
+      const parts = await Promise.all(ranges.map((range) => entry.slice(...range).bytes()));
+      parts.forEach((part, i) => assertBytes(part, DATA.subarray(...ranges[i])));
+      assert.ok(log.bytes < 2.2 * bytes.length, `${log.bytes / bytes.length} times the archive`);
+    });
+  }
+
+  it("wait neither for a stream that is not read, nor for one that is cancelled", async () => {
+    const entry = (await open(loggedSource(await archiveOf("deflated")))).get("a");
+    const [unread, cancelled] = [1_000_000, 4_000_000].map((at) => entry.slice(at).stream().getReader());
+    const reads = [unread.read(), cancelled.read()];
+    const last = entry.slice(-9).bytes();
+    await reads[0];
+    await cancelled.cancel();
+    assertBytes(await last, DATA.subarray(-9));
+    await unread.cancel();
   });
 });

@@ -260,13 +260,14 @@ describe("plan: sources", () => {
 
   it("pulls no faster than it is read, and passes a cancel on", async () => {
     const opened = [];
-    const reader = plan([ranged("a", noise(2_000_000), opened), ranged("b", B, opened)]).stream().getReader();
+    const reader = plan([ranged("a", noise(2_000_000), opened), ranged("b", noise(2_000_000), opened)])
+      .stream().getReader();
     await reader.read();
     await untilStill(() => opened[0].pulled);
-    assert.ok(opened[0].pulled < 200_000, `${opened[0].pulled} bytes pulled`);
+    for (const { pulled } of opened) assert.ok(pulled < 200_000, `${pulled} bytes pulled`);
     await reader.cancel();
     await tick();
-    assert.deepEqual(opened.map(({ cancelled }) => cancelled), [true]);
+    assert.deepEqual(opened.map(({ cancelled }) => cancelled), [true, true]);
   });
 
   it("aborts while a source stalls, is read for its CRC, or is being opened", async () => {
