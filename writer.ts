@@ -44,10 +44,11 @@ export type * from "./writing/plan/types.ts";
 export {
   r2Entries,
   type R2EntriesOptions,
+  type R2Entry,
   type R2ListBucketLike,
   type R2ListedObject,
 } from "./writing/plan/r2_entries.ts";
 export { crc32 } from "./writing/crc32.ts";
-export type { FileSource } from "./sources/source.ts";
+export type { FileSource, Source } from "./sources/source.ts";
 export type { Engine } from "./codecs/engine.ts";
 export { ZipError, type ZipErrorCode, type ZipErrorDetails } from "./format/zip_error.ts";

@@ -1,5 +1,5 @@
-// The content of an entry to write. Beside all that `contentOf` knows, it can be a function, a promise, rows, the
-// entry's own `stream`, or the data of an entry from a reader.
+// The content of an entry to write. Beside all that `contentOf` knows, it can be a function, a promise, rows, a
+// remote source, the entry's own `stream`, or the data of an entry from a reader.
 import {
   asBytes,
   ByteBuilder,
@@ -20,6 +20,7 @@ import {
 } from "../format/origin.ts";
 import { sourceError, writeError } from "../format/zip_error.ts";
 import { type Body, type Content, contentOf, isBlob, openStream, singleUse } from "../sources/content.ts";
+import type { Source } from "../sources/source.ts";
 import { copyChunks } from "../streams/pull_stream.ts";
 import { isAsyncSequence, markAsTaken, type Sequence, SequenceReader } from "../streams/sequence.ts";
 import {
@@ -62,10 +63,23 @@ export const findContent: FindContent = (entry, data, options) => {
 };
 
 function givenContent(value: unknown, entry: NamedEntry): Content | undefined {
-  const content = contentOf(value, entry);
+  const content = contentOf(value, entry) ?? sourceContent(value);
   // A collection with keys, such as a Map or a FormData, has no rows, but would pass for none while it is empty.
   if (content || !isSequence(value) || "get" in value) return content;
   return singleUse({}, () => value);
+}
+
+/** What `httpSource` and `r2Source` give, which retry and resume by themselves. */
+function sourceContent(value: unknown): Content | undefined {
+  const source = Object(value) as Source;
+  if (typeof source.read !== "function") return;
+  const inputs = new Set<Input>();
+  collectInputs(inputs, source);
+  const [input] = inputs;
+  const { size } = source;
+  if (source.sequential) return singleUse({ input }, () => source.sequential!());
+  if (!source.stream || !Number.isSafeInteger(size)) return;
+  return singleUse({ size, input }, () => size ? source.stream!(0, size) : []);
 }
 
 function ownContent(entry: NamedEntry, options: WriteOptions): Content | undefined {

@@ -2,7 +2,7 @@ import type { Segment } from "../codecs/deflate/segment.ts";
 import type { Engine } from "../codecs/engine.ts";
 import type { ExtraField } from "../format/fields.ts";
 import type { ZipError } from "../format/zip_error.ts";
-import type { FileSource } from "../sources/source.ts";
+import type { Source } from "../sources/source.ts";
 
 export type { ExtraField, Segment };
 
@@ -14,7 +14,7 @@ export type Encryption = "aes-128" | "aes-192" | "aes-256" | "zipcrypto";
 
 /**
  * The content of an entry. Strings are written as UTF-8. Anything with a `body` stream will do, such as a
- * `Request` or an R2 object.
+ * `Request` or an R2 object. A `Source` must be a `fileSource`, or have `stream`.
  */
 export type EntryData =
   | string
@@ -26,7 +26,7 @@ export type EntryData =
   | ReadableStream<string>
   | AsyncIterable<ArrayBufferView | ArrayBuffer | string>
   | Iterable<ArrayBufferView | ArrayBuffer | string>
-  | FileSource
+  | Source
   | { readonly body: ReadableStream<Uint8Array> | AsyncIterable<Uint8Array | string> | null };
 
 /**

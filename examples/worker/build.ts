@@ -1,9 +1,12 @@
 // Builds a large ZIP in the bucket, in steps that each fit into one invocation. A step is a message, which Queues
 // retries. It can go on where another stopped, since the same listing gives the same bytes everywhere.
-import { type Listing, planFolder } from "./folder.js";
+import type { R2Entry } from "@zipgo/zip";
+import { planFolder } from "./folder.js";
 
 interface Job {
-  files: Listing;
+  folder: string;
+  /** As JSON keeps them, which is without their `stream`. */
+  files: R2Entry[];
   uploadId: string;
   parts: R2UploadedPart[];
 }
@@ -16,10 +19,15 @@ const MAX_PARTS = 100;
 /** Fewer than `max_retries` in wrangler.json, so that an invocation with nothing else to do can give up. */
 const ATTEMPTS = 3;
 
-export async function startBuild(bucket: R2Bucket, queue: Queue<string>, files: Listing): Promise<string> {
+export async function startBuild(
+  bucket: R2Bucket,
+  queue: Queue<string>,
+  folder: string,
+  files: R2Entry[],
+) {
   const id = crypto.randomUUID();
   const { uploadId } = await bucket.createMultipartUpload(`built/${id}.zip`);
-  await bucket.put(`jobs/${id}`, JSON.stringify({ files, uploadId, parts: [] }));
+  await bucket.put(`jobs/${id}`, JSON.stringify({ folder, files, uploadId, parts: [] }));
   await queue.send(id);
   return id;
 }
@@ -47,17 +55,22 @@ export async function buildStep(
 async function uploadSomeParts(
   bucket: R2Bucket,
   upload: R2MultipartUpload,
-  { files, parts }: Job,
+  { folder, files, parts }: Job,
   begunKey: string,
 ) {
   const saves: Promise<void>[] = [];
   let opened = 0;
-  const zip = await planFolder(bucket, files, {
-    waitUntil: (save) => saves.push(save),
-    onOpen() {
-      opened++;
-    },
-  });
+  const entries = files.map(({ etag, ...file }): R2Entry =>
+    !etag ? file : {
+      ...file,
+      etag,
+      stream(range) {
+        opened++;
+        return bucket.get(file.key, { range, onlyIf: { etagMatches: etag } });
+      },
+    }
+  );
+  const zip = planFolder(bucket, folder, entries, (save) => saves.push(save));
   const partSize = Math.max(MIN_PART_SIZE, Math.ceil(zip.size / 10_000));
   const begun = await bucket.get(begunKey);
   const chunks: (Blob | Uint8Array)[] = [];

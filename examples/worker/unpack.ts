@@ -1,11 +1,11 @@
 // Unpacks an upload that is not trusted, as it arrives.
-import { r2Sink, read, safePath, ZipError } from "@zipgo/zip";
+import { r2Sink, type StreamedEntry, unpack, ZipError } from "@zipgo/zip";
 
 const MiB = 1024 * 1024;
 const MAX_KEY_BYTES = 1024;
 /** These keep within a Worker's 128 MB of memory and 1,000 calls to R2. */
 const limits = {
-  maxInputSize: 1024 * MiB,
+  maxInputSize: 100e6, // The most that Cloudflare lets through on its Free and Pro plans.
   maxEntries: 300,
   maxTotalSize: 1024 * MiB,
   maxDirectorySize: MiB,
@@ -14,28 +14,25 @@ const limits = {
 };
 
 /** The folder is a new one, so nothing is overwritten, and a failure can delete all that it wrote. */
-export async function unpack(bucket: R2Bucket, upload: Request) {
+export async function unpackUpload(bucket: R2Bucket, upload: Request) {
   const folder = crypto.randomUUID();
-  const keyOf = (name: string) => `files/${folder}/${name}`;
-  const names: string[] = [];
-  try {
-    for await (const entry of read(upload, { limits })) {
-      if (entry.directory) continue;
-      const name = safePath(entry.name);
-      const isTooLong = new Blob([keyOf(name)]).size > MAX_KEY_BYTES;
-      if (!name || names.includes(name) || isTooLong) {
-        const reason = "its name is empty, repeated or too long";
-        throw new ZipError("unsafe-path", `Cannot unpack ${JSON.stringify(entry.name)}: ${reason}`);
-      }
-      names.push(name);
-      const customMetadata = { crc32: `${entry.crc32 ?? ""}` };
-      await entry.stream().pipeTo(
-        r2Sink(bucket, keyOf(name), { contentType: entry.type || undefined, customMetadata }),
-      );
+  const keys: string[] = [];
+  function openSink(path: string, { type, crc32 }: StreamedEntry) {
+    const key = `files/${folder}/${path}`;
+    if (new Blob([key]).size > MAX_KEY_BYTES) {
+      throw new ZipError("unsafe-path", `Cannot unpack ${JSON.stringify(path)}: its name is too long`);
     }
-    return { folder, names };
+    keys.push(key);
+    return r2Sink(bucket, key, {
+      contentType: type || undefined,
+      customMetadata: { crc32: `${crc32 ?? ""}` },
+    });
+  }
+  try {
+    const files = await unpack(upload, openSink, { limits });
+    return { folder, names: files.flatMap(({ path }) => path ?? []) };
   } catch (error) {
-    if (names.length) await bucket.delete(names.map(keyOf));
+    if (keys.length) await bucket.delete(keys);
     throw error;
   }
 }

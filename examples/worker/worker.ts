@@ -9,7 +9,7 @@ import { ZipError, zipResponse } from "@zipgo/zip";
 import { buildStatus, buildStep, startBuild } from "./build.js";
 import { listFolder, planFolder } from "./folder.js";
 import { servePage } from "./site.js";
-import { unpack } from "./unpack.js";
+import { unpackUpload } from "./unpack.js";
 
 interface Env {
   BUCKET: R2Bucket;
@@ -30,7 +30,7 @@ async function route(request: Request, { BUCKET, PARTS, TOKEN }: Env, ctx: Execu
   if (endpoint === "GET site") return await servePage(BUCKET, path, request);
   if (endpoint === "GET build") return await buildStatus(BUCKET, path);
   if (endpoint === "POST unpack") {
-    const unpacking = unpack(BUCKET, request);
+    const unpacking = unpackUpload(BUCKET, request);
     // This lets a failed upload delete its objects even if the client has gone.
     ctx.waitUntil(unpacking.catch(() => {}));
     return Response.json(await unpacking, { status: 201 });
@@ -38,12 +38,12 @@ async function route(request: Request, { BUCKET, PARTS, TOKEN }: Env, ctx: Execu
   if (endpoint !== "GET zip" && endpoint !== "POST build") return textResponse(404, "Not found");
 
   const folder = path.replace(/\/$/, "");
-  const files = await listFolder(BUCKET, folder);
-  if (!files.length) return textResponse(404, "No such folder");
+  const entries = await listFolder(BUCKET, folder);
+  if (!entries.length) return textResponse(404, "No such folder");
   if (endpoint === "POST build") {
-    return Response.json({ id: await startBuild(BUCKET, PARTS, files) }, { status: 202 });
+    return Response.json({ id: await startBuild(BUCKET, PARTS, folder, entries) }, { status: 202 });
   }
-  const zip = await planFolder(BUCKET, files, ctx);
+  const zip = planFolder(BUCKET, folder, entries, (saving) => ctx.waitUntil(saving));
   return zipResponse(zip, { request, filename: `${folder.split("/").pop()}.zip` });
 }
 

@@ -92,13 +92,22 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
       });
     }
 
-    it("gets only what a range holds, one object at a time", async () => {
+    it("gets only what a range holds", async () => {
       await setRules({ watchBodies: true });
       const { body } = await curl(at("/zip/summed"), "-r", "7000000-");
-      const [{ gets, most }] = await json("/log");
+      const [{ gets }] = await json("/log");
       assert.deepEqual(gets.map(([name]) => name), ["c.bin", "empty"]);
       assertBytes(body.subarray(0, 1000), FILES["c.bin"].subarray(gets[0][1], gets[0][1] + 1000));
-      assert.equal(most, 1);
+    });
+
+    it("gets five objects at once, which leaves one of six connections for the checksums", async () => {
+      for (let i = 0; i < 200; i++) await bucket.put(`files/wide/${i}`, `${i}`);
+      await setRules({ watchBodies: true });
+      assert.equal(Object.keys(await contents((await curl(at("/zip/wide"))).body)).length, 200);
+      await checksumsSaved();
+      const [{ gets, most }] = await json("/log");
+      assert.equal(gets.length, 200);
+      assert.ok(most === 5 || most === 6, `${most} at once`);
     });
 
     it("answers HEAD and conditions from the listing, and notices a new version", async () => {
@@ -127,12 +136,12 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
       }
     });
 
-    it("cancels the object being read when the client disconnects", async () => {
-      for (let i = 0; i < 4; i++) await bucket.put(`files/long/${i}`, FILES["a.bin"]);
+    it("cancels the open objects when the client disconnects", async () => {
+      for (let i = 0; i < 9; i++) await bucket.put(`files/long/${i}`, FILES["a.bin"]);
       await setRules({ watchBodies: true });
       await cutAfter(at("/zip/long"), 100_000);
       await until(async () => (await json("/log"))[0].open === 0);
-      assert.ok((await json("/log"))[0].gets.length < 4);
+      assert.ok((await json("/log"))[0].gets.length < 9);
     });
 
     it("outlives an internal error of R2", async () => {
@@ -168,8 +177,8 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
       await bucket.put("files/odd/p.html", "packed", { httpMetadata: { contentEncoding: "gzip" } });
       assert.deepEqual(await contents((await curl(at("/zip/odd"))).body), {
         "x/_/y": "x/../y",
-        "a/_/b": "a//b",
-        "a/_/b (2)": "a/_/b",
+        "a/_/b": "a/_/b",
+        "a/_/b (2)": "a//b",
         "dir/_": "dir/",
         "C_x": "C:x",
         "_": "..",
@@ -216,10 +225,11 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
             FILES,
           );
           const [{ parts, most }] = await json("/log");
-          assert.deepEqual([parts.sort(), most], [[1, 2], 1]);
+          assert.deepEqual(parts.sort(), [1, 2]);
+          assert.ok(most <= 6, `${most} calls at once`);
           const { customMetadata, httpMetadata } = await bucket.head(`files/${folder}/b/é.txt`);
           assert.deepEqual([customMetadata.crc32, httpMetadata.contentType], [
-            piped ? "" : `${crc32(FILES["b/é.txt"])}`,
+            `${crc32(FILES["b/é.txt"])}`,
             "text/plain",
           ]);
           await cutAndResume(at(`/zip/${folder}`), 1000);
@@ -257,7 +267,7 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
         async () => renamed(await withGood({ name: "XX/site.zip", data: "" }), "XX/", "../"),
       ],
       "a repeated name": [
-        /repeated/,
+        /has taken its path/,
         async () => renamed(await withGood({ name: "Xgood", data: "" }), "Xgood", "/good"),
       ],
       "a long name": [/too long/, () => withGood({ name: "é".repeat(600), data: "" })],
@@ -358,6 +368,10 @@ describe("the Worker example", needs("curl", "unzip", "zip"), () => {
       assert.ok(sum(steps, "calls") < MANY + 30, `${sum(steps, "calls")} calls`);
       const found = await contents(await stored(key));
       for (let i = 0; i < MANY; i++) assert.equal(found[i], `${i}`.repeat(100));
+    });
+
+    it("keeps odd keys and folders", async () => {
+      assertBytes(await stored((await build("odd")).key), (await curl(at("/zip/odd"))).body);
     });
 
     it("tries a step again when R2 fails", async () => {

@@ -39,6 +39,12 @@ export interface R2ListBucketLike {
   ): Promise<OpenedData>;
 }
 
+/** An object of a bucket, as an entry. */
+export interface R2Entry extends PlannedEntry {
+  /** The object's whole key. */
+  key: string;
+}
+
 /** Options of {@linkcode r2Entries}. */
 export interface R2EntriesOptions {
   /**
@@ -82,7 +88,7 @@ const ENDINGS: Record<string, unknown> = { gzip: ".gz", br: ".br", zstd: ".zst" 
 export async function r2Entries(
   bucket: R2ListBucketLike,
   options: R2EntriesOptions = {},
-): Promise<PlannedEntry[]> {
+): Promise<R2Entry[]> {
   if (typeof bucket?.list !== "function") throw usageError(LIST, "expected a bucket binding");
   const { prefix = "" } = checkOptions(LIST, options, { prefix: PREFIX });
   const folder = prefix.slice(0, prefix.lastIndexOf("/") + 1);
@@ -90,9 +96,10 @@ export async function r2Entries(
   const objects = (await listAll(bucket, prefix)).filter(({ key, size }) => size || key !== folder);
   const names = chooseNames(objects, folder);
   const crcs = readCrcs(objects);
-  return objects.map(({ key, size, etag, uploaded: lastModified }, i): PlannedEntry => {
-    if (names[i].endsWith("/")) return { name: names[i], lastModified };
+  return objects.map(({ key, size, etag, uploaded: lastModified }, i): R2Entry => {
+    if (names[i].endsWith("/")) return { key, name: names[i], lastModified };
     return {
+      key,
       name: names[i],
       size,
       etag,

@@ -8,7 +8,7 @@
 import { EMPTY, hex32 } from "../../format/bytes.ts";
 import { quote, reasonOf, safeCause, withoutSecrets, ZipError } from "../../format/zip_error.ts";
 import { discard } from "../../streams/sequence.ts";
-import { noop, Stop } from "../../streams/stop.ts";
+import { noop } from "../../streams/stop.ts";
 import { DEFAULT_RETRIES, retryable, succeedsWithin, withRetries } from "../../streams/waiting.ts";
 import {
   hashToHex,
@@ -24,6 +24,8 @@ const FORMAT = /^1\.(\d{1,16})\.(\d{1,16})\.(\d{1,16})\.([0-9a-f]{8})\.[0-9a-f]{
 
 /** R2 takes one write a second for each key. */
 const SAVE_INTERVAL_MS = 1000;
+/** So many values are saved without that wait, since a Worker that has used up its calls can save no more. */
+const FIRST_BATCH_SIZE = 256;
 
 /** A plan's `checksums`, `onChecksum` and `checksumStore`. */
 export class SavedChecksums {
@@ -94,7 +96,10 @@ export class ChecksumReporter {
   #unsaved = new Set<string>();
   #isSaving = false;
   #hasWarned = false;
-  #end = new Stop();
+  #hasEnded = false;
+  /** It doubles, since each save writes all values. */
+  #batchSize = FIRST_BATCH_SIZE;
+  #endWait: () => void = noop;
 
   constructor(saved: SavedChecksums) {
     this.#saved = saved;
@@ -125,11 +130,13 @@ export class ChecksumReporter {
 
   /** For when the stream has ended, however it has. What is unsaved then waits no longer. */
   end(): void {
-    this.#end.fire();
+    this.#hasEnded = true;
+    this.#endWait();
   }
 
   #saveSoon(value: string): void {
     this.#unsaved.add(value);
+    if (this.#unsaved.size >= this.#batchSize) this.#endWait();
     if (this.#isSaving) return;
     this.#isSaving = true;
     const saving = this.#saveAll().catch(noop);
@@ -137,16 +144,25 @@ export class ChecksumReporter {
   }
 
   async #saveAll(): Promise<void> {
-    const ending = new Promise((resolve) => this.#end.onFire(resolve));
     try {
       while (this.#unsaved.size) {
-        await succeedsWithin(ending, SAVE_INTERVAL_MS);
+        await this.#waitForMore();
         await withRetries(() => this.#save(), DEFAULT_RETRIES);
       }
     } catch (error) {
       this.#warn((error as Error).cause);
     }
     this.#isSaving = false;
+  }
+
+  async #waitForMore(): Promise<void> {
+    if (!this.#hasEnded && this.#unsaved.size < this.#batchSize) {
+      const due = new Promise<void>((resolve) => {
+        this.#endWait = resolve;
+      });
+      await succeedsWithin(due, SAVE_INTERVAL_MS);
+    }
+    if (this.#unsaved.size >= this.#batchSize) this.#batchSize *= 2;
   }
 
   /** The store is read each time, since other downloads of the same archive add to it too. */

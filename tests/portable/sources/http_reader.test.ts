@@ -6,7 +6,8 @@ import { open, read } from "../../../reader.ts";
 import { httpSource } from "../../../sources/http_source.ts";
 import { write } from "../../../writer.ts";
 import { all, assertBytes, collect, join, noise, tick } from "../../support/data.ts";
-import { honest, mockServer } from "../../support/http_mock.ts";
+import { honest, mockServer, refusal } from "../../support/http_mock.ts";
+import { withoutWaits } from "../../support/planned.ts";
 
 const URL_ = "https://files.test/a.zip";
 const zipOf = (bodies) =>
@@ -148,5 +149,34 @@ describe("an archive over HTTP", () => {
   it("tells an empty file from an empty archive", async () => {
     await assert.rejects(open(serve(new Uint8Array(0)).source), { code: "not-a-zip" });
     assert.deepEqual(await all(read(serve(await zipOf([])).source)), []);
+  });
+});
+
+describe("a remote file as the content of an entry", () => {
+  async function writeFrom(respond) {
+    const server = mockServer(respond);
+    const data = () => httpSource(URL_, { fetch: server.fetch });
+    const { entries } = await open(await write([{ name: "a", data }]).bytes());
+    assert.equal(server.open, 0);
+    return entries[0].bytes();
+  }
+
+  for (const size of [0, 9, 300_000]) {
+    const bytes = noise(size);
+    it(`is whole, with ${size} bytes, although requests fail and are cut`, () =>
+      withoutWaits(async () => {
+        const respond = ({ range, index }) =>
+          index % 2 ? { ...honest(bytes, range), drop: index === 3 ? 1000 : undefined } : refusal(503);
+        assertBytes(await writeFrom(respond), bytes);
+      }));
+
+    it(`is whole, with ${size} bytes, from a server without ranges`, async () => {
+      assertBytes(await writeFrom(() => honest(bytes)), bytes);
+    });
+  }
+
+  it("fails if it is replaced meanwhile", async () => {
+    const respond = ({ range, index }) => honest(noise(300_000), range, { etag: `"v${index}"` });
+    await assert.rejects(writeFrom(respond), { code: "source-changed" });
   });
 });

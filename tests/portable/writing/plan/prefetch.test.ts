@@ -124,6 +124,28 @@ describe("plan: checksumStore", () => {
     assert.equal(await countSavedBy([101]), 1);
   });
 
+  it("saves before a Worker has used up its calls, however soon that is", async () => {
+    const checksumStore = memoryStore();
+    let calls = 0;
+    const counted = (call) => (...args) => {
+      calls++;
+      if (calls > 1000) throw new Error("Too many API requests by single worker invocation.");
+      return call(...args);
+    };
+    const entries = Array.from(
+      { length: 1200 },
+      (_, i) => ({ name: `${i}`, size: 1, etag: "v1", data: counted(() => "x") }),
+    );
+    const limited = {
+      ...checksumStore,
+      load: counted(checksumStore.load),
+      save: counted(checksumStore.save),
+    };
+    await refuses(collect(plan(entries, { checksumStore: limited, retries: 0 }).stream()), "source");
+    assert.ok(checksumStore.text?.split("\n").length > 750);
+    await withoutWaits(() => Promise.all(checksumStore.saves));
+  });
+
   it("is left alone if every entry has its CRC", async () => {
     const checksumStore = memoryStore();
     await collect(
