@@ -1,10 +1,10 @@
-// examples/deno_deploy under `deno run`, with nginx as its origin and curl as its client.
+// On the Deno that Deno Deploy names: the serving tests, and examples/deno_deploy with nginx as its origin.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { globSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import process from "node:process";
 import { after, before, describe, it } from "node:test";
 import { gzipSync } from "node:zlib";
@@ -13,7 +13,40 @@ import { curl, cutAndResume } from "../support/curl.ts";
 import { assertBytes, encode, noise, prose } from "../support/data.ts";
 import { startNginx } from "../support/nginx.ts";
 import { binaries } from "../support/runtimes.ts";
-import { needs } from "../support/tools.ts";
+import { bundle } from "../support/runtimes_bundle.ts";
+import { needs, run } from "../support/tools.ts";
+
+const VERSION = "2.5.0";
+// Outside the repository, so that this Deno touches neither the lock file nor node_modules.
+const deployDeno = () =>
+  String(run("npx", ["-y", `deno@${VERSION}`, "eval", "console.log(Deno.execPath())"], {
+    cwd: tmpdir(),
+    timeout: 240_000,
+  })).trim();
+
+// Its own node:test runs a suite's tests all at once, so they get the runner that workerd gets.
+describe(`the serving tests on Deno ${VERSION}`, needs("npx", "curl", "unzip", "7z"), () => {
+  let deno;
+  before(() => {
+    deno = deployDeno();
+  });
+
+  for (const file of globSync("tests/{portable,system}/serving/*.test.ts")) {
+    it(file, async () => {
+      const contents = `
+        import { runFile } from "node:test";
+        import { binaries } from "./tests/support/runtimes.ts";
+        binaries.deno = ${JSON.stringify(binaries.deno)};
+        const outcome = await runFile("${file}", () => import("./${file}"), 60_000);
+        console.log(JSON.stringify({ version: Deno.version.deno, ...outcome }));`;
+      const alias = { "node:test": resolve("tools/suite/web_test.js") };
+      const input = await bundle({ contents }, { alias, external: ["node:*"], keepNames: true });
+      const output = run(deno, ["run", "-A", "--no-config", "--no-npm", "-"], { input, timeout: 240_000 });
+      const { version, passed, failed, log } = JSON.parse(output);
+      assert.deepEqual([version, failed, passed > 0], [VERSION, 0, true], log);
+    });
+  }
+});
 
 const FILES = { "a.bin": noise(2_000_000), "d/é #?%.txt": prose(100_000), "empty": noise(0) };
 const LOCATIONS = `gzip on; gzip_types *;
@@ -22,7 +55,7 @@ const LOCATIONS = `gzip on; gzip_types *;
   location = /public/stored.txt { gzip off; add_header Content-Encoding gzip; }
   location = /public/whole { max_ranges 0; }`;
 
-describe("the Deno Deploy example", needs("nginx", "curl", "unzip"), () => {
+describe("the Deno Deploy example", needs("npx", "nginx", "curl", "unzip"), () => {
   let folder, nginx, child, closed, base, said = "";
   const urlOf = (...names) => `${base}?${new URLSearchParams(names.map((name) => ["file", name]))}`;
 
@@ -47,7 +80,9 @@ describe("the Deno Deploy example", needs("nginx", "curl", "unzip"), () => {
       NO_COLOR: "1",
       NO_PROXY: "127.0.0.1",
     };
-    child = spawn(binaries.deno, ["run", ...flags, "examples/deno_deploy/main.ts"], { env });
+    const main = join(folder, "main.js");
+    writeFileSync(main, await bundle("examples/deno_deploy/main.ts"));
+    child = spawn(deployDeno(), ["run", "--no-config", ...flags, main], { env, cwd: folder });
     closed = once(child, "close");
     base = await new Promise((resolve, reject) => {
       child.stderr.on("data", (chunk) => {

@@ -1,7 +1,16 @@
 // `download`, and the manual's recipes for a page, as real downloads in real browsers.
 // Each function that is given to `tab.evaluate` runs in support/browsers/download_page.js.
 import assert from "node:assert/strict";
-import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { join, resolve } from "node:path";
 import { after, afterEach, before, beforeEach, describe, it } from "node:test";
 import { download } from "../../browser.ts";
@@ -39,7 +48,7 @@ before(async () => {
 after(() => server?.close());
 
 const WINDOWS = [
-  ["Chromium", "chromium", {}, [withStorage, withDialog, withFolderInput]],
+  ["Chromium", "chromium", {}, [withStorage, withDialog, withFolderInput, withFolderPicker]],
   ["Firefox", "firefox", {}, [withStorage]],
   ["a private window of Firefox", "firefox", { isPrivate: true }, [withoutStorage]],
   ["WebKit", "webkit", {}, [withoutStorage]],
@@ -516,6 +525,47 @@ function withFolderInput() {
     run("diff", ["-r", folder, join(out, "trip")]);
     assert.equal(statSync(join(out, "trip/día 1/a.txt")).mtimeMs, 1e12);
     assert.equal(await tab.evaluate('document.querySelector("progress").position'), 1);
+  });
+}
+
+/** The page's own storage stands in for the folder that a person would pick. */
+function withFolderPicker() {
+  async function unpackInPage(files) {
+    const cwd = plant(mkdtempSync(join(tab.home, "files-")), files);
+    run("zip", ["-q", "picked.zip", ...Object.keys(files)], { cwd });
+    await visit("unpack_folder");
+    await tab.evaluate("void (globalThis.showDirectoryPicker = () => navigator.storage.getDirectory())");
+    await tab.setFiles("input", [join(cwd, "picked.zip")]);
+    await tab.click("button");
+    const said = await until(() => tab.evaluate('document.querySelector("output").value'));
+    const found = await tab.evaluate(async () => {
+      const found = [];
+      async function visit(folder, prefix) {
+        for await (const [name, item] of folder) {
+          if (item.kind === "file") found.push([prefix + name, await (await item.getFile()).text()]);
+          else await visit(item, `${prefix}${name}/`);
+        }
+      }
+      await visit(await navigator.storage.getDirectory(), "");
+      return Object.fromEntries(found);
+    });
+    return { said, found };
+  }
+
+  it("by the recipe that unpacks into a picked folder", async () => {
+    const files = { "a.txt": "A", "día 1/b.txt": "B".repeat(3e6), "día 1/c/none": "" };
+    const { said, found } = await unpackInPage(files);
+    const [, folder] = /^Unpacked 3 of 3 files into (\S+)$/.exec(said);
+    assert.deepEqual(
+      Object.entries(found).sort(),
+      Object.entries(files).map(([name, text]) => [`${folder}/${name}`, text]),
+    );
+  });
+
+  it("by that recipe, which leaves nothing if one file could replace another", async () => {
+    const { said, found } = await unpackInPage({ "a.txt": "1", "d/b.txt": "2", "A.TXT": "3" });
+    assert.match(said, /"A.TXT".*only in case/);
+    assert.deepEqual(found, {});
   });
 }
 

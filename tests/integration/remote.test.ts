@@ -158,6 +158,16 @@ describe("remote archives", needs("nginx", "zip"), () => {
       });
       after(() => worker?.close());
 
+      it("tells caches to stay out of the way, where its date allows that", async () => {
+        const bytes = new Uint8Array(zip);
+        await withServer(({ range }) => honest(bytes, range), async ({ url, requests }) => {
+          assert.equal((await ask({ job: Object.keys(JOBS)[0], url })).code, undefined);
+          // That is how workerd passes on `cache: "no-store"`.
+          const expected = compatibilityDate >= "2024-11-11" ? "no-cache" : undefined;
+          assert.deepEqual([...new Set(requests.map(({ headers }) => headers["cache-control"]))], [expected]);
+        });
+      });
+
       for (const [job, { entries, requests }] of Object.entries(JOBS)) {
         it(`R2 job: ${job}`, async (t) => {
           const result = await ask({ job, key: "many.zip" });

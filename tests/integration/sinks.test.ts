@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
+import { open } from "../../mod.ts";
 import { bundle, startWorker, TESTED_DATES } from "../support/miniflare.ts";
 import { binaries } from "../support/runtimes.ts";
 import { needsSeaweedfs, startSeaweedfs } from "../support/seaweedfs.ts";
@@ -177,6 +178,36 @@ describe("s3Sink with SeaweedFS", { ...needs("unzip"), ...needsSeaweedfs }, () =
       }
 
       losesNoUpdate((job) => ask("raced é+.zip", job));
+
+      it("has the store copy all that an append leaves as it is", async () => {
+        const key = "appended é+%41.zip";
+        const { moved, copies } = await ask(key, { appendSize: 22e6 });
+        assert.ok(moved < 200_000, `${moved} bytes`);
+        assert.equal(copies, 4);
+        await assertUnzips(await get(key));
+        assert.deepEqual((await open(get(key))).entries.map(({ name }) => name), ["large.bin", "new"]);
+      });
+
+      it("writes to a bucket with Object Lock, and the store checks each digest", async () => {
+        const bucketUrl = `${server.bucketUrl}-locked`;
+        await server.aws.fetch(bucketUrl, {
+          method: "PUT",
+          headers: { "x-amz-bucket-object-lock-enabled": "true" },
+        });
+        const until = new Date(Date.now() + 3_600_000).toISOString();
+        const headers = {
+          "x-amz-object-lock-mode": "GOVERNANCE",
+          "x-amz-object-lock-retain-until-date": until,
+        };
+        for (const producer of ["small", "write"]) {
+          const url = `${bucketUrl}/${producer}`;
+          const { error } = await ask("", { url, producer, options: { headers }, needsDigest: true });
+          assert.equal(error, undefined);
+          const object = await server.aws.fetch(url);
+          assert.equal(object.headers.get("x-amz-object-lock-mode"), "GOVERNANCE");
+          await assertUnzips(object);
+        }
+      });
 
       it("tries a part again after a network failure", async () => {
         const result = await ask("again", { producer: "plan", failAt: [3] });

@@ -1,6 +1,7 @@
 // The misbehaving server of http_mock.ts, on a real loopback socket.
 import { once } from "node:events";
 import { createServer } from "node:net";
+import { succeedsWithin } from "../../streams/waiting.ts";
 
 /**
  * Calls `body({ url, requests, sent, open })` while `respond` answers requests as for `mockServer`. HTTP is
@@ -27,7 +28,8 @@ export async function withServer(respond, body) {
     return await body(state);
   } finally {
     for (const socket of sockets) socket.destroy();
-    await once(server.close(), "close");
+    // Deno 2.5 never says that the server has closed, if it has ended a connection itself.
+    await succeedsWithin(once(server.close(), "close"), 1000);
   }
 }
 

@@ -24,3 +24,5 @@ export function recipe(name, swaps = {}) {
 
 /** The HTML that stands before a recipe. */
 export const pageOf = (name) => blocks[indexOf(name) - 1];
+
+export const blocksWith = (pattern) => blocks.filter((code) => pattern.test(code));

@@ -37,11 +37,18 @@ function r2SinkOf({ key }, options, beforeCall, bucket) {
   return r2Sink(watched, key, options);
 }
 
-function s3SinkOf({ url, credentials }, options, beforeCall) {
+/** AWS answers so in a bucket with Object Lock. SeaweedFS only checks a digest that it is given. */
+const NO_DIGEST =
+  "<Error><Code>InvalidRequest</Code><Message>Content-MD5 HTTP header is required</Message></Error>";
+
+function s3SinkOf({ url, credentials, needsDigest }, options, beforeCall) {
   const aws = new AwsClient(credentials);
   async function fetch(url, init) {
-    const action = { PUT: url.includes("?") ? "part" : "put", DELETE: "abort" }[init.method];
+    const action = { PUT: url.includes("?") ? "part" : "put", DELETE: "abort", GET: "peek" }[init.method];
     await beforeCall(action ?? (url.endsWith("?uploads") ? "create" : "complete"));
+    if (needsDigest && init.method === "PUT" && !init.headers["content-md5"]) {
+      return new Response(NO_DIGEST, { status: 400 });
+    }
     return aws.fetch(url, init);
   }
   return s3Sink(url, { ...options, fetch });
@@ -65,12 +72,31 @@ async function raceEdits({ key, url, credentials, raceSize }, bucket) {
   return { outcomes: outcomes.sort(), afterRace, overtaken, atEnd: await names() };
 }
 
+/** Stores an archive of `appendSize` bytes, and then adds to it. Gives the bytes that this moves, and the copies. */
+async function append({ url, credentials, appendSize }) {
+  const aws = new AwsClient(credentials);
+  const seen = { moved: 0, copies: 0 };
+  async function fetch(url, init) {
+    const response = await aws.fetch(url, init);
+    seen.moved += (init.body?.length ?? 0) + Number(response.headers.get("content-length"));
+    if (init.headers["x-amz-copy-source-if-match"] && response.ok) seen.copies++;
+    return response;
+  }
+  await write([largeEntry(appendSize)]).pipeTo(s3Sink(url, { fetch }));
+  seen.moved = 0;
+  await edit(httpSource(url, { fetch }), { put: [{ name: "new", data: "12345" }] }).pipeTo(
+    s3Sink(url, { fetch }),
+  );
+  return seen;
+}
+
 /**
  * Pipes a producer to the `key` of `bucket`, or to an S3 `url`. Calls are counted from 1: those in `failAt` fail
  * with R2's internal error, and the signal aborts during `abortAt`. Gives `{ calls, error }`.
  */
 export async function runJob(job, bucket?) {
   if (job.raceSize) return await raceEdits(job, bucket);
+  if (job.appendSize) return await append(job);
   const { producer, latency = 0, failAt = [], abortAt, httpHeaders } = job;
   const control = new AbortController();
   const calls = [];

@@ -3,9 +3,11 @@ import assert from "node:assert/strict";
 import { cpSync, mkdtempSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { describe, it } from "node:test";
+import { blocksWith } from "../../support/recipes.ts";
 import { binaries } from "../../support/runtimes.ts";
 import { needs } from "../../support/tools.ts";
-import { fromJsr, fromTarball, inFolder } from "./apps.ts";
+import { plant } from "../../support/trees.ts";
+import { fromJsr, fromTarball, inFolder, newFolder } from "./apps.ts";
 import { IMPORT_ALL, subpaths } from "./manifest.ts";
 
 const TSC = resolve("tools/node_modules/typescript/bin/tsc");
@@ -13,6 +15,15 @@ const TSC = resolve("tools/node_modules/typescript/bin/tsc");
 const TSC_5 = resolve("tools/recipes/node_modules/typescript5/bin/tsc");
 const NODE_TYPES = resolve("tools/node_modules/@types/node");
 const WORKERS_TYPES = resolve("tools/node_modules/@cloudflare/workers-types");
+
+/** The settings of a new wrangler project. */
+const AS_WRANGLER = {
+  module: "es2022",
+  moduleResolution: "bundler",
+  isolatedModules: true,
+  lib: ["es2024"],
+  types: [WORKERS_TYPES],
+};
 
 const PROGRAM = `${IMPORT_ALL}
   import { ZipError } from "@zipgo/zip";
@@ -115,13 +126,14 @@ describe("the declarations of JSR's npm package", needs("npm"), () => {
     assertCompiles(fromJsr(), { folder: "tests/system/released/program" }, options);
   });
 
-  it("accept the Worker example, as in a new wrangler project", () => {
-    const modules = { module: "es2022", moduleResolution: "bundler", isolatedModules: true };
-    assertCompiles(fromJsr(), { folder: "examples/worker" }, {
-      ...modules,
-      lib: ["es2024"],
-      types: [WORKERS_TYPES],
-    });
+  it("accept the Worker example", () =>
+    assertCompiles(fromJsr(), { folder: "examples/worker" }, AS_WRANGLER));
+
+  it("accept every Worker recipe of the manual", () => {
+    const recipes = blocksWith(/BUCKET|R2Bucket|ExportedHandler|r2(Sink|Source)\(/);
+    assert.ok(recipes.length >= 8, `${recipes.length} recipes`);
+    const folder = plant(newFolder(), Object.fromEntries(recipes.map((text, i) => [`${i}.ts`, text])));
+    assertCompiles(fromJsr(), { folder }, AS_WRANGLER);
   });
 });
 

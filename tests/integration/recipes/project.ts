@@ -3,11 +3,14 @@ import assert from "node:assert/strict";
 import { mkdtempSync, readdirSync, symlinkSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { start } from "../../support/cli.ts";
+import { curl } from "../../support/curl.ts";
 import { noise } from "../../support/data.ts";
+import { freePorts } from "../../support/ports.ts";
 import { recipe } from "../../support/recipes.ts";
 import { binaries } from "../../support/runtimes.ts";
 import { run } from "../../support/tools.ts";
 import { plant } from "../../support/trees.ts";
+import { until } from "../../support/until.ts";
 import { fromTarball } from "../package/apps.ts";
 
 export const RUNTIMES = {
@@ -44,6 +47,30 @@ export async function runScript(...args) {
   const { status, stdout, stderr } = await startScript(...args).done;
   assert.deepEqual({ status, stderr }, { status: 0, stderr: "" });
   return stdout;
+}
+
+/** Serves a `fetch` handler in the way that is usual on each runtime. */
+export const mainFor = (handler) =>
+  `${handler}
+  const settings = { fetch, hostname: "127.0.0.1", port: +process.env.PORT };
+  if (globalThis.Deno) Deno.serve({ ...settings, onListen() {} }, fetch);
+  else if (globalThis.Bun) Bun.serve(settings);
+  else (await import("@hono/node-server")).serve(settings);`;
+
+/** Calls `body(url)` while a script runs as a server, which must still be running afterwards. */
+export async function withServer(runtime, cwd, script, body, env = {}) {
+  const [port] = await freePorts(1);
+  const url = `http://127.0.0.1:${port}`;
+  const { child, done } = startScript(runtime, cwd, script, { PORT: port, ...env });
+  try {
+    const isUp = ({ status }) => status > 0 || child.exitCode !== null;
+    await until(() => curl(url, "--head"), isUp);
+    await body(url);
+  } finally {
+    child.kill("SIGKILL");
+  }
+  const { signal, stderr } = await done;
+  assert.equal(signal, "SIGKILL", stderr);
 }
 
 export function assertIsPhotos(project, folder) {

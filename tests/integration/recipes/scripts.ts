@@ -1,13 +1,13 @@
 // The recipes that work on files.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { chmodSync, existsSync, renameSync, truncateSync, utimesSync } from "node:fs";
+import { chmodSync, existsSync, renameSync, statSync, truncateSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { fileSink } from "../../../fs.ts";
 import { write } from "../../../mod.ts";
 import { zip } from "../../support/archives.ts";
-import { prose } from "../../support/data.ts";
+import { noise, prose } from "../../support/data.ts";
 import { needs, run } from "../../support/tools.ts";
 import { attributesOf, plant, treeOf } from "../../support/trees.ts";
 import {
@@ -42,6 +42,29 @@ for (const runtime of Object.keys(RUNTIMES)) {
       const cwd = newProjectWithPhotos({ "zip_folder.js": {} });
       await runScript(runtime, cwd, "zip_folder.js");
       assertHoldsPhotos(cwd, "photos.zip");
+    });
+
+    const SMALL_PARTS = { "maxSize: 20e6": "maxSize: 2e6" };
+    const largestZipIn = (cwd) =>
+      Math.max(
+        ...namesIn(cwd).filter((name) => /\.z/.test(name)).map((name) => statSync(join(cwd, name)).size),
+      );
+
+    it("zip a folder in parts", async () => {
+      const photos = Object.fromEntries([1, 2, 3].map((n) => [`photos/${n}.jpg`, noise(900_000, n)]));
+      const cwd = newProject({ "parts.js": SMALL_PARTS }, photos);
+      await runScript(runtime, cwd, "parts.js");
+      assert.ok(largestZipIn(cwd) <= 2e6);
+      for (const n of [1, 2]) run("unzip", ["-q", `photos-${n}.zip`, "-d", "out"], { cwd });
+      assertIsPhotos(cwd, "out");
+    });
+
+    it("zip a folder as a split set", async () => {
+      const cwd = newProject({ "split_set.js": SMALL_PARTS }, { "photos/a.jpg": noise(5e6) });
+      await runScript(runtime, cwd, "split_set.js");
+      assert.ok(largestZipIn(cwd) <= 2e6);
+      run("zip", ["-q", "-s", "0", "photos.zip", "--out", "joined.zip"], { cwd });
+      assertHoldsPhotos(cwd, "joined.zip");
     });
 
     it("zip and open bytes in memory", async () => {

@@ -8,17 +8,17 @@ import { texts, zip } from "../../support/archives.ts";
 import { serveFiles } from "../../support/browser.ts";
 import { curl, cutAfter, cutAndResume } from "../../support/curl.ts";
 import { decode } from "../../support/data.ts";
-import { freePorts } from "../../support/ports.ts";
 import { needs } from "../../support/tools.ts";
 import { eventually, plant } from "../../support/trees.ts";
 import { until } from "../../support/until.ts";
 import {
   assertHoldsPhotos,
   assertIsPhotos,
+  mainFor,
   namesIn,
   newProjectWithPhotos,
   RUNTIMES,
-  startScript,
+  withServer,
 } from "./project.ts";
 
 const ON_LOOPBACK = { "listen(3000)": 'listen(+process.env.PORT, "127.0.0.1")' };
@@ -26,30 +26,6 @@ const AT_ONCE = 6;
 /** What the recipes are changed to allow, in place of 200 MB. */
 const MAX_UPLOAD = 20e6;
 const BOUNDED = { "maxInputSize: 200e6": `maxInputSize: ${MAX_UPLOAD}` };
-
-/** Serves a `fetch` handler in the way that is usual on each runtime. */
-const mainFor = (handler) =>
-  `${handler}
-  const settings = { fetch, hostname: "127.0.0.1", port: +process.env.PORT };
-  if (globalThis.Deno) Deno.serve({ ...settings, onListen() {} }, fetch);
-  else if (globalThis.Bun) Bun.serve(settings);
-  else (await import("@hono/node-server")).serve(settings);`;
-
-/** Calls `body(url)` while a script runs as a server, which must still be running afterwards. */
-async function withServer(runtime, cwd, script, body) {
-  const [port] = await freePorts(1);
-  const url = `http://127.0.0.1:${port}`;
-  const { child, done } = startScript(runtime, cwd, script, { PORT: port });
-  try {
-    const isUp = ({ status }) => status > 0 || child.exitCode !== null;
-    await until(() => curl(url, "--head"), isUp);
-    await body(url);
-  } finally {
-    child.kill("SIGKILL");
-  }
-  const { signal, stderr } = await done;
-  assert.equal(signal, "SIGKILL", stderr);
-}
 
 const atOnce = (job) => Promise.all(Array.from({ length: AT_ONCE }, (_, i) => job(i)));
 const post = (url, cwd, file) => curl(url, "--data-binary", `@${join(cwd, file)}`);

@@ -8,7 +8,7 @@ export async function recipeSite() {
     "/service_worker.js": await bundle({ contents: recipe("service_worker.js") }, { format: "iife" }),
     "/save_zip.js": recipe("save_zip.js"),
   };
-  for (const name of ["save_files", "save_folder", "list_files"]) {
+  for (const name of ["save_files", "save_folder", "list_files", "unpack_folder"]) {
     files[`/${name}`] = `<!doctype html>${pageOf(`${name}.js`)}`;
     files[`/${name}.js`] = await bundle({ contents: recipe(`${name}.js`) });
   }
