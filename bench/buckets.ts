@@ -196,7 +196,7 @@ async function measureAppend() {
     return response;
   }
   const block = noise(64 * MiB);
-  const entries = Array.from({ length: 8 }, (_, i) => ({ name: `${i}`, data: () => chunked(block, MiB) }));
+  const entries = Array.from({ length: 8 }, (_, i) => ({ name: `${i}`, data: () => chunked(block, [MiB]) }));
   const rows = [];
   try {
     for (

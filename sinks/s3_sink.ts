@@ -142,6 +142,19 @@ async function confirmVersion(
   return etag;
 }
 
+/** R2 has no conditions on a copy. SeaweedFS fails them for some objects whose ETag is the right one. */
+async function cannotPinCopy(
+  connection: S3Connection,
+  input: StoredInput,
+  error: unknown,
+  stop: Stop,
+): Promise<boolean> {
+  const { status } = (error as StoreFault).details ?? {};
+  if (status !== 412) return status === 501;
+  const { headers } = await peek(connection, stop);
+  return headers?.get("etag") === etagOf(input);
+}
+
 /** Some stores ignore If-None-Match too. */
 async function confirmAbsent(connection: S3Connection, stop: Stop | undefined): Promise<void> {
   const { status } = await peek(connection, stop);
@@ -213,11 +226,11 @@ function s3Upload(connection: S3Connection, uploadQuery: string, copySource: str
       const pinned = { ...source, "x-amz-copy-source-if-match": etagOf(input) };
       const send = (): Promise<S3Answer> =>
         sendToS3(connection, { action: "copy", query, stop, headers: pinsCopies ? pinned : source });
-      const { status, text } = await send().catch((error) => {
-        if ((error as StoreFault).details?.status !== 501) throw error;
-        // R2 has no conditions on a copy. The look before the commit then shows that the object has not changed.
+      const { status, text } = await send().catch(async (error) => {
+        if (!await cannotPinCopy(connection, input, error, stop)) throw error;
+        // The look before the commit then shows that the object has not changed.
         pinsCopies = false;
-        return send();
+        return await send();
       });
       const etag = isWholeDocument(text, "CopyPartResult") && elementText(text, "ETag");
       if (etag) return { partNumber, etag };

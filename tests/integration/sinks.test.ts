@@ -181,11 +181,15 @@ describe("s3Sink with SeaweedFS", { ...needs("unzip"), ...needsSeaweedfs }, () =
 
       it("has the store copy all that an append leaves as it is", async () => {
         const key = "appended é+%41.zip";
-        const { moved, copies } = await ask(key, { appendSize: 22e6 });
+        const { moved, copies } = await ask(key, { appendSize: 44e6 });
         assert.ok(moved < 200_000, `${moved} bytes`);
-        assert.equal(copies, 4);
+        assert.equal(copies, 16);
         await assertUnzips(await get(key));
-        assert.deepEqual((await open(get(key))).entries.map(({ name }) => name), ["large.bin", "new"]);
+        assert.deepEqual((await open(get(key))).entries.map(({ name }) => name), [
+          "large.bin",
+          "new",
+          "newer",
+        ]);
       });
 
       it("writes to a bucket with Object Lock, and the store checks each digest", async () => {

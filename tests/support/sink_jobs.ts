@@ -72,21 +72,21 @@ async function raceEdits({ key, url, credentials, raceSize }, bucket) {
   return { outcomes: outcomes.sort(), afterRace, overtaken, atEnd: await names() };
 }
 
-/** Stores an archive of `appendSize` bytes, and then adds to it. Gives the bytes that this moves, and the copies. */
+/** Stores an archive of `appendSize` bytes, and adds to it twice. Gives the bytes that this moves, and the copies. */
 async function append({ url, credentials, appendSize }) {
   const aws = new AwsClient(credentials);
   const seen = { moved: 0, copies: 0 };
   async function fetch(url, init) {
     const response = await aws.fetch(url, init);
     seen.moved += (init.body?.length ?? 0) + Number(response.headers.get("content-length"));
-    if (init.headers["x-amz-copy-source-if-match"] && response.ok) seen.copies++;
+    if (init.headers["x-amz-copy-source"] && response.ok) seen.copies++;
     return response;
   }
   await write([largeEntry(appendSize)]).pipeTo(s3Sink(url, { fetch }));
   seen.moved = 0;
-  await edit(httpSource(url, { fetch }), { put: [{ name: "new", data: "12345" }] }).pipeTo(
-    s3Sink(url, { fetch }),
-  );
+  for (const name of ["new", "newer"]) {
+    await edit(httpSource(url, { fetch }), { put: [{ name, data: "12345" }] }).pipeTo(s3Sink(url, { fetch }));
+  }
   return seen;
 }
 
