@@ -78,7 +78,8 @@ function sourceContent(value: unknown): Content | undefined {
   const [input] = inputs;
   const { size } = source;
   if (source.sequential) return singleUse({ input }, () => source.sequential!());
-  if (!source.stream || !Number.isSafeInteger(size)) return;
+  // The writer could release one that needs `close` only by its stream, which it may never open.
+  if (!source.stream || source.close || !Number.isSafeInteger(size)) return;
   return singleUse({ size, input }, () => size ? source.stream!(0, size) : []);
 }
 

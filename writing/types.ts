@@ -14,7 +14,7 @@ export type Encryption = "aes-128" | "aes-192" | "aes-256" | "zipcrypto";
 
 /**
  * The content of an entry. Strings are written as UTF-8. Anything with a `body` stream will do, such as a
- * `Request` or an R2 object. A `Source` must be a `fileSource`, or have `stream`.
+ * `Request` or an R2 object. A `Source` must be from `fileSource`, `httpSource` or `r2Source`.
  */
 export type EntryData =
   | string

@@ -10,7 +10,6 @@ import { curl, cutAfter, cutAndResume } from "../../support/curl.ts";
 import { decode } from "../../support/data.ts";
 import { needs } from "../../support/tools.ts";
 import { eventually, plant } from "../../support/trees.ts";
-import { until } from "../../support/until.ts";
 import {
   assertHoldsPhotos,
   assertIsPhotos,
