@@ -1,3 +1,4 @@
+import { isThenable } from "../format/bytes.ts";
 import { isSequence, isUsageError, usageError } from "../format/options.ts";
 import { collectInputs, type Input } from "../format/origin.ts";
 import { sourceError, WRITE_ARCHIVE } from "../format/zip_error.ts";
@@ -42,7 +43,8 @@ export function startWriter(
   onFailure?: (reason: unknown) => void,
 ): ZipStream {
   if (!isSequence(entries)) {
-    throw usageError(WRITE_ARCHIVE, "entries must be an iterable or a ReadableStream");
+    const hint = isThenable(entries) ? "; this is a promise, so await it" : "";
+    throw usageError(WRITE_ARCHIVE, `entries must be an iterable or a ReadableStream${hint}`);
   }
   // A page often resets its input straight after this call, which empties the input's list.
   if (Object.prototype.toString.call(entries) === "[object FileList]") {

@@ -5,7 +5,7 @@
 // `DataReader` chooses what to read of their entries, and an `EntryReader` reads that, with retries.
 // The CRCs of the runs that were read stay in the `PlacedEntry` for later ranges, where `KnownRuns` joins them.
 // `SavedChecksums` keeps them for other plans.
-import { sliceRange } from "../../format/bytes.ts";
+import { isThenable, sliceRange } from "../../format/bytes.ts";
 import { checkOptions, type Hints, pickOptions, type Rules, usageError } from "../../format/options.ts";
 import { withInputs } from "../../format/origin.ts";
 import { isAsyncSequence } from "../../streams/sequence.ts";
@@ -57,7 +57,8 @@ const HINTS: Hints = {
 export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {}): ZipPlan {
   const action = "plan the archive";
   if (typeof entries !== "object" || !entries?.[Symbol.iterator]) {
-    const hint = isAsyncSequence(entries) ? "; these come one by one, so collect them in an array first" : "";
+    let hint = isThenable(entries) ? "; this is a promise, so await it" : "";
+    if (isAsyncSequence(entries)) hint = "; these come one by one, so collect them in an array first";
     throw usageError(action, `entries must be an array or another iterable${hint}`);
   }
   const checked = checkOptions(action, options, planRules(), HINTS);

@@ -49,6 +49,10 @@ describe("r2Entries", () => {
     await assert.rejects(r2Entries(bucketOf(objects), { prefix: undefined }), /prefix must be a string/);
   });
 
+  it("is named as a promise if it is not awaited", () => {
+    for (const use of [plan, write]) assert.throws(() => use(r2Entries(bucketOf({}))), /so await it/);
+  });
+
   it("gives each odd key a safe name of its own, and takes none from a good key", async () => {
     const names = {
       "x/../y": "x/_/y",
