@@ -138,7 +138,7 @@ describe("plan: checksumStore", () => {
     );
     const limited = {
       ...checksumStore,
-      load: counted(checksumStore.load),
+      load: counted(() => checksumStore.text),
       save: counted(checksumStore.save),
     };
     await refuses(collect(plan(entries, { checksumStore: limited, retries: 0 }).stream()), "source");
