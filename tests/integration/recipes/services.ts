@@ -1,5 +1,6 @@
 // The recipes that need a web server, S3 or Workers.
 import assert from "node:assert/strict";
+import { request } from "node:http";
 import { after, before, describe, it } from "node:test";
 import { texts, zip } from "../../support/archives.ts";
 import { curl, cutAndResume } from "../../support/curl.ts";
@@ -168,6 +169,22 @@ describe("the recipes for a Worker", needs("curl", "unzip"), () => {
         const response = await fetch(url, init);
         assert.deepEqual([response.status, /^Cannot read/.test(await response.text())], [400, true]);
       }
+      const long = await zip([{ name: "good", data: noise(9000) }, {
+        name: "é".repeat(600),
+        data: noise(9000),
+      }]);
+      const refusal = await fetch(url, { method: "POST", body: long });
+      assert.deepEqual(
+        [refusal.status, (await bucket.list()).objects.length],
+        [400, 0],
+        await refusal.text(),
+      );
+      const stored = async () => (await bucket.list()).objects.length;
+      const unfinished = request(url, { method: "POST", headers: { "Content-Length": body.length } });
+      unfinished.on("error", () => {}).write(body.subarray(0, 1e6));
+      await until(stored);
+      unfinished.destroy();
+      await until(stored, (count) => count === 0);
       const { prefix, paths } = await (await fetch(url, { method: "POST", body })).json();
       assert.deepEqual(paths, ["d/é.txt", "b"]);
       assert.deepEqual((await bucket.list()).objects.map(({ key }) => key), [
