@@ -55,7 +55,23 @@ const LOCATIONS = `gzip on; gzip_types *;
   location = /public/stored.txt { gzip off; add_header Content-Encoding gzip; }
   location = /public/whole { max_ranges 0; }`;
 
-describe("the Deno Deploy example", needs("npx", "nginx", "curl", "unzip"), () => {
+const MAIN = "examples/deno_deploy/main.ts";
+const NEEDS = needs("npx", "nginx", "curl", "unzip");
+
+describe(
+  "the Deno Deploy example, on the current Deno",
+  NEEDS,
+  () => testExample((flags, env) => spawn(binaries.deno, ["run", ...flags, MAIN], { env })),
+);
+
+describe(`the Deno Deploy example, on Deno ${VERSION}`, NEEDS, () =>
+  testExample(async (flags, env, cwd) => {
+    writeFileSync(join(cwd, "main.js"), await bundle(MAIN));
+    return spawn(deployDeno(), ["run", "--no-config", ...flags, "main.js"], { env, cwd });
+  }));
+
+/** `start(flags, env, folder)` gives the example's process. */
+function testExample(start) {
   let folder, nginx, child, closed, base, said = "";
   const urlOf = (...names) => `${base}?${new URLSearchParams(names.map((name) => ["file", name]))}`;
 
@@ -80,9 +96,7 @@ describe("the Deno Deploy example", needs("npx", "nginx", "curl", "unzip"), () =
       NO_COLOR: "1",
       NO_PROXY: "127.0.0.1",
     };
-    const main = join(folder, "main.js");
-    writeFileSync(main, await bundle("examples/deno_deploy/main.ts"));
-    child = spawn(deployDeno(), ["run", "--no-config", ...flags, main], { env, cwd: folder });
+    child = await start(flags, env, folder);
     closed = once(child, "close");
     base = await new Promise((resolve, reject) => {
       child.stderr.on("data", (chunk) => {
@@ -152,4 +166,4 @@ describe("the Deno Deploy example", needs("npx", "nginx", "curl", "unzip"), () =
     for (const name in statuses) assert.equal((await curl(urlOf(name))).status, statuses[name], name);
     assert.equal((await curl(urlOf())).status, 400);
   });
-});
+}

@@ -203,6 +203,8 @@ describe("s3Sink with SeaweedFS", { ...needs("unzip"), ...needsSeaweedfs }, () =
           "x-amz-object-lock-mode": "GOVERNANCE",
           "x-amz-object-lock-retain-until-date": until,
         };
+        const wrong = { method: "PUT", body: "a", headers: { "content-md5": btoa("x".repeat(16)) } };
+        assert.equal((await server.aws.fetch(`${bucketUrl}/wrong`, wrong)).status, 400);
         for (const producer of ["small", "write"]) {
           const url = `${bucketUrl}/${producer}`;
           const { error } = await ask("", { url, producer, options: { headers }, needsDigest: true });
