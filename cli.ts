@@ -1,5 +1,5 @@
 /**
- * The `zipgo` command: create, add, remove, list, extract, cat and test. `--help` describes it.
+ * The `zipgo` command: create, add, remove, comment, list, extract, cat and test. `--help` describes it.
  *
  * On Deno, run this module. It needs `--allow-env` to see `ZIPGO_PASSWORD` and `SOURCE_DATE_EPOCH`, or else
  * `--deny-env`, which says that there are none. Add `--allow-net` for an archive at a URL.

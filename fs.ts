@@ -28,9 +28,11 @@
  * @module
  */
 export { fileSink } from "./fs/file_sink.ts";
+export type { FileSinkOptions } from "./fs/file_sink.ts";
 export { fileSource } from "./fs/file_source.ts";
 export type { FileSource } from "./sources/source.ts";
 export { extract } from "./fs/extract.ts";
-export type { ExtractOptions } from "./fs/extraction/entry_placer.ts";
+export type { ExtractOptions } from "./fs/extraction/options.ts";
+export type { Unpacked } from "./reading/unpack.ts";
 export { walk } from "./fs/walk.ts";
 export type { WalkEntry, WalkOptions } from "./fs/examine.ts";

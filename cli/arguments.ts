@@ -2,8 +2,9 @@
 import { parseArgs } from "node:util";
 import { codePageName } from "../format/names.ts";
 import { quote } from "../format/zip_error.ts";
-import { MODES } from "../fs/extraction/entry_placer.ts";
+import { MODES } from "../fs/extraction/options.ts";
 import type { Limits } from "../reading/types.ts";
+import { adviseOnCommand, adviseOnFlag } from "./foreign_flags.ts";
 
 /** The arguments are wrong. Any other error is a failure to do what they ask for. */
 export class UsageError extends Error {
@@ -27,11 +28,13 @@ export const LIMIT_FLAGS = {
 type LimitFlag = keyof typeof LIMIT_FLAGS;
 const LIMIT_NAMES = Object.keys(LIMIT_FLAGS) as LimitFlag[];
 const AMOUNT = /^(\d+(?:\.\d+)?(?:e\d+)?)(?:([kmgt])(i?))?b?$/i;
+const MIN_SPLIT_SIZE = 65_536; // 64 KiB
 
 const FLAGS = {
   help: { type: "boolean", short: "h" },
   version: { type: "boolean" },
   quiet: { type: "boolean", short: "q" },
+  verbose: { type: "boolean", short: "v" },
   level: { type: "string" },
   store: { type: "boolean" },
   "follow-links": { type: "boolean" },
@@ -39,7 +42,20 @@ const FLAGS = {
   encrypt: { type: "boolean" },
   "no-encrypt": { type: "boolean" },
   seekable: { type: "boolean" },
+  portable: { type: "boolean" },
+  comment: { type: "string" },
+  include: { type: "string", short: "i", multiple: true },
   exclude: { type: "string", short: "x", multiple: true },
+  "names-stdin": { type: "boolean", short: "@" },
+  directory: { type: "string", short: "C", multiple: true },
+  "junk-paths": { type: "boolean", short: "j" },
+  "split-size": { type: "string", short: "s" },
+  update: { type: "boolean", short: "u" },
+  sync: { type: "boolean" },
+  "keep-existing": { type: "boolean", short: "n" },
+  "strip-components": { type: "string" },
+  atomic: { type: "boolean" },
+  names: { type: "boolean" },
   overwrite: { type: "boolean", short: "o" },
   dir: { type: "string", short: "d" },
   "unsafe-links": { type: "boolean" },
@@ -56,11 +72,22 @@ const FLAGS = {
 
 type Flag = keyof typeof FLAGS;
 type FlagValue<T> = T extends { multiple: true } ? string[] : T extends { type: "string" } ? string : boolean;
-export type Flags = { [Name in Flag]?: FlagValue<typeof FLAGS[Name]> };
+export type Flags = { [Name in Flag]?: FlagValue<typeof FLAGS[Name]> } & { r?: boolean };
 
 const LEVEL_FLAG = /^-\d$/;
-/** zip's flags, which have no long form and no value. `-r` does nothing, since folders are always entered. */
+/** zip's flags, which have no long form and no value. `-r` matters only to `-@`, since folders are otherwise entered. */
 const ZIP_FLAG = /^-[r\d]$/;
+/** As in zipinfo. */
+const NAMES_FLAG = "-1";
+
+const EXCLUSIVE_FLAGS: [Flag, Flag][] = [
+  ["encrypt", "no-encrypt"],
+  ["overwrite", "keep-existing"],
+  ["update", "sync"],
+  ["json", "names"],
+  ["dir", "directory"],
+  ["quiet", "verbose"],
+];
 
 const READING_FLAGS: Flag[] = ["encoding", "salvage", "concatenated", ...LIMIT_NAMES];
 const EDITING_FLAGS: Flag[] = ["encoding", "concatenated", "max-entries", "max-directory-size"];
@@ -72,32 +99,67 @@ const PACKING_FLAGS: Flag[] = [
   "encrypt",
   "no-encrypt",
   "seekable",
+  "portable",
+  "comment",
+  "include",
   "exclude",
+  "names-stdin",
+  "directory",
+  "junk-paths",
+  "verbose",
 ];
+const UNPACKING_FLAGS: Flag[] = [
+  "dir",
+  "directory",
+  "overwrite",
+  "keep-existing",
+  "junk-paths",
+  "strip-components",
+  "atomic",
+  "unsafe-links",
+  "modes",
+];
+const SELECTING_FLAGS: Flag[] = ["exclude", "verbose"];
 /** `min` and `max` count the operands, with ARCHIVE or OUT. */
 const COMMANDS = {
-  create: { operands: "OUT PATH...", min: 2, max: Infinity, flags: [...PACKING_FLAGS, "overwrite"] },
+  create: {
+    operands: "OUT PATH...",
+    min: 2,
+    max: Infinity,
+    flags: [...PACKING_FLAGS, "overwrite", "split-size"],
+  },
   add: {
     operands: "ARCHIVE PATH...",
     min: 2,
     max: Infinity,
-    flags: [...PACKING_FLAGS, ...EDITING_FLAGS],
+    flags: [...PACKING_FLAGS, ...EDITING_FLAGS, "update", "sync"],
   },
   remove: {
     operands: "ARCHIVE GLOB...",
     min: 2,
     max: Infinity,
-    flags: ["exclude", ...EDITING_FLAGS],
+    flags: [...SELECTING_FLAGS, ...EDITING_FLAGS],
   },
-  list: { operands: "ARCHIVE", min: 1, max: 1, flags: [...READING_FLAGS, "json"] },
+  comment: { operands: "ARCHIVE [TEXT]", min: 1, max: 2, flags: EDITING_FLAGS },
+  list: {
+    operands: "ARCHIVE [GLOB...]",
+    min: 1,
+    max: Infinity,
+    flags: [...READING_FLAGS, ...SELECTING_FLAGS, "json", "names"],
+  },
   extract: {
     operands: "ARCHIVE [GLOB...]",
     min: 1,
     max: Infinity,
-    flags: [...READING_FLAGS, "dir", "exclude", "overwrite", "unsafe-links", "modes"],
+    flags: [...READING_FLAGS, ...SELECTING_FLAGS, ...UNPACKING_FLAGS],
   },
   cat: { operands: "ARCHIVE NAME", min: 2, max: 2, flags: READING_FLAGS },
-  test: { operands: "ARCHIVE", min: 1, max: 1, flags: READING_FLAGS },
+  test: {
+    operands: "ARCHIVE [GLOB...]",
+    min: 1,
+    max: Infinity,
+    flags: [...READING_FLAGS, ...SELECTING_FLAGS],
+  },
 };
 
 export type CommandName = keyof typeof COMMANDS;
@@ -110,7 +172,7 @@ export interface Invocation {
   archive: string;
   /** Those after ARCHIVE or OUT. */
   operands: string[];
-  /** `level` is set by `--store` and `-0` to `-9` too. */
+  /** `level` is set by `--store` and `-0` to `-9` too, and `names` by `-1`. */
   flags: Flags;
   limits: Limits;
 }
@@ -128,17 +190,22 @@ export function parseArguments(args: readonly string[]): Invocation | "help" | "
   const [name, ...allOperands] = parsed.positionals;
   const flags = parsed.values as Flags;
   if (flags.help || name === "help") return "help";
-  if (flags.version) return "version";
+  if (flags.version || args.length === 1 && flags.verbose) return "version";
   if (!Object.hasOwn(COMMANDS, name)) {
-    const fault = name === undefined ? "Give a command" : `There is no command ${quote(name)}`;
-    throw new UsageError(`${fault}: use create, add, remove, list, extract, cat or test`);
+    // With no command, the first operand may be the value of a flag, such as a password.
+    const fault = name === undefined || name !== args[0]
+      ? "Give a command"
+      : `There is no command ${quote(name)}`;
+    const advice = adviseOnCommand(name) ?? "create, add, remove, comment, list, extract, cat or test";
+    throw new UsageError(`${fault}: use ${advice}`);
   }
   const command = name as CommandName;
-  checkOptions(command, parsed.tokens);
-  checkExclusions(parsed.tokens);
-  checkOperands(command, allOperands);
+  checkOptions(command, parsed.tokens, args);
+  checkPatterns(parsed.tokens);
+  checkOperands(command, allOperands, flags);
+  if (command === "list" && NAMES_FLAG.slice(1) in flags) flags.names = true;
   checkValues(flags);
-  const level = chooseLevel(flags, parsed.tokens);
+  const level = takesPaths(command) && chooseLevel(flags, parsed.tokens);
   if (level) flags.level = level;
   const [archive, ...operands] = allOperands;
   return { command, archive, operands, flags, limits: readLimits(flags) };
@@ -153,14 +220,22 @@ function takesPaths(command: CommandName): boolean {
   return command === "create" || command === "add";
 }
 
-function checkOptions(command: CommandName, tokens: Token[]): void {
+function checkOptions(command: CommandName, tokens: Token[], args: readonly string[]): void {
   const allowed = [...COMMANDS[command].flags, "quiet"];
   for (const token of tokens) {
     if (token.kind !== "option") continue;
     const { name, rawName, value, inlineValue } = token;
     if (name === "password") throw new UsageError("A password comes from ZIPGO_PASSWORD or a prompt");
-    if (takesPaths(command) && ZIP_FLAG.test(rawName)) continue;
-    if (!allowed.includes(name)) throw new UsageError(`${command} has no option ${rawName}`);
+    const isDigitOrR = takesPaths(command)
+      ? ZIP_FLAG.test(rawName)
+      : command === "list" && rawName === NAMES_FLAG;
+    const isKnown = isDigitOrR || allowed.includes(name);
+    // A whole word comes first, since its letters may pass for flags of ours.
+    const advice = adviseOnFlag(command, args[token.index]) ??
+      (isKnown ? undefined : adviseOnFlag(command, rawName));
+    if (advice) throw new UsageError(`${command} has no option ${advice}`);
+    if (!isKnown) throw new UsageError(`${command} has no option ${rawName}`);
+    if (isDigitOrR) continue;
     if (FLAGS[name as Flag].type === "boolean") {
       if (value !== undefined) throw new UsageError(`${rawName} takes no value`);
     } else {
@@ -170,26 +245,27 @@ function checkOptions(command: CommandName, tokens: Token[]): void {
   }
 }
 
-function checkOperands(command: CommandName, given: string[]): void {
+function checkOperands(command: CommandName, given: string[], flags: Flags): void {
   const { operands, min, max } = COMMANDS[command];
-  const isWrongCount = given.length < min || given.length > max;
-  if (isWrongCount || given.includes("")) throw new UsageError(`Usage: zipgo ${command} ${operands}`);
+  const isWrongCount = given.length < (flags["names-stdin"] ? 1 : min) || given.length > max;
+  // An empty comment removes the old one.
+  const hasEmpty = given.slice(0, command === "comment" ? 1 : undefined).includes("");
+  if (isWrongCount || hasEmpty) throw new UsageError(`Usage: zipgo ${command} ${operands}`);
 }
 
-/** zip takes all the words after `-x` for patterns, and a shell can make many of one. So any operand may be meant so. */
-function checkExclusions(tokens: Token[]): void {
-  let exclusion: string | undefined;
+/** zip takes all the words after `-x` or `-i` for patterns, and a shell can make many of one. So any may be meant so. */
+function checkPatterns(tokens: Token[]): void {
+  let last: { rawName: string; value?: string } | undefined;
   for (const token of tokens) {
     if (token.kind === "option-terminator") return;
-    if (token.kind === "option" && token.name === "exclude") {
-      exclusion = `${token.rawName} ${quote(token.value!)}`;
-    }
-    if (token.kind !== "positional" || !exclusion) continue;
+    if (token.kind === "option" && (token.name === "exclude" || token.name === "include")) last = token;
+    if (token.kind !== "positional" || !last) continue;
+    const flag = last.rawName;
     throw new UsageError(
-      `${
-        quote(token.value)
-      } follows ${exclusion}, which takes one pattern. To leave it out too, repeat -x, and ` +
-        "quote a pattern, as in -x '*.key'; if it is an operand, put it before -x or after --",
+      `${quote(token.value)} follows ${flag} ${
+        quote(last.value!)
+      }, which takes one pattern. For another, repeat ` +
+        `${flag}, and quote a pattern, as in ${flag} '*.key'; if it is an operand, put it before ${flag} or after --`,
     );
   }
 }
@@ -230,8 +306,24 @@ function readAmount(flag: string, text: string): number {
   return +number * (isBinary ? 1024 : 1000) ** power;
 }
 
-function checkValues({ level, modes, encoding, encrypt, "no-encrypt": noEncrypt }: Flags): void {
-  if (encrypt && noEncrypt) throw new UsageError("--encrypt and --no-encrypt exclude each other");
+/** In zip's units, where `k` is 1,024, and a number that is too small for bytes counts megabytes. */
+export function readSplitSize(text: string): number {
+  const [, number, unit = +number < 1024 ? "m" : ""] = AMOUNT.exec(text) ?? [];
+  const size = Math.floor(+number * 1024 ** (unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : 0));
+  if (size >= MIN_SPLIT_SIZE) return size;
+  throw new UsageError(`-s is ${quote(text)}, not a size from 64k up, such as 100m`);
+}
+
+function checkValues(flags: Flags): void {
+  const { level, modes, encoding, directory = [], "strip-components": strip, "split-size": splitSize } =
+    flags;
+  const pair = EXCLUSIVE_FLAGS.find((names) => names.every((name) => flags[name]));
+  if (pair) throw new UsageError(`--${pair[0]} and --${pair[1]} exclude each other`);
+  if (directory.length > 1) throw new UsageError("-C holds for all paths, so it can be given only once");
+  if (strip && !/^\d+$/.test(strip)) {
+    throw new UsageError(`--strip-components is ${quote(strip)}, not a count`);
+  }
+  if (splitSize) readSplitSize(splitSize);
   if (modes && !MODES.includes(modes)) {
     throw new UsageError(`--modes is ${quote(modes)}, not umask, exact or ignore`);
   }

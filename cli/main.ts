@@ -9,8 +9,9 @@ import { constants } from "node:os";
 import { extname, join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { reasonOf } from "../format/zip_error.ts";
+import { isDamage, isLoss, reasonOf, SALVAGE_HINT, ZipError } from "../format/zip_error.ts";
 import { errnoOf } from "../fs/system.ts";
+import { noop } from "../streams/stop.ts";
 import { type CommandName, type Invocation, parseArguments, UsageError } from "./arguments.ts";
 import { HELP } from "./help.ts";
 import { Session, type SignalName, SIGNALS } from "./session.ts";
@@ -50,28 +51,50 @@ export async function main(args: readonly string[]): Promise<number> {
   // Each signal is handled once, so a second ends the process at once if cleaning up is stuck.
   const listeners = SIGNALS.map((name) => [name, () => session.interrupt(name)] as const);
   for (const [name, listener] of listeners) process.once(name, listener);
+  let invocation: ReturnType<typeof parseArguments> | undefined;
   try {
-    const invocation = parseArguments(args);
+    invocation = parseArguments(args);
     if (invocation === "help") {
       await session.print(HELP);
     } else if (invocation === "version") {
       await session.print(`zipgo ${VERSION}\n`);
     } else {
       session.quiet = !!invocation.flags.quiet;
+      session.verbose = !!invocation.flags.verbose;
       const command = await loadCommand(invocation.command);
       await command(invocation, session);
     }
   } catch (error) {
     // EPIPE is no failure: whoever closed the pipe has had all that they wanted.
-    if (!session.interruption && errnoOf(error) !== "EPIPE") session.fail(reasonOf(error));
+    if (!session.interruption && errnoOf(error) !== "EPIPE") session.fail(describeFailure(error, invocation));
     if (error instanceof UsageError) return EXIT_USAGE;
   } finally {
+    // What `-v` has printed may still be on its way into a pipe.
+    if (session.verbose) await session.print("").catch(noop);
     for (const [name, listener] of listeners) process.off(name, listener);
     session.close();
   }
   if (session.interruption) return await raiseAgain(session.interruption);
   if (session.failed) return EXIT_FAILURE;
   return session.hasLost ? EXIT_LOSS : EXIT_SUCCESS;
+}
+
+/** It points to `--salvage` if that would get past the failure. */
+function describeFailure(error: unknown, invocation: Invocation | string | undefined): string {
+  const message = reasonOf(error).replace(SALVAGE_HINT, "");
+  if (typeof invocation !== "object" || invocation.flags.salvage || !(error instanceof ZipError)) {
+    return message;
+  }
+  const { command, operands } = invocation;
+  // An entry that is in the way, or needs a password, has a better remedy.
+  const hasRemedy = error.code === "exists" || error.code === "password-required";
+  if (isLoss(error) && !hasRemedy) return `${message}; --salvage goes on past it`;
+  const isWanted = command === "cat" && error.entry === operands[0];
+  if (!isDamage(error) || error.code === "not-a-zip" || isWanted || /split set/.test(message)) return message;
+  const isReading = ["list", "extract", "cat", "test"].includes(command);
+  // A fault in a file that is being packed is none of an archive's.
+  if (!isReading && message === error.message) return message;
+  return `${message}; ${isReading ? "" : "zipgo extract "}--salvage reads the entries that are whole`;
 }
 
 /** Only the command that runs is loaded, so that `list`, for one, does not wait for the writer to load. */
@@ -83,6 +106,8 @@ async function loadCommand(name: CommandName): Promise<Command> {
       return (await import("./commands/add_command.ts")).addCommand;
     case "remove":
       return (await import("./commands/remove_command.ts")).removeCommand;
+    case "comment":
+      return (await import("./commands/comment_command.ts")).commentCommand;
     case "list":
       return (await import("./commands/list_command.ts")).listCommand;
     case "extract":

@@ -1,6 +1,5 @@
 // Opens the ARCHIVE operand.
-import { closeSync, openSync } from "node:fs";
-import { isatty, ReadStream } from "node:tty";
+import process from "node:process";
 import { u32 } from "../format/bytes.ts";
 import { END, END_LENGTH, LOCATOR_LENGTH, TAIL_LENGTH, ZIP64_LOCATOR } from "../format/fields.ts";
 import { readEnd, readLocator } from "../format/records.ts";
@@ -14,8 +13,8 @@ import { httpSource } from "../sources/http_source.ts";
 import type { Source } from "../sources/source.ts";
 import { splitSource } from "../sources/split_source.ts";
 import { type Invocation, isUrl, UsageError } from "./arguments.ts";
+import { askWithoutEcho } from "./prompt.ts";
 import { readOrAsk, type Session } from "./session.ts";
-import process from "node:process";
 
 interface OpenedArchive {
   entries: Iterable<StreamedEntry> | AsyncIterable<StreamedEntry>;
@@ -24,10 +23,9 @@ interface OpenedArchive {
 }
 
 export async function openArchive(
-  { archive: operand, flags, limits }: Invocation,
+  { archive: operand, command, flags, limits }: Invocation,
   session: Session,
 ): Promise<OpenedArchive> {
-  const { signal } = session;
   let prompt: Promise<string[] | undefined> | undefined;
   const getPassword = async (): Promise<string | undefined> => {
     // The environment is read only when a password is needed, so that Deno asks for no permission otherwise.
@@ -42,19 +40,20 @@ export async function openArchive(
     concatenated: flags.concatenated,
     limits,
     password: getPassword,
-    signal,
-    onWarning: session.warn,
-    onProgress: ({ loaded }) => session.progress.update(loaded),
+    ...session.listeners,
   };
   if (operand === "-") {
     if (process.stdin.isTTY) throw new UsageError("Cannot read an archive from a terminal");
     // Otherwise a pipe that stays open would keep the process alive after a failure.
     session.stop.onFire(() => process.stdin.destroy());
-    return { entries: read(process.stdin, options) };
   }
-  const source = await session.stop.race(openWithParts(locate(operand, session)));
-  if (source.sequential) return { entries: read(source, options) };
-  const archive = await open(source, options);
+  const source = operand === "-"
+    ? undefined
+    : await session.stop.race(openWithParts(locate(operand, session)));
+  const isForward = !source || source.sequential;
+  // Only `open` gives the archive's comment.
+  if (isForward && command !== "comment") return { entries: read(source ?? process.stdin, options) };
+  const archive = await open(source ?? process.stdin, options);
   return { entries: archive.entries, archive };
 }
 
@@ -154,70 +153,4 @@ function openIfPresent(location: ArchiveLocation, path: string): Promise<Source 
 
 function missingPartError(path: string): ZipError {
   return archiveError("truncated", `${quote(path)}, a part of the split set, is missing`);
-}
-
-// The password comes from the environment or a prompt. An argument would show in `ps` and the shell's history.
-
-const CTRL_C = "\x03";
-const CTRL_U = "\x15";
-const BACKSPACE_KEYS = "\x7f\b";
-/** Return, line feed and Ctrl-D. */
-const END_OF_ANSWER_KEYS = "\r\n\x04";
-
-/** The keyboard, also when standard input is the archive. */
-function openKeyboard(): { keys: ReadStream; close(): void } | undefined {
-  if (isatty(0)) return { keys: process.stdin as ReadStream, close: () => process.stdin.pause() };
-  if (!process.stderr.isTTY) return;
-  let fd;
-  try {
-    fd = openSync("/dev/tty", "r");
-    const keys = new ReadStream(fd);
-    return { keys, close: () => keys.destroy() };
-  } catch {
-    if (fd !== undefined) closeSync(fd);
-  }
-}
-
-/** Asks each question in turn. Gives `undefined` if there is no terminal. */
-export async function askWithoutEcho(questions: string[], session: Session): Promise<string[] | undefined> {
-  const keyboard = openKeyboard();
-  if (!keyboard) return;
-  const { keys } = keyboard;
-  const answers: string[] = [];
-  const decoder = new TextDecoder();
-  let typed: string[] = [];
-  let finish: () => void;
-  const onKeys = (bytes: Uint8Array): void => {
-    for (const key of decoder.decode(bytes, { stream: true }).replaceAll("\r\n", "\r")) {
-      if (key === CTRL_C) return session.interrupt("SIGINT");
-      if (BACKSPACE_KEYS.includes(key)) {
-        typed.pop();
-      } else if (key === CTRL_U) {
-        typed = [];
-      } else if (END_OF_ANSWER_KEYS.includes(key)) {
-        answers.push(typed.join(""));
-        typed = [];
-        if (answers.length === questions.length) return finish();
-        process.stderr.write("\n" + questions[answers.length]);
-      } else {
-        typed.push(key);
-      }
-    }
-  };
-  const answered = new Promise<void>((resolve) => {
-    finish = resolve;
-  });
-  session.progress.clear();
-  // Echo goes off first, so that nothing typed in answer is shown.
-  keys.setRawMode(true);
-  try {
-    process.stderr.write(questions[0]);
-    keys.on("data", onKeys).on("end", finish!).on("error", finish!).resume();
-    await session.stop.race(answered);
-    return answers;
-  } finally {
-    keys.off("data", onKeys).setRawMode(false);
-    keyboard.close();
-    process.stderr.write("\n");
-  }
 }

@@ -5,21 +5,29 @@ import process from "node:process";
 import { createInterface } from "node:readline";
 import { quote } from "../format/zip_error.ts";
 import { fileSink, openSink } from "../fs/file_sink.ts";
-import { fileSource } from "../fs/file_source.ts";
 import { Lock } from "../fs/lock.ts";
-import { errnoOf, followLinks, isDescriptor, systemReason } from "../fs/system.ts";
-import type { Source } from "../sources/source.ts";
-import { type Invocation, isUrl, UsageError } from "./arguments.ts";
-import { openWithParts } from "./open_archive.ts";
+import { errnoOf, followLinks, IS_WINDOWS, isDescriptor, systemReason } from "../fs/system.ts";
+import type { Entries, WriteOptions } from "../writing/types.ts";
+import { write } from "../writing/write.ts";
+import { UsageError } from "./arguments.ts";
 import { type Session, STDOUT_FD } from "./session.ts";
 import { escapeUnprintable } from "./terminal.ts";
 
 export interface Output {
-  /** The file that is there now, which must not go into the archive. */
-  existing: Stats | undefined;
-  /** Whether saving would take the place of that file. */
+  /** Whether a file is the one that is there now, which must not go into the archive. */
+  isAt(path: string, stats: Stats): boolean;
+  /** Whether saving would take the place of a file that has content. */
   replacesFile: boolean;
-  save(bytes: ReadableStream<Uint8Array>): Promise<void>;
+  /** Whether it is a pipe or a device, which may be standard output. */
+  isStream?: boolean;
+  /** Gives how many bytes it has written. */
+  save(entries: Entries, options: WriteOptions): Promise<number>;
+}
+
+/** On Windows an inode's number may lose its last bits, and so equal that of a neighbour. */
+export function sameFileAs(file: Stats | undefined): Output["isAt"] {
+  return (_, { ino, dev, birthtimeMs }) =>
+    ino === file?.ino && dev === file.dev && (!IS_WINDOWS || birthtimeMs === file.birthtimeMs);
 }
 
 /** The output for standard output, a pipe or a device, which replaces nothing. A file gives `undefined`. */
@@ -29,11 +37,12 @@ export function streamOutput(out: string, session: Session): Output | undefined 
   const existing = examineOutput(out);
   if (!existing || existing.isFile() && !isDescriptor(followLinks(resolve(out)))) return;
   return {
-    existing,
+    isAt: sameFileAs(existing),
     replacesFile: false,
+    isStream: true,
     // A FIFO or a device can block for ever. It has no temporary file to remove, so an abort need not wait.
-    save: (bytes) =>
-      session.stop.race(bytes.pipeTo(fileSink(out))).catch((error) => {
+    save: (entries, options) =>
+      session.stop.race(writeInto(fileSink(out), entries, options)).catch((error) => {
         throw errnoOf(error?.cause) === "EPIPE" ? error.cause : error;
       }),
   };
@@ -41,9 +50,9 @@ export function streamOutput(out: string, session: Session): Output | undefined 
 
 export function fileOutput(out: string, existing: Stats | undefined, lock: Lock): Output {
   return {
-    existing,
+    isAt: sameFileAs(existing),
     replacesFile: !!existing?.size,
-    save: (bytes) => bytes.pipeTo(openSink(out, { lock, mustBeNew: !existing })),
+    save: (entries, options) => writeInto(openSink(out, { lock, mustBeNew: !existing }), entries, options),
   };
 }
 
@@ -79,12 +88,35 @@ export async function askToReplace(out: string, session: Session): Promise<boole
 function standardOutput(session: Session): Output {
   if (process.stdout.isTTY) throw new UsageError("Cannot write an archive to a terminal");
   return {
-    existing: fstatSync(STDOUT_FD),
+    isAt: sameFileAs(fstatSync(STDOUT_FD)),
     replacesFile: false,
-    async save(bytes) {
-      for await (const chunk of bytes) await session.print(chunk);
-    },
+    isStream: true,
+    save: (entries, options) =>
+      writeInto(new WritableStream({ write: (chunk) => session.print(chunk) }), entries, options),
   };
+}
+
+function writeInto(
+  sink: WritableStream<Uint8Array>,
+  entries: Entries,
+  options: WriteOptions,
+): Promise<number> {
+  return pipeCounting(write(entries, options), sink);
+}
+
+export async function pipeCounting(
+  bytes: ReadableStream<Uint8Array>,
+  sink: WritableStream<Uint8Array>,
+): Promise<number> {
+  let count = 0;
+  const counter = new TransformStream<Uint8Array, Uint8Array>({
+    transform(chunk, controller) {
+      count += chunk.length;
+      controller.enqueue(chunk);
+    },
+  });
+  await bytes.pipeThrough(counter).pipeTo(sink);
+  return count;
 }
 
 /**
@@ -118,22 +150,4 @@ async function takeLock(archive: string, session: Session, lossCount: number): P
     if (errnoOf(error)) refuse(archive, systemReason(error));
     throw error;
   }
-}
-
-// Opens the ARCHIVE operand of add and remove.
-
-export function checkIsPath({ command, archive }: Invocation, session: Session): void {
-  if (archive === "-" || isUrl(archive)) {
-    throw new UsageError(`${command} changes a file, so ARCHIVE must be a path, not ${quote(archive)}`);
-  }
-  if (streamOutput(archive, session)) {
-    throw new Error(`Cannot change ${quote(archive)}: it is a pipe or a device`);
-  }
-}
-
-/** Only one whole file can be replaced by the result. */
-export async function openToEdit({ archive }: Invocation, session: Session): Promise<Source> {
-  const source = await session.stop.race(openWithParts({ path: archive, open: fileSource }));
-  if (source.partOffsets) throw new Error(`Cannot change ${quote(archive)}: it is part of a split set`);
-  return source;
 }

@@ -1,10 +1,10 @@
 // What a command has of its process: the standard streams, the signals and the environment.
 import process from "node:process";
 import { isLoss, quote, withoutSecrets } from "../format/zip_error.ts";
+import type { PatternSet } from "../fs/patterns.ts";
 import { errnoOf, permissionState, systemReason } from "../fs/system.ts";
 import { noop, Stop } from "../streams/stop.ts";
 import { LIMIT_FLAGS } from "./arguments.ts";
-import type { PatternSet } from "./glob.ts";
 import { escapeUnprintable, Progress } from "./terminal.ts";
 
 export const STDOUT_FD = 1;
@@ -23,7 +23,10 @@ export function noTerminal(): string {
 
 /** The library's messages name its options, where a user of the command needs the flags. */
 const REWORDINGS: [RegExp, string][] = [
-  [/`(salvage|concatenated|overwrite): true`/, "--$1"],
+  [/`overwrite: true` replaces it$/, "--overwrite replaces it, and -n keeps it"],
+  [/`(salvage|concatenated|atomic): true`/, "--$1"],
+  [/`strip: (\d+)`/, "--strip-components $1"],
+  [/`filter` can leave/, "-x can leave"],
   [/`encoding`/, "--encoding"],
   [/; `duplicates: "rename"` keeps both/, ""],
   [/`unsafeLinks: true`/, "--unsafe-links"],
@@ -35,11 +38,18 @@ const REWORDINGS: [RegExp, string][] = [
   ]),
 ];
 
+interface Listeners {
+  signal: AbortSignal;
+  onWarning(warning: { message: string }): void;
+  onProgress(progress: { loaded: number }): void;
+}
+
 /** One run of the command: its standard streams, and its interruption. */
 export class Session {
   readonly progress = new Progress();
   /** Whether to leave out the progress bar, the summary and warnings. */
   quiet = false;
+  verbose = false;
   failed = false;
   /** Whether salvage or a skip has left something out. */
   hasLost = false;
@@ -47,6 +57,13 @@ export class Session {
   readonly stop: Stop = new Stop();
   /** For the library's options. */
   readonly signal: AbortSignal = this.stop.toSignal();
+
+  /** What every reader and writer is given. */
+  readonly listeners: Listeners = {
+    signal: this.signal,
+    onWarning: (warning) => this.warn(warning),
+    onProgress: ({ loaded }) => this.progress.update(loaded),
+  };
 
   #hasUrl: boolean;
 
@@ -93,8 +110,17 @@ export class Session {
     if (!this.quiet) this.#printToStderr(`zipgo: warning: ${rewordForCommand(warning.message)}`);
   };
 
-  warnOfUnused(exclusions: PatternSet): void {
-    for (const pattern of exclusions.unused) this.warn({ message: `-x ${quote(pattern)} matched nothing` });
+  /** Under `-v`, names an entry. As with tar, that goes to standard output, unless the archive does. */
+  tell(name: string, isArchiveOnStdout = false): void {
+    if (!this.verbose) return;
+    this.progress.clear();
+    (isArchiveOnStdout ? process.stderr : process.stdout).write(escapeUnprintable(name) + "\n");
+  }
+
+  warnOfUnused(flag: string, patterns: PatternSet | undefined): void {
+    for (const pattern of patterns?.unused ?? []) {
+      this.warn({ message: `${flag} ${quote(pattern)} matched nothing` });
+    }
   }
 
   fail(message: string): void {

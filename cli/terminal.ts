@@ -8,6 +8,12 @@ export function escapeUnprintable(text: string): string {
   return text.replace(UNPRINTABLE, (char) => "\\u" + char.charCodeAt(0).toString(16).padStart(4, "0"));
 }
 
+/** Whole lines, each after `indent`. An empty comment has none. */
+export function formatComment(comment: string, indent = ""): string {
+  const lines = comment ? comment.replace(/\r?\n$/, "").split(/\r?\n/) : [];
+  return lines.map((line) => `${indent}${line.split("\t").map(escapeUnprintable).join("\t")}\n`).join("");
+}
+
 /** Such as "512 B" or "1.5 MB". */
 export function formatSize(bytes: number): string {
   const units = ["B", "kB", "MB", "GB", "TB"];

@@ -34,7 +34,7 @@ import type { PreparedEntry } from "../writing/entry.ts";
 import { makeIndexPathField, makeUnicodeField } from "../writing/layout.ts";
 import { cleanCopiedName, cleanNewName, isSafeName } from "../writing/prepare.ts";
 import { WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
-import type { EntryInit, WriteOptions } from "../writing/types.ts";
+import type { Entries, WriteOptions } from "../writing/types.ts";
 import type { OldArchive } from "./old_archive.ts";
 
 // Mistakes that show without the archive fail at the call.
@@ -51,8 +51,8 @@ const CHANGE_RULES: Rules<EditChanges> = {
   comment: "string",
 };
 
-/** These say how content is stored, and an edit stores only what it puts. */
-const NEEDING_PUTS = ["compression", "level", "seekable", "encryption"] as const;
+/** These say how an entry is written, and an edit writes only what it puts. */
+const NEEDING_PUTS = ["compression", "level", "seekable", "encryption", "portable"] as const;
 
 const READER_KEYS = ["encoding", "concatenated", "salvage", "codecs", "concurrency", "limits"] as const;
 
@@ -142,10 +142,11 @@ function isName(value: unknown): boolean {
  */
 export interface EditChanges {
   /**
-   * Entries as for `write`. One whose name is there takes that entry's place, and the others go at the end. One that
-   * has only a `name` with a `mode`, `comment` or `lastModified` changes those, and keeps the content.
+   * Entries as for `write`. One whose name is there takes that entry's place, and the others go at the end, but for
+   * `mimetype` and a jar's manifest, which go first. One that has only a `name` with a `mode`, `comment` or
+   * `lastModified` changes those, and keeps the content.
    */
-  put?: Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>;
+  put?: Entries;
   /** Names, each of which must be there, or a function that says whether to remove an entry: true or false. */
   remove?: Iterable<string> | ((entry: ZipEntry) => boolean | PromiseLike<boolean>);
   /** New names by old ones, each of which must be there. */

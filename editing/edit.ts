@@ -17,12 +17,12 @@ import { BaseArchive } from "../reading/random/entry_list.ts";
 import { Fetcher } from "../reading/random/fetching/fetcher.ts";
 import { RandomStore } from "../reading/random/random_store.ts";
 import type { ZipArchive, ZipEntry } from "../reading/types.ts";
-import type { SequenceReader } from "../streams/sequence.ts";
 import { noop } from "../streams/stop.ts";
 import type { ArchiveWriter } from "../writing/archive_writer.ts";
 import type { ContentEncoder } from "../writing/content_encoder.ts";
 import type { PreparedEntry } from "../writing/entry.ts";
 import { findContent } from "../writing/entry_content.ts";
+import type { ListReader } from "../writing/entry_lists.ts";
 import type { Layout } from "../writing/layout.ts";
 import { prepareEntry } from "../writing/prepare.ts";
 import type { Settings } from "../writing/settings.ts";
@@ -83,7 +83,7 @@ export function edit(
       store.context.stop.throwIfFired();
       for (const known of given.inputs) writer.output.inputs.add(known);
       const old = new OldArchive(store.list);
-      const host = new StreamedHost(store, writer, entries, !Array.isArray(put));
+      const host = new StreamedHost(store, writer, entries, !entries.listAll());
       const plan = await fetcher.run(planEdit(old, checked, host));
       const output = createOutput(fetcher, host, store.list.bounds);
       const leaveStop = store.context.stop.onFire((reason) => output.close(reason));
@@ -144,7 +144,7 @@ class StreamedHost implements EditHost {
   readonly writer: ArchiveWriter;
   readonly encoders: Map<PreparedEntry, ContentEncoder> = new Map();
   #store: RandomStore;
-  #puts: SequenceReader<EntryInit>;
+  #puts: ListReader;
   #arePutsLazy: boolean;
   #heldBytes = 0;
 
@@ -152,7 +152,7 @@ class StreamedHost implements EditHost {
   constructor(
     store: RandomStore,
     writer: ArchiveWriter,
-    puts: SequenceReader<EntryInit>,
+    puts: ListReader,
     arePutsLazy: boolean,
   ) {
     this.settings = writer.settings;

@@ -34,7 +34,7 @@ import {
 import { type Header, nameBytes, readHeader, writeCentralHeader, ZIP64_VERSION } from "../format/records.ts";
 import { DataFault, writeError } from "../format/zip_error.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
-import type { PreparedEntry } from "../writing/entry.ts";
+import { MIMETYPE, type PreparedEntry } from "../writing/entry.ts";
 import { type Rewrite, rewriteOf, rewriteOfIndex } from "./changes.ts";
 import type { OldArchive, Run } from "./old_archive.ts";
 import type { EditHost, EditPlan } from "./plan_edit.ts";
@@ -107,11 +107,13 @@ class Editor {
   *write(): Steps {
     const old = this.#old;
     const output = this.#output;
+    const { additions, leaderCount } = this.#plan;
     const trailer = old.findTrailer();
     const block = yield* old.cutOffBlock();
     yield* copyRun(output, old.prefix);
+    if (leaderCount) yield* resultOf(output.put(additions.slice(0, leaderCount)));
     yield* this.#writeOldPlaces();
-    yield* resultOf(output.put(this.#plan.additions));
+    yield* resultOf(output.put(additions.slice(leaderCount)));
     // A reader that goes forward stops at such a block, so the new entries come before it.
     yield* copyRun(output, block);
     yield* resultOf(output.flush());
@@ -152,15 +154,17 @@ class Editor {
     this.#offsets[index] = offset;
     this.#host.layout.checkLimitsOf(name, span.central, offset);
     // EPUB and ODF allow it no extra field.
-    const mayNeedPadding = span.central.method === STORED && (offset > 0 || name !== "mimetype");
+    const mayNeedPadding = span.central.method === STORED && (offset > 0 || name !== MIMETYPE);
     try {
       const rewrite = rewriteOf(index, span, this.#plan);
-      const needsLook = rewrite || mayNeedPadding && this.#plan.alignment.mayChange(span, offset);
+      const needsLook = rewrite || mayNeedPadding && this.#plan.alignment.mayChange(name, span, offset);
       if (output.isBlind && !needsLook) return yield* resultOf(output.copyUpTo(this.#old.ends[index]));
       const length = span.measureLocalHeader(yield* resultOf(output.peek(LOCAL_LENGTH)), 0);
       if (rewrite || mayNeedPadding) {
         const local = readHeader(yield* resultOf(output.peek(length)), 0, false);
-        const multiple = mayNeedPadding ? this.#plan.alignment.ofOldEntry(local, span.start) : undefined;
+        const multiple = mayNeedPadding
+          ? this.#plan.alignment.ofOldEntry(name, local, span.start)
+          : undefined;
         const isMisaligned = !!multiple && (offset + length) % multiple !== 0;
         if (rewrite || isMisaligned) {
           yield* resultOf(output.replace(length, rewriteLocalHeader(local, offset, rewrite, multiple)));
@@ -187,13 +191,15 @@ class Editor {
   *#writeDirectory(): Steps {
     const output = this.#output;
     const { list, directory, isSalvaged } = this.#old;
-    const { replacements, additions, comment } = this.#plan;
+    const { replacements, additions, leaderCount, comment } = this.#plan;
     const start = output.offset;
     let count = 0;
-    for (let index = 0; index < list.count + additions.length; index++) {
-      const put = index < list.count ? replacements.get(index) : additions[index - list.count];
+    for (let place = 0; place < list.count + additions.length; place++) {
+      const index = place - leaderCount;
+      const isOld = index >= 0 && index < list.count;
+      const put = isOld ? replacements.get(index) : additions[index < 0 ? place : place - list.count];
       if (put && output.isWritten(put)) writeCentralHeader(output.buffer, put.fields);
-      else if (index < list.count && this.#offsets[index] !== NOT_COPIED) this.#writeKeptHeader(index);
+      else if (isOld && this.#offsets[index] !== NOT_COPIED) this.#writeKeptHeader(index);
       else continue;
       count++;
       yield* resultOf(output.pause?.());

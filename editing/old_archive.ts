@@ -6,6 +6,7 @@ import { isDamage, ZipError } from "../format/zip_error.ts";
 import type { EntryList, RawDirectory } from "../reading/random/entry_list.ts";
 import type { EntrySpan } from "../reading/random/entry_span.ts";
 import type { ReadState } from "../reading/state.ts";
+import { alignmentFor, PAGE_ALIGNMENT } from "../writing/entry.ts";
 
 /** The last bytes of the block that holds an APK's signatures. */
 const SIGNING_BLOCK_MAGIC = "APK Sig Block 42";
@@ -123,57 +124,69 @@ const SAMPLE_COUNT = 8;
 const LEAST_ALIGNMENT = 4;
 const MOST_ALIGNMENT = 64;
 /** The sizes of a memory page, to which Android aligns native libraries. */
-const PAGE_SIZES = [16384, 4096];
+const PAGE_SIZES = [PAGE_ALIGNMENT, 4096];
 
 export class Alignment {
   /** What the stored entries have in common, or 1. */
   #shared: number;
   /** The `align` option, or 1. */
   #wanted: number;
+  #isApk: boolean;
 
-  constructor(shared: number, wanted = 1) {
+  constructor(shared: number, wanted: number, isApk: boolean) {
     this.#shared = shared;
     this.#wanted = wanted;
+    this.#isApk = isApk;
   }
 
   /** For a stored entry that is new. */
-  get ofNewEntry(): number | undefined {
-    return this.#withWanted(this.#shared);
+  ofNewEntry(name: string): number | undefined {
+    return this.#withWanted(name, this.#shared);
   }
 
   /** For a stored entry whose local header was at `start`. */
-  ofOldEntry(local: Header, start: number): number | undefined {
+  ofOldEntry(name: string, local: Header, start: number): number | undefined {
     const dataStart = start + local.end;
     const isAligned = this.#shared > 1 && dataStart % this.#shared === 0;
     const inferred = isAligned ? PAGE_SIZES.find((size) => dataStart % size === 0) ?? this.#shared : 1;
-    return this.#withWanted(honouredAlignment(local, dataStart) ?? inferred);
+    return this.#withWanted(name, honouredAlignment(local, dataStart) ?? inferred);
   }
 
   /** Whether a stored entry could need other padding at `offset`. Only its local header would tell. */
-  mayChange({ start, central }: EntrySpan, offset: number): boolean {
-    return this.#wanted > 1 || offset !== start && (central.size > 0 || this.#shared > 1);
+  mayChange(name: string, { start, central }: EntrySpan, offset: number): boolean {
+    return this.#wantedFor(name) > 1 || offset !== start && (central.size > 0 || this.#shared > 1);
   }
 
   /** For an entry that takes the place of this one. */
-  *ofReplacement(span: EntrySpan): Steps<number | undefined> {
+  *ofReplacement(name: string, span: EntrySpan): Steps<number | undefined> {
     const local = span.central.method === STORED ? yield* unlessDamaged(span.readLocalHeader()) : undefined;
-    return (local && this.ofOldEntry(local, span.start)) ?? this.ofNewEntry;
+    return (local && this.ofOldEntry(name, local, span.start)) ?? this.ofNewEntry(name);
   }
 
-  #withWanted(had: number): number | undefined {
-    const alignment = had % this.#wanted === 0 ? had : this.#wanted;
+  #wantedFor(name: string): number {
+    const isLibrary = this.#isApk && name.endsWith(".so") && this.#wanted < PAGE_ALIGNMENT;
+    return isLibrary ? PAGE_ALIGNMENT : alignmentFor(name, this.#wanted)!;
+  }
+
+  #withWanted(name: string, had: number): number | undefined {
+    const wanted = this.#wantedFor(name);
+    const alignment = had % wanted === 0 ? had : wanted;
     return alignment > 1 ? alignment : undefined;
   }
 }
 
-export function* findAlignment(old: OldArchive, wanted: number | undefined): Steps<Alignment> {
+export function* findAlignment(
+  old: OldArchive,
+  wanted: number | undefined,
+  isApk: boolean,
+): Steps<Alignment> {
   let shared = 0;
   for (const index of yield* chooseSamples(old)) {
     shared = greatestCommonDivisor(shared, yield* measureAlignment(old.list.span(index)));
     // In most archives the first settles it.
     if (shared === 1) break;
   }
-  return new Alignment(shared || 1, wanted);
+  return new Alignment(shared || 1, wanted ?? 1, isApk);
 }
 
 /** Stored entries from all over the archive. Newer tools do not align empty ones, so those count only if alone. */

@@ -33,13 +33,15 @@ import { nameBytes } from "../format/records.ts";
 import { entryError, quote, writeError, ZipError } from "../format/zip_error.ts";
 import { isSymlink } from "../reading/base_entry.ts";
 import type { EntrySpan, SeekIndex } from "../reading/random/entry_span.ts";
-import { isEncrypted, isReadForward, type PreparedEntry } from "../writing/entry.ts";
+import { isEncrypted, isReadForward, JAR_MANIFEST, MIMETYPE, type PreparedEntry } from "../writing/entry.ts";
 import type { Layout } from "../writing/layout.ts";
 import { hasUnmarkedName, isSafeName, setCentralFields } from "../writing/prepare.ts";
 import { encodeHeaderText, type Settings } from "../writing/settings.ts";
 import type { EntryInit, WriteOptions } from "../writing/types.ts";
 import { type CheckedChanges, EDIT_ARCHIVE, Fates, findNames, rewriteOf, type Rewriting } from "./changes.ts";
 import { type Alignment, findAlignment, type OldArchive, unlessDamaged } from "./old_archive.ts";
+
+const APK_MANIFEST = "AndroidManifest.xml";
 
 export interface EditPlan extends Rewriting, Puts {
   alignment: Alignment;
@@ -74,17 +76,25 @@ export function* planEdit(
     !old.isSingleFile;
   if (!changesEntries && !changesLayout && sameBytes(comment, old.directory.comment)) return;
 
-  const alignment = yield* findAlignment(old, options.align);
+  const alignment = yield* findAlignment(old, options.align, yield* isApk(old, fates, puts));
   for (const [index, entry] of replacements) {
     const span = old.list.span(index);
     yield* inherit(entry, span, options);
-    if (takesAlignment(entry)) entry.fields.alignment = yield* alignment.ofReplacement(span);
+    if (takesAlignment(entry)) entry.fields.alignment = yield* alignment.ofReplacement(entry.name, span);
   }
   for (const entry of additions) {
-    if (takesAlignment(entry)) entry.fields.alignment = alignment.ofNewEntry;
+    if (takesAlignment(entry)) entry.fields.alignment = alignment.ofNewEntry(entry.name);
   }
   const pinned = changesEntries ? yield* keepLegacyNames(old, { fates, ...puts }, host) : undefined;
   return { fates, ...puts, pinned, alignment, comment };
+}
+
+function* isApk(old: OldArchive, fates: Fates, { additions }: Puts): Steps<boolean> {
+  let hasManifest = additions.some(({ name }) => name === APK_MANIFEST);
+  yield* old.forEach(old.fileOrder, (index) => {
+    hasManifest ||= fates.nameOf(index) === APK_MANIFEST;
+  });
+  return hasManifest;
 }
 
 function takesAlignment({ init, isMimetype }: PreparedEntry): boolean {
@@ -250,6 +260,8 @@ interface Puts {
   /** By the numbers of the entries that they replace. */
   replacements: Map<number, PreparedEntry>;
   additions: PreparedEntry[];
+  /** How many of the additions go before the old entries. */
+  leaderCount: number;
   /** By the numbers of the entries whose mode, comment or time they change. Each is prepared as an empty file. */
   fieldChanges: Map<number, PreparedEntry>;
 }
@@ -262,19 +274,33 @@ interface Put {
 
 function* planPuts(old: OldArchive, fates: Fates, host: EditHost): Steps<Puts> {
   const first = old.fileOrder.find((index) => !fates.removed[index]);
-  const all = yield* takePuts(host, first === undefined ? undefined : fates.nameOf(first));
+  const startsWithMimetype = first !== undefined && pathOf(fates.nameOf(first)!) === MIMETYPE;
+  const all = yield* takePuts(host, startsWithMimetype);
   const found = yield* findNames(old, all.map(({ entry }) => entry.name), fates.nameOf, false);
-  const puts: Puts = { replacements: new Map(), additions: [], fieldChanges: new Map() };
+  const puts: Puts = { replacements: new Map(), additions: [], leaderCount: 0, fieldChanges: new Map() };
   for (const [i, { entry, change }] of all.entries()) {
     if (found[i].some((index) => puts.fieldChanges.has(index) || change && puts.replacements.has(index))) {
       throw entryError("duplicate-name", "put", entry.name, "it is put twice");
     }
+    // A `mimetype` in any other place is of no use, so its replacement does not take that place.
+    const movesToFront = !change && entry.name === MIMETYPE && !startsWithMimetype;
+    if (movesToFront) { for (const index of found[i].splice(0)) fates.removed[index] = 1; }
     if (!change) matchContent(entry, found[i], old, fates, puts);
     // With no entry to change, it is a new folder, or else the writer refuses it for having no content.
     else if (!found[i].length) puts.additions.push(yield* resultOf(host.accept(change)));
     else for (const index of found[i]) puts.fieldChanges.set(index, entry);
   }
+  if (!startsWithMimetype) putLeadersFirst(puts);
   return puts;
+}
+
+/** EPUB and OpenDocument are recognised by their first entry. Java's `JarInputStream` looks for a manifest only there. */
+function putLeadersFirst(puts: Puts): void {
+  const find = (name: string) => puts.additions.find((entry) => entry.name === name);
+  const manifest = find(JAR_MANIFEST);
+  const leaders = [find(MIMETYPE), manifest && find("META-INF/"), manifest].filter((entry) => !!entry);
+  puts.additions = [...new Set([...leaders, ...puts.additions])];
+  puts.leaderCount = leaders.length;
 }
 
 function matchContent(
@@ -309,16 +335,18 @@ function changesOnlyFields(init: EntryInit): boolean {
 
 /**
  * An entry that is put may take the place of any other, so all must be known before the first is written. This checks
- * them, and opens none that can wait. `firstName` is that of the first old entry that stays.
+ * them, and opens none that can wait.
  */
-function* takePuts(host: EditHost, firstName: string | undefined): Steps<Put[]> {
+function* takePuts(host: EditHost, startsWithMimetype: boolean): Steps<Put[]> {
   const puts: Put[] = [];
   for (let step; !(step = yield* resultOf(host.nextPut())).done; yield* pause()) {
     const given = step.value;
-    const isFirst = firstName === undefined ? !puts.length : pathOf(firstName) === "mimetype";
     const put = changesOnlyFields(given)
-      ? { entry: host.prepare({ ...given, data: "", password: false }, isFirst), change: { ...given } }
-      : { entry: yield* resultOf(host.accept(given, isFirst)) };
+      ? {
+        entry: host.prepare({ ...given, data: "", password: false }, startsWithMimetype),
+        change: { ...given },
+      }
+      : { entry: yield* resultOf(host.accept(given, true)) };
     if (put.entry.name) puts.push(put);
   }
   host.checkHasPassword?.();
@@ -384,11 +412,7 @@ function* inheritForm(
   const isGiven = (key: "compression" | "level" | "seekable"): boolean =>
     (entry.init[key] ?? options[key]) !== undefined;
   const wasStored = methodOf(span.central) === STORED && span.central.size >= LEAST_SIZE_STORED_ON_PURPOSE;
-  if (wasStored && !isGiven("compression") && !isGiven("level")) {
-    entry.compression = "store";
-    // Java's `ZipInputStream` rejects a stored entry that has a descriptor.
-    entry.avoidsDescriptor = true;
-  }
+  if (wasStored && !isGiven("compression") && !isGiven("level")) entry.compression = "store";
   if (entry.compression === "store") entry.seekable = false;
   else if (!isGiven("seekable")) entry.seekable = !!(yield* unlessDamaged(findSeekIndex(span)));
 }

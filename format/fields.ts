@@ -89,6 +89,9 @@ export const LITERAL_BACKSLASHES: unique symbol = /* @__PURE__ */ Symbol.for(
   "@zipgo/zip literal backslashes",
 );
 
+/** On an entry of `walk`: the key of its `lastModified` and `mode` as the disk gave them. It survives a spread. */
+export const FROM_DISK: unique symbol = /* @__PURE__ */ Symbol.for("@zipgo/zip disk");
+
 // Extra fields (APPNOTE 4.5): a list of id, length and data.
 
 /** One extra field of an entry's header. */

@@ -318,6 +318,36 @@ export function insertNumber(name: string, number: number, part?: number): strin
   return `${name.slice(0, at)} (${number})${name.slice(at)}`;
 }
 
+/** Windows takes these for devices, with any extension. */
+const DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
+// deno-lint-ignore no-control-regex
+const REFUSED_BY_WINDOWS = /[\0-\x1f<>:"|?*\\]/g;
+export const MAX_PART_LENGTH = 255;
+
+/**
+ * One part of a path, spelt so that Windows can hold it, and with `number` if that is over 1. As in 7-Zip, `_` stands
+ * for a character that is refused or dropped, and comes before the name of a device.
+ */
+export function nearName(part: string, isFolder: boolean, number = 1): string {
+  let end = part.length;
+  while (part[end - 1] === "." || part[end - 1] === " ") end--;
+  const allowed = part.slice(0, end).replace(REFUSED_BY_WINDOWS, "_").padEnd(part.length, "_");
+  return numberPart(DEVICE.test(allowed) ? `_${allowed}` : allowed, isFolder, number);
+}
+
+/** A part that is too long for a disk first loses its middle. */
+export function numberPart(part: string, isFolder: boolean, number: number): string {
+  const withNumber = (text: string) =>
+    number > 1 ? insertNumber(text, number, isFolder ? 0 : undefined) : text;
+  if (withNumber(part).length <= MAX_PART_LENGTH) return withNumber(part);
+  return withNumber(`${part.slice(0, 200)}~${part.slice(-40)}`.replace(/\p{Cs}/gu, "_"));
+}
+
+/** The same for all names that differ only in case. Two steps are needed for such as `ς` and `σ`. */
+export function foldCase(name: string): string {
+  return name.toUpperCase().toLowerCase();
+}
+
 export function firstParts(name: string, lastPart: number): string {
   return name.split("/", lastPart + 1).join("/");
 }

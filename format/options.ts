@@ -25,10 +25,6 @@ export type Rules<Options> = Record<keyof Options, Rule>;
 /** For keys that are likely mistakes, what to do instead. Several keys can share a hint, with spaces between. */
 export type Hints = Record<string, string>;
 
-export const FILTER_HINTS: Hints = {
-  "ignore exclude include skip glob match": "`filter` takes a function that says which entries to keep",
-};
-
 export const SIGNAL: Rule = {
   expected: "an AbortSignal",
   // `fetch` takes null too.

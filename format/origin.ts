@@ -12,6 +12,8 @@ export interface CurrentContent {
   size: number;
   /** It gives the same bytes each time, or fails. */
   open(): Uint8Array | ReadableStream<Uint8Array>;
+  /** Until the result is called, it does so even if the file is replaced or deleted. */
+  hold?(): () => void;
 }
 
 export function findCurrentOf(entry: { stream?: unknown }): FindCurrent | undefined {

@@ -74,10 +74,11 @@ export class ZipError extends Error {
 /** Quotes a name for a message, so that no character of it can steer a terminal or reorder a line. */
 export function quote(text: string): string {
   // The writer quotes every name, and few need an escape.
-  if (!/[^ !#-[\]-~]/.test(text)) return `"${text}"`;
+  if (!/[^ !#-~]/.test(text)) return `"${text}"`;
+  // A backslash is not doubled, so that a path of Windows reads as it was typed.
   return JSON.stringify(text).replace(
-    /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
-    (char) => "\\u" + char.charCodeAt(0).toString(16).padStart(4, "0"),
+    /\\\\|[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
+    (found) => found.length > 1 ? "\\" : "\\u" + found.charCodeAt(0).toString(16).padStart(4, "0"),
   );
 }
 
@@ -219,7 +220,7 @@ export function inputError(cause: unknown): ZipError {
 
 const losses = /* @__PURE__ */ new WeakSet<object>();
 
-/** Marks a warning that tells of something lost or left out, and not of a mere oddity. */
+/** Marks a warning that tells of something lost or left out, or an error that `salvage` would make one of. */
 export function asLoss<Warning extends object>(warning: Warning): Warning {
   losses.add(warning);
   return warning;

@@ -2,7 +2,8 @@
 import { lstatSync, readlinkSync, realpathSync, type Stats } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import type { ByteRange } from "../format/bytes.ts";
-import { ALL_MODE_BITS, LITERAL_BACKSLASHES } from "../format/fields.ts";
+import { ALL_MODE_BITS, FROM_DISK, LITERAL_BACKSLASHES } from "../format/fields.ts";
+import { forwardSlashes } from "../format/names.ts";
 import { CURRENT } from "../format/origin.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import { isDecimalByMistake } from "../writing/settings.ts";
@@ -14,6 +15,10 @@ export interface Place {
   path: string;
   /** Its name in the archive, without a final slash. */
   name: string;
+  /** Its name for the patterns, in the same form. */
+  patternName: string;
+  /** Set for a folder that is not to be entered. */
+  isShallow?: boolean;
   /** What the listing of its parent said. */
   isFolder: boolean;
   /** The links that were followed on the way to it. */
@@ -57,6 +62,7 @@ function describe(path: string, name: string, { onWarning }: WalkOptions): Findi
   const mode = stats.mode & ALL_MODE_BITS;
   // With the file's type, the writer takes even a mode that a program has made by mistake.
   if (!IS_WINDOWS) entry.mode = isDecimalByMistake(mode) ? stats.mode : mode;
+  Object.assign(entry, { [FROM_DISK]: { lastModified: entry.lastModified, mode: entry.mode } });
   if (stats.isFile()) {
     const file = new FileVersion(path, name, stats, onWarning);
     entry.size = stats.size;
@@ -65,7 +71,8 @@ function describe(path: string, name: string, { onWarning }: WalkOptions): Findi
     return { entry, stats, file };
   }
   if (stats.isSymbolicLink()) {
-    entry.linkTarget = withPathInError(path, () => readlinkSync(path));
+    const target = withPathInError(path, () => readlinkSync(path));
+    entry.linkTarget = IS_WINDOWS ? forwardSlashes(target) : target;
   } else if (!entry.directory) {
     const message = `${quote(path)} is left out: it is a socket, a FIFO or a device`;
     return { entry, stats, omission: new ZipError("unsupported", message, { entry: name }) };
@@ -121,9 +128,17 @@ export interface WalkOptions {
    */
   name?: string;
   /**
-   * Returns whether to keep an entry, or a promise of that. A folder that is not kept is not entered, and what is not
-   * kept never causes a failure or a warning. A file or folder that cannot be examined is shown as empty and modified
-   * just now, and the walk fails only if it is kept.
+   * Keeps only what matches one of these patterns, which start from the path. `*.js` matches at any depth, `src/*.js` in
+   * that one folder, and `src` matches all that is in it.
+   */
+  include?: string | readonly string[];
+  /** Leaves out what matches one of these patterns. One with no `/` in it, such as `.git`, matches at any depth. */
+  exclude?: string | readonly string[];
+  /**
+   * Returns whether to keep an entry, or a promise of that. A folder that is not kept is not entered, so choose files by
+   * their names with `include`. What is not kept never causes a failure or a warning.
+   * A file or folder that cannot be examined is shown as empty and modified just now, and the walk fails only if it is
+   * kept.
    */
   filter?(entry: WalkEntry): boolean | PromiseLike<boolean>;
   /**

@@ -67,6 +67,9 @@ export class FileVersion {
   /** Whether it is so new that its times may miss the next change. */
   #isFresh = false;
   #onWarning: ((warning: ZipError) => void) | undefined;
+  /** Readings that overlap share the open file. */
+  #open: { fd: number; users: number } | undefined;
+  #isHeld = false;
 
   constructor(path: string, name: string, stats: Stats, onWarning?: (warning: ZipError) => void) {
     this.#setStats(stats);
@@ -96,7 +99,7 @@ export class FileVersion {
     if (bytes) return { size: bytes.length, open: () => bytes };
     const version = new FileVersion(this.#path, this.#name, this.stats, this.#onWarning);
     withOpenFile(this.#path, (fd) => version.#takeSample(fd));
-    return { size: version.stats.size, open: () => version.stream() };
+    return { size: version.stats.size, open: () => version.stream(), hold: () => version.#hold() };
   }
 
   /** The file is opened at the first read. The last chunk is given only once all are known to be of this version. */
@@ -112,14 +115,14 @@ export class FileVersion {
     let pendingRead: Promise<Uint8Array | undefined> | undefined;
     const readNext = async (): Promise<Uint8Array | undefined> => {
       if (fd === undefined) {
-        fd = withPathInError(this.#path, () => openSync(this.#path, READ_FLAGS));
-        if (isLong || at >= end) this.#check(fd, "before");
+        fd = this.#acquire();
+        if (isLong || at >= end) this.#check(fd, this.#isHeld ? "while" : "before");
       }
       if (at >= end) return;
       const chunk = await this.#readChunk(fd, at, end);
       at += chunk.length;
       crc = crc32(chunk, crc);
-      if (at < end || this.#check(fd, isLong ? "while" : "before")) return chunk;
+      if (at < end || this.#check(fd, isLong || this.#isHeld ? "while" : "before")) return chunk;
       if (await this.#sum(fd, start, end, () => isClosed) !== crc) throw this.#changedError("while");
       return chunk;
     };
@@ -128,12 +131,32 @@ export class FileVersion {
         pendingRead = readNext();
         return pendingRead;
       },
-      async close() {
+      close: async () => {
         isClosed = true;
         if (pendingRead) await pendingRead.catch(noop);
-        if (fd !== undefined) closeSync(fd);
+        if (fd !== undefined) this.#release();
       },
     });
+  }
+
+  #hold(): () => void {
+    this.#acquire();
+    this.#isHeld = true;
+    return () => this.#release();
+  }
+
+  #acquire(): number {
+    this.#open ??= { fd: withPathInError(this.#path, () => openSync(this.#path, READ_FLAGS)), users: 0 };
+    this.#open.users++;
+    return this.#open.fd;
+  }
+
+  #release(): void {
+    const open = this.#open!;
+    open.users--;
+    if (open.users) return;
+    this.#open = undefined;
+    closeSync(open.fd);
   }
 
   /** The sample and `stats` must be of one version, so this takes both. */

@@ -4,7 +4,7 @@ import { copyFile, type FileHandle, open, truncate } from "node:fs/promises";
 import { dirname } from "node:path";
 import { asBytes } from "../format/bytes.ts";
 import { ALL_MODE_BITS } from "../format/fields.ts";
-import { checkNoOptions } from "../format/options.ts";
+import { checkOptions } from "../format/options.ts";
 import { collectInputs, type FileStamp, type Input } from "../format/origin.ts";
 import { quote, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { type Borrower, CopyOffer, registerBorrower } from "../streams/lending.ts";
@@ -60,9 +60,15 @@ const SYNC_INTERVAL = 33_554_432; // 32 MiB
  * await rm(folder, { recursive: true });
  * ```
  */
-export function fileSink(path: string | URL): WritableStream<Uint8Array> {
-  checkNoOptions("write a file", arguments[1], "fileSink takes no options");
-  return openSink(path);
+export function fileSink(path: string | URL, options: FileSinkOptions = {}): WritableStream<Uint8Array> {
+  const { mode } = checkOptions("write a file", options, { mode: { least: 0, most: PERMISSION_BITS } });
+  return openSink(path, undefined, mode);
+}
+
+/** Options of {@linkcode fileSink}. */
+export interface FileSinkOptions {
+  /** The file's permission bits, such as `0o600`, whatever the umask or the mode of a file that it replaces. */
+  mode?: number;
 }
 
 /** What the command adds to a sink. */
@@ -73,8 +79,8 @@ interface Turn {
   mustBeNew: boolean;
 }
 
-export function openSink(path: string | URL, turn?: Turn): WritableStream<Uint8Array> {
-  const file = new SinkFile(path, turn);
+export function openSink(path: string | URL, turn?: Turn, mode?: number): WritableStream<Uint8Array> {
+  const file = new SinkFile(path, turn, mode);
   let signal: AbortSignal | undefined;
   // A stream does not call `abort` after its own write or close has failed, so this discards the file.
   const fail = async (cause: unknown): Promise<never> => {
@@ -107,6 +113,7 @@ class SinkFile {
   #givenPath: string | URL;
   #path: string;
   #turn: Turn | undefined;
+  #mode: number | undefined;
   #inputs = new Set<Input>();
   #handle: FileHandle | undefined;
   /** There is none for a pipe or a device. */
@@ -115,7 +122,8 @@ class SinkFile {
   /** A sync that is under way, or has failed. The system reports a failure only once, so it is kept for the commit. */
   #earlySync: Promise<void> | undefined;
 
-  constructor(path: string | URL, turn: Turn | undefined) {
+  constructor(path: string | URL, turn: Turn | undefined, mode: number | undefined) {
+    this.#mode = mode;
     this.#givenPath = path;
     this.#path = absolutePath(path, "write a file");
     this.#turn = turn;
@@ -150,6 +158,7 @@ class SinkFile {
   async commit(signal: AbortSignal | undefined): Promise<void> {
     if (!this.#handle) await this.#open();
     await this.#earlySync;
+    if (this.#temporary && this.#mode !== undefined) await this.#handle!.chmod(this.#mode);
     // Without a sync, a power cut could leave neither the old content nor the new.
     if (this.#temporary) await this.#handle!.sync();
     await this.#close();
@@ -184,7 +193,7 @@ class SinkFile {
     );
     // A clone may be a new file, and a copy that has failed may have left none.
     this.#handle = await open(path, "a", PRIVATE_FILE_MODE);
-    if (!IS_WINDOWS) await copyOwnerAndMode(this.#handle, old);
+    await this.#takeOwnerAndMode(old);
     this.#checkUnchanged();
     await truncate(path, isCopied ? length : 0);
     return isCopied;
@@ -200,11 +209,11 @@ class SinkFile {
 
   async #replace(temporary: TemporaryFile, signal: AbortSignal | undefined): Promise<void> {
     const stamps = this.#findStamps();
-    if (!stamps.length && !this.#turn) return await temporary.commit();
+    if (!stamps.length && !this.#turn) return await temporary.commit(signal);
     const lock = this.#turn?.lock ?? new Lock(this.#path, temporary);
     if (!this.#turn) await lock.take({ signal });
     try {
-      await lock.commit(() => this.#checkUnchanged(stamps));
+      await lock.commit(() => this.#checkUnchanged(stamps), signal);
     } catch (error) {
       if (lock.isHeld) throw error;
       throw writeError("source-changed", this.#givenPath, "another program has begun to replace it");
@@ -240,11 +249,23 @@ class SinkFile {
       return;
     }
     this.#temporary = this.#turn?.lock.temporary ?? new TemporaryFile(this.#path);
-    this.#handle = await this.#temporary.open(old ? PRIVATE_FILE_MODE : DEFAULT_FILE_MODE);
+    this.#handle = await this.#temporary.open(
+      old || this.#mode !== undefined ? PRIVATE_FILE_MODE : DEFAULT_FILE_MODE,
+    );
     if (!old) return;
     const { uid } = await this.#handle.stat();
     if (isReadOnly(this.#path, old, uid)) throw writeError("sink", this.#givenPath, "it is read-only");
-    if (!IS_WINDOWS) await copyOwnerAndMode(this.#handle, old);
+    await this.#takeOwnerAndMode(old);
+  }
+
+  /** With a mode of the caller's, the file stays private until it is whole. */
+  async #takeOwnerAndMode({ uid, gid, mode }: fs.Stats): Promise<void> {
+    if (IS_WINDOWS) return;
+    await copyOwnerAndMode(this.#handle!, {
+      uid,
+      gid,
+      mode: this.#mode === undefined ? mode : PRIVATE_FILE_MODE,
+    });
   }
 
   async #close(): Promise<void> {
@@ -276,7 +297,10 @@ function isReadOnly(path: string, { mode, uid }: fs.Stats, ownUid: number): bool
 }
 
 /** Only root may give a file away, and some file systems have no modes. Neither is a reason to fail. */
-async function copyOwnerAndMode(handle: FileHandle, old: fs.Stats): Promise<void> {
+async function copyOwnerAndMode(
+  handle: FileHandle,
+  old: Pick<fs.Stats, "uid" | "gid" | "mode">,
+): Promise<void> {
   const keptOwner = await handle.chown(old.uid, old.gid).then(() => true, () => false);
   // Setuid and setgid would mean something else under another owner.
   const mode = keptOwner ? old.mode & ALL_MODE_BITS : keepGroup(handle.fd, old, old.mode & PERMISSION_BITS);

@@ -8,8 +8,8 @@ import { rename } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { crc32 } from "../codecs/engine.ts";
 import { hex32 } from "../format/bytes.ts";
-import { errnoOf, permissionState } from "./system.ts";
-import { isTemporary, removeQuietly, TemporaryFile } from "./temporary_file.ts";
+import { errnoOf, permissionState, whenFree } from "./system.ts";
+import { isTemporary, removeQuietly, removeTree, TemporaryFile } from "./temporary_file.ts";
 import process from "node:process";
 
 const HEARTBEAT_MS = 500;
@@ -72,11 +72,13 @@ export class Lock {
   }
 
   /** Replaces the file by `temporary` unless `check` throws. No other holder can commit between the two. */
-  async commit(check: () => void): Promise<void> {
+  async commit(check: () => void, signal: AbortSignal | undefined): Promise<void> {
     const fenced = join(this.#path, this.#holder, "new");
-    await rename(this.temporary.path, fenced);
-    check();
-    await rename(fenced, this.#target);
+    await whenFree(() => rename(this.temporary.path, fenced), signal);
+    await whenFree(() => {
+      check();
+      return rename(fenced, this.#target);
+    }, signal);
   }
 
   /** Never fails, and leaves alone a lock that is another's by now. */
@@ -131,10 +133,6 @@ function hasEnded(pid: number): boolean {
   } catch (error) {
     return errnoOf(error) === "ESRCH";
   }
-}
-
-function removeTree(path: string): void {
-  quietly(() => fs.rmSync(path, { recursive: true, force: true }));
 }
 
 function quietly<T>(call: () => T): T | undefined {

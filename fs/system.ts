@@ -1,6 +1,6 @@
 // Small system calls are synchronous, because through the thread pool each would cost several times as much.
 // A loop that makes them counts its time against a `DiskBudget`, so that timers and signals get their turn.
-import { fchownSync, lstatSync, readlinkSync, realpathSync, type Stats } from "node:fs";
+import { fchownSync, lstatSync, mkdirSync, readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { reasonOf } from "../format/zip_error.ts";
@@ -46,7 +46,7 @@ const SAME_OWNER = -1;
  * Gives a new file the group of the one that it replaces, and returns `mode`. Only a member may do that. Otherwise
  * the file keeps another group, and the result allows that no more than it allows anybody.
  */
-export function keepGroup(fd: number, old: Stats, mode: number): number {
+export function keepGroup(fd: number, old: Pick<Stats, "gid">, mode: number): number {
   try {
     fchownSync(fd, SAME_OWNER, old.gid);
     return mode;
@@ -79,7 +79,36 @@ export function errnoOf(error: unknown): string | undefined {
 
 /** The system's message, without the code at its start or the call and the unquoted path at its end. */
 export function systemReason(error: unknown): string {
+  if (stayedInUse.has(error as object)) return "another program has it open, or it may not be replaced";
   return reasonOf(error).replace(/^E[A-Z]+: /, "").replace(/( \(os error \d+\)|[,:] \w+( '|$)).*/s, "");
+}
+
+// Windows refuses a rename while another program, such as a virus scanner, has either file open. So does a share.
+
+const MAX_WAIT_MS = 5000;
+const MAX_PAUSE_MS = 100;
+const stayedInUse = new WeakSet<object>();
+
+/** Runs a rename, and again for some seconds while it is refused in that way. */
+export async function whenFree(
+  rename: () => void | Promise<void>,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  for (let waited = 0, pause = 5;; waited += pause) {
+    try {
+      return await rename();
+    } catch (error) {
+      const errno = errnoOf(error);
+      if (errno !== "EBUSY" && !(IS_WINDOWS && (errno === "EPERM" || errno === "EACCES"))) throw error;
+      if (waited >= MAX_WAIT_MS) {
+        stayedInUse.add(error as object);
+        throw error;
+      }
+    }
+    pause = Math.min(pause * 2, MAX_PAUSE_MS);
+    await new Promise((resolve) => setTimeout(resolve, pause));
+    signal?.throwIfAborted();
+  }
 }
 
 export const IS_WINDOWS = sep === "\\";
@@ -99,6 +128,11 @@ export function absolutePath(path: string | URL, action: string): string {
 export function pathIn(folder: string, path: string): string {
   const needsJoin = IS_WINDOWS || !path || folder === sep;
   return needsJoin ? join(folder, path) : `${folder}/${path}`;
+}
+
+/** Windows refuses a `mkdir` of a drive's root, even a recursive one. */
+export function makeFolders(path: string): void {
+  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) mkdirSync(path, { recursive: true });
 }
 
 /** Whether a path stands for an open file, as /dev/fd/1 does. */

@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { type FileHandle, open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import { noop } from "../streams/stop.ts";
-import { pathIn } from "./system.ts";
+import { pathIn, whenFree } from "./system.ts";
 
 /** Fails if the name is taken, so nothing is ever written through a link. */
 const CREATE_NEW = "wx";
@@ -15,7 +15,7 @@ let namesGiven = 0;
  * The one way to write a file safely: open it under a temporary name, write it, close it, and then commit or
  * discard it. The target is untouched until the commit, which replaces it in one step.
  *
- * `extract` makes many small files, and uses the synchronous methods. `fileSink` makes one that may be large, and
+ * `extract` makes many small files, and uses those that block. `fileSink` makes one that may be large, and
  * uses the others.
  */
 export class TemporaryFile {
@@ -39,12 +39,13 @@ export class TemporaryFile {
     return fs.openSync(this.path, CREATE_NEW, mode);
   }
 
-  commit(): Promise<void> {
-    return rename(this.path, this.#target);
+  commit(signal: AbortSignal | undefined): Promise<void> {
+    return whenFree(() => rename(this.path, this.#target), signal);
   }
 
-  commitSync(): void {
-    fs.renameSync(this.path, this.#target);
+  /** It waits only if the file is in use. */
+  commitQuickly(signal: AbortSignal | undefined): Promise<void> {
+    return whenFree(() => fs.renameSync(this.path, this.#target), signal);
   }
 
   /** Never fails, since the failure that led here is the one to report. */
@@ -67,5 +68,13 @@ export function removeQuietly(path: string): void {
     fs.unlinkSync(path);
   } catch {
     // It may never have been made, and the failure that led here is the one to report.
+  }
+}
+
+export function removeTree(path: string): void {
+  try {
+    fs.rmSync(path, { recursive: true, force: true });
+  } catch {
+    // As above.
   }
 }

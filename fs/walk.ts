@@ -1,12 +1,22 @@
 // The walk behind `walk` and `zipgo create`.
 //
-// `listFolder` gives the names in order, and `examine` makes an entry of each. The filter sees that entry before
-// any failure or warning about it is reported. `Tree` knows whether a link leads out of what is being packed.
-import { lstatSync, readdirSync, type Stats, statSync } from "node:fs";
+// `listFolder` gives the names in order, and `examine` makes an entry of each. The patterns and the filter see that
+// entry before any failure or warning about it is reported. `Tree` knows whether a link leads out of what is being
+// packed.
+import { existsSync, lstatSync, readdirSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { forwardSlashes } from "../format/names.ts";
-import { checkAnswer, checkOptions, FILTER_HINTS, type Rules, WARNING_LISTENER } from "../format/options.ts";
+import { forwardSlashes, pathOf } from "../format/names.ts";
+import {
+  checkAnswer,
+  checkOptions,
+  type Hints,
+  type Rule,
+  type Rules,
+  usageError,
+  WARNING_LISTENER,
+} from "../format/options.ts";
 import { asLoss, quote, ZipError } from "../format/zip_error.ts";
+import { JAR_MANIFEST, MIMETYPE } from "../writing/entry.ts";
 import {
   examine,
   type Place,
@@ -18,11 +28,24 @@ import {
   type WalkOptions,
 } from "./examine.ts";
 import { withPathInError } from "./file_content.ts";
-import { absolutePath, DiskBudget, pathIn, splitPath } from "./system.ts";
+import { Selection } from "./patterns.ts";
+import { absolutePath, DiskBudget, pathIn } from "./system.ts";
 import { isTemporary } from "./temporary_file.ts";
+
+const PATTERNS: Rule = {
+  expected: 'a pattern such as "*.js", or an array of those',
+  test: (value) => [value].flat().every((pattern) => typeof pattern === "string" && pattern !== ""),
+};
+
+const HINTS: Hints = {
+  "ignore skip": "did you mean `exclude`?",
+  "glob match pattern": "did you mean `include`?",
+};
 
 const RULES: Rules<WalkOptions> = {
   name: "string",
+  include: PATTERNS,
+  exclude: PATTERNS,
   filter: "function",
   followLinks: "boolean",
   onWarning: WARNING_LISTENER,
@@ -30,7 +53,7 @@ const RULES: Rules<WalkOptions> = {
 
 /**
  * Lists a folder, or one file, as entries for `write`: sorted by name, with modes, times and empty folders.
- * A top-level `mimetype` comes first, as an EPUB needs. Symbolic links in the folder are kept as links, unless
+ * An EPUB's `mimetype` and a jar's manifest come first. Symbolic links in the folder are kept as links, unless
  * `followLinks` is set. Each folder is listed, and each file read, when its turn comes. An entry holds one version of
  * its file, or else the archive fails with `source-changed`.
  *
@@ -45,21 +68,29 @@ const RULES: Rules<WalkOptions> = {
  * const folder = await mkdtemp(`${tmpdir()}/example-`);
  * await mkdir(`${folder}/empty`);
  * await writeFile(`${folder}/a.txt`, "hello");
+ * await writeFile(`${folder}/debug.log`, "");
  *
- * const archive = await open(write(walk(folder)));
+ * const archive = await open(write(walk(folder, { exclude: ["*.log"] })));
  * assert.deepEqual(archive.entries.map((entry) => entry.name), ["a.txt", "empty/"]);
  * await rm(folder, { recursive: true });
  * ```
  */
 export function walk(path: string | URL, options: WalkOptions = {}): AsyncGenerator<WalkEntry, void> {
-  const { name = "", filter, followLinks, onWarning } = checkOptions("walk", options, RULES, FILTER_HINTS);
+  const { name = "", include, exclude, filter, followLinks, onWarning } = checkOptions(
+    "walk",
+    options,
+    RULES,
+    HINTS,
+  );
   const root = {
     path: absolutePath(path, "walk"),
     name: forwardSlashes(name).replace(/\/+$/, ""),
+    patternName: "",
     isFollowed: true,
   };
   // The caller's filter is not given the `Stats`.
   return walkTree([root], {
+    selection: new Selection(listPatterns(include), listPatterns(exclude), [{ path: root.path, name: "" }]),
     filter: filter && ((entry) => filter(entry)),
     followLinks,
     onWarning,
@@ -67,17 +98,29 @@ export function walk(path: string | URL, options: WalkOptions = {}): AsyncGenera
   });
 }
 
+/** What a glob library means by `!` and by braces would match nothing here, and so let a secret through. */
+function listPatterns(given: string | readonly string[] | undefined): string[] | undefined {
+  const patterns = given === undefined ? undefined : [given].flat();
+  const foreign = patterns?.find((pattern) => /^!|\{[^\]]*,.*\}/.test(pattern));
+  if (foreign === undefined) return patterns;
+  const advice =
+    "give each pattern by itself to `include` or `exclude`; for the character, write `[{]` or `**/!`";
+  throw usageError(
+    "walk",
+    `${quote(foreign)} has braces or starts with "!", which patterns do not have; ${advice}`,
+  );
+}
+
 /** An absolute path to walk. If its name is empty, a folder's content goes at the top and a file keeps its own. */
-export interface GivenRoot extends Root {
+export interface GivenRoot extends Root, Pick<Place, "patternName" | "isShallow"> {
   /** Whether a link stands for its target, which then counts as a part of the tree. */
   isFollowed: boolean;
 }
 
-export interface WalkTreeOptions extends Omit<WalkOptions, "name" | "filter"> {
+export interface WalkTreeOptions extends Pick<WalkOptions, "followLinks" | "onWarning"> {
+  selection: Selection;
   /** It also gets the `Stats`, to recognise one file under two names. */
   filter?(entry: WalkEntry, stats?: Stats): boolean | PromiseLike<boolean>;
-  /** Whether the filter would leave out all that is in a folder, which is asked if that cannot be listed. */
-  excludesAllIn?(name: string): boolean;
   /** Whether the entries may be read as they were listed. A writer takes each file as it is at its turn. */
   mayBePlanned?: boolean;
 }
@@ -87,7 +130,7 @@ export async function* walkTree(
   given: GivenRoot[],
   options: WalkTreeOptions,
 ): AsyncGenerator<WalkEntry, void> {
-  const { filter, followLinks = false, onWarning } = options;
+  const { selection, filter, followLinks = false, onWarning } = options;
   const budget = new DiskBudget();
   const stack: Place[] = [];
   for (const root of given) {
@@ -97,6 +140,8 @@ export async function* walkTree(
   const tree = new Tree(stack);
   stack.reverse();
   for (let place; (place = stack.pop()); await budget.spendElapsed()) {
+    const verdict = judge(place, selection);
+    if (verdict === "left out") continue;
     const { entry, stats, file, failure, omission } = examine(place, options);
     // The caller may change the entry.
     const { path, linkTarget } = entry;
@@ -113,12 +158,22 @@ export async function* walkTree(
     if (isFollowed && !tree.hasPath(path)) onWarning?.(followedOutWarning(place, path));
     if (linkTarget && onWarning && tree.leadsOut(place.name)) onWarning(keptLinkWarning(place, linkTarget));
     if (file && options.mayBePlanned) prepareForGrowth(entry, file);
-    if (place.name) yield entry;
-    if (!stats.isDirectory()) continue;
+    if (place.name && verdict === "wanted") yield entry;
+    if (!stats.isDirectory() || place.isShallow) continue;
     const linksAbove: string[] = isFollowed ? [...place.linksAbove, place.path] : place.linksAbove;
     const children = await listChildren({ ...place, path, linksAbove }, options, budget);
     for (const child of children.reverse()) stack.push(child);
   }
+}
+
+/** A folder that is not wanted itself is `searched` for what is. */
+function judge({ patternName, isFolder }: Place, selection: Selection): "wanted" | "searched" | "left out" {
+  if (!patternName) return selection.selected ? "searched" : "wanted";
+  const verdict = selection.judge(isFolder ? `${patternName}/` : patternName);
+  if (verdict === "wanted") return verdict;
+  return verdict === "unselected" && isFolder && selection.selected!.mayMatchIn(patternName)
+    ? "searched"
+    : "left out";
 }
 
 function locateRoot(root: GivenRoot, followLinks: boolean): Place {
@@ -127,8 +182,15 @@ function locateRoot(root: GivenRoot, followLinks: boolean): Place {
   if (root.isFollowed) path = realPathOf(path);
   else if (followLinks) path = join(realPathOf(dirname(path)), basename(path));
   const isFolder = withPathInError(path, () => lstatSync(path)).isDirectory();
-  const name = root.name || (isFolder ? "" : basename(root.path));
-  return { path, name, isFolder, linksAbove: [] };
+  const ownName = isFolder ? "" : basename(root.path);
+  return {
+    ...root,
+    path,
+    name: root.name || ownName,
+    patternName: root.patternName || ownName,
+    isFolder: isFolder || followLinks && leadsToFolder(path),
+    linksAbove: [],
+  };
 }
 
 async function listChildren(folder: Place, options: WalkTreeOptions, budget: DiskBudget): Promise<Place[]> {
@@ -136,17 +198,40 @@ async function listChildren(folder: Place, options: WalkTreeOptions, budget: Dis
   try {
     names = await listFolder(folder.path, !!options.followLinks, budget);
   } catch (error) {
-    if (options.excludesAllIn?.(folder.name)) return [];
+    if (options.selection.excluded.matchesAllIn(folder.patternName)) return [];
     throw error;
   }
-  const isTop = !splitPath(folder.name).length;
-  if (isTop) putMimetypeFirst(names, (name) => name);
-  return names.map((listed) => {
+  const children = names.map((listed) => {
     const isFolder = listed.endsWith("/");
     const child = isFolder ? listed.slice(0, -1) : listed;
-    const name = folder.name ? `${folder.name}/${child}` : child;
-    return { path: pathIn(folder.path, child), name, isFolder, linksAbove: folder.linksAbove };
+    const within = (name: string): string => name ? `${name}/${child}` : child;
+    const path = pathIn(folder.path, child);
+    const patternName = within(folder.patternName);
+    options.selection.note(patternName);
+    return { path, name: within(folder.name), patternName, isFolder, linksAbove: folder.linksAbove };
   });
+  const folderName = pathOf(folder.name);
+  if (folderName && folderName !== "META-INF") return children;
+  return withLeadersFirst(children, !!folderName || existsSync(join(folder.path, JAR_MANIFEST)));
+}
+
+/**
+ * EPUB and OpenDocument files are recognised by their first entry. Java's `JarInputStream` looks for the manifest only
+ * at the start, and for the signatures after that.
+ */
+export function withLeadersFirst<T extends { name: string; isFolder?: boolean }>(
+  items: T[],
+  isJar: boolean,
+): T[] {
+  const rankOf = ({ name, isFolder }: T): number => {
+    const path = pathOf(name);
+    if (path === MIMETYPE && !isFolder) return 0;
+    if (!isJar || !/^META-INF(\/|$)/.test(path)) return 4;
+    if (/^META-INF\/?$/.test(path)) return 1;
+    return path === JAR_MANIFEST ? 2 : 3;
+  };
+  const ranks = items.map(rankOf);
+  return [0, 1, 2, 3, 4].flatMap((rank) => items.filter((_, at) => ranks[at] === rank));
 }
 
 function followedOutWarning({ path, name }: Place, realPath: string): ZipError {
@@ -163,9 +248,6 @@ function keptLinkWarning({ path, name }: Place, target: string): ZipError {
   return new ZipError("unsafe-path", message, { entry: name });
 }
 
-/** EPUB and OpenDocument files are recognised by a first entry of this name. */
-const MIMETYPE = "mimetype";
-
 /** The names in a folder. A folder's ends in a slash and sorts so, which puts a whole archive's names in order. */
 async function listFolder(path: string, followLinks: boolean, budget: DiskBudget): Promise<string[]> {
   const names = [];
@@ -178,12 +260,6 @@ async function listFolder(path: string, followLinks: boolean, budget: DiskBudget
     if (isFollowed) await budget.spendElapsed();
   }
   return names.sort();
-}
-
-/** Moves the item whose name is `mimetype` to the front. */
-export function putMimetypeFirst<T>(items: T[], nameOf: (item: T) => string): void {
-  const index = items.findIndex((item) => nameOf(item) === MIMETYPE);
-  if (index > 0) items.unshift(...items.splice(index, 1));
 }
 
 function leadsToFolder(link: string): boolean {

@@ -15,7 +15,7 @@ export interface NodePort {
 interface Builtins {
   "node:os": { availableParallelism(): number };
   "node:worker_threads": {
-    Worker: new (module: URL, options: { env?: Record<string, string> }) => PoolWorker;
+    Worker: new (module: URL, options: { env?: Record<string, string> }) => PoolWorker & NodePort;
     parentPort: NodePort | null;
   };
 }
@@ -44,23 +44,22 @@ export function defaultWorkerFactory(): (() => PoolWorker) | undefined {
   // With `nodejs_compat`, workerd has a `Worker` class that only throws.
   if (isWorkerd()) return undefined;
   // Node's threads are preferred on Deno too, whose web workers cannot be told to let the process end.
-  const threads = builtinModule("node:worker_threads");
-  // Deno would ask for a permission to copy the environment. Node finds the user's loaders there, in NODE_OPTIONS.
-  if (threads) return () => new threads.Worker(bootstrapModuleUrl(), isDeno() ? { env: {} } : {});
+  if (builtinModule("node:worker_threads")) return () => startNodeThread("deflate_worker", import.meta.url);
   if (typeof Worker !== "function") return undefined;
   // Bundlers look for exactly this expression, and they are given the package's JavaScript.
   return () => new Worker(new URL("./deflate_worker.js", import.meta.url), { type: "module" });
 }
 
 /**
- * A `data:` module that only imports the worker's module. A thread cannot start from an https URL (as on JSR),
- * nor from a file under `--input-type`. With the `eval` option, Node 20 skips the loaders that `--import` registers.
+ * Starts the module of this name that is beside the one at `here`, by way of a `data:` module that only imports it. A
+ * thread cannot start from an https URL (as on JSR), nor from a file under `--input-type`. With the `eval` option,
+ * Node 20 skips the loaders that `--import` registers.
  */
-function bootstrapModuleUrl(): URL {
-  const here = import.meta.url;
-  const isTypeScript = /\.ts($|\?)/.test(here);
-  const { href } = new URL(isTypeScript ? "deflate_worker.ts" : "deflate_worker.js", here);
-  return new URL("data:text/javascript," + encodeURIComponent(`import ${JSON.stringify(href)};`));
+export function startNodeThread(name: string, here: string): PoolWorker & NodePort {
+  const { href } = new URL(name + (/\.ts($|\?)/.test(here) ? ".ts" : ".js"), here);
+  const bootstrap = new URL("data:text/javascript," + encodeURIComponent(`import ${JSON.stringify(href)};`));
+  // Deno would ask for a permission to copy the environment. Node finds the user's loaders there, in NODE_OPTIONS.
+  return new (builtinModule("node:worker_threads")!.Worker)(bootstrap, isDeno() ? { env: {} } : {});
 }
 
 /** A web `Worker`, or one from `node:worker_threads`. */

@@ -18,6 +18,8 @@ export class InputBuffer {
   at = 0;
   /** Bytes from this offset on are kept, so that `offset` can be set back to it. */
   keepFrom = Infinity;
+  /** Whether an entry of this input has announced a data descriptor, and had none. */
+  omitsDescriptors = false;
   readonly budget: WorkBudget;
   /** The offset of `bytes` in the whole input. */
   #base: number;

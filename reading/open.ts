@@ -9,7 +9,6 @@ import { asyncDispose, isWorkerd } from "../streams/runtime.ts";
 import { noop } from "../streams/stop.ts";
 import { SharedPromise } from "../streams/waiting.ts";
 import type { ReadContext } from "./context.ts";
-import { RecordScanner } from "./forward/record_scanner.ts";
 import {
   ForwardChunks,
   type OpenedInput,
@@ -18,8 +17,8 @@ import {
   releaseInput,
   type ZipInput,
 } from "./input.ts";
-import { parseDirectory, readDirectories, warnOfRepeatedNames } from "./random/directory.ts";
-import { BaseArchive, type RawDirectory } from "./random/entry_list.ts";
+import { type InputFacts, parseDirectory, readDirectories, warnOfRepeatedNames } from "./random/directory.ts";
+import { BaseArchive, type EntryList } from "./random/entry_list.ts";
 import { Fetcher } from "./random/fetching/fetcher.ts";
 import { RandomStore } from "./random/random_store.ts";
 import type { ReadOptions, ZipArchive, ZipEntry } from "./types.ts";
@@ -109,27 +108,25 @@ export async function listEntries(fetcher: Fetcher): Promise<RandomStore> {
   try {
     context.stop.throwIfFired();
     await context.codePages.prepare();
-    const list = await fetcher.run(readDirectories(input, context)).catch(async (error) =>
-      await fetcher.run(parseDirectory(await salvageOrThrow(error, fetcher), input, context))
-    );
+    const listing = fetcher.run(readDirectories(input, context));
+    const list = context.options.salvage ? await salvage(listing, input, fetcher) : await listing;
     await fetcher.run(warnOfRepeatedNames(list));
     return new RandomStore(list, fetcher);
   } catch (error) {
     await fetcher.close().catch(noop);
-    throw error;
+    throw isDamage(error) && !context.options.salvage ? explainSplitPart(error, fetcher.source) : error;
   }
 }
 
-async function salvageOrThrow(error: unknown, fetcher: Fetcher): Promise<RawDirectory> {
-  const { source, context } = fetcher;
-  if (!isDamage(error)) throw error;
-  if (!context.options.salvage) throw explainSplitPart(error, source);
-  const { rebuildDirectory } = await import("./salvage.ts");
-  context.totalSize = 0;
-  const input = fetcher.read(0, source.size);
-  return rebuildDirectory(new RecordScanner(input.next, context), source.size, error).finally(() =>
-    input.close()
-  );
+async function salvage(listing: Promise<EntryList>, input: InputFacts, fetcher: Fetcher): Promise<EntryList> {
+  const outcome = await listing.catch((error) => isDamage(error) ? error : Promise.reject(error));
+  const { completeDirectory, rebuildDirectory } = await import("./rebuilt_directory.ts");
+  const directory = isDamage(outcome)
+    ? await rebuildDirectory(fetcher, outcome)
+    : await completeDirectory(fetcher, outcome);
+  if (!directory) return outcome as EntryList;
+  fetcher.context.totalSize = 0;
+  return await fetcher.run(parseDirectory(directory, input, fetcher.context));
 }
 
 /** Gives a better error if the file's name (a.z02, a.zip.002) shows that it is part of a split set. Its bytes may not. */

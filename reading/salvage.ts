@@ -2,24 +2,16 @@
 //
 // A `Salvager` reads forward, and tries each entry: the entry is decoded and checked while its bytes are kept. It then
 // goes back, to have the entry given if it is whole, or else to look for the next header in the bytes that it seemed to
-// cover. For random access, `rebuildDirectory` makes a directory of what this finds.
-import { ByteBuilder, EMPTY, u32 } from "../format/bytes.ts";
-import { END, LOCAL_HEADER, MAX_16, STORED_BLOCK_HEADER_LENGTH } from "../format/fields.ts";
-import {
-  type EntryFields,
-  type Header,
-  looksLikeHeader,
-  mayBeHidden,
-  nameBytes,
-  writeCentralHeader,
-} from "../format/records.ts";
+// cover. For random access, rebuilt_directory.ts makes a directory of what this finds.
+import { u32 } from "../format/bytes.ts";
+import { END, LOCAL_HEADER, STORED_BLOCK_HEADER_LENGTH } from "../format/fields.ts";
+import { type Header, looksLikeHeader } from "../format/records.ts";
 import { asLoss, isDamage, SALVAGE_HINT, ZipError } from "../format/zip_error.ts";
 import type { ReadContext } from "./context.ts";
 import type { EntryData } from "./forward/entry_data.ts";
 import type { ForwardReader } from "./forward/forward_reader.ts";
-import type { RecordScanner } from "./forward/record_scanner.ts";
+import type { PassedDirectory, RecordScanner } from "./forward/record_scanner.ts";
 import type { InputBuffer } from "./input_buffer.ts";
-import type { RawDirectory } from "./random/entry_list.ts";
 
 /** Going back is allowed for this many times the input, plus a constant, so that time stays linear. */
 const REREAD_FACTOR = 8;
@@ -29,7 +21,7 @@ const UNCHECKABLE_CODES = ["unsupported", "password-required", "wrong-password"]
 /** In place of a signature: the search for a record failed before the end of the input. */
 const SEARCH_FAILED = -1;
 
-interface WholeEntry {
+export interface WholeEntry {
   offset: number;
   header: Header;
 }
@@ -54,7 +46,9 @@ export function salvaging(reader: ForwardReader): Pick<ForwardReader, "next"> {
   };
 }
 
-class Salvager {
+export class Salvager {
+  /** With no reader, the directories that have passed. */
+  readonly directories: PassedDirectory[] = [];
   #scanner: RecordScanner;
   /** Set if the entries are given as they are found. */
   #reader: ForwardReader | undefined;
@@ -98,7 +92,8 @@ class Salvager {
         if (signature === LOCAL_HEADER) return { offset, header: await this.#tryEntry() };
         if (signature === SEARCH_FAILED) continue;
         // With no entry given, there is none that the directory could be compared to.
-        await (this.#reader?.finishArchive((error) => this.warn(error)) ?? this.#scanner.readDirectory());
+        if (this.#reader) await this.#reader.finishArchive((error) => this.warn(error));
+        else this.directories.push(await this.#scanner.readDirectory());
       } catch (error) {
         this.noteLoss(error);
         // The same signature must not be found again.
@@ -206,46 +201,4 @@ async function skipPastEndSignature(input: InputBuffer): Promise<void> {
   input.keepFrom = Infinity;
   while ((input.available >= 4 || await input.fill(4)) && input.signature !== END) input.at++;
   input.take(4);
-}
-
-/** Leaves room for the longest Zip64 field, which the new header may need. */
-const MAX_EXTRA_LENGTH = MAX_16 - 28;
-
-/** Reads all `size` bytes of the input forward, and makes a central directory of the entries that are whole. */
-export async function rebuildDirectory(
-  scanner: RecordScanner,
-  size: number,
-  directoryError: ZipError,
-): Promise<RawDirectory> {
-  const salvager = new Salvager(scanner);
-  const out = new ByteBuilder();
-  let count = 0;
-  let previous: Header | undefined;
-  if (directoryError.code !== "not-a-zip") salvager.warn(directoryError);
-  for (let found; (found = await salvager.findWholeEntry()); previous = found.header) {
-    scanner.countEntry();
-    // The data has passed, so the name of an index must be enough.
-    if (mayBeHidden(found.header, previous)) continue;
-    writeCentralHeader(out, toEntryFields(found));
-    scanner.context.checkLimit("maxDirectorySize", out.length);
-    count++;
-  }
-  const end = { count, size: out.length, offset: size, disk: 0, directoryDisk: 0, zip64: true };
-  return { bytes: out.take(), end, start: size, shift: 0, comment: EMPTY, archiveEnd: size };
-}
-
-function toEntryFields({ header, offset }: WholeEntry): EntryFields {
-  const { bytes, extraAt, commentAt } = header;
-  return {
-    ...header,
-    name: nameBytes(header),
-    extra: bytes.subarray(extraAt, Math.min(commentAt, extraAt + MAX_EXTRA_LENGTH)),
-    keptExtra: EMPTY,
-    comment: EMPTY,
-    // The host is unknown, as in forward reading.
-    host: 0,
-    modified: undefined,
-    offset,
-    alignment: undefined,
-  };
 }

@@ -3,7 +3,7 @@ import { openStream } from "../sources/content.ts";
 import { noop } from "../streams/stop.ts";
 import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import { NO_PASSWORD, WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
-import type { EntryInit, WriteOptions } from "../writing/types.ts";
+import type { Entries, WriteOptions } from "../writing/types.ts";
 import { write } from "../writing/write.ts";
 import { checkHeaders, checkRequest, respond } from "./respond.ts";
 
@@ -41,7 +41,7 @@ export interface ZipResponseOptions extends WriteOptions {
  * ```
  */
 export function zipResponse(
-  archive: ZipPlan | ZipSlice | Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
+  archive: ZipPlan | ZipSlice | Entries,
   options: ZipResponseOptions = {},
 ): Response {
   const { request, filename, headers: given, ...writeOptions } = checkResponseOptions(

@@ -39,6 +39,8 @@ export interface Content<Chunk = unknown> extends Labels {
   reopens: boolean;
   /** Whether `open` takes a range. For a function of the caller's, that may not be known. */
   takesRanges: boolean | "maybe";
+  /** For a file on disk: keeps it open between two readings, until the result is called. */
+  hold?(): () => void;
   /** Opens all of it, or a range. */
   open(range?: ByteRange, stop?: Stop): Body<Chunk> | Promise<Body<Chunk>>;
 }

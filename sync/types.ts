@@ -1,6 +1,6 @@
 import type { EditChanges } from "../editing/changes.ts";
 import type { GetOptions, ReadOptions, ZipEntry } from "../reading/types.ts";
-import type { EntryInit, WriteOptions } from "../writing/types.ts";
+import type { EntryInit, EntryTree, WriteOptions } from "../writing/types.ts";
 
 /** An entry of {@linkcode openSync}. It has the fields of a `ZipEntry`, but for `type`. */
 export interface SyncEntry extends
@@ -58,7 +58,7 @@ export interface SyncEditChanges extends Pick<EditChanges, "rename" | "comment">
    * Entries as for {@linkcode writeSync}. One whose name is there takes that entry's place, and the others go at the
    * end. One that has only a `name` with a `mode`, `comment` or `lastModified` changes those, and keeps the content.
    */
-  put?: Iterable<SyncEntryInit>;
+  put?: EntryTree<SyncEntryInit>;
   /** Names, each of which must be there, or a function that says whether to remove an entry: true or false. */
   remove?: Iterable<string> | ((entry: SyncEntry) => boolean);
 }

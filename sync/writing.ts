@@ -27,6 +27,8 @@ import {
   copySizesAndCrc,
   createSegment,
   type FindContent,
+  flatten,
+  isList,
   isWorthDeflating,
   type PreparedEntry,
   SegmentCutter,
@@ -36,7 +38,7 @@ import {
 import { Layout, type RecordOutput, RecordWriter } from "../writing/layout.ts";
 import { prepareEntry } from "../writing/prepare.ts";
 import { Settings } from "../writing/settings.ts";
-import type { EntryInit, WriteOptions } from "../writing/types.ts";
+import type { EntryInit, EntryTree, WriteOptions } from "../writing/types.ts";
 import { checkInput, listInMemory, MemoryStore, refuseAsyncOptions, useKernels } from "./reading.ts";
 import type {
   SyncArchive,
@@ -61,7 +63,7 @@ import type {
  * ```
  */
 export function writeSync(
-  entries: Iterable<SyncEntryInit>,
+  entries: EntryTree<SyncEntryInit>,
   options: SyncWriteOptions = {},
 ): Uint8Array<ArrayBuffer> {
   refuseAsyncOptions(WRITE_ARCHIVE, options, "write()");
@@ -95,8 +97,8 @@ class MemoryWriter implements RecordOutput {
     this.#asyncCall = asyncCall;
   }
 
-  checkList<T>(entries: Iterable<T>): Iterable<T> {
-    if (typeof entries === "object" && entries?.[Symbol.iterator]) return entries;
+  checkList(entries: EntryTree<SyncEntryInit>): Generator<SyncEntryInit> {
+    if (typeof entries === "object" && entries?.[Symbol.iterator]) return flatten(WRITE_ARCHIVE, entries);
     const advice = `as in [{ name, data }]; ${this.#asyncCall} also takes a stream`;
     throw usageError(WRITE_ARCHIVE, `entries must be an iterable, ${advice}`);
   }
@@ -229,13 +231,13 @@ class MemoryHost implements EditHost {
   #puts: Iterator<SyncEntryInit>;
   #arePutsLazy: boolean;
 
-  constructor(store: MemoryStore, writer: MemoryWriter, puts: Iterable<SyncEntryInit>) {
+  constructor(store: MemoryStore, writer: MemoryWriter, puts: EntryTree<SyncEntryInit>) {
     this.settings = writer.settings;
     this.layout = writer.layout;
     this.#store = store;
     this.#writer = writer;
-    this.#puts = writer.checkList(puts)[Symbol.iterator]();
-    this.#arePutsLazy = !Array.isArray(puts);
+    this.#puts = writer.checkList(puts);
+    this.#arePutsLazy = !Array.isArray(puts) || puts.some(isList);
   }
 
   plan(old: OldArchive, changes: CheckedChanges): EditPlan | undefined {

@@ -41,6 +41,8 @@ const shorten = {
 const CHUNKS = {
   "core": [pathOf("mod"), pathOf("codecs/wasm/kernels")],
   "native": [pathOf("reading/native_content")],
+  // All that the command's thread loads.
+  "new_file": [pathOf("fs/extraction/new_file")],
   "files": [pathOf("fs")],
   "threads": [pathOf("parallel")],
   // main.ts finds cli.js from its own place, which is one folder down.
@@ -70,8 +72,9 @@ function chunkOf(id: string, { getModuleInfo }): string | undefined {
 const bundle = await rollup({
   input: {
     ...Object.fromEntries(entryNames.map((name) => [name, pathOf(name)])),
-    // A pool looks for this beside its own chunk.
+    // Whoever starts a thread looks for its module beside their own chunk.
     deflate_worker: pathOf("parallel/deflate_worker"),
+    "cli/file_worker": pathOf("cli/file_worker"),
   },
   external: /^(node:|@noble\/|@exodus\/)/,
   plugins: [inlineMimeTypes, shorten],

@@ -50,12 +50,13 @@ export class ArchiveWriter {
   /** Whether `encryption` is given, and no password is known yet, of the writer or of any entry. */
   #lacksPassword: boolean;
 
-  /** `entries` are all that it will be given, if those are known already. */
-  constructor(options: WriteOptions, entries?: Iterable<EntryInit>) {
+  /** `listAll` gives all the entries that will come, if those are known already. */
+  constructor(options: WriteOptions, listAll?: () => EntryInit[] | undefined) {
     this.settings = new Settings(options);
     const { encryption, password, signal } = this.settings.options;
     this.#lacksPassword = !!encryption && !password;
-    if (this.#lacksPassword && entries) {
+    const entries = this.#lacksPassword && listAll?.();
+    if (entries) {
       for (const entry of entries) if (entry?.password) this.#lacksPassword = false;
       this.checkHasPassword();
     }
@@ -97,6 +98,7 @@ export class ArchiveWriter {
   async add(encoder: ContentEncoder): Promise<void> {
     if (!this.#isReady) await this.ready();
     await this.#budget.spend();
+    encoder.loadSmallFile();
     if (this.#tryWriteAtOnce(encoder)) return;
     const lookahead = this.#enqueue(encoder);
     if (!this.#isWritingQueue) this.#writeQueue();

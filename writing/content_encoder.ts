@@ -6,7 +6,7 @@ import { compressSegment, isLeftStored, type Segment, SEGMENT_SIZE } from "../co
 import { crc32 } from "../codecs/engine.ts";
 import { deflatesNatively } from "../codecs/loading.ts";
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
-import { HAS_DESCRIPTOR } from "../format/fields.ts";
+import { ENCRYPTED, HAS_DESCRIPTOR } from "../format/fields.ts";
 import { usageError } from "../format/options.ts";
 import { collectInputs, findCurrentOf, type Input, SOME_BLOB } from "../format/origin.ts";
 import type { SizesAndCrc } from "../format/records.ts";
@@ -54,6 +54,10 @@ export interface EncodedContent {
 
 /** What is read before the header is written: all of the content, or a list of its first chunks. */
 type Head = Uint8Array | Uint8Array[];
+
+const SMALL_FILE = 1_048_576; // 1 MiB
+/** Rough nanoseconds. */
+const FILE_READ_COST = 100_000;
 
 export class ContentEncoder {
   readonly entry: PreparedEntry;
@@ -117,6 +121,21 @@ export class ContentEncoder {
     return this.#content;
   }
 
+  /** Takes a small file of a walk into memory, which costs least, and lets a pool work on many at once. */
+  loadSmallFile(): void {
+    const { entry } = this;
+    if (this.#content || entry.data !== undefined || !(entry.size! <= SMALL_FILE)) return;
+    try {
+      const content = findCurrentOf(entry.init)?.(SMALL_FILE).open();
+      if (!(content instanceof Uint8Array)) return;
+      entry.size = content.length;
+      entry.content = bytesContent(content);
+      this.#budget.count(FILE_READ_COST);
+    } catch {
+      // `start` tries again, and then the options say what a failure means.
+    }
+  }
+
   /** For an entry that must wait, while the caller may refill its buffer for the next. */
   copyBytes(): void {
     const { entry } = this;
@@ -144,6 +163,7 @@ export class ContentEncoder {
   end(): void {
     this.isWritten = true;
     this.#leaveStop();
+    this.#stop.fire();
   }
 
   async #readAndEncode(): Promise<EncodedContent> {
@@ -158,8 +178,10 @@ export class ContentEncoder {
     if (!Array.isArray(head)) return this.#encodeWhole(head);
     const { entry } = this;
     if (entry.raw) return this.#copyRaw(head);
-    // GDAL looks for a seek index straight after the data, and so misses one that follows a descriptor.
-    const avoidsDescriptor = entry.avoidsDescriptor || isCutIntoChunks(entry);
+    if (entry.compression === "store") entry.crc32 ??= statedCrcOf(entry);
+    // Java's `ZipInputStream` and uv refuse a stored entry that has a descriptor. GDAL misses a seek index after one.
+    const lacksSums = entry.size === undefined || entry.crc32 === undefined;
+    const avoidsDescriptor = entry.compression === "store" ? lacksSums : isCutIntoChunks(entry);
     return avoidsDescriptor && isRereadable(entry) ? this.#encodeTwice(head) : this.#encodeStream(head);
   }
 
@@ -309,6 +331,8 @@ export class ContentEncoder {
     const { fields } = entry;
     let compressedSize = 0;
     this.#takenBefore = 0;
+    const release = entry.content.hold?.();
+    if (release) this.#stop.onFire(release);
     for await (const chunk of this.#encodeStream(head).chunks) {
       compressedSize += chunk.length;
       this.onLoaded();
@@ -366,6 +390,13 @@ export class ContentEncoder {
   }
 }
 
+/** The CRC that an entry has in the archive which its content is from. A cipher may hide that. */
+function statedCrcOf({ origin, data, size }: PreparedEntry): number | undefined {
+  const isStated = origin?.sized && data === undefined && size !== undefined &&
+    !(origin.header.flags & ENCRYPTED);
+  if (isStated) return origin.header.crc32;
+}
+
 /** Passes on the second encoding of an entry, and fails unless it has the `sums` of the first, as its header says. */
 async function* expectSameData(
   chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
@@ -416,7 +447,7 @@ async function* deflateSegments(
     yield cutter.end();
   }
   const segments = cutAll();
-  const canGoNative = deflatesNatively(entry.level, reproducible) && !isCutIntoChunks(entry);
+  const canGoNative = deflatesNatively(entry.level, !!reproducible) && !isCutIntoChunks(entry);
   for await (const segment of segments) {
     if (!pool) {
       // A native stream cannot be left before its end, so it takes over only once deflating is worthwhile.

@@ -4,12 +4,12 @@ import { type Segment, SEGMENT_SIZE } from "../codecs/deflate/segment.ts";
 import type { Engine } from "../codecs/engine.ts";
 import { type Bytes, concat, hex32, toBytes } from "../format/bytes.ts";
 import { DEFLATE, ENCRYPTED, MAX_16, MAX_32 } from "../format/fields.ts";
-import { checkValue, usageError } from "../format/options.ts";
+import { checkValue, isSequence, usageError } from "../format/options.ts";
 import type { Origin } from "../format/origin.ts";
 import { type EntryFields, INDEX_NAME_GROWTH } from "../format/records.ts";
 import { quote, writeError, type ZipError } from "../format/zip_error.ts";
 import type { Content } from "../sources/content.ts";
-import type { Compression, EntryInit, WriteOptions } from "./types.ts";
+import type { Compression, Entries, EntryInit, EntryTree, WriteOptions } from "./types.ts";
 
 /** A stream up to this long is read before its header is written, so that it needs no descriptor. */
 export const SMALL_STREAM = 65_536; // 64 KiB
@@ -62,8 +62,10 @@ export interface PreparedEntry extends NamedEntry {
   seekable: boolean;
   /** Once it has been deflated in chunks: where each but the first starts. */
   chunkOffsets: number[] | undefined;
-  /** Whether a data descriptor is to be avoided, even if that takes reading the content twice. */
-  avoidsDescriptor: boolean;
+  /** See `Settings`. */
+  ignoresDisk: boolean;
+  /** If it has been given a portable name: the bytes by which the name that it had is compared. */
+  formerKey?: Uint8Array;
   /** Whether it takes the place of another entry, whose name the layout has already. */
   isReplacement: boolean;
   /** Whether the caller's extra fields hold its exact time. */
@@ -73,6 +75,37 @@ export interface PreparedEntry extends NamedEntry {
   keepsTime: boolean;
   /** Whether it is the `mimetype` that EPUB and ODF want first: stored, with no extra field. */
   isMimetype: boolean;
+}
+
+/** Whether an item in a list of entries is itself a list. */
+export function isList(item: unknown): item is Entries {
+  return typeof (item as EntryInit | undefined)?.name !== "string" && isSequence(item) &&
+    !ArrayBuffer.isView(item);
+}
+
+/** The entries of a list and of the lists in it, for a call that cannot wait for any. */
+export function* flatten<Entry>(action: string, items: EntryTree<Entry>): Generator<Entry> {
+  for (const item of items) {
+    if (!isList(item)) yield item as Entry;
+    else if (Symbol.iterator in item) yield* flatten(action, item as EntryTree<Entry>);
+    else {throw usageError(
+        action,
+        "a list among its entries gives them one by one; collect them in an array first",
+      );}
+  }
+}
+
+export const MIMETYPE = "mimetype";
+export const JAR_MANIFEST = "META-INF/MANIFEST.MF";
+
+/** The largest memory page of Android, which maps a library straight from its APK. */
+export const PAGE_ALIGNMENT = 16_384;
+
+/** What the `align` option of a whole archive means for one entry. */
+export function alignmentFor(name: string, align: number | undefined): number | undefined {
+  const isLibrary = align && align > 1 && PAGE_ALIGNMENT % align === 0 &&
+    /^lib\/[^/]+\/[^/]+\.so$/.test(name);
+  return isLibrary ? PAGE_ALIGNMENT : align;
 }
 
 /** Whether it comes from `read`, so that its content is gone once that reader moves on. */

@@ -23,6 +23,7 @@ import { type Body, type Content, contentOf, isBlob, openStream, singleUse } fro
 import type { Source } from "../sources/source.ts";
 import { copyChunks } from "../streams/pull_stream.ts";
 import { isAsyncSequence, markAsTaken, type Sequence, SequenceReader } from "../streams/sequence.ts";
+import { noop } from "../streams/stop.ts";
 import {
   type FindContent,
   type NamedEntry,
@@ -127,7 +128,8 @@ export function currentContent(entry: PreparedEntry, findCurrent: FindCurrent): 
     entry.size = file.size;
     return file.open();
   };
-  return { reopens: true, takesRanges: false, open: () => openCalled(entry, openFile) };
+  const hold = (): () => void => file?.hold?.() ?? noop;
+  return { reopens: true, takesRanges: false, hold, open: () => openCalled(entry, openFile) };
 }
 
 async function openCalled(entry: NamedEntry, call: () => unknown, options: WriteOptions = {}): Promise<Body> {

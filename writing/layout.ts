@@ -16,11 +16,13 @@ import {
 import {
   FILE,
   firstParts,
+  foldCase,
   FOLDER,
   type Found,
   isSurelyFile,
   MAY_BE_FOLDER,
   NameTree,
+  nearName,
   PARENT,
 } from "../format/names.ts";
 import {
@@ -38,7 +40,7 @@ import {
 } from "../format/records.ts";
 import { quote, WRITE_ARCHIVE, writeError, ZipError, type ZipErrorCode } from "../format/zip_error.ts";
 import { isEncrypted, isReadForward, type PreparedEntry, SEEK_CHUNK_SIZE, VERSION_1_0 } from "./entry.ts";
-import { copyWithNumber, setCentralFields, UNICODE_TEXT_AT } from "./prepare.ts";
+import { copyWithNumber, setCentralFields, setName, UNICODE_TEXT_AT } from "./prepare.ts";
 import type { Settings } from "./settings.ts";
 import type { WriteOptions } from "./types.ts";
 
@@ -64,12 +66,14 @@ interface OtherEnd {
 export class Layout {
   #settings: Settings;
   #names = new NameTree();
+  #portable: PortableNames | undefined;
   #count = 0;
   /** For each file or folder that has been renamed, the number to try first the next time. */
   #nextNumbers = new Map<string, number>();
 
   constructor(settings: Settings) {
     this.#settings = settings;
+    if (settings.options.portable) this.#portable = new PortableNames();
   }
 
   /** Whether an entry whose turn has come is to be written. A name that is taken is an error, unless it is allowed. */
@@ -102,6 +106,7 @@ export class Layout {
     const { zip64, duplicates } = this.#settings.options;
     if (duplicates === "rename") this.#renameIfTaken(entry);
     this.#names.add(nameKeyOf(entry), marksOf(entry));
+    if (this.#portable) this.#respell(entry, this.#portable.choose(entry.name));
     this.#count++;
     fields.offset = offset;
     const isStillToDeflate = fields.flags & HAS_DESCRIPTOR && !entry.raw && entry.compression !== "store";
@@ -130,6 +135,7 @@ export class Layout {
     const marks = isFolder ? FOLDER : FILE;
     const clash = describeClash(name, marks, this.#names.find(key));
     this.#names.add(key, marks);
+    this.#portable?.choose(name, true);
     return clash === NAME_TAKEN ? undefined : clash;
   }
 
@@ -195,6 +201,13 @@ export class Layout {
     }
   }
 
+  #respell(entry: PreparedEntry, name: string): void {
+    if (name === entry.name) return;
+    this.#warn("unsafe-path", entry.name, `is written as ${quote(name)}, which Windows and macOS can unpack`);
+    entry.formerKey = nameKeyOf(entry);
+    setName(entry, name);
+  }
+
   #warn(code: ZipErrorCode, name: string, message: string): void {
     this.#settings.options.onWarning?.(new ZipError(code, `${quote(name)} ${message}`, { entry: name }));
   }
@@ -224,11 +237,50 @@ function clashError({ name }: PreparedEntry, clash: string): ZipError {
  * The bytes by which names are compared. A name that is kept as it was stored may be in any encoding, so its text is
  * compared. That is not so if it could not be decoded, or if a slash in it may be a wrong reading of half a character.
  */
-function nameKeyOf({ name, fields, origin }: PreparedEntry): Uint8Array {
+function nameKeyOf({ name, fields, origin, formerKey }: PreparedEntry): Uint8Array {
+  if (formerKey) return formerKey;
   if (!origin || name.includes("\ufffd")) return fields.name;
   const hasOtherSlashes = fields.name.includes(BACKSLASH) &&
     latin1(fields.name).split("/").length !== name.split("/").length;
   return hasOtherSlashes ? fields.name : toBytes(name)!;
+}
+
+/** Gives each path a spelling of its own that Windows and macOS can hold. All that is in a folder stays together. */
+export class PortableNames {
+  /** The keys of both are the `id` of a folder, a slash, and a part: as it was given, and as those disks compare it. */
+  #parts = new Map<string, { id: number; spelling: string }>();
+  #nextNumbers = new Map<string, number>();
+
+  /** A name that `stays` keeps its spelling, and only takes that from later ones. */
+  choose(name: string, stays = false): string {
+    let folder = 0;
+    return name.split("/").map((part, at, parts) => {
+      if (!part || part === ".") return part;
+      const key = `${folder}/${part}`;
+      if (!this.#parts.has(key)) {
+        const spelling = stays ? part : this.#findFree(folder, part, at < parts.length - 1);
+        this.#nextNumbers.set(foldedKey(folder, spelling), 2);
+        this.#parts.set(key, { id: this.#parts.size + 1, spelling });
+      }
+      const { id, spelling } = this.#parts.get(key)!;
+      folder = id;
+      return spelling;
+    }).join("/");
+  }
+
+  #findFree(folder: number, part: string, isFolder: boolean): string {
+    const plainKey = foldedKey(folder, nearName(part, isFolder));
+    for (let number = this.#nextNumbers.get(plainKey) ?? 1;; number++) {
+      const spelling = nearName(part, isFolder, number);
+      if (this.#nextNumbers.has(foldedKey(folder, spelling))) continue;
+      this.#nextNumbers.set(plainKey, number + 1);
+      return spelling;
+    }
+  }
+}
+
+function foldedKey(folder: number, part: string): string {
+  return `${folder}/${foldCase(part.normalize()).normalize()}`;
 }
 
 // Writing the records.

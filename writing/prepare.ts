@@ -14,6 +14,7 @@ import {
   type ExtraField,
   findField,
   FIRST_DOS_TIME,
+  FROM_DISK,
   HAS_DESCRIPTOR,
   LITERAL_BACKSLASHES,
   makeField,
@@ -50,9 +51,11 @@ import type { HasOrigin, Origin } from "../format/origin.ts";
 import { type EntryFields, type Header, nameBytes } from "../format/records.ts";
 import { quote, writeError } from "../format/zip_error.ts";
 import {
+  alignmentFor,
   checkHasNoContent,
   checkOneContent,
   type FindContent,
+  MIMETYPE,
   noContentError,
   type PreparedEntry,
   SEEK_CHUNK_SIZE,
@@ -65,6 +68,7 @@ import { checkEntry, encodeHeaderText, type Form, type Settings } from "./settin
 import type { Compression, EntryInit, WriteOptions } from "./types.ts";
 
 const DEFAULT_LEVEL = 6;
+const OWNER_CAN_RUN = 0o100;
 
 export function prepareEntry(
   init: EntryInit,
@@ -75,12 +79,12 @@ export function prepareEntry(
   if (typeof init?.name !== "string") throw namelessError(init);
   const { options } = settings;
   const origin = (init as HasOrigin)[ORIGIN]?.();
-  const { name, directory, keptName } = chooseName(init, origin);
+  const { name, directory, keptName } = chooseName(init, origin, options);
   const action = `write ${quote(name || init.name)}`;
-  checkEntry(action, init, !!origin, options.reproducible);
+  checkEntry(action, init, !!origin, !!options.reproducible);
   const { data } = init;
   const password = directory ? undefined : toBytes(init.password ?? options.password);
-  const isMimetype = isFirst && name === "mimetype" && !password && init.compression !== "deflate";
+  const isMimetype = isFirst && name === MIMETYPE && !password && init.compression !== "deflate";
   const compression = isMimetype || directory ? "store" : chooseCompression(init, options);
   const level = compression === "store" ? undefined : (init.level ?? options.level) || undefined;
   const seekable = !!(init.seekable ?? options.seekable) && compression !== "store";
@@ -122,7 +126,7 @@ export function prepareEntry(
       attributes: 0,
       offset: 0,
       zip64: false,
-      alignment: isMimetype ? undefined : init.align ?? options.align,
+      alignment: isMimetype ? undefined : init.align ?? alignmentFor(name, options.align),
     },
     data,
     content,
@@ -135,7 +139,7 @@ export function prepareEntry(
     password,
     seekable,
     chunkOffsets: undefined,
-    avoidsDescriptor: false,
+    ignoresDisk: settings.ignoresDisk,
     isReplacement: false,
     hasGivenTimeField: false,
     origin,
@@ -159,8 +163,10 @@ export function prepareEntry(
 function chooseName(
   init: EntryInit,
   origin: Origin | undefined,
+  { portable }: WriteOptions,
 ): { name: string; directory: boolean; keptName?: Uint8Array } {
-  const given = init.name;
+  // The layout respells all else, but a name such as `a:b.txt` would be refused here, as one with a drive.
+  const given = portable ? init.name.replace(/^([a-z]):/i, "$1_") : init.name;
   const isUnchanged = given === origin?.name;
   const name = isUnchanged ? cleanCopiedName(given) : cleanNewName(given, LITERAL_BACKSLASHES in init);
   const hasFolderName = name ? name.endsWith("/") : endsAsFolder(given);
@@ -280,8 +286,9 @@ const ISO_DATE =
 /** Sets the entry's own time, or else that of its content, or else the default. */
 export function setTime(entry: PreparedEntry, settings: Settings): void {
   const { init, fields, origin } = entry;
-  const { reproducible } = settings.options;
-  const given = init.lastModified ?? entry.content.lastModified;
+  const given = isIgnored(entry, "lastModified")
+    ? undefined
+    : init.lastModified ?? entry.content.lastModified;
   // A DOS time has no zone, so it would come out differently in each if it were converted and back.
   entry.keepsTime = !!origin && given === readTime(origin.header);
   fields.modified = undefined;
@@ -290,8 +297,8 @@ export function setTime(entry: PreparedEntry, settings: Settings): void {
     entry.ownTime = given as number;
     return;
   }
-  const isFixed = given === undefined && reproducible;
-  const defaultTime = isFixed ? FIXED_TIME : settings.now;
+  const isFixed = given === undefined && settings.defaultTime === undefined;
+  const defaultTime = settings.defaultTime ?? FIXED_TIME;
   const time = typeof given === "string" ? parseTime(given, settings) : +(given ?? defaultTime);
   if (!Number.isFinite(time)) {
     throw new RangeError(`Cannot ${entry.action}: lastModified is not a Date, a number or an ISO 8601 date`);
@@ -300,6 +307,13 @@ export function setTime(entry: PreparedEntry, settings: Settings): void {
   entry.ownTime = isOwn ? time : undefined;
   fields.dosTime = isFixed ? FIRST_DOS_TIME : settings.toDosTime(time);
   if (!entry.isMimetype && !entry.hasGivenTimeField) fields.modified = Math.floor(time / 1000);
+}
+
+/** Whether a field is the disk's, and not the caller's, in an archive that leaves those out. */
+function isIgnored({ init, content, ignoresDisk }: PreparedEntry, key: "lastModified" | "mode"): boolean {
+  if (!ignoresDisk) return false;
+  if (init[key] === undefined) return !!content.file;
+  return init[key] === (init as { [FROM_DISK]?: Partial<EntryInit> })[FROM_DISK]?.[key];
 }
 
 /**
@@ -392,11 +406,15 @@ function setAttributes(entry: PreparedEntry, directory: boolean): void {
   entry.fields.host = UNIX_HOST;
 }
 
-function chooseTypeAndMode({ init, content }: PreparedEntry, directory: boolean): number {
+function chooseTypeAndMode(entry: PreparedEntry, directory: boolean): number {
+  const { init, content } = entry;
   const isLink = init.linkTarget !== undefined || (init as { symlink?: unknown }).symlink === true;
-  const mode = init.mode === undefined ? content.mode : init.mode & ALL_MODE_BITS;
+  const found = init.mode === undefined ? content.mode : init.mode & ALL_MODE_BITS;
+  const mode = isIgnored(entry, "mode") ? undefined : found;
   if (directory) return TYPE_DIRECTORY | (mode ?? 0o755);
-  return isLink ? TYPE_SYMLINK | (mode ?? 0o777) : TYPE_FILE | (mode ?? 0o644);
+  if (isLink) return TYPE_SYMLINK | (mode ?? 0o777);
+  // As in git, a reproducible archive keeps only whether a file can be run.
+  return TYPE_FILE | (mode ?? (found! & OWNER_CAN_RUN ? 0o755 : 0o644));
 }
 
 // What an entry from a reader keeps of its header. A name, a comment and a time are kept as they are stored,
@@ -482,6 +500,12 @@ function keepDataFields(fields: EntryFields, { header, sized }: Origin): void {
     fields.flags |= HAS_DESCRIPTOR;
     fields.dosTime = header.dosTime;
   }
+}
+
+export function setName(entry: PreparedEntry, name: string): void {
+  Object.assign(entry, { name, keepsName: false });
+  encodeName(entry);
+  setCentralFields(entry);
 }
 
 /** A copy of the entry with a number in its name: in the part that follows so many slashes, or else in the last. */

@@ -46,7 +46,11 @@ export const WRITE_RULES: Rules<WriteOptions> = /* @__PURE__ */ Object.assign(
     comment: "string",
     encryption: ENCRYPTIONS,
     zip64: ["auto", true, false],
-    reproducible: "boolean",
+    reproducible: {
+      expected: "true, false or a valid Date",
+      test: (value: unknown) => typeof value === "boolean" || value instanceof Date && !isNaN(+value),
+    },
+    portable: "boolean",
     timeZone: "string",
     prefetch: { least: 0 },
     duplicates: ["error", "rename", "skip"],
@@ -64,7 +68,7 @@ export const WRITE_RULES: Rules<WriteOptions> = /* @__PURE__ */ Object.assign(
 );
 
 export const WRITE_HINTS: Hints = {
-  "filter ignore exclude include": "leave entries out of the list, or give walk() a `filter`",
+  "filter ignore exclude include": "leave entries out of the list, or give walk() `include` or `exclude`",
   "store": 'write `compression: "store"`',
   "zlib compressionOptions": "did you mean `level`?",
 };
@@ -75,20 +79,24 @@ export class Settings {
   readonly comment: Uint8Array;
   /** WinZip's code for the length of the key, or 0 for ZipCrypto. */
   readonly aesStrength: number;
-  /** The time of entries that give none, unless the archive is reproducible. */
-  readonly now: number;
+  /** The time of entries that give none. A reproducible archive has none, unless it is given one. */
+  readonly defaultTime: number | undefined;
+  /** Whether the times and modes that come from a disk are left out. */
+  readonly ignoresDisk: boolean;
   readonly timeZone: TimeZone | undefined;
   #lastTime = NaN;
   #lastDosTime = 0;
 
-  constructor(given: WriteOptions) {
+  /** A plan is the same each time that it is made of the same files, but `keepsDisk`: their times and modes. */
+  constructor(given: WriteOptions, keepsDisk = false) {
     const action = WRITE_ARCHIVE;
     const options = checkOptions(action, given, WRITE_RULES, WRITE_HINTS);
-    const { comment, encryption = "aes-256" } = options;
-    checkForm(action, options, options.reproducible);
+    const { comment, encryption = "aes-256", reproducible } = options;
+    checkForm(action, options, !!reproducible);
     this.options = options;
     this.aesStrength = ENCRYPTIONS.indexOf(encryption);
-    this.now = Date.now();
+    this.defaultTime = reproducible === true ? undefined : +(reproducible || Date.now());
+    this.ignoresDisk = !!reproducible && !keepsDisk;
     this.timeZone = options.timeZone === undefined ? undefined : new TimeZone(options.timeZone);
     this.comment = encodeHeaderText(action, "comment", comment);
     if (this.comment.some((_, at, bytes) => u32(bytes, at) === END)) {

@@ -80,6 +80,15 @@ export interface EntryInit {
   extraFields?: readonly ExtraField[];
 }
 
+/** The entries of an archive, in their order. An item may itself be a list, such as a `walk`. */
+export type Entries =
+  | Iterable<EntryInit | Entries>
+  | AsyncIterable<EntryInit | Entries>
+  | ReadableStream<EntryInit | Entries>;
+
+/** A list of entries that are all at hand. An item may itself be such a list. */
+export type EntryTree<Entry> = Iterable<Entry | EntryTree<Entry>>;
+
 /** The bytes of an archive, as they are made. It can be read once, as a stream or by one of its two methods. */
 export interface ZipStream extends ReadableStream<Uint8Array<ArrayBuffer>> {
   /** The whole archive, in memory. */
@@ -123,15 +132,26 @@ export interface WriteOptions {
   encryption?: Encryption;
   /** `"auto"`, the default, uses Zip64 only where a number needs it. With `false`, that is a `limit` error. */
   zip64?: "auto" | boolean;
-  /** Makes the data of each stored entry start at a multiple of this, from 1 to 32,768. Android needs 4. */
+  /**
+   * Makes the data of each stored entry start at a multiple of this, from 1 to 32,768. Android needs 4. An APK's
+   * libraries, such as `lib/x86/a.so`, then start at a memory page.
+   */
   align?: number;
   /**
    * Deflates each entry of over 128 KiB in chunks, with a SOZip index, so that `entry.slice` can read any part of it
    * quickly. The archive grows by a few percent. It cannot go with a `password`.
    */
   seekable?: boolean;
-  /** Makes the bytes depend on the entries alone: not on the clock, time zone, runtime or chunking. */
-  reproducible?: boolean;
+  /**
+   * Makes the same bytes for the same files: on any day and runtime, in any time zone, and after any `touch`. What `walk`
+   * and `fileSource` find on a disk is dated 1980-01-01, or with the `Date` given here, and has the mode 0644 or 0755.
+   */
+  reproducible?: boolean | Date;
+  /**
+   * Makes names that Windows and macOS can unpack. `What?.txt` becomes `What_.txt`, and a name that differs from an
+   * earlier one only in case or Unicode form gets a number. `onWarning` is told of each.
+   */
+  portable?: boolean;
   /**
    * An IANA name, such as `"Europe/Paris"`. DOS times, which Windows shows, are written on that zone's clock, and
    * an ISO time with no offset is read on it. The default is the machine's zone, or UTC with `reproducible`.

@@ -1,17 +1,13 @@
-import { isThenable } from "../format/bytes.ts";
-import { isSequence, isUsageError, usageError } from "../format/options.ts";
-import { collectInputs, type Input } from "../format/origin.ts";
-import { sourceError, WRITE_ARCHIVE } from "../format/zip_error.ts";
-import { deferFailure, discard, type Sequence, SequenceReader } from "../streams/sequence.ts";
 import { Stop } from "../streams/stop.ts";
 import { ArchiveWriter } from "./archive_writer.ts";
 import type { ContentEncoder } from "./content_encoder.ts";
-import { collectContentInputs } from "./entry_content.ts";
-import type { EntryInit, WriteOptions, ZipStream } from "./types.ts";
+import { ListReader } from "./entry_lists.ts";
+import type { Entries, EntryInit, WriteOptions, ZipStream } from "./types.ts";
 
 /**
- * Makes an archive of some entries. Nothing is opened until the result is read, and each source is opened
- * when its turn comes. If one fails, the result errors and has no central directory, unless `failures` allows it.
+ * Makes an archive of some entries, or of several lists of them. Nothing is opened until the result is read, and each
+ * source is opened when its turn comes. If one fails, the result errors and has no central directory, unless `failures`
+ * allows it.
  *
  * @example
  * ```ts
@@ -23,71 +19,32 @@ import type { EntryInit, WriteOptions, ZipStream } from "./types.ts";
  * assert.equal(await archive.get("hello.txt")?.text(), "Hello");
  * ```
  */
-export function write(
-  entries: Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
-  options: WriteOptions = {},
-): ZipStream {
+export function write(entries: Entries, options: WriteOptions = {}): ZipStream {
   return startWriter(entries, options, writeAll);
 }
 
-export async function writeAll(writer: ArchiveWriter, input: SequenceReader<EntryInit>): Promise<void> {
+export async function writeAll(writer: ArchiveWriter, input: ListReader): Promise<void> {
   for (let step; !(step = await input.next()).done;) await writer.add(writer.accept(step.value));
   await writer.finish();
 }
 
 /** Runs `work` once the result is read. On any failure, it lets go of the entries and calls `onFailure`. */
 export function startWriter(
-  entries: Sequence<EntryInit>,
+  entries: Entries,
   options: WriteOptions,
-  work: (writer: ArchiveWriter, input: SequenceReader<EntryInit>) => Promise<void>,
+  work: (writer: ArchiveWriter, input: ListReader) => Promise<void>,
   onFailure?: (reason: unknown) => void,
 ): ZipStream {
-  if (!isSequence(entries)) {
-    const hint = isThenable(entries) ? "; this is a promise, so await it" : "";
-    throw usageError(WRITE_ARCHIVE, `entries must be an iterable or a ReadableStream${hint}`);
-  }
-  // A page often resets its input straight after this call, which empties the input's list.
-  if (Object.prototype.toString.call(entries) === "[object FileList]") {
-    entries = [...entries as Iterable<File>];
-  }
-  for (const data of findOpenSources(entries)) deferFailure(data);
-  const writer = new ArchiveWriter(options, isList(entries) ? entries : undefined);
-  collectKnownInputs(writer.output.inputs, entries);
-  // A walk can find a mistake in its options only once it runs.
-  const toError = (cause: unknown) => isUsageError(cause) ? cause : sourceError("list the entries", cause);
-  const input = new SequenceReader(entries, toError);
+  const input = new ListReader(entries);
+  const writer = new ArchiveWriter(options, () => input.listAll());
+  input.collectInputs(writer.output.inputs);
+  input.open();
   writer.stop.onFire((reason) => {
     input.cancel(reason);
-    for (const data of findOpenSources(entries)) discard(data, reason);
     onFailure?.(reason);
   });
   writer.ready().then(() => work(writer, input)).catch((error) => writer.stop.fire(error));
   return writer.output.readable;
-}
-
-/** Whether the entries can be looked at before their turn. */
-function isList(entries: Sequence<EntryInit>): entries is EntryInit[] | Set<EntryInit> {
-  return Array.isArray(entries) || entries instanceof Set;
-}
-
-/** A download must know of a Blob before that has its turn. */
-function collectKnownInputs(inputs: Set<Input>, entries: Sequence<EntryInit>): void {
-  collectInputs(inputs, entries);
-  if (!isList(entries)) return;
-  for (const entry of entries) collectContentInputs(inputs, entry);
-  for (const data of findOpenSources(entries)) collectContentInputs(inputs, data);
-}
-
-/**
- * The streams, responses and promises in a list of entries, which can fail or need cancelling before their turn.
- * A `data` that is a getter is not called.
- */
-function* findOpenSources(entries: Sequence<EntryInit>): Generator<unknown> {
-  if (!isList(entries)) return;
-  for (const entry of entries) {
-    const data = entry && Object.getOwnPropertyDescriptor(entry, "data")?.value;
-    if (typeof data === "object" && !ArrayBuffer.isView(data)) yield data;
-  }
 }
 
 /** So much of an archive is made before anybody reads it, for code that adds all its entries first. */

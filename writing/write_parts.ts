@@ -6,7 +6,7 @@ import { noop, Stop } from "../streams/stop.ts";
 import { Output } from "./output.ts";
 import { SplitSet, WholeArchives } from "./part_records.ts";
 import { WRITE_HINTS, WRITE_RULES } from "./settings.ts";
-import type { EntryInit, WriteOptions, ZipStream } from "./types.ts";
+import type { Entries, WriteOptions, ZipStream } from "./types.ts";
 import { startWriter, writeAll } from "./write.ts";
 
 /** Options of {@linkcode writeParts}. */
@@ -43,7 +43,7 @@ const MAX_SEGMENT_SIZE = 0xffff_fffe;
  * ```
  */
 export function writeParts(
-  entries: Iterable<EntryInit> | AsyncIterable<EntryInit> | ReadableStream<EntryInit>,
+  entries: Entries,
   options: WritePartsOptions,
 ): AsyncIterable<ZipStream> {
   const rules = { ...WRITE_RULES, maxSize: { least: END_LENGTH }, split: "boolean" } as const;

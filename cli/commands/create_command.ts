@@ -1,9 +1,6 @@
-import { findCurrentOf } from "../../format/origin.ts";
 import type { WalkEntry } from "../../fs/examine.ts";
-import { DiskBudget, SMALL_FILE_SIZE } from "../../fs/system.ts";
-import type { EntryInit } from "../../writing/types.ts";
-import { write } from "../../writing/write.ts";
-import type { Invocation } from "../arguments.ts";
+import type { WriteOptions } from "../../writing/types.ts";
+import { type Invocation, readSplitSize, UsageError } from "../arguments.ts";
 import {
   askToReplace,
   examineOutput,
@@ -13,66 +10,60 @@ import {
   refuse,
   streamOutput,
 } from "../output.ts";
-import { choosePassword, entryMaker, listEntries, withWriteOptions } from "../pack.ts";
+import { choosePassword, withPool, writeOptionsOf } from "../pack.ts";
+import { listEntries, type Operand, readOperands } from "../paths.ts";
 import type { Session } from "../session.ts";
 import { formatEntryCount, formatSize, totalSize } from "../terminal.ts";
 
 export async function createCommand(invocation: Invocation, session: Session): Promise<void> {
-  const { archive: out, flags } = invocation;
-  const makeEntry = entryMaker(invocation);
+  const { archive: out, flags: { overwrite, "split-size": splitSize } } = invocation;
+  const options = writeOptionsOf(invocation, session);
   const stream = streamOutput(out, session);
-  if (stream) return await packInto(stream, makeEntry, invocation, session);
-  const mayReplace = flags.overwrite || !!examineOutput(out) && await askToReplace(out, session);
-  await inTurn(out, session, (lock) => {
+  if (splitSize && (stream || !/\.zip$/i.test(out))) {
+    throw new UsageError("With -s, OUT must be a file named *.zip");
+  }
+  const operands = await readOperands(invocation, session);
+  const pack = (output: Output): Promise<void> => packInto(output, operands, options, invocation, session);
+  if (stream) return await pack(stream);
+  const mayReplace = overwrite || !!examineOutput(out) && await askToReplace(out, session);
+  await inTurn(out, session, async (lock) => {
     const existing = examineOutput(out);
     if (existing && !mayReplace) {
       refuse(out, "it exists; --overwrite replaces it, and zipgo add adds to an archive");
     }
-    return packInto(fileOutput(out, existing, lock), makeEntry, invocation, session);
+    if (!splitSize) return await pack(fileOutput(out, existing, lock));
+    const { splitOutput } = await import("../split_output.ts");
+    await pack(splitOutput(out, readSplitSize(splitSize), existing, mayReplace));
   });
 }
 
 export async function packInto(
   output: Output,
-  makeEntry: (entry: WalkEntry) => EntryInit,
+  operands: Operand[],
+  options: WriteOptions,
   invocation: Invocation,
   session: Session,
 ): Promise<void> {
   // Everything is listed first, to know the bar's total and to fail before anything is written.
-  const entries = await listEntries(invocation, output.existing, session);
+  const entries = await listEntries(operands, invocation, output.isAt, session);
   if (!entries.length && output.replacesFile) {
     refuse(invocation.archive, "there is nothing to pack, so it would be replaced by an empty archive");
   }
   if (!entries.length) session.warn({ message: "There is nothing to pack, so the archive is empty" });
   const total = totalSize(entries);
-  let written = 0;
-  const byteCounter = new TransformStream<Uint8Array, Uint8Array>({
-    transform(chunk, controller) {
-      written += chunk.length;
-      controller.enqueue(chunk);
-    },
-  });
   const password = await choosePassword(invocation, session);
-  await withWriteOptions(invocation, total, session, (options) => {
-    session.showProgress(total);
-    return output.save(
-      write(loadSmallFiles(entries, makeEntry), { ...options, password }).pipeThrough(byteCounter),
-    );
-  });
+  function* telling(): Generator<WalkEntry> {
+    for (const entry of entries) {
+      session.tell(entry.name, output.isStream);
+      yield entry;
+    }
+  }
+  session.showProgress(total);
+  const written = await withPool(
+    options,
+    total,
+    (pool) => output.save(telling(), { ...options, password, pool }),
+  );
   const amount = `${formatEntryCount(entries.length)}, ${formatSize(total)}`;
   session.summarize(`Packed ${amount}, into ${formatSize(written)}${password ? ", encrypted" : ""}`);
-}
-
-/** Small files go to the writer as bytes, which costs it least and lets a pool work on many at once. */
-async function* loadSmallFiles(
-  entries: WalkEntry[],
-  makeEntry: (entry: WalkEntry) => EntryInit,
-): AsyncGenerator<EntryInit> {
-  const budget = new DiskBudget();
-  for (const entry of entries) {
-    const current = entry.size! <= SMALL_FILE_SIZE ? findCurrentOf(entry)!(SMALL_FILE_SIZE) : undefined;
-    const init = makeEntry(entry);
-    yield current ? { ...init, stream: undefined, size: current.size, data: current.open() } : init;
-    await budget.spendElapsed();
-  }
 }

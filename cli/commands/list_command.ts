@@ -1,19 +1,22 @@
+import { hex32 } from "../../format/bytes.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
-import type { Invocation } from "../arguments.ts";
+import type { Flags, Invocation } from "../arguments.ts";
+import { Choice } from "../choice.ts";
 import { openArchive } from "../open_archive.ts";
 import type { Session } from "../session.ts";
-import { escapeUnprintable, formatEntryCount, formatSize, formatTime } from "../terminal.ts";
+import { escapeUnprintable, formatComment, formatEntryCount, formatSize, formatTime } from "../terminal.ts";
 
 /** Lines are printed in batches of about this many characters, since each print waits for the output. */
 const BATCH_LENGTH = 1 << 16;
 
 export async function listCommand(invocation: Invocation, session: Session): Promise<void> {
-  const { entries } = await openArchive(invocation, session);
+  const { entries, archive } = await openArchive(invocation, session);
   // From a pipe, sizes and modes are known only at the end.
   const allEntries = [];
   for await (const entry of entries) allEntries.push(entry);
+  const chosen = new Choice(invocation, session).among(allEntries);
   let batch = "";
-  for (const line of invocation.flags.json ? formatJson(allEntries) : formatTable(allEntries)) {
+  for (const line of formatList(chosen, archive?.comment ?? "", invocation.flags)) {
     batch += line;
     if (batch.length < BATCH_LENGTH) continue;
     await session.print(batch);
@@ -22,7 +25,14 @@ export async function listCommand(invocation: Invocation, session: Session): Pro
   if (batch) await session.print(batch);
 }
 
-// The two forms of `zipgo list`.
+function formatList(
+  entries: StreamedEntry[],
+  comment: string,
+  { json, names, verbose }: Flags,
+): Iterable<string> {
+  if (names) return entries.map(({ name }) => `${escapeUnprintable(name)}\n`);
+  return json ? formatJson(entries) : formatTable(entries, comment, !!verbose);
+}
 
 /** The highest of the nine permission bits. */
 const OWNER_CAN_READ = 0o400;
@@ -79,14 +89,21 @@ function formatPermissions(mode: number | undefined): string {
   return "rwxrwxrwx".replace(/./g, (letter, index) => mode & (OWNER_CAN_READ >> index) ? letter : "-");
 }
 
-function* formatTable(entries: readonly StreamedEntry[]): Generator<string> {
+/** With `isVerbose`, it also has each CRC, and the comments. */
+function* formatTable(
+  entries: readonly StreamedEntry[],
+  comment: string,
+  isVerbose: boolean,
+): Generator<string> {
   let size = 0;
   let packed = 0;
-  yield TABLE_HEADING;
+  yield isVerbose ? `${formatComment(comment)}CRC-32   ${TABLE_HEADING}` : TABLE_HEADING;
   for (const entry of entries) {
     size += entry.size ?? 0;
     packed += entry.compressedSize ?? 0;
+    if (isVerbose) yield `${hex32(entry.crc32 ?? 0)} `;
     yield formatEntryRow(entry);
+    if (isVerbose) yield formatComment(entry.comment ?? "", "  ");
   }
   const legend = entries.some((entry) => entry.encrypted) ? "; * is encrypted" : "";
   const sizes = `${formatSize(size)}, packed to ${formatSize(packed)}`;

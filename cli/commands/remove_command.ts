@@ -1,12 +1,12 @@
-import { edit } from "../../editing/edit.ts";
 import { quote } from "../../format/zip_error.ts";
-import { openSink } from "../../fs/file_sink.ts";
 import type { Lock } from "../../fs/lock.ts";
+import { compileSelection } from "../../fs/patterns.ts";
 import { open } from "../../reading/open.ts";
 import type { ZipEntry } from "../../reading/types.ts";
 import type { Invocation } from "../arguments.ts";
-import { compileExclusions, compileSelection } from "../glob.ts";
-import { checkIsPath, inTurn, openToEdit } from "../output.ts";
+import { Choice } from "../choice.ts";
+import { checkIsPath, openToEdit, saveEdit } from "../edit_archive.ts";
+import { inTurn } from "../output.ts";
 import type { Session } from "../session.ts";
 import { formatEntryCount } from "../terminal.ts";
 
@@ -16,33 +16,20 @@ export async function removeCommand(invocation: Invocation, session: Session): P
 }
 
 async function removeMatches(invocation: Invocation, session: Session, lock: Lock): Promise<void> {
-  const { archive, operands, limits, flags: { encoding, concatenated, exclude } } = invocation;
+  const { operands, limits, flags: { encoding, concatenated } } = invocation;
   const { signal } = session;
   const source = await openToEdit(invocation, session);
   const { entries } = await open(source, { encoding, concatenated, limits, signal });
   for (const operand of operands) checkBrackets(operand, entries);
-  const selected = compileSelection(operands);
-  const excluded = compileExclusions(exclude);
-  for (const { name } of entries) {
-    selected.note(name);
-    excluded.note(name);
+  const chosen = new Choice(invocation, session).among(entries);
+  if (!chosen.length) {
+    return session.warn({ message: "All that matches is excluded, so the archive is unchanged" });
   }
-  const remove = ({ name }: ZipEntry): boolean => selected.matches(name) && !excluded.matches(name);
-  const count = entries.filter(remove).length;
-  const [unused] = selected.unused;
-  if (unused) throw new Error(`Cannot remove ${quote(unused)}: no entry matches it`);
-  session.warnOfUnused(excluded);
-  if (!count) return session.warn({ message: "All that matches is excluded, so the archive is unchanged" });
-  session.showProgress(source.size);
-  await edit(source, { remove }, {
-    encoding,
-    concatenated,
-    limits,
-    signal,
-    onWarning: session.warn,
-    onProgress: ({ loaded }) => session.progress.update(loaded),
-  }).pipeTo(openSink(archive, { lock, mustBeNew: false }));
-  session.summarize(`Removed ${formatEntryCount(count)}`);
+  const names = new Set(chosen.map(({ name }) => name));
+  const changes = { remove: ({ name }: ZipEntry) => names.has(name) };
+  await saveEdit(source, changes, invocation, session, lock);
+  for (const { name } of chosen) session.tell(name);
+  session.summarize(`Removed ${formatEntryCount(chosen.length)}`);
 }
 
 /** `app/[id]` is a name, and also a pattern that matches `app/d`. If it finds both, either may be the one to keep. */

@@ -30,8 +30,8 @@ export class Arrivals {
   #extraction: Extraction;
   #spool: Spool;
   #arrivals: Arrival[] = [];
-  /** A later entry with one of these names must wait too, so that it stays the later one. */
-  #waitingNames = new Set<string>();
+  /** A later entry with one of these paths must wait too, so that it stays the later one. */
+  #waitingPaths = new Set<string>();
 
   constructor(extraction: Extraction) {
     this.#extraction = extraction;
@@ -39,13 +39,17 @@ export class Arrivals {
   }
 
   add(entry: StreamedEntry): Promise<void> {
-    return this.#extraction.runStep(entry, async () => {
-      const { filter, wantsName } = this.#extraction.options;
+    const extraction = this.#extraction;
+    const { filter, wantsName } = extraction.options;
+    extraction.reportOf(entry);
+    return extraction.runStep(entry, async () => {
       if (filter || !hasSureName(originOf(entry)!.header)) return await this.#keep(entry);
       if (wantsName && !wantsName(entry.name)) return;
-      const path = this.#extraction.pathFor(entry);
-      if (path === undefined) return;
-      await (this.#mayPlaceEarly(entry, path) ? this.#placeEarly(entry, path) : this.#keep(entry));
+      // It may yet turn out to be a folder, which is no loss.
+      if (extraction.isStrippedAway(entry)) return await this.#keep(entry);
+      const path = extraction.pathFor(entry);
+      if (path === undefined || extraction.keepsOld({ entry, path })) return;
+      await (this.#mayPlaceEarly(entry, path) ? this.#placeEarly(entry, path) : this.#keep(entry, path));
     });
   }
 
@@ -60,14 +64,15 @@ export class Arrivals {
       const listed = listedHeader(entry);
       originOf(entry)!.correctName!(text.name(listed));
       entry.lastModified = readTime(listed);
-      await extraction.runStep(entry, () => {
+      extraction.reportOf(entry).name = entry.name;
+      await extraction.runStep(entry, async () => {
         const isMisnamed = pathOf(entry.name) !== pathOf(name);
         if (path && !isMisnamed && !entry.symlink) {
           extraction.placer.finishEarlyFile({ entry, path }, entry.lastModified !== lastModified);
-          extraction.placedCount++;
+          extraction.notePlaced({ entry, path });
           return;
         }
-        if (path) extraction.contentPaths.set(entry, extraction.placer.withdraw(path, isMisnamed));
+        if (path) extraction.contentPaths.set(entry, await extraction.placer.withdraw(path, isMisnamed));
         waiting.push(entry);
       });
     }
@@ -78,9 +83,9 @@ export class Arrivals {
     this.#spool.close();
   }
 
-  async #keep(entry: StreamedEntry): Promise<void> {
+  async #keep(entry: StreamedEntry, path?: string): Promise<void> {
     await this.#spool.keep(entry);
-    this.#letWait(entry);
+    this.#letWait(entry, path);
   }
 
   async #placeEarly(entry: StreamedEntry, path: string): Promise<void> {
@@ -88,19 +93,19 @@ export class Arrivals {
       this.#arrivals.push({ entry, path });
     } else {
       this.#extraction.contentPaths.set(entry, undefined);
-      this.#letWait(entry);
+      this.#letWait(entry, path);
     }
   }
 
-  #letWait(entry: StreamedEntry): void {
-    this.#waitingNames.add(pathOf(entry.name));
+  #letWait(entry: StreamedEntry, path = pathOf(entry.name)): void {
+    this.#waitingPaths.add(path);
     this.#arrivals.push({ entry });
   }
 
   /** What is there stays until the directory has confirmed its replacement. Without `overwrite`, this fails now. */
   #mayPlaceEarly({ name, directory, size }: StreamedEntry, path: string): boolean {
     const { destination } = this.#extraction;
-    if (directory || size === 0 || this.#waitingNames.has(pathOf(name))) return false;
+    if (directory || size === 0 || this.#waitingPaths.has(path)) return false;
     const old = destination.examine(name, path);
     if (old && !old.isDirectory()) destination.prepareFor(name, path);
     return !old;
@@ -150,7 +155,7 @@ class Spool {
     this.#destination = destination;
     this.#limits = limits;
     this.#capacity = limits.maxTotalSize * 1.01 + MiB;
-    this.#file = new TemporaryFile(pathIn(destination.root, "spool"));
+    this.#file = new TemporaryFile(pathIn(destination.location, "spool"));
   }
 
   /** An entry that does not fit is passed over, and fails only if it is read. */

@@ -1,69 +1,85 @@
-import { existsSync, lstatSync, mkdirSync, rmdirSync, statfsSync, type Stats } from "node:fs";
+import * as fs from "node:fs";
 import { entryError, quote, ZipError } from "../../format/zip_error.ts";
-import type { StreamedEntry } from "../../reading/types.ts";
-import { pathAndParents } from "../examine.ts";
-import {
-  errnoOf,
-  pathIn,
-  PERMISSION_BITS,
-  permissionState,
-  SMALL_FILE_SIZE,
-  systemReason,
-} from "../system.ts";
-import { entryPath } from "./entry_paths.ts";
+import { errnoOf, IS_WINDOWS, makeFolders, pathIn, PERMISSION_BITS, systemReason } from "../system.ts";
+import { removeQuietly, removeTree, TemporaryFile } from "../temporary_file.ts";
+import type { Blindness } from "./near_paths.ts";
+import type { ExtractionOptions } from "./options.ts";
+import { AtomicFolder, Stage } from "./staging.ts";
 
 const OWNER_ACCESS = 0o700;
+
+interface Folder {
+  /** Whether this extraction has made it. */
+  wasMade: boolean;
+  /** The staged folder that it is, or is in. */
+  stage?: Stage;
+}
 
 /**
  * The folder that an archive is extracted to. Safety rests on two rules. Every folder on the way to an entry is
  * checked to be a real one, not a link. And a folder is never replaced, so that the check stays true.
  *
- * It asks the disk what exists, and not a list of names. So two names clash if the file system takes them for
- * one, by case or by Unicode form.
+ * It asks the disk what exists, and not a list of names. So two names clash if the file system takes them for one.
  */
 export class Destination {
   readonly root: string;
-  #overwrite: boolean;
-  /** The real folders seen so far, and whether each was made by this extraction. */
-  #folders = new Map<string, boolean>();
+  /** Where the root is for now. */
+  readonly location: string;
+  #options: ExtractionOptions;
+  #atomic: AtomicFolder | undefined;
+  /** The real folders seen so far. */
+  #folders = new Map<string, Folder>();
+  /** Present while new folders are staged. */
+  #stages: Stage[] | undefined;
 
-  constructor(root: string, overwrite: boolean) {
+  constructor(root: string, options: ExtractionOptions) {
     this.root = root;
-    this.#overwrite = overwrite;
+    this.#options = options;
+    try {
+      if (options.atomic) this.#atomic = new AtomicFolder(root);
+    } catch (cause) {
+      throw this.#rootError(cause);
+    }
+    this.location = this.#atomic?.location ?? root;
+  }
+
+  /** Where a path is for now. The folders above it must have been made. */
+  locate(path: string): string {
+    const stage = this.#folders.get(parentOf(path))?.stage;
+    return stage?.isOpen
+      ? pathIn(stage.location, path.slice(stage.path.length + 1))
+      : pathIn(this.location, path);
   }
 
   /** Makes a folder and those above it, if need be. Returns whether the archive may set its mode and time. */
   ensureFolder(name: string, path: string, mode = PERMISSION_BITS): boolean {
-    const isRoot = !path;
-    let wasMade = this.#folders.get(path);
-    if (wasMade === undefined) {
-      if (isRoot) this.#makeRoot();
-      else this.ensureFolder(name, parentOf(path));
-      wasMade = !isRoot && this.#makeFolder(name, path, mode);
-      this.#folders.set(path, wasMade);
-    }
-    return wasMade || this.#overwrite && !isRoot;
+    return this.#enter(name, path, mode).wasMade || !!this.#options.overwrite && !!path;
+  }
+
+  /** Makes the folders above `path`. Returns whether nobody can see it yet. */
+  isHidden(name: string, path: string): boolean {
+    return !!this.#enter(name, parentOf(path)).stage?.isOpen || !!this.#atomic;
   }
 
   /** Makes the folders above `path`, and gives what is there. */
-  examine(name: string, path: string): Stats | undefined {
-    this.ensureFolder(name, parentOf(path));
-    return lstatSync(pathIn(this.root, path), { throwIfNoEntry: false });
+  examine(name: string, path: string): fs.Stats | undefined {
+    this.#enter(name, parentOf(path));
+    return fs.lstatSync(this.locate(path), { throwIfNoEntry: false });
   }
 
   /** Makes the folders above a file or a link, and throws if it may not go there. Gives what it replaces. */
-  prepareFor(name: string, path: string): Stats | undefined {
+  prepareFor(name: string, path: string): fs.Stats | undefined {
     const stats = this.examine(name, path);
     if (stats?.isDirectory()) throw folderInPlaceError(name);
-    if (!stats || this.#overwrite) return stats;
-    throw entryError("exists", "extract", name, "it exists already; `overwrite: true` replaces it");
+    if (stats) this.#checkMayReplace(name);
+    return stats;
   }
 
   /** Removes the folders above `path` that were made here and are empty. Links, which rely on folders, come later. */
   pruneAbove(path: string): void {
-    for (let folder = parentOf(path); this.#folders.get(folder); folder = parentOf(folder)) {
+    for (let folder = parentOf(path); this.#folders.get(folder)?.wasMade; folder = parentOf(folder)) {
       try {
-        rmdirSync(pathIn(this.root, folder));
+        fs.rmdirSync(this.locate(folder));
       } catch {
         return;
       }
@@ -71,34 +87,120 @@ export class Destination {
     }
   }
 
-  /** The caller chose the root, so it may be a link. */
-  #makeRoot(): void {
-    try {
-      mkdirSync(this.root, { recursive: true });
-    } catch (cause) {
-      const isTaken = errnoOf(cause) === "EEXIST";
-      const reason = isTaken ? "it is not a folder" : systemReason(cause);
-      const message = `Cannot extract to ${quote(this.root)}: ${reason}`;
-      throw new ZipError(isTaken ? "exists" : "sink", message, { cause });
-    }
+  /** Makes a file in a folder, to see under which other names that is found. */
+  findBlindness(folder: string): Blindness {
+    this.#enter(folder, folder);
+    const stem = new TemporaryFile(this.locate(folder ? `${folder}/probe` : "probe")).path;
+    fs.closeSync(fs.openSync(`${stem}a\u00e9`, "wx"));
+    const blindness = {
+      toCase: fs.existsSync(`${stem}A\u00e9`),
+      toUnicodeForm: fs.existsSync(`${stem}ae\u0301`),
+    };
+    removeQuietly(`${stem}a\u00e9`);
+    return blindness;
   }
 
-  /** Returns false if a real folder is there already. */
-  #makeFolder(name: string, path: string, mode: number): boolean {
-    const fullPath = pathIn(this.root, path);
+  /** Windows renames no folder in which a scanner has a file open, so there it is done only where it must be. */
+  beginStaging(): void {
+    if (!IS_WINDOWS && !this.#atomic) this.#stages = [];
+  }
+
+  /** Gives each staged folder its name. One that fails does not keep the others from theirs. */
+  endStaging(): void {
+    const stages = this.#stages ?? [];
+    const failures = [];
+    this.#stages = undefined;
+    for (const stage of stages) {
+      try {
+        stage.publish((name) => !this.#options.keepsExisting && this.#checkMayReplace(name));
+      } catch (cause) {
+        failures.push(this.#rootError(cause));
+      }
+    }
+    if (failures.length) throw failures[0];
+  }
+
+  /** Gives the folder of an atomic extraction its name. */
+  async commit(): Promise<void> {
+    await this.#atomic?.publish(this.#options.signal).catch((cause) => {
+      throw this.#rootError(cause);
+    });
+    this.#atomic = undefined;
+  }
+
+  /** After a failure, what is whole stays, unless the extraction is atomic. It never fails. */
+  abandon(): void {
     try {
-      // Its owner must be able to fill it. The exact mode is set at the end of the extraction.
-      mkdirSync(fullPath, mode & PERMISSION_BITS | OWNER_ACCESS);
-      return true;
+      this.endStaging();
+      // Folders may have their own modes by now, which can forbid emptying them.
+      if (this.#atomic) {
+        for (const path of this.#folders.keys()) fs.chmodSync(this.locate(path), OWNER_ACCESS);
+      }
+    } catch {
+      // The failure that led here is the one to report.
+    }
+    if (this.#atomic) removeTree(this.location);
+  }
+
+  #checkMayReplace(name: string): true {
+    if (this.#options.overwrite) return true;
+    throw entryError("exists", "extract", name, "it exists already; `overwrite: true` replaces it");
+  }
+
+  #enter(name: string, path: string, mode = PERMISSION_BITS): Folder {
+    let folder = this.#folders.get(path);
+    if (!folder) {
+      folder = path ? this.#makeFolder(name, path, mode) : this.#makeRoot();
+      this.#folders.set(path, folder);
+    }
+    return folder;
+  }
+
+  /** The caller chose the root, so it may be a link. */
+  #makeRoot(): Folder {
+    try {
+      if (this.#atomic) this.#atomic.make();
+      else makeFolders(this.root);
+    } catch (cause) {
+      throw this.#rootError(cause);
+    }
+    return { wasMade: false };
+  }
+
+  #rootError(cause: unknown): unknown {
+    if (!errnoOf(cause)) return cause;
+    const isTaken = errnoOf(cause) === "EEXIST";
+    const reason = isTaken ? "it is not a folder" : systemReason(cause);
+    return new ZipError(isTaken ? "exists" : "sink", `Cannot extract to ${quote(this.root)}: ${reason}`, {
+      cause,
+    });
+  }
+
+  #makeFolder(name: string, path: string, mode: number): Folder {
+    let { stage } = this.#enter(name, parentOf(path));
+    const location = this.locate(path);
+    // Its owner must be able to fill it. The exact mode is set at the end of the extraction.
+    const firstMode = mode & PERMISSION_BITS | OWNER_ACCESS;
+    try {
+      fs.mkdirSync(location, firstMode);
     } catch (error) {
       if (errnoOf(error) !== "EEXIST") throw error;
+      checkIsFolder(name, path, fs.lstatSync(location));
+      return { wasMade: false, stage };
     }
-    const stats = lstatSync(fullPath);
-    if (stats.isDirectory()) return false;
-    throw stats.isSymbolicLink()
-      ? entryError("unsafe-path", "extract", name, `${quote(path)} is a symbolic link, which is not followed`)
-      : entryError("exists", "extract", name, `${quote(path)} is a file, where a folder is needed`);
+    if (this.#stages && !stage) {
+      stage = new Stage(path, location, firstMode);
+      this.#stages.push(stage);
+    }
+    return { wasMade: true, stage };
   }
+}
+
+function checkIsFolder(name: string, path: string, stats: fs.Stats): void {
+  if (stats.isDirectory()) return;
+  throw stats.isSymbolicLink()
+    ? entryError("unsafe-path", "extract", name, `${quote(path)} is a symbolic link, which is not followed`)
+    : entryError("exists", "extract", name, `${quote(path)} is a file, where a folder is needed`);
 }
 
 function folderInPlaceError(name: string): ZipError {
@@ -107,47 +209,4 @@ function folderInPlaceError(name: string): ZipError {
 
 function parentOf(path: string): string {
   return path.slice(0, Math.max(path.lastIndexOf("/"), 0));
-}
-
-/** Throws if the entries' stated sizes are more than the disk has free, as far as that can be known. */
-export function checkRoom(entries: StreamedEntry[], root: string, overwrite: boolean): void {
-  const total = entries.reduce((sum, { size = 0 }) => sum + size, 0);
-  const free = total > SMALL_FILE_SIZE ? freeBytes(root) : Infinity;
-  if (total <= free) return;
-  const needed = overwrite ? peakGrowth(entries, root) : total;
-  if (needed <= free) return;
-  throw new ZipError(
-    "sink",
-    `Cannot extract to ${quote(root)}: it needs ${needed} bytes, and the disk has ${free} free`,
-  );
-}
-
-function freeBytes(root: string): number {
-  if (permissionState({ name: "sys", kind: "statfs" }) !== "granted") return Infinity;
-  try {
-    const { blocks, bavail, bsize } = statfsSync(pathAndParents(root).find((path) => existsSync(path))!);
-    // Some virtual file systems have no figures.
-    return blocks ? bavail * bsize : Infinity;
-  } catch {
-    return Infinity;
-  }
-}
-
-/** A file that is replaced frees its room once the new one is whole. */
-function peakGrowth(entries: StreamedEntry[], root: string): number {
-  let growth = 0;
-  let peak = 0;
-  for (const { name, size = 0 } of entries) {
-    peak = Math.max(peak, growth + size);
-    growth += size - oldSize(root, name);
-  }
-  return peak;
-}
-
-function oldSize(root: string, name: string): number {
-  try {
-    return lstatSync(pathIn(root, entryPath(name, false))).size;
-  } catch {
-    return 0;
-  }
 }

@@ -6,8 +6,10 @@ import process from "node:process";
 import {
   type HeaderTextDecoder,
   isUtf8,
+  MAX_PART_LENGTH,
   MEANT_AS_DRIVE,
   NAMELESS,
+  nearName,
   relativePath,
 } from "../../format/names.ts";
 import { originOf } from "../../format/origin.ts";
@@ -15,28 +17,28 @@ import { entryError, quote, type ZipError } from "../../format/zip_error.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import { IS_WINDOWS, splitPath } from "../system.ts";
 
-/** These are checked before any folder is made. The system may have tighter limits, which it enforces itself. */
+/** Lengths are checked before any folder is made. The system may have tighter limits, which it enforces itself. */
 const MAX_PATH_LENGTH = 4096;
-const MAX_PART_LENGTH = 255;
 /** Linux counts the bytes of UTF-8, where Windows and macOS count characters. */
 const COUNTS_BYTES = process.platform === "linux";
 const MAX_BYTES_PER_UNIT = 3;
-/** A device, an alternate data stream, or an ending that Windows drops. */
-const WINDOWS_SPECIAL = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)|:|[. ]$/i;
 
-/** Where an entry goes, relative to the destination. */
-export function entryPath(name: string, isFolder: boolean, isWindows = IS_WINDOWS): string {
+/** An entry, and where it goes in the destination. */
+export interface Placement {
+  entry: StreamedEntry;
+  path: string;
+}
+
+/** Where an entry asks to go, relative to the destination. */
+export function entryPath(name: string, isFolder: boolean): string {
   const path = relativePath(name, MEANT_AS_DRIVE);
-  const fault = findFault(path, isFolder, isWindows);
-  if (fault) throw entryError("unsafe-path", "extract", name, `its name ${fault}`);
+  if (!path && !isFolder) throw entryError("unsafe-path", "extract", name, "its name is empty");
+  if (isTooLong(path)) throw entryError("unsafe-path", "extract", name, "its name is too long");
   return path;
 }
 
-function findFault(path: string, isFolder: boolean, isWindows: boolean): string | undefined {
-  if (!path && !isFolder) return "is empty";
-  if (isTooLong(path)) return "is too long";
-  const isSpecial = isWindows && path.split("/").some((part) => WINDOWS_SPECIAL.test(part));
-  if (isSpecial) return "means something else on Windows";
+export function stripFolders(path: string, count: number): string {
+  return count ? path.split("/").slice(count).join("/") : path;
 }
 
 function isTooLong(path: string): boolean {
@@ -111,8 +113,16 @@ export function decodeTarget(entry: StreamedEntry, bytes: Uint8Array, text?: Hea
   if (bytes.includes(0)) {
     throw entryError("unsafe-path", "extract", entry.name, "it is a link with NUL in its target");
   }
-  if (isUtf8(bytes)) return new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
-  return text?.unmarked(bytes) ?? originOf(entry)!.decodeUnmarked(bytes);
+  const target = isUtf8(bytes)
+    ? new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes)
+    : text?.unmarked(bytes) ?? originOf(entry)!.decodeUnmarked(bytes);
+  return IS_WINDOWS ? targetOnWindows(target) : target;
+}
+
+/** Windows follows no link that has `/` in its target. What the link leads to may have got a near name. */
+function targetOnWindows(target: string): string {
+  const spell = (part: string): string => /^\.{0,2}$/.test(part) ? part : nearName(part, false);
+  return target.split(/[/\\]/).map((part) => ABSOLUTE.test(target) ? part : spell(part)).join("\\");
 }
 
 /** Whether a target has `..` after a name, as in `a/../b`. It can be judged only once all folders are there. */

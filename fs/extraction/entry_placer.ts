@@ -1,47 +1,49 @@
-import { write, writeSync } from "node:fs";
 import * as fs from "node:fs";
+import { dirname, resolve } from "node:path";
 import { ALL_MODE_BITS } from "../../format/fields.ts";
-import { quote, ZipError } from "../../format/zip_error.ts";
+import { entryError, quote, ZipError } from "../../format/zip_error.ts";
 import { resolveLimits } from "../../reading/state.ts";
-import type { ReadOptions, StreamedEntry } from "../../reading/types.ts";
+import type { StreamedEntry } from "../../reading/types.ts";
 import { noop } from "../../streams/stop.ts";
 import {
   DEFAULT_FILE_MODE,
   errnoOf,
   IS_WINDOWS,
   keepGroup,
-  pathIn,
   PERMISSION_BITS,
   PRIVATE_FILE_MODE,
   SMALL_FILE_SIZE,
   systemReason,
+  whenFree,
 } from "../system.ts";
 import { TemporaryFile } from "../temporary_file.ts";
 import type { Destination } from "./destination.ts";
-import { checkTargetInside } from "./entry_paths.ts";
+import { checkTargetInside, type Placement } from "./entry_paths.ts";
+import { FileQueue } from "./file_queue.ts";
+import { tryNewFile, writeBytes } from "./new_file.ts";
+import type { ExtractionOptions } from "./options.ts";
 
 /** How FAT and some network file systems answer when asked to keep a mode or a time. */
 const ATTRIBUTE_REFUSALS = ["EPERM", "ENOTSUP", "EOPNOTSUPP", "ENOSYS", "EINVAL"];
 
-/** An entry, and where it goes in the destination. */
-export interface Placement {
-  entry: StreamedEntry;
-  path: string;
-}
+const OWNER_CAN_WRITE = 0o200;
 
 /** Puts files and links on disk, with their modes and times. Each gets its name only once it is whole and checked. */
 export class EntryPlacer {
+  /** Present if another thread helps. */
+  readonly queue: FileQueue | undefined;
   #destination: Destination;
-  #options: ExtractOptions;
+  #options: ExtractionOptions;
   #maxHeldSize: number;
   #temporaries = new Set<TemporaryFile>();
   /** The permission bits that the umask leaves. */
   #allowedBits: number | undefined;
   #hasWarned = false;
 
-  constructor(destination: Destination, options: ExtractOptions) {
+  constructor(destination: Destination, options: ExtractionOptions) {
     this.#destination = destination;
     this.#options = options;
+    this.queue = options.thread && new FileQueue(options.thread);
     this.#maxHeldSize = Math.min(SMALL_FILE_SIZE, resolveLimits(options.limits).maxMemorySize);
   }
 
@@ -51,8 +53,10 @@ export class EntryPlacer {
   }
 
   /** Places a file whose entry is fully known. `content` is for one whose body is gone. */
-  async placeFile({ entry, path }: Placement, content?: AsyncIterable<Uint8Array>): Promise<void> {
+  async placeFile(placement: Placement, content?: AsyncIterable<Uint8Array>): Promise<void> {
+    const { entry, path } = placement;
     const bytes = content ? undefined : await this.#readIfSmall(entry);
+    if (bytes && this.#placeQuickly(placement, bytes)) return;
     const old = this.#destination.prepareFor(entry.name, path);
     const mode = this.#chooseMode(entry, path, old?.isFile() ? old : undefined);
     const temporary = this.#newTemporary(path);
@@ -66,7 +70,11 @@ export class EntryPlacer {
     }
     // Something may have taken the name while the content was streamed.
     if (!bytes) this.#destination.prepareFor(entry.name, path);
-    this.#commit(temporary);
+    // Windows replaces no file that is read-only.
+    if (IS_WINDOWS && old?.isFile() && !(old.mode & OWNER_CAN_WRITE)) {
+      fs.chmodSync(this.#destination.locate(path), DEFAULT_FILE_MODE);
+    }
+    await this.#commit(temporary);
   }
 
   /**
@@ -87,13 +95,13 @@ export class EntryPlacer {
       return false;
     }
     if (!bytes) this.#destination.prepareFor(entry.name, path);
-    this.#commit(temporary);
+    await this.#commit(temporary);
     return true;
   }
 
   /** Gives the file its mode, and its time again if the central directory has a better one. */
   finishEarlyFile({ entry, path }: Placement, hasNewTime: boolean): void {
-    const fullPath = this.#fullPath(path);
+    const fullPath = this.#destination.locate(path);
     const mode = this.#chooseMode(entry, path);
     if (hasNewTime) {
       this.#trySetting(entry, () => fs.utimesSync(fullPath, new Date(), new Date(entry.lastModified)));
@@ -102,26 +110,38 @@ export class EntryPlacer {
   }
 
   /** Takes a file that was placed early away again. Its content is at the returned path until `cleanUp`. */
-  withdraw(path: string, isMisnamed: boolean): string {
+  async withdraw(path: string, isMisnamed: boolean): Promise<string> {
     // Its folder may be on another disk than the root, so it leaves that only if the folder may have to go too.
     const temporary = this.#newTemporary(isMisnamed ? "withdrawn" : path);
-    fs.renameSync(this.#fullPath(path), temporary.path);
+    await whenFree(() => fs.renameSync(this.#destination.locate(path), temporary.path), this.#options.signal);
     if (isMisnamed) this.#destination.pruneAbove(path);
     return temporary.path;
   }
 
-  placeLink({ entry, path }: Placement, target: string): void {
-    if (!this.#options.unsafeLinks) checkTargetInside(entry.name, this.#destination.root, path, target);
+  /** Windows must be told whether a link is to a folder. With `mayWait`, it returns false if that cannot be seen yet. */
+  async placeLink({ entry, path }: Placement, target: string, mayWait = false): Promise<boolean> {
+    if (!this.#options.unsafeLinks) checkTargetInside(entry.name, this.#destination.location, path, target);
     this.#destination.prepareFor(entry.name, path);
+    const found = IS_WINDOWS ? examineTarget(this.#destination.locate(path), target) : undefined;
+    if (mayWait && !found) return false;
     const temporary = this.#newTemporary(path);
-    fs.symlinkSync(target, temporary.path);
+    try {
+      fs.symlinkSync(target, temporary.path, found?.isDirectory() ? "dir" : "file");
+    } catch (cause) {
+      if (!IS_WINDOWS || errnoOf(cause) !== "EPERM") throw cause;
+      const reason =
+        "it is a symbolic link, and Windows gives the privilege to make one only to an administrator, " +
+        "or in Developer Mode; `filter` can leave it out";
+      throw entryError("sink", "extract", entry.name, reason, { cause });
+    }
     this.#trySetting(entry, () => fs.lutimesSync(temporary.path, new Date(), new Date(entry.lastModified)));
-    this.#commit(temporary);
+    await this.#commit(temporary);
+    return true;
   }
 
   /** Gives a folder its time and mode. One that was made here has had the umask applied. */
   finishFolder({ entry, path }: Placement): void {
-    const fullPath = this.#fullPath(path);
+    const fullPath = this.#destination.locate(path);
     this.#trySetting(entry, () => fs.utimesSync(fullPath, new Date(), new Date(entry.lastModified)));
     const mode = this.modeOf(entry);
     if (mode === undefined) return;
@@ -136,6 +156,22 @@ export class EntryPlacer {
     for (const temporary of this.#temporaries) this.#discard(temporary);
   }
 
+  /** Returns whether the file has been made, or queued. */
+  #placeQuickly(placement: Placement, bytes: Uint8Array): boolean {
+    const { entry, path } = placement;
+    if (!this.#destination.isHidden(entry.name, path)) return false;
+    const mode = this.modeOf(entry);
+    const file = {
+      location: this.#destination.locate(path),
+      bytes,
+      mode: mode ?? DEFAULT_FILE_MODE,
+      isExact: mode !== undefined && this.#options.modes === "exact",
+      lastModified: entry.lastModified,
+    };
+    this.queue?.add(placement, file);
+    return !!this.queue || tryNewFile(file);
+  }
+
   #readIfSmall(entry: StreamedEntry): Promise<Uint8Array> | undefined {
     return entry.size! <= this.#maxHeldSize ? entry.bytes() : undefined;
   }
@@ -145,7 +181,7 @@ export class EntryPlacer {
     entry: StreamedEntry,
     content: Uint8Array | AsyncIterable<Uint8Array>,
   ): Promise<void> {
-    if (ArrayBuffer.isView(content)) writeBytesToFile(fd, content);
+    if (ArrayBuffer.isView(content)) writeBytes(fd, content);
     else await writeChunksToFile(fd, content);
     this.#trySetting(entry, () => fs.futimesSync(fd, new Date(), new Date(entry.lastModified)));
   }
@@ -168,18 +204,14 @@ export class EntryPlacer {
     return mode & PERMISSION_BITS;
   }
 
-  #fullPath(path: string): string {
-    return pathIn(this.#destination.root, path);
-  }
-
   #newTemporary(path: string): TemporaryFile {
-    const temporary = new TemporaryFile(this.#fullPath(path));
+    const temporary = new TemporaryFile(this.#destination.locate(path));
     this.#temporaries.add(temporary);
     return temporary;
   }
 
-  #commit(temporary: TemporaryFile): void {
-    temporary.commitSync();
+  async #commit(temporary: TemporaryFile): Promise<void> {
+    await temporary.commitQuickly(this.#options.signal);
     this.#temporaries.delete(temporary);
   }
 
@@ -203,29 +235,12 @@ export class EntryPlacer {
   }
 }
 
-export const MODES: string[] = ["umask", "exact", "ignore"];
-
-/** Options of {@linkcode extract}: those of `read`, and these. */
-export interface ExtractOptions extends ReadOptions {
-  /**
-   * `"umask"`, the default, gives the archive's modes less the umask, and never more than a replaced file or a folder
-   * had. `"exact"` gives the archive's modes as they are. With `"ignore"`, all is made as by any other program.
-   */
-  modes?: "umask" | "exact" | "ignore";
-  /** Replaces files and links that are in the way. A folder is never replaced, nor a file by a folder. */
-  overwrite?: boolean;
-  /**
-   * Returns whether to extract an entry, or a promise of that; `undefined` is a `TypeError`. It may assign `name`, to
-   * put the entry somewhere else in the folder. For a stream, it is called once that has ended, since only then is
-   * an entry fully known.
-   */
-  filter?(entry: StreamedEntry): boolean | PromiseLike<boolean>;
-  /** Also makes symbolic links that point outside the folder. Nothing is ever written through a link. */
-  unsafeLinks?: boolean;
-}
-
-function writeBytesToFile(fd: number, bytes: Uint8Array): void {
-  for (let at = 0; at < bytes.length;) at += writeSync(fd, bytes, at, bytes.length - at);
+function examineTarget(link: string, target: string): fs.Stats | undefined {
+  try {
+    return fs.statSync(resolve(dirname(link), target));
+  } catch {
+    return undefined;
+  }
 }
 
 /** Once this settles, no write is under way, so the file can be closed. */
@@ -236,7 +251,7 @@ async function writeChunksToFile(fd: number, chunks: AsyncIterable<Uint8Array>):
     for await (const chunk of chunks) {
       size += chunk.length;
       if (size <= SMALL_FILE_SIZE) {
-        writeBytesToFile(fd, chunk);
+        writeBytes(fd, chunk);
       } else {
         // The next chunk is made while this one is written. A failure is thrown when the write is awaited.
         await pendingWrite;
@@ -252,7 +267,14 @@ async function writeChunksToFile(fd: number, chunks: AsyncIterable<Uint8Array>):
 async function writeInBackground(fd: number, bytes: Uint8Array): Promise<void> {
   for (let at = 0; at < bytes.length;) {
     at += await new Promise<number>((resolve, reject) =>
-      write(fd, bytes, at, bytes.length - at, null, (error, count) => error ? reject(error) : resolve(count))
+      fs.write(
+        fd,
+        bytes,
+        at,
+        bytes.length - at,
+        null,
+        (error, count) => error ? reject(error) : resolve(count),
+      )
     );
   }
 }

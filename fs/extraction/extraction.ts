@@ -6,16 +6,24 @@ import { originOf } from "../../format/origin.ts";
 import { asLoss, entryError, quote, ZipError, type ZipErrorCode } from "../../format/zip_error.ts";
 import { resolveLimits } from "../../reading/state.ts";
 import type { Limits, StreamedEntry } from "../../reading/types.ts";
-import { DiskBudget, errnoOf, systemReason } from "../system.ts";
-import { checkRoom, Destination } from "./destination.ts";
-import { checkTargetSize, climbsAfterName, decodeTarget, depthError, entryPath } from "./entry_paths.ts";
-import { EntryPlacer, type ExtractOptions, type Placement } from "./entry_placer.ts";
+import type { Unpacked } from "../../reading/unpack.ts";
+import { DiskBudget, errnoOf, IS_WINDOWS, MAX_LINKS_IN_CHAIN, systemReason } from "../system.ts";
+import { Destination } from "./destination.ts";
+import {
+  checkTargetSize,
+  climbsAfterName,
+  decodeTarget,
+  depthError,
+  entryPath,
+  type Placement,
+  stripFolders,
+} from "./entry_paths.ts";
+import { EntryPlacer } from "./entry_placer.ts";
+import { NearPaths } from "./near_paths.ts";
+import type { ExtractionOptions } from "./options.ts";
+import { checkRoom } from "./room.ts";
 
-/** The options of `extract`, and one for the command. */
-export interface ExtractionOptions extends ExtractOptions {
-  /** A filter that needs nothing but the name, so that a stream need not wait for its end. */
-  wantsName?(name: string): boolean;
-}
+type Link = Placement & { target: string };
 
 /** Puts entries that are fully known on disk, and decides what a failure means. */
 export class Extraction {
@@ -23,30 +31,52 @@ export class Extraction {
   readonly limits: Required<Limits>;
   readonly destination: Destination;
   readonly placer: EntryPlacer;
-  placedCount = 0;
   /** Decodes the targets of links, if the reader's own guess is not the final one. */
   text: HeaderTextDecoder | undefined;
   /** For the entries of a stream whose bodies are gone: the file that has their content, or none if they are empty. */
   readonly contentPaths: Map<StreamedEntry, string | undefined> = new Map();
   #budget = new DiskBudget();
-  /** Links that can be judged only once all folders are there. */
-  #lateLinks: (Placement & { target: string })[] = [];
+  #nearPaths: NearPaths;
+  /** In the archive's order. */
+  #reports = new Map<StreamedEntry, Unpacked>();
+  /** Links that can be judged, or on Windows made, only once all else is there. */
+  #lateLinks: Link[] = [];
   #folders: Placement[] = [];
+  /** For the first file that `strip` has left out. */
+  #stripError: ZipError | undefined;
+  #hasFileWithPath = false;
 
   constructor(root: string, options: ExtractionOptions) {
     this.options = options;
     this.limits = resolveLimits(options.limits);
-    this.destination = new Destination(root, !!options.overwrite);
+    this.destination = new Destination(root, options);
     this.placer = new EntryPlacer(this.destination, options);
+    this.#nearPaths = new NearPaths({
+      isWindows: IS_WINDOWS,
+      findBlindness: (folder) => this.destination.findBlindness(folder),
+      onWarning: options.onWarning,
+    });
+  }
+
+  /** The first call for an entry gives it its place in the result. */
+  reportOf(entry: StreamedEntry): Unpacked {
+    if (!this.#reports.has(entry)) this.#reports.set(entry, { name: entry.name });
+    return this.#reports.get(entry)!;
+  }
+
+  notePlaced({ entry, path }: Placement): void {
+    if (!entry.directory) Object.assign(this.reportOf(entry), { path, size: entry.size });
+    if (path) this.options.onPlaced?.(entry.directory ? `${path}/` : path);
   }
 
   /** Places those that the filter wants, once it is known that their sizes are allowed and that they fit. */
   async placeAll(entries: StreamedEntry[]): Promise<void> {
-    const { filter, wantsName, overwrite, signal } = this.options;
+    const { filter, wantsName, signal } = this.options;
     const wanted = [];
     for (const entry of entries) {
       signal?.throwIfAborted();
       await this.#budget.spendElapsed();
+      this.reportOf(entry);
       if (wantsName && !wantsName(entry.name)) continue;
       if (filter && !checkAnswer("extract", "filter", entry.name, await filter(entry))) continue;
       try {
@@ -54,20 +84,24 @@ export class Extraction {
         wanted.push(entry);
       } catch (error) {
         if (!concernsOneEntry(error)) throw error;
-        this.#loseEntry(error);
+        this.#loseEntry(entry, error);
       }
     }
-    checkRoom(wanted, this.destination.root, !!overwrite);
+    checkRoom(wanted, this.destination.root, this.options);
+    this.destination.beginStaging();
     for (const entry of wanted) await this.runStep(entry, () => this.#place(entry));
+    await this.#settleQueue();
+    this.destination.endStaging();
   }
 
-  async finish(): Promise<void> {
-    this.options.signal?.throwIfAborted();
+  /** Gives the files that have been written or lost. */
+  async finish(): Promise<Unpacked[]> {
+    const { destination, options: { signal } } = this;
+    signal?.throwIfAborted();
+    if (this.#stripError && !this.#hasFileWithPath) throw this.#stripError;
     // An empty archive makes the root too.
-    this.destination.ensureFolder(this.destination.root, "");
-    for (const link of this.#lateLinks) {
-      await this.runStep(link.entry, () => this.placer.placeLink(link, link.target));
-    }
+    destination.ensureFolder(destination.root, "");
+    await this.#placeLateLinks();
     // Removing a temporary file would change the time of its folder.
     this.placer.cleanUp();
     // Folders come last, since filling one changes its time. Inner ones come first, since the mode of an outer
@@ -76,28 +110,52 @@ export class Extraction {
     for (const folder of this.#folders) {
       await this.runStep(folder.entry, () => this.placer.finishFolder(folder));
     }
+    return [...this.#reports.values()].filter(({ path, error }) => path !== undefined || error);
   }
 
-  /** Where an entry goes. Under `salvage`, it gives nothing for one that is too deep. */
+  /** Removes whatever is unfinished, after a failure. */
+  async abandon(): Promise<void> {
+    await this.placer.queue?.settle();
+    this.placer.cleanUp();
+    this.destination.abandon();
+  }
+
+  /** Whether `strip` leaves nothing of its name. */
+  isStrippedAway({ name }: StreamedEntry): boolean {
+    const { strip } = this.options;
+    return !!strip && !stripFolders(entryPath(name, true), strip);
+  }
+
+  /** Where an entry goes. It gives nothing for one that is left out. */
   pathFor(entry: StreamedEntry): string | undefined {
     const { name, directory } = entry;
-    const path = entryPath(name || this.#nameTheNameless(entry), directory);
+    const { strip = 0, isFlat } = this.options;
+    const stripped = stripFolders(entryPath(name || this.#nameTheNameless(entry), directory), strip);
+    if (directory && (isFlat || !stripped)) return;
+    if (!stripped) return this.#leaveOutStripped(entry, strip);
+    const path = isFlat ? stripped.slice(stripped.lastIndexOf("/") + 1) : stripped;
     const tooDeep = depthError(name, path, directory, this.limits.maxDepth);
-    if (!tooDeep) return path;
-    this.#loseEntry(tooDeep);
+    if (tooDeep) return this.#loseEntry(entry, tooDeep);
+    this.#hasFileWithPath ||= !directory;
+    return this.#nearPaths.choose(path, directory);
+  }
+
+  /** Whether what is in the entry's place is to stay. */
+  keepsOld({ entry, path }: Placement): boolean {
+    return !!this.options.keepsExisting && !entry.directory && !!this.destination.examine(entry.name, path);
   }
 
   /** Does some work for one entry, unless the signal has aborted, and then pauses if a pause is due. */
-  async runStep({ name }: StreamedEntry, work: () => void | Promise<void>): Promise<void> {
+  async runStep(entry: StreamedEntry, work: () => void | Promise<void>): Promise<void> {
     const { signal } = this.options;
     signal?.throwIfAborted();
     try {
       await work();
     } catch (cause) {
       if (signal?.aborted && cause === signal.reason) throw cause;
-      const error = wrapSystemError(name, cause);
+      const error = wrapSystemError(entry.name, cause);
       if (!concernsOneEntry(error)) throw error;
-      this.#loseEntry(error);
+      this.#loseEntry(entry, error);
     }
     await this.#budget.spendElapsed();
   }
@@ -105,22 +163,58 @@ export class Extraction {
   async #place(entry: StreamedEntry): Promise<void> {
     const path = this.pathFor(entry);
     if (path === undefined) return;
+    const placement = { entry, path };
+    if (this.placer.queue?.mustSettleBefore(path)) await this.#settleQueue();
+    if (this.keepsOld(placement)) return;
+    const content = this.contentPaths.has(entry) ? readFile(this.contentPaths.get(entry)) : undefined;
     if (entry.directory) {
       const maySetAttributes = this.destination.ensureFolder(entry.name, path, this.placer.modeOf(entry));
-      if (maySetAttributes) this.#folders.push({ entry, path });
+      if (maySetAttributes) this.#folders.push(placement);
+    } else if (entry.symlink) {
+      checkTargetSize(entry.name, entry.size!);
+      const target = decodeTarget(entry, await joinAll(content ?? entry.stream()), this.text);
+      if (IS_WINDOWS || climbsAfterName(target)) {
+        this.#lateLinks.push({ entry, path, target });
+        return;
+      }
+      await this.placer.placeLink(placement, target);
     } else {
-      await this.#placeFileOrLink({ entry, path });
+      await this.placer.placeFile(placement, content);
     }
-    this.placedCount++;
+    this.notePlaced(placement);
   }
 
-  async #placeFileOrLink({ entry, path }: Placement): Promise<void> {
-    const content = this.contentPaths.has(entry) ? readFile(this.contentPaths.get(entry)) : undefined;
-    if (!entry.symlink) return await this.placer.placeFile({ entry, path }, content);
-    checkTargetSize(entry.name, entry.size!);
-    const target = decodeTarget(entry, await joinAll(content ?? entry.stream()), this.text);
-    if (climbsAfterName(target)) this.#lateLinks.push({ entry, path, target });
-    else this.placer.placeLink({ entry, path }, target);
+  /** A file that could not be made in the quick way is made in the usual one, which also finds the cause. */
+  async #settleQueue(): Promise<void> {
+    for (const placement of await this.placer.queue?.settle() ?? []) {
+      await this.runStep(placement.entry, () => this.placer.placeFile(placement, placement.entry.stream()));
+    }
+  }
+
+  /** On Windows, a link whose target is missing waits as long as another link may yet be that target. */
+  async #placeLateLinks(): Promise<void> {
+    for (let round = 1, mayWait = IS_WINDOWS; this.#lateLinks.length; round++) {
+      const links = this.#lateLinks.splice(0);
+      for (const link of links) {
+        await this.runStep(link.entry, async () => {
+          if (await this.placer.placeLink(link, link.target, mayWait)) this.notePlaced(link);
+          else this.#lateLinks.push(link);
+        });
+      }
+      mayWait &&= this.#lateLinks.length < links.length && round < MAX_LINKS_IN_CHAIN;
+    }
+  }
+
+  #leaveOutStripped(entry: StreamedEntry, strip: number): undefined {
+    const error = entryError(
+      "unsafe-path",
+      "extract",
+      entry.name,
+      `\`strip: ${strip}\` leaves nothing of its name`,
+    );
+    this.#stripError ??= error;
+    this.reportOf(entry).error = error;
+    this.options.onWarning?.(error);
   }
 
   #nameTheNameless({ directory, offset }: StreamedEntry): string {
@@ -131,8 +225,9 @@ export class Extraction {
   }
 
   /** Under `salvage` the entry is given up with a warning. Otherwise its error ends the extraction. */
-  #loseEntry(error: ZipError): void {
-    if (!this.options.salvage) throw error;
+  #loseEntry(entry: StreamedEntry, error: ZipError): undefined {
+    if (!this.options.salvage) throw asLoss(error);
+    this.#reports.set(entry, { name: this.reportOf(entry).name, error });
     this.options.onWarning?.(asLoss(error));
   }
 }

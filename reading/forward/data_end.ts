@@ -2,9 +2,12 @@
 //
 // The data may hold anything, another ZIP included. So a descriptor counts only where its compressed size is
 // the number of bytes before it, a record follows it, and, for stored data, the size and CRC agree too.
+//
+// adm-zip's edits, and some writers of OpenDocument, announce a descriptor and write none. Their local header has the
+// sizes and the CRC instead, and the next header comes straight after the data.
 import { crc32 } from "../../codecs/engine.ts";
 import { Inflater } from "../../codecs/inflate/inflater.ts";
-import { dataViewOf, MiB, u32, u64 } from "../../format/bytes.ts";
+import { dataViewOf, EMPTY, MiB, sameBytes, u32, u64 } from "../../format/bytes.ts";
 import {
   CENTRAL_HEADER,
   DEFLATE64,
@@ -14,12 +17,18 @@ import {
   MAX_SPARE_BYTES,
   STORED,
 } from "../../format/fields.ts";
+import { mayEndAsFolder } from "../../format/names.ts";
 import {
+  centralLength,
   descriptorLength,
   hasContent,
   type Header,
   isBareDeflate,
+  looksLikeHeader,
+  nameBytes,
   readDescriptor,
+  readHeader,
+  signaturesIn,
   type SizesAndCrc,
   statesSizes,
 } from "../../format/records.ts";
@@ -55,6 +64,7 @@ export async function* scanToDescriptor(
   const isStoredAsIs = header.method === STORED && !(header.flags & ENCRYPTED);
   // Some writers fill in the size although they announce a descriptor.
   const leastCount = isStoredAsIs && header.compressedSize < MAX_32 ? header.compressedSize : 0;
+  const statedCount = header.compressedSize;
   let count = 0;
   let crc = 0;
   // A descriptor that is right in all but its CRC. It explains the failure if no better one comes.
@@ -67,13 +77,18 @@ export async function* scanToDescriptor(
     const reserved = hasLookahead ? LOOKAHEAD : descriptorLength(true, false);
     const end = Math.min(bytes.length - reserved + 1, at + PIECE_SIZE);
     if (at + tried >= end) throw nearMiss ?? earlyEndError();
-    const candidate = findDescriptorCandidate(bytes, at + tried, end, count + tried);
+    const statedEnd = count < statedCount ? at + statedCount - count : Infinity;
+    const candidate = Math.min(findDescriptorCandidate(bytes, at + tried, end, count + tried), statedEnd);
     await input.budget.spend(candidate - at);
     if (candidate > at) {
       const data = input.take(candidate - at);
       count += data.length;
       if (isStoredAsIs) crc = crc32(data, crc, engine);
       yield data;
+    }
+    const hasStatedSums = !isStoredAsIs || header.size === count && header.crc32 === crc;
+    if (candidate === statedEnd && hasStatedSums && isHeaderInPlaceOfDescriptor(input, header)) {
+      return sumsOf(header);
     }
     tried = candidate === end ? 0 : 1;
     if (candidate === end || count < leastCount) continue;
@@ -92,6 +107,65 @@ export async function* scanToDescriptor(
       return { crc32: found.crc32, compressedSize: count, size: isStoredAsIs ? count : found.size };
     }
   }
+}
+
+/** A descriptor with no signature begins with its CRC, which can be any number. */
+function isHeaderInPlaceOfDescriptor(input: InputBuffer, { crc32 }: Header): boolean {
+  const { signature } = input;
+  const isHeader = (signature === LOCAL_HEADER || signature === CENTRAL_HEADER) && signature !== crc32;
+  input.omitsDescriptors ||= isHeader;
+  return isHeader;
+}
+
+function sumsOf({ crc32, compressedSize, size }: Header): SizesAndCrc {
+  return { crc32, compressedSize, size };
+}
+
+/** How far the input is searched to tell an empty entry from one that holds an archive. */
+const MAX_LOOK = MiB;
+
+/**
+ * Whether an entry has neither data nor the descriptor that it announces. The zeros in its header prove nothing, and a
+ * stored archive starts with a header too. So this takes a directory that says so, unless the writer is known by now.
+ */
+export async function isEmptyWithNoDescriptor(
+  input: InputBuffer,
+  header: Header,
+  options: ReadOptions,
+): Promise<boolean> {
+  if (header.compressedSize || header.size || header.crc32 || header.flags & ENCRYPTED) return false;
+  await input.fill(4);
+  if (input.signature !== LOCAL_HEADER && input.signature !== CENTRAL_HEADER) return false;
+  input.omitsDescriptors ||= header.method !== STORED || mayEndAsFolder(header) ||
+    await isListedAsEmpty(input, header, options);
+  return input.omitsDescriptors;
+}
+
+async function isListedAsEmpty(input: InputBuffer, header: Header, options: ReadOptions): Promise<boolean> {
+  const { offset: start, keepFrom } = input;
+  const noDescriptor = new DataFault("truncated", "it ends early");
+  input.keepFrom = Math.min(keepFrom, start);
+  try {
+    const scan = scanToDescriptor(input, header, options, () => noDescriptor);
+    while (input.offset - start <= MAX_LOOK && !(await scan.next()).done);
+    return false;
+  } catch (error) {
+    if (!(error instanceof DataFault)) throw error;
+    input.offset = start;
+    return input.available <= MAX_LOOK && listsAsEmpty(input.bytes.subarray(input.at), nameBytes(header));
+  } finally {
+    input.offset = start;
+    input.keepFrom = keepFrom;
+  }
+}
+
+function listsAsEmpty(bytes: Uint8Array, name: Uint8Array): boolean {
+  return [...signaturesIn(bytes)].some((at) => {
+    if (u32(bytes, at) !== CENTRAL_HEADER || !looksLikeHeader(bytes, at)) return false;
+    if (at + centralLength(bytes, at) > bytes.length) return false;
+    const central = readHeader(bytes, at, true);
+    return !central.compressedSize && sameBytes(nameBytes(central), name);
+  });
 }
 
 /** Whether a header or an APK signing block comes after the next `length` bytes. */
@@ -158,6 +232,7 @@ export async function hasContentAhead(
   input: InputBuffer,
   options: ReadOptions,
 ): Promise<boolean> {
+  if (await isEmptyWithNoDescriptor(input, header, options)) return false;
   const start = input.offset;
   input.keepFrom = start;
   try {
@@ -217,6 +292,10 @@ export async function readMatchingDescriptor(
   deflatedSize: number,
   size: number,
 ): Promise<{ descriptor: SizesAndCrc; spare: Uint8Array }> {
+  if (header.compressedSize === deflatedSize && header.size === size) {
+    await input.require(4, name);
+    if (isHeaderInPlaceOfDescriptor(input, header)) return { descriptor: sumsOf(header), spare: EMPTY };
+  }
   // Only for an empty entry can both widths fit, and then the header's Zip64 field decides.
   const isLikelyWide = size === 0 ? header.zip64 : size >= 2 ** 32;
   for (let spareLength = 0; spareLength <= MAX_SPARE_BYTES; spareLength++) {

@@ -19,7 +19,7 @@ import { type BodyOptions, Entry, type EntryStore } from "../entry.ts";
 import type { StoredChunks } from "../entry_read.ts";
 import { type InputBuffer, PIECE_SIZE } from "../input_buffer.ts";
 import type { StreamedEntry } from "../types.ts";
-import { readMatchingDescriptor, scanToDescriptor } from "./data_end.ts";
+import { isEmptyWithNoDescriptor, readMatchingDescriptor, scanToDescriptor } from "./data_end.ts";
 
 /**
  * How far the input has come through an entry's data.
@@ -213,6 +213,8 @@ export class EntryData implements EntryStore {
     try {
       if (this.sized) {
         yield* input.pieces(header.compressedSize, earlyEndError);
+      } else if (await isEmptyWithNoDescriptor(input, header, options)) {
+        this.#applyDescriptor({ crc32: 0, compressedSize: 0, size: 0 });
       } else if (!inflater) {
         this.#applyDescriptor(yield* scanToDescriptor(input, header, options, earlyEndError));
       } else {

@@ -376,7 +376,7 @@ const MAX_JOINED_SIZE = 524_288; // 512 KiB
 const SEARCH_COST = 3;
 
 /** What is known of the input without reading it. */
-interface InputFacts {
+export interface InputFacts {
   size: number;
   /** For a split set: where each part begins. */
   partOffsets?: readonly number[];

@@ -53,7 +53,7 @@ describe("options", () => {
   it("that are unknown name the nearest right one", async () => {
     await misuse(() => write(ENTRIES, { passphrase: "p" }), /did you mean `password`/);
     await misuse(() => write(ENTRIES, { pasword: undefined }), /did you mean `password`/);
-    await misuse(() => write(ENTRIES, { filter: () => true }), /give walk\(\) a `filter`/);
+    await misuse(() => write(ENTRIES, { filter: () => true }), /give walk\(\) `include` or `exclude`/);
     await misuse(() => open(ARCHIVE, { limit: {} }), /did you mean `limits`/);
     await misuse(() => open(ARCHIVE, { limits: { maxEntry: 1 } }), /did you mean `maxEntr/);
     await misuse(() => open(ARCHIVE, { align: 4 }), /it takes password, encoding/);
@@ -68,7 +68,10 @@ describe("options", () => {
     await misuse(() => open(ARCHIVE, { salvage: "false" }), /salvage is "false", not one of true, false/);
     await misuse(() => open(ARCHIVE, { password: 1234 }), /^(?!.*1234).*password must be/);
     await misuse(() => open(ARCHIVE, { codecs: { zstd: () => {} } }), /by method number/);
-    await misuse(() => write(ENTRIES, { reproducible: 1 }), /reproducible is 1/);
+    await misuse(
+      () => write(ENTRIES, { reproducible: 1 }),
+      /reproducible must be true, false or a valid Date/,
+    );
     await misuse(() => write(ENTRIES, { level: "9" }), /level is "9"/);
     await misuse(() => write(ENTRIES, { signal: new AbortController() }), /must be an AbortSignal/);
     await misuse(() => write(ENTRIES, { pool: 4 }), /deflatePool/);

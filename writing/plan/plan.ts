@@ -10,8 +10,9 @@ import { checkOptions, type Hints, pickOptions, type Rules, usageError } from ".
 import { withInputs } from "../../format/origin.ts";
 import { isAsyncSequence } from "../../streams/sequence.ts";
 import { DEFAULT_RETRIES } from "../../streams/waiting.ts";
+import { flatten } from "../entry.ts";
 import { NO_PASSWORD, Settings, WRITE_RULES } from "../settings.ts";
-import type { WriteOptions } from "../types.ts";
+import type { EntryTree, WriteOptions } from "../types.ts";
 import { PlannedArchive } from "./planned_archive.ts";
 import { type PlanContext, RangeWriter } from "./range_writer.ts";
 import { SavedChecksums } from "./saved_checksums.ts";
@@ -54,7 +55,7 @@ const HINTS: Hints = {
  * assert.deepEqual(await new Response(zip.slice(50_000).stream()).arrayBuffer(), whole.slice(50_000));
  * ```
  */
-export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {}): ZipPlan {
+export function plan(entries: EntryTree<PlannedEntry>, options: PlanOptions = {}): ZipPlan {
   const action = "plan the archive";
   if (typeof entries !== "object" || !entries?.[Symbol.iterator]) {
     let hint = isThenable(entries) ? "; this is a promise, so await it" : "";
@@ -64,12 +65,8 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
   const checked = checkOptions(action, options, planRules(), HINTS);
   const { signal, engine, retries = DEFAULT_RETRIES, prefetch = DEFAULT_PREFETCH } = checked;
   // The compression stays "auto", since "store" would inflate a deflated entry from a reader.
-  const settings = new Settings({
-    ...pickOptions(checked as WriteOptions, WRITE_RULES),
-    prefetch,
-    reproducible: true,
-  });
-  const archive = new PlannedArchive(entries, settings);
+  const writeOptions = { ...pickOptions(checked as WriteOptions, WRITE_RULES), prefetch, reproducible: true };
+  const archive = new PlannedArchive(flatten(action, entries), new Settings(writeOptions, true));
   const keepsChecksums = checked.checksums ?? checked.onChecksum ?? checked.checksumStore;
   const saved = keepsChecksums ? new SavedChecksums(archive, checked) : undefined;
   return {
@@ -81,9 +78,10 @@ export function plan(entries: Iterable<PlannedEntry>, options: PlanOptions = {})
 }
 
 function planRules(): Rules<PlanOptions> {
-  const { comment, zip64, align, signal, duplicates, onWarning, timeZone, engine, prefetch } = WRITE_RULES;
+  const { comment, zip64, align, signal, duplicates, portable, onWarning, timeZone, engine, prefetch } =
+    WRITE_RULES;
   return {
-    ...{ comment, zip64, align, signal, duplicates, onWarning, timeZone, engine, prefetch },
+    ...{ comment, zip64, align, signal, duplicates, portable, onWarning, timeZone, engine, prefetch },
     password: NO_PASSWORD,
     retries: { least: 0 },
     onChecksum: "function",

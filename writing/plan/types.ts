@@ -31,7 +31,7 @@ export type StoredText = string | { text(): Promise<string> } | null | undefined
 export interface PlanOptions extends
   Pick<
     WriteOptions,
-    "comment" | "zip64" | "align" | "signal" | "duplicates" | "onWarning" | "timeZone" | "engine"
+    "comment" | "zip64" | "align" | "signal" | "duplicates" | "portable" | "onWarning" | "timeZone" | "engine"
   > {
   /** A plan cannot encrypt. With `false`, it decrypts the entries that it copies. */
   password?: false;

@@ -55,8 +55,8 @@ const contentOf = async (bytes) => (await firstEntry(bytes)).bytes();
 
 /** Each is [how to get a stream of a Blob, what the Blob holds, how to get DATA out of the stream's bytes]. */
 const USES = {
-  "write, as data": [(data) => write([{ name: "a", data }], STORE), DATA, contentOf],
-  "write, from a function": [(data) => write([{ name: "a", data: () => data }], STORE), DATA, contentOf],
+  "write, as data": [(data) => write([{ name: "a", data }]), DATA, contentOf],
+  "write, from a function": [(data) => write([{ name: "a", data: () => data }]), DATA, contentOf],
   "plan": [(data) => plan([{ name: "a", data }]).stream(), DATA, contentOf],
   "plan, from a function": [
     (data) => plan([{ name: "a", size: data.size, data: () => data }]).stream(),
@@ -119,7 +119,7 @@ describe("a large Blob", () => {
 
   it("that fails in the block that was read ahead leaves no rejection after a cancel", async () => {
     const log = { read: 0, failAfter: 1.5e6 };
-    const reader = write([watchedFile(DATA, log)], STORE).getReader();
+    const reader = write([watchedFile(DATA, log)]).getReader();
     await reader.read();
     await reader.cancel();
     await tick(20);

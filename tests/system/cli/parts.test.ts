@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { parseArguments, UsageError } from "../../../cli/arguments.ts";
-import { compileExclusions, compileSelection, PatternSet } from "../../../cli/glob.ts";
+import { compileExclusions, compileSelection, PatternSet } from "../../../fs/patterns.ts";
 import { formatProgress } from "../../../cli/terminal.ts";
 
 describe("zipgo's arguments", () => {
@@ -44,7 +44,7 @@ describe("zipgo's arguments", () => {
       "": /Give a command/,
       "constructor a": /no command "constructor"/,
       "create a.zip": /Usage: zipgo create OUT PATH/,
-      "list a b": /Usage: zipgo list/,
+      "cat a b c": /Usage: zipgo cat/,
       "list a --store": /list has no option --store/,
       "list a --json=no": /takes no value/,
       "list a --encoding nope": /"nope"/,
@@ -75,7 +75,8 @@ describe("zipgo's arguments", () => {
 
 describe("zipgo's patterns", () => {
   const selector = (glob) => (name) => compileSelection([glob]).matches(name);
-  const excluder = (globs, paths) => (name) => compileExclusions(globs, paths).matches(name);
+  const excluder = (globs, paths = []) => (name) =>
+    compileExclusions(globs, paths.map((given) => ({ given, path: "/", name: "" }))).matches(name);
   const NAMES = ["a.txt", ".b.txt", "d/", "d/a.txt", "d/e/f.md", "x/d/g", "[id].tsx", "😀"];
 
   it("selects", () => {

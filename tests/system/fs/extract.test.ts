@@ -3,7 +3,6 @@ import { existsSync, linkSync, lstatSync, readdirSync, readFileSync } from "node
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { extract } from "../../../fs.ts";
-import { entryPath } from "../../../fs/extraction/entry_paths.ts";
 import { refuses, stalled, zip } from "../../support/archives.ts";
 import { craft } from "../../support/craft.ts";
 import { assertBytes, chunked, noise } from "../../support/data.ts";
@@ -22,7 +21,7 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
       const out = plant(join(root, "out"), before);
       const outside = plant(join(root, "outside"), { keep: "old" });
       const [mode, { mtimeMs }] = [modeOf(outside), lstatSync(outside)];
-      const error = await extract(input(craft(specs)), out, options).catch((error) => error);
+      const error = await extract(input(craft(specs)), out, options).then(() => undefined, (error) => error);
       assert.deepEqual(readdirSync(root).sort(), ["out", "outside"]);
       assert.deepEqual([treeOf(outside), modeOf(outside), lstatSync(outside).mtimeMs], [
         { keep: "old" },
@@ -299,14 +298,4 @@ describe("extract, from a stream that is still coming", () => {
       await refuses(extract(stalled(craft([file("../a")]), log), root), "unsafe-path");
       assert.ok(log.cancelled);
     }));
-});
-
-describe("extract's names on Windows", () => {
-  it("refuses devices, streams and endings that Windows drops", () => {
-    for (const name of ["NUL", "a/aux.txt", "com1/a", "a.txt:hidden", "Q: notes.txt", "a./b", "a "]) {
-      assert.throws(() => entryPath(name, false, true), { code: "unsafe-path" }, name);
-      assert.equal(entryPath(name, false, false), name);
-    }
-    assert.equal(entryPath("console/null.txt", false, true), "console/null.txt");
-  });
 });

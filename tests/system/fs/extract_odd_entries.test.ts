@@ -16,7 +16,8 @@ const FILE = { name: "docs/a.txt", data: "A" };
 for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", (bytes) => chunked(bytes)]]) {
   const attempt = (bytes, before = {}, options = {}) =>
     inTemp(async (root) => {
-      const error = await extract(input(bytes), plant(root, before), options).catch((error) => error);
+      const error = await extract(input(bytes), plant(root, before), options).then(() => undefined, (error) =>
+        error);
       return [error?.code ?? error, treeOf(root)];
     });
 

@@ -15,14 +15,14 @@ const misuse = (call, message) => assert.rejects(async () => await call(), { nam
 describe("the calls on a disk", () => {
   it("refuse an option that they would ignore, and touch nothing", () =>
     inTemp(async (root) => {
-      await misuse(() => walk(root, { ignore: [".env"] }), /"ignore".*`filter`/);
+      await misuse(() => walk(root, { ignore: [".env"] }), /"ignore".*`exclude`/);
       await misuse(() => walk(root, () => true), /such as \{ filter/);
       await misuse(() => walk(root, { onWarning: async () => {} }), /not async/);
       await misuse(() => extract(ARCHIVE, root, { limit: { maxEntries: 0 } }), /did you mean `limits`/);
       await misuse(() => extract(ARCHIVE, root, { maxEntries: 0 }), /limits: \{ maxEntries/);
       await misuse(() => extract(ARCHIVE, root, { overwrite: "false" }), /overwrite is "false"/);
       await misuse(() => extract(ARCHIVE, root, true), /such as \{ overwrite/);
-      await misuse(() => fileSink(join(root, "a"), { flags: "wx" }), /no options/);
+      await misuse(() => fileSink(join(root, "a"), { flags: "wx" }), /no option "flags"; it takes mode/);
       await misuse(() => fileSource(root, { limits: {} }), /no options/);
       assert.deepEqual(readdirSync(root), []);
     }));

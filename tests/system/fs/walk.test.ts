@@ -4,7 +4,6 @@ import { join } from "node:path";
 import { describe, it } from "node:test";
 import { pathToFileURL } from "node:url";
 import { walk } from "../../../fs.ts";
-import { walkTree } from "../../../fs/walk.ts";
 import { open, plan } from "../../../mod.ts";
 import { refuses, texts, zip } from "../../support/archives.ts";
 import { assertBytes, collect, noise } from "../../support/data.ts";
@@ -117,14 +116,12 @@ describe("walk", () => {
       await refuses(vanishing(({ size }) => size < 100), "source", /b": no such file/i);
     }));
 
-  it("fails on a folder that cannot be listed, unless the command excludes all that is in it", () =>
+  it("fails on a folder that cannot be listed, unless all that is in it is excluded", () =>
     inTemp(async (root) => {
       const namesIf = async (isExcluded) => {
-        const roots = [{ path: plant(root, { "a/": null, "b": "" }), name: "", isFollowed: true }];
         const found = [];
-        for await (
-          const { name } of walkTree(roots, { excludesAllIn: (name) => isExcluded && name === "a" })
-        ) {
+        plant(root, { "a/": null, "b": "" });
+        for await (const { name } of walk(root, { exclude: isExcluded ? "a/*" : [] })) {
           // No mode would stop root from listing it.
           rmSync(join(root, name), { recursive: true });
           found.push(name);

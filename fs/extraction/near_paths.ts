@@ -1,0 +1,89 @@
+// Gives each path of an archive one of its own on a disk that refuses some names, or takes two names for one.
+import { foldCase, nearName, numberPart } from "../../format/names.ts";
+import { quote, ZipError } from "../../format/zip_error.ts";
+
+/** Which differences between names a disk overlooks. */
+export interface Blindness {
+  toCase: boolean;
+  toUnicodeForm: boolean;
+}
+
+interface Disk {
+  isWindows: boolean;
+  /** It is asked once, and only if two names are alike. `folder` is where they are. */
+  findBlindness(folder: string): Blindness;
+  onWarning?(warning: ZipError): void;
+}
+
+interface Holder {
+  path: string;
+  isFolder: boolean;
+  nextNumber: number;
+}
+
+export class NearPaths {
+  #disk: Disk;
+  #blindness: Blindness | undefined;
+  /** By the paths that were asked for. */
+  #given = new Map<string, string>();
+  /** By the paths that were given, as the disk compares them. */
+  #holders = new Map<string, Holder>();
+
+  constructor(disk: Disk) {
+    this.#disk = disk;
+  }
+
+  /** The same path always gets the same answer, so an entry that is there twice still meets itself. */
+  choose(wanted: string, isFolder: boolean): string {
+    const known = wanted && this.#given.get(wanted);
+    if (known !== undefined) return known;
+    const partAt = wanted.lastIndexOf("/") + 1;
+    const folder = partAt ? this.choose(wanted.slice(0, partAt - 1), true) : "";
+    const part = wanted.slice(partAt);
+    const spelling = this.#findFree(folder, part, isFolder);
+    const path = folder ? `${folder}/${spelling}` : spelling;
+    this.#given.set(wanted, path);
+    if (spelling !== part) this.#warn(wanted, path, part, isFolder);
+    return path;
+  }
+
+  #findFree(folder: string, part: string, isFolder: boolean): string {
+    const spell = this.#disk.isWindows ? nearName : numberPart;
+    let first: Holder | undefined;
+    for (let number = 1;; number = first.nextNumber) {
+      const spelling = spell(part, isFolder, number);
+      const path = folder ? `${folder}/${spelling}` : spelling;
+      const holder = this.#findHolder(path, folder);
+      if (!holder) this.#holders.set(this.#keyOf(path), { path, isFolder, nextNumber: 2 });
+      // Archives from Windows do spell one folder in several ways, and nothing is lost if those merge.
+      if (!holder || holder.isFolder && isFolder) return spelling;
+      first ??= holder;
+      first.nextNumber = Math.max(first.nextNumber, number + 1);
+    }
+  }
+
+  #findHolder(path: string, folder: string): Holder | undefined {
+    const holder = this.#holders.get(this.#keyOf(path));
+    if (!holder || this.#blindness) return holder;
+    this.#blindness = this.#disk.findBlindness(folder);
+    this.#holders = new Map([...this.#holders.values()].map((other) => [this.#keyOf(other.path), other]));
+    return this.#holders.get(this.#keyOf(path));
+  }
+
+  #keyOf(path: string): string {
+    const { toCase = true, toUnicodeForm = true } = this.#blindness ?? {};
+    const formed = toUnicodeForm ? path.normalize("NFD") : path;
+    return toCase ? foldCase(formed) : formed;
+  }
+
+  #warn(wanted: string, path: string, part: string, isFolder: boolean): void {
+    const isRefused = this.#disk.isWindows && nearName(part, isFolder) !== part;
+    const reason = isRefused
+      ? "Windows refuses its name"
+      : "the disk takes its name for that of an earlier entry";
+    const message = `${quote(wanted)} is extracted as ${quote(path)}, since ${reason}`;
+    this.#disk.onWarning?.(
+      new ZipError(isRefused ? "unsafe-path" : "duplicate-name", message, { entry: wanted }),
+    );
+  }
+}

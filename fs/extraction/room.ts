@@ -1,0 +1,57 @@
+// Whether what is to be extracted fits on the disk.
+import { existsSync, lstatSync, statfsSync } from "node:fs";
+import { quote, ZipError } from "../../format/zip_error.ts";
+import type { StreamedEntry } from "../../reading/types.ts";
+import { pathAndParents } from "../examine.ts";
+import { pathIn, permissionState, SMALL_FILE_SIZE } from "../system.ts";
+import { entryPath, stripFolders } from "./entry_paths.ts";
+import type { ExtractionOptions } from "./options.ts";
+
+/** Throws if the entries' stated sizes are more than the disk has free, as far as that can be known. */
+export function checkRoom(entries: StreamedEntry[], root: string, options: ExtractionOptions): void {
+  const total = entries.reduce((sum, { size = 0 }) => sum + size, 0);
+  const free = total > SMALL_FILE_SIZE ? freeBytes(root) : Infinity;
+  if (total <= free) return;
+  const needed = options.overwrite || options.keepsExisting ? peakGrowth(entries, root, options) : total;
+  if (needed <= free) return;
+  throw new ZipError(
+    "sink",
+    `Cannot extract to ${quote(root)}: it needs ${needed} bytes, and the disk has ${free} free`,
+  );
+}
+
+function freeBytes(root: string): number {
+  if (permissionState({ name: "sys", kind: "statfs" }) !== "granted") return Infinity;
+  try {
+    const { blocks, bavail, bsize } = statfsSync(pathAndParents(root).find((path) => existsSync(path))!);
+    // Some virtual file systems have no figures.
+    return blocks ? bavail * bsize : Infinity;
+  } catch {
+    return Infinity;
+  }
+}
+
+/** A file that is replaced frees its room once the new one is whole. */
+function peakGrowth(
+  entries: StreamedEntry[],
+  root: string,
+  { strip, keepsExisting }: ExtractionOptions,
+): number {
+  let growth = 0;
+  let peak = 0;
+  for (const { name, size = 0 } of entries) {
+    const oldSize = sizeOnDisk(root, name, strip);
+    if (keepsExisting && oldSize) continue;
+    peak = Math.max(peak, growth + size);
+    growth += size - oldSize;
+  }
+  return peak;
+}
+
+function sizeOnDisk(root: string, name: string, strip = 0): number {
+  try {
+    return lstatSync(pathIn(root, stripFolders(entryPath(name, false), strip))).size;
+  } catch {
+    return 0;
+  }
+}
