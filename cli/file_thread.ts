@@ -2,7 +2,7 @@
 import { concat } from "../format/bytes.ts";
 import type { FileThread, NewFile } from "../fs/extraction/new_file.ts";
 import { removeQuietly } from "../fs/temporary_file.ts";
-import { defaultPoolSize, startNodeThread } from "../parallel/runtime.ts";
+import { defaultPoolSize, listenToWorker, moduleUrl, startOwnThread } from "../parallel/runtime.ts";
 import type { Batch } from "./file_worker.ts";
 
 // As in parallel/deflate_pool.ts, this makes the worker's module a part of the package.
@@ -15,7 +15,7 @@ const MAX_BATCHES = 12;
 /** It gives none if that could not help. One that fails to start, as in a bundle, is just never free. */
 export function startFileThread(): FileThread & { close(): void } | undefined {
   if (defaultPoolSize() < 2) return;
-  const worker = startNodeThread("file_worker", import.meta.url);
+  const worker = startOwnThread(moduleUrl("file_worker", import.meta.url));
   const sent: { files: NewFile[]; resolve(results: boolean[]): void }[] = [];
   let isReady = false;
   const giveUp = (): void => {
@@ -27,12 +27,10 @@ export function startFileThread(): FileThread & { close(): void } | undefined {
     }
   };
   // Its first message only says that it has started.
-  worker.on("message", (results: boolean[]) => {
+  listenToWorker(worker, (results) => {
     isReady = true;
-    sent.shift()?.resolve(results);
-  });
-  worker.on("error", giveUp);
-  worker.on("exit", giveUp);
+    sent.shift()?.resolve(results as boolean[]);
+  }, giveUp);
   return {
     get isFree() {
       return isReady && sent.length < MAX_BATCHES;

@@ -1,6 +1,6 @@
 // The module that the thread of file_thread.ts runs.
-import { parentPort } from "node:worker_threads";
 import { type NewFile, tryNewFile } from "../fs/extraction/new_file.ts";
+import { findParent } from "../parallel/runtime.ts";
 
 /** It holds no typed array, since Deno visits every element of one in a message. */
 export interface Batch {
@@ -10,12 +10,14 @@ export interface Batch {
   content: ArrayBuffer;
 }
 
-parentPort?.on("message", ({ fields, content }: Batch) => {
+const parent = findParent<Batch>();
+parent?.listen(({ fields, content }) => {
   const files: (Omit<NewFile, "bytes"> & { bytes: number })[] = JSON.parse(fields);
   let end = 0;
-  parentPort!.postMessage(files.map((file) => {
+  const results = files.map((file) => {
     end += file.bytes;
     return tryNewFile({ ...file, bytes: new Uint8Array(content, end - file.bytes, file.bytes) });
-  }));
+  });
+  parent.post(results, []);
 });
-parentPort?.postMessage([]);
+parent?.post([], []);

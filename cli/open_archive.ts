@@ -9,7 +9,6 @@ import { errnoOf } from "../fs/system.ts";
 import { open } from "../reading/open.ts";
 import { read } from "../reading/read.ts";
 import type { ReadOptions, StreamedEntry, ZipArchive } from "../reading/types.ts";
-import { httpSource } from "../sources/http_source.ts";
 import type { Source } from "../sources/source.ts";
 import { splitSource } from "../sources/split_source.ts";
 import { type Invocation, isUrl, UsageError } from "./arguments.ts";
@@ -62,7 +61,9 @@ function locate(operand: string, { stop, signal }: Session): ArchiveLocation {
   if (!isUrl(operand)) return { path: operand, open: (path) => openFileSource(path, stop) };
   if (!URL.canParse(operand)) throw new UsageError(`${quote(operand.split(/[?#]/)[0])} is not a valid URL`);
   const urlWithPath = (pathname: string) => Object.assign(new URL(operand), { pathname });
-  return { path: new URL(operand).pathname, open: (path) => httpSource(urlWithPath(path), { signal }) };
+  const open = async (path: string): Promise<Source> =>
+    (await import("../sources/http_source.ts")).httpSource(urlWithPath(path), { signal });
+  return { path: new URL(operand).pathname, open };
 }
 
 // Finds the other parts of a split archive, beside the one that was named.

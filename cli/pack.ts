@@ -1,6 +1,7 @@
 // What create and add share: turning the flags into options for a writer.
 import { quote, ZipError } from "../format/zip_error.ts";
 import { deflatePool } from "../parallel/deflate_pool.ts";
+import { moduleUrl, startOwnThread } from "../parallel/runtime.ts";
 import type { Deflaters, WriteOptions } from "../writing/types.ts";
 import { type Flags, type Invocation, UsageError } from "./arguments.ts";
 import { askWithoutEcho } from "./prompt.ts";
@@ -29,7 +30,8 @@ export async function withPool<T>(
   contentSize: number,
   save: (pool: Deflaters | undefined) => Promise<T>,
 ): Promise<T> {
-  const pool = contentSize >= MIN_SIZE_FOR_POOL && level !== 0 ? deflatePool() : undefined;
+  const worker = () => startOwnThread(moduleUrl("deflate_worker"));
+  const pool = contentSize >= MIN_SIZE_FOR_POOL && level !== 0 ? deflatePool({ worker }) : undefined;
   try {
     return await save(pool);
   } finally {

@@ -1,6 +1,6 @@
 // Looks at one path of a walk. Nothing is thrown or reported here, since the filter may yet leave the path out.
 import { lstatSync, readlinkSync, realpathSync, type Stats } from "node:fs";
-import { dirname, isAbsolute, join } from "node:path";
+import { isAbsolute, join } from "node:path";
 import type { ByteRange } from "../format/bytes.ts";
 import { ALL_MODE_BITS, FROM_DISK, LITERAL_BACKSLASHES } from "../format/fields.ts";
 import { forwardSlashes } from "../format/names.ts";
@@ -8,7 +8,7 @@ import { CURRENT } from "../format/origin.ts";
 import { quote, ZipError } from "../format/zip_error.ts";
 import { isDecimalByMistake } from "../writing/settings.ts";
 import { FileVersion, readError, versionOf, withPathInError } from "./file_content.ts";
-import { errnoOf, IS_WINDOWS, MAX_LINKS_IN_CHAIN, splitPath } from "./system.ts";
+import { errnoOf, IS_WINDOWS, MAX_LINKS_IN_CHAIN, pathAndParents, splitPath } from "./system.ts";
 
 /** A path whose turn is still to come. */
 export interface Place {
@@ -251,10 +251,4 @@ export class Tree {
       return undefined;
     }
   }
-}
-
-/** An absolute path, and each folder above it. */
-export function pathAndParents(path: string): string[] {
-  const parent = dirname(path);
-  return parent === path ? [path] : [path, ...pathAndParents(parent)];
 }

@@ -24,6 +24,9 @@ const MAX_ATTEMPTS = 3;
 /** A link or a FIFO that has taken a file's place since it was listed is neither followed nor waited for. */
 const READ_FLAGS = constants.O_RDONLY | (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0);
 
+/** What tells one version of a file from another. */
+type Stamp = Pick<Stats, "ino" | "size" | "mtimeMs" | "ctimeMs">;
+
 export function readError(path: string, cause: unknown): ZipError {
   // A name that is not UTF-8 is listed with U+FFFD in it, and no file is found under that name.
   const isGarbled = errnoOf(cause) === "ENOENT" && path.includes("\ufffd");
@@ -41,16 +44,17 @@ export function withPathInError<T>(path: string, call: () => T): T {
 }
 
 /** A text that changes whenever the file does. Only the change time shows a writer that sets the other time back. */
-export function versionOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
+export function versionOf({ ino, size, mtimeMs, ctimeMs }: Stamp): string {
   return `${ino}-${size}-${mtimeMs}-${ctimeMs}`;
 }
 
 /** The content that a file has now, whose stated size is at most `maxSize`. It gives nothing for a busy file. */
-function readSmallFile(path: string, listed: Stats, maxSize: number): Uint8Array | undefined {
+function readSmallFile(path: string, listed: Stamp, maxSize: number): Uint8Array | undefined {
   return withOpenFile(path, (fd) => {
     let before = listed;
     for (let attempt = 0; attempt < MAX_ATTEMPTS && before.size <= maxSize; attempt++) {
       const bytes = readToEnd(fd, before.size);
+      if (isUnchangedOnDeno(path, before)) return bytes;
       const after = fstatSync(fd);
       if (isUnchanged(before, after)) return bytes;
       before = after;
@@ -60,7 +64,7 @@ function readSmallFile(path: string, listed: Stats, maxSize: number): Uint8Array
 
 /** One version of a file. */
 export class FileVersion {
-  stats!: Stats;
+  stats!: Stamp;
   #path: string;
   #name: string;
   #sample: number | undefined;
@@ -71,7 +75,7 @@ export class FileVersion {
   #open: { fd: number; users: number } | undefined;
   #isHeld = false;
 
-  constructor(path: string, name: string, stats: Stats, onWarning?: (warning: ZipError) => void) {
+  constructor(path: string, name: string, stats: Stamp, onWarning?: (warning: ZipError) => void) {
     this.#setStats(stats);
     this.#path = path;
     this.#name = name;
@@ -170,9 +174,10 @@ export class FileVersion {
     }
   }
 
-  #setStats(stats: Stats): void {
-    this.stats = stats;
-    this.#isFresh = Date.now() - stats.ctimeMs < COARSEST_TIME_MS;
+  /** A whole `Stats` is large, and a walk's entries may all be kept. */
+  #setStats({ ino, size, mtimeMs, ctimeMs }: Stamp): void {
+    this.stats = { ino, size, mtimeMs, ctimeMs };
+    this.#isFresh = Date.now() - ctimeMs < COARSEST_TIME_MS;
   }
 
   /** Throws if the open file is another version. Returns false if it only seems to be this one. */
@@ -228,9 +233,25 @@ export class FileVersion {
   }
 }
 
-function isUnchanged(before: Stats, now: Stats): boolean {
+function isUnchanged(before: Stamp, now: Stamp): boolean {
   return now.ino === before.ino && now.size === before.size && now.mtimeMs === before.mtimeMs &&
     now.ctimeMs === before.ctimeMs;
+}
+
+interface DenoFiles {
+  Deno?: { lstatSync(path: string): { ino: number; size: number; mtime: Date; ctime: Date } };
+}
+
+/** Deno's own call takes a quarter of the time of its `fstatSync`, which would be a tenth of packing small files. */
+function isUnchangedOnDeno(path: string, before: Stamp): boolean {
+  try {
+    const now = (globalThis as DenoFiles).Deno?.lstatSync(path);
+    return !!now &&
+      isUnchanged(before, { ino: now.ino, size: now.size, mtimeMs: +now.mtime, ctimeMs: +now.ctime });
+  } catch {
+    // It has been deleted, and the open file tells the rest.
+    return false;
+  }
 }
 
 function withOpenFile<T>(path: string, use: (fd: number) => T): T {

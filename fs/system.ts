@@ -156,3 +156,9 @@ export function followLinks(path: string): string {
 export function splitPath(path: string): string[] {
   return path.split(SEPARATOR).filter((part) => part && part !== ".");
 }
+
+/** An absolute path, and each folder above it. */
+export function pathAndParents(path: string): string[] {
+  const parent = dirname(path);
+  return parent === path ? [path] : [path, ...pathAndParents(parent)];
+}

@@ -5,7 +5,7 @@ import { reasonOf, ZipError } from "../format/zip_error.ts";
 import { asyncDispose, dispose } from "../streams/runtime.ts";
 import { noop } from "../streams/stop.ts";
 import { type Answer, packBatch, READY, unpackAnswer } from "./batch.ts";
-import type { DeflatePool, NodePort, PoolWorker } from "./runtime.ts";
+import { type AnyWorker, type DeflatePool, listenToWorker, type PoolWorker } from "./runtime.ts";
 
 /** A batch ends at either bound. It is large enough to hide a message's cost, yet lets work spread over threads. */
 const MAX_BATCH_BYTES = 131_072; // 128 KiB
@@ -158,8 +158,6 @@ interface ThreadEvents {
   onIdle(): void;
 }
 
-type AnyWorker = PoolWorker & Partial<NodePort & EventTarget & { ref(): void; unref(): void }>;
-
 /** Only a timeout reveals a web worker whose module never calls `runDeflateWorker`. */
 const START_TIMEOUT_SECONDS = 30;
 /** A worker without `unref` would otherwise last for as long as its page, or keep Deno running. */
@@ -247,29 +245,4 @@ export class Thread {
 
 function isAnswer(message: unknown): message is Answer {
   return !!(message as Answer | undefined)?.deflated;
-}
-
-function listenToWorker(
-  worker: AnyWorker,
-  receive: (message: unknown) => void,
-  fail: (cause: unknown) => void,
-): void {
-  const onExit = (code: unknown) => fail(new Error(`it exited with code ${code}`));
-  const onMessageError = () => fail(new Error("its answer could not be read"));
-  if (worker.on) {
-    worker.on("message", receive);
-    worker.on("messageerror", onMessageError);
-    worker.on("error", fail);
-    worker.on("exit", onExit);
-    return;
-  }
-  worker.addEventListener!("message", (event) => receive((event as MessageEvent).data));
-  worker.addEventListener!("messageerror", onMessageError);
-  worker.addEventListener!("error", (event) => {
-    // Otherwise the error is thrown again on this thread.
-    event.preventDefault();
-    fail(new Error((event as ErrorEvent).message || "its module could not be loaded"));
-  });
-  // Only Bun tells when a web worker ends.
-  worker.addEventListener!("close", (event) => onExit((event as CloseEvent).code));
 }

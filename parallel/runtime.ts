@@ -15,7 +15,7 @@ export interface NodePort {
 interface Builtins {
   "node:os": { availableParallelism(): number };
   "node:worker_threads": {
-    Worker: new (module: URL, options: { env?: Record<string, string> }) => PoolWorker & NodePort;
+    Worker: new (module: URL, options: { env?: Record<string, string> }) => PoolWorker;
     parentPort: NodePort | null;
   };
 }
@@ -44,19 +44,27 @@ export function defaultWorkerFactory(): (() => PoolWorker) | undefined {
   // With `nodejs_compat`, workerd has a `Worker` class that only throws.
   if (isWorkerd()) return undefined;
   // Node's threads are preferred on Deno too, whose web workers cannot be told to let the process end.
-  if (builtinModule("node:worker_threads")) return () => startNodeThread("deflate_worker", import.meta.url);
+  if (builtinModule("node:worker_threads")) return () => startNodeThread(moduleUrl("deflate_worker"));
   if (typeof Worker !== "function") return undefined;
   // Bundlers look for exactly this expression, and they are given the package's JavaScript.
   return () => new Worker(new URL("./deflate_worker.js", import.meta.url), { type: "module" });
 }
 
+/** For a caller that ends its threads itself. On Deno that can have a web worker, which starts in half the time. */
+export function startOwnThread(module: URL): PoolWorker {
+  return isDeno() ? new Worker(module, { type: "module" }) : startNodeThread(module);
+}
+
+/** The module of this name, beside the one at `here`. */
+export function moduleUrl(name: string, here = import.meta.url): URL {
+  return new URL(name + (/\.ts($|\?)/.test(here) ? ".ts" : ".js"), here);
+}
+
 /**
- * Starts the module of this name that is beside the one at `here`, by way of a `data:` module that only imports it. A
- * thread cannot start from an https URL (as on JSR), nor from a file under `--input-type`. With the `eval` option,
- * Node 20 skips the loaders that `--import` registers.
+ * It starts a `data:` module that only imports the worker's. A thread cannot start from an https URL (as on JSR), nor
+ * from a file under `--input-type`. With the `eval` option, Node 20 skips the loaders that `--import` registers.
  */
-export function startNodeThread(name: string, here: string): PoolWorker & NodePort {
-  const { href } = new URL(name + (/\.ts($|\?)/.test(here) ? ".ts" : ".js"), here);
+function startNodeThread({ href }: URL): PoolWorker {
   const bootstrap = new URL("data:text/javascript," + encodeURIComponent(`import ${JSON.stringify(href)};`));
   // Deno would ask for a permission to copy the environment. Node finds the user's loaders there, in NODE_OPTIONS.
   return new (builtinModule("node:worker_threads")!.Worker)(bootstrap, isDeno() ? { env: {} } : {});
@@ -82,4 +90,55 @@ export interface PoolOptions {
 export interface DeflatePool extends Deflaters, DisposableIfKnown, AsyncDisposableIfKnown {
   /** Ends the threads. A writer that still needs them fails with a `TypeError`. */
   close(): Promise<void>;
+}
+
+export type AnyWorker = PoolWorker & Partial<NodePort & EventTarget & { ref(): void; unref(): void }>;
+
+export function listenToWorker(
+  worker: AnyWorker,
+  receive: (message: unknown) => void,
+  fail: (cause: unknown) => void,
+): void {
+  const onExit = (code: unknown) => fail(new Error(`it exited with code ${code}`));
+  const onMessageError = () => fail(new Error("its answer could not be read"));
+  if (worker.on) {
+    worker.on("message", receive);
+    worker.on("messageerror", onMessageError);
+    worker.on("error", fail);
+    worker.on("exit", onExit);
+    return;
+  }
+  worker.addEventListener!("message", (event) => receive((event as MessageEvent).data));
+  worker.addEventListener!("messageerror", onMessageError);
+  worker.addEventListener!("error", (event) => {
+    // Otherwise the error is thrown again on this thread.
+    event.preventDefault();
+    fail(new Error((event as ErrorEvent).message || "its module could not be loaded"));
+  });
+  // Only Bun tells when a web worker ends.
+  worker.addEventListener!("close", (event) => onExit((event as CloseEvent).code));
+}
+
+/** Whoever has started the calling worker. */
+interface Parent<Message> {
+  listen(receive: (message: Message) => void): void;
+  post(message: unknown, transfer: ArrayBuffer[]): void;
+}
+
+interface WorkerScope<Message> {
+  WorkerGlobalScope?: unknown;
+  addEventListener(type: "message", listener: (event: { data: Message }) => void): void;
+  postMessage(message: unknown, transfer: ArrayBuffer[]): void;
+}
+
+/** It gives nothing outside a worker. */
+export function findParent<Message>(): Parent<Message> | undefined {
+  const scope = globalThis as unknown as WorkerScope<Message>;
+  const port = builtinModule("node:worker_threads")?.parentPort;
+  if (!port && !scope.WorkerGlobalScope) return;
+  return {
+    listen: (receive) =>
+      port ? port.on("message", receive) : scope.addEventListener("message", ({ data }) => receive(data)),
+    post: (message, transfer) => (port ?? scope).postMessage(message, transfer),
+  };
 }

@@ -42,7 +42,7 @@ const CHUNKS = {
   "core": [pathOf("mod"), pathOf("codecs/wasm/kernels")],
   "native": [pathOf("reading/native_content")],
   // All that the command's thread loads.
-  "new_file": [pathOf("fs/extraction/new_file")],
+  "new_file": [pathOf("fs/extraction/new_file"), pathOf("parallel/runtime")],
   "files": [pathOf("fs")],
   "threads": [pathOf("parallel")],
   // main.ts finds cli.js from its own place, which is one folder down.

@@ -18,6 +18,7 @@ export class FileQueue {
   #running = new Set<Promise<void>>();
   /** The paths of the files since the last `settle`. */
   #paths = new Set<string>();
+  #lastFolder = "";
   #failed: Placement[] = [];
 
   constructor(thread: FileThread) {
@@ -25,7 +26,9 @@ export class FileQueue {
   }
 
   add(placement: Placement, file: NewFile): void {
-    this.#paths.add(placement.path);
+    const { path } = placement;
+    this.#paths.add(path);
+    this.#lastFolder = path.slice(0, path.lastIndexOf("/") + 1);
     this.#batch.push({ placement, file });
     this.#batchBytes += file.bytes.length;
     if (this.#batch.length >= MAX_BATCH_FILES || this.#batchBytes >= MAX_BATCH_BYTES) this.#send();
@@ -33,10 +36,14 @@ export class FileQueue {
 
   /** Whether the files so far must be on the disk before anything is done at `path`. */
   mustSettleBefore(path: string): boolean {
-    for (let end = path.length; end > 0; end = path.lastIndexOf("/", end - 1)) {
-      if (this.#paths.has(path.slice(0, end))) return true;
+    if (this.#failed.length || this.#paths.has(path)) return true;
+    const folder = path.slice(0, path.lastIndexOf("/") + 1);
+    // A file has been queued there, so it is a folder, as are all above it.
+    if (folder === this.#lastFolder) return false;
+    for (let end = folder.length - 1; end > 0; end = folder.lastIndexOf("/", end - 1)) {
+      if (this.#paths.has(folder.slice(0, end))) return true;
     }
-    return this.#failed.length > 0;
+    return false;
   }
 
   /** Finishes all, and gives those that could not be made. */

@@ -38,40 +38,39 @@ export class NearPaths {
     const known = wanted && this.#given.get(wanted);
     if (known !== undefined) return known;
     const partAt = wanted.lastIndexOf("/") + 1;
-    const folder = partAt ? this.choose(wanted.slice(0, partAt - 1), true) : "";
+    const folder = partAt ? `${this.choose(wanted.slice(0, partAt - 1), true)}/` : "";
     const part = wanted.slice(partAt);
-    const spelling = this.#findFree(folder, part, isFolder);
-    const path = folder ? `${folder}/${spelling}` : spelling;
-    this.#given.set(wanted, path);
-    if (spelling !== part) this.#warn(wanted, path, part, isFolder);
-    return path;
-  }
-
-  #findFree(folder: string, part: string, isFolder: boolean): string {
     const spell = this.#disk.isWindows ? nearName : numberPart;
     let first: Holder | undefined;
     for (let number = 1;; number = first.nextNumber) {
       const spelling = spell(part, isFolder, number);
-      const path = folder ? `${folder}/${spelling}` : spelling;
-      const holder = this.#findHolder(path, folder);
-      if (!holder) this.#holders.set(this.#keyOf(path), { path, isFolder, nextNumber: 2 });
+      const path = folder + spelling;
+      const holder = this.#take({ path, isFolder, nextNumber: 2 }, folder);
       // Archives from Windows do spell one folder in several ways, and nothing is lost if those merge.
-      if (!holder || holder.isFolder && isFolder) return spelling;
+      if (!holder || holder.isFolder && isFolder) {
+        this.#given.set(wanted, path);
+        if (spelling !== part) this.#warn(wanted, path, part, isFolder);
+        return path;
+      }
       first ??= holder;
       first.nextNumber = Math.max(first.nextNumber, number + 1);
     }
   }
 
-  #findHolder(path: string, folder: string): Holder | undefined {
-    const holder = this.#holders.get(this.#keyOf(path));
+  /** Takes a path, or else gives what has it. */
+  #take(taker: Holder, folder: string): Holder | undefined {
+    const key = this.#keyOf(taker.path);
+    const holder = this.#holders.get(key);
+    if (!holder) this.#holders.set(key, taker);
     if (!holder || this.#blindness) return holder;
-    this.#blindness = this.#disk.findBlindness(folder);
+    this.#blindness = this.#disk.findBlindness(folder.slice(0, -1));
     this.#holders = new Map([...this.#holders.values()].map((other) => [this.#keyOf(other.path), other]));
-    return this.#holders.get(this.#keyOf(path));
+    return this.#take(taker, folder);
   }
 
   #keyOf(path: string): string {
     const { toCase = true, toUnicodeForm = true } = this.#blindness ?? {};
+    if (!/[^ -~]/.test(path)) return toCase ? path.toLowerCase() : path;
     const formed = toUnicodeForm ? path.normalize("NFD") : path;
     return toCase ? foldCase(formed) : formed;
   }

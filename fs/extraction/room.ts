@@ -2,8 +2,7 @@
 import { existsSync, lstatSync, statfsSync } from "node:fs";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
-import { pathAndParents } from "../examine.ts";
-import { pathIn, permissionState, SMALL_FILE_SIZE } from "../system.ts";
+import { pathAndParents, pathIn, permissionState, SMALL_FILE_SIZE } from "../system.ts";
 import { entryPath, stripFolders } from "./entry_paths.ts";
 import type { ExtractionOptions } from "./options.ts";
 
