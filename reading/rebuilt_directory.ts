@@ -101,18 +101,19 @@ async function findAll(fetcher: Fetcher, context: ReadContext, directoryError?: 
   } finally {
     input.close();
   }
-  const centrals = new Map(salvager.directories.flatMap(headersByOffset));
+  const centrals = new Map(salvager.directories.flatMap(keyedHeaders));
   for (const found of all) {
-    const central = centrals.get(found.offset);
+    const central = centrals.get(`${found.offset} ${found.header.crc32}`);
     if (central && isSameEntry(found.header, central)) found.header = central;
   }
   return all;
 }
 
-function headersByOffset({ start, places, pages, end }: PassedDirectory): [number, Header][] {
+/** By their offset and their CRC, since a stale directory has other entries at the same offsets. */
+function keyedHeaders({ start, places, pages, end }: PassedDirectory): [string, Header][] {
   return places.map((place) => {
     const header = readHeader(pages.pageOf(place), offsetInPage(place), true);
-    return [header.offset + start - end.offset, header];
+    return [`${header.offset + start - end.offset} ${header.crc32}`, header];
   });
 }
 

@@ -3,7 +3,7 @@ import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { which } from "../tests/support/tools.ts";
 
 /** Installs a `condaPackage` with micromamba, unless it is there already. Returns whether it is there now. */
-export function installFromConda({ name, version, prefix, stamp }): boolean {
+export function installFromConda({ name, version, prefix, stamp, platform = "" }): boolean {
   if (existsSync(stamp)) return true;
   if (!which("micromamba")) return false;
 
@@ -18,6 +18,8 @@ export function installFromConda({ name, version, prefix, stamp }): boolean {
     "--override-channels",
     "-c",
     "conda-forge",
+    // A program for another system runs under an emulator, which has that system's libraries.
+    ...platform ? ["--platform", platform, "--no-deps"] : [],
     `${name}==${version}`,
   ];
   if (spawnSync("micromamba", args, { stdio: "inherit" }).status !== 0) {

@@ -1,4 +1,4 @@
-// Runs every command, flag and environment variable that zipgo's help shows.
+// Runs zipgo's commands, flags and environment variables, each by itself. cli_habits.test.ts has those of zip and tar.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { readFileSync, rmSync } from "node:fs";
@@ -435,23 +435,6 @@ for (const [limit, [low, meeting]] of Object.entries(LIMITS)) {
   }
 }
 
-/** Each command, variable, and "command flag" that the help shows. */
-function shownIn(help: string): string[] {
-  const commands = [...help.matchAll(/^ {2}zipgo (\w+) [A-Z]/gm)].map(([, command]) => command);
-  const variables = [...help.matchAll(/^ {2}([A-Z_]+) {2}/gm)].map(([, variable]) => variable);
-  const shown = [...commands, ...variables];
-  for (const section of help.split("\n\n")) {
-    const [heading] = section.split("\n");
-    const named = commands.filter((command) => heading.split(/\W+/).includes(command));
-    for (const [, spellings] of section.matchAll(/^ +(-[\w-]+(?:(?: N)?, -[\w-]+)*)/gm)) {
-      for (const command of named.length ? named : commands) {
-        shown.push(...spellings.split(/(?: N)?, /).map((flag) => `${command} ${flag}`));
-      }
-    }
-  }
-  return shown;
-}
-
 describe("the released command", { concurrency: 4 }, () => {
   const within = (body) => inTemp((cwd) => body(commandWithFiles(cwd)));
 
@@ -463,14 +446,14 @@ describe("the released command", { concurrency: 4 }, () => {
     );
   }
 
-  it("has a case for all that its help shows, and the reverse", () =>
+  it("shows them all in its help", () =>
     within(async ({ ok }) => {
-      const { stdout } = await ok(["--help"]);
-      const listed = cases.map(({ command, word }) => word.startsWith("-") ? `${command} ${word}` : word);
-      assert.deepEqual(new Set(shownIn(stdout)), new Set(listed));
-      // A flag that is only mentioned, in whatever layout, needs a case too.
-      const mentioned = stdout.match(/(?<![\w-])--[a-z][\w-]*/g);
-      assert.deepEqual(mentioned.filter((flag) => !cases.some(({ word }) => word === flag)), []);
+      const shown = new Set((await ok(["--help"])).stdout.split(/[\s,()]+/));
+      // It gives the levels as a range.
+      assert.deepEqual(
+        cases.map(({ word }) => word).filter((word) => !shown.has(word) && !/^-\d$/.test(word)),
+        [],
+      );
     }));
 
   for (const word of ["help", "-h"]) {

@@ -1,6 +1,7 @@
 // Makes and describes folders on disk.
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
+import process from "node:process";
 import { until } from "./until.ts";
 
 /** A key that ends in `/` is a folder, and a value `{ link }` is a symbolic link. */
@@ -61,3 +62,14 @@ export const onLinux = fs.existsSync("/proc/self/fd") ? {} : { skip: "needs /pro
 
 /** Waits until `condition` holds, for at most 20 seconds. */
 export const eventually = (condition) => until(condition, Boolean, 20_000);
+
+export const IS_WINDOWS = process.platform === "win32";
+export const onWindows = IS_WINDOWS ? {} : { skip: "is about Windows" };
+export const onUnix = IS_WINDOWS ? { skip: "needs modes and links" } : {};
+
+/** The entries of a walk. */
+export async function listed(walked) {
+  const entries = [];
+  for await (const entry of walked) entries.push(entry);
+  return entries;
+}

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import { parseArguments, UsageError } from "../../../cli/arguments.ts";
 import { compileExclusions, compileSelection, PatternSet } from "../../../fs/patterns.ts";
+import { HELP } from "../../../cli/help.ts";
 import { formatProgress } from "../../../cli/terminal.ts";
 
 describe("zipgo's arguments", () => {
@@ -69,6 +70,73 @@ describe("zipgo's arguments", () => {
         (error) => error instanceof UsageError && message.test(error.message),
         line,
       );
+    }
+  });
+});
+
+describe("another program's flag", () => {
+  it("gets a line that names ours, and is never taken for one of them", () => {
+    const cases = {
+      "extract a -odist": /-o… .*-d DIR/,
+      "extract a -oout": /-d DIR/,
+      "extract a -y": /zipgo extract -o/,
+      "extract a -aos": /zipgo extract -n/,
+      "extract -l a": /zipgo list/,
+      "extract -p a b": /zipgo cat/,
+      "extract -O cp932 a": /--encoding/,
+      "extract a -psesame": /^(?!.*sesame).*ZIPGO_PASSWORD/,
+      "create -P sesame a b": /^(?!.*sesame).*ZIPGO_PASSWORD/,
+      "-P sesame a b": /^(?!.*sesame)Give a command/,
+      "create -rqe a b": /-e .*--encrypt/,
+      "create a b -xr!*.key": /-x 'GLOB'/,
+      "create a b -x@list": /repeat -x/,
+      "create a b -mx=9": /-0 to -9/,
+      "create a b -v10m": /-s SIZE/,
+      "create a b -sdel": /delete the files/,
+      "create -u a b": /zipgo add -u/,
+      "add -FS a b": /zipgo add --sync/,
+      "add -d a b": /zipgo remove/,
+      "create -z a b": /--comment/,
+      "x a": /no command "x": use zipgo extract/,
+      "create a b -i *.js c": /"c" follows -i/,
+      "create a b -C c -C d": /only once/,
+      "create a b -s 10k": /from 64k up/,
+      "extract a -on": /exclude each other/,
+      "extract a --strip-components x": /not a count/,
+    };
+    for (const [line, message] of Object.entries(cases)) {
+      assert.throws(() => parseArguments(line.split(" ")), { message }, line);
+    }
+  });
+});
+
+describe("zipgo's help", () => {
+  it("fits one screen", () => {
+    const lines = HELP.trimEnd().split("\n");
+    assert.deepEqual([lines.length <= 36, lines.filter(({ length }) => length > 80)], [true, []]);
+  });
+
+  it("shows each flag under commands that take it", () => {
+    const values = {
+      N: "1",
+      SIZE: "1m",
+      LABEL: "cp932",
+      DIR: "d",
+      GLOB: "g",
+      TEXT: "t",
+      "umask|exact|ignore": "exact",
+    };
+    const sections = [...HELP.matchAll(/^([a-z, ]+):(.*(?:\n .*)*)/gm)].filter(([, heading]) =>
+      heading !== "zipgo" && heading !== "all"
+    );
+    assert.equal(sections.length, 8);
+    for (const [, heading, text] of sections) {
+      for (const [, flag, value] of text.matchAll(/(?<![\w-])(-[-\w@]+)(?: (\S+?),?(?=\s|$))?/g)) {
+        const words = [flag, values[value] ?? (flag.startsWith("--max") ? "1" : [])].flat();
+        for (const command of heading.split(", ")) {
+          assert.equal(parseArguments([command, "a", "b", ...words]).command, command);
+        }
+      }
     }
   });
 });
