@@ -3,7 +3,7 @@
 // `readDirectories` finds and parses the central directory, and makes an `EntryList` of it. Neither does any I/O: a
 // `Fetcher` gives them the bytes that they ask for. A `RandomStore` joins the two, and `Archive` is its public face.
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
-import { archiveError, isDamage, quote, splitError, type ZipError } from "../format/zip_error.ts";
+import { archiveError, isDamage, quote, splitError, ZipError } from "../format/zip_error.ts";
 import { bytesSource, openerOf, type Source } from "../sources/source.ts";
 import { asyncDispose, isWorkerd } from "../streams/runtime.ts";
 import { noop } from "../streams/stop.ts";
@@ -119,12 +119,15 @@ export async function listEntries(fetcher: Fetcher): Promise<RandomStore> {
 }
 
 async function salvage(listing: Promise<EntryList>, input: InputFacts, fetcher: Fetcher): Promise<EntryList> {
-  const outcome = await listing.catch((error) => isDamage(error) ? error : Promise.reject(error));
+  // A damaged count can pass a limit. The pass holds the true one to that.
+  const outcome = await listing.catch((error) =>
+    isDamage(error) || error?.code === "limit" ? error : Promise.reject(error)
+  );
   const { completeDirectory, rebuildDirectory } = await import("./rebuilt_directory.ts");
-  const directory = isDamage(outcome)
+  const directory = outcome instanceof ZipError
     ? await rebuildDirectory(fetcher, outcome)
     : await completeDirectory(fetcher, outcome);
-  if (!directory) return outcome as EntryList;
+  if (!directory) return outcome;
   fetcher.context.totalSize = 0;
   return await fetcher.run(parseDirectory(directory, input, fetcher.context));
 }

@@ -2,9 +2,16 @@
 //
 // A directory that is sound in itself may still be another archive's, as when a small one has been saved over the start
 // of a larger. So the pass is made then too, and the directory stands only if it lists all that is found.
-import { ByteBuilder, EMPTY, offsetInPage, sameBytes } from "../format/bytes.ts";
-import { MAX_16 } from "../format/fields.ts";
-import { type Header, mayBeHidden, nameBytes, readHeader, writeCentralHeader } from "../format/records.ts";
+import { ByteBuilder, EMPTY, latin1, offsetInPage } from "../format/bytes.ts";
+import { ENCRYPTED, MAX_16 } from "../format/fields.ts";
+import {
+  hasContent,
+  type Header,
+  mayBeHidden,
+  nameBytes,
+  readHeader,
+  writeCentralHeader,
+} from "../format/records.ts";
 import { archiveError, asLoss, isDamage, ZipError } from "../format/zip_error.ts";
 import { ReadContext } from "./context.ts";
 import { type PassedDirectory, RecordScanner } from "./forward/record_scanner.ts";
@@ -43,14 +50,19 @@ export async function completeDirectory(
     throw error;
   });
   const indexes = new Map(Array.from({ length: list.count }, (_, index) => [list.offsets[index], index]));
-  const unlisted = found.filter(({ offset, header }) => {
-    const isListed = indexes.has(offset) && isSameEntry(header, list.header(indexes.get(offset)!));
+  const unlisted = found.filter(({ offset, header, end }) => {
+    const index = indexes.get(offset);
+    if (index === undefined) return true;
+    const isListed = isSameEntry(header, list.header(index)) && end <= list.nextOffset(index);
     if (isListed) indexes.delete(offset);
     return !isListed;
   });
   if (!unlisted.length) return;
   // Some entries can be read only by random access. What the pass has made of their bytes does not count.
-  const listedOnly = await findReadable(store, [...indexes.values()]);
+  const listedOnly = await findReadable(
+    store,
+    [...indexes.values()].filter((index) => hasContent(list.header(index))),
+  );
   const isCovered = coveredBy(listedOnly);
   if (unlisted.every(isCovered)) return;
   const reason = "its central directory does not list the entries that are there, so those are read instead";
@@ -71,7 +83,7 @@ async function isTrusted(store: RandomStore): Promise<boolean> {
   const span = list.span(first);
   return await fetcher.run(span.readLocalHeader()).then((local) => {
     span.checkLocalHeader(local);
-    return local.dosTime === span.central.dosTime && sameBytes(nameBytes(local), nameBytes(span.central));
+    return local.dosTime === span.central.dosTime && hasSameName(local, span.central);
   }).catch(unlessDamage);
 }
 
@@ -117,12 +129,17 @@ function keyedHeaders({ start, places, pages, end }: PassedDirectory): [string, 
   });
 }
 
-/** The two headers may spell a name that is not ASCII in different ways. */
 function isSameEntry(local: Header, central: Header): boolean {
-  const [name, listedName] = [nameBytes(local), nameBytes(central)];
-  const isRespelt = [name, listedName].every((bytes) => bytes.some((byte) => byte > 127));
-  return (isRespelt || sameBytes(name, listedName)) &&
-    (["method", "crc32", "size", "compressedSize"] as const).every((key) => local[key] === central[key]);
+  if (!hasSameName(local, central) || (local.flags ^ central.flags) & ENCRYPTED) return false;
+  // Writers let the two headers of a folder differ in their sizes.
+  if (!hasContent(local) && !hasContent(central)) return true;
+  return (["method", "crc32", "size", "compressedSize"] as const).every((key) => local[key] === central[key]);
+}
+
+/** The two headers may differ in their slashes, and in how they spell what is not ASCII. */
+function hasSameName(local: Header, central: Header): boolean {
+  const [name, listedName] = [local, central].map((header) => forwardSlashes(latin1(nameBytes(header))));
+  return name === listedName || /[^ -~]/.test(name) && /[^ -~]/.test(listedName);
 }
 
 async function findReadable(store: RandomStore, indexes: number[]): Promise<Found[]> {

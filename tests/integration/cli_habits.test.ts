@@ -213,7 +213,7 @@ describe("zipgo extract, with a second thread,", needs("unzip"), () => {
           theirs,
           filesOf(join(cwd, "theirs")),
         ]);
-        await ok(["extract", "twice.zip", "-od", "twice"]);
+        await ok(["extract", "twice.zip", "-oqd", "twice"]);
         assert.deepEqual(treeOf(join(cwd, "twice")), {
           ...theirs,
           ...Object.fromEntries(again.map(({ name }) => [name, "later"])),

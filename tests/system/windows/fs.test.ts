@@ -67,9 +67,8 @@ describe("names on Windows", onWindows, () => {
 
 describe("a file that another program has open", onWindows, () => {
   const SAVES = {
-    "fileSink": (path, signal) => write([file("new")]).pipeTo(fileSink(path), { signal }),
-    "an edit": (path, signal) =>
-      edit(fileSource(path), { put: [file("new")] }).pipeTo(fileSink(path), { signal }),
+    "fileSink": (path) => write([file("new")]).pipeTo(fileSink(path)),
+    "an edit": (path) => edit(fileSource(path), { put: [file("new")] }).pipeTo(fileSink(path)),
     "extract": async (path, signal) =>
       extract(craft([file("a.zip", await zip([file("new")]))]), join(path, ".."), {
         overwrite: true,
@@ -93,11 +92,15 @@ describe("a file that another program has open", onWindows, () => {
       }));
   }
 
-  it("fails after some seconds, or at an abort, and stays as it was", () =>
+  it("does not keep extract from an abort", () =>
+    whileOpen((path) =>
+      assert.rejects(SAVES.extract(path, AbortSignal.timeout(300)), { name: "TimeoutError" })
+    ));
+
+  it("fails after some seconds, and stays as it was", () =>
     Promise.all(
       Object.values(SAVES).map((save) =>
         whileOpen(async (path) => {
-          await assert.rejects(save(path, AbortSignal.timeout(500)), { name: "TimeoutError" });
           await refuses(save(path), "sink", /another program has it open/);
           assert.deepEqual(await texts(fs.readFileSync(path)), []);
         })

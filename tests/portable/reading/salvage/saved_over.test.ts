@@ -55,6 +55,14 @@ describe("salvage by random access", () => {
     }
   });
 
+  it("is not misled by a stale folder, a wrong flag or a wrong count", async () => {
+    const streamed = [file("new", 50, { method: 8, descriptor: {} })];
+    const overFolder = savedOver([{ name: "d/", method: 8 }, ...OLD], streamed);
+    assert.deepEqual((await texts(overFolder, SALVAGE))[0], pairs(streamed)[0]);
+    assert.deepEqual(await texts(craft([{ ...OLD[0], central: { flags: 1 } }]), SALVAGE), pairs([OLD[0]]));
+    assert.deepEqual(await texts(craft(OLD, { zip64: true, count: 2 ** 40 }), SALVAGE), pairs(OLD));
+  });
+
   it("keeps what only the directory lets it read", async () => {
     const zeros = { local: { crc: 0, size: 0, compressedSize: 0 } };
     const inner = { name: "inner.zip", data: decode(craft([{ name: "x", data: "" }])), ...zeros };
