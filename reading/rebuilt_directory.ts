@@ -4,6 +4,7 @@
 // of a larger. So the pass is made then too, and the directory stands only if it lists all that is found.
 import { ByteBuilder, EMPTY, latin1, offsetInPage } from "../format/bytes.ts";
 import { ENCRYPTED, MAX_16 } from "../format/fields.ts";
+import { forwardSlashes } from "../format/names.ts";
 import {
   hasContent,
   type Header,

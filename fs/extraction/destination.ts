@@ -169,7 +169,8 @@ export class Destination {
 
   #rootError(cause: unknown): unknown {
     if (!errnoOf(cause)) return cause;
-    const isTaken = errnoOf(cause) === "EEXIST";
+    // An atomic extraction has looked at its own place, so there it is a folder above that cannot be made.
+    const isTaken = errnoOf(cause) === "EEXIST" && !this.#atomic;
     const reason = isTaken ? "it is not a folder" : systemReason(cause);
     return new ZipError(isTaken ? "exists" : "sink", `Cannot extract to ${quote(this.root)}: ${reason}`, {
       cause,

@@ -1,7 +1,7 @@
 // The recipes that work on files.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { chmodSync, existsSync, renameSync, statSync, truncateSync, utimesSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, renameSync, statSync, truncateSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { fileSink } from "../../../fs.ts";
@@ -173,6 +173,25 @@ for (const runtime of Object.keys(RUNTIMES)) {
       await write([{ name: "large", data }], { level: 1 }).pipeTo(fileSink(join(cwd, "photos.zip")));
       assert.match(await runScript(runtime, cwd, "main.js"), / cancelled\n$/);
       assert.deepEqual(namesIn(cwd, "unpacked"), []);
+    });
+
+    it("pack a release, with the same bytes after a touch", async () => {
+      const files = {
+        "dist/a?.js": "A",
+        "dist/a.map": "",
+        "dist/.env": "",
+        "docs/d/b.md": "B",
+        "docs/c.png": "",
+      };
+      const cwd = newProject({ "release.js": {} }, files);
+      const pack = () => runScript(runtime, cwd, "release.js").then(() => readFileSync(join(cwd, "app.zip")));
+      const first = await pack();
+      utimesSync(join(cwd, "dist/a?.js"), 1e9, 1e9);
+      assert.deepEqual(await pack(), first);
+      assert.equal(
+        String(run("unzip", ["-Z1", "app.zip"], { cwd })),
+        "app/\napp/a_.js\napp/docs/d/b.md\napp/VERSION\n",
+      );
     });
 
     it("unpack a stranger's archive whole, or not at all", async () => {
