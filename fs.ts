@@ -2,7 +2,7 @@
  * Archives and folders on disk, for Deno, Node and Bun. Deno needs `--allow-read` and `--allow-write`.
  *
  * - {@linkcode walk} lists a folder as entries for `write`. For `plan`, collect them in an array first.
- * - {@linkcode extract} unpacks an archive, and refuses names and links that lead out of the folder.
+ * - {@linkcode extract} unpacks an archive, whole or file by file, and refuses what leads out of the folder.
  * - {@linkcode fileSource} gives `read` and `open` random access to a file.
  * - {@linkcode fileSink} saves a stream as a file, whole or not at all.
  *

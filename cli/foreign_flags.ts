@@ -11,10 +11,6 @@ const FOR_ALL: Advice[] = [
   [/^-[xi](r[-0]?)?!/, "pattern", "write -x 'GLOB' or -i 'GLOB'"],
   [/^-[xi](r[-0]?)?@/, "list of patterns", "repeat -x or -i, or give names to -@"],
   [/^-t(zip|7z|tar|gzip)$/, "type", "the type is always ZIP"],
-  [/^-(O|I|mcp=.*)$/, "code page", "use --encoding"],
-  [/^-(l|sf|Z)$/, "listing", "use zipgo list"],
-  [/^-(Z1|ba|slt)$/, "form of the listing", "use zipgo list --names, or --json"],
-  [/^-[tT]$/, "test", "use zipgo test"],
   [/^-z$/, "comment", "use zipgo comment, or --comment"],
   [/^-FF?$/, "repair", "use zipgo extract --salvage"],
   [/^-(b[bds]\w*)$/, "amount of output", "use -q or -v"],
@@ -27,6 +23,10 @@ const FOR_PACKING: Advice[] = [
   [/^-v\d+[bkmg]$/i, "size of parts", "use -s SIZE"],
   [/^-[uf]$/, "update", "use zipgo add -u"],
   [/^-(FS|-filesync|-sync)$/, "synchronising", "use zipgo add --sync"],
+  [/^-T$/, "test", "run zipgo test afterwards"],
+  [/^-sf$/, "listing", "use -v, or zipgo list"],
+  [/^-(O|-out)$/, "other output", "copy the archive, and use zipgo add on the copy"],
+  [/^-(l|ll)$/, "change of line ends", "files are packed as they are"],
   [/^-g$/, "appending", "use zipgo add"],
   [/^-d$/, "deleting", "use zipgo remove, or -C for the folder to pack from"],
   [/^-(m|sdel)$/, "moving", "delete the files yourself, after zipgo test"],
@@ -41,12 +41,18 @@ const FOR_PACKING: Advice[] = [
 ];
 
 const FOR_READING: Advice[] = [
+  [/^-t$/, "test", "use zipgo test"],
+  [/^-(Z1|ba|slt)$/, "form of the listing", "use zipgo list --names, or --json"],
+  [/^-(l|Z)$/, "listing", "use zipgo list"],
+  [/^-(O|I|mcp=.*)$/, "code page", "use --encoding"],
   [/^-(p|c|so)$/, "printing", "use zipgo cat"],
   [/^-(y|aoa|u|f)$/, "replacing", "use zipgo extract -o"],
   [/^-ao[sut]$/, "keeping", "use zipgo extract -n"],
   [/^-i$/, "pattern", "give GLOB after ARCHIVE"],
   [/^-r$/, "search", "a pattern such as '*.txt' matches at any depth"],
   [/^-si$/, "input", "give - as ARCHIVE"],
+  [/^-L$/, "lower case", "names keep their case, and both of two that differ in it are kept"],
+  [/^-aa?$/, "change of line ends", "files are unpacked as they are"],
   [/^-[XK]$/, "restoring of attributes", "use --modes exact"],
 ];
 

@@ -117,9 +117,13 @@ async function findAll(fetcher: Fetcher, context: ReadContext, directoryError?: 
   const centrals = new Map(salvager.directories.flatMap(keyedHeaders));
   for (const found of all) {
     const central = centrals.get(`${found.offset} ${found.header.crc32}`);
-    if (central && isSameEntry(found.header, central)) found.header = central;
+    if (central && isSameEntry(found.header, central)) found.header = withSumsOf(found.header, central);
   }
   return all;
+}
+
+function withSumsOf({ method, size, compressedSize }: Header, central: Header): Header {
+  return { ...central, method, size, compressedSize };
 }
 
 /** By their offset and their CRC, since a stale directory has other entries at the same offsets. */

@@ -2,10 +2,9 @@
 //
 // `ContentEncoder` reads the head of the content. If that is all of it, the sizes and CRC go into the local header.
 // If not, the rest is streamed, or copied as another archive stored it. The writer then encrypts the result.
-import { compressSegment, isLeftStored, type Segment, SEGMENT_SIZE } from "../codecs/deflate/segment.ts";
+import { compressSegment, SEGMENT_SIZE } from "../codecs/deflate/segment.ts";
 import { crc32 } from "../codecs/engine.ts";
-import { deflatesNatively } from "../codecs/loading.ts";
-import { ByteQueue, type Bytes } from "../format/bytes.ts";
+import { ByteQueue } from "../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR } from "../format/fields.ts";
 import { usageError } from "../format/options.ts";
 import { collectInputs, findCurrentOf, type Input, SOME_BLOB } from "../format/origin.ts";
@@ -15,10 +14,10 @@ import { bytesContent, contentOf, readWholeBlob } from "../sources/content.ts";
 import { deferFailure, discard, isUsedUp, type Sequence } from "../streams/sequence.ts";
 import { noop, Stop } from "../streams/stop.ts";
 import type { Work, WorkBudget } from "../streams/work_budget.ts";
+import { deflateChunks } from "./deflating.ts";
 import {
   checkSize,
   chooseMethod,
-  chunkMarker,
   copySizesAndCrc,
   createSegment,
   isCutIntoChunks,
@@ -26,7 +25,6 @@ import {
   isWorthDeflating,
   markDeflated,
   type PreparedEntry,
-  SegmentCutter,
   segmentSizeOf,
   setContent,
   setSizeAndCrc,
@@ -43,7 +41,6 @@ import {
 import type { Output } from "./output.ts";
 import { setModeOfContent, setTime } from "./prepare.ts";
 import type { Settings } from "./settings.ts";
-import type { WriteOptions } from "./types.ts";
 
 /** An entry's data as it is stored, before encryption. */
 export interface EncodedContent {
@@ -412,57 +409,4 @@ async function* expectSameData(
     return;
   }
   throw writeError("source-changed", name, "it was read twice, and has changed in between");
-}
-
-/** Enough that no thread idles while a result travels. */
-const SEGMENTS_PER_THREAD = 3;
-
-type TakeOverCrc = () => (crc32: number) => void;
-
-/**
- * Deflates an entry of any length, on the pool if there is one. A deflater that gets the whole entry's CRC for
- * free calls `takeOverCrc`, and at the end gives the CRC to the function which that returned.
- */
-async function* deflateChunks(
-  chunks: AsyncIterable<Uint8Array>,
-  entry: PreparedEntry,
-  options: WriteOptions,
-  takeOverCrc?: TakeOverCrc,
-): AsyncGenerator<Bytes> {
-  const mark = chunkMarker(entry);
-  for await (const deflated of deflateSegments(chunks, entry, options, takeOverCrc)) yield mark(deflated);
-}
-
-async function* deflateSegments(
-  chunks: AsyncIterable<Uint8Array>,
-  entry: PreparedEntry,
-  { pool, reproducible }: WriteOptions,
-  takeOverCrc?: TakeOverCrc,
-): AsyncGenerator<Bytes> {
-  const pending: Promise<Bytes>[] = [];
-  const spareBuffers: ArrayBufferLike[] = [];
-  const cutter = new SegmentCutter(entry, pool && spareBuffers);
-  async function* cutAll(): AsyncGenerator<Segment> {
-    for await (const chunk of chunks) yield* cutter.cut(chunk);
-    yield cutter.end();
-  }
-  const segments = cutAll();
-  const canGoNative = deflatesNatively(entry.level, !!reproducible) && !isCutIntoChunks(entry);
-  for await (const segment of segments) {
-    if (!pool) {
-      // A native stream cannot be left before its end, so it takes over only once deflating is worthwhile.
-      if (canGoNative && !segment.last && !isLeftStored(segment)) {
-        const { deflateNatively } = await import("../codecs/native.ts");
-        return yield* deflateNatively(segment, segments, segment.start ? undefined : takeOverCrc?.());
-      }
-      yield compressSegment(segment);
-      continue;
-    }
-    const result = pool.deflate(segment);
-    // A failure is ignored here, since it is thrown when the result's turn comes.
-    result.then(() => spareBuffers.push(segment.data.buffer), noop);
-    pending.push(result);
-    if (pending.length > pool.size * SEGMENTS_PER_THREAD) yield await pending.shift()!;
-  }
-  yield* pending;
 }

@@ -170,6 +170,7 @@ export class Extraction {
     if (entry.directory) {
       const maySetAttributes = this.destination.ensureFolder(entry.name, path, this.placer.modeOf(entry));
       if (maySetAttributes) this.#folders.push(placement);
+      else if (this.options.keepsExisting) return;
     } else if (entry.symlink) {
       checkTargetSize(entry.name, entry.size!);
       const target = decodeTarget(entry, await joinAll(content ?? entry.stream()), this.text);

@@ -109,13 +109,15 @@ describe("a file that another program has open", onWindows, () => {
 });
 
 describe("extract on Windows", onWindows, () => {
-  it("replaces a file that it has made read-only", () =>
+  it("replaces a file that is read-only", () =>
     inTemp(async (root) => {
-      for (const data of ["old", "new"]) {
-        await extract(craft([{ ...file("a", data), attributes: 0o100444 * 0x10000 }]), root, {
-          overwrite: true,
-        });
-      }
+      const renameSync = (real, from, to) => {
+        if (fs.existsSync(to) && !(fs.statSync(to).mode & 0o200)) throw failure("EPERM");
+        real(from, to);
+      };
+      plant(root, { a: "old" });
+      fs.chmodSync(join(root, "a"), 0o444);
+      await withFakes({ renameSync }, () => extract(craft([file("a", "new")]), root, { overwrite: true }));
       assert.deepEqual(treeOf(root), { a: "new" });
     }));
 

@@ -55,11 +55,13 @@ describe("salvage by random access", () => {
     }
   });
 
-  it("is not misled by a stale folder, a wrong flag or a wrong count", async () => {
+  it("is not misled by a stale folder, or a wrong flag, size or count", async () => {
     const streamed = [file("new", 50, { method: 8, descriptor: {} })];
     const overFolder = savedOver([{ name: "d/", method: 8 }, ...OLD], streamed);
     assert.deepEqual((await texts(overFolder, SALVAGE))[0], pairs(streamed)[0]);
     assert.deepEqual(await texts(craft([{ ...OLD[0], central: { flags: 1 } }]), SALVAGE), pairs([OLD[0]]));
+    const overlapping = craft([{ name: "d/", central: { compressedSize: 9e6 } }, ...OLD]);
+    assert.deepEqual((await texts(overlapping, SALVAGE)).slice(1), pairs(OLD));
     assert.deepEqual(await texts(craft(OLD, { zip64: true, count: 2 ** 40 }), SALVAGE), pairs(OLD));
   });
 
