@@ -71,8 +71,8 @@ export class Destination {
   prepareFor(name: string, path: string): fs.Stats | undefined {
     const stats = this.examine(name, path);
     if (stats?.isDirectory()) throw folderInPlaceError(name);
-    if (stats) this.#checkMayReplace(name);
-    return stats;
+    if (!stats || this.#options.overwrite) return stats;
+    throw entryError("exists", "extract", name, "it exists already; `overwrite: true` replaces it");
   }
 
   /** Removes the folders above `path` that were made here and are empty. Links, which rely on folders, come later. */
@@ -112,7 +112,11 @@ export class Destination {
     this.#stages = undefined;
     for (const stage of stages) {
       try {
-        stage.publish((name) => !this.#options.keepsExisting && this.#checkMayReplace(name));
+        const [blocked] = stage.publish(!!this.#options.overwrite);
+        if (!blocked || this.#options.keepsExisting) continue;
+        failures.push(
+          entryError("exists", "extract", blocked, "another program has taken its place meanwhile"),
+        );
       } catch (cause) {
         failures.push(this.#rootError(cause));
       }
@@ -140,11 +144,6 @@ export class Destination {
       // The failure that led here is the one to report.
     }
     if (this.#atomic) removeTree(this.location);
-  }
-
-  #checkMayReplace(name: string): true {
-    if (this.#options.overwrite) return true;
-    throw entryError("exists", "extract", name, "it exists already; `overwrite: true` replaces it");
   }
 
   #enter(name: string, path: string, mode = PERMISSION_BITS): Folder {

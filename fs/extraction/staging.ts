@@ -3,8 +3,8 @@
 // Nobody sees the files in one before that, so each can be written under its own name, which spares its rename.
 import * as fs from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { entryError, quote, ZipError } from "../../format/zip_error.ts";
 import { ALL_MODE_BITS } from "../../format/fields.ts";
+import { quote, ZipError } from "../../format/zip_error.ts";
 import { errnoOf, followLinks, IS_WINDOWS, keepGroup, makeFolders, whenFree } from "../system.ts";
 import { removeTree, TemporaryFile } from "../temporary_file.ts";
 
@@ -27,36 +27,36 @@ export class Stage {
     fs.mkdirSync(this.location, mode);
   }
 
-  /** Another extraction may have put files there meanwhile. The two folders are then merged. */
-  publish(mayReplace: (name: string) => boolean): void {
+  /**
+   * Another extraction may have put files there meanwhile. The two folders are then merged, and it gives the paths of
+   * what had to give way.
+   */
+  publish(mayReplace: boolean): string[] {
     this.isOpen = false;
     try {
-      moveFolder(this.location, this.#place, this.path, mayReplace);
+      return moveFolder(this.location, this.#place, this.path, mayReplace);
     } finally {
       removeTree(this.location);
     }
   }
 }
 
-function moveFolder(from: string, to: string, name: string, mayReplace: (name: string) => boolean): void {
+function moveFolder(from: string, to: string, path: string, mayReplace: boolean): string[] {
   try {
-    return fs.renameSync(from, to);
+    fs.renameSync(from, to);
+    return [];
   } catch (error) {
     if (!NOT_EMPTY.includes(errnoOf(error)!)) throw error;
   }
-  for (const child of fs.readdirSync(from, { withFileTypes: true })) {
-    const [source, target, childName] = [
-      join(from, child.name),
-      join(to, child.name),
-      `${name}/${child.name}`,
-    ];
+  return fs.readdirSync(from, { withFileTypes: true }).flatMap((child) => {
+    const [source, target] = [join(from, child.name), join(to, child.name)];
+    const childPath = `${path}/${child.name}`;
     const old = fs.lstatSync(target, { throwIfNoEntry: false });
-    if (old && old.isDirectory() !== child.isDirectory()) {
-      throw entryError("exists", "extract", childName, "another program has taken its place");
-    }
-    if (child.isDirectory()) moveFolder(source, target, childName, mayReplace);
-    else if (!old || mayReplace(childName)) fs.renameSync(source, target);
-  }
+    if (old?.isDirectory() && child.isDirectory()) return moveFolder(source, target, childPath, mayReplace);
+    if (old && (!mayReplace || old.isDirectory() || child.isDirectory())) return [childPath];
+    fs.renameSync(source, target);
+    return [];
+  });
 }
 
 /** The whole destination of an atomic extraction. It takes the place of nothing, or of an empty folder. */
@@ -103,9 +103,8 @@ export class AtomicFolder {
   }
 
   #takenError(reason: string): ZipError {
-    const message = `Cannot extract to ${
-      quote(this.#root)
-    }: ${reason}, and \`atomic: true\` makes a new folder`;
+    const advice = "`atomic: true` makes a new folder";
+    const message = `Cannot extract to ${quote(this.#root)}: ${reason}, and ${advice}`;
     return new ZipError("exists", message);
   }
 }

@@ -58,7 +58,9 @@ export function openUnder(root) {
   });
 }
 
-export const onLinux = fs.existsSync("/proc/self/fd") ? {} : { skip: "needs /proc" };
+export const onLinux = process.platform === "linux" && fs.existsSync("/proc/self/fd")
+  ? {}
+  : { skip: "needs /proc" };
 
 /** Waits until `condition` holds, for at most 20 seconds. */
 export const eventually = (condition) => until(condition, Boolean, 20_000);
