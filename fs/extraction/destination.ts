@@ -87,17 +87,18 @@ export class Destination {
     }
   }
 
-  /** Makes a file in a folder, to see under which other names that is found. */
+  /** Makes a file in a folder, to see under which other names that is found. If it cannot, it assumes the worst. */
   findBlindness(folder: string): Blindness {
     this.#enter(folder, folder);
     const stem = new TemporaryFile(this.locate(folder ? `${folder}/probe` : "probe")).path;
-    fs.closeSync(fs.openSync(`${stem}a\u00e9`, "wx"));
-    const blindness = {
-      toCase: fs.existsSync(`${stem}A\u00e9`),
-      toUnicodeForm: fs.existsSync(`${stem}ae\u0301`),
-    };
-    removeQuietly(`${stem}a\u00e9`);
-    return blindness;
+    try {
+      fs.closeSync(fs.openSync(`${stem}a\u00e9`, "wx"));
+      return { toCase: fs.existsSync(`${stem}A\u00e9`), toUnicodeForm: fs.existsSync(`${stem}ae\u0301`) };
+    } catch {
+      return { toCase: true, toUnicodeForm: true };
+    } finally {
+      removeQuietly(`${stem}a\u00e9`);
+    }
   }
 
   /** Windows renames no folder in which a scanner has a file open, so there it is done only where it must be. */

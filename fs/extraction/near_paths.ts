@@ -10,7 +10,7 @@ export interface Blindness {
 
 interface Disk {
   isWindows: boolean;
-  /** It is asked once, and only if two names are alike. `folder` is where they are. */
+  /** It is asked once, if two names are alike or there are many. `folder` is that of the entry in hand. */
   findBlindness(folder: string): Blindness;
   onWarning?(warning: ZipError): void;
 }
@@ -21,9 +21,14 @@ interface Holder {
   nextNumber: number;
 }
 
+/** From so many paths on, it costs less to ask the disk than to keep them all. */
+const MANY = 200;
+
 export class NearPaths {
   #disk: Disk;
   #blindness: Blindness | undefined;
+  /** Set once the disk is known to keep every name as it is. */
+  #takesAll = false;
   /** By the paths that were asked for. */
   #given = new Map<string, string>();
   /** By the paths that were given, as the disk compares them. */
@@ -35,11 +40,13 @@ export class NearPaths {
 
   /** The same path always gets the same answer, so an entry that is there twice still meets itself. */
   choose(wanted: string, isFolder: boolean): string {
+    if (this.#takesAll) return wanted;
     const known = wanted && this.#given.get(wanted);
     if (known !== undefined) return known;
     const partAt = wanted.lastIndexOf("/") + 1;
     const folder = partAt ? `${this.choose(wanted.slice(0, partAt - 1), true)}/` : "";
     const part = wanted.slice(partAt);
+    if (this.#given.size >= MANY && !isFolder) this.#askDisk(folder);
     const spell = this.#disk.isWindows ? nearName : numberPart;
     let first: Holder | undefined;
     for (let number = 1;; number = first.nextNumber) {
@@ -63,9 +70,15 @@ export class NearPaths {
     const holder = this.#holders.get(key);
     if (!holder) this.#holders.set(key, taker);
     if (!holder || this.#blindness) return holder;
-    this.#blindness = this.#disk.findBlindness(folder.slice(0, -1));
-    this.#holders = new Map([...this.#holders.values()].map((other) => [this.#keyOf(other.path), other]));
+    this.#askDisk(folder);
     return this.#take(taker, folder);
+  }
+
+  #askDisk(folder: string): void {
+    if (this.#blindness) return;
+    this.#blindness = this.#disk.findBlindness(folder.slice(0, -1));
+    this.#takesAll = !this.#disk.isWindows && !this.#blindness.toCase && !this.#blindness.toUnicodeForm;
+    this.#holders = new Map([...this.#holders.values()].map((other) => [this.#keyOf(other.path), other]));
   }
 
   #keyOf(path: string): string {
