@@ -47,9 +47,9 @@ export class ReadContext extends ReadState {
     this.checkLimit("maxTotalSize", this.#discardedBytes, entry);
   }
 
-  /** For salvage, whose trials count against limits of their own, and report neither progress nor oddities. */
-  forTrials(): ReadContext {
-    return new ReadContext({ ...this.options, onProgress: undefined, onWarning: undefined }, this);
+  /** For salvage, whose trials count against limits of their own, and tell the caller of no progress or oddity. */
+  forTrials(onWarning?: ReadOptions["onWarning"]): ReadContext {
+    return new ReadContext({ ...this.options, onProgress: undefined, onWarning }, this);
   }
 }
 

@@ -9,6 +9,7 @@ import { asyncDispose, isWorkerd } from "../streams/runtime.ts";
 import { noop } from "../streams/stop.ts";
 import { SharedPromise } from "../streams/waiting.ts";
 import type { ReadContext } from "./context.ts";
+import { RecordScanner } from "./forward/record_scanner.ts";
 import {
   ForwardChunks,
   type OpenedInput,
@@ -17,6 +18,7 @@ import {
   releaseInput,
   type ZipInput,
 } from "./input.ts";
+import type { NextChunk } from "./input_buffer.ts";
 import { type InputFacts, parseDirectory, readDirectories, warnOfRepeatedNames } from "./random/directory.ts";
 import { BaseArchive, type EntryList } from "./random/entry_list.ts";
 import { Fetcher } from "./random/fetching/fetcher.ts";
@@ -124,12 +126,18 @@ async function salvage(listing: Promise<EntryList>, input: InputFacts, fetcher: 
     isDamage(error) || error?.code === "limit" ? error : Promise.reject(error)
   );
   const { completeDirectory, rebuildDirectory } = await import("./rebuilt_directory.ts");
+  const scan = (next: NextChunk, context: ReadContext): RecordScanner => new RecordScanner(next, context);
   const directory = outcome instanceof ZipError
-    ? await rebuildDirectory(fetcher, outcome)
-    : await completeDirectory(fetcher, outcome);
+    ? await rebuildDirectory(fetcher, scan, outcome)
+    : await completeDirectory(fetcher, scan, storeForTrials(outcome, fetcher));
   if (!directory) return outcome;
   fetcher.context.totalSize = 0;
   return await fetcher.run(parseDirectory(directory, input, fetcher.context));
+}
+
+function storeForTrials(list: EntryList, { source, context }: Fetcher): RandomStore {
+  const trial = context.forTrials();
+  return new RandomStore(list.copyFor(trial), new Fetcher(source, trial, "borrowed"));
 }
 
 /** Gives a better error if the file's name (a.z02, a.zip.002) shows that it is part of a split set. Its bytes may not. */

@@ -14,11 +14,12 @@ import {
   writeCentralHeader,
 } from "../format/records.ts";
 import { archiveError, asLoss, isDamage, ZipError } from "../format/zip_error.ts";
-import { ReadContext } from "./context.ts";
-import { type PassedDirectory, RecordScanner } from "./forward/record_scanner.ts";
+import type { ReadContext } from "./context.ts";
+import type { PassedDirectory, RecordScanner } from "./forward/record_scanner.ts";
+import type { NextChunk } from "./input_buffer.ts";
 import type { EntryList, RawDirectory } from "./random/entry_list.ts";
 import type { Fetcher } from "./random/fetching/fetcher.ts";
-import { RandomStore } from "./random/random_store.ts";
+import type { RandomStore } from "./random/random_store.ts";
 import { Salvager, type WholeEntry } from "./salvage.ts";
 
 /** A whole entry, and where its records end at the least. */
@@ -26,26 +27,26 @@ interface Found extends WholeEntry {
   end: number;
 }
 
+/** This module imports no reader, since a bundler would then load that at once even for those who only write. */
+type Scan = (next: NextChunk, context: ReadContext) => RecordScanner;
+
 /** For an input whose own directory has failed with `error`. */
-export async function rebuildDirectory(fetcher: Fetcher, error: ZipError): Promise<RawDirectory> {
-  return makeDirectory(await findAll(fetcher, fetcher.context, error), fetcher);
+export async function rebuildDirectory(fetcher: Fetcher, scan: Scan, error: ZipError): Promise<RawDirectory> {
+  return makeDirectory(await findAll(fetcher, scan, fetcher.context, error), fetcher);
 }
 
-/** For an input whose directory has given `list`. It gives nothing if that lacks no entry that is whole. */
+/** `store` has the input's own directory, for trials. It gives nothing if that lacks no entry that is whole. */
 export async function completeDirectory(
   fetcher: Fetcher,
-  list: EntryList,
+  scan: Scan,
+  store: RandomStore,
 ): Promise<RawDirectory | undefined> {
   const { context } = fetcher;
-  const trial = context.forTrials();
-  const store = new RandomStore(list.copyFor(trial), fetcher);
-  if (await isTrusted(store)) return;
+  const { list } = store;
+  if (await isTrusted(store.list, fetcher)) return;
   const warnings: ZipError[] = [];
-  const quiet = new ReadContext(
-    { ...trial.options, onWarning: (warning) => warnings.push(warning) },
-    context,
-  );
-  const found = await findAll(fetcher, quiet).catch((error) => {
+  const quiet = context.forTrials((warning) => warnings.push(warning));
+  const found = await findAll(fetcher, scan, quiet).catch((error) => {
     // The limits are for what the caller reads, which may be one entry of many.
     if (isDamage(error) || error?.code === "limit") return [];
     throw error;
@@ -75,8 +76,7 @@ export async function completeDirectory(
 }
 
 /** A pass over a remote archive would fetch all of it, so there it is enough that it starts as its directory says. */
-async function isTrusted(store: RandomStore): Promise<boolean> {
-  const { list, fetcher } = store;
+async function isTrusted(list: EntryList, fetcher: Fetcher): Promise<boolean> {
   const first = list.offsets.indexOf(0);
   const isLocal = fetcher.cache.memory ||
     [...fetcher.context.inputs].some(({ kind }) => kind === "file" || kind === "blob");
@@ -94,9 +94,14 @@ function unlessDamage(error: unknown): false {
 }
 
 /** Each has its central header, with its mode and comment, if any directory in the input has one for it. */
-async function findAll(fetcher: Fetcher, context: ReadContext, directoryError?: ZipError): Promise<Found[]> {
+async function findAll(
+  fetcher: Fetcher,
+  scan: Scan,
+  context: ReadContext,
+  directoryError?: ZipError,
+): Promise<Found[]> {
   const input = fetcher.read(0, fetcher.source.size);
-  const scanner = new RecordScanner(input.next, context);
+  const scanner = scan(input.next, context);
   const salvager = new Salvager(scanner);
   const all: Found[] = [];
   let previous: Header | undefined;
