@@ -2,8 +2,8 @@
 import { lstatSync, type Stats } from "node:fs";
 import { rename } from "node:fs/promises";
 import { resolve } from "node:path";
-import { fileSink } from "../fs/file_sink.ts";
-import { errnoOf, PERMISSION_BITS, systemReason, whenFree } from "../fs/system.ts";
+import { openSink } from "../fs/file_sink.ts";
+import { errnoOf, systemReason, whenFree } from "../fs/system.ts";
 import { TemporaryFile } from "../fs/temporary_file.ts";
 import { writeParts } from "../writing/write_parts.ts";
 import { type Output, pipeCounting, refuse, sameFileAs } from "./output.ts";
@@ -32,9 +32,9 @@ export function splitOutput(
       let size = 0;
       try {
         for await (const part of writeParts(entries, { ...options, maxSize, split: true })) {
-          parts.push(new TemporaryFile(resolve(out)));
-          const mode = existing && existing.mode & PERMISSION_BITS;
-          size += await pipeCounting(part, fileSink(parts.at(-1)!.path, { mode }));
+          const leaveIn = new TemporaryFile(resolve(out));
+          parts.push(leaveIn);
+          size += await pipeCounting(part, openSink(out, { leaveIn }));
         }
         const paths = parts.map((_, at) => at === parts.length - 1 ? resolve(out) : pathOf(at + 1));
         paths.forEach(checkIsFree);

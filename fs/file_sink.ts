@@ -62,7 +62,7 @@ const SYNC_INTERVAL = 33_554_432; // 32 MiB
  */
 export function fileSink(path: string | URL, options: FileSinkOptions = {}): WritableStream<Uint8Array> {
   const { mode } = checkOptions("write a file", options, { mode: { least: 0, most: PERMISSION_BITS } });
-  return openSink(path, undefined, mode);
+  return openSink(path, { mode });
 }
 
 /** Options of {@linkcode fileSink}. */
@@ -72,15 +72,17 @@ export interface FileSinkOptions {
 }
 
 /** What the command adds to a sink. */
-interface Turn {
+interface SinkSettings extends FileSinkOptions {
   /** It is taken already, and the sink does not release it. */
-  lock: Lock;
-  /** Whether to fail with `exists` if the file is there by the end. */
-  mustBeNew: boolean;
+  lock?: Lock;
+  /** Whether to fail with `exists` if the file is there by the end. It needs `lock`. */
+  mustBeNew?: boolean;
+  /** The content is left in this file, which is made as the replacement would be. The caller renames it. */
+  leaveIn?: TemporaryFile;
 }
 
-export function openSink(path: string | URL, turn?: Turn, mode?: number): WritableStream<Uint8Array> {
-  const file = new SinkFile(path, turn, mode);
+export function openSink(path: string | URL, settings: SinkSettings): WritableStream<Uint8Array> {
+  const file = new SinkFile(path, settings);
   let signal: AbortSignal | undefined;
   // A stream does not call `abort` after its own write or close has failed, so this discards the file.
   const fail = async (cause: unknown): Promise<never> => {
@@ -112,8 +114,7 @@ function writeError(code: ZipErrorCode, path: string | URL, reason: string, deta
 class SinkFile {
   #givenPath: string | URL;
   #path: string;
-  #turn: Turn | undefined;
-  #mode: number | undefined;
+  #settings: SinkSettings;
   #inputs = new Set<Input>();
   #handle: FileHandle | undefined;
   /** There is none for a pipe or a device. */
@@ -122,11 +123,10 @@ class SinkFile {
   /** A sync that is under way, or has failed. The system reports a failure only once, so it is kept for the commit. */
   #earlySync: Promise<void> | undefined;
 
-  constructor(path: string | URL, turn: Turn | undefined, mode: number | undefined) {
-    this.#mode = mode;
+  constructor(path: string | URL, settings: SinkSettings) {
     this.#givenPath = path;
     this.#path = absolutePath(path, "write a file");
-    this.#turn = turn;
+    this.#settings = settings;
   }
 
   async write(chunk: unknown): Promise<void> {
@@ -156,13 +156,14 @@ class SinkFile {
   }
 
   async commit(signal: AbortSignal | undefined): Promise<void> {
+    const { mode, leaveIn } = this.#settings;
     if (!this.#handle) await this.#open();
     await this.#earlySync;
-    if (this.#temporary && this.#mode !== undefined) await this.#handle!.chmod(this.#mode);
+    if (this.#temporary && mode !== undefined) await this.#handle!.chmod(mode);
     // Without a sync, a power cut could leave neither the old content nor the new.
     if (this.#temporary) await this.#handle!.sync();
     await this.#close();
-    if (!this.#temporary) return;
+    if (!this.#temporary || leaveIn) return;
     await this.#replace(this.#temporary, signal);
     // A failure is ignored, since the file is in place, and not every system can sync a folder.
     await syncFolder(dirname(this.#path)).catch(noop);
@@ -209,16 +210,17 @@ class SinkFile {
 
   async #replace(temporary: TemporaryFile, signal: AbortSignal | undefined): Promise<void> {
     const stamps = this.#findStamps();
-    if (!stamps.length && !this.#turn) return await temporary.commit(signal);
-    const lock = this.#turn?.lock ?? new Lock(this.#path, temporary);
-    if (!this.#turn) await lock.take({ signal });
+    const heldLock = this.#settings.lock;
+    if (!stamps.length && !heldLock) return await temporary.commit(signal);
+    const lock = heldLock ?? new Lock(this.#path, temporary);
+    if (!heldLock) await lock.take({ signal });
     try {
       await lock.commit(() => this.#checkUnchanged(stamps), signal);
     } catch (error) {
       if (lock.isHeld) throw error;
       throw writeError("source-changed", this.#givenPath, "another program has begun to replace it");
     } finally {
-      if (!this.#turn) lock.release();
+      if (!heldLock) lock.release();
     }
   }
 
@@ -229,7 +231,7 @@ class SinkFile {
 
   #checkUnchanged(stamps = this.#findStamps()): void {
     const current = fs.statSync(this.#path, { throwIfNoEntry: false });
-    if (current && this.#turn?.mustBeNew) {
+    if (current && this.#settings.mustBeNew) {
       throw writeError("exists", this.#givenPath, "it was made meanwhile");
     }
     for (const stamp of stamps) {
@@ -248,9 +250,10 @@ class SinkFile {
       this.#handle = await open(this.#path, old.isFile() ? "a" : "w");
       return;
     }
-    this.#temporary = this.#turn?.lock.temporary ?? new TemporaryFile(this.#path);
+    const { mode, lock, leaveIn } = this.#settings;
+    this.#temporary = leaveIn ?? lock?.temporary ?? new TemporaryFile(this.#path);
     this.#handle = await this.#temporary.open(
-      old || this.#mode !== undefined ? PRIVATE_FILE_MODE : DEFAULT_FILE_MODE,
+      old || mode !== undefined ? PRIVATE_FILE_MODE : DEFAULT_FILE_MODE,
     );
     if (!old) return;
     const { uid } = await this.#handle.stat();
@@ -264,7 +267,7 @@ class SinkFile {
     await copyOwnerAndMode(this.#handle!, {
       uid,
       gid,
-      mode: this.#mode === undefined ? mode : PRIVATE_FILE_MODE,
+      mode: this.#settings.mode === undefined ? mode : PRIVATE_FILE_MODE,
     });
   }
 

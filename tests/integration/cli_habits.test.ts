@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
 import { join } from "node:path";
+import process from "node:process";
 import { describe, it } from "node:test";
 import { open } from "../../mod.ts";
 import { texts, zip } from "../support/archives.ts";
@@ -10,7 +11,7 @@ import { craft } from "../support/craft.ts";
 import { noise } from "../support/data.ts";
 import { binaries } from "../support/runtimes.ts";
 import { inTemp, needs, run } from "../support/tools.ts";
-import { attributesOf, plant, treeOf } from "../support/trees.ts";
+import { attributesOf, onUnix, plant, treeOf } from "../support/trees.ts";
 
 const ZIPGO = [binaries.deno, ...DENO_ARGS, CLI];
 const PROJECT = { "p/a.js": "A", "p/b.md": "B", "p/src/c.js": "C", "p/src/d.md": "D" };
@@ -85,6 +86,33 @@ describe("zipgo create", { concurrency: 3 }, () => {
         await fails(["create", "b.zip", "big", "-s", "64k"], /b\.z02": it exists/, cd);
         assert.equal(parts(), "a.z01 a.z02 a.zip b.z02 big");
         await fails(["create", "-", "big", "-s", "1"], /OUT must be a file/, { ...cd, status: 2 });
+      }),
+  );
+
+  it("does not replace a read-only archive with a split set", () =>
+    within(async ({ fails, cwd }) => {
+      const cd = { cwd: plant(join(cwd, "w"), { big: noise(150_000), "a.zip": "old" }) };
+      fs.chmodSync(join(cd.cwd, "a.zip"), 0o444);
+      await fails(["create", "-o", "a.zip", "big", "-s", "64k"], /"a\.zip": it is read-only/, cd);
+      assert.deepEqual(fs.readdirSync(cd.cwd).sort(), ["a.zip", "big"]);
+      assert.equal(fs.readFileSync(join(cd.cwd, "a.zip"), "utf8"), "old");
+    }));
+
+  it(
+    "gives a split set the mode and the group of the archive that it replaces",
+    onUnix,
+    () =>
+      within(async ({ ok, cwd }) => {
+        const cd = { cwd: plant(join(cwd, "w"), { big: noise(150_000), "a.zip": "old" }) };
+        // Root may choose any group, and others only one of their own.
+        const gid = process.getuid() ? process.getgroups?.().at(-1) ?? process.getgid() : 1234;
+        fs.chownSync(join(cd.cwd, "a.zip"), process.getuid(), gid);
+        fs.chmodSync(join(cd.cwd, "a.zip"), 0o640);
+        await ok(["create", "-o", "a.zip", "big", "-s", "64k"], cd);
+        for (const part of ["a.z01", "a.z02", "a.zip"]) {
+          const stats = fs.statSync(join(cd.cwd, part));
+          assert.deepEqual([stats.mode & 0o777, stats.gid], [0o640, gid]);
+        }
       }),
   );
 });
