@@ -6,7 +6,7 @@
 import * as fs from "node:fs";
 import { MiB } from "../../format/bytes.ts";
 import { readTime, UTF8 } from "../../format/fields.ts";
-import { type HeaderTextDecoder, isUtf8, pathOf } from "../../format/names.ts";
+import { type HeaderTextDecoder, isUtf8, NAMELESS, pathOf } from "../../format/names.ts";
 import { originOf } from "../../format/origin.ts";
 import { type Header, nameBytes } from "../../format/records.ts";
 import type { ZipError } from "../../format/zip_error.ts";
@@ -18,6 +18,7 @@ import { WorkBudget } from "../../streams/work_budget.ts";
 import { pathIn, PRIVATE_FILE_MODE } from "../system.ts";
 import { TemporaryFile } from "../temporary_file.ts";
 import type { Destination } from "./destination.ts";
+import { shortenPath } from "./entry_paths.ts";
 import type { Extraction } from "./extraction.ts";
 
 interface Arrival {
@@ -30,7 +31,7 @@ export class Arrivals {
   #extraction: Extraction;
   #spool: Spool;
   #arrivals: Arrival[] = [];
-  /** A later entry with one of these paths must wait too, so that it stays the later one. */
+  /** A later entry that asks for one of these paths must wait too, so that it stays the later one. */
   #waitingPaths = new Set<string>();
 
   constructor(extraction: Extraction) {
@@ -49,7 +50,7 @@ export class Arrivals {
       if (extraction.isStrippedAway(entry)) return await this.#keep(entry);
       const path = extraction.pathFor(entry);
       if (path === undefined || extraction.keepsOld({ entry, path })) return;
-      await (this.#mayPlaceEarly(entry, path) ? this.#placeEarly(entry, path) : this.#keep(entry, path));
+      await (this.#mayPlaceEarly(entry, path) ? this.#placeEarly(entry, path) : this.#keep(entry));
     });
   }
 
@@ -83,9 +84,9 @@ export class Arrivals {
     this.#spool.close();
   }
 
-  async #keep(entry: StreamedEntry, path?: string): Promise<void> {
+  async #keep(entry: StreamedEntry): Promise<void> {
     await this.#spool.keep(entry);
-    this.#letWait(entry, path);
+    this.#letWait(entry);
   }
 
   async #placeEarly(entry: StreamedEntry, path: string): Promise<void> {
@@ -93,19 +94,24 @@ export class Arrivals {
       this.#arrivals.push({ entry, path });
     } else {
       this.#extraction.contentPaths.set(entry, undefined);
-      this.#letWait(entry, path);
+      this.#letWait(entry);
     }
   }
 
-  #letWait(entry: StreamedEntry, path = pathOf(entry.name)): void {
-    this.#waitingPaths.add(path);
+  #letWait(entry: StreamedEntry): void {
+    this.#waitingPaths.add(this.#askedPath(entry.name));
     this.#arrivals.push({ entry });
+  }
+
+  /** It takes any name, since one that waits may yet be filtered out or corrected. */
+  #askedPath(name: string): string {
+    return shortenPath(pathOf(name || NAMELESS).replace(/\/$/, ""), this.#extraction.options);
   }
 
   /** What is there stays until the directory has confirmed its replacement. Without `overwrite`, this fails now. */
   #mayPlaceEarly({ name, directory, size }: StreamedEntry, path: string): boolean {
     const { destination } = this.#extraction;
-    if (directory || size === 0 || this.#waitingPaths.has(path)) return false;
+    if (directory || size === 0 || this.#waitingPaths.has(this.#askedPath(name))) return false;
     const old = destination.examine(name, path);
     if (old && !old.isDirectory()) destination.prepareFor(name, path);
     return !old;

@@ -16,6 +16,7 @@ import { originOf } from "../../format/origin.ts";
 import { entryError, quote, type ZipError } from "../../format/zip_error.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import { IS_WINDOWS, splitPath } from "../system.ts";
+import type { ExtractionOptions } from "./options.ts";
 
 /** Lengths are checked before any folder is made. The system may have tighter limits, which it enforces itself. */
 const MAX_PATH_LENGTH = 4096;
@@ -37,8 +38,10 @@ export function entryPath(name: string, isFolder: boolean): string {
   return path;
 }
 
-export function stripFolders(path: string, count: number): string {
-  return count ? path.split("/").slice(count).join("/") : path;
+/** What `strip` and `isFlat` leave of a path. */
+export function shortenPath(path: string, { strip, isFlat }: ExtractionOptions): string {
+  const stripped = strip ? path.split("/").slice(strip).join("/") : path;
+  return isFlat ? stripped.slice(stripped.lastIndexOf("/") + 1) : stripped;
 }
 
 function isTooLong(path: string): boolean {

@@ -16,7 +16,7 @@ import {
   depthError,
   entryPath,
   type Placement,
-  stripFolders,
+  shortenPath,
 } from "./entry_paths.ts";
 import { EntryPlacer } from "./entry_placer.ts";
 import { NearPaths } from "./near_paths.ts";
@@ -122,18 +122,16 @@ export class Extraction {
 
   /** Whether `strip` leaves nothing of its name. */
   isStrippedAway({ name }: StreamedEntry): boolean {
-    const { strip } = this.options;
-    return !!strip && !stripFolders(entryPath(name, true), strip);
+    return !!this.options.strip && !shortenPath(entryPath(name, true), this.options);
   }
 
   /** Where an entry goes. It gives nothing for one that is left out. */
   pathFor(entry: StreamedEntry): string | undefined {
     const { name, directory } = entry;
     const { strip = 0, isFlat } = this.options;
-    const stripped = stripFolders(entryPath(name || this.#nameTheNameless(entry), directory), strip);
-    if (directory && (isFlat || !stripped)) return;
-    if (!stripped) return this.#leaveOutStripped(entry, strip);
-    const path = isFlat ? stripped.slice(stripped.lastIndexOf("/") + 1) : stripped;
+    const path = shortenPath(entryPath(name || this.#nameTheNameless(entry), directory), this.options);
+    if (directory && (isFlat || !path)) return;
+    if (!path) return this.#leaveOutStripped(entry, strip);
     const tooDeep = depthError(name, path, directory, this.limits.maxDepth);
     if (tooDeep) return this.#loseEntry(entry, tooDeep);
     this.#hasFileWithPath ||= !directory;

@@ -3,7 +3,7 @@ import { existsSync, lstatSync, statfsSync } from "node:fs";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
 import { pathAndParents, pathIn, permissionState, SMALL_FILE_SIZE } from "../system.ts";
-import { entryPath, stripFolders } from "./entry_paths.ts";
+import { entryPath, shortenPath } from "./entry_paths.ts";
 import type { ExtractionOptions } from "./options.ts";
 
 /** Throws if the entries' stated sizes are more than the disk has free, as far as that can be known. */
@@ -34,22 +34,22 @@ function freeBytes(root: string): number {
 function peakGrowth(
   entries: StreamedEntry[],
   root: string,
-  { strip, keepsExisting }: ExtractionOptions,
+  options: ExtractionOptions,
 ): number {
   let growth = 0;
   let peak = 0;
   for (const { name, size = 0 } of entries) {
-    const oldSize = sizeOnDisk(root, name, strip);
-    if (keepsExisting && oldSize) continue;
+    const oldSize = sizeOnDisk(root, name, options);
+    if (options.keepsExisting && oldSize) continue;
     peak = Math.max(peak, growth + size);
     growth += size - oldSize;
   }
   return peak;
 }
 
-function sizeOnDisk(root: string, name: string, strip = 0): number {
+function sizeOnDisk(root: string, name: string, options: ExtractionOptions): number {
   try {
-    return lstatSync(pathIn(root, stripFolders(entryPath(name, false), strip))).size;
+    return lstatSync(pathIn(root, shortenPath(entryPath(name, false), options))).size;
   } catch {
     return 0;
   }

@@ -83,6 +83,13 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
         await refuses(stripped(file("x/a", ""), file("y/a")), "exists", /"y\/a"/);
       }));
 
+    it("lets the later of two win, though the earlier one's folder is in a code page", () =>
+      inTemp(async (root) => {
+        const earlier = { name: new Uint8Array([0x82, 0x2f, 0x61]), flags: 0, data: "earlier" };
+        await extract(input(craft([earlier, file("y/a", "later")])), root, { strip: 1, overwrite: true });
+        assert.deepEqual(treeOf(root), { a: "later" });
+      }));
+
     it("judges a link from its new place", onUnix, () =>
       inTemp(async (root) => {
         const link = { ...file("top/link", "../secret"), attributes: 0o120777 * 0x10000 };
