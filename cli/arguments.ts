@@ -1,5 +1,6 @@
 // The commands and their flags, and the parser of a command line.
 import { parseArgs } from "node:util";
+import { MIN_SEGMENT_SIZE } from "../format/fields.ts";
 import { codePageName } from "../format/names.ts";
 import { quote } from "../format/zip_error.ts";
 import { MODES } from "../fs/extraction/options.ts";
@@ -28,7 +29,6 @@ export const LIMIT_FLAGS = {
 type LimitFlag = keyof typeof LIMIT_FLAGS;
 const LIMIT_NAMES = Object.keys(LIMIT_FLAGS) as LimitFlag[];
 const AMOUNT = /^(\d+(?:\.\d+)?(?:e\d+)?)(?:([kmgt])(i?))?b?$/i;
-const MIN_SPLIT_SIZE = 65_536; // 64 KiB
 
 const FLAGS = {
   help: { type: "boolean", short: "h" },
@@ -302,15 +302,18 @@ function readAmount(flag: string, text: string): number {
   if (/^(none|infinity)$/i.test(text)) return Infinity;
   const [, number, unit, isBinary] = AMOUNT.exec(text) ?? [];
   if (!number) throw new UsageError(`--${flag} is ${quote(text)}, not a number such as 5000 or 20G, or none`);
-  const power = unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : 0;
-  return +number * (isBinary ? 1024 : 1000) ** power;
+  return +number * (isBinary ? 1024 : 1000) ** powerOf(unit);
+}
+
+function powerOf(unit: string | undefined): number {
+  return unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : 0;
 }
 
 /** In zip's units, where `k` is 1,024, and a number that is too small for bytes counts megabytes. */
 export function readSplitSize(text: string): number {
   const [, number, unit = +number < 1024 ? "m" : ""] = AMOUNT.exec(text) ?? [];
-  const size = Math.floor(+number * 1024 ** (unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : 0));
-  if (size >= MIN_SPLIT_SIZE) return size;
+  const size = Math.floor(+number * 1024 ** powerOf(unit));
+  if (size >= MIN_SEGMENT_SIZE) return size;
   throw new UsageError(`-s is ${quote(text)}, not a size from 64k up, such as 100m`);
 }
 

@@ -6,7 +6,7 @@ import { text } from "node:stream/consumers";
 import { quote, type ZipError } from "../format/zip_error.ts";
 import type { WalkEntry } from "../fs/examine.ts";
 import { compileWildcards, entryNameOf, Selection } from "../fs/patterns.ts";
-import { IS_WINDOWS, splitPath } from "../fs/system.ts";
+import { IS_WINDOWS, quietly, splitPath } from "../fs/system.ts";
 import { isTemporary } from "../fs/temporary_file.ts";
 import { type GivenRoot, walkTree, type WalkTreeOptions, withLeadersFirst } from "../fs/walk.ts";
 import { JAR_MANIFEST } from "../writing/entry.ts";
@@ -163,11 +163,7 @@ class Listings {
   }
 
   #exists(path: string): boolean {
-    try {
-      return !!lstatSync(resolve(this.#base, path));
-    } catch {
-      return false;
-    }
+    return !!quietly(() => lstatSync(resolve(this.#base, path)));
   }
 }
 

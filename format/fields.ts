@@ -24,6 +24,8 @@ export const LOCATOR_LENGTH = 20;
 export const END_LENGTH = 22;
 /** The end of a file that holds all the end records, behind the longest comment. It is the first thing read. */
 export const TAIL_LENGTH = 66_000;
+/** The least size that may be set for the parts of a split set (8.5.1). */
+export const MIN_SEGMENT_SIZE = 65_536; // 64 KiB
 /** The marker at the start of an archive that is split, or could have been (8.5.3, 8.5.4). */
 export const SPLIT_MARKER_LENGTH = 4;
 /** What comes before bytes that deflate has left as they are (RFC 1951, 3.2.4). */

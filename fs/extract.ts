@@ -2,7 +2,7 @@
 //
 // `walk` lists files as entries for the writer, and `fileSink` saves what the writer makes. `fileSource` gives an
 // archive to the reader, and `extract` puts its entries on disk, with the parts in extraction/. Both `fileSink`
-// and `extract` write through a `TemporaryFile`, so neither leaves a file half-written.
+// and `extract` write under a temporary name, a file's or its folder's, so neither leaves a file half-written.
 import { checkOptions, pickOptions } from "../format/options.ts";
 import { originOf } from "../format/origin.ts";
 import { checkOrAbandon, prepareRead, type ZipInput } from "../reading/input.ts";

@@ -19,13 +19,13 @@ import {
   IS_WINDOWS,
   isDescriptor,
   keepGroup,
+  OWNER_CAN_WRITE,
   PERMISSION_BITS,
   PRIVATE_FILE_MODE,
   systemReason,
 } from "./system.ts";
 import { TemporaryFile } from "./temporary_file.ts";
 
-const OWNER_CAN_WRITE = 0o200;
 const ANYBODY_CAN_WRITE = 0o222;
 /** A short queue lets the next chunks be made while one is written. */
 const QUEUED_CHUNKS = 4;

@@ -8,7 +8,7 @@ import { rename } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { crc32 } from "../codecs/engine.ts";
 import { hex32 } from "../format/bytes.ts";
-import { errnoOf, permissionState, whenFree } from "./system.ts";
+import { errnoOf, permissionState, quietly, whenFree } from "./system.ts";
 import { isTemporary, removeQuietly, removeTree, TemporaryFile } from "./temporary_file.ts";
 import process from "node:process";
 
@@ -132,13 +132,5 @@ function hasEnded(pid: number): boolean {
     return false;
   } catch (error) {
     return errnoOf(error) === "ESRCH";
-  }
-}
-
-function quietly<T>(call: () => T): T | undefined {
-  try {
-    return call();
-  } catch {
-    return undefined;
   }
 }

@@ -37,6 +37,8 @@ export class DiskBudget extends WorkBudget {
 export const PERMISSION_BITS = 0o777;
 export const DEFAULT_FILE_MODE = 0o666;
 export const PRIVATE_FILE_MODE = 0o600;
+export const OWNER_ACCESS = 0o700;
+export const OWNER_CAN_WRITE = 0o200;
 
 const GROUP_BITS = 0o070;
 const OTHER_BITS = 0o007;
@@ -75,6 +77,15 @@ export function permissionState(wanted: Permission): State {
 export function errnoOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | undefined)?.code;
   return typeof code === "string" && /^E[A-Z]+$/.test(code) ? code : undefined;
+}
+
+/** Gives nothing if the call fails. */
+export function quietly<T>(call: () => T): T | undefined {
+  try {
+    return call();
+  } catch {
+    return undefined;
+  }
 }
 
 /** The system's message, without the code at its start or the call and the unquoted path at its end. */

@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { type FileHandle, open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import { noop } from "../streams/stop.ts";
-import { pathIn, whenFree } from "./system.ts";
+import { pathIn, quietly, whenFree } from "./system.ts";
 
 /** Fails if the name is taken, so nothing is ever written through a link. */
 const CREATE_NEW = "wx";
@@ -63,18 +63,11 @@ export function isTemporary(name: string): boolean {
   return /^\.zipgo-([\da-f]{12}-[\da-z]+\.tmp|[\da-f]{8}\.lock)$/.test(name);
 }
 
+/** It may never have been made, and the failure that led here is the one to report. */
 export function removeQuietly(path: string): void {
-  try {
-    fs.unlinkSync(path);
-  } catch {
-    // It may never have been made, and the failure that led here is the one to report.
-  }
+  quietly(() => fs.unlinkSync(path));
 }
 
 export function removeTree(path: string): void {
-  try {
-    fs.rmSync(path, { recursive: true, force: true });
-  } catch {
-    // As above.
-  }
+  quietly(() => fs.rmSync(path, { recursive: true, force: true }));
 }

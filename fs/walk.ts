@@ -29,7 +29,7 @@ import {
 } from "./examine.ts";
 import { withPathInError } from "./file_content.ts";
 import { Selection } from "./patterns.ts";
-import { absolutePath, DiskBudget, pathIn } from "./system.ts";
+import { absolutePath, DiskBudget, pathIn, quietly } from "./system.ts";
 import { isTemporary } from "./temporary_file.ts";
 
 const PATTERNS: Rule = {
@@ -263,10 +263,6 @@ async function listFolder(path: string, followLinks: boolean, budget: DiskBudget
 }
 
 function leadsToFolder(link: string): boolean {
-  try {
-    return statSync(link).isDirectory();
-  } catch {
-    // The fault is reported at the link's turn, unless it is filtered out.
-    return false;
-  }
+  // A fault is reported at the link's turn, unless it is filtered out.
+  return !!quietly(() => statSync(link))?.isDirectory();
 }

@@ -86,12 +86,16 @@ export function isList(item: unknown): item is Entries {
 /** The entries of a list and of the lists in it, for a call that cannot wait for any. */
 export function* flatten<Entry>(action: string, items: EntryTree<Entry>): Generator<Entry> {
   for (const item of items) {
-    if (!isList(item)) yield item as Entry;
-    else if (Symbol.iterator in item) yield* flatten(action, item as EntryTree<Entry>);
-    else {throw usageError(
+    if (!isList(item)) {
+      yield item as Entry;
+    } else if (Symbol.iterator in item) {
+      yield* flatten(action, item as EntryTree<Entry>);
+    } else {
+      throw usageError(
         action,
         "a list among its entries gives them one by one; collect them in an array first",
-      );}
+      );
+    }
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Bytes } from "../format/bytes.ts";
-import { END_LENGTH } from "../format/fields.ts";
+import { END_LENGTH, MIN_SEGMENT_SIZE } from "../format/fields.ts";
 import { checkOptions, checkValue, usageError } from "../format/options.ts";
 import { collectInputs } from "../format/origin.ts";
 import { noop, Stop } from "../streams/stop.ts";
@@ -18,8 +18,7 @@ export interface WritePartsOptions extends WriteOptions {
 }
 
 const WRITE_PARTS = "write the parts";
-/** APPNOTE 8.5.1. An offset in a part must also stay under Zip64's mark. */
-const MIN_SEGMENT_SIZE = 65_536; // 64 KiB
+/** An offset in a part must stay under Zip64's mark. */
 const MAX_SEGMENT_SIZE = 0xffff_fffe;
 
 /**

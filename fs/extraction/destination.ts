@@ -1,12 +1,18 @@
 import * as fs from "node:fs";
 import { entryError, quote, ZipError } from "../../format/zip_error.ts";
-import { errnoOf, IS_WINDOWS, makeFolders, pathIn, PERMISSION_BITS, systemReason } from "../system.ts";
+import {
+  errnoOf,
+  IS_WINDOWS,
+  makeFolders,
+  OWNER_ACCESS,
+  pathIn,
+  PERMISSION_BITS,
+  systemReason,
+} from "../system.ts";
 import { removeQuietly, removeTree, TemporaryFile } from "../temporary_file.ts";
 import type { Blindness } from "./near_paths.ts";
 import type { ExtractionOptions } from "./options.ts";
 import { AtomicFolder, Stage } from "./staging.ts";
-
-const OWNER_ACCESS = 0o700;
 
 interface Folder {
   /** Whether this extraction has made it. */

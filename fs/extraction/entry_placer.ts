@@ -10,8 +10,10 @@ import {
   errnoOf,
   IS_WINDOWS,
   keepGroup,
+  OWNER_CAN_WRITE,
   PERMISSION_BITS,
   PRIVATE_FILE_MODE,
+  quietly,
   SMALL_FILE_SIZE,
   systemReason,
   whenFree,
@@ -25,8 +27,6 @@ import type { ExtractionOptions } from "./options.ts";
 
 /** How FAT and some network file systems answer when asked to keep a mode or a time. */
 const ATTRIBUTE_REFUSALS = ["EPERM", "ENOTSUP", "EOPNOTSUPP", "ENOSYS", "EINVAL"];
-
-const OWNER_CAN_WRITE = 0o200;
 
 /** Puts files and links on disk, with their modes and times. Each gets its name only once it is whole and checked. */
 export class EntryPlacer {
@@ -236,11 +236,7 @@ export class EntryPlacer {
 }
 
 function examineTarget(link: string, target: string): fs.Stats | undefined {
-  try {
-    return fs.statSync(resolve(dirname(link), target));
-  } catch {
-    return undefined;
-  }
+  return quietly(() => fs.statSync(resolve(dirname(link), target)));
 }
 
 /** Once this settles, no write is under way, so the file can be closed. */

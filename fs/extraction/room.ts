@@ -2,7 +2,7 @@
 import { existsSync, lstatSync, statfsSync } from "node:fs";
 import { quote, ZipError } from "../../format/zip_error.ts";
 import type { StreamedEntry } from "../../reading/types.ts";
-import { pathAndParents, pathIn, permissionState, SMALL_FILE_SIZE } from "../system.ts";
+import { pathAndParents, pathIn, permissionState, quietly, SMALL_FILE_SIZE } from "../system.ts";
 import { entryPath, shortenPath } from "./entry_paths.ts";
 import type { ExtractionOptions } from "./options.ts";
 
@@ -48,9 +48,5 @@ function peakGrowth(
 }
 
 function sizeOnDisk(root: string, name: string, options: ExtractionOptions): number {
-  try {
-    return lstatSync(pathIn(root, shortenPath(entryPath(name, false), options))).size;
-  } catch {
-    return 0;
-  }
+  return quietly(() => lstatSync(pathIn(root, shortenPath(entryPath(name, false), options))).size) ?? 0;
 }

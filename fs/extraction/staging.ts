@@ -5,12 +5,19 @@ import * as fs from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { ALL_MODE_BITS } from "../../format/fields.ts";
 import { quote, ZipError } from "../../format/zip_error.ts";
-import { errnoOf, followLinks, IS_WINDOWS, keepGroup, makeFolders, whenFree } from "../system.ts";
+import {
+  errnoOf,
+  followLinks,
+  IS_WINDOWS,
+  keepGroup,
+  makeFolders,
+  OWNER_ACCESS,
+  whenFree,
+} from "../system.ts";
 import { removeTree, TemporaryFile } from "../temporary_file.ts";
 
 /** How a system says that the folder which a rename would replace is not empty. */
 const NOT_EMPTY = ["ENOTEMPTY", "EEXIST"];
-const PRIVATE_FOLDER_MODE = 0o700;
 
 /** A new folder of the destination. An empty one holds its place. */
 export class Stage {
@@ -76,7 +83,7 @@ export class AtomicFolder {
 
   make(): void {
     makeFolders(dirname(this.#place));
-    fs.mkdirSync(this.location, this.#old && PRIVATE_FOLDER_MODE);
+    fs.mkdirSync(this.location, this.#old && OWNER_ACCESS);
     if (this.#old && !IS_WINDOWS) copyAccess(this.location, this.#old);
   }
 
