@@ -348,6 +348,49 @@ export function foldCase(name: string): string {
   return name.toUpperCase().toLowerCase();
 }
 
+/** `a:b.txt` would be refused as a name with a drive, before {@linkcode PortableNames} could respell it. */
+export function withoutDrive(name: string): string {
+  return name.replace(/^([a-z]):/i, "$1_");
+}
+
+/** Gives each path a spelling of its own that Windows and macOS can hold. All that is in a folder stays together. */
+export class PortableNames {
+  /** The keys of both are the `id` of a folder, a slash, and a part: as it was given, and as those disks compare it. */
+  #parts = new Map<string, { id: number; spelling: string }>();
+  #nextNumbers = new Map<string, number>();
+
+  /** A name that `stays` keeps its spelling, and only takes that from later ones. */
+  choose(name: string, stays = false): string {
+    let folder = 0;
+    return name.split("/").map((part, at, parts) => {
+      if (!part || part === ".") return part;
+      const key = `${folder}/${part}`;
+      if (!this.#parts.has(key)) {
+        const spelling = stays ? part : this.#findFree(folder, part, at < parts.length - 1);
+        this.#nextNumbers.set(foldedKey(folder, spelling), 2);
+        this.#parts.set(key, { id: this.#parts.size + 1, spelling });
+      }
+      const { id, spelling } = this.#parts.get(key)!;
+      folder = id;
+      return spelling;
+    }).join("/");
+  }
+
+  #findFree(folder: number, part: string, isFolder: boolean): string {
+    const plainKey = foldedKey(folder, nearName(part, isFolder));
+    for (let number = this.#nextNumbers.get(plainKey) ?? 1;; number++) {
+      const spelling = nearName(part, isFolder, number);
+      if (this.#nextNumbers.has(foldedKey(folder, spelling))) continue;
+      this.#nextNumbers.set(plainKey, number + 1);
+      return spelling;
+    }
+  }
+}
+
+function foldedKey(folder: number, part: string): string {
+  return `${folder}/${foldCase(part.normalize()).normalize()}`;
+}
+
 export function firstParts(name: string, lastPart: number): string {
   return name.split("/", lastPart + 1).join("/");
 }

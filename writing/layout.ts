@@ -16,14 +16,13 @@ import {
 import {
   FILE,
   firstParts,
-  foldCase,
   FOLDER,
   type Found,
   isSurelyFile,
   MAY_BE_FOLDER,
   NameTree,
-  nearName,
   PARENT,
+  PortableNames,
 } from "../format/names.ts";
 import {
   encodeIndex,
@@ -243,44 +242,6 @@ function nameKeyOf({ name, fields, origin, formerKey }: PreparedEntry): Uint8Arr
   const hasOtherSlashes = fields.name.includes(BACKSLASH) &&
     latin1(fields.name).split("/").length !== name.split("/").length;
   return hasOtherSlashes ? fields.name : toBytes(name)!;
-}
-
-/** Gives each path a spelling of its own that Windows and macOS can hold. All that is in a folder stays together. */
-export class PortableNames {
-  /** The keys of both are the `id` of a folder, a slash, and a part: as it was given, and as those disks compare it. */
-  #parts = new Map<string, { id: number; spelling: string }>();
-  #nextNumbers = new Map<string, number>();
-
-  /** A name that `stays` keeps its spelling, and only takes that from later ones. */
-  choose(name: string, stays = false): string {
-    let folder = 0;
-    return name.split("/").map((part, at, parts) => {
-      if (!part || part === ".") return part;
-      const key = `${folder}/${part}`;
-      if (!this.#parts.has(key)) {
-        const spelling = stays ? part : this.#findFree(folder, part, at < parts.length - 1);
-        this.#nextNumbers.set(foldedKey(folder, spelling), 2);
-        this.#parts.set(key, { id: this.#parts.size + 1, spelling });
-      }
-      const { id, spelling } = this.#parts.get(key)!;
-      folder = id;
-      return spelling;
-    }).join("/");
-  }
-
-  #findFree(folder: number, part: string, isFolder: boolean): string {
-    const plainKey = foldedKey(folder, nearName(part, isFolder));
-    for (let number = this.#nextNumbers.get(plainKey) ?? 1;; number++) {
-      const spelling = nearName(part, isFolder, number);
-      if (this.#nextNumbers.has(foldedKey(folder, spelling))) continue;
-      this.#nextNumbers.set(plainKey, number + 1);
-      return spelling;
-    }
-  }
-}
-
-function foldedKey(folder: number, part: string): string {
-  return `${folder}/${foldCase(part.normalize()).normalize()}`;
 }
 
 // Writing the records.

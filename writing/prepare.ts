@@ -45,6 +45,7 @@ import {
   MEANT_AS_DRIVE,
   tidyPath,
   UNUSUAL_IN_PATH,
+  withoutDrive,
 } from "../format/names.ts";
 import { checkValue, usageError } from "../format/options.ts";
 import type { HasOrigin, Origin } from "../format/origin.ts";
@@ -81,7 +82,7 @@ export function prepareEntry(
   const origin = (init as HasOrigin)[ORIGIN]?.();
   const { name, directory, keptName } = chooseName(init, origin, options);
   const action = `write ${quote(name || init.name)}`;
-  checkEntry(action, init, !!origin, !!options.reproducible);
+  checkEntry(action, init, !!origin, options);
   const { data } = init;
   const password = directory ? undefined : toBytes(init.password ?? options.password);
   const isMimetype = isFirst && name === MIMETYPE && !password && init.compression !== "deflate";
@@ -165,8 +166,7 @@ function chooseName(
   origin: Origin | undefined,
   { portable }: WriteOptions,
 ): { name: string; directory: boolean; keptName?: Uint8Array } {
-  // The layout respells all else, but a name such as `a:b.txt` would be refused here, as one with a drive.
-  const given = portable ? init.name.replace(/^([a-z]):/i, "$1_") : init.name;
+  const given = portable ? withoutDrive(init.name) : init.name;
   const isUnchanged = given === origin?.name;
   const name = isUnchanged ? cleanCopiedName(given) : cleanNewName(given, LITERAL_BACKSLASHES in init);
   const hasFolderName = name ? name.endsWith("/") : endsAsFolder(given);

@@ -17,6 +17,8 @@ import type { Deflaters, EntryInit, WriteOptions } from "./types.ts";
 
 /** In order of WinZip's strength codes, with ZipCrypto as 0. */
 const ENCRYPTIONS = ["zipcrypto", "aes-128", "aes-192", "aes-256"];
+/** 7-Zip takes no longer password for AES, whatever the archive holds, and calls it wrong. */
+const MAX_AES_PASSWORD_LENGTH = 99;
 
 /** The options that say in what form content is stored. An entry can override each. */
 export type Form = Pick<WriteOptions, "compression" | "level" | "password" | "align" | "seekable">;
@@ -92,7 +94,7 @@ export class Settings {
     const action = WRITE_ARCHIVE;
     const options = checkOptions(action, given, WRITE_RULES, WRITE_HINTS);
     const { comment, encryption = "aes-256", reproducible } = options;
-    checkForm(action, options, !!reproducible);
+    checkForm(action, options, options);
     this.options = options;
     this.aesStrength = ENCRYPTIONS.indexOf(encryption);
     this.defaultTime = reproducible === true ? undefined : +(reproducible || Date.now());
@@ -120,7 +122,7 @@ export class Settings {
 function checkForm(
   action: string,
   { compression, level, password }: Form,
-  reproducible?: boolean,
+  { reproducible, encryption }: WriteOptions,
 ): void {
   if (compression === "store" && level || compression === "deflate" && level === 0) {
     throw usageError(
@@ -130,6 +132,11 @@ function checkForm(
   }
   if (password && reproducible) {
     throw usageError(action, "a password needs a random salt, so it cannot be reproducible");
+  }
+  const length = password && encryption !== "zipcrypto" ? toBytes(password)!.length : 0;
+  if (length > MAX_AES_PASSWORD_LENGTH) {
+    const reason = `7-Zip opens AES only with at most ${MAX_AES_PASSWORD_LENGTH}; choose a shorter one`;
+    throw new RangeError(`Cannot ${action}: the password has ${length} bytes, and ${reason}`);
   }
 }
 
@@ -151,7 +158,7 @@ const REFUSED_KEYS: Record<string, string> = {
 };
 
 /** `isCopy` is for an entry from a reader, whose own members are right by construction. */
-export function checkEntry(action: string, init: EntryInit, isCopy: boolean, reproducible?: boolean): void {
+export function checkEntry(action: string, init: EntryInit, isCopy: boolean, options: WriteOptions): void {
   for (const key in REFUSED_KEYS) {
     if (init[key as keyof EntryInit] !== undefined) {
       throw usageError(action, `\`${key}\` is not read; ${REFUSED_KEYS[key]}`);
@@ -160,7 +167,7 @@ export function checkEntry(action: string, init: EntryInit, isCopy: boolean, rep
   for (const key in FORM_RULES) {
     if (key in init) checkValue(action, key, init[key as keyof Form], FORM_RULES[key as keyof Form]);
   }
-  checkForm(action, init, reproducible);
+  checkForm(action, init, options);
   checkValue(action, "linkTarget", init.linkTarget, "string");
   if (isCopy && !Object.hasOwn(init, "mode")) return;
   checkValue(action, "directory", init.directory, "boolean");

@@ -125,7 +125,8 @@ export interface WriteOptions {
   comment?: string;
   /**
    * Encrypts every file. A string is used as UTF-8. Names stay readable. `false` means none, on purpose, and decrypts
-   * the entries that are copied. If the key is there, `undefined` is a `TypeError`.
+   * the entries that are copied. If the key is there, `undefined` is a `TypeError`. For AES, more than 99 bytes are a
+   * `RangeError`, since 7-Zip would not take them.
    */
   password?: string | Uint8Array | false;
   /** The default is `"aes-256"`. It is a `TypeError` if neither the writer nor an entry has a password. */

@@ -1,11 +1,11 @@
 import type { Stats } from "node:fs";
+import { PortableNames } from "../../format/names.ts";
 import { quote } from "../../format/zip_error.ts";
 import type { WalkEntry } from "../../fs/examine.ts";
 import type { Lock } from "../../fs/lock.ts";
 import { IS_WINDOWS, PERMISSION_BITS } from "../../fs/system.ts";
 import { open } from "../../reading/open.ts";
 import type { ZipArchive, ZipEntry } from "../../reading/types.ts";
-import { PortableNames } from "../../writing/layout.ts";
 import type { WriteOptions } from "../../writing/types.ts";
 import type { Flags, Invocation } from "../arguments.ts";
 import { checkIsPath, openToEdit, saveEdit } from "../edit_archive.ts";

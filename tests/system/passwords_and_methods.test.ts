@@ -69,3 +69,40 @@ describe("what we encrypt", () => {
       }));
   }
 });
+
+describe("a long password", () => {
+  const entries = [{ name: "a", data: "A" }];
+  const TOO_LONG = { name: "RangeError", message: /has 100 bytes.* 7-Zip .* at most 99/ };
+
+  for (const [encryption, length] of [["aes-256", 99], ["zipcrypto", 300]]) {
+    it(`of ${length} bytes opens in 7-Zip under ${encryption}`, needs("7z"), () =>
+      inTemp(async (cwd) => {
+        const password = "p".repeat(length);
+        writeFileSync(`${cwd}/a.zip`, await write(entries, { password, encryption }).bytes());
+        assert.equal(String(run("7z", ["x", "-so", `-p${password}`, "a.zip"], { cwd })), "A");
+      }));
+  }
+
+  it("of 100 bytes is refused under AES, by a writer and in an entry", async () => {
+    for (const password of ["p".repeat(100), "é".repeat(50), new Uint8Array(100)]) {
+      assert.throws(() => write(entries, { password }), TOO_LONG);
+      await assert.rejects(write([{ ...entries[0], password }], { encryption: "aes-128" }).bytes(), TOO_LONG);
+    }
+  });
+
+  it(
+    "still opens an archive that another tool has made with it",
+    needs("bsdtar"),
+    () =>
+      inTemp(async (cwd) => {
+        const password = "p".repeat(128);
+        writeFileSync(`${cwd}/a`, "A");
+        const flags = ["--options", "zip:encryption=aes256", "--passphrase", password];
+        run("bsdtar", ["-a", ...flags, "-cf", "a.zip", "a"], { cwd });
+        for (const [way, read] of READERS) {
+          const [content] = await each(read(new Uint8Array(readFileSync(`${cwd}/a.zip`)), { password }));
+          assertBytes(content, Uint8Array.of(0x41), way);
+        }
+      }),
+  );
+});
