@@ -4,7 +4,7 @@
 // leave the input before the next can come, so a `Body` reads a little ahead of its sink. What only the central directory
 // can tell from a link or a folder waits in memory until the stream has ended.
 import { ByteQueue, type Bytes } from "../format/bytes.ts";
-import { NAMELESS, safePath } from "../format/names.ts";
+import { NAMELESS, PortableNames, safePath, withoutDrive } from "../format/names.ts";
 import { checkOptions, isUsageError, pickOptions, usageError } from "../format/options.ts";
 import { originOf } from "../format/origin.ts";
 import { PathClaims } from "../format/path_claims.ts";
@@ -28,6 +28,8 @@ export interface UnpackOptions extends ReadOptions {
   duplicates?: "error" | "rename" | "skip";
   /** With `"skip"`, a file that fails is left out, and its error is in the result. The default is `"error"`. */
   failures?: "error" | "skip";
+  /** Gives paths that Windows and macOS can hold, such as `What_.txt`, and `A (2).txt` beside `a.txt`. */
+  portable?: boolean;
 }
 
 /** What has become of one file of an archive. One that was not wanted has only its `name`. */
@@ -105,7 +107,12 @@ function checkArguments(openSink: OpenSink, options: UnpackOptions): UnpackOptio
       "expected a function that gives the sink for a path; for a folder on disk, use extract()",
     );
   }
-  const rules = { ...READ_RULES, duplicates: ["error", "rename", "skip"], failures: ["error", "skip"] };
+  const rules = {
+    ...READ_RULES,
+    duplicates: ["error", "rename", "skip"],
+    failures: ["error", "skip"],
+    portable: "boolean",
+  } as const;
   return checkOptions(UNPACK, options, rules, {
     ...limitHints(),
     "filter ignore exclude include skip": "to leave a file out, give `undefined` in place of its sink",
@@ -129,6 +136,7 @@ class Unpacking {
   /** The reader's. The first failure fires it. */
   #stop: Stop;
   #claims = new PathClaims();
+  #portableNames = new PortableNames();
   #reports: Unpacked[] = [];
   /** None of them rejects. */
   #transfers = new Set<Promise<void>>();
@@ -201,14 +209,15 @@ class Unpacking {
   /** Returns whether the file has got one. */
   #givePath(file: Item): boolean {
     const { name } = file.entry;
-    const { duplicates = "error" } = this.#options;
+    const { duplicates = "error", portable } = this.#options;
     try {
-      const path = safePath(name || NAMELESS);
+      const path = safePath((portable ? withoutDrive(name) : name) || NAMELESS);
       if (!path) throw entryError("unsafe-path", UNPACK, name, "its name is empty");
       if (duplicates === "rename") file.path = this.#claims.claimNumbered(path);
       else if (this.#claims.tryClaim(path)) file.path = path;
       else if (duplicates === "skip") file.report.error = duplicateError(name);
       else throw duplicateError(name);
+      if (portable && file.path) file.path = this.#portableNames.choose(file.path);
     } catch (error) {
       this.#fail(file, error);
     }

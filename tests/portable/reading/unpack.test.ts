@@ -42,6 +42,19 @@ const INPUTS = { "a source": (bytes) => loggedSource(bytes), "a stream": FORWARD
 
 for (const [kind, inputOf] of Object.entries(INPUTS)) {
   describe(`unpack of ${kind}`, () => {
+    it("gives portable paths, of which no disk takes two for one", async () => {
+      const names = ["a.txt", "A.TXT", "d/What?", "D/b", "Q: c", "a.txt", "A (2).txt", "aux"];
+      const bytes = craft(names.map((name, at) => ({ name, data: `file ${at}` })));
+      const options = { portable: true, duplicates: "rename" };
+      const files = await unpack(inputOf(bytes), newStore().sink, options);
+      assert.deepEqual(
+        files.map(({ path }) => path),
+        ["a.txt", "A (2).TXT", "d/What_", "D (2)/b", "Q_ c", "a (2) (2).txt", "A (2) (3).txt", "_aux"],
+      );
+      const leaving = craft([{ name: "../a", data: "A" }]);
+      await assert.rejects(unpack(inputOf(leaving), newStore().sink, options), { code: "unsafe-path" });
+    });
+
     it("writes each file under a safe path, and reports on each in order", async () => {
       const large = noise(2_500_000);
       const store = newStore();
