@@ -1,13 +1,16 @@
 // The pane for the selected entry: its facts, password prompt, preview and Save button.
 import type { ZipEntry } from "@zipgo/zip";
 import { byId, element } from "./dom.ts";
+import { offer, TEXT_ENCODINGS } from "./encodings.ts";
 import { notice, preview } from "./preview.ts";
-import { byteSize, codeOf, explain, fileName, visible } from "./text.ts";
+import { codeOf, explain } from "./problems.ts";
+import { byteSize, fileName, visible } from "./text.ts";
 import { save } from "./transfer.ts";
 
 const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 const passwordField = byId<HTMLInputElement>("password");
 const saveButton = byId<HTMLButtonElement>("save-entry");
+const encodingField = offer(byId("text-encoding"), TEXT_ENCODINGS);
 
 /** What is kept for one open archive. */
 export interface Session {
@@ -18,6 +21,11 @@ export interface Session {
 }
 
 let previewAbort = new AbortController();
+
+/** Text is likely to be in the encoding that the user has chosen for the names. */
+export function presetTextEncoding(ofNames: string): void {
+  encodingField.value = ofNames in TEXT_ENCODINGS ? ofNames : "";
+}
 
 export async function showEntry(
   entry: ZipEntry | undefined,
@@ -30,13 +38,15 @@ export async function showEntry(
   const show = (...nodes: Node[]) => byId("preview").replaceChildren(...nodes);
   byId("entry-bar").hidden = !entry;
   byId("unlock").hidden = true;
+  byId("text-bar").hidden = !entry || entry.directory;
+  encodingField.onchange = () => showEntry(entry, session);
   passwordField.value = "";
   if (!entry) return show(notice("Select an entry to preview it."));
   showFacts(entry, session);
   if (entry.directory) return show(notice("This is a folder."));
   show(element("p", "blank waiting", "Reading…"));
   try {
-    const nodes = await preview(entry, signal);
+    const nodes = await preview(entry, encodingField.value, signal);
     if (signal.aborted) return;
     show(...nodes);
     saveButton.disabled = false;
@@ -44,12 +54,21 @@ export async function showEntry(
   } catch (error) {
     if (signal.aborted) return;
     if (needsPassword(error)) return askPassword(entry, session, passwordTyped);
-    const { title, detail } = explain(error);
-    const problem = element("div", "problem", element("strong", "", title), element("p", "", detail));
-    problem.setAttribute("role", "alert");
-    show(problem);
+    show(problemView(error, () => showEntry(entry, session)));
     saveButton.disabled = entry.encrypted;
   }
+}
+
+function problemView(error: unknown, retry: () => void): HTMLElement {
+  const { title, detail } = explain(error);
+  const button = element("button", "", "Try again");
+  button.onclick = () => {
+    byId("entries").focus();
+    retry();
+  };
+  const problem = element("div", "problem", element("strong", "", title), element("p", "", detail), button);
+  problem.setAttribute("role", "alert");
+  return problem;
 }
 
 function needsPassword(error: unknown): boolean {
@@ -72,8 +91,9 @@ function showFacts(entry: ZipEntry, session: Session): void {
   saveButton.disabled = entry.encrypted;
   saveButton.onclick = () => {
     const { signal } = previewAbort;
-    const saving = save(fileName(entry.name), { size: entry.size, stream: () => entry.stream() });
-    session.saving = Promise.all([session.saving, saving]);
+    const name = fileName(entry.name.split(/[/\\]/).at(-1)!);
+    const saving = save(name, { size: entry.size, stream: () => entry.stream() });
+    session.saving = saving;
     // ZipCrypto lets some wrong passwords through until the end of the entry.
     saving.then((error) => {
       if (needsPassword(error) && !signal.aborted) askPassword(entry, session, true);
@@ -86,6 +106,7 @@ function askPassword(entry: ZipEntry, session: Session, wrong: boolean): void {
   byId("preview").replaceChildren();
   byId("password-error").textContent = wrong ? "That password is wrong." : "";
   saveButton.disabled = true;
+  byId("text-bar").hidden = true;
   byId("unlock").hidden = false;
   byId("unlock").onsubmit = (event) => {
     event.preventDefault();

@@ -1,5 +1,6 @@
 // A list box that keeps only the rows in view in the DOM.
 import { element } from "./dom.ts";
+import { nameCells } from "./name_cells.ts";
 import { byteSize, visible } from "./text.ts";
 
 export interface ListedFile {
@@ -12,6 +13,8 @@ export interface ListedFile {
 
 const ROW_HEIGHT = 32;
 const SPARE_ROWS = 8;
+/** A row must look different from this many on each side. */
+const NEAR_ROWS = 20;
 /** Browsers cap an element's height. In a longer list, the rows move faster than the scroll position. */
 const MAX_HEIGHT = 8_000_000;
 
@@ -113,7 +116,10 @@ export class FileList<T extends ListedFile> {
   }
 
   #addRow(index: number, position: number): HTMLElement {
-    const row = element("div", "", ...cells(this.#items[index]));
+    const item = this.#items[index];
+    const near = this.#items.slice(Math.max(index - NEAR_ROWS, 0), index + NEAR_ROWS + 1);
+    const row = element("div", "", ...nameCells(item.name, near.map(({ name }) => name)), ...factCells(item));
+    row.title = visible(item.name);
     row.id = `${this.#box.id}-${index}`;
     row.setAttribute("role", "option");
     row.setAttribute("aria-posinset", String(index + 1));
@@ -125,15 +131,8 @@ export class FileList<T extends ListedFile> {
   }
 }
 
-function cells({ name, size = 0, directory, encrypted, symlink }: ListedFile): HTMLElement[] {
-  const shown = visible(name);
-  const baseStart = shown.lastIndexOf("/", shown.length - 2) + 1;
-  // The extension has a cell of its own, so that no ellipsis hides it.
-  const [, stem, extension] = /^(.*?)(\.\w{1,10})?$/s.exec(shown.slice(baseStart))!;
+function factCells({ size = 0, directory, encrypted, symlink }: ListedFile): HTMLElement[] {
   return [
-    element("span", "folder name line", shown.slice(0, baseStart)),
-    element("span", "base name line", name ? stem : "(no name)"),
-    element("span", "extension", extension ?? ""),
     ...(encrypted || symlink ? [element("span", "tag", encrypted ? "locked" : "link")] : []),
     element("span", "size", directory ? "Folder" : byteSize(size)),
   ];

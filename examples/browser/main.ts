@@ -2,7 +2,7 @@
 import { removeStaleDownloads } from "@zipgo/zip/browser";
 import { addDropped } from "./create_view.ts";
 import { byId } from "./dom.ts";
-import { openArchive, showProblem } from "./open_view.ts";
+import { openFiles, showNotOneArchive } from "./open_view.ts";
 
 const tabs = [byId("open-tab"), byId("create-tab")];
 
@@ -40,8 +40,8 @@ document.ondrop = (event) => {
   const { items, files } = event.dataTransfer!;
   const dropped = [...items].flatMap((item) => item.webkitGetAsEntry() ?? item.getAsFile() ?? []);
   if (byId("open").hidden) addDropped(dropped);
-  else if (files.length === 1 && !isFolder(dropped[0])) openArchive(files[0]);
-  else showProblem("Drop one ZIP at a time", "To pack a folder or several files, use the Create tab.");
+  else if (dropped.some(isFolder)) showNotOneArchive();
+  else openFiles([...files]);
 };
 
 removeStaleDownloads();

@@ -1,13 +1,27 @@
 // The Open tab: gets an archive from a file or a URL, and lists it.
-import { open, type ZipArchive, type ZipEntry } from "@zipgo/zip";
+import { open, splitSource, type ZipArchive, type ZipEntry } from "@zipgo/zip";
 import { byId, onPick } from "./dom.ts";
-import { type Session, showEntry } from "./entry_view.ts";
+import { NAME_ENCODINGS, offer } from "./encodings.ts";
+import { presetTextEncoding, type Session, showEntry } from "./entry_view.ts";
 import { FileList } from "./file_list.ts";
-import { byteSize, codeOf, count, explain, messageForUsers, visible, visibleLines } from "./text.ts";
+import { explainLosses, explainOpening, isRecoverable, messageForUsers } from "./problems.ts";
+import { asOneArchive } from "./split_set.ts";
+import { byteSize, count, visible, visibleLines } from "./text.ts";
+
+/** What to open, and how. */
+interface Opening {
+  /** A URL, one file, or the parts of a split set in their order. */
+  input: URL | File[];
+  salvage?: boolean;
+  /** The encoding of the names, if the user has chosen one. */
+  encoding?: string;
+  password?: string;
+}
 
 const MAX_WARNINGS = 20;
 
 const filter = byId<HTMLInputElement>("filter");
+const encodingField = offer(byId("name-encoding"), NAME_ENCODINGS);
 const list = new FileList<ZipEntry>(byId("entries"), (entry) => showEntry(entry, session));
 let session: Session = {};
 let archive: ZipArchive | undefined;
@@ -34,31 +48,65 @@ function close(): void {
   showState("start", "choose");
 }
 
-export async function openArchive(input: File | URL, salvage = false): Promise<void> {
+export function openFiles(files: File[]): void {
+  const input = asOneArchive(files);
+  if (input) openArchive({ input });
+  else showNotOneArchive();
+}
+
+export function showNotOneArchive(): void {
+  showProblem("Open one ZIP at a time", "To pack a folder or several files, use the Create tab.");
+}
+
+async function openArchive(how: Opening): Promise<void> {
   close();
-  const ownSession = session;
+  const { input, salvage, encoding = "", password } = how;
+  const ownSession = Object.assign(session, { password });
   opening = new AbortController();
   const { signal } = opening;
-  const name = visible(input instanceof URL ? nameOf(input) : input.name);
+  const name = visible(input instanceof URL ? nameOf(input) : input.at(-1)!.name);
   byId("loading-title").textContent = `Opening ${name}`;
   showState("loading", "stop-loading");
   const warnings: string[] = [];
+  const troubled = new Set<string>();
   try {
-    const opened = await open(input, {
+    const opened = await open(sourceOf(input), {
       signal,
       salvage,
+      encoding: encoding || undefined,
       password: () => ownSession.password,
-      onWarning({ message }) {
+      onWarning({ message, entry }) {
         if (warnings.length < MAX_WARNINGS) warnings.push(messageForUsers(message));
+        if (salvage && entry !== undefined) troubled.add(entry);
       },
     });
     if (signal.aborted) return await opened.close();
     opening = undefined;
     archive = opened;
+    const losses = explainLosses([...troubled].filter((name) => !opened.get(name)));
+    if (salvage && !opened.entries.length) return showProblem(`Nothing in ${name} is whole`, losses);
+    byId("losses").hidden = !salvage;
+    byId("losses-detail").textContent = losses;
+    showEncoding(how);
     showArchive(opened, name, warnings);
   } catch (error) {
-    if (!signal.aborted) showFailure(error, input, name, salvage);
+    if (!signal.aborted) showFailure(error, how, name);
   }
+}
+
+function sourceOf(input: URL | File[]): Parameters<typeof open>[0] {
+  if (input instanceof URL) return input;
+  return input.length > 1 ? splitSource(input) : input[0];
+}
+
+/** Another encoding opens the archive again. */
+function showEncoding(how: Opening): void {
+  encodingField.value = how.encoding ?? "";
+  presetTextEncoding(encodingField.value);
+  encodingField.onchange = async () => {
+    await openArchive({ ...how, encoding: encodingField.value, password: session.password });
+    encodingField.focus();
+  };
 }
 
 function nameOf(url: URL): string {
@@ -70,7 +118,7 @@ function nameOf(url: URL): string {
   }
 }
 
-export function showProblem(title: string, detail: string): void {
+function showProblem(title: string, detail: string): void {
   close();
   byId("open-error-title").textContent = title;
   byId("open-error-detail").textContent = detail;
@@ -78,21 +126,12 @@ export function showProblem(title: string, detail: string): void {
   byId("open-error").hidden = false;
 }
 
-function showFailure(error: unknown, input: File | URL, name: string, salvaged: boolean): void {
-  const reason = explain(error).detail.replace(/^Cannot read the archive: /, "");
-  const detail = `${reason.charAt(0).toUpperCase()}${reason.slice(1)}.`;
-  const title = `Cannot open ${name}`;
-  const code = codeOf(error);
-  // A browser does not tell a page whether it was the network or CORS that failed.
-  const gotNoResponse = input instanceof URL && code === "source" && !(error as { status?: number }).status;
-  showProblem(
-    title,
-    gotNoResponse ? `${detail} The server may be down, or not allow other sites (CORS).` : detail,
-  );
-  const isDamaged = code === "truncated" || code === "corrupt";
-  byId("salvage").hidden = salvaged || !isDamaged;
-  byId("salvage").onclick = () => openArchive(input, true);
-  if (input instanceof URL) byId("url").focus();
+function showFailure(error: unknown, how: Opening, name: string): void {
+  const isRemote = how.input instanceof URL;
+  showProblem(`Cannot open ${name}`, explainOpening(error, isRemote));
+  byId("salvage").hidden = !!how.salvage || !isRecoverable(error);
+  byId("salvage").onclick = () => openArchive({ ...how, salvage: true });
+  if (isRemote) byId("url").focus();
 }
 
 function showArchive({ entries, comment }: ZipArchive, name: string, warnings: string[]): void {
@@ -133,12 +172,12 @@ function applyFilter(): void {
   list.show(shown);
 }
 
-onPick("archive-input", ["choose"], ([file]) => openArchive(file));
+onPick("archive-input", ["choose"], openFiles);
 byId("close").onclick = close;
 byId("stop-loading").onclick = close;
 byId("url-form").onsubmit = (event) => {
   event.preventDefault();
-  openArchive(new URL(byId<HTMLInputElement>("url").value));
+  openArchive({ input: new URL(byId<HTMLInputElement>("url").value) });
 };
 filter.oninput = applyFilter;
 filter.onkeydown = (event) => {

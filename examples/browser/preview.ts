@@ -11,11 +11,16 @@ const RASTER = /^(‰PNG\r\n|ÿØÿ|GIF8[79]a|RIFF....WEBP|....ftypavi[fs]|BM...
 
 export const notice = (text: string): HTMLElement => element("p", "blank", text);
 
-export async function preview(entry: ZipEntry, signal: AbortSignal): Promise<HTMLElement[]> {
+/** `encoding` is that of text. It is empty unless the user has chosen one. */
+export async function preview(
+  entry: ZipEntry,
+  encoding: string,
+  signal: AbortSignal,
+): Promise<HTMLElement[]> {
   const content = await readStart(entry, signal);
   const head = new Uint8Array(await content.slice(0, MAX_TEXT).arrayBuffer());
   if (!head.length) return [notice("This file is empty.")];
-  if (!isRaster(head)) return textView(head, entry);
+  if (!isRaster(head)) return textView(head, entry, encoding || encodingOf(head));
   if (entry.size <= MAX_IMAGE) return await imageView(content);
   return [notice(`Images over ${byteSize(MAX_IMAGE)} are not previewed. Save this one to see it.`)];
 }
@@ -65,12 +70,12 @@ function looksBinary(text: string): boolean {
   return text.includes("\0") || undecodable > text.length / 5;
 }
 
-function textView(head: Uint8Array, entry: ZipEntry): HTMLElement[] {
+function textView(head: Uint8Array, entry: ZipEntry, encoding: string): HTMLElement[] {
   const partial = entry.size > head.length;
   // With `stream`, a character that is cut off at the end is left out instead of garbled.
-  const text = new TextDecoder(encodingOf(head)).decode(head, { stream: partial });
+  const text = new TextDecoder(encoding).decode(head, { stream: partial });
   if (looksBinary(text)) {
-    return [notice("There is no preview for this kind of file. Save it to open it.")];
+    return [notice("There is no preview for this file. Save it or, if it is text, choose its encoding.")];
   }
   const view = element("pre", "", visibleLines(text));
   view.tabIndex = 0;

@@ -1,5 +1,4 @@
-// Turns names, numbers and errors into text that is safe to show.
-import { ZipError, type ZipErrorCode } from "@zipgo/zip";
+// Turns names and numbers into text that is safe to show.
 
 /**
  * Control characters, and those that are invisible or reorder a line. The two joiners and the emoji variation
@@ -27,9 +26,9 @@ export function visibleLines(text: string): string {
   );
 }
 
-/** A name to offer for saving: the last part alone, without characters that are forbidden or misleading. */
-export function fileName(path: string): string {
-  const base = path.split(/[/\\]/).at(-1)!.replace(HIDDEN, "_").replace(/[<>:"|?*]/g, "_");
+/** A name to offer for saving, without characters that are forbidden or misleading. */
+export function fileName(name: string): string {
+  const base = name.replace(HIDDEN, "_").replace(/[<>:"|?*/\\]/g, "_");
   const chars = [...base.replace(/\s+/g, " ").trim()].slice(-MAX_NAME_BYTES);
   while (new TextEncoder().encode(chars.join("")).length > MAX_NAME_BYTES) chars.shift();
   return chars.join("").replace(/\.+$/, "") || "unnamed";
@@ -49,31 +48,4 @@ export function byteSize(bytes: number): string {
   }
   const decimals = unit > 0 && bytes < 99.95 ? 1 : 0;
   return `${bytes.toFixed(decimals)} ${units[unit]}`;
-}
-
-const HEADLINES: Partial<Record<ZipErrorCode, string>> = {
-  "truncated": "Part of the archive is missing",
-  "corrupt": "The archive is damaged",
-  "checksum": "This entry is damaged",
-  "size-mismatch": "This entry is damaged",
-  "unsupported": "This kind of ZIP is not supported",
-  "limit": "This entry is too large to read here",
-  "source": "The archive could not be read",
-  "source-changed": "The archive has changed since it was opened",
-};
-
-export function codeOf(error: unknown): ZipErrorCode | undefined {
-  return error instanceof ZipError ? error.code : undefined;
-}
-
-/** A message of the library, without the last clause where that names an option for programmers. */
-export function messageForUsers(message: string): string {
-  return visible(message.replace(/; [^;"`]*`[^;"]*$/, ""));
-}
-
-export function explain(error: unknown): { title: string; detail: string } {
-  return {
-    title: HEADLINES[codeOf(error)!] ?? "Something went wrong",
-    detail: messageForUsers(error instanceof Error ? error.message : String(error)),
-  };
 }

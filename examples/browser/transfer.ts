@@ -1,14 +1,17 @@
 // The bar at the foot of the page: one save at a time, with its progress, Cancel button and outcome.
 import { download } from "@zipgo/zip/browser";
 import { byId } from "./dom.ts";
-import { byteSize, explain } from "./text.ts";
+import { explain } from "./problems.ts";
+import { byteSize } from "./text.ts";
 
-/** What to save. `stream` is called when saving starts. */
+/** What to save. */
 interface Content {
   stream(report: (loaded: number) => void): ReadableStream<Uint8Array>;
   /** The size of what is saved, or else the total of what `stream` reports. */
   size: number;
   reportsProgress?: boolean;
+  /** Gives advice of the caller's own for a failure, if it has any. */
+  advise?(error: unknown): string | undefined;
 }
 
 const PROGRESS_INTERVAL_MS = 100;
@@ -24,38 +27,43 @@ export function showStatus(title: string, detail: string, { failed = false } = {
   panel.classList.toggle("failed", failed);
   byId("transfer-title").textContent = title;
   byId("transfer-detail").textContent = detail;
+}
+
+/** While a save runs, the Save buttons are off. Each is in a fieldset, so that it keeps its own `disabled`. */
+function setRunning(controller: AbortController | undefined): void {
+  running = controller;
   bar.hidden = !running;
+  byId("transfer-hint").hidden = !running;
   button.textContent = running ? "Cancel" : "Dismiss";
+  for (const fieldset of document.querySelectorAll("fieldset")) fieldset.disabled = !!running;
 }
 
 /** Resolves to the error shown, if any. */
 export async function save(name: string, content: Content): Promise<unknown> {
-  if (running) return button.focus();
-  running = new AbortController();
-  const { signal } = running;
+  const controller = new AbortController();
+  const { signal } = controller;
   focusedBeforeSave = document.activeElement as HTMLElement;
+  setRunning(controller);
+  showStatus(`Saving ${name}`, "Starting…");
+  bar.removeAttribute("value");
+  // With the focus on the button, a second Enter would cancel.
+  panel.focus();
   const report = progressReporter(content.size, signal);
-  const stream = () => {
-    showStatus(`Saving ${name}`, "Starting…");
-    bar.removeAttribute("value");
-    button.focus();
-    return content.stream(report);
-  };
   try {
-    await download({ stream }, name, {
+    await download(content.stream(report), name, {
       signal,
       onProgress({ loaded }) {
         if (!content.reportsProgress) report(loaded);
       },
     });
-    running = undefined;
+    setRunning(undefined);
     showStatus(`Saved ${name}`, "");
   } catch (error) {
-    running = undefined;
+    setRunning(undefined);
     if (signal.aborted) return showStatus("Cancelled", "Nothing was saved.");
     const dialogDismissed = (error as Error).name === "AbortError";
     if (dialogDismissed) return hidePanel();
-    showStatus(`Cannot save ${name}`, explain(error).detail, { failed: true });
+    showStatus(`Cannot save ${name}`, content.advise?.(error) ?? explain(error).detail, { failed: true });
     return error;
   }
 }
@@ -83,8 +91,11 @@ button.onclick = ({ detail: clicks }) => {
   if (running) return running.abort();
   hidePanel();
 };
-panel.onkeydown = ({ key }) => {
-  if (key === "Escape") button.click();
+panel.onkeydown = (event) => {
+  const dismisses = event.key === "Enter" && event.target === panel && !running;
+  if (event.key !== "Escape" && !dismisses) return;
+  event.preventDefault();
+  button.click();
 };
 addEventListener("beforeunload", (event) => {
   if (running) event.preventDefault();

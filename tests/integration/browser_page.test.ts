@@ -4,7 +4,15 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, afterEach, before, beforeEach, describe, it } from "node:test";
@@ -15,6 +23,7 @@ import { honest, refusal } from "../support/http_mock.ts";
 import { withServer } from "../support/http_server.ts";
 import { binaries } from "../support/runtimes.ts";
 import { needs, run } from "../support/tools.ts";
+import { plant, treeOf } from "../support/trees.ts";
 import { until } from "../support/until.ts";
 
 const SERVE = ["run", "-A", "examples/browser/serve.ts"];
@@ -35,6 +44,12 @@ make("many.zip", ((f"d{i // 1000}/f{i}.txt", f"n{i}") for i in range(100000)))
 make("hostile.zip", [("<img src=x onerror=ran()>", "<script>ran()</script>"), ("../a\u202egpj\x1b\n.exe", "x\u202ey"),
     ("x.svg", '<svg xmlns="http://www.w3.org/2000/svg" onload="ran()"/>'), ("x.html", "<script>ran()</script>"),
     ("vast.png", png(16000, 16000)), ("ok.png", png(8, 8)), ("w" * 60000 + ".exe", "")])
+shared = "a folder with a rather long name, as people give them/"
+make("long.zip", [(f"{shared * 2}{year}/{shared * 2}{name}", "") for year in (2023, 2024) for name in "ab"]
+    + [(f"{'a long name ' * 9}{year}{' of a file' * 9}.txt", "") for year in (2025, 2026)])
+make("garbled.zip", [("Gy?r.txt", "Győr és Pécs".encode("cp1250"))])
+garbled = open("garbled.zip", "rb").read()
+open("garbled.zip", "wb").write(garbled.replace(b"Gy?r", "Győr".encode("cp852")))
 make("bomb.zip", [("bomb.txt", b"a" * 40000000)])
 bomb = open("bomb.zip", "rb").read()
 open("bomb.zip", "wb").write(bomb.replace(bomb[14:18], b"oops"))
@@ -44,7 +59,7 @@ let folder, server, address, browser, page, faults;
 const at = (name) => join(folder, name);
 const button = (name) => page.getByRole("button", { name, exact: true });
 const sees = (selector, text) => page.locator(selector).filter({ hasText: text, visible: true }).waitFor();
-const rows = () => page.getByRole("option");
+const rows = () => page.getByRole("listbox").getByRole("option");
 const choose = (name) => rows().filter({ hasText: name }).click();
 
 /** A drop as the system makes it, of real paths. */
@@ -108,9 +123,40 @@ async function saved(picker, label, name) {
   return at("saved");
 }
 
+const showCreate = () => page.getByRole("tab", { name: "Create" }).click();
+
+async function pick(label, ...names) {
+  const [chooser] = await Promise.all([page.waitForEvent("filechooser"), button(label).click()]);
+  await chooser.setFiles(names.map(at));
+}
+
+/** The files of what the Create tab saves as `name`, as unzip gives them. */
+async function savedTree(name) {
+  const out = mkdtempSync(at("out-"));
+  run("unzip", ["-q", await saved(false, "Save as ZIP…", name), "-d", out]);
+  return treeOf(out);
+}
+
+/** The characters of each row that are in view, and not cut off by an ellipsis. */
+function rowsInView() {
+  return rows().evaluateAll((rows) =>
+    rows.map((row) =>
+      [...row.children].flatMap((cell) =>
+        cell.textContent.split("").filter((_, at) => {
+          const range = new Range();
+          range.setStart(cell.firstChild, at);
+          range.setEnd(cell.firstChild, at + 1);
+          const edge = Math.min(cell.getBoundingClientRect().right, row.getBoundingClientRect().right);
+          return range.getBoundingClientRect().right <= edge + 1;
+        })
+      ).join("")
+    )
+  );
+}
+
 async function startLongSave(picker) {
   await setPicker(picker);
-  await page.getByRole("tab", { name: "Create" }).click();
+  await showCreate();
   await drop("sparse.bin");
   await button("Save as ZIP…").click();
   await sees("#transfer-detail", /^(\d\d.* M|.* G)B of 50\.0 GB/);
@@ -195,6 +241,152 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
     await choose("a.txt");
     await sees("#preview", "Grüße");
     await sees("#notes", "warning");
+    await sees("#losses", /only what could be recovered.*Lost: noise\.bin\. Others may be missing/s);
+    await drop("plain.zip");
+    await sees("#archive-name", "plain.zip");
+    assert.ok(await page.locator("#losses").isHidden());
+  });
+
+  it("says that nothing is whole, and not that a cut archive is empty", async () => {
+    run("zip", ["-j", at("one.zip"), at("tree/noise.bin")]);
+    truncateSync(at("one.zip"), 5000);
+    await drop("one.zip");
+    await button("Recover what is whole").click();
+    await sees("#open-error", /Nothing in one\.zip is whole.*Lost: noise\.bin/s);
+  });
+
+  it("opens the parts of a split set together, and asks for them if one comes alone", async () => {
+    run("zip", ["-j", "-s", "400k", at("set.zip"), at("tree/noise.bin")]);
+    run("7z", ["a", "-tzip", "-v400k", at("cut set.zip"), at("tree/noise.bin")]);
+    const SETS = [["set.zip", "set.z02", "set.z01"], [2, 3, 1].map((number) => `cut set.zip.00${number}`)];
+    for (const parts of SETS) {
+      for (const given of [...parts.map((part) => [part]), parts.slice(0, 2)]) {
+        await page.reload();
+        await drop(...given);
+        await sees(
+          "#open-error-detail",
+          /split set[^(`]*\. Choose or drop all of its parts here together\.$/,
+        );
+        assert.ok(await button("Recover what is whole").isHidden());
+      }
+      await pick("Choose a ZIP…", ...parts);
+      await choose("noise.bin");
+      run("diff", [await saved(false, "Save…", "noise.bin"), at("tree/noise.bin")]);
+    }
+    await drop("plain.zip", "none.zip");
+    await sees("#open-error", "Open one ZIP at a time");
+  });
+
+  it("says to download an archive that is large, and whose server has no ranges", async () => {
+    const body = Buffer.concat([readFileSync(at("plain.zip")), Buffer.alloc(70e6)]);
+    await withServer(() => shared(honest(body)), async ({ url }) => {
+      await openUrl(`${url}/large.zip`);
+      await sees("#open-error-detail", /^It is too large .* Download it, and then open the file here\.$/);
+    });
+  });
+
+  it("says to open an archive again that has changed on the disk", async () => {
+    writeFileSync(at("changing.zip"), readFileSync(at("plain.zip")));
+    await drop("changing.zip");
+    await sees("#archive-name", "changing.zip");
+    writeFileSync(at("changing.zip"), "other");
+    utimesSync(at("changing.zip"), 1e9, 1e9);
+    await choose("noise.bin");
+    await sees("#preview", /has changed since it was opened.*Close it, and open it again/s);
+    await button("Save…").click();
+    await sees("#transfer", /Cannot save noise\.bin.*Close it, and open it again/s);
+  });
+
+  it("tries a preview again", async () => {
+    const bytes = readFileSync(at("plain.zip"));
+    let isDown = false;
+    await withServer(({ range }) => shared(isDown ? refusal(403) : honest(bytes, range)), async ({ url }) => {
+      await openUrl(`${url}/plain.zip`);
+      await sees("#archive-name", "plain.zip");
+      isDown = true;
+      await choose("a.txt");
+      await sees("#preview", "403");
+      isDown = false;
+      await button("Try again").click();
+      await sees("#preview", "Grüße");
+    });
+  });
+
+  it("reads names and text in the encoding that is chosen", async () => {
+    await drop("garbled.zip");
+    await sees("#entries", "Gyïr.txt");
+    await page.getByLabel("Encoding of names").selectOption("Central European (DOS)");
+    await choose("Győr.txt");
+    await page.getByLabel("Encoding of text").selectOption("Central European (Windows)");
+    await sees("#preview", "Győr és Pécs");
+    await saved(false, "Save…", "Győr.txt");
+    await drop("plain.zip");
+    await choose("a.txt");
+    await sees("#preview", "Grüße");
+  });
+
+  it("shows where long paths differ, in a wide window and in a narrow one", async () => {
+    await drop("long.zip");
+    await sees("#archive-facts", "6 entries");
+    for (const width of [1280, 400]) {
+      await page.setViewportSize({ width, height: 900 });
+      const years = (await rowsInView()).map((text) => text.match(/202\d/)?.[0]);
+      assert.deepEqual(years, ["2023", "2023", "2024", "2024", "2025", "2026"]);
+    }
+  });
+
+  for (const [way, add] of [["dropped", drop], ["picked", (name) => pick("Choose a folder…", name)]]) {
+    it(`removes a subfolder of a ${way} folder with all that is in it`, async () => {
+      plant(at(`${way}/trip`), { "a": "A", "raw/b": "B", "raw/deep/c": "C", "raw2/d": "D" });
+      await showCreate();
+      await add(`${way}/trip`);
+      await choose(/^trip\/raw\/Folder$/);
+      await button("Remove").click();
+      assert.deepEqual(await savedTree("trip.zip"), { "trip/a": "A", "trip/raw2/d": "D" });
+    });
+  }
+
+  it("keeps two files or folders of one name, and says what the second is called", async () => {
+    plant(folder, { "one/DCIM/IMG_0001.jpg": "1", "two/DCIM/IMG_0001.jpg": "2", "three/img_0001.JPG": "3" });
+    await showCreate();
+    await drop("one/DCIM");
+    await pick("Add a folder…", "two/DCIM");
+    await sees("#draft-facts", "DCIM as DCIM (2)");
+    await pick("Add files…", "one/DCIM/IMG_0001.jpg", "two/DCIM/IMG_0001.jpg", "three/img_0001.JPG");
+    await sees("#draft-facts", "IMG_0001.jpg as IMG_0001 (2).jpg");
+    assert.deepEqual(await savedTree("archive.zip"), {
+      "DCIM/IMG_0001.jpg": "1",
+      "DCIM (2)/IMG_0001.jpg": "2",
+      "IMG_0001.jpg": "1",
+      "IMG_0001 (2).jpg": "2",
+      "img_0001 (3).JPG": "3",
+    });
+  });
+
+  it("turns the Save buttons off during a save, which a second Enter does not cancel", async () => {
+    await drop("plain.zip");
+    await choose("a.txt");
+    await startLongSave(false);
+    await page.keyboard.press("Enter");
+    assert.ok(await button("Save as ZIP…").isDisabled());
+    await page.getByRole("tab", { name: "Open" }).click();
+    assert.ok(await button("Save…").isDisabled());
+    await choose("noise.bin");
+    await page.keyboard.type("\n\n");
+    await sees("#transfer", /Saving sparse\.bin\.zip.*another file when this one is done/s);
+    await button("Cancel").click();
+    await sees("#transfer", "Cancelled");
+    await saved(false, "Save…", "noise.bin");
+  });
+
+  it("keeps all of a name that has a slash, and refuses a password that 7-Zip would not take", async () => {
+    await showCreate();
+    await drop("plain.zip");
+    await page.getByLabel("Name", { exact: true }).fill("Report 12/29");
+    await saved(false, "Save as ZIP…", "Report 12_29.zip");
+    await page.getByLabel("Password, for AES-256").fill("p".repeat(100));
+    await button("Save as ZIP…").click();
+    await sees("#transfer", /Cannot save Report 12_29\.zip.*at most 99; choose a shorter one/s);
   });
 
   it("opens a URL by ranges, reports a refusal, and cancels a stalled server", async () => {
@@ -309,7 +501,7 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
     });
 
     it(`saves a dropped folder through ${way}, as unzip agrees`, async () => {
-      await page.getByRole("tab", { name: "Create" }).click();
+      await showCreate();
       await drop("tree");
       const path = await saved(picker, "Save as ZIP…", "tree.zip");
       run("unzip", ["-t", path]);
@@ -323,7 +515,7 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
       const value = await page.locator("#transfer-progress").evaluate((bar) => bar.value);
       assert.ok(value > 0 && value < 1, `progress is ${value}`);
       await until(stored, (paths) => paths.length);
-      await page.keyboard.press("Enter");
+      await page.keyboard.press("Escape");
       await sees("#transfer", "Cancelled");
       assert.deepEqual(await stored(), []);
     });
@@ -344,15 +536,13 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
   it("takes files and a folder from the pickers, and reports a file that has gone", async () => {
     writeFileSync(at("brief.txt"), "soon gone");
     await page.getByRole("tab", { name: "Open" }).press("ArrowRight");
-    for (const [label, path] of [["Choose files…", "brief.txt"], ["Add a folder…", "tree"]]) {
-      const [chooser] = await Promise.all([page.waitForEvent("filechooser"), button(label).click()]);
-      await chooser.setFiles(at(path));
-    }
-    await sees("#draft-facts", "122 items");
+    await pick("Choose files…", "brief.txt");
+    await pick("Add a folder…", "tree");
+    await sees("#draft-facts", "124 items");
     rmSync(at("brief.txt"));
     await setPicker(true);
     await button("Save as ZIP…").click();
-    await sees("#transfer", /Cannot save archive\.zip.*brief\.txt/s);
+    await sees("#transfer", /Cannot save archive\.zip.*brief\.txt has been changed, moved or deleted/s);
     assert.deepEqual(await stored(), []);
     await choose("brief.txt");
     await page.keyboard.press("Delete");
@@ -360,7 +550,7 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
   });
 
   it("saves under the name and password that are typed, as 7-Zip agrees", async () => {
-    await page.getByRole("tab", { name: "Create" }).click();
+    await showCreate();
     await drop("tree");
     await page.getByLabel("Name", { exact: true }).fill("Été 2026");
     await page.getByLabel("Password, for AES-256").fill("open sesame");

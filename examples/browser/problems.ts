@@ -1,0 +1,76 @@
+// Says what has gone wrong, and what a person can do. The library's own advice is for programmers.
+import { ZipError, type ZipErrorCode } from "@zipgo/zip";
+import { visible } from "./text.ts";
+
+const HEADLINES: Partial<Record<ZipErrorCode, string>> = {
+  "truncated": "Part of the archive is missing",
+  "corrupt": "The archive is damaged",
+  "checksum": "This entry is damaged",
+  "size-mismatch": "This entry is damaged",
+  "unsupported": "This kind of ZIP is not supported",
+  "limit": "This entry is too large to read here",
+  "source": "The archive could not be read",
+  "source-changed": "The archive has changed since it was opened",
+};
+
+/** How browsers fail to read a file that has changed since it was picked, or has gone. */
+const STALE_FILE_ERRORS = ["NotReadableError", "NotFoundError", "AbortError"];
+
+export function codeOf(error: unknown): ZipErrorCode | undefined {
+  return error instanceof ZipError ? error.code : undefined;
+}
+
+export function isStaleFile(error: unknown): error is ZipError {
+  if (!(error instanceof ZipError)) return false;
+  return error.cause instanceof DOMException && STALE_FILE_ERRORS.includes(error.cause.name);
+}
+
+/** A message of the library, without the last clause where that names an option or a function. */
+export function messageForUsers(message: string): string {
+  return visible(message.replace(/; [^;"`]*(`|\w\(\))[^;"]*$/, ""));
+}
+
+export function explain(error: unknown): { title: string; detail: string } {
+  if (isStaleFile(error) || codeOf(error) === "source-changed") {
+    const detail = "The archive has been changed, moved or deleted. Close it, and open it again.";
+    return { title: HEADLINES["source-changed"]!, detail };
+  }
+  return {
+    title: HEADLINES[codeOf(error)!] ?? "Something went wrong",
+    detail: messageForUsers(error instanceof Error ? error.message : String(error)),
+  };
+}
+
+export function explainOpening(error: unknown, isRemote: boolean): string {
+  const code = codeOf(error);
+  if (isRemote && code === "limit") {
+    return "It is too large to read from this server. Download it, and then open the file here.";
+  }
+  const reason = explain(error).detail.replace(/^Cannot read the archive: (.*)/, "$1.");
+  const detail = reason.charAt(0).toUpperCase() + reason.slice(1);
+  if (lacksParts(error)) {
+    const advice = isRemote ? "Download all of its parts, and drop them" : "Choose or drop all of its parts";
+    return `${detail} ${advice} here together.`;
+  }
+  // A browser does not tell a page whether it was the network or CORS that failed.
+  const gotNoResponse = isRemote && code === "source" && !(error as ZipError).status;
+  return gotNoResponse ? `${detail} The server may be down, or not allow other sites (CORS).` : detail;
+}
+
+function lacksParts(error: unknown): boolean {
+  return codeOf(error) === "truncated" && (error as ZipError).message.includes("split set");
+}
+
+export function isRecoverable(error: unknown): boolean {
+  return (codeOf(error) === "truncated" || codeOf(error) === "corrupt") && !lacksParts(error);
+}
+
+const MAX_LOST_NAMES = 10;
+
+/** `lost` has the names of the damaged entries that were found. Those that are gone altogether have none. */
+export function explainLosses(lost: string[]): string {
+  const names = lost.slice(0, MAX_LOST_NAMES).map((name) => visible(name, 80)).join(", ");
+  const more = lost.length > MAX_LOST_NAMES ? ` and ${lost.length - MAX_LOST_NAMES} more` : "";
+  if (!lost.length) return "Files may be missing, since the archive's own list of them is damaged.";
+  return `Lost: ${names}${more}. Others may be missing too, since the archive's own list is damaged.`;
+}
