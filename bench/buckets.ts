@@ -1,4 +1,10 @@
-// deno task bench:buckets [--write] [worker] [ranges] [append]: the jobs of a file-sharing service, under latency.
+// deno task bench:buckets [worker] [ranges] [append]: the jobs of a file-sharing service, under latency.
+// Each time is the median of five runs, and the bytes are checked.
+//
+// `worker` runs the manual's recipes on workerd, with Miniflare's R2. Each download starts with no saved checksums.
+// Most of a resumed request is the listing, of which Miniflare gives 100 objects a page.
+// `ranges` reads from a server on Node, without timing the opening. `append` saves an edit over its input, on SeaweedFS
+// and on the disk.
 import assert from "node:assert/strict";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -11,17 +17,17 @@ import { withServer } from "../tests/support/http_server.ts";
 import { startWorker } from "../tests/support/miniflare.ts";
 import { recipe } from "../tests/support/recipes.ts";
 import { startSeaweedfs } from "../tests/support/seaweedfs.ts";
-import { COMMON_FLAGS } from "./flags.ts";
+import { CHECKOUT_FLAG } from "./flags.ts";
 import { median } from "./measure.ts";
 import { bundleWorker, installPackage } from "./package.ts";
-import { count, table, writeSections } from "./report.ts";
+import { count, table } from "./report.ts";
 
 const RUNS = 5;
 const LATENCY_MS = 30;
 const FILE_SIZE = 20_000;
 const MiB = 2 ** 20;
 
-const { values, positionals } = parseArgs({ options: COMMON_FLAGS, allowPositionals: true });
+const { values, positionals } = parseArgs({ options: CHECKOUT_FLAG, allowPositionals: true });
 installPackage(values);
 const { edit, httpSource, open, plan, s3Sink, write } = await import("@zipgo/zip");
 const { fileSink, fileSource } = await import("@zipgo/zip/fs");
@@ -225,7 +231,5 @@ async function measureAppend() {
 const SECTIONS = { worker: measureWorker, ranges: measureRanges, append: measureAppend };
 for (const [name, measure] of Object.entries(SECTIONS)) {
   if (positionals.length && !positionals.includes(name)) continue;
-  const text = await measure();
-  console.log(text + "\n");
-  if (values.write) writeSections({ [`buckets-${name}`]: text });
+  console.log(await measure() + "\n");
 }

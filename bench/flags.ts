@@ -1,7 +1,8 @@
 import { parseArgs } from "node:util";
 
 /** For `parseArgs`. `--checkout FOLDER` measures the library of another checkout, with this one's benchmark. */
-export const COMMON_FLAGS = { checkout: { type: "string" }, write: { type: "boolean" } } as const;
+export const CHECKOUT_FLAG = { checkout: { type: "string" } } as const;
+export const COMMON_FLAGS = { ...CHECKOUT_FLAG, write: { type: "boolean" } } as const;
 
 /** Parses the command line. Each of `tables` is a flag that chooses some of the table's keys, or else all. */
 export function parseChoices(tables: Record<string, object>, otherFlags = {}) {

@@ -1,6 +1,6 @@
 // deno task bench [--only peers|sync|options] [--job NAME]... [--runtime NAME]... [--library NAME]... [--processes N]
 //   [--checkout FOLDER] [--write]
-// `--write` puts the figures and the chart into docs/. The method is in docs/performance.md.
+// `--write` puts the figures into docs/performance.md, which has the method.
 import { parseChoices } from "./flags.ts";
 import { JOBS, MEMORY_JOBS, OPTION_JOBS, PEER_JOBS, SYNC_JOBS } from "./jobs.js";
 import {
@@ -12,19 +12,13 @@ import {
   RUNTIMES,
   withoutHopeless,
 } from "./measure.ts";
-import {
-  resultLine,
-  summaryWithTargets,
-  writeOptionReport,
-  writePeerReport,
-  writeSyncReport,
-} from "./report.ts";
+import { resultLine, summaryWithTargets, writePeerReport, writeSyncReport } from "./report.ts";
 
-/** Each part has tables of its own, so it can be written without the other. */
+/** Each part can be measured without the others. That of the options is only printed. */
 const PARTS = {
   peers: { jobs: PEER_JOBS, write: writePeerReport },
   sync: { jobs: SYNC_JOBS, write: writeSyncReport },
-  options: { jobs: OPTION_JOBS, write: writeOptionReport },
+  options: { jobs: OPTION_JOBS },
 };
 
 const values = parseChoices(
@@ -68,6 +62,6 @@ async function measureJob(job) {
 const results = [];
 for (const { jobs, write } of values.only ? [PARTS[values.only]] : Object.values(PARTS)) {
   for (const job of jobs.filter((job) => values.job.includes(job))) results.push(...await measureJob(job));
-  if (values.write) write(results, processes);
+  if (values.write) write?.(results, processes);
 }
 console.log(`\n${summaryWithTargets(results)}`);

@@ -1,10 +1,16 @@
-// deno task bench:parts [--write] [edit] [seek] [size]: what it costs to change or to read a small part of 1 GiB.
+// deno task bench:parts [edit] [seek] [size]: what it costs to change or to read a small part of 1 GiB.
+//
+// `edit` replaces the first entry of an archive on a disk, so that all others move. Each run is a fresh process, and
+// follows a `cp` of the same file, with the input in the page cache. Most of the time is the kernel's, so single runs
+// take up to 5× the median, and a ratio can differ 3× between measurements.
+// `seek` reads 1 kB from the middle of a seekable entry over HTTP, across two chunks, and counts from the first request.
+// `size` is what `seekable` adds to an archive, at level 6.
 import { execFileSync } from "node:child_process";
 import { closeSync, fsyncSync, openSync, rmSync } from "node:fs";
 import { parseArgs } from "node:util";
-import { COMMON_FLAGS } from "./flags.ts";
+import { CHECKOUT_FLAG } from "./flags.ts";
 import { FOLDER, median, prepare, runScript, RUNTIMES } from "./measure.ts";
-import { count, mebibytes, table, writeSections } from "./report.ts";
+import { count, mebibytes, table } from "./report.ts";
 
 const RUNS = 21;
 const INPUT = `${FOLDER}/parts.zip`;
@@ -69,13 +75,9 @@ function measureSizes() {
 }
 
 const SECTIONS = { edit: measureEdits, seek: measureSeeks, size: measureSizes };
-const { values, positionals } = parseArgs({ options: COMMON_FLAGS, allowPositionals: true });
+const { values, positionals } = parseArgs({ options: CHECKOUT_FLAG, allowPositionals: true });
 const named = Object.keys(SECTIONS).filter((name) => positionals.includes(name));
 
 await prepare(values);
-for (const name of named.length ? named : Object.keys(SECTIONS)) {
-  const text = SECTIONS[name]();
-  console.log(text + "\n");
-  if (values.write) writeSections({ [name]: text });
-}
+for (const name of named.length ? named : Object.keys(SECTIONS)) console.log(SECTIONS[name]() + "\n");
 for (const file of [INPUT, OUTPUT]) rmSync(file, { force: true });

@@ -2,8 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { cpus } from "node:os";
-import { drawChart } from "./chart.ts";
-import { JOBS, MEMORY_JOBS, MiB, OPTION_JOBS, PEER_JOBS, SYNC_JOBS } from "./jobs.js";
+import { JOBS, MEMORY_JOBS, MiB, PEER_JOBS, SYNC_JOBS } from "./jobs.js";
 import { LIBRARIES, RUNTIMES } from "./measure.ts";
 
 const PAGE = "docs/performance.md";
@@ -53,35 +52,29 @@ export function summaryWithTargets(results) {
   return table(["job", ...runtimes], rows);
 }
 
-function peerTable(results, run, jobs = PEER_JOBS) {
-  const cell = (job, runtime) => {
+/** Each cell has the first run above the later ones. */
+function speedTable(results, jobs) {
+  const line = (job, runtime, run) => {
     const { ours, rival, ratio } = compareWithRival(results, job, runtime, run);
     return `**${times(ratio)}** ${LIBRARIES[rival.library]}, ${time(ours[run])}`;
   };
+  const cell = (job, runtime) => `${line(job, runtime, "first")}<br>${line(job, runtime, "warm")}`;
   const rows = jobs.map((job) => [JOBS[job].title, ...runtimes.map((runtime) => cell(job, runtime))]);
-  return table(["job", ...runtimes], rows);
+  return table(["first and later runs", ...runtimes], rows);
 }
 
-function optionTable(results) {
-  const cell = (job, runtime) =>
-    ["first", "warm"].map((run) => times(compareWithRival(results, job, runtime, run).ratio)).join(" / ");
-  const rows = OPTION_JOBS.map((job) => [JOBS[job].title, ...runtimes.map((runtime) => cell(job, runtime))]);
-  return table(["first / warm", ...runtimes], rows);
-}
-
-/** The peak memory on Node, and the size of what is written, at each library's fastest variant. */
+/** The peak memory on Node: ours, and the least and the most of the peers, each at its fastest variant. */
 function memoryTable(results) {
-  const libraries = Object.keys(LIBRARIES);
-  const cell = (job, library) => {
-    const [best] = results
-      .filter((result) => result.job === job && result.library === library && result.runtime === "Node")
+  const row = (job) => {
+    const onNode = results.filter((result) => result.job === job && result.runtime === "Node")
       .sort((a, b) => a.warm - b.warm);
-    if (!best) return "";
-    const isDeflated = ["deflate", "writeSmall"].includes(job);
-    return mebibytes(best.rss) + (isDeflated ? ` (${(best.size / 1e6).toFixed(2)} MB)` : "");
+    const [ours, ...peers] = Object.keys(LIBRARIES)
+      .flatMap((name) => onNode.find(({ library }) => library === name) ?? []);
+    peers.sort((a, b) => a.rss - b.rss);
+    const named = ({ library, rss }) => `${LIBRARIES[library]}, ${mebibytes(rss)}`;
+    return [JOBS[job].title, mebibytes(ours.rss), named(peers[0]), named(peers.at(-1))];
   };
-  const rows = MEMORY_JOBS.map((job) => [JOBS[job].title, ...libraries.map((library) => cell(job, library))]);
-  return table(["job", ...Object.values(LIBRARIES)], rows);
+  return table(["job", "@zipgo/zip", "the least", "the most"], MEMORY_JOBS.map(row));
 }
 
 function describeMachine(processes) {
@@ -113,36 +106,14 @@ export function writeSections(sections) {
   execFileSync(RUNTIMES.Deno[0], ["fmt", "--quiet", PAGE]);
 }
 
-export function writeOptionReport(results) {
-  writeSections({ options: optionTable(results) });
-}
-
 export function writeSyncReport(results) {
-  writeSections({
-    "sync-first": peerTable(results, "first", SYNC_JOBS),
-    "sync-warm": peerTable(results, "warm", SYNC_JOBS),
-  });
+  writeSections({ sync: speedTable(results, SYNC_JOBS) });
 }
 
 export function writePeerReport(results, processes) {
   writeSections({
-    first: peerTable(results, "first"),
-    warm: peerTable(results, "warm"),
+    speed: speedTable(results, PEER_JOBS),
     memory: memoryTable(results),
     machine: describeMachine(processes),
   });
-  const groups = PEER_JOBS.map((job) => ({
-    title: JOBS[job].title,
-    bars: runtimes.map((runtime) => {
-      const { ratio, rival } = compareWithRival(results, job, runtime, "first");
-      return { runtime, ratio, rival: LIBRARIES[rival.library] };
-    }),
-  }));
-  writeFileSync("docs/performance.svg", drawChart(groups));
-  execFileSync(RUNTIMES.Deno[0], [
-    "fmt",
-    "--quiet",
-    "--permit-no-files",
-    "docs/performance.svg",
-  ]);
 }

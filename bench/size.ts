@@ -60,7 +60,7 @@ const BUNDLERS = {
   },
 };
 
-/** The gzipped size of the entry and of every chunk that it imports at once, each compressed alone. */
+/** The gzipped kilobytes of the entry and of every chunk that it imports at once, each compressed alone. */
 function firstLoad(chunks): string {
   const findChunk = (name) => chunks.find((chunk) => chunk.name === name);
   // A Set's iterator also visits what is added on the way.
@@ -70,7 +70,7 @@ function firstLoad(chunks): string {
     bytes += gzipSync(code, { level: 9 }).length;
     for (const name of imports) loaded.add(findChunk(name));
   }
-  return `${(bytes / 1000).toFixed(1)} kB`;
+  return (bytes / 1000).toFixed(1);
 }
 
 /** How many of our modules a runtime loads to import `subpath`, before any `import()`. */
@@ -93,16 +93,13 @@ const rows = [];
 for (const [names, library] of IMPORTS) {
   writeFileSync(ENTRY, `export { ${names} } from "${library}";`);
   const cells = [];
-  for (const splits of [true, false]) {
-    for (const bundle of Object.values(BUNDLERS)) cells.push(firstLoad(await bundle(splits)));
+  for (const bundle of Object.values(BUNDLERS)) {
+    cells.push(`${firstLoad(await bundle(true))} (${firstLoad(await bundle(false))})`);
   }
   rows.push([`\`${names}\``, library, ...cells]);
 }
-const columns = ["split", "one file"].flatMap((form) =>
-  Object.keys(BUNDLERS).map((name) => `${name}, ${form}`)
-);
-const bundles = table(["import", "from", ...columns], rows);
+const bundles = table(["import", "from", ...Object.keys(BUNDLERS)], rows);
 const counts = await Promise.all(SUBPATHS.map(countModules));
 const modules = table(["import", "modules"], SUBPATHS.map((subpath, i) => [`\`${subpath}\``, counts[i]]));
 console.log(`${bundles}\n\n${modules}`);
-if (values.write) writeSections({ bundles, modules });
+if (values.write) writeSections({ bundles });

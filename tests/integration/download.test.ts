@@ -562,9 +562,15 @@ function withFolderPicker() {
     );
   });
 
-  it("by that recipe, which leaves nothing if one file could replace another", async () => {
-    const { said, found } = await unpackInPage({ "a.txt": "1", "d/b.txt": "2", "A.TXT": "3" });
-    assert.match(said, /"A.TXT".*only in case/);
+  it("by that recipe, which keeps two names that differ only in case", async () => {
+    const { found } = await unpackInPage({ "a.txt": "1", "A.TXT": "2" });
+    const files = Object.entries(found).map(([path, text]) => [path.split("/")[1], text]);
+    assert.deepEqual(files.sort(), [["A (2).TXT", "2"], ["a.txt", "1"]]);
+  });
+
+  it("by that recipe, which leaves nothing if one file fails", async () => {
+    const { said, found } = await unpackInPage({ "a.txt": "1", "d/b.txt": "2", "d\\b.txt": "3" });
+    assert.match(said, /has taken its path/);
     assert.deepEqual(found, {});
   });
 }

@@ -7,7 +7,7 @@ import { plant, treeOf } from "../support/trees.ts";
 import { runExample } from "./examples.ts";
 import { assertSameTree, plantSite, unzip } from "./site.ts";
 
-const EXAMPLE = "A folder and back";
+const EXAMPLE = "std_walk.ts";
 
 async function filesOf(root) {
   const files = await Array.fromAsync(walk(root, { includeDirs: false }));

@@ -1,6 +1,6 @@
 // `deno task test:std [flags of deno test]`: checks the types of the examples, and then runs the tests.
 import { inTemp } from "../support/tools.ts";
-import { examples, saveExample } from "./examples.ts";
+import { EXAMPLES, saveExample } from "./examples.ts";
 
 async function denoTest(...args: string[]): Promise<boolean> {
   const config = `--config=${import.meta.dirname}/deno.json`;
@@ -11,7 +11,7 @@ async function denoTest(...args: string[]): Promise<boolean> {
 
 // Unlike `deno check`, `deno test --no-run` takes every flag that may have been meant for the tests.
 const hasSoundTypes = await inTemp((folder: string) =>
-  denoTest("--no-run", ...examples.map(({ heading }) => saveExample(heading, folder)))
+  denoTest("--no-run", ...EXAMPLES.map((name) => saveExample(name, folder)))
 );
 const hasPassed = await denoTest("-A", "--no-check", import.meta.dirname!);
 if (!hasSoundTypes || !hasPassed) Deno.exitCode = 1;

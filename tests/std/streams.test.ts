@@ -6,7 +6,7 @@ import { chunked, collect } from "../support/data.ts";
 import { inTemp } from "../support/tools.ts";
 import { runExample } from "./examples.ts";
 
-const EXAMPLE = "Lines of an entry";
+const EXAMPLE = "std_lines.ts";
 // Most bytes are inside a character, so chunks end in the middle of both lines and characters.
 const LINES = Array.from({ length: 40_000 }, (_, i) => `${i % 3 ? "INFO" : "ERROR"} ${i} 日本語の行です 😀`);
 const ERRORS = LINES.filter((_, i) => i % 3 === 0);

@@ -10,8 +10,8 @@ import { plant, treeOf } from "../support/trees.ts";
 import { runExample } from "./examples.ts";
 import { assertSameTree, LONG_NAME, namesIn, plantSite, untar, unzip } from "./site.ts";
 
-const TO_ZIP = "From tar to ZIP";
-const TO_TAR = "From ZIP to tar";
+const TO_ZIP = "std_tar_to_zip.ts";
+const TO_TAR = "std_zip_to_tar.ts";
 
 /** Makes site.tar.gz of the folder `site`. */
 function tarSite(folder, format = "ustar") {

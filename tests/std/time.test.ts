@@ -2,8 +2,6 @@ import { assertEquals, assertRejects } from "@std/assert";
 import { FakeTime } from "@std/testing/time";
 import { open, read, write, ZipError, ZipWriter } from "@zipgo/zip";
 import { assertBytes, chunked, collect, join, noise, prose } from "../support/data.ts";
-import { inTemp } from "../support/tools.ts";
-import { runExample } from "./examples.ts";
 
 const BODY = noise(500_000);
 const ARCHIVE = await collect(write([{ name: "a", data: BODY }, { name: "b", data: "B" }], { level: 0 }));
@@ -19,9 +17,6 @@ async function leaveBodyBehind(limits) {
 async function advanceUntil(time, isDone) {
   while (!isDone()) await time.nextAsync();
 }
-
-Deno.test("the example of an idle limit passes its own assertions", () =>
-  inTemp((folder) => runExample("An idle limit under FakeTime", folder)));
 
 for (const [limits, expected] of [[{}, 30_000], [{ maxIdleTime: 1234 }, 1234]]) {
   Deno.test(`a body that nobody reads is dropped after exactly ${expected} ms`, async () => {

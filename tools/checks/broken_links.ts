@@ -3,7 +3,7 @@ import { existsSync, globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 
 export function brokenLinks(root = "."): string[] {
-  return globSync(["*.md", "docs/*.md"], { cwd: root }).flatMap((page) =>
+  return globSync(["*.md", "docs/*.md", "examples/*/*.md"], { cwd: root }).flatMap((page) =>
     [...proseOf(join(root, page)).matchAll(/\]\((?!https?:)([^)]+)\)/g)]
       .filter(([, link]) => !leadsSomewhere(join(root, page), link))
       .map(([, link]) => `${page} links to ${link}, which is not there`)

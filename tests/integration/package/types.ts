@@ -131,7 +131,7 @@ describe("the declarations of JSR's npm package", needs("npm"), () => {
 
   it("accept every Worker recipe of the manual", () => {
     const recipes = blocksWith(/BUCKET|R2Bucket|ExportedHandler|r2(Sink|Source)\(/);
-    assert.ok(recipes.length >= 8, `${recipes.length} recipes`);
+    assert.ok(recipes.length >= 5, `${recipes.length} recipes`);
     const folder = plant(newFolder(), Object.fromEntries(recipes.map((text, i) => [`${i}.ts`, text])));
     assertCompiles(fromJsr(), { folder }, AS_WRANGLER);
   });

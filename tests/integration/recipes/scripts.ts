@@ -153,6 +153,15 @@ for (const runtime of Object.keys(RUNTIMES)) {
       assertSameTree(join(cwd, "out"), site);
     });
 
+    it("leave out what the Finder adds, and nothing else", async () => {
+      const kept = { "a/b.jpg": "B", "a/not__MACOSX": "C" };
+      const added = { "__MACOSX/a/._b.jpg": "", "a/.DS_Store": "" };
+      const cwd = newProject({ "from_mac.js": {} });
+      run("zip", ["-qr", "../photos.zip", "."], { cwd: plant(join(cwd, "mac"), { ...kept, ...added }) });
+      await runScript(runtime, cwd, "from_mac.js");
+      assert.deepEqual(treeOf(join(cwd, "unpacked")), kept);
+    });
+
     it("show progress", async () => {
       const cwd = newProjectWithPhotos({ "progress.js": {} });
       renameSync(join(cwd, "given.zip"), join(cwd, "photos.zip"));

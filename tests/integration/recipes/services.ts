@@ -162,6 +162,21 @@ describe("the recipes for a Worker", needs("curl", "unzip"), () => {
       assert.deepEqual(gets.filter((key) => key.startsWith("photos/")), ["photos/large.txt"]);
     }));
 
+  it("serve a site out of an archive, and out of the one that replaces it", () =>
+    withWorker("site_worker.ts", async (url, bucket) => {
+      const publish = async (text) => {
+        const pages = ["index.html", "é.html"].map((name) => ({ name, data: text }));
+        // Padding keeps the pages out of what the opening and a neighbour's read fetch.
+        const entries = pages.flatMap((page, at) => [page, { name: `padding ${at}`, data: noise(2e6) }]);
+        await bucket.put("site.zip", await zip(entries));
+      };
+      await publish("old");
+      assert.equal(await (await fetch(url)).text(), "old");
+      await publish("newer");
+      assert.equal(await (await fetch(`${url}é.html`)).text(), "newer");
+      assert.equal((await fetch(`${url}missing`)).status, 404);
+    }));
+
   it("unpack an upload, and leave nothing of a bad one", () =>
     withWorker("unpack_worker.ts", async (url, bucket) => {
       const body = await zip([{ name: "d/é.txt", data: "Hello" }, { name: "b", data: noise(6e6) }]);
