@@ -2,7 +2,7 @@
 //
 // The twins give the same bytes and the same errors, so each step of a job takes the kernels if they are there, and
 // a job can change over half-way. They are missing until somebody offers them, and for good where the runtime refuses
-// to compile them, which is not reported.
+// to compile them, which is not reported. A thread has one instance, with about 2 MB of memory, for all of its archives.
 import type { Kernels } from "./types.ts";
 
 /**
@@ -18,7 +18,11 @@ let kernels: Kernels | undefined;
 let compile: (() => Kernels) | undefined;
 let hasBeenOffered = false;
 
-/** workerd compiles only while a Worker starts, so there the kernels must be offered by then. */
+/**
+ * workerd compiles only while a Worker starts, so there the kernels must be offered by then. No option is known yet, so
+ * they are compiled even if every call has `engine: "js"`. It works from the compatibility date 2025-06-01, though
+ * Cloudflare's documentation does not promise it.
+ */
 export const compilesAtStart = (): boolean => globalThis.navigator?.userAgent === "Cloudflare-Workers";
 
 /** Only the first offer counts, so a runtime that refuses is asked once. */

@@ -18,8 +18,8 @@ function importKernels(): Promise<void> {
 export function loadKernels(engine: Engine | undefined): Promise<void> | undefined {
   if (engine === "js" || isSettled) return;
   loading ??= importKernels();
-  // In a page they come over the network, which may be slower than the job. On workerd, the import may be another
-  // request's.
+  // From a disk, the import takes less time than warming up the TypeScript. But in a page the kernels come over the
+  // network, which may be slower than the job. On workerd, the import may be another request's.
   if (isBrowser() || isWorkerd()) return;
   return loading.then(() => {
     isSettled = true;

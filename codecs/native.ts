@@ -1,4 +1,4 @@
-// The runtime's own compression streams, where engine.ts prefers them. Loaded on first use.
+// The runtime's own compression streams, where loading.ts prefers them. Loaded on first use.
 //
 // In both directions the data is framed as gzip, so that the runtime computes the CRC too. `deflateNatively`
 // takes that frame off, and `inflateNatively` puts it on. `nativeInflaterIsStrict` tests, once, whether the

@@ -9,6 +9,7 @@ import { DataFault } from "../format/zip_error.ts";
 import { type Encryptor, readHeaderThenPieces, wrongPasswordFault } from "./cipher.ts";
 
 const BLOCK_SIZE = 16;
+/** One wrong password in 65,536 passes the verifier, and then fails as altered data does. */
 const VERIFIER_SIZE = 2;
 /** The authentication code follows the data. */
 export const AUTH_CODE_SIZE = 10;
@@ -24,6 +25,7 @@ export function headerSizeOf(strength: number): number {
 }
 
 async function deriveKeys(password: Uint8Array, salt: Bytes, length: number): Promise<Uint8Array> {
+  // The format fixes this. It is too few to slow down guessing, so only a long password protects an entry.
   const iterations = 1000;
   try {
     const key = await crypto.subtle.importKey("raw", new Uint8Array(password), "PBKDF2", false, [

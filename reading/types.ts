@@ -188,7 +188,7 @@ export interface Limits {
 export interface ReadProgress {
   /** The name of the entry being read. */
   entry: string;
-  /** The bytes of content produced from all entries so far. */
+  /** The bytes of content produced from all entries so far. An entry that is read twice counts twice. */
   loaded: number;
   /** The size of all entries together. Unknown when reading forward. */
   total: number | undefined;

@@ -4,6 +4,8 @@
 // `PinnedVersion` checks that all ranges come from one version of the file. Otherwise it is a `sequentialSource`
 // over the whole body. Every request goes through the `HttpClient`, which follows redirects, times out a silent
 // connection and gives a `Reply`.
+//
+// No range is open-ended, since some servers answer one with far more than is needed.
 import { type ByteRange, sameBytes } from "../format/bytes.ts";
 import { TAIL_LENGTH } from "../format/fields.ts";
 import { checkOptions, OBJECT, RETRIES, type Rules, SIGNAL } from "../format/options.ts";
@@ -28,6 +30,9 @@ import { cachedTailSource, readingExactly, reopenable, type Source } from "./sou
  * Reads an archive over HTTP by range requests. The first request learns the size and fetches the end of the
  * file. Dropped connections resume, and a file that is replaced meanwhile is a `source-changed` error. If the
  * server ignores ranges, `read` goes forward over the body and `open` buffers it.
+ *
+ * Of a `Request` it uses the URL, `headers`, `credentials`, `redirect` and `signal`. It passes on `cache` too, except
+ * where it bypasses the cache, as in a browser.
  *
  * @example
  * ```ts

@@ -15,6 +15,7 @@ const BLOCK_LENGTH = 1_048_576; // 1 MiB
  * Joins the files of a split set, given in order: `.z01`, `.z02`, … and the `.zip` last, or the `.001`, `.002`,
  * … of an archive that was plainly cut. A missing or misplaced part is a `truncated` error that names it.
  * Closing the set closes its parts, and so does a failure to open one of them.
+ * Each `httpSource` makes its first request when it is created, so the reader's `concurrency` does not bound those.
  *
  * @example
  * ```ts

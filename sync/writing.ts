@@ -51,7 +51,7 @@ import type {
 
 /**
  * Makes an archive of strings, bytes and entries of {@linkcode openSync}. It has the checks, the errors and the bytes
- * of `write`.
+ * of `write`. On Bun, `write` gives other bytes for an entry of over 256 KiB, unless it has `reproducible`.
  *
  * @example
  * ```ts

@@ -2,6 +2,12 @@
 //
 // In a bundle for a page or a Worker, this `TextDecoder` is the runtime's own. Elsewhere it is one that follows the
 // WHATWG Encoding Standard, which Node's does not. The standard has no DOS page but 866, so the others are ours.
+//
+// The runtimes' own decoders have a few gaps, which are accepted to keep the tables out of such a bundle:
+// - Chromium garbles four accented Latin letters of Big5, and WebKitGTK gives empty text for ISO-8859-16.
+// - A Worker with an old compatibility date lacks GBK's euro sign and 18 other characters, and some of the user-defined
+//   characters of Shift JIS.
+// - Jest with jsdom can count as a page, and then has the gaps of Node's decoder.
 import { TextDecoder } from "@exodus/bytes/encoding-browser.js";
 import { CP437_UPPER_HALF, dosPage } from "../../format/names.ts";
 import { UPPER_HALVES } from "./dos_pages.ts";

@@ -2,6 +2,9 @@
 //
 // Each candidate, which is a page and a language, reads every word. A `WordModel` says how surprising the result is in
 // that language, going by languages.ts. The least surprising reading wins.
+//
+// The frequencies come from the translated messages of Debian's programs. `bench:names` makes its names of other text,
+// so that it does not measure the guess on what it was made from.
 import { latin1 } from "../../format/bytes.ts";
 import { type LegacyEncoding, UNNATURAL_IN_CP437 } from "../../format/names.ts";
 import { type CodePage, codePage, codesBetween, decodeEach } from "./code_page.ts";
@@ -18,7 +21,7 @@ const MIXTURE_BITS = 8;
 const WORD = /[@-\xff]+/g;
 const NOT_ASCII = /[^\0-\x7f]/;
 
-export interface Guess {
+interface Guess {
   /** The page to use. Without one, names are read as CP437. */
   page?: CodePage;
   /** Whether CP437 is used although it looks wrong. */
@@ -102,7 +105,7 @@ function sum(values: number[]): number {
 
 // The readings that a guess chooses among: a code page, and a language that is written in it.
 
-export interface Candidate {
+interface Candidate {
   page: CodePage;
   model: WordModel;
   /** The bits that it starts with, for how seldom archives have it. */

@@ -1,4 +1,8 @@
 // The TypeScript twin of the kernels' deflater: it finds the matches of a block, and then writes the block.
+//
+// It looks only for matches of four bytes or more, in short chains, which trades a little size for speed. Against zlib
+// 1.2 at level 6, files of source, JSON, CSV and WebAssembly come out between 0.4% smaller and 1.4% larger, x86
+// executables 2.5 to 2.8% larger, and noise in a two-letter alphabet 12% larger.
 import type { Bytes } from "../../format/bytes.ts";
 import {
   ALL_SYMBOLS,

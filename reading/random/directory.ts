@@ -119,7 +119,10 @@ function* isArchive(input: InputFacts, state: ReadState, length: number): Steps<
 // run. The loops run in batches, so that the event loop gets its turns. Each has a function of its own, because V8
 // is slower with variables that a closure shares.
 
-/** A writer that has set the UTF-8 flag rightly this often is believed, since checking a name costs more than placing it. */
+/**
+ * A writer that has set the UTF-8 flag rightly this often is believed, since checking a name costs more than placing it.
+ * A later name with a wrong flag is still read in a code page, but does not start a guess.
+ */
 const FLAGS_FOR_TRUST = 256;
 
 /** Where the entries are, as far as the directory has been read. */
