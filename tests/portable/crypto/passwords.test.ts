@@ -15,6 +15,13 @@ const { content } = locked[0];
 
 const zip = (entries, options) => collect(write(entries, options));
 
+/** The two bytes after AES-256's two keys. */
+async function verifierOf(text, salt) {
+  const key = await crypto.subtle.importKey("raw", encode(text), "PBKDF2", false, ["deriveBits"]);
+  const method = { name: "PBKDF2", hash: "SHA-1", salt, iterations: 1000 };
+  return new Uint8Array(await crypto.subtle.deriveBits(method, key, 66 * 8), 64);
+}
+
 /** Wrong passwords that the check byte of an archive's first entry lets through. */
 async function luckyGuesses(archive, count) {
   const { bytes, bitFlag } = storedPart({ archive });
@@ -107,6 +114,21 @@ for (const [way, read] of READERS) {
           await assert.rejects(each(read(archive, { password }), take), zipError("checksum"));
         }
       }
+    });
+
+    it("fail as altered data if they are wrong but get past the AES verifier", async () => {
+      const intact = await zip([{ name: "a", data: content }], { password, compression: "store" });
+      const { bytes, end } = storedPart({ archive: intact });
+      const saltAt = end - bytes.length;
+      intact.set(await verifierOf("lucky", intact.slice(saltAt, saltAt + 16)), saltAt + 16);
+      await assert.rejects(each(read(intact, { password: "lucky" })), zipError("checksum"));
+    });
+
+    it("seem wrong if the AES salt is damaged", async () => {
+      const archive = sampleNamed("aes-128").archive.slice();
+      const { bytes, end } = storedPart({ archive });
+      archive[end - bytes.length] ^= 1;
+      await assert.rejects(each(read(archive, { password })), zipError("wrong-password"));
     });
 
     it("are not needed to copy an entry, which stays as it was", async () => {

@@ -386,4 +386,12 @@ describe("read and open", () => {
     await texts(pair(), { onProgress: (progress) => seen.push(progress) });
     assert.deepEqual(seen, [{ entry: "a", loaded: 1, total: 9 }, { entry: "b", loaded: 9, total: 9 }]);
   });
+
+  it("count an entry in the progress each time that it is read", async () => {
+    const seen = [];
+    const entry = (await open(pair(), { onProgress: ({ loaded }) => seen.push(loaded) })).get("b");
+    await entry.text();
+    await entry.text();
+    assert.deepEqual(seen, [8, 16]);
+  });
 });

@@ -12,8 +12,8 @@ import {
   textsAndWarnings,
   zip,
 } from "../../support/archives.ts";
-import { craft, hex, le, unicodeField } from "../../support/craft.ts";
-import { all, chunked, decode, join, noise, prose } from "../../support/data.ts";
+import { craft, crcOf, hex, le, unicodeField } from "../../support/craft.ts";
+import { all, chunked, decode, encode, join, noise, prose } from "../../support/data.ts";
 import { DOS } from "../../support/legacy_names.ts";
 
 const A = { name: "dir/a.txt", data: decode(prose(300)), method: 8 };
@@ -133,6 +133,41 @@ for (const [kind, input] of Object.entries(INPUTS)) {
       }
     });
 
+    it("takes a short comment for a cut if the archive has no entries", async () => {
+      await refuses(texts(input(craft([], { comment: "twelve bytes" }).slice(0, -7))), "truncated");
+    });
+
+    it("warns of more than four other bytes in front, and of those between records if it passes them", async () => {
+      await reads(craft([A, B], { prefix: "abcd" }));
+      await reads(craft([A, B], { prefix: "abcde" }), [/has 5 other bytes/]);
+      await reads(
+        craft([{ ...A, gap: new Uint8Array(7) }, B]),
+        forward ? [/^corrupt: .* 7 other bytes/] : [],
+      );
+    });
+
+    it("warns of a repeated name only by random access", async () => {
+      await reads(craft([B, B]), forward ? [] : [/^duplicate-name: "b.txt"/], [EXPECTED[1], EXPECTED[1]]);
+    });
+
+    it("goes by a descriptor when reading forward, and else by the directory alone", async () => {
+      const spec = { ...A, descriptor: {} };
+      await reads(craft([{ ...spec, local: { crc: 5, size: 9, compressedSize: 9 } }, B]));
+      const bytes = craft([{ ...spec, crc: 1, central: { crc: crcOf(encode(A.data)) } }, B]);
+      if (forward) await refuses(texts(input(bytes)), "checksum");
+      else await reads(bytes);
+    });
+
+    it("believes, when reading forward, a local size of stored data that announces a descriptor", async () => {
+      const bytes = craft([A, { ...B, descriptor: {}, local: { size: 20, compressedSize: 20 } }]);
+      if (forward) await refuses(texts(input(bytes)), "truncated");
+      else await reads(bytes);
+    });
+
+    it("keeps a backslash from Unix only by random access, since a local header names no host", async () => {
+      await reads(craft([{ name: "a\\b" }]), [], [[forward ? "a/b" : "a\\b", ""]]);
+    });
+
     it("warns of an archive inside the comment", async () => {
       await reads(craft([A, B], { comment: craft([B]) }), [/^ambiguous: .* another archive in its comment/]);
     });
@@ -217,6 +252,33 @@ describe("an entry that the directory omits, far from the end", () => {
       await (await open(loggedSource(bytes, quietLog))).entries[0].bytes();
       assert.deepEqual(log.reads, quietLog.reads);
     }
+  });
+
+  it("is found only by reading forward if it lies over 128 KiB after the entry before it", async () => {
+    const bytes = craft([{ ...A, gap: new Uint8Array(140_000) }, { name: "run.exe", hidden: true }, B]);
+    assert.deepEqual(await textsAndWarnings(loggedSource(bytes)), { entries: EXPECTED, warnings: [] });
+    await refuses(texts(chunked(bytes)), "ambiguous", /"run.exe".*does not list it/);
+  });
+});
+
+describe("other bytes after an archive", () => {
+  it("hide it from random access from 1 MiB on, but not from reading forward", async () => {
+    assert.deepEqual(await texts(craft([A, B], { trailer: new Uint8Array(1_000_000) })), EXPECTED);
+    const bytes = craft([A, B], { trailer: new Uint8Array(2 ** 20) });
+    await refuses(open(bytes), "truncated");
+    assert.deepEqual(await texts(chunked(bytes)), EXPECTED);
+  });
+});
+
+describe("other bytes before an archive", () => {
+  it("are searched for 256 MiB when reading forward, and no further", async () => {
+    let count = 0;
+    async function* zeros() {
+      const mebibyte = new Uint8Array(2 ** 20);
+      for (count = 1; count < 300; count++) yield mebibyte;
+    }
+    await refuses(texts(zeros()), "not-a-zip", /no ZIP record in 268435456 bytes/);
+    assert.equal(count, 257);
   });
 });
 

@@ -90,11 +90,18 @@ describe("r2Source", () => {
     const bucket = Object.assign(bucketOf(FILE), { before: failing(INTERNAL) });
     const source = await r2Source(bucket, "a.zip");
     assertBytes(await source.read(199_000, 1000), FILE.subarray(199_000));
-    for (const message of ["get: Reduce your concurrent request rate. (10058)", "Network connection lost."]) {
+    for (
+      const message of [
+        "get: ServiceUnavailable (10043)",
+        "get: ClientDisconnect (10054)",
+        "get: Reduce your concurrent request rate. (10058)",
+        "Network connection lost.",
+      ]
+    ) {
       bucket.before = failing(message);
       assertBytes(await source.read(3, 4), FILE.subarray(3, 7));
     }
-    assert.equal(bucket.calls, 6);
+    assert.equal(bucket.calls, 10);
   });
 
   it("resumes a body that breaks off, as often as it brings bytes", async () => {

@@ -225,6 +225,17 @@ describe("behind a filter", () => {
     await refuses(seen[5].bytes(), "entry-passed", /maxBufferedBytes/);
   });
 
+  it("one body is kept for each KiB of the limit, or 1,024 if that is more, however short they are", async () => {
+    const bytes = craft(Array.from({ length: 1200 }, (_, i) => ({ name: `${i}`, data: "x" })));
+    for (const [maxBufferedBytes, count] of [[10_000, 1024], [1100 * 1024, 1100]]) {
+      const seen = [];
+      const entries = read(chunked(bytes), { limits: { maxBufferedBytes, ...NEVER } });
+      await all(entries.pipeThrough(filter((entry) => !seen.push(entry))));
+      await refuses(seen.at(-count - 1).text(), "entry-passed");
+      assert.equal(await seen.at(-count).text(), "x");
+    }
+  });
+
   it("but a plain loop keeps nothing", async () => {
     const seen = [];
     for await (const entry of read(chunked(small))) seen.push(entry);

@@ -195,6 +195,14 @@ describe("a slice of a seekable entry", () => {
     }
   });
 
+  it("does without an index whose chunks are over maxBufferedBytes", async () => {
+    // Only the index can get past this.
+    const bytes = withIndex().fill(0xff, 31, 50);
+    await (await watched(bytes, { limits: { maxBufferedBytes: 4096 } })).fetchedFor(19_000, 20_000);
+    const { entry } = await watched(bytes, { limits: { maxBufferedBytes: 4095 } });
+    await refuses(entry.slice(19_000).bytes(), "corrupt", /block type/);
+  });
+
   it("gives no byte by an index that lies", async () => {
     const lies = [
       [({ offsets }) => offsets.copyWithin(1, 2), /starts at/],

@@ -136,6 +136,35 @@ describe("guessing a code page", () => {
     assert.deepEqual(await namesOf(craft([{ name: "\ufffd", flags: UTF8 }])), ["\ufffd"]);
   });
 
+  it("stops doubting the flag once it has been right 256 times, and then reads a wrong one as CP437", async () => {
+    const wrong = ["b1a8b8e6", "b1b8b7dd", "b7bdb0b8"].map((name) => ({ name: hex(name), flags: UTF8 }));
+    for (const [count, expected] of [[255, "方案"], [256, "╖╜░╕"]]) {
+      const sound = Array.from({ length: count }, (_, i) => ({ name: `café ${i}`, flags: UTF8 }));
+      assert.equal((await open(craft([...sound, ...wrong]))).entries.at(-1).name, expected);
+    }
+  });
+
+  it("cannot tell a lone name that is also a word in CP437, or is valid UTF-8 by chance", async () => {
+    for (
+      const [stored, misread, encoding, meant] of [["47798b72", "Gyïr", "cp852", "Győr"], [
+        "cdbcc6ac",
+        "ͼƬ",
+        "gbk",
+        "图片",
+      ]]
+    ) {
+      const bytes = craft([{ name: hex(stored) }]);
+      assert.deepEqual(await textsAndWarnings(bytes), { entries: [[misread, ""]], warnings: [] });
+      assert.deepEqual(await namesOf(bytes, { encoding }), [meant]);
+    }
+  });
+
+  it("takes no evidence from comments", async () => {
+    const bytes = craft([{ name: "a", comment: hex("975c92e8955c") }]);
+    assert.equal((await open(bytes)).get("a").comment, "ù\\ÆΦò\\");
+    assert.equal((await open(bytes, { encoding: "cp932" })).get("a").comment, "予定表");
+  });
+
   it("goes by the names so far when reading forward, and does not fail as the guess changes", async () => {
     const names = [["", hex("9574")], ...LEGACY_NAMES.shift_jis];
     for (const descriptor of [undefined, {}]) {
