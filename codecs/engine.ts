@@ -2,7 +2,7 @@
 //
 // The twins give the same bytes and the same errors, so each step of a job takes the kernels if they are there, and
 // a job can change over half-way. They are missing until somebody offers them, and for good where the runtime refuses
-// to compile them, which is not reported. A thread has one instance, with about 2 MB of memory, for all of its archives.
+// to compile them, which is not reported. All the archives of a thread share one instance, of about 2 MB.
 import type { Kernels } from "./types.ts";
 
 /**

@@ -120,7 +120,7 @@ function* isArchive(input: InputFacts, state: ReadState, length: number): Steps<
 // is slower with variables that a closure shares.
 
 /**
- * A writer that has set the UTF-8 flag rightly this often is believed, since checking a name costs more than placing it.
+ * A writer that has set the UTF-8 flag rightly this often is believed, since a check costs more than placing a name.
  * A later name with a wrong flag is still read in a code page, but does not start a guess.
  */
 const FLAGS_FOR_TRUST = 256;
