@@ -23,6 +23,10 @@ describe("removing", () => {
     assert.deepEqual(await namesAfter(SAMPLE, { remove: "dd" }), ["a", "d/", "d/b", "d/e/c"]);
   });
 
+  it("takes a lone slash for the whole archive", async () => {
+    assert.deepEqual(await namesAfter(SAMPLE, { remove: ["/"] }), []);
+  });
+
   it("takes a function, and waits for one that reads the entry", async () => {
     assert.deepEqual(await namesAfter(SAMPLE, { remove: ({ size }) => size !== 1 }), ["a"]);
     const remove = async (entry) => (await entry.text()).includes("/");
@@ -129,6 +133,19 @@ describe("putting", () => {
       await edited(await zip(OLD), { put: [{ name: "inner.jar", data: prose(900) }] }, { level: 1 }),
     );
     assert.equal(deflated.get("inner.jar").compressionMethod, 8);
+  });
+
+  it("gives an entry from another archive its own mode, comment and method", async () => {
+    const old = await zip([{
+      name: "a",
+      data: prose(999),
+      compression: "store",
+      mode: 0o755,
+      comment: "old",
+    }]);
+    const other = await open(await zip([{ name: "a", data: prose(999), mode: 0o600, comment: "new" }]));
+    const [entry] = await open(await edited(old, { put: other.entries }));
+    assert.deepEqual([entry.mode, entry.comment, entry.compressionMethod], [0o600, "new", 8]);
   });
 
   it("writes a first mimetype as EPUB needs it", async () => {

@@ -212,6 +212,19 @@ describe("an edit makes one sound archive", () => {
     ]);
   });
 
+  it("of a salvaged archive, without the program in front of it", async () => {
+    const cut = join([new TextEncoder().encode("#!/bin/sh\n"), localRecord(A), localRecord(B)]);
+    const bytes = await edited(cut, {}, { salvage: true });
+    assert.deepEqual((await open(bytes)).entries.map(({ offset }) => offset), [0, localRecord(A).length]);
+  });
+
+  it("without the signature of its directory", async () => {
+    const directory = join([centralRecord(A, 0), le("4 2", 0x05054b50, 4), new TextEncoder().encode("sign")]);
+    const end = endRecords({ count: 1, size: directory.length, offset: localRecord(A).length });
+    const signed = join([localRecord(A), directory, end]);
+    assertBytes(await edited(signed, { comment: "c" }), await edited(craft([A]), { comment: "c" }));
+  });
+
   it("of a split set", async () => {
     const directory = [centralRecord(A, 4), centralRecord(B, 0)];
     directory[1].set([1], 34);
@@ -243,6 +256,12 @@ describe("an edit past 4 GiB", () => {
     };
     assertBytes(await edited({ ...source, read }, { remove: ["big"] }), craft([last]));
     assert.ok(fetched < 100_000, `${fetched} bytes`);
+  });
+
+  it("leaves the Zip64 field of an entry that it keeps, even under `zip64: false`", async () => {
+    const old = craft([FIRST, { ...last, wide: ["size", "compressedSize"] }]);
+    const [entry] = await open(await edited(old, { remove: ["first"] }, { zip64: false }));
+    assert.deepEqual(entry.extraFields.map(({ id }) => id), [1]);
   });
 
   it("moves an offset that a Zip64 field holds", async () => {

@@ -197,6 +197,12 @@ describe("entryResponse", () => {
     }
   });
 
+  it("answers a folder with 404, which the caller's headers cannot have cached", async () => {
+    const [folder] = await open(await zip([{ name: "d/" }]));
+    const { status, headers } = entryResponse(folder, { headers: { "Cache-Control": "max-age=60" } });
+    assert.deepEqual([status, headers.get("Cache-Control")], [404, "no-cache, no-transform"]);
+  });
+
   it("refuses what is not an entry", () => {
     for (const value of [undefined, new File([], "a")]) assert.throws(() => entryResponse(value), TypeError);
   });

@@ -40,6 +40,11 @@ describe("align", () => {
     assertBytes(await zip(read(await zip(files, { reproducible: true })), { align: 64 }), bytes);
   });
 
+  it("does not pad an entry under AES", async () => {
+    const bytes = await zip([{ name: "a", data: "A" }], { align: 64, compression: "store", password: "p" });
+    assert.equal(headerAt(bytes, 0).fields[0xd935], undefined);
+  });
+
   it("changes a plan's ETag even where it moves nothing", () => {
     const [two, four] = [2, 4].map((align) => plan([{ name: "abc", data: "A" }], { align }));
     assert.equal(two.size, four.size);
@@ -75,6 +80,11 @@ describe("extraFields", () => {
     const time = [{ id: 0x5455, data: hex("0110000000") }];
     const [entry] = await open(await zip([{ name: "a", data: () => new File([], "f"), extraFields: time }]));
     assert.deepEqual([entry.extraFields, entry.lastModified], [time, 16_000]);
+  });
+
+  it("are written on a first mimetype too, which has none of the writer's", async () => {
+    const [entry] = await open(await zip([{ name: "mimetype", data: "m", extraFields }]));
+    assert.deepEqual(entry.extraFields, extraFields);
   });
 
   it("are not taken from an entry of a reader", async () => {

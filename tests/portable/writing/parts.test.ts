@@ -102,6 +102,18 @@ describe("writeParts", () => {
     }
   });
 
+  it("holds no more than 32 MiB of an entry, so a longer one of unknown size begins the next part", async () => {
+    const namesFor = async (length) => {
+      const files = [{ name: "a", data: "A" }, {
+        name: "b",
+        data: () => chunked(new Uint8Array(length), [1e6]),
+      }];
+      return Promise.all((await partsOf(files, { maxSize: 50e6, compression: "store" })).map(namesIn));
+    };
+    assert.deepEqual(await namesFor(33e6), [["a", "b"]]);
+    assert.deepEqual(await namesFor(35e6), [["a"], ["b"]]);
+  });
+
   it("keeps names apart over all parts, and gives one empty archive for no entries", async () => {
     const files = Array(3).fill({ name: "a", data: noise(900) });
     await refuses(partsOf(files, { maxSize: 1100 }), "duplicate-name");

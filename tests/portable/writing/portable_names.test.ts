@@ -51,6 +51,12 @@ describe("portable names", () => {
     ]);
   });
 
+  it("do not reach the target of a link", async () => {
+    const entries = [{ name: "a?", data: "" }, { name: "link?", linkTarget: "a?" }];
+    const [file, link] = await open(await zip(entries, { portable: true }));
+    assert.deepEqual([file.name, link.name, await link.text()], ["a_", "link_", "a?"]);
+  });
+
   it("leave a name that is there twice to `duplicates`", async () => {
     await refuses(written(["a?", "a?"]), "duplicate-name");
     assert.deepEqual(await written(["a", "A", "a"], { duplicates: "rename" }), ["a", "A (2)", "a (2) (2)"]);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { parseArguments, UsageError } from "../../../cli/arguments.ts";
+import { parseArguments, readSplitSize, UsageError } from "../../../cli/arguments.ts";
 import { compileExclusions, compileSelection, PatternSet } from "../../../fs/patterns.ts";
 import { HELP } from "../../../cli/help.ts";
 import { formatProgress } from "../../../cli/terminal.ts";
@@ -30,6 +30,7 @@ describe("zipgo's arguments", () => {
       "-0 --store": "0",
       "--level 0": "0",
       "-3 --level=3": "3",
+      "--level 1 --level 4": "4",
     };
     for (const [words, level] of Object.entries(levels)) {
       const { operands, flags } = parseArguments(["create", ...words.split(" "), "a.zip", "in"]);
@@ -38,6 +39,17 @@ describe("zipgo's arguments", () => {
     const { flags } = parseArguments(["extract", "-oqd", "out", "a.zip"]);
     assert.deepEqual({ ...flags }, { overwrite: true, quiet: true, dir: "out" });
     assert.equal(parseArguments(["--version"]), "version");
+  });
+
+  it("counts a limit in thousands, unless its unit has an i", () => {
+    const sizes = { "5000": 5000, "2k": 2000, "1.5G": 1.5e9, "2Ki": 2048, "1Ti": 2 ** 40, "none": Infinity };
+    for (const [text, maxTotalSize] of Object.entries(sizes)) {
+      assert.deepEqual(parseArguments(["test", "a.zip", "--max-total-size", text]).limits, { maxTotalSize });
+    }
+  });
+
+  it("counts the size of a part as zip does", () => {
+    assert.deepEqual(["64k", "2m", "100", "70000"].map(readSplitSize), [65_536, 2 << 20, 100 << 20, 70_000]);
   });
 
   it("says what is wrong", () => {

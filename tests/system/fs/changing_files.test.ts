@@ -117,6 +117,17 @@ describe("a file that changes", () => {
       assert.deepEqual(warned, Object.keys(tree).map((name) => ["size-mismatch", name]));
     }));
 
+  it("is not taken for a log by a plan if it had not changed for a day", () =>
+    withFile(noise(SIZE), async (path, root) => {
+      fs.utimesSync(path, 1e9, 1e9);
+      const { now } = Date;
+      // A file's change time cannot be set back, so the clock goes forward.
+      Date.now = () => now() + 2 * 86_400_000;
+      const entries = await listed(root).finally(() => Date.now = now);
+      fs.appendFileSync(path, "more");
+      await refuses(collect(plan(entries).stream()), "source-changed");
+    }));
+
   it("is not read through a link that has taken its place", () =>
     withFile("old", async (path, root) => {
       const entries = await listed(root);
@@ -140,5 +151,9 @@ describe("a file that changes", () => {
   it("is written whole if it is of /proc, which gives no size", onLinux, async () => {
     const [[, text]] = await texts(await zip(walk("/proc/version")));
     assert.match(text, /^Linux version .*\n$/);
+  });
+
+  it("is empty in a plan if it is of /proc", onLinux, async () => {
+    assert.deepEqual(await texts(plan(await listed("/proc/version"))), [["version", ""]]);
   });
 });

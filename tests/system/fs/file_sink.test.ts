@@ -37,6 +37,13 @@ describe("fileSink", () => {
       assert.deepEqual(treeOf(root), { empty: "", old: "new", plain: "" });
     }));
 
+  it("leaves the old content to the file's other hard links", () =>
+    inTemp(async (root) => {
+      fs.linkSync(join(plant(root, { a: "old" }), "a"), join(root, "b"));
+      await save("new", join(root, "a"));
+      assert.deepEqual(treeOf(root), { a: "new", b: "old" });
+    }));
+
   it("keeps the owner", process.getuid() === 0 ? {} : { skip: "needs root" }, () =>
     inTemp(async (root) => {
       const path = join(plant(root, { a: "old" }), "a");

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
 import { join } from "node:path";
+import process from "node:process";
 import { describe, it } from "node:test";
 import { extract } from "../../../fs.ts";
 import { NearPaths } from "../../../fs/extraction/near_paths.ts";
@@ -138,6 +139,18 @@ for (const [way, input] of [["by random access", (bytes) => bytes], ["forward", 
         }
         await atomically([file("a")], join(root, "empty"));
         assert.deepEqual(treeOf(root), { "empty/a": "a", "file": "old", "full/old": "old" });
+      }));
+
+    it("does not take the place of the working folder", () =>
+      inTemp(async (root) => {
+        const before = process.cwd();
+        process.chdir(root);
+        try {
+          await refuses(atomically(GOOD, "."), "exists", /working/);
+        } finally {
+          process.chdir(before);
+        }
+        assert.deepEqual(fs.readdirSync(root), []);
       }));
 
     it("keeps the mode of that folder", onUnix, () =>
