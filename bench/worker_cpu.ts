@@ -1,5 +1,9 @@
 // CPU time on workerd: `deno task bench:worker-cpu [rounds]`. Linux only.
 // The jobs take turns in one process, and each figure is the median of its rounds.
+//
+// A figure is the CPU time of workerd's main thread. That also runs Miniflare's R2, whose share the jobs `pipe` and
+// `calls` show. Sizes are those of the content before it is deflated, and the text is generated English words. The
+// first opening is timed apart, since it also compiles the code. Runs on different days differ by up to a half.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpus } from "node:os";

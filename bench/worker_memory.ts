@@ -1,5 +1,9 @@
 // The memory of the Worker example: `deno task bench:worker-memory [MiB] [MiB a second]`. Linux only.
 // It sends a plan through workerd to a slow curl, and samples workerd's resident memory.
+//
+// The objects have no CRCs, so the plan must sum them, and `unzip -t` checks the result. The figures are for the whole
+// process, which also holds Miniflare's R2, and they count garbage that is not yet collected. So compare them with the
+// control, which has no archive. The peak of each eighth of the time shows whether memory grows with the length.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, statSync } from "node:fs";

@@ -1,6 +1,7 @@
 // What stalled consumers hold on workerd: `deno task bench:worker-stalls`.
 // Each consumer is a request that reads a little and then waits, inside the Worker, so that no socket's buffer takes
-// the bytes. The figure is the growth of the isolate's heap and buffers, after a garbage collection.
+// the bytes. The figure is the growth of the isolate's heap and buffers, after a garbage collection. It includes the
+// chunks that the requests have been given. Each call to R2 has 30 ms of latency, and each job has a fresh workerd.
 import { once } from "node:events";
 import { zip } from "../tests/support/archives.ts";
 import { noise, tick } from "../tests/support/data.ts";
