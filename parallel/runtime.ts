@@ -29,7 +29,7 @@ interface Globals {
 const MAX_DEFAULT_SIZE = 8;
 
 /** One of Node's modules, where there are any. A bundler for browsers would try to resolve an `import`. */
-export function builtinModule<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
+function builtinModule<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
   return (globalThis as Globals).process?.getBuiltinModule?.(name);
 }
 
