@@ -123,7 +123,9 @@ describe("a file that changes", () => {
       const { now } = Date;
       // A file's change time cannot be set back, so the clock goes forward.
       Date.now = () => now() + 2 * 86_400_000;
-      const entries = await listed(root).finally(() => Date.now = now);
+      const entries = await listed(root).finally(() => {
+        Date.now = now;
+      });
       fs.appendFileSync(path, "more");
       await refuses(collect(plan(entries).stream()), "source-changed");
     }));
