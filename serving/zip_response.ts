@@ -1,9 +1,10 @@
-import { checkOptions, OBJECT, SIGNAL } from "../format/options.ts";
+import { checkOptions, OBJECT, type Rule, SIGNAL } from "../format/options.ts";
 import { openStream } from "../sources/content.ts";
 import { noop } from "../streams/stop.ts";
+import { isZipStream } from "../writing/output.ts";
 import type { ZipPlan, ZipSlice } from "../writing/plan/types.ts";
 import { NO_PASSWORD, WRITE_HINTS, WRITE_RULES } from "../writing/settings.ts";
-import type { Entries, WriteOptions } from "../writing/types.ts";
+import type { Entries, WriteOptions, ZipStream } from "../writing/types.ts";
 import { write } from "../writing/write.ts";
 import { checkHeaders, checkRequest, respond } from "./respond.ts";
 
@@ -13,7 +14,7 @@ const UNSAFE_CHARACTERS = /[\p{Cc}\p{Cs}\p{Bidi_Control}/\\]/gu;
 /** Captures what is kept of a name of over 250 characters: its start, and its end with the extension. */
 const LONG_NAME = /^(.{200}).+(.{50})$/su;
 
-/** Options of {@linkcode zipResponse}. Of the writer's options, a plan takes only `signal`. */
+/** Options of {@linkcode zipResponse}. The writer's options are only for entries, except `signal`. */
 export interface ZipResponseOptions extends WriteOptions {
   /** The request to answer, for its method, conditions, range and signal. */
   request?: Request;
@@ -25,7 +26,7 @@ export interface ZipResponseOptions extends WriteOptions {
 
 /**
  * Answers with an archive as a download. A plan has a length and an ETag, and takes ranges, so that clients
- * can show progress and resume. Entries are streamed through `write`, with none of these.
+ * can show progress and resume. Entries, or the result of `write` or `edit`, are streamed with none of these.
  *
  * @example
  * ```ts
@@ -41,13 +42,10 @@ export interface ZipResponseOptions extends WriteOptions {
  * ```
  */
 export function zipResponse(
-  archive: ZipPlan | ZipSlice | Entries,
+  archive: ZipPlan | ZipSlice | ZipStream | Entries,
   options: ZipResponseOptions = {},
 ): Response {
-  const { request, filename, headers: given, ...writeOptions } = checkResponseOptions(
-    options,
-    isPlanned(archive),
-  );
+  const { request, filename, headers: given, ...writeOptions } = checkResponseOptions(options, archive);
   checkRequest(request, ACTION);
   const givenHeaders = checkHeaders(ACTION, given);
   const headers = { "Content-Type": "application/zip", "Content-Disposition": contentDisposition(filename) };
@@ -62,23 +60,38 @@ export function zipResponse(
       streamRange: (start, end) => openStream(archive.slice(start, end)),
     });
   }
-  const bytes = write(archive, writeOptions);
-  const response = respond(request, { headers, givenHeaders, stream: () => bytes });
+  const bytes = isZipStream(archive) ? archive : write(archive, writeOptions);
+  const response = respond(request, {
+    headers,
+    givenHeaders,
+    signal: writeOptions.signal,
+    stream: () => bytes,
+  });
   // The entries may hold streams that are already open, and that nothing else would close.
   if (!response.body) bytes.cancel().catch(noop);
   return response;
 }
 
-function checkResponseOptions(options: ZipResponseOptions, isForPlan: boolean): ZipResponseOptions {
+/** A password that is missing must not pass for none, so it has a rule where other options only have a hint. */
+const LATE_PASSWORD: Rule = {
+  expected: "given to write() or edit()",
+  test: () => false,
+  isNeverUndefined: true,
+};
+
+function checkResponseOptions(options: ZipResponseOptions, archive: unknown): ZipResponseOptions {
   const rules = { request: OBJECT, filename: "string", headers: OBJECT, signal: SIGNAL } as const;
-  if (!isForPlan) return checkOptions(ACTION, options, { ...WRITE_RULES, ...rules }, WRITE_HINTS);
-  const hints = {
-    [Object.keys(WRITE_RULES).join(" ")]: "a plan is laid out already; give it to plan(), or pass entries",
-  };
-  return checkOptions<Pick<ZipResponseOptions, keyof typeof rules | "password">>("serve a plan", options, {
-    ...rules,
-    password: NO_PASSWORD,
-  }, hints);
+  const checkWithoutWriter = (action: string, password: Rule, hint: string): ZipResponseOptions =>
+    checkOptions<Pick<ZipResponseOptions, keyof typeof rules | "password">>(action, options, {
+      ...rules,
+      password,
+    }, { [Object.keys(WRITE_RULES).join(" ")]: hint });
+  if (isPlanned(archive)) {
+    const hint = "a plan is laid out already; give it to plan(), or pass entries";
+    return checkWithoutWriter("serve a plan", NO_PASSWORD, hint);
+  }
+  if (isZipStream(archive)) return checkWithoutWriter(ACTION, LATE_PASSWORD, "give it to write() or edit()");
+  return checkOptions(ACTION, options, { ...WRITE_RULES, ...rules }, WRITE_HINTS);
 }
 
 function isPlanned(archive: unknown): archive is ZipSlice {

@@ -1,5 +1,5 @@
 import { ByteBuilder, type ByteRange, type Bytes, concat } from "../format/bytes.ts";
-import { usageError } from "../format/options.ts";
+import { isStream, usageError } from "../format/options.ts";
 import { type Input, markInputs, withInputs } from "../format/origin.ts";
 import { type Borrower, BufferPool, CopyOffer, lendChunks } from "../streams/lending.ts";
 import { withAsyncIteration } from "../streams/pull_stream.ts";
@@ -12,6 +12,11 @@ const CHUNK_SIZE = 65_536; // 64 KiB
 
 /** Nobody has begun to read, a read is waiting for a chunk, or the last read has had its answer. */
 type Demand = "unread" | "waiting" | "met";
+
+/** Whether it is the `readable` of an `Output`. On Bun, every stream inherits a `blob` method. */
+export function isZipStream(value: unknown): value is ZipStream {
+  return isStream(value) && Object.hasOwn(value, "blob");
+}
 
 /** The stream of an archive's bytes. It merges small writes, and holds the writer back until more is read. */
 export class Output implements RecordOutput {

@@ -2,7 +2,7 @@
 // Calls that look right, and are not. Each must say what to do instead.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { edit, httpSource, open, plan, read, write, zipResponse } from "../../mod.ts";
+import { edit, httpSource, open, plan, read, write } from "../../mod.ts";
 import { openSync } from "../../sync.ts";
 import { zip } from "../support/archives.ts";
 import { collect } from "../support/data.ts";
@@ -26,7 +26,7 @@ describe("a near miss", () => {
   });
 
   it("with an archive in the place of its entries names the entries", async () => {
-    await assert.rejects(collect(zipResponse(write(ENTRIES)).body), misuse(/is bytes.*pass the entries/));
+    await assert.rejects(collect(write(write(ENTRIES))), misuse(/is bytes.*pass the entries/));
   });
 
   it("with an entry or a slice as content names stream()", async () => {

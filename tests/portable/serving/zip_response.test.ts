@@ -1,7 +1,7 @@
 // @ts-nocheck: tests carry no type annotations.
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
-import { plan, zipResponse } from "../../../mod.ts";
+import { edit, plan, write, zipResponse } from "../../../mod.ts";
 import { stalled, texts } from "../../support/archives.ts";
 import { assertBytes, chunked, collect, noise, tick } from "../../support/data.ts";
 import { ranged, summed, untilFailure } from "../../support/planned.ts";
@@ -173,5 +173,31 @@ describe("zipResponse's filename", () => {
   ];
   it("stays text, whatever it holds", () => {
     for (const [name, expected] of NAMES) assert.equal(disposition(name), `attachment${expected}`);
+  });
+});
+
+describe("zipResponse of an archive that is being written", () => {
+  it("sends the result of an edit as a download", async () => {
+    const edited = edit(write([{ name: "a", data: "A" }]), { put: [{ name: "b", data: "B" }] });
+    const response = zipResponse(edited, { filename: "a.zip" });
+    assert.equal(response.headers.get("Content-Disposition"), 'attachment; filename="a.zip"');
+    assert.deepEqual(await texts(response), [["a", "A"], ["b", "B"]]);
+  });
+
+  it("cancels it for a HEAD, and on an abort", async () => {
+    for (const options of [{ request: get({}, { method: "HEAD" }) }, { signal: AbortSignal.abort() }]) {
+      const log = {};
+      zipResponse(write([{ name: "a", data: stalled(undefined, log) }]), options);
+      await until(() => log.cancelled);
+    }
+  });
+
+  it("refuses the writer's options, which would come too late", () => {
+    for (const options of [{ password: "p" }, { password: undefined }, { level: 9 }]) {
+      assert.throws(() => zipResponse(write([]), options), {
+        name: "TypeError",
+        message: /to write\(\) or edit/,
+      });
+    }
   });
 });
