@@ -302,7 +302,9 @@ function* warnOfOddEntries(list: EntryList, tail: Tail | undefined): Steps {
     for (let index = from; index < to; index++) {
       const offset = list.offsets[index];
       if (list.hasUnicodePath(index)) warnOfUnicodePath(list.header(index), offset, list.state);
-      if (tail && offset >= tail.start) checkGapAfter(list, index, tail);
+      // A directory that salvage has made has no tail. What lies between its entries has been reported as lost.
+      if (!tail) list.marks[index] |= GAP_CHECKED;
+      else if (offset >= tail.start) checkGapAfter(list, index, tail);
     }
   });
 }

@@ -1,7 +1,7 @@
 // Where each record of a plan is, and what is known of its entries.
 import { SEGMENT_SIZE } from "../../codecs/deflate/segment.ts";
 import { crc32 } from "../../codecs/engine.ts";
-import { ByteBuilder, hex32, u32 } from "../../format/bytes.ts";
+import { ByteBuilder, hex32, isThenable, u32 } from "../../format/bytes.ts";
 import { ENCRYPTED, HAS_DESCRIPTOR } from "../../format/fields.ts";
 import { usageError } from "../../format/options.ts";
 import type { Input } from "../../format/origin.ts";
@@ -224,6 +224,7 @@ function findPlanFault(entry: PreparedEntry): string | undefined {
   if (asksToDeflate && !entry.raw && !entry.directory) {
     return "its deflated size cannot be known; use write()";
   }
+  if (isThenable(entry.init.data)) return "its data is a promise, and a plan cannot wait; await it first";
   if (!entry.content.reopens && !entry.content.blob) {
     return "its data can be read only once; give stream(range) instead";
   }

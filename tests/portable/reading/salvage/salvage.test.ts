@@ -42,6 +42,7 @@ for (
         assert.deepEqual(found, pairs(SPECS.filter((_, i) => ends[i] <= length)), `cut at ${length}`);
         assert.ok(warnings.some((warning) => warning.code === "truncated"));
         assert.equal(new Set(warnings.map(String)).size, warnings.length, `a warning repeats at ${length}`);
+        assert.doesNotMatch(warnings.join(), /directory does not list/, "there is no directory");
       }
     });
 

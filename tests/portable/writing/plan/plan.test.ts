@@ -298,6 +298,7 @@ describe("plan: sources", () => {
     const misuses = [
       [/size is not given/, [{ name: "a", stream: () => chunked(A) }]],
       [/only once/, [{ name: "a", size: 1, data: chunked(A) }]],
+      [/is a promise.*await it/, [{ name: "a", size: 1, data: Promise.resolve("A") }]],
       [/deflated size/, [{ name: "a", data: "a", compression: "deflate" }]],
       [/deflated size/, [], { compression: "deflate" }],
       [/password/, [{ name: "a", data: "a", password: "p" }]],
