@@ -73,7 +73,7 @@
  * import assert from "node:assert/strict";
  * import { plan, zipResponse } from "@zipgo/zip";
  *
- * const photos = await plan([new File(["A photo"], "1.jpg"), new File(["Another"], "2.jpg")]);
+ * const photos = plan([new File(["A photo"], "1.jpg"), new File(["Another"], "2.jpg")]);
  * const request = new Request("https://example.com/photos.zip");
  *
  * const response = zipResponse(photos, { request, filename: "photos.zip" });

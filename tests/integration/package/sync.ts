@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
+import { createContext, runInContext } from "node:vm";
 import { serveFiles } from "../../support/browser.ts";
 import { needsBrowsers, openTab } from "../../support/browsers/open_tab.ts";
 import { loadTool } from "../../support/runtimes.ts";
@@ -34,6 +35,15 @@ describe("the synchronous calls of the package", needs("npm"), () => {
       /\b(import\(|new \w+Stream|setTimeout|queueMicrotask|Promise\b|await\b)/.exec(code)?.[0],
       undefined,
     );
+  });
+
+  // The manual says that React Native needs no more.
+  it("run with no other globals than the language's, TextEncoder and TextDecoder", async () => {
+    const program = `import { editSync, openSync, writeSync } from "./sync.js"; globalThis.result = ${JOB};`;
+    const realm = createContext({ TextEncoder, TextDecoder });
+    runInContext("delete globalThis.WebAssembly; delete globalThis.Intl;", realm);
+    runInContext(await bundleIn(packed(), program, { format: "iife" }), realm);
+    assert.equal(realm.result, "A");
   });
 
   for (const [title, getApp] of [["JSR", fromJsr], ["the tarball", fromTarball]]) {

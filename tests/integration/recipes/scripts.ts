@@ -157,9 +157,9 @@ for (const runtime of Object.keys(RUNTIMES)) {
       const kept = { "a/b.jpg": "B", "a/not__MACOSX": "C" };
       const added = { "__MACOSX/a/._b.jpg": "", "a/.DS_Store": "" };
       const cwd = newProject({ "from_mac.js": {} });
-      run("zip", ["-qr", "../photos.zip", "."], { cwd: plant(join(cwd, "mac"), { ...kept, ...added }) });
+      run("zip", ["-qr", "../mac.zip", "."], { cwd: plant(join(cwd, "mac"), { ...kept, ...added }) });
       await runScript(runtime, cwd, "from_mac.js");
-      assert.deepEqual(treeOf(join(cwd, "unpacked")), kept);
+      assert.deepEqual(treeOf(join(cwd, "unpacked-mac")), kept);
     });
 
     it("show progress", async () => {

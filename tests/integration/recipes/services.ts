@@ -175,6 +175,7 @@ describe("the recipes for a Worker", needs("curl", "unzip"), () => {
       await publish("newer");
       assert.equal(await (await fetch(`${url}é.html`)).text(), "newer");
       assert.equal((await fetch(`${url}missing`)).status, 404);
+      assert.equal((await fetch(`${url}%zz`)).status, 400);
     }));
 
   it("unpack an upload, and leave nothing of a bad one", () =>
