@@ -3,7 +3,7 @@ import { write } from "@zipgo/zip";
 import { byId, onPick } from "./dom.ts";
 import { Draft, fromDropped, fromPicked, type PickedEntry, type Tree } from "./draft.ts";
 import { FileList } from "./file_list.ts";
-import { explain, isStaleFile } from "./problems.ts";
+import { explainPacking, messageForUsers } from "./problems.ts";
 import { byteSize, count, fileName, visible } from "./text.ts";
 import { save, showStatus } from "./transfer.ts";
 
@@ -48,10 +48,7 @@ function saveDraft(event: Event): void {
   save(name, {
     size: totalSize(items),
     reportsProgress: true,
-    advise(error) {
-      if (!isStaleFile(error)) return;
-      return `${visible(error.entry!)} has been changed, moved or deleted. Remove it, and add it again.`;
-    },
+    explain: explainPacking,
     stream: (report) =>
       write(items, {
         password,
@@ -75,7 +72,7 @@ export async function addDropped(dropped: (FileSystemEntry | File)[]): Promise<v
   try {
     add(await fromDropped(dropped));
   } catch (error) {
-    showStatus("Cannot add what was dropped", explain(error).detail, { failed: true });
+    showStatus("Cannot add what was dropped", messageForUsers(error), { failed: true });
   } finally {
     document.body.style.cursor = "";
   }

@@ -53,7 +53,7 @@ export class Draft {
 
 function withNumber(root: PickedEntry, number: number): string {
   if (root.directory) return `${rootOf(root)} (${number})`;
-  return root.name.replace(/(\.[^.]+)?$/, ` (${number})$1`).trimStart();
+  return root.name.replace(/(?<=.)(\.[^.]+)?$/s, ` (${number})$1`);
 }
 
 function fromFile(data: File, name: string): PickedEntry {

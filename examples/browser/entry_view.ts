@@ -3,7 +3,7 @@ import type { ZipEntry } from "@zipgo/zip";
 import { byId, element } from "./dom.ts";
 import { offer, TEXT_ENCODINGS } from "./encodings.ts";
 import { notice, preview } from "./preview.ts";
-import { codeOf, explain } from "./problems.ts";
+import { codeOf, explain, type Problem } from "./problems.ts";
 import { byteSize, fileName, visible } from "./text.ts";
 import { save } from "./transfer.ts";
 
@@ -14,6 +14,7 @@ const encodingField = offer(byId("text-encoding"), TEXT_ENCODINGS);
 
 /** What is kept for one open archive. */
 export interface Session {
+  isRemote?: boolean;
   /** The password last entered, which is tried on every encrypted entry. */
   password?: string;
   /** The save under way, which needs the archive to stay open. */
@@ -54,13 +55,12 @@ export async function showEntry(
   } catch (error) {
     if (signal.aborted) return;
     if (needsPassword(error)) return askPassword(entry, session, passwordTyped);
-    show(problemView(error, () => showEntry(entry, session)));
+    show(problemView(explain(error, !!session.isRemote), () => showEntry(entry, session)));
     saveButton.disabled = entry.encrypted;
   }
 }
 
-function problemView(error: unknown, retry: () => void): HTMLElement {
-  const { title, detail } = explain(error);
+function problemView({ title, detail }: Problem, retry: () => void): HTMLElement {
   const button = element("button", "", "Try again");
   button.onclick = () => {
     byId("entries").focus();
@@ -92,7 +92,11 @@ function showFacts(entry: ZipEntry, session: Session): void {
   saveButton.onclick = () => {
     const { signal } = previewAbort;
     const name = fileName(entry.name.split(/[/\\]/).at(-1)!);
-    const saving = save(name, { size: entry.size, stream: () => entry.stream() });
+    const saving = save(name, {
+      size: entry.size,
+      stream: () => entry.stream(),
+      explain: (error) => explain(error, !!session.isRemote).detail,
+    });
     session.saving = saving;
     // ZipCrypto lets some wrong passwords through until the end of the entry.
     saving.then((error) => {

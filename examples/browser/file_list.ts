@@ -3,7 +3,7 @@ import { element } from "./dom.ts";
 import { nameCells } from "./name_cells.ts";
 import { byteSize, visible } from "./text.ts";
 
-export interface ListedFile {
+interface ListedFile {
   name: string;
   size?: number;
   directory?: boolean;

@@ -61,7 +61,7 @@ export function showNotOneArchive(): void {
 async function openArchive(how: Opening): Promise<void> {
   close();
   const { input, salvage, encoding = "", password } = how;
-  const ownSession = Object.assign(session, { password });
+  const ownSession = Object.assign(session, { password, isRemote: input instanceof URL });
   opening = new AbortController();
   const { signal } = opening;
   const name = visible(input instanceof URL ? nameOf(input) : input.at(-1)!.name);
@@ -75,9 +75,9 @@ async function openArchive(how: Opening): Promise<void> {
       salvage,
       encoding: encoding || undefined,
       password: () => ownSession.password,
-      onWarning({ message, entry }) {
-        if (warnings.length < MAX_WARNINGS) warnings.push(messageForUsers(message));
-        if (salvage && entry !== undefined) troubled.add(entry);
+      onWarning(warning) {
+        if (warnings.length < MAX_WARNINGS) warnings.push(messageForUsers(warning));
+        if (salvage && warning.entry !== undefined) troubled.add(warning.entry);
       },
     });
     if (signal.aborted) return await opened.close();

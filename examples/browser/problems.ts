@@ -2,6 +2,11 @@
 import { ZipError, type ZipErrorCode } from "@zipgo/zip";
 import { visible } from "./text.ts";
 
+export interface Problem {
+  title: string;
+  detail: string;
+}
+
 const HEADLINES: Partial<Record<ZipErrorCode, string>> = {
   "truncated": "Part of the archive is missing",
   "corrupt": "The archive is damaged",
@@ -10,35 +15,32 @@ const HEADLINES: Partial<Record<ZipErrorCode, string>> = {
   "unsupported": "This kind of ZIP is not supported",
   "limit": "This entry is too large to read here",
   "source": "The archive could not be read",
-  "source-changed": "The archive has changed since it was opened",
 };
-
-/** How browsers fail to read a file that has changed since it was picked, or has gone. */
-const STALE_FILE_ERRORS = ["NotReadableError", "NotFoundError", "AbortError"];
 
 export function codeOf(error: unknown): ZipErrorCode | undefined {
   return error instanceof ZipError ? error.code : undefined;
 }
 
-export function isStaleFile(error: unknown): error is ZipError {
-  if (!(error instanceof ZipError)) return false;
-  return error.cause instanceof DOMException && STALE_FILE_ERRORS.includes(error.cause.name);
-}
-
 /** A message of the library, without the last clause where that names an option or a function. */
-export function messageForUsers(message: string): string {
+export function messageForUsers(error: unknown): string {
+  const message = error instanceof Error ? error.message : String(error);
   return visible(message.replace(/; [^;"`]*(`|\w\(\))[^;"]*$/, ""));
 }
 
-export function explain(error: unknown): { title: string; detail: string } {
-  if (isStaleFile(error) || codeOf(error) === "source-changed") {
+/** A picked file that cannot be read has changed since, or has gone. Each browser has its own words for that. */
+export function explain(error: unknown, isRemote: boolean): Problem {
+  if (codeOf(error) === "source-changed" || codeOf(error) === "source" && !isRemote) {
     const detail = "The archive has been changed, moved or deleted. Close it, and open it again.";
-    return { title: HEADLINES["source-changed"]!, detail };
+    return { title: "The archive has changed since it was opened", detail };
   }
-  return {
-    title: HEADLINES[codeOf(error)!] ?? "Something went wrong",
-    detail: messageForUsers(error instanceof Error ? error.message : String(error)),
-  };
+  return { title: HEADLINES[codeOf(error)!] ?? "Something went wrong", detail: messageForUsers(error) };
+}
+
+export function explainPacking(error: unknown): string {
+  const hasChanged = codeOf(error) === "source" || codeOf(error) === "size-mismatch";
+  const name = hasChanged && (error as ZipError).entry;
+  if (!name) return messageForUsers(error);
+  return `${visible(name)} has been changed, moved or deleted. Remove it, and add it again.`;
 }
 
 export function explainOpening(error: unknown, isRemote: boolean): string {
@@ -46,7 +48,8 @@ export function explainOpening(error: unknown, isRemote: boolean): string {
   if (isRemote && code === "limit") {
     return "It is too large to read from this server. Download it, and then open the file here.";
   }
-  const reason = explain(error).detail.replace(/^Cannot read the archive: (.*)/, "$1.");
+  if (!isRemote && code === "source") return "It has been changed, moved or deleted. Choose it again.";
+  const reason = messageForUsers(error).replace(/^Cannot read the archive: (.*)/, "$1.");
   const detail = reason.charAt(0).toUpperCase() + reason.slice(1);
   if (lacksParts(error)) {
     const advice = isRemote ? "Download all of its parts, and drop them" : "Choose or drop all of its parts";

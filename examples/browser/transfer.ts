@@ -1,7 +1,6 @@
 // The bar at the foot of the page: one save at a time, with its progress, Cancel button and outcome.
 import { download } from "@zipgo/zip/browser";
 import { byId } from "./dom.ts";
-import { explain } from "./problems.ts";
 import { byteSize } from "./text.ts";
 
 /** What to save. */
@@ -10,8 +9,8 @@ interface Content {
   /** The size of what is saved, or else the total of what `stream` reports. */
   size: number;
   reportsProgress?: boolean;
-  /** Gives advice of the caller's own for a failure, if it has any. */
-  advise?(error: unknown): string | undefined;
+  /** Says why it has failed, and what to do. */
+  explain(error: unknown): string;
 }
 
 const PROGRESS_INTERVAL_MS = 100;
@@ -63,7 +62,7 @@ export async function save(name: string, content: Content): Promise<unknown> {
     if (signal.aborted) return showStatus("Cancelled", "Nothing was saved.");
     const dialogDismissed = (error as Error).name === "AbortError";
     if (dialogDismissed) return hidePanel();
-    showStatus(`Cannot save ${name}`, content.advise?.(error) ?? explain(error).detail, { failed: true });
+    showStatus(`Cannot save ${name}`, content.explain(error), { failed: true });
     return error;
   }
 }

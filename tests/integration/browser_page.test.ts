@@ -593,7 +593,7 @@ describe("the browser page", { ...needsChromium, ...needs("python3", "zip", "unz
 for (const [name, options] of [["webkit", {}], ["firefox", { isPrivate: true }]]) {
   const title = `the browser page, in ${name} with no storage`;
   describe(title, { ...needsBrowsers(name), ...needs("7z", "diff") }, () => {
-    it("saves a picked file of 10 MB, with a name and a password", async () => {
+    it("saves a picked file of 10 MB, with a name and a password, and says if it has changed", async () => {
       const tab = await openTab(name, options);
       try {
         const path = join(tab.home, "noise.bin");
@@ -609,6 +609,12 @@ for (const [name, options] of [["webkit", {}], ["firefox", { isPrivate: true }]]
         await tab.click("#save-zip");
         run("7z", ["x", "-psesame", `-o${tab.home}/out`, await tab.downloaded("mine.zip")]);
         run("diff", [path, join(tab.home, "out/noise.bin")]);
+
+        truncateSync(path, 1);
+        utimesSync(path, 1e9, 1e9);
+        await tab.click("#save-zip");
+        const said = () => tab.evaluate('document.querySelector("#transfer").innerText');
+        assert.match(await until(said, (text) => /Cannot/.test(text)), /noise\.bin has been changed/);
       } finally {
         await tab.close();
       }
