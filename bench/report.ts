@@ -89,7 +89,7 @@ function describeMachine(processes) {
     ),
   ];
   return `Measured on ${cpus().length} cores of ${cpus()[0].model}, with ${versions.join(", ")}. ` +
-    `The comparison with the peers is from ${processes} processes for each job.`;
+    `Each job had ${processes} processes.`;
 }
 
 /** Replaces what stands between the page's `<!-- name -->` and `<!-- /name -->`. */
