@@ -80,8 +80,12 @@ function describe(path: string, name: string, { onWarning }: WalkOptions): Findi
   return { entry, stats };
 }
 
-/** Lets the entry's `stream` tell later whether the file has only been appended to. */
-export function prepareForGrowth(entry: WalkEntry, file: FileVersion): void {
+/** A plan believes the entry's size, and its `stream` must tell later whether the file has only been appended to. */
+export function prepareForPlan(entry: WalkEntry, file: FileVersion): void {
+  if (file.hidesSize()) {
+    entry.size = undefined;
+    return;
+  }
   const listed = versionOf(file.stats);
   file.sampleIfLive();
   if (versionOf(file.stats) === listed) return;
@@ -111,7 +115,10 @@ export interface WalkEntry {
   linkTarget?: string;
   /** A text that changes whenever the file does, so that a `plan` gets a strong ETag. */
   etag?: string;
-  /** A file's size when it was listed. `write` takes the file as it is at its turn, with the size that it has then. */
+  /**
+   * A file's size when it was listed. `write` takes the file as it is at its turn, with the size that it has then.
+   * A file of /proc has none, so it cannot be part of a plan.
+   */
   size?: number;
   /**
    * The content that the file had when it was listed, or a range of it. It fails with `source-changed` if the file

@@ -6,10 +6,10 @@ import { closeSync, constants, fstatSync, openSync, read, readSync, type Stats }
 import { crc32 } from "../codecs/engine.ts";
 import { type ByteRange, concat } from "../format/bytes.ts";
 import type { CurrentContent } from "../format/origin.ts";
-import { quote, ZipError } from "../format/zip_error.ts";
+import { quote, writeError, ZipError } from "../format/zip_error.ts";
 import { pullStream } from "../streams/pull_stream.ts";
 import { noop } from "../streams/stop.ts";
-import { errnoOf, SMALL_FILE_SIZE, systemReason } from "./system.ts";
+import { errnoOf, quietly, SMALL_FILE_SIZE, systemReason } from "./system.ts";
 
 const CHUNK_SIZE = 1 << 18;
 /** A sample is the CRC of this much at each end of a file. */
@@ -95,6 +95,13 @@ export class FileVersion {
     }
   }
 
+  /** Whether it has content although its size is 0, as the files of /proc have. */
+  hidesSize(): boolean {
+    if (this.stats.size) return false;
+    // A fault is reported if the file is read.
+    return !!quietly(() => withOpenFile(this.#path, (fd) => readAt(fd, 0, 1).length && !fstatSync(fd).size));
+  }
+
   /** The version that the file has now, which a writer can take since it has not promised a size. */
   current(maxHeldSize: number): CurrentContent {
     const bytes = this.stats.size <= maxHeldSize
@@ -121,6 +128,9 @@ export class FileVersion {
       if (fd === undefined) {
         fd = this.#acquire();
         if (isLong || at >= end) this.#check(fd, this.#isHeld ? "while" : "before");
+        if (this.hidesSize()) {
+          throw writeError("size-mismatch", this.#name, "its size is 0, but it has content");
+        }
       }
       if (at >= end) return;
       const chunk = await this.#readChunk(fd, at, end);

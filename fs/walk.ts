@@ -20,7 +20,7 @@ import { JAR_MANIFEST, MIMETYPE } from "../writing/entry.ts";
 import {
   examine,
   type Place,
-  prepareForGrowth,
+  prepareForPlan,
   realPathOf,
   type Root,
   Tree,
@@ -157,7 +157,7 @@ export async function* walkTree(
     const isFollowed = path !== place.path;
     if (isFollowed && !tree.hasPath(path)) onWarning?.(followedOutWarning(place, path));
     if (linkTarget && onWarning && tree.leadsOut(place.name)) onWarning(keptLinkWarning(place, linkTarget));
-    if (file && options.mayBePlanned) prepareForGrowth(entry, file);
+    if (file && options.mayBePlanned) prepareForPlan(entry, file);
     if (place.name && verdict === "wanted") yield entry;
     if (!stats.isDirectory() || place.isShallow) continue;
     const linksAbove: string[] = isFollowed ? [...place.linksAbove, place.path] : place.linksAbove;

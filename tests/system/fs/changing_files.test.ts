@@ -155,7 +155,9 @@ describe("a file that changes", () => {
     assert.match(text, /^Linux version .*\n$/);
   });
 
-  it("is empty in a plan if it is of /proc", onLinux, async () => {
-    assert.deepEqual(await texts(plan(await listed("/proc/version"))), [["version", ""]]);
+  it("is never taken for empty by a plan or by its own stream if it is of /proc", onLinux, async () => {
+    const entries = await listed("/proc/version");
+    assert.throws(() => plan(entries), { name: "TypeError", message: /"version".*size is not given/ });
+    await refuses(collect(entries[0].stream()), "size-mismatch");
   });
 });
