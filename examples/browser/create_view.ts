@@ -4,7 +4,7 @@ import { byId, onPick } from "./dom.ts";
 import { Draft, fromDropped, fromPicked, type PickedEntry, type Tree } from "./draft.ts";
 import { FileList } from "./file_list.ts";
 import { explainPacking, messageForUsers } from "./problems.ts";
-import { byteSize, count, fileName, visible } from "./text.ts";
+import { byteSize, count, fileName, firstOf, visible } from "./text.ts";
 import { save, showStatus } from "./transfer.ts";
 
 /** Files are opened ahead, since a browser takes longer to open a small one than to pack it. */
@@ -21,8 +21,7 @@ const list = new FileList<PickedEntry>(byId("files"), (item) => {
 
 function add(trees: Tree[]): void {
   const renamed = draft.add(trees).map(([from, to]) => `${visible(from, 80)} as ${visible(to, 80)}`);
-  const more = renamed.length > MAX_RENAMED ? ` and ${renamed.length - MAX_RENAMED} more` : "";
-  showDraft(renamed.length ? ` · kept the new ${renamed.slice(0, MAX_RENAMED).join(", ")}${more}` : "");
+  showDraft(renamed.length ? ` · kept the new ${firstOf(renamed, MAX_RENAMED)}` : "");
 }
 
 function showDraft(note = ""): void {

@@ -1,4 +1,5 @@
 // The files and folders that are to go into a new archive.
+import { folded } from "./text.ts";
 
 export interface PickedEntry {
   name: string;
@@ -12,8 +13,6 @@ export interface PickedEntry {
 export type Tree = PickedEntry[];
 
 const rootOf = ({ name }: PickedEntry): string => name.split("/")[0];
-/** Windows and macOS would unpack a.jpg and A.JPG as one file. */
-const asOnDisk = (name: string): string => name.normalize().toLowerCase();
 
 /** Each change makes a new array of items, so a save that is under way is not disturbed. */
 export class Draft {
@@ -25,13 +24,13 @@ export class Draft {
 
   /** Replaces nothing: a tree whose name is taken gets a number. Returns the old and new names of those. */
   add(trees: Tree[]): [string, string][] {
-    const taken = new Set(this.roots.map(asOnDisk));
+    const taken = new Set(this.roots.map(folded));
     const renamed: [string, string][] = [];
     const added = trees.flatMap((tree) => {
       const root = rootOf(tree[0]);
       let free = root;
-      for (let number = 2; taken.has(asOnDisk(free)); number++) free = withNumber(tree[0], number);
-      taken.add(asOnDisk(free));
+      for (let number = 2; taken.has(folded(free)); number++) free = withNumber(tree[0], number);
+      taken.add(folded(free));
       if (free !== root) renamed.push([root, free]);
       return tree.map((item) => ({ ...item, name: free + item.name.slice(root.length) }));
     });

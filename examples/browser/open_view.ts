@@ -6,7 +6,7 @@ import { presetTextEncoding, type Session, showEntry } from "./entry_view.ts";
 import { FileList } from "./file_list.ts";
 import { explainLosses, explainOpening, isRecoverable, messageForUsers } from "./problems.ts";
 import { asOneArchive } from "./split_set.ts";
-import { byteSize, count, visible, visibleLines } from "./text.ts";
+import { byteSize, count, folded, visible, visibleLines } from "./text.ts";
 
 /** What to open, and how. */
 interface Opening {
@@ -60,7 +60,7 @@ export function showNotOneArchive(): void {
 
 async function openArchive(how: Opening): Promise<void> {
   close();
-  const { input, salvage, encoding = "", password } = how;
+  const { input, salvage, encoding, password } = how;
   const ownSession = Object.assign(session, { password, isRemote: input instanceof URL });
   opening = new AbortController();
   const { signal } = opening;
@@ -73,7 +73,7 @@ async function openArchive(how: Opening): Promise<void> {
     const opened = await open(sourceOf(input), {
       signal,
       salvage,
-      encoding: encoding || undefined,
+      encoding,
       password: () => ownSession.password,
       onWarning(warning) {
         if (warnings.length < MAX_WARNINGS) warnings.push(messageForUsers(warning));
@@ -104,7 +104,7 @@ function showEncoding(how: Opening): void {
   encodingField.value = how.encoding ?? "";
   presetTextEncoding(encodingField.value);
   encodingField.onchange = async () => {
-    await openArchive({ ...how, encoding: encodingField.value, password: session.password });
+    await openArchive({ ...how, encoding: encodingField.value || undefined, password: session.password });
     encodingField.focus();
   };
 }
@@ -157,13 +157,10 @@ function notesTitle(warningCount: number, comment: string): string {
   return parts.join(" · ");
 }
 
-/** macOS stores accents apart from their letters, and keyboards type them together. */
-const toSearchForm = (text: string): string => text.normalize().toLowerCase();
-
 function applyFilter(): void {
   const all = archive!.entries;
-  const query = toSearchForm(filter.value.trim());
-  if (query) searchNames ??= all.map((entry) => toSearchForm(entry.name));
+  const query = folded(filter.value.trim());
+  if (query) searchNames ??= all.map((entry) => folded(entry.name));
   const shown = query ? all.filter((_, index) => searchNames![index].includes(query)) : all;
   byId("matches").textContent = query && count(shown.length, "match", "matches");
   byId("no-entries").textContent = all.length ? "No name matches the filter." : "This archive is empty.";

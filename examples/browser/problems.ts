@@ -1,6 +1,6 @@
 // Says what has gone wrong, and what a person can do. The library's own advice is for programmers.
 import { ZipError, type ZipErrorCode } from "@zipgo/zip";
-import { visible } from "./text.ts";
+import { firstOf, visible } from "./text.ts";
 
 export interface Problem {
   title: string;
@@ -72,8 +72,7 @@ const MAX_LOST_NAMES = 10;
 
 /** `lost` has the names of the damaged entries that were found. Those that are gone altogether have none. */
 export function explainLosses(lost: string[]): string {
-  const names = lost.slice(0, MAX_LOST_NAMES).map((name) => visible(name, 80)).join(", ");
-  const more = lost.length > MAX_LOST_NAMES ? ` and ${lost.length - MAX_LOST_NAMES} more` : "";
   if (!lost.length) return "Files may be missing, since the archive's own list of them is damaged.";
-  return `Lost: ${names}${more}. Others may be missing too, since the archive's own list is damaged.`;
+  const names = firstOf(lost.map((name) => visible(name, 80)), MAX_LOST_NAMES);
+  return `Lost: ${names}. Others may be missing too, since the archive's own list is damaged.`;
 }

@@ -34,6 +34,17 @@ export function fileName(name: string): string {
   return chars.join("").replace(/\.+$/, "") || "unnamed";
 }
 
+/** A name as it is compared. macOS stores accents apart from their letters, and it and Windows ignore case. */
+export function folded(name: string): string {
+  return name.normalize().toLowerCase();
+}
+
+/** Such as "a, b and 3 more". */
+export function firstOf(items: string[], max: number): string {
+  const rest = items.length > max ? ` and ${items.length - max} more` : "";
+  return items.slice(0, max).join(", ") + rest;
+}
+
 export function count(n: number, one: string, many = one + "s"): string {
   return `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
 }
